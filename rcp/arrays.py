@@ -1,0 +1,27 @@
+"""Array types and the few array helpers that every stage uses."""
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+Floats = NDArray[np.float64]
+Ints = NDArray[np.intp]
+Bools = NDArray[np.bool_]
+
+KG_PER_T = 1000.0
+
+
+def ratio(numerator: ArrayLike, denominator: ArrayLike, otherwise: float = np.nan) -> Floats:
+    """Divide, giving `otherwise` where the denominator is zero."""
+    top, bottom = np.asarray(numerator, dtype=float), np.asarray(denominator, dtype=float)
+    result = np.full(np.broadcast_shapes(top.shape, bottom.shape), otherwise)
+    np.divide(top, bottom, out=result, where=bottom != 0)
+    return result
+
+
+def percent_change(before: Floats, after: Floats) -> Floats:
+    return 100 * ratio(after - before, np.abs(before))
+
+
+def sum_by(index: Ints, values: ArrayLike, size: int) -> Floats:
+    """Add up `values` within each of `size` groups."""
+    return np.asarray(np.bincount(index.ravel(), np.ravel(values), size), dtype=float)

@@ -1,0 +1,1 @@
+"""A Study to a Model that reproduces its base year."""

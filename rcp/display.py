@@ -1,0 +1,43 @@
+"""Numbers as people read them, in the terminal, the report and Jupyter alike."""
+
+import math
+from collections.abc import Iterable
+from html import escape
+
+import pandas as pd
+
+NOT_DEFINED = "–"
+_MAGNITUDES = ((1e12, "trillion"), (1e9, "billion"), (1e6, "million"))
+
+
+def magnitude(largest: float) -> tuple[float, str]:
+    """The divisor, and its word, that make amounts up to `largest` short."""
+    return next(((size, word) for size, word in _MAGNITUDES if abs(largest) >= 0.9995 * size), (1.0, ""))
+
+
+def fixed(value: float, decimals: int = 2, signed: bool = False) -> str:
+    if math.isnan(value):
+        return NOT_DEFINED
+    rounded = round(float(value), decimals) + 0.0  # adding zero turns -0.0 into 0.0
+    return f"{rounded:{'+' if signed and rounded else ''},.{decimals}f}"
+
+
+def percent(value: float, decimals: int = 2) -> str:
+    return NOT_DEFINED if math.isnan(value) else f"{fixed(value, decimals, signed=True)}%"
+
+
+def amount(value: float, unit: str = "", signed: bool = False) -> str:
+    """Three significant digits or more, as in '2.83 trillion IRR'."""
+    if math.isnan(value):
+        return NOT_DEFINED
+    size, word = magnitude(value)
+    scaled = value / size
+    decimals = min(4, max(0, 2 - math.floor(math.log10(abs(scaled)) + 1e-9))) if abs(scaled) > 5e-5 else 0
+    return " ".join(filter(None, [fixed(scaled, decimals, signed), word, unit]))
+
+
+def notebook_html(title: str, lines: Iterable[str], table: pd.DataFrame, number_format: str = "{:,.2f}") -> str:
+    paragraphs = "".join(f"<p>{escape(line)}</p>" for line in lines)
+    body = table.to_html(float_format=number_format.format, na_rep=NOT_DEFINED, max_rows=60)
+    # These classes keep MathJax away from dollar signs in users' text.
+    return f'<div class="tex2jax_ignore mathjax_ignore"><h4>{escape(title)}</h4>{paragraphs}{body}</div>'

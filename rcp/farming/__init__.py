@@ -1,0 +1,1 @@
+"""A Study as plain arrays, and what a hectare earns under a policy."""

@@ -1,0 +1,20 @@
+"""The sizes past which rcp refuses at once, rather than run out of memory or time later."""
+
+from rcp.errors import refuse
+
+FILE_BYTES = 400_000_000
+SETTINGS_FILE_BYTES = 1_000_000
+UNPACKED_WORKBOOK_BYTES = 800_000_000
+ROWS = 3_000_000
+CELLS = 50_000_000
+PAIRS_PER_ZONE = 200
+PAIRS = 1_000
+MATRIX_ENTRIES = 200_000_000
+ZONE_MATRIX_ENTRIES = 10_000_000
+SWEEP_POINTS = 10_000_000
+DRAWS = 20_000
+
+
+def enforce(count: float, limit: int, what: str, remedy: str, file: str = "") -> None:
+    if count > limit:
+        raise refuse(f"too many {what}: {count:,.0f}, and the limit is {limit:,}", remedy, file)

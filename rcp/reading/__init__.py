@@ -1,0 +1,1 @@
+"""Bytes to checked tables: the one place that reads users' CSV, xlsx, TOML and JSON files."""

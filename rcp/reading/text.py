@@ -1,0 +1,98 @@
+"""Bytes to text, whatever Windows or a spreadsheet did to them."""
+
+import codecs
+import json
+import re
+import tomllib
+from pathlib import Path
+from typing import Any
+
+from rcp import limits
+from rcp.errors import Findings, Problem, refuse
+
+SAVE_AS_UTF8 = "Save the file as UTF-8 (in Excel: CSV UTF-8)."
+_MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF8, "utf-8"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+)
+_INVISIBLE = re.compile("[\x00-\x08\x0e-\x1b\x7f-\x9f\xad\u061c\u200b\u200e\u200f\u202a-\u202e\u2060-\u2069\ufeff]")
+
+
+def tidy(text: str) -> str:
+    """Drop control characters and direction marks, and fold white space."""
+    return " ".join(_INVISIBLE.sub("", text).split())
+
+
+def read_bytes(path: Path, label: str, limit: int) -> bytes:
+    try:
+        limits.enforce(path.stat().st_size, limit, "bytes", "Remove what the study does not use.", label)
+        return path.read_bytes()
+    except OSError as error:
+        raise refuse(f"cannot be read ({error.strerror})", "Check the path and the file.", label) from error
+
+
+def decode(data: bytes, label: str, findings: Findings) -> str:
+    encoding = next((name for mark, name in _MARKS if data.startswith(mark)), None) or _unmarked_utf16(data)
+    try:
+        text = data.decode(encoding or "utf-8")
+    except UnicodeDecodeError as error:
+        if encoding:
+            raise refuse(f"is not valid {encoding} at byte {error.start}", SAVE_AS_UTF8, label) from error
+        text = _decode_code_page(data, label, findings)
+    if "\x00" in text:
+        raise refuse("is not a text file", SAVE_AS_UTF8, label)
+    return text.lstrip("\ufeff").removesuffix("\x1a")
+
+
+def _unmarked_utf16(data: bytes) -> str | None:
+    head = data[:4000]
+    even, odd = head[::2].count(0), head[1::2].count(0)
+    if max(even, odd) * 8 <= len(head):
+        return None
+    return "utf-16-le" if odd > even else "utf-16-be"
+
+
+def _decode_code_page(data: bytes, label: str, findings: Findings) -> str:
+    """Persian words are whole runs of high bytes; Western accents sit among ASCII letters."""
+    words = set(re.findall(rb"[A-Za-z\x81\x8d\x8e\x90\x98\xc0-\xff]+", data))
+    foreign = sorted(word for word in words if not word.isascii())
+    persian = [word for word in foreign if len(word) > 1 and min(word) > 127]
+    western = [word for word in foreign if min(word) < 128]
+    has_utf8 = any(not word.isascii() and len(word) > 3 and _is_utf8(word) for word in re.split(rb"[,;\s]", data))
+    # Windows-1256 holds the French accents too, so the two kinds of word can share a file.
+    conflict = persian and any(word.decode("cp1256") != word.decode("cp1252", "replace") for word in western)
+    if conflict or has_utf8:
+        raise refuse("mixes encodings, or is in one that cannot be told for sure", SAVE_AS_UTF8, label)
+    page = "1256" if persian else "1252"
+    try:
+        text = data.decode(f"cp{page}")
+    except UnicodeDecodeError as error:
+        raise refuse("is not in UTF-8, UTF-16, Windows-1252 or Windows-1256", SAVE_AS_UTF8, label) from error
+    sample = "".join(f", which gives '{word.decode(f'cp{page}')}'" for word in (persian or foreign)[:1])
+    remedy = "If names look wrong, save the file as UTF-8."
+    findings.warnings.append(Problem(f"read as Windows-{page}{sample}", remedy, label))
+    return text
+
+
+def _is_utf8(data: bytes) -> bool:
+    return "\ufffd" not in data.decode("utf-8", "replace")
+
+
+def read_toml(path: Path, label: str, findings: Findings) -> dict[str, Any]:
+    text = decode(read_bytes(path, label, limits.SETTINGS_FILE_BYTES), label, findings)
+    try:
+        return tomllib.loads(re.sub("\r\n?", "\n", text))
+    except (ValueError, RecursionError) as error:
+        remedy = 'Put text in straight quotes, as in what = "subsidy", and write numbers as 0.5.'
+        raise refuse(f"is not valid TOML: {error}", remedy, label) from error
+
+
+def read_json(path: Path, label: str, findings: Findings) -> Any:
+    text = decode(read_bytes(path, label, limits.FILE_BYTES), label, findings)
+    try:
+        return json.loads(text)
+    except (ValueError, RecursionError) as error:
+        raise refuse(f"is not valid JSON: {error}", "Export or write the file again.", label) from error

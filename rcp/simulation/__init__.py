@@ -1,0 +1,1 @@
+"""A Model and a Scenario to a Solution."""

@@ -1,0 +1,100 @@
+"""The regions, zones, crops, groups and systems of a study, and the names that they answer to."""
+
+import re
+from dataclasses import dataclass
+
+import pandas as pd
+
+from rcp.errors import Problem, listing
+from rcp.reading.names import Names, name_key
+from rcp.reading.table import Table
+from rcp.study.schema import ALL
+
+
+@dataclass(frozen=True)
+class Catalogue:
+    regions: pd.DataFrame  # name and zone, by region
+    crops: pd.DataFrame  # name and group, by crop
+    names: dict[str, Names]  # by kind: region, zone, crop, group, system
+
+    def resolve(self, table: Table) -> None:
+        """Replace every typed region, zone, crop and system in a table by its id."""
+        for kind in ("region", "zone", "crop", "system"):
+            if kind in table.frame:
+                table.resolve(kind, self.names[kind], f"a {kind} of this study")
+
+
+def build_catalogue(activities: Table, regions: Table | None, crops: Table | None) -> Catalogue:
+    region_frame, region_names = _members("region", "zone", activities, regions)
+    crop_frame, crop_names = _members("crop", "group", activities, crops)
+    if regions is not None:
+        _fill_all_or_none(regions, "zone")
+        region_frame["zone"] = region_frame["zone"].replace("", ALL)
+    else:
+        region_frame["zone"] = ALL
+    if (crop_frame["group"] != "").any():
+        crop_frame["group"] = crop_frame["group"].replace("", "other")
+    _fill_all_or_none(activities, "system")
+    names = {
+        "region": region_names,
+        "crop": crop_names,
+        "zone": Names.of(region_frame["zone"]),
+        "group": Names.of(crop_frame["group"]),
+        "system": Names.of(activities.frame["system"].tolist()),
+    }
+    for frame, kind in ((region_frame, "zone"), (crop_frame, "group")):
+        frame[kind] = frame[kind].map({name: names[kind].find(name) or "" for name in frame[kind].unique()})
+    for kind, listed in (("region", regions), ("crop", crops)):
+        activities.resolve(kind, names[kind], f"a {kind} in {listed.file}" if listed else f"a {kind}")
+    activities.resolve("system", names["system"], "a system")
+    _warn_of_near_twins(activities, "system", names["system"])
+    if crops is None:
+        _warn_of_near_twins(activities, "crop", crop_names)
+    return Catalogue(region_frame, crop_frame, names)
+
+
+def _fill_all_or_none(table: Table, column: str) -> None:
+    empty = table.frame[column] == ""
+    if empty.all():
+        table.frame[column] = ALL
+    else:
+        grown = table.numbers("area_ha") > 0 if "area_ha" in table.frame else True
+        table.flag(empty & grown, column, "the cell is empty", f"Give every row a {column}, or none.")
+
+
+def _members(kind: str, parent: str, activities: Table, listed: Table | None) -> tuple[pd.DataFrame, Names]:
+    if listed is None:
+        names = Names.of(activities.frame[kind].tolist())
+        return pd.DataFrame({"name": names.ids, parent: ""}, pd.Index(names.ids, name=kind)), names
+    frame = listed.frame
+    listed.resolve(kind, Names.of(frame[kind].tolist()), f"a {kind}")
+    listed.forbid_duplicates([kind])
+    frame = frame[frame[kind] != ""].drop_duplicates(kind)
+    spellings = {id_: id_ for id_ in frame[kind]}
+    owners = {name_key(id_): id_ for id_ in spellings}
+    for row, id_, name, aliases in zip(frame.index, frame[kind], frame["name"], frame["aliases"], strict=True):
+        others = [("name", name), *(("aliases", alias.strip()) for alias in re.split("[|;,،؛]", aliases))]
+        for column, spelling in others:
+            if not spelling:
+                continue
+            owner = owners.setdefault(name_key(spelling), id_)
+            if owner == id_:
+                spellings[spelling] = id_
+            else:
+                remedy = f"Give each {kind} names of its own."
+                problem = Problem(f"already stands for {owner}", remedy, listed.file, row, column, spelling)
+                listed.findings.errors.append(problem)
+    frame = frame.assign(name=frame["name"].where(frame["name"] != "", frame[kind]))
+    return frame.set_index(kind)[["name", parent]], Names(spellings)
+
+
+def _warn_of_near_twins(activities: Table, kind: str, names: Names) -> None:
+    """With no list to check against, a slip of the finger would make a new system or crop."""
+    if len(names.ids) > 100:
+        return
+    for position, id_ in enumerate(names.ids):
+        twin = Names.of(names.ids[:position]).closest(id_, 0.87)
+        if twin and not re.search(r"\d", id_):
+            message = f"{listing([twin, id_])} are read as two {kind}s"
+            problem = Problem(message, "If they are one, spell them alike.", activities.file, column=kind)
+            activities.findings.warnings.append(problem)

@@ -1,0 +1,84 @@
+"""Give each activity its priors. An empty key matches everything, and the line with most keys filled wins."""
+
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from rcp.arrays import Floats, Ints
+from rcp.errors import Problem, listing
+from rcp.reading.table import Table
+
+NO_LINE = -1
+
+
+@dataclass(frozen=True)
+class Priors:
+    name: str | None
+    national: pd.DataFrame  # mean and sd of the area elasticity by crop; NaN where only zones have one
+    zonal: pd.DataFrame  # the same by zone and crop; NaN where the national one is to be spread
+    rents: pd.DataFrame  # mean and sd by region and system
+    responses: pd.DataFrame  # scenario, crop, area_change_pct, sd
+    shrinkage: float
+    zone_spread: float
+
+
+def match_lines(table: Table, keys: list[str], targets: pd.DataFrame) -> Ints:
+    """The position of the line that applies to each target, or NO_LINE."""
+    lines = table.frame.reset_index(drop=True).drop_duplicates(keys)
+    values = table.frame.select_dtypes("number").fillna(np.inf).to_numpy()
+    filled = lines[keys] != ""
+    chosen, rival = np.full(len(targets), NO_LINE), np.full(len(targets), NO_LINE)
+    rank = np.full(len(targets), -1)
+    for pattern in sorted(map(tuple, filled.drop_duplicates().to_numpy()), key=sum):
+        used = [key for key, is_used in zip(keys, pattern, strict=True) if is_used]
+        alike = lines[(filled == pattern).all(axis=1)]
+        found = np.zeros(len(targets), dtype=np.intp)
+        if used:
+            found = pd.MultiIndex.from_frame(alike[used]).get_indexer(pd.MultiIndex.from_frame(targets[used]))
+        hit, line = found >= 0, alike.index.to_numpy()[found]
+        rival[hit & (rank < len(used))] = NO_LINE
+        tie = hit & (rank == len(used)) & (values[line] != values[chosen]).any(axis=1)
+        rival[tie] = chosen[tie]
+        chosen[hit], rank[hit] = line[hit], len(used)
+    for target in np.flatnonzero(rival != NO_LINE)[:10]:
+        example = ", ".join(filter(None, targets.iloc[target][keys]))
+        message = f"fits {example} exactly as well as row {table.frame.index[rival[target]]} does"
+        remedy = "Add a line with more keys filled to settle it."
+        table.findings.errors.append(Problem(message, remedy, table.file, table.frame.index[chosen[target]]))
+    return chosen
+
+
+def pick(table: Table, column: str, lines: Ints) -> Floats:
+    return np.append(table.numbers(column), np.nan)[lines]
+
+
+def _means(table: Table, lines: Ints, targets: pd.DataFrame) -> pd.DataFrame:
+    return targets.assign(mean=pick(table, "mean", lines), sd=pick(table, "sd", lines))
+
+
+def resolve_elasticities(table: Table, activities: pd.DataFrame) -> tuple[pd.DataFrame, pd.DataFrame]:
+    keys = ["crop", "zone"]
+    table.forbid_duplicates(keys)
+    crops = activities[["crop"]].drop_duplicates().assign(zone="")
+    national = _means(table, match_lines(table, keys, crops), crops).set_index("crop")[["mean", "sd"]]
+    grown = activities[["zone", "crop"]].drop_duplicates()
+    lines = match_lines(table, keys, grown)
+    for crop, zones in grown[lines == NO_LINE].groupby("crop")["zone"]:
+        where = f" in {listing(zones)}" if len(zones) < (grown["crop"] == crop).sum() else ""
+        remedy = "Add a line with its mean and sd, or one with an empty crop for all the rest."
+        table.findings.errors.append(Problem(f"{crop} has no prior{where}", remedy, table.file))
+    names_zone = np.append(table.frame["zone"].to_numpy() != "", False)[lines]
+    return national, _means(table, np.where(names_zone, lines, NO_LINE), grown).set_index(["zone", "crop"])
+
+
+def resolve_rents(table: Table, activities: pd.DataFrame) -> pd.DataFrame:
+    keys = ["system", "zone", "region"]
+    table.forbid_duplicates(keys)
+    land = activities[keys].drop_duplicates()
+    lines = match_lines(table, keys, land)
+    for system, regions in land[lines == NO_LINE].groupby("system")["region"]:
+        remedy = "Add a line for it, or one with empty keys for all the rest."
+        message = f"no rent for {system} land in {listing(regions)}"
+        table.findings.errors.append(Problem(message, remedy, table.file))
+    return _means(table, lines, land).set_index(["region", "system"])[["mean", "sd"]]

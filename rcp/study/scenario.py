@@ -1,0 +1,101 @@
+"""The scenario language: a short list of changes, and perhaps a budget, markets and limits."""
+
+from typing import Annotated, Any, Literal, Self
+
+from pydantic import Field, model_validator
+
+from rcp.reading.settings import Settings, Text, Texts, validate
+from rcp.reading.text import tidy
+
+BASELINE = "baseline"
+Lever = Literal["subsidy", "nitrogen_price", "crop_price", "yield", "cost", "area_payment", "land"]
+Transfer = Literal["subsidy", "area_payment"]
+Resource = Literal["nitrogen", "water"]
+TRANSFERS: tuple[Transfer, ...] = ("subsidy", "area_payment")
+Amount = Annotated[float, Field(ge=-1e30, le=1e30)]
+Size = Annotated[float, Field(ge=0, le=1e30)]
+
+
+class Places(Settings):
+    regions: Texts | None = None
+    zones: Texts | None = None
+    except_regions: Texts | None = None
+    except_zones: Texts | None = None
+
+    def filters(self) -> dict[str, list[str]]:
+        return {key: value for key, value in self if isinstance(value, list)}
+
+
+class Change(Places):
+    what: Lever
+    scale: Size | None = None
+    set: Amount | None = None
+    add: Amount | None = None
+    crops: Texts | None = None
+    systems: Texts | None = None
+    except_crops: Texts | None = None
+    except_systems: Texts | None = None
+
+    @model_validator(mode="after")
+    def _is_coherent(self) -> Self:
+        if [self.scale, self.set, self.add].count(None) != 2:
+            raise ValueError("give exactly one of scale, set and add")
+        if self.what == "land" and (self.crops is not None or self.except_crops is not None):
+            raise ValueError("land belongs to a region and system, so remove the filter on crops")
+        return self
+
+
+class Budget(Settings):
+    share: Size
+    what: Transfer | None = None
+
+
+class Limit(Places):
+    what: Resource
+    scale: Size | None = None
+    set: Size | None = None
+    per: Literal["nation", "region"] = "nation"
+
+    @model_validator(mode="after")
+    def _is_coherent(self) -> Self:
+        if (self.scale is None) == (self.set is None):
+            raise ValueError("give exactly one of scale and set")
+        if self.per == "nation" and self.filters():
+            raise ValueError('a filter on regions or zones needs per = "region"')
+        return self
+
+
+class ScenarioFile(Settings):
+    description: Text = ""
+    extends: Text | None = None
+    markets: bool | None = None
+    change: list[Change] = Field(default_factory=list)
+    budget: Budget | None = None
+    limit: list[Limit] = Field(default_factory=list)
+
+
+class Scenario(ScenarioFile):
+    """A named policy. Make one with `rcp.scenario`, or take one from `Study.scenarios`."""
+
+    name: str
+
+    def content(self) -> dict[str, Any]:
+        """The scenario in the words of its file."""
+        return self.model_dump(exclude={"name"}, exclude_defaults=True)
+
+    @property
+    def changes_only_transfers(self) -> bool:
+        return not self.limit and all(change.what in TRANSFERS for change in self.change)
+
+
+def parse_scenario(name: str, content: dict[str, Any], label: str) -> Scenario:
+    return Scenario(name=tidy(name), **dict(validate(ScenarioFile, content, label)))
+
+
+def scenario(name: str, **content: Any) -> Scenario:
+    """Write a scenario in Python, with the keys of a scenario file.
+
+    >>> scenario("half", change=[{"what": "subsidy", "scale": 0.5}]).name
+    'half'
+    """
+    return parse_scenario(name, content, f"scenario {name}")

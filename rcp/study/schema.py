@@ -1,0 +1,100 @@
+"""The columns and keys of every file in a study."""
+
+from typing import Annotated
+
+from pydantic import Field, field_validator
+
+from rcp.reading.settings import Settings, Text, Texts
+from rcp.reading.table import Column
+
+STUDY_FORMAT = 1
+ALL = "all"
+ACTIVITY_KEYS = ["region", "crop", "system"]
+
+ACTIVITIES = (
+    Column("region", "key", filled=True),
+    Column("crop", "key", filled=True),
+    Column("system", "key"),
+    Column("area_ha", "not negative", required=True),
+    Column("yield_t_ha", "not negative", required=True),
+    Column("price_per_t", "not negative", required=True),
+    Column("cost_per_ha", "not negative", required=True),
+    Column("nitrogen_kg_ha", "not negative"),
+    Column("subsidy_per_kg", "not negative"),
+    Column("nitrogen_price_per_kg", "not negative"),
+    Column("water_m3_ha", "not negative"),
+)
+REGIONS = (
+    Column("region", "key", filled=True),
+    Column("name", "text"),
+    Column("zone", "text"),
+    Column("aliases", "text"),
+)
+CROPS = (
+    Column("crop", "key", filled=True),
+    Column("name", "text"),
+    Column("group", "text"),
+    Column("aliases", "text"),
+)
+MARKETS = (
+    Column("crop", "key", filled=True),
+    Column("market", "key", filled=True),
+    Column("imports_t", "not negative"),
+    Column("exports_t", "not negative"),
+    Column("demand_elasticity", "not positive"),
+    Column("import_price_per_t", "positive"),
+    Column("export_price_per_t", "positive"),
+    Column("source", "text"),
+)
+ELASTICITIES = (
+    Column("crop", "key", required=True),
+    Column("zone", "key"),
+    Column("mean", "positive", filled=True),
+    Column("sd", "positive", filled=True),
+    Column("source", "text"),
+)
+RENTS = (
+    Column("system", "key"),
+    Column("zone", "key"),
+    Column("region", "key"),
+    Column("mean", "not negative", filled=True),
+    Column("sd", "not negative"),
+    Column("source", "text"),
+)
+NITROGEN = (
+    Column("crop", "key", required=True),
+    Column("system", "key"),
+    Column("zone", "key"),
+    Column("region", "key"),
+    Column("alpha", "number"),
+    Column("beta", "negative"),
+    Column("demand_elasticity", "not positive"),
+    Column("source", "text"),
+)
+RESPONSES = (
+    Column("scenario", "key", filled=True),
+    Column("crop", "key", filled=True),
+    Column("area_change_pct", "number", filled=True),
+    Column("sd", "positive", filled=True),
+    Column("source", "text"),
+)
+
+
+class Dataset(Settings):
+    format: int = STUDY_FORMAT
+    name: Text = ""
+    currency: Text = "currency units"
+    base_year: Text | int = ""
+    notes: Texts = Field(default_factory=list)
+
+    @field_validator("format")
+    @classmethod
+    def _is_known(cls, number: int) -> int:
+        if number != STUDY_FORMAT:
+            raise ValueError(f"this rcp reads format {STUDY_FORMAT}, not {number}: upgrade rcp")
+        return number
+
+
+class CalibrationSettings(Settings):
+    shrinkage: Annotated[float, Field(gt=0, le=1e9)] = 2.0
+    zone_spread: Annotated[float, Field(ge=1, le=1e3)] = 3.0
