@@ -13,7 +13,7 @@ KG_PER_T = 1000.0
 def ratio(numerator: ArrayLike, denominator: ArrayLike, otherwise: float = np.nan) -> Floats:
     """Divide, giving `otherwise` where the denominator is zero."""
     top, bottom = np.asarray(numerator, dtype=float), np.asarray(denominator, dtype=float)
-    result = np.full(np.broadcast_shapes(top.shape, bottom.shape), otherwise)
+    result = np.full(np.broadcast_shapes(top.shape, bottom.shape), otherwise, dtype=float)
     np.divide(top, bottom, out=result, where=bottom != 0)
     return result
 

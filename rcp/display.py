@@ -36,7 +36,9 @@ def amount(value: float, unit: str = "", signed: bool = False) -> str:
     return " ".join(filter(None, [fixed(scaled, decimals, signed), word, unit]))
 
 
-def notebook_html(title: str, lines: Iterable[str], table: pd.DataFrame, number_format: str = "{:,.2f}") -> str:
+def notebook_html(
+    title: str, lines: Iterable[str], table: pd.DataFrame, number_format: str = "{:,.2f}"
+) -> str:
     paragraphs = "".join(f"<p>{escape(line)}</p>" for line in lines)
     body = table.to_html(float_format=number_format.format, na_rep=NOT_DEFINED, max_rows=60)
     # These classes keep MathJax away from dollar signs in users' text.

@@ -43,7 +43,9 @@ def init_study(folder: str | Path, *, template: bool = False) -> Path:
                 else:
                     shutil.copyfile(file, target / file.relative_to(source))
     except OSError as error:
-        raise refuse(f"cannot be written ({error.strerror})", "Choose another folder.", str(target)) from error
+        raise refuse(
+            f"cannot be written ({error.strerror})", "Choose another folder.", str(target)
+        ) from error
     return target
 
 
@@ -54,11 +56,13 @@ def visible_files(folder: Path) -> list[Path]:
 
 
 class StudyFolder:
-    def __init__(self, root: Path, priors: str | None, findings: Findings) -> None:
+    def __init__(self, root: Path, priors: str | None, findings: Findings, full_labels: bool = False) -> None:
+        """`full_labels` names files with their folder, for when two studies are in play."""
         if not is_study(root):
             remedy = "A study holds regions/ and priors/; `rcp init DIR --template` makes one."
             raise refuse("is not a study folder", remedy, str(root))
         self.root = root
+        self._full_labels = full_labels
         self.findings = findings
         self.hashes: dict[str, str] = {}
         self._seen: set[Path] = set()
@@ -76,7 +80,7 @@ class StudyFolder:
         return [*named, self.root / part]
 
     def label(self, path: Path) -> str:
-        return path.relative_to(self.root).as_posix()
+        return (path if self._full_labels else path.relative_to(self.root)).as_posix()
 
     def locate(self, part: str, stem: str, endings: Sequence[str]) -> Path | None:
         names = [stem + ending for ending in endings]
@@ -105,7 +109,9 @@ class StudyFolder:
             if required:
                 titles = listing(column.name for column in columns if column.required or column.filled)
                 remedy = f"Add it, as .csv or .xlsx, with at least: {titles}."
-                self.findings.errors.append(Problem("is missing", remedy, f"{part}/{stem}.csv"))
+                self.findings.errors.append(
+                    Problem("is missing", remedy, self.label(self.root / part / f"{stem}.csv"))
+                )
             return None
         table = read_table(path, self.label(path), columns, self.findings)
         if table is not None:

@@ -31,17 +31,21 @@ class Library:
         self._files = _scenario_files(root / "scenarios")
         self.names = Names.of([BASELINE, *self._files])
 
-    def read_all(self, findings: Findings) -> None:
+    def read_all(self, findings: Findings) -> list[Path]:
+        """Read the study's own scenarios, and return the files of the sound ones."""
         for file in visible_files(self._root / "scenarios"):
             if file.suffix.lower() != ".toml":
                 if file.suffix.lower() != ".md":
-                    findings.warnings.append(Problem("is not read", "Scenarios end in .toml.", self._label(file)))
+                    findings.warnings.append(
+                        Problem("is not read", "Scenarios end in .toml.", self._label(file))
+                    )
                 continue
             try:
                 found = self._from_file(file, findings, ())
                 self.scenarios[found.name] = found
             except InputError as error:
                 findings.errors.extend(error.problems)
+        return [self._files[name] for name in self.scenarios if name in self._files]
 
     def get(self, wanted: ScenarioLike) -> Scenario:
         """A scenario by name or path, or one written in Python, with `extends` followed and ids filled in."""
@@ -54,7 +58,9 @@ class Library:
             found = self._from_file(Path(wanted), findings, ())
             warn(map(str, findings.warnings))
             return found
-        raise refuse("is neither a scenario of this study nor a file", self.names.hint(str(wanted)), value=str(wanted))
+        raise refuse(
+            "is neither a scenario of this study nor a file", self.names.hint(str(wanted)), value=str(wanted)
+        )
 
     def choose(self, wanted: ScenarioLike | Sequence[ScenarioLike] | None) -> list[Scenario]:
         """The baseline, then those asked for: by default abol and targ if the study has both, else all."""
@@ -83,7 +89,9 @@ class Library:
         written = parse_scenario(path.stem, read_toml(path, label, findings), label)
         return self._complete(written, label, path, findings, (*chain, path_id))
 
-    def _parent(self, typed: str, label: str, path: Path | None, findings: Findings, chain: tuple[Path, ...]) -> Scenario:
+    def _parent(
+        self, typed: str, label: str, path: Path | None, findings: Findings, chain: tuple[Path, ...]
+    ) -> Scenario:
         """A file beside the child comes before the study's own."""
         beside = {} if path is None else _scenario_files(path.parent)
         files = self._files | {name: file for name, file in beside.items() if file != path}
@@ -121,7 +129,9 @@ class Library:
         resolved = []
         for number, step in enumerate(steps, 1):
             try:
-                resolved.append(step.model_copy(update=self.selector.resolve(step.filters(), f"{label} {number}")))
+                resolved.append(
+                    step.model_copy(update=self.selector.resolve(step.filters(), f"{label} {number}"))
+                )
             except InputError as error:
                 problems += error.problems
         return resolved
@@ -129,7 +139,9 @@ class Library:
     def _unmet_needs(self, scenario: Scenario, label: str) -> list[Problem]:
         needs = []
         if name_key(scenario.name) == BASELINE and set(scenario.content()) - {"description"}:
-            needs.append(("the baseline is the base year and takes no changes", "Give this one another name."))
+            needs.append(
+                ("the baseline is the base year and takes no changes", "Give this one another name.")
+            )
         limited = {limit.what for limit in scenario.limit}
         if "water" in limited and (gaps := self._activities["water_m3_ha"].isna().sum()):
             message = f"a limit on water needs water_m3_ha, which {gaps:,} of {len(self._activities):,} activities lack"
@@ -137,7 +149,9 @@ class Library:
         if "nitrogen" in limited and not self._activities["nitrogen_kg_ha"].any():
             needs.append(("there is no nitrogen to limit", "Add nitrogen_kg_ha to regions/activities.csv."))
         if scenario.markets and self._markets is None:
-            needs.append(("markets = true needs a sound regions/markets.csv", "Add one, with a line for each crop."))
+            needs.append(
+                ("markets = true needs a sound regions/markets.csv", "Add one, with a line for each crop.")
+            )
         elif scenario.markets and self._markets is not None:
             free = self._markets.index[self._markets["market"].isin(["closed", "traded"])]
             for change in scenario.change:

@@ -1,0 +1,65 @@
+"""Regional crop programming: simulate fertilizer-subsidy reform.
+
+    model = rcp.calibrate(rcp.load_study())
+    results = rcp.run(model, ["abol", "targ"])
+    rcp.plot.choropleth(results, "abol", "income")
+
+The names in `__all__` are the public interface. The modules behind them are not, and load on first use.
+"""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+from rcp.errors import InputError, RcpError, RcpWarning, SolveError
+from rcp.version import __version__
+
+if TYPE_CHECKING:
+    from rcp import plot
+    from rcp.analysis.backcast import Backcast, backcast
+    from rcp.analysis.results import Results, Uncertainty
+    from rcp.analysis.run import run
+    from rcp.analysis.sweep import sweep, sweep_batches
+    from rcp.analysis.trials import ResponseFit, fit_response
+    from rcp.analysis.uncertainty import uncertainty
+    from rcp.calibration.model import Model, calibrate
+    from rcp.iran.replication import replicate
+    from rcp.reporting.loading import load_results
+    from rcp.reporting.saving import save_results
+    from rcp.study.folder import init_study
+    from rcp.study.scenario import Scenario, scenario
+    from rcp.study.study import Study, load_study
+
+_HOMES = {
+    "analysis.backcast": "Backcast backcast",
+    "analysis.results": "Results Uncertainty",
+    "analysis.run": "run",
+    "analysis.sweep": "sweep sweep_batches",
+    "analysis.trials": "ResponseFit fit_response",
+    "analysis.uncertainty": "uncertainty",
+    "calibration.model": "Model calibrate",
+    "iran.replication": "replicate",
+    "reporting.loading": "load_results",
+    "reporting.saving": "save_results",
+    "study.folder": "init_study",
+    "study.scenario": "Scenario scenario",
+    "study.study": "Study load_study",
+}
+__all__ = [
+    "Backcast", "InputError", "Model", "RcpError", "RcpWarning", "ResponseFit", "Results", "Scenario",
+    "SolveError", "Study", "Uncertainty", "__version__", "backcast", "calibrate", "fit_response", "init_study",
+    "load_results", "load_study", "plot", "replicate", "run", "save_results", "scenario", "sweep",
+    "sweep_batches", "uncertainty",
+]  # fmt: skip
+
+
+def __getattr__(name: str) -> Any:
+    if name == "plot":
+        return import_module("rcp.plot")
+    for module, names in _HOMES.items():
+        if name in names.split():
+            return getattr(import_module(f"rcp.{module}"), name)
+    raise AttributeError(f"module 'rcp' has no attribute '{name}'")
+
+
+def __dir__() -> list[str]:
+    return __all__

@@ -1,0 +1,100 @@
+"""Sum activities into cells: a place (region, zone, nation) by an item (crop, group, total).
+
+Extensive quantities are summed and only then divided, so a yield is never a mean of yields.
+"""
+
+from collections.abc import Sequence
+from itertools import product
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from scipy import sparse
+
+from rcp.arrays import KG_PER_T, Floats, Ints, ratio
+from rcp.farming.farms import Farms
+from rcp.simulation.simulate import Solution
+from rcp.study.schema import ALL
+
+UNITS = {
+    "area": "ha",
+    "production": "t",
+    "yield": "t/ha",
+    "nitrogen": "t",
+    "nitrogen_rate": "kg/ha",
+    "subsidy": "{currency}",
+    "income": "{currency}",
+    "income_per_ha": "{currency}/ha",
+}
+VARIABLES = list(UNITS)
+CELL_KEYS = ["place_level", "place", "item_level", "item"]
+
+
+def labels(names: Sequence[str], codes: Ints) -> Any:
+    """A column of text, made without checking each of its many rows."""
+    return pd.array(list(names), dtype="str").take(codes)
+
+
+class Cells:
+    def __init__(self, farms: Farms, groups: Sequence[str], with_regions: bool = True) -> None:
+        """`groups` names each crop's group, or is all empty."""
+        everything = np.zeros_like(farms.crop), [ALL]
+        group, group_names = pd.Series(groups).factorize()
+        places = {"nation": everything, "zone": (farms.zone, farms.zones)}
+        items = {"crop": (farms.crop, farms.crops), "group": (group[farms.crop], list(group_names))}
+        if with_regions:
+            places["region"] = farms.region, farms.regions
+        if not any(groups):
+            del items["group"]
+        items["total"] = everything
+        place_codes, self._places = _stack(places)
+        item_codes, self._items = _stack(items)
+        keys = np.concatenate(
+            [place * len(self._items) + item for place, item in product(place_codes, item_codes)]
+        )
+        # Each activity belongs to one cell of every kind: `cell` and `activity` list those memberships.
+        self._keys, self.cell = np.unique(keys, return_inverse=True)
+        self.activity = np.arange(len(keys)) % len(farms.area)
+        self._matrix = sparse.csr_array((np.ones(len(keys)), (self.cell, self.activity)))
+        self.national_total = len(self._items) - 1
+
+    def __len__(self) -> int:
+        return len(self._keys)
+
+    def sum(self, values: Floats) -> Floats:
+        return np.asarray(self._matrix @ values)
+
+    def measure(self, solution: Solution) -> Floats:
+        """[cell, variable]"""
+        area = solution.area
+        amounts = [area, area * solution.yield_, area * solution.nitrogen, solution.outlay, solution.income]
+        area, tonnes, nitrogen, subsidy, income = self.sum(np.hstack(amounts)).T
+        per_ha = ratio(np.stack([tonnes, nitrogen, income]), area)
+        return np.stack(
+            [area, tonnes, per_ha[0], nitrogen / KG_PER_T, per_ha[1], subsidy, income, per_ha[2]], 1
+        )
+
+    def keys(self, scenarios: Sequence[str], inner: dict[str, list[str]]) -> dict[str, Any]:
+        """The key columns of a table with a row for each scenario, cell and position in `inner`."""
+        depth = len(next(iter(inner.values())))
+        scenario, cell, position = (one.ravel() for one in np.indices((len(scenarios), len(self), depth)))
+        place, item = np.divmod(self._keys[cell], len(self._items))
+        columns = {"scenario": labels(scenarios, scenario)}
+        for kind, members, codes in (("place", self._places, place), ("item", self._items, item)):
+            columns[f"{kind}_level"] = labels([level for level, _ in members], codes)
+            columns[kind] = labels([name for _, name in members], codes)
+        return columns | {column: labels(names, position) for column, names in inner.items()}
+
+    def summary_keys(self, scenarios: Sequence[str], currency: str) -> dict[str, Any]:
+        units = [unit.format(currency=currency) for unit in UNITS.values()]
+        return self.keys(scenarios, {"variable": VARIABLES, "unit": units})
+
+
+def _stack(levels: dict[str, tuple[Ints, list[str]]]) -> tuple[list[Ints], list[tuple[str, str]]]:
+    """Number the members of all levels in one sequence."""
+    codes = []
+    members: list[tuple[str, str]] = []
+    for level, (own_codes, names) in levels.items():
+        codes.append(own_codes + len(members))
+        members += [(level, name) for name in names]
+    return codes, members

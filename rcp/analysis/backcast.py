@@ -1,0 +1,156 @@
+"""Test the model against history: give it a later year's margins and land, and compare its areas with that year's."""
+
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+from rcp.arrays import Bools, Floats, ratio, sum_by
+from rcp.calibration.model import Model
+from rcp.display import notebook_html
+from rcp.errors import Findings, listing, refuse, warn
+from rcp.farming.farms import Farms
+from rcp.simulation.solver import allocate
+from rcp.study.folder import StudyFolder
+from rcp.study.schema import ACTIVITY_KEYS, ALL, Dataset
+from rcp.study.study import Study, read_activities
+
+_NO_CHANGE = 1e-9
+
+
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class Backcast:
+    """`areas` sets predicted beside observed; `scores` judges them, by activity and by national crop."""
+
+    areas: pd.DataFrame
+    scores: pd.DataFrame
+    notes: tuple[str, ...]
+
+    def __repr__(self) -> str:
+        return f"Backcast of {self.areas['scored'].sum():,} activities"
+
+    def _repr_html_(self) -> str:
+        return notebook_html(repr(self), self.notes, self.scores.set_index("measure"))
+
+
+def backcast(model: Model, later_study: str | Path) -> Backcast:
+    """`later_study` is a study folder, of which only the activities are needed."""
+    study, farms = model.study, model._supply.farms
+    later, strangers = _later_activities(study, Path(later_study))
+    present = later["area_ha"].notna().to_numpy()
+    observed = later["area_ha"].fillna(0).to_numpy()
+    land = sum_by(farms.land, observed, len(farms.land_area))
+    predicted = allocate(model._supply, _margin_change(farms, later, present)[:, None], land[:, None]).area[
+        :, 0
+    ]
+    # Where land is gone, or has one crop, the answer was given with the question.
+    scored = ((land > 0) & (np.bincount(farms.land) > 1))[farms.land]
+    if not scored.any():
+        raise refuse(
+            "shares no land that has two crops with the base study", "Check its names.", str(later_study)
+        )
+
+    areas = study.activities[ACTIVITY_KEYS].assign(
+        base_ha=farms.area,
+        observed_ha=observed,
+        predicted_ha=predicted,
+        constant_shares_ha=farms.area * (land / farms.land_area)[farms.land],
+        scored=scored,
+    )
+    by_crop = areas[scored].drop(columns=["region", "system", "scored"]).groupby("crop").sum()
+    scores = pd.DataFrame({"activities": _scores(areas[scored]), "crops": _scores(by_crop)})
+    notes = [
+        f"Activities new in the later year, which the model cannot predict and leaves out with their land: "
+        f"{len(strangers):,} ({strangers['area_ha'].sum():,.0f} ha)." * (len(strangers) > 0),
+        f"Activities absent from the later year, counted as zero area and given their crop's mean change in "
+        f"revenue and cost: {np.sum(~present):,}." * (not present.all()),
+        f"Activities not scored, because they are alone on their land or it is gone: {np.sum(~scored):,}."
+        * (not scored.all()),
+    ]
+    return Backcast(
+        areas=areas, scores=scores.rename_axis("measure").reset_index(), notes=tuple(filter(None, notes))
+    )
+
+
+def _later_activities(study: Study, path: Path) -> tuple[pd.DataFrame, pd.DataFrame]:
+    """The later rows in the order of the study's activities, and those that match none."""
+    findings = Findings()
+    folder = StudyFolder(path, None, findings, full_labels=True)
+    dataset = folder.settings("regions", "dataset", Dataset)
+    read = read_activities(folder)
+    if read is not None:
+        table = read[0]
+        for kind in ACTIVITY_KEYS:
+            names, typed = study._library.selector.catalogue.names[kind], table.frame[kind]
+            ids = {name: names.find(name) for name in typed.unique()}
+            if unknown := [name for name, id_ in ids.items() if id_ is None]:
+                shown = listing("(none)" if name == ALL else name for name in unknown)
+                warn(
+                    [
+                        f"{table.file}: not a {kind} of the base study, so left out: {shown}. {names.hint(unknown[0])}"
+                    ]
+                )
+            table.frame[kind] = typed.map({name: id_ or name for name, id_ in ids.items()})
+        table.forbid_duplicates(ACTIVITY_KEYS)
+    findings.raise_errors()
+    if "currency" in dataset.model_fields_set and dataset.currency != study.currency:
+        remedy = f"Give both years in {study.currency}."
+        raise refuse(
+            "is not the base study's currency", remedy, f"{path}/regions/dataset.toml", dataset.currency
+        )
+    warn(map(str, findings.warnings))
+    later, wanted = (
+        table.frame.set_index(ACTIVITY_KEYS),
+        pd.MultiIndex.from_frame(study.activities[ACTIVITY_KEYS]),
+    )
+    return later.reindex(wanted), later[~later.index.isin(wanted)]
+
+
+def _margin_change(farms: Farms, later: pd.DataFrame, present: Bools) -> Floats:
+    """Later yields and costs already hold farmers' choice of nitrogen, so it is not made again."""
+    rate = later["nitrogen_kg_ha"].to_numpy()
+    subsidy = later["subsidy_per_kg"].fillna(0).to_numpy() * np.where(np.isnan(rate), farms.nitrogen, rate)
+    parts = [
+        (farms.revenue, (later["price_per_t"] * later["yield_t_ha"]).to_numpy()),
+        (-farms.cost, -later["cost_per_ha"].to_numpy()),
+        (farms.subsidy * farms.nitrogen, subsidy),
+    ]
+    change = np.zeros_like(farms.area)
+    for before, after in parts:
+        totals = [
+            sum_by(farms.crop, np.where(present, one * farms.area, 0), len(farms.crops))
+            for one in (after, before)
+        ]
+        change += np.where(present, after, before * ratio(totals[0], totals[1], 1)[farms.crop]) - before
+    return change
+
+
+def _scores(areas: pd.DataFrame) -> dict[str, float]:
+    base = areas["base_ha"].to_numpy()
+    actual, predicted, naive = (
+        areas[f"{column}_ha"].to_numpy() - base for column in ("observed", "predicted", "constant_shares")
+    )
+    moved = np.abs(actual) > _NO_CHANGE * base
+    errors = 100 * np.abs(predicted - actual) / base
+
+    def directions_right(guess: Floats) -> float:
+        return float(ratio(np.sum(moved & (guess * np.sign(actual) > _NO_CHANGE * base)), moved.sum()))
+
+    def theil(guess: Floats) -> float:
+        return float(ratio(np.linalg.norm(guess - actual), np.linalg.norm(actual)))
+
+    across, up = predicted - predicted.mean(), actual - actual.mean()
+    slope = float(ratio(across @ up, across @ across))
+    return {
+        "count": len(base),
+        "share_of_directions_right": directions_right(predicted),
+        **{f"error_pct_p{share}": float(np.percentile(errors, share)) for share in (25, 50, 75, 90)},
+        "error_pct_area_weighted": float(np.average(errors, weights=base)),
+        "regression_slope": slope,
+        "regression_intercept_ha": float(actual.mean() - slope * predicted.mean()),
+        "regression_r2": float(ratio(slope * (across @ up), up @ up)),
+        "theil_u": theil(predicted),
+        "constant_shares_directions_right": directions_right(naive),
+        "constant_shares_theil_u": theil(naive),
+    }

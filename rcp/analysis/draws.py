@@ -1,0 +1,128 @@
+"""One draw of the uncertain inputs: recalibrate on it, and solve the scenarios.
+
+A draw's random numbers depend on the seed and its own number only, so it is the same on any worker.
+"""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from rcp.analysis.aggregate import Cells
+from rcp.analysis.efficiency import accounts, welfare
+from rcp.arrays import Floats, percent_change, ratio
+from rcp.calibration.beliefs import Beliefs, Target
+from rcp.calibration.hpd import Posterior, find_mode
+from rcp.calibration.supply import build_supply
+from rcp.calibration.zones import Zones
+from rcp.errors import RcpError, SolveError
+from rcp.farming.blocks import diagonal, lay_out
+from rcp.farming.farms import Farms
+from rcp.simulation.plan import Plan
+from rcp.simulation.simulate import simulate
+from rcp.simulation.solver import TOLERANCE
+from rcp.study.scenario import BASELINE
+from rcp.threads import single_threaded
+
+SOURCES = ("elasticities", "cross", "curvature", "rents")
+CROSS_SD = 0.15
+CURVATURE_LOG_SD = 0.3
+RENT_RELATIVE_SD = 0.25  # where rents.csv gives no sd
+
+
+@dataclass(frozen=True)
+class Outcome:
+    inputs: Floats  # the standard normal numbers behind `input_names`
+    changes: Floats  # % by [scenario, cell, variable]
+    efficiencies: Floats
+    base_year_error: float
+
+
+@dataclass(frozen=True)
+class Experiment:
+    """All that a worker needs."""
+
+    farms: Farms
+    beliefs: Beliefs
+    start: Floats
+    plans: list[Plan]
+    reforms: list[str]
+    against: dict[str, str]
+    cells: Cells
+    spreads: Mapping[str, float]
+    seed: int
+
+    def input_names(self) -> list[tuple[str, str]]:
+        crops, systems = self.farms.crops, self.farms.systems
+        members = {"elasticities": crops, "curvature": crops, "rents": systems}
+        return [(source, name) for source, names in members.items() for name in names]
+
+
+def run_draws(experiment: Experiment, numbers: range) -> dict[int, Outcome | str]:
+    """Each draw's outcome, or the reason why it failed."""
+    outcomes: dict[int, Outcome | str] = {}
+    with single_threaded():
+        for number in numbers:
+            try:
+                outcomes[number] = _run_draw(experiment, number)
+            except (RcpError, np.linalg.LinAlgError) as error:
+                outcomes[number] = str(error)
+    return outcomes
+
+
+def draw_inputs(experiment: Experiment, number: int) -> tuple[Farms, Beliefs, Floats]:
+    farms, beliefs, spreads = experiment.farms, experiment.beliefs, experiment.spreads
+    random = np.random.default_rng(np.random.SeedSequence(experiment.seed, spawn_key=(number,)))
+    inputs = random.standard_normal(len(experiment.input_names()))
+    elasticity, curvature, rent = np.split(inputs, [len(farms.crops), 2 * len(farms.crops)])
+    rents = beliefs.rents
+    rents = Target(rents.mean, np.where(np.isnan(rents.sd), RENT_RELATIVE_SD * rents.mean, rents.sd))
+    drawn = replace(
+        beliefs,
+        national=_lognormal(beliefs.national, elasticity, spreads["elasticities"]),
+        zonal=_lognormal(beliefs.zonal, elasticity, spreads["elasticities"]),
+        rents=_lognormal(rents, rent[farms.land_system], spreads["rents"]),
+        centre=_random_centre(Zones(farms), random, CROSS_SD * spreads["cross"]),
+    )
+    bend = np.exp(CURVATURE_LOG_SD * spreads["curvature"] * curvature)
+    return replace(farms, curvature=farms.curvature * bend[farms.crop]), drawn, inputs
+
+
+def _lognormal(prior: Target, normal: Floats, spread: float) -> Target:
+    """A new mean from the lognormal that has the prior's mean and `spread` times its sd."""
+    variance = np.log1p((spread * ratio(prior.sd, prior.mean, 0)) ** 2)
+    factor = np.exp(np.sqrt(variance) * normal - variance / 2)
+    return Target(prior.mean * factor, prior.sd * factor)
+
+
+def _random_centre(zones: Zones, random: np.random.Generator, sd: float) -> Floats | None:
+    """Correlation matrices from the exponential of symmetric noise. Two pairs have one number in all zones."""
+    if sd == 0:
+        return None
+    pairs, position = np.unique(zones.pair, return_inverse=True)
+    noise = np.triu(sd * random.standard_normal((len(pairs), len(pairs))), 1) * (pairs >= 0)[:, None]
+    position = position.reshape(zones.pair.shape)
+    values, vectors = np.linalg.eigh((noise + noise.T)[position[:, :, None], position[:, None, :]])
+    matrices = (vectors * np.exp(values)[:, None, :]) @ vectors.transpose(0, 2, 1)
+    size = np.sqrt(diagonal(matrices))
+    return np.asarray(matrices / (size[:, :, None] * size[:, None, :]))
+
+
+def _run_draw(experiment: Experiment, number: int) -> Outcome:
+    farms, beliefs, inputs = draw_inputs(experiment, number)
+    blocks = lay_out(farms)
+    posterior = Posterior(farms, blocks, beliefs)
+    supply = build_supply(
+        farms, blocks, posterior, find_mode(posterior, experiment.start), beliefs.rents.mean
+    )
+    solved = {plan.name: simulate(supply, plan) for plan in experiment.plans}
+    error = float(np.abs(solved[BASELINE].area[:, 0] / farms.area - 1).max())
+    if not error <= TOLERANCE:
+        raise SolveError("the base year is not reproduced")
+    base = experiment.cells.measure(solved[BASELINE])
+    changes = [percent_change(base, experiment.cells.measure(solved[name])) for name in experiment.reforms]
+    totals = {name: welfare(solution) for name, solution in solved.items()}
+    efficiencies = [
+        accounts(totals[name], totals[other])[-1, 0] for name, other in experiment.against.items()
+    ]
+    return Outcome(inputs, np.array(changes), np.array(efficiencies), error)

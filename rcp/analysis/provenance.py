@@ -1,0 +1,59 @@
+"""What a result was computed from, so that it can be traced, and told from one of other inputs."""
+
+import hashlib
+import json
+import platform
+from collections.abc import Iterable
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import scipy
+
+from rcp.study.scenario import Scenario
+from rcp.study.study import Study
+from rcp.version import __version__
+
+RESULTS_FORMAT = 1
+
+
+def _digest(content: object) -> str:
+    return hashlib.sha256(json.dumps(content, sort_keys=True).encode()).hexdigest()[:16]
+
+
+def _policy(scenario: Scenario) -> dict[str, Any]:
+    return {key: value for key, value in scenario.content().items() if key != "description"}
+
+
+def fingerprints(study: Study, scenarios: Iterable[Scenario]) -> dict[str, str]:
+    """Two results belong together unless they differ in a fingerprint that both have."""
+    files = {name: digest for name, digest in study._hashes.items() if not name.startswith("scenarios/")}
+    shocks = [_policy(study._library.get(name)) for name in sorted(set(study._priors.responses["scenario"]))]
+    policies = {f"scenario {one.name}": _digest(_policy(one)) for one in scenarios}
+    return {"study": _digest([files, shocks]), **policies}
+
+
+def conflict(one: dict[str, str], other: dict[str, str]) -> bool:
+    return any(one[key] != other[key] for key in one.keys() & other.keys())
+
+
+def describe_inputs(study: Study, scenarios: Iterable[Scenario]) -> dict[str, Any]:
+    return {
+        "format": RESULTS_FORMAT,
+        "versions": {
+            "rcp": __version__,
+            "python": platform.python_version(),
+            **{module.__name__: module.__version__ for module in (np, scipy, pd)},
+        },
+        "study": {
+            "name": study.name,
+            "currency": study.currency,
+            "base_year": study.base_year,
+            "notes": list(study.notes),
+            "priors": study._priors.name,
+            "shrinkage": study._priors.shrinkage,
+            "zone_spread": study._priors.zone_spread,
+        },
+        "input_hashes": study._hashes,
+        "fingerprints": fingerprints(study, scenarios),
+    }

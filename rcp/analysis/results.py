@@ -1,0 +1,124 @@
+"""The tables that a run gives, and those of an uncertainty analysis."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import pandas as pd
+
+from rcp.display import notebook_html
+from rcp.errors import refuse
+from rcp.reading.names import Names
+from rcp.study.boundaries import Shapes
+from rcp.study.scenario import BASELINE
+
+HEADLINE = ["area", "production", "nitrogen", "subsidy", "income"]
+
+
+def national_totals(table: pd.DataFrame) -> pd.DataFrame:
+    """The rows for the whole nation and all crops, of a table keyed like the summary."""
+    return table[(table["place_level"] == "nation") & (table["item_level"] == "total")]
+
+
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class Uncertainty:
+    """How results vary over draws of the uncertain inputs. `info` holds what uncertainty.json does."""
+
+    ranges: pd.DataFrame
+    efficiency: pd.DataFrame
+    comparisons: pd.DataFrame
+    drivers: pd.DataFrame
+    info: dict[str, Any]
+
+    def __repr__(self) -> str:
+        return f"Ranges over {self.info['draws']} draws, of which {len(self.info['failures'])} failed"
+
+    def _repr_html_(self) -> str:
+        rows = national_totals(self.ranges).set_index(["scenario", "variable"])[["p05", "p50", "p95"]]
+        lines = ["National change against the baseline, in %.", *self.info["notes"]]
+        return notebook_html(repr(self), lines, rows[rows.index.isin(HEADLINE, "variable")])
+
+
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class Results:
+    """One DataFrame for each results file, None where there is no such file. `info` holds what run.json does."""
+
+    activities: pd.DataFrame
+    land: pd.DataFrame
+    summary: pd.DataFrame
+    decomposition: pd.DataFrame
+    efficiency: pd.DataFrame
+    elasticities: pd.DataFrame
+    regions: pd.DataFrame
+    crops: pd.DataFrame
+    markets: pd.DataFrame | None = None
+    limits: pd.DataFrame | None = None
+    responses: pd.DataFrame | None = None
+    info: dict[str, Any]
+    _shapes: Shapes | None = None
+
+    @property
+    def scenarios(self) -> list[str]:
+        """The scenarios that were run, the baseline first."""
+        return list(self.info["scenarios"])
+
+    def national(self, column: str = "change_pct") -> pd.DataFrame:
+        """National totals, variables by scenarios. `column` is change_pct, value or baseline."""
+        rows = national_totals(self.summary)
+        table = rows.pivot(index="variable", columns="scenario", values=known(column, _COLUMNS, "column"))
+        return table.reindex(index=rows["variable"].unique(), columns=self.scenarios)
+
+    def by_crop(self, variable: str, column: str = "change_pct") -> pd.DataFrame:
+        """One variable for the nation, crops by scenarios."""
+        return self._slice(variable, column, "nation", "crop", "item").reindex(self.crops["crop"])
+
+    def by_region(
+        self, variable: str, column: str = "change_pct", *, item: str | None = None
+    ) -> pd.DataFrame:
+        """One variable, regions by scenarios: for all crops, or for the crop or group `item`."""
+        level = "total"
+        if item is not None:
+            crops = self.crops
+            spellings = {group: group for group in crops["group"] if group}
+            for typed in ("name", "crop"):
+                spellings |= dict(zip(crops[typed], crops["crop"], strict=True))
+            item = known(item, Names(spellings), "crop or group")
+            level = "crop" if item in set(crops["crop"]) else "group"
+        return self._slice(variable, column, "region", level, "place", item).reindex(self.regions["region"])
+
+    def _slice(
+        self,
+        variable: str,
+        column: str,
+        place_level: str,
+        item_level: str,
+        index: str,
+        item: str | None = None,
+    ) -> pd.DataFrame:
+        variable = known(variable, Names.of(self.summary["variable"][:100]), "variable")
+        rows = self.summary[self.summary["variable"] == variable]
+        rows = rows[(rows["place_level"] == place_level) & (rows["item_level"] == item_level)]
+        rows = rows if item is None else rows[rows["item"] == item]
+        return rows.pivot(index=index, columns="scenario", values=known(column, _COLUMNS, "column"))[
+            self.scenarios
+        ]
+
+    def __repr__(self) -> str:
+        return f"Results for {self.info['study']['name']}: {', '.join(self.scenarios)}"
+
+    def _repr_html_(self) -> str:
+        table = self.national().loc[HEADLINE].rename(index="{}, % change".format)
+        table.loc["transfer efficiency"] = self.efficiency.set_index("scenario")["transfer_efficiency"]
+        return notebook_html(repr(self), self.info["study"]["notes"][:1], table.rename_axis(index=None))
+
+
+_COLUMNS = Names.of(["change_pct", "value", "baseline"])
+
+
+def known(typed: str, names: Names, what: str) -> str:
+    if (found := names.find(typed)) is None:
+        raise refuse(f"is not a {what} of these results", names.hint(typed), value=typed)
+    return found
+
+
+def reforms(results: Results) -> list[str]:
+    return [name for name in results.scenarios if name != BASELINE]

@@ -1,0 +1,85 @@
+"""Run scenarios on a calibrated model."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from rcp.analysis import tables
+from rcp.analysis.aggregate import Cells
+from rcp.analysis.efficiency import Comparisons
+from rcp.analysis.provenance import describe_inputs
+from rcp.analysis.results import Results
+from rcp.calibration.model import Model
+from rcp.errors import listing, warn
+from rcp.farming.farms import Farms
+from rcp.farming.terms import base_terms, same_terms
+from rcp.simulation.plan import make_plan
+from rcp.simulation.simulate import Solution, simulate
+from rcp.study.library import ScenarioLike
+from rcp.study.scenario import Scenario
+from rcp.threads import single_threaded
+
+
+def run(
+    model: Model,
+    scenarios: ScenarioLike | Sequence[ScenarioLike] | None = None,
+    *,
+    counterfactual: ScenarioLike | None = None,
+) -> Results:
+    """Solve the baseline and the scenarios: names, paths or `rcp.scenario(...)`.
+
+    With none, abol and targ if the study has both, else all that it has. Efficiency is measured against
+    `counterfactual`, by default no subsidy at all.
+    """
+    study, farms = model.study, model._supply.farms
+    chosen = study._library.choose(scenarios)
+    comparisons = Comparisons(study._library, farms, chosen, counterfactual)
+    plans = [make_plan(study, farms, one) for one in comparisons.scenarios.values()]
+    with single_threaded():
+        solved = {plan.name: simulate(model._supply, plan) for plan in plans}
+    shown = {one.name: solved[one.name] for one in chosen}
+    doubts = [doubt for one in chosen[1:] for doubt in _doubts(farms, one, solved[one.name])]
+    warn(doubts)
+
+    records = {name: _record(one, solved[name]) for name, one in comparisons.scenarios.items()}
+    cells = Cells(farms, list(study.crops["group"]))
+    return Results(
+        activities=tables.activities(farms, shown),
+        land=tables.land(farms, shown),
+        summary=tables.summary(cells, shown, study.currency),
+        decomposition=tables.decomposition(cells, shown),
+        efficiency=tables.efficiency(comparisons.against, solved),
+        elasticities=model.elasticities.copy(),
+        regions=study.regions.reset_index(),
+        crops=study.crops.reset_index(),
+        markets=tables.markets(farms, study._markets, shown),
+        limits=tables.limits(farms, shown, study.currency),
+        responses=tables.responses(model),
+        info={
+            **describe_inputs(study, comparisons.scenarios.values()),
+            "scenarios": {name: records[name] for name in shown},
+            "solved_for_comparison": {name: record for name, record in records.items() if name not in shown},
+            "largest_optimality_residual": max(solution.residual for solution in solved.values()),
+            "warnings": [*study.warnings, *model.warnings, *doubts],
+        },
+        _shapes=study._shapes,
+    )
+
+
+def _record(scenario: Scenario, solution: Solution) -> dict[str, Any]:
+    factor = solution.budget_factor
+    return {**scenario.content(), "budget_factor": None if factor is None else float(factor[0])}
+
+
+def _doubts(farms: Farms, scenario: Scenario, solution: Solution) -> list[str]:
+    terms, doubts = solution.terms, []
+    if scenario.change and not scenario.limit and same_terms(terms, base_terms(farms)):
+        doubts.append(
+            f"Scenario {scenario.name} changes nothing: what it scales is zero, or what it sets is so already."
+        )
+    paid = (terms["subsidy"] > terms["nitrogen_price"])[:, 0] & (farms.nitrogen > 0)
+    if len(rows := np.flatnonzero(paid & (farms.subsidy <= farms.nitrogen_price))):
+        examples = listing([farms.describe(rows[0]), *[f"{len(rows) - 1:,} more"] * (len(rows) > 1)])
+        doubts.append(f"Scenario {scenario.name} puts the subsidy above the nitrogen price for {examples}.")
+    return doubts

@@ -1,0 +1,156 @@
+"""Solve a scenario over a grid of factors, many points at a time, keeping national totals only."""
+
+import math
+from collections.abc import Iterator, Mapping
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+from numpy.typing import ArrayLike
+
+from rcp.analysis.efficiency import ACCOUNTS, Comparisons, accounts, welfare
+from rcp.analysis.grid import Axis, read_axes, with_axes
+from rcp.arrays import KG_PER_T, Floats
+from rcp.calibration.model import Model
+from rcp.errors import SolveError, refuse
+from rcp.farming.terms import rows_of
+from rcp.simulation.plan import RESOURCES, Caps, Plan, make_plan
+from rcp.simulation.simulate import Solution, simulate
+from rcp.study.library import ScenarioLike
+from rcp.study.scenario import BASELINE, TRANSFERS, Change, Limit
+from rcp.threads import single_threaded
+
+_TOTALS = ["area", "production", "nitrogen", "subsidy", "income"]
+_ENTRIES_AT_ONCE = 30_000  # activities × points: what stays in the processor's cache
+_SOLVES_PER_BATCH = 32
+
+
+def sweep(
+    model: Model,
+    vary: Mapping[str, ArrayLike],
+    scenario: ScenarioLike = BASELINE,
+    *,
+    counterfactual: ScenarioLike | None = None,
+) -> pd.DataFrame:
+    """National totals at every combination of factors, as in `{"subsidy": [0, 0.5, 1], "cost.wheat": [1, 2]}`."""
+    return pd.concat(sweep_batches(model, vary, scenario, counterfactual=counterfactual), ignore_index=True)
+
+
+def sweep_batches(
+    model: Model,
+    vary: Mapping[str, ArrayLike],
+    scenario: ScenarioLike = BASELINE,
+    *,
+    counterfactual: ScenarioLike | None = None,
+) -> Iterator[pd.DataFrame]:
+    """The rows of `sweep`, a batch at a time, so that memory stays flat however long the sweep."""
+    return _Sweep(model, vary, scenario, counterfactual).batches()
+
+
+class _Sweep:
+    def __init__(
+        self,
+        model: Model,
+        vary: Mapping[str, ArrayLike],
+        wanted: ScenarioLike,
+        counterfactual: ScenarioLike | None,
+    ) -> None:
+        study, library, farms = model.study, model.study._library, model._supply.farms
+        self._supply = model._supply
+        self._axes = read_axes(vary, library.selector)
+        scenario = library.get(with_axes(library.get(wanted), self._axes))
+        comparisons = Comparisons(library, farms, [scenario], counterfactual)
+        self._plan = make_plan(study, farms, scenario)
+        self._reference = make_plan(study, farms, comparisons.scenarios[comparisons.against[scenario.name]])
+        self._rows = {
+            axis.name: rows_of(farms, axis.step.what, library.selector.select(axis.step.filters()))
+            for axis in self._axes
+            if isinstance(axis.step, Change)
+        }
+        for axis in self._axes:
+            self._check(axis)
+        # Prices, yields, costs and land are the world's doing, so the counterfactual lives through them too.
+        self._worldly = np.array(
+            [isinstance(a.step, Change) and a.step.what not in TRANSFERS for a in self._axes]
+        )
+        self._reference_welfare = (
+            None if self._worldly.any() else welfare(simulate(self._supply, self._reference))
+        )
+        one_by_one = any(plan.demand or plan.caps for plan in (self._plan, self._reference))
+        self._width = 1 if one_by_one else max(1, _ENTRIES_AT_ONCE // len(farms.area))
+
+    def _check(self, axis: Axis) -> None:
+        if not isinstance(axis.step, Change):
+            return
+        plan, lever, rows = self._plan, axis.step.what, self._rows[axis.name]
+        if not plan.terms[lever][rows].any():
+            remedy = "Start from a scenario that sets it."
+            raise refuse(
+                "is zero in this scenario, so scaling it changes nothing", remedy, "--vary", axis.name
+            )
+        if plan.budget_share is not None and lever in plan.budget_scales:
+            untouched = (plan.terms[one][~rows | (one != lever)] for one in plan.budget_scales)
+            if not any((values > 0).any() for values in untouched) and (plan.terms[lever][rows] >= 0).all():
+                remedy = "Vary budget instead, or only some of the crops."
+                raise refuse("would be undone by the scenario's budget", remedy, "--vary", axis.name)
+
+    def batches(self) -> Iterator[pd.DataFrame]:
+        shape = [len(axis.factors) for axis in self._axes]
+        points, size = math.prod(shape), self._width * _SOLVES_PER_BATCH
+        columns = [*(f"{axis.name}_factor" for axis in self._axes), *_TOTALS, *ACCOUNTS]
+        for start in range(0, points, size):
+            positions = np.unravel_index(np.arange(start, min(points, start + size)), shape)
+            factors = np.stack([axis.factors[at] for axis, at in zip(self._axes, positions, strict=True)])
+            with single_threaded():
+                parts = [
+                    self._solve(factors[:, at : at + self._width])
+                    for at in range(0, len(factors.T), self._width)
+                ]
+            yield pd.DataFrame(np.hstack(parts).T, columns=columns)
+
+    def _solve(self, factors: Floats) -> Floats:
+        try:
+            solution = simulate(self._supply, self._scaled(self._plan, factors))
+            reference = self._reference_welfare
+            if reference is None:
+                worlds, world = np.unique(
+                    np.where(self._worldly[:, None], factors, 1), axis=1, return_inverse=True
+                )
+                plan = self._scaled(self._reference, worlds, worldly_only=True)
+                reference = welfare(simulate(self._supply, plan))[:, world.ravel()]
+        except SolveError as error:
+            if factors.shape[1] > 1:
+                return np.hstack([self._solve(point[:, None]) for point in factors.T])  # to name the point
+            point = ", ".join(
+                f"{axis.name}={at:g}" for axis, at in zip(self._axes, factors[:, 0], strict=True)
+            )
+            raise SolveError(f"at {point}, {error}") from error
+        policy = welfare(solution)
+        return np.vstack([factors, _physical_totals(solution), policy[[1, 0]], accounts(policy, reference)])
+
+    def _scaled(self, plan: Plan, factors: Floats, worldly_only: bool = False) -> Plan:
+        for axis, worldly, own in zip(self._axes, self._worldly, factors, strict=True):
+            if worldly_only and not worldly:
+                continue
+            if isinstance(axis.step, Change):
+                values = plan.terms[axis.step.what]
+                scaled = np.where(self._rows[axis.name], values * own, values)
+                plan = replace(plan, terms={**plan.terms, axis.step.what: scaled})
+            elif isinstance(axis.step, Limit) and plan.caps:
+                caps = Caps(plan.caps.national.copy(), plan.caps.regional.copy())
+                for cap in (caps.national[None], caps.regional):
+                    column = cap[:, RESOURCES.index(axis.step.what)]
+                    column[np.isfinite(column)] *= own[0]
+                plan = replace(plan, caps=caps)
+            elif plan.budget_share is not None:
+                plan = replace(plan, budget_share=plan.budget_share * own)
+        return plan
+
+
+def _physical_totals(solution: Solution) -> Floats:
+    area = solution.area
+    tonnes, nitrogen = (
+        np.einsum("as,as->s", area, np.broadcast_to(rate, area.shape))
+        for rate in (solution.yield_, solution.nitrogen)
+    )
+    return np.stack([area.sum(axis=0), tonnes, nitrogen / KG_PER_T])

@@ -1,0 +1,152 @@
+"""Lay solutions out as the results tables."""
+
+from collections.abc import Mapping
+
+import numpy as np
+import pandas as pd
+
+from rcp.analysis.aggregate import Cells, labels
+from rcp.analysis.efficiency import ACCOUNTS, accounts, welfare
+from rcp.analysis.lmdi import METHODS, decompose
+from rcp.arrays import percent_change, ratio, sum_by
+from rcp.calibration.model import Model
+from rcp.farming.farms import Farms
+from rcp.farming.hectare import best_hectare
+from rcp.simulation.demand import Demand
+from rcp.simulation.plan import RESOURCES, WRITTEN_UNIT, resource_use
+from rcp.simulation.simulate import Solution
+from rcp.simulation.solver import allocate
+from rcp.study.scenario import BASELINE
+from rcp.study.schema import ALL
+
+Solutions = Mapping[str, Solution]
+
+
+def _by_scenario(frames: Mapping[str, pd.DataFrame]) -> pd.DataFrame:
+    return pd.concat(frames, names=["scenario"]).reset_index("scenario").reset_index(drop=True)
+
+
+def activities(farms: Farms, solutions: Solutions) -> pd.DataFrame:
+    def rows(solution: Solution) -> pd.DataFrame:
+        columns = {
+            "region": labels(farms.regions, farms.region),
+            "crop": labels(farms.crops, farms.crop),
+            "system": labels(farms.systems, farms.system),
+            "area_ha": solution.area[:, 0],
+            "yield_t_ha": solution.yield_[:, 0],
+            "nitrogen_kg_ha": solution.nitrogen[:, 0],
+            "production_t": (solution.area * solution.yield_)[:, 0] + 0.0,
+            "subsidy": solution.outlay[:, 0] + 0.0,
+            "income": solution.income[:, 0] + 0.0,
+        }
+        return pd.DataFrame(columns)
+
+    return _by_scenario({name: rows(solution) for name, solution in solutions.items()})
+
+
+def land(farms: Farms, solutions: Solutions) -> pd.DataFrame:
+    def rows(solution: Solution) -> pd.DataFrame:
+        columns = {
+            "region": labels(farms.regions, farms.land_region),
+            "system": labels(farms.systems, farms.land_system),
+            "available_ha": solution.terms["land"][:, 0],
+            "used_ha": sum_by(farms.land, solution.area, len(farms.land_area)),
+            "rent_per_ha": solution.rent[:, 0],
+        }
+        return pd.DataFrame(columns)
+
+    return _by_scenario({name: rows(solution) for name, solution in solutions.items()})
+
+
+def summary(cells: Cells, solutions: Solutions, currency: str) -> pd.DataFrame:
+    value = np.concatenate([cells.measure(solution).ravel() for solution in solutions.values()]) + 0.0
+    baseline = np.tile(cells.measure(solutions[BASELINE]).ravel(), len(solutions))
+    numbers = {"baseline": baseline, "value": value, "change_pct": percent_change(baseline, value)}
+    return pd.DataFrame(cells.summary_keys(list(solutions), currency) | numbers, copy=False)
+
+
+def decomposition(cells: Cells, solutions: Solutions) -> pd.DataFrame:
+    names = [name for name in solutions if name != BASELINE]
+    effects = np.ravel([decompose(cells, solutions[BASELINE], solutions[name]) for name in names])
+    return pd.DataFrame(cells.keys(names, METHODS) | {"change_t": effects}, copy=False)
+
+
+def efficiency(against: Mapping[str, str], solutions: Solutions) -> pd.DataFrame:
+    rows = [
+        (name, other, *accounts(welfare(solutions[name]), welfare(solutions[other]))[:, 0])
+        for name, other in against.items()
+    ]
+    return pd.DataFrame(rows, columns=["scenario", "counterfactual", *ACCOUNTS])
+
+
+def markets(farms: Farms, regimes: pd.DataFrame | None, solutions: Solutions) -> pd.DataFrame | None:
+    """The scenarios in which prices move, after the baseline to compare them with."""
+    moving = [name for name, solution in solutions.items() if solution.plan.demand]
+    if regimes is None or not moving:
+        return None
+    demand = Demand.of(regimes)
+
+    def rows(solution: Solution) -> pd.DataFrame:
+        shift = np.zeros(len(farms.crops)) if solution.price_shift is None else solution.price_shift
+        production = sum_by(farms.crop, solution.area * solution.yield_, len(farms.crops))
+        consumption = demand.consumed(shift)
+        trade_adjusts = ~demand.clears | (shift <= demand.lowest_shift) | (shift >= demand.highest_shift)
+        columns = {
+            "crop": farms.crops,
+            "price_per_t": demand.price + shift,
+            "production_t": production,
+            "consumption_t": consumption,
+            "net_imports_t": np.where(
+                trade_adjusts & (solution is not solutions[BASELINE]),
+                consumption - production,
+                demand.net_imports,
+            ),
+            "self_sufficiency": ratio(production, consumption),
+            "consumer_surplus_change": demand.surplus_change(shift),
+            "market": list(regimes["market"]),
+        }
+        return pd.DataFrame(columns)
+
+    return _by_scenario({name: rows(solutions[name]) for name in [BASELINE, *moving]})
+
+
+def limits(farms: Farms, solutions: Solutions, currency: str) -> pd.DataFrame | None:
+    frames = {}
+    for name, solution in solutions.items():
+        if (caps := solution.plan.caps) is None or (signals := solution.signals) is None:
+            continue
+        use = resource_use(farms, solution.area[:, 0], solution.nitrogen[:, 0])
+        cap = np.vstack([caps.national, caps.regional])
+        place, resource = np.nonzero(np.isfinite(cap))
+        charge = np.vstack([signals.national_charge, signals.regional_charge])
+        columns = {
+            "what": labels(RESOURCES, resource),
+            "place_level": labels(["nation", "region"], np.minimum(place, 1)),
+            "place": labels([ALL, *farms.regions], place),
+            "unit": labels(["t", "m3"], resource),
+            "limit": (cap / WRITTEN_UNIT)[place, resource],
+            "used": (np.vstack([use.sum(axis=0), use]) / WRITTEN_UNIT)[place, resource],
+            # Under a ban, any charge high enough would do.
+            "shadow_price": np.where(cap > 0, charge, np.nan)[place, resource],
+            "shadow_price_unit": labels([f"{currency}/kg", f"{currency}/m3"], resource),
+        }
+        frames[name] = pd.DataFrame(columns)
+    return _by_scenario(frames) if frames else None
+
+
+def responses(model: Model) -> pd.DataFrame | None:
+    """Each observed response, beside the first-order one that was fitted to it and the full solve."""
+    farms, frames = model._supply.farms, {}
+    base = sum_by(farms.crop, farms.area, len(farms.crops))
+    for response, fitted in zip(model._beliefs.responses, model._fitted.responses, strict=True):
+        margin_change = best_hectare(farms, response.terms).margin_change
+        area = allocate(model._supply, margin_change, response.terms["land"]).area
+        columns = {
+            "crop": farms.crops,
+            "observed_pct": response.observed.mean,
+            "sd": response.observed.sd,
+            "first_order_pct": fitted,
+            "full_solve_pct": percent_change(base, sum_by(farms.crop, area, len(base))),
+        }
+        frames[response.scenario] = pd.DataFrame(columns).dropna()
+    return _by_scenario(frames) if frames else None

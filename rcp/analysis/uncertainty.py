@@ -1,0 +1,171 @@
+"""How far results move when the assumed inputs do."""
+
+from collections.abc import Mapping, Sequence
+from contextlib import closing
+
+import numpy as np
+import pandas as pd
+
+from rcp import limits
+from rcp.analysis import spread as statistics
+from rcp.analysis.aggregate import VARIABLES, Cells
+from rcp.analysis.draws import SOURCES, Experiment, Outcome
+from rcp.analysis.efficiency import Comparisons
+from rcp.analysis.provenance import describe_inputs
+from rcp.analysis.results import Uncertainty
+from rcp.arrays import Floats
+from rcp.calibration.model import Model
+from rcp.errors import SolveError, refuse, warn
+from rcp.progress import Tick, no_progress
+from rcp.reading.names import Names
+from rcp.simulation.plan import make_plan
+from rcp.study.library import ScenarioLike
+
+_MOST_STORED_VALUES = 200_000_000
+_WIDEST_SPREAD = 10
+_LEFT_OUT = (
+    "The ranges cover elasticities, cross-effects, nitrogen curvature and rents. They leave out errors in the "
+    "base-year data, in prices and in demand, and the form of the model itself, so the true uncertainty is wider."
+)
+
+
+def uncertainty(
+    model: Model,
+    scenarios: ScenarioLike | Sequence[ScenarioLike] | None = None,
+    *,
+    draws: int = 200,
+    seed: int = 0,
+    spread: float | Mapping[str, float] = 1.0,
+    counterfactual: ScenarioLike | None = None,
+    jobs: int | None = None,
+    scheduler: str | None = None,
+    progress: Tick = no_progress,
+) -> Uncertainty:
+    """Draw the uncertain inputs, recalibrate on each draw, and run the scenarios.
+
+    `spread` multiplies the stated spreads: all of them, or those named among elasticities, cross, curvature
+    and rents. Draws run on `jobs` local cores (by default all), or on the Dask cluster at `scheduler`.
+    """
+    from rcp.analysis.workers import distribute
+
+    _check_options(draws, seed, jobs, scheduler)
+    study, farms = model.study, model._supply.farms
+    chosen = study._library.choose(scenarios)
+    reforms = [one.name for one in chosen[1:]]
+    if not reforms:
+        raise refuse("the baseline is the same in every draw", "Name a scenario that changes something.")
+    comparisons = Comparisons(study._library, farms, chosen, counterfactual)
+    notes = [_LEFT_OUT]
+    cells = Cells(farms, list(study.crops["group"]))
+    if draws * len(reforms) * len(cells) * len(VARIABLES) > _MOST_STORED_VALUES:
+        cells = Cells(farms, list(study.crops["group"]), with_regions=False)
+        notes.append(
+            "Ranges are for zones and the nation only: with this many draws, regions would not fit in memory."
+        )
+    stored = draws * len(reforms) * len(cells) * len(VARIABLES)
+    limits.enforce(stored, _MOST_STORED_VALUES, "values to keep", "Use fewer draws or scenarios.")
+    plans = [make_plan(study, farms, one) for one in comparisons.scenarios.values()]
+    experiment = Experiment(
+        farms,
+        model._beliefs,
+        model._parameters,
+        plans,
+        reforms,
+        comparisons.against,
+        cells,
+        _spreads(spread),
+        seed,
+    )
+
+    finished: dict[int, Outcome | str] = {}
+    with closing(distribute(experiment, draws, jobs, scheduler)) as batches:
+        for batch in batches:
+            finished |= batch
+            progress(len(batch))
+    ordered = sorted(finished.items())
+    failures = [{"draw": number, "reason": one} for number, one in ordered if isinstance(one, str)]
+    outcomes = [one for _, one in ordered if isinstance(one, Outcome)]
+    if not outcomes:
+        raise SolveError(f"every draw failed. The first: {failures[0]['reason']}")
+    if failures:
+        count = (
+            f"{len(failures):,} of {draws:,} draws failed and are not in the ranges, which may narrow them."
+        )
+        notes.append(f"{count} The first: {failures[0]['reason']}")
+    warn(notes[1:])
+    return _summarise(
+        experiment,
+        outcomes,
+        study.currency,
+        {
+            **describe_inputs(study, comparisons.scenarios.values()),
+            "draws": draws,
+            "seed": seed,
+            "spreads": dict(experiment.spreads),
+            "failures": failures,
+            "largest_base_year_error": max(one.base_year_error for one in outcomes),
+            "notes": notes,
+        },
+    )
+
+
+def _check_options(draws: int, seed: int, jobs: int | None, scheduler: str | None) -> None:
+    for name, value, least in (
+        ("draws", draws, 1),
+        ("seed", seed, 0),
+        ("jobs", 1 if jobs is None else jobs, 1),
+    ):
+        if not isinstance(value, int | np.integer) or value < least:
+            raise refuse("is not allowed", f"Give a whole number, {least} or more.", f"--{name}", str(value))
+    limits.enforce(
+        min(draws, 10**30), limits.DRAWS, "draws", "A few hundred settle a 5-95% range.", "--draws"
+    )
+    if jobs is not None and scheduler is not None:
+        raise refuse("--jobs and --scheduler exclude each other", "Give one of them.")
+
+
+def _spreads(spread: float | Mapping[str, float]) -> dict[str, float]:
+    spreads, names = dict.fromkeys(SOURCES, 1.0), Names.of(SOURCES)
+    for typed, factor in (spread if isinstance(spread, Mapping) else dict.fromkeys(SOURCES, spread)).items():
+        if (source := names.find(typed)) is None:
+            raise refuse("is not an uncertain input", names.hint(typed), "--spread", typed)
+        if not 0 <= factor <= _WIDEST_SPREAD:
+            raise refuse(
+                "is out of range", f"Give a factor from 0 to {_WIDEST_SPREAD}.", "--spread", str(factor)
+            )
+        spreads[source] = float(factor)
+    return spreads
+
+
+def _summarise(
+    experiment: Experiment, outcomes: list[Outcome], currency: str, info: dict[str, object]
+) -> Uncertainty:
+    changes = np.stack([one.changes for one in outcomes])
+    efficiencies = np.stack([one.efficiencies for one in outcomes])
+    flat, against = changes.reshape(len(outcomes), -1), experiment.against
+    keys = experiment.cells.summary_keys(experiment.reforms, currency)
+
+    explained: dict[tuple[str, str], Floats] = {
+        (name, variable): changes[:, position, experiment.cells.national_total, VARIABLES.index(variable)]
+        for position, name in enumerate(experiment.reforms)
+        for variable in ("production", "nitrogen", "income")
+    }
+    explained |= {
+        (name, "transfer_efficiency"): one for name, one in zip(against, efficiencies.T, strict=True)
+    }
+    names = experiment.input_names()
+    inputs = pd.DataFrame([one.inputs for one in outcomes], columns=pd.MultiIndex.from_tuples(names))
+    inputs = inputs[[name for name in names if experiment.spreads[name[0]] > 0]]
+    return Uncertainty(
+        ranges=pd.DataFrame({**keys, **statistics.quantiles(flat), **statistics.signs(flat)}),
+        efficiency=pd.DataFrame(
+            {
+                "scenario": list(against),
+                "counterfactual": list(against.values()),
+                **statistics.quantiles(efficiencies),
+            }
+        ),
+        comparisons=statistics.rankings(against, efficiencies),
+        drivers=statistics.drivers(inputs, explained),
+        info=info,
+    )

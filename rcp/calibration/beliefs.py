@@ -1,0 +1,83 @@
+"""The priors as arrays: what the calibration is asked to come close to."""
+
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from rcp.arrays import Floats, ratio, sum_by
+from rcp.farming.farms import Farms
+from rcp.farming.terms import Terms, scenario_terms
+from rcp.study.study import Study
+
+
+@dataclass(frozen=True)
+class Target:
+    """Means and standard deviations; NaN where there is no prior."""
+
+    mean: Floats
+    sd: Floats
+
+    def misfit(self, fitted: Floats, weight: float = 1.0) -> tuple[float, Floats]:
+        """The weighted sum of squared deviations, and its derivative by each fitted value."""
+        absent = np.isnan(self.mean)
+        deviation = np.where(absent, 0, (fitted - self.mean) / self.sd)
+        return weight * float(np.sum(deviation**2)), np.where(absent, 0, 2 * weight * deviation / self.sd)
+
+
+@dataclass(frozen=True)
+class Response:
+    """A known shock, and the percentages by which it moved each crop's national area."""
+
+    scenario: str
+    terms: Terms
+    observed: Target
+
+
+@dataclass(frozen=True)
+class Beliefs:
+    national: Target  # [crop]
+    zonal: Target  # [zone, crop]
+    rents: Target  # [land]
+    responses: tuple[Response, ...]
+    shrinkage: float
+    centre: Floats | None = None  # [zone, pair, pair]: where shrinkage pulls L L'; None is the identity
+
+
+def by_zone_and_crop(farms: Farms, values: Floats) -> Floats:
+    shape = len(farms.zones), len(farms.crops)
+    return sum_by(farms.zone * shape[1] + farms.crop, values, shape[0] * shape[1]).reshape(shape)
+
+
+def read_beliefs(study: Study, farms: Farms) -> Beliefs:
+    priors = study._priors
+    national = _target(priors.national.reindex(farms.crops))
+    given = _target(priors.zonal.reindex(pd.MultiIndex.from_product([farms.zones, farms.crops])))
+    spread = _zone_factors(farms, priors.zone_spread)
+    mean, sd = (
+        np.where(np.isnan(own.reshape(spread.shape)), nation * spread, own.reshape(spread.shape))
+        for own, nation in ((given.mean, national.mean), (given.sd, national.sd))
+    )
+    lands = [np.array(farms.regions)[farms.land_region], np.array(farms.systems)[farms.land_system]]
+    responses = tuple(
+        Response(
+            str(name),
+            scenario_terms(farms, study._library.get(str(name)), study._library.selector),
+            _target(rows.set_index("crop").reindex(farms.crops), "area_change_pct"),
+        )
+        for name, rows in priors.responses.groupby("scenario")
+    )
+    rents = _target(priors.rents.reindex(pd.MultiIndex.from_arrays(lands)))
+    return Beliefs(national, Target(mean, sd), rents, responses, priors.shrinkage)
+
+
+def _target(frame: pd.DataFrame, mean: str = "mean") -> Target:
+    return Target(frame[mean].to_numpy(dtype=float), frame["sd"].to_numpy(dtype=float))
+
+
+def _zone_factors(farms: Farms, spread: float) -> Floats:
+    """A zone that grows little of a crop, for its number of regions, can expand it more easily."""
+    production = by_zone_and_crop(farms, farms.area * farms.yield_)
+    regions = np.bincount(farms.zone[np.unique(farms.region, return_index=True)[1]])
+    national_mean = production.sum(axis=0) / regions.sum()
+    return np.clip(ratio(national_mean, production / regions[:, None]), 1 / spread, spread)

@@ -1,0 +1,173 @@
+"""The highest-posterior-density problem: one full Cholesky factor per zone, with an analytic gradient.
+
+With C a region's part of L L', and a = A T its land rows in the same scale,
+
+    P = C⁻¹ - C⁻¹ a' (a C⁻¹ a')⁻¹ a C⁻¹,    M = T P T,    dx = M dgm.
+
+Every fitted value is linear in P. So if W is the objective's derivative by P, then dP = -P dC P makes
+-P W P its derivative by C.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.optimize import minimize
+
+from rcp.arrays import Floats, Ints, ratio, sum_by
+from rcp.calibration.beliefs import Beliefs, by_zone_and_crop
+from rcp.calibration.zones import Zones
+from rcp.errors import SolveError
+from rcp.farming.blocks import Block, diagonal, padded
+from rcp.farming.farms import Farms
+from rcp.farming.hectare import best_hectare
+from rcp.progress import Tick, no_progress
+from rcp.threads import single_threaded
+
+_SEARCH = {"ftol": 1e-15, "gtol": 1e-8, "maxcor": 20, "maxiter": 5_000, "maxfun": 10_000}
+_RESTARTS = 3
+_ACCEPTED_GRADIENT = 1e-4
+
+
+@dataclass(frozen=True)
+class Fitted:
+    national: Floats  # [crop]
+    zonal: Floats  # [zone, crop]
+    responses: list[Floats]  # % by crop, for each observed shock
+
+
+@dataclass(frozen=True)
+class _Piece:
+    """What does not change during the search, for one block of regions."""
+
+    block: Block
+    entries: Ints
+    scale: Floats  # t
+    land: Floats  # a, each row of length one
+    own_price: Floats  # t_i t_j revenue_j where i and j are one crop
+
+
+def _transposed(matrices: Floats) -> Floats:
+    return matrices.transpose(0, 2, 1)
+
+
+class Posterior:
+    def __init__(self, farms: Farms, blocks: list[Block], beliefs: Beliefs) -> None:
+        self._farms, self._beliefs = farms, beliefs
+        self.zones = Zones(farms)
+        self.scales = self.zones.scales(beliefs.zonal.mean)
+        columns = padded(self.scales), padded(farms.revenue), padded(farms.crop)
+        self._pieces = [
+            self._piece(block, *(column[block.activities] for column in columns)) for block in blocks
+        ]
+        self._area = by_zone_and_crop(farms, farms.area)
+        self._shocks = [
+            padded(best_hectare(farms, one.terms).margin_change[:, 0]) for one in beliefs.responses
+        ]
+        self._root = None if beliefs.centre is None else np.linalg.cholesky(beliefs.centre)
+
+    def _piece(self, block: Block, scale: Floats, revenue: Floats, crop: Ints) -> _Piece:
+        land = block.uses * scale[:, None, :]
+        land = ratio(land, np.linalg.norm(land, axis=2, keepdims=True), 0)
+        own_price = (crop[:, :, None] == crop[:, None, :]) * scale[:, :, None] * (scale * revenue)[:, None, :]
+        return _Piece(block, self.zones.entries(block), scale, land, own_price)
+
+    def matrices(self, parameters: Floats) -> Floats:
+        """L L' for each zone. The search runs on L relative to the centre's own factor."""
+        factors = self.zones.factors(parameters)
+        whole = factors if self._root is None else self._root @ factors
+        return whole @ _transposed(whole)
+
+    def fitted(self, parameters: Floats) -> Fitted:
+        return self._measure(self._projections(parameters))
+
+    def _projections(self, parameters: Floats) -> list[Floats]:
+        matrices = self.matrices(parameters).ravel()
+        projections = []
+        for piece in self._pieces:
+            inverse = np.linalg.inv(matrices[piece.entries])
+            pull = piece.land @ inverse
+            rigidity = pull @ _transposed(piece.land)
+            diagonal(rigidity)[:] += ~piece.block.real_lands
+            inverse -= _transposed(pull) @ (np.linalg.inv(rigidity) @ pull)
+            projections.append(inverse)
+        return projections
+
+    def _measure(self, projections: list[Floats]) -> Fitted:
+        farms = self._farms
+        moved = np.zeros((1 + len(self._shocks), len(farms.area) + 1))
+        for piece, projection in zip(self._pieces, projections, strict=True):
+            slots = piece.block.activities
+            moved[0, slots] = np.einsum("rij,rij->ri", projection, piece.own_price)
+            for row, shock in enumerate(self._shocks, 1):
+                moved[row, slots] = piece.scale * np.einsum(
+                    "rij,rj->ri", projection, piece.scale * shock[slots]
+                )
+        own, national_area = by_zone_and_crop(farms, moved[0, :-1]), self._area.sum(axis=0)
+        responses = [
+            100 * sum_by(farms.crop, row[:-1], len(farms.crops)) / national_area for row in moved[1:]
+        ]
+        return Fitted(own.sum(axis=0) / national_area, ratio(own, self._area), responses)
+
+    def __call__(self, parameters: Floats) -> tuple[float, Floats]:
+        """The objective and its gradient."""
+        farms, beliefs, national_area = self._farms, self._beliefs, self._area.sum(axis=0)
+        projections = self._projections(parameters)
+        fitted = self._measure(projections)
+        national, by_national = beliefs.national.misfit(fitted.national)
+        zonal, by_zonal = beliefs.zonal.misfit(fitted.zonal, 1 / len(farms.zones))
+        value = national + zonal
+        own_weight = padded(
+            (by_national / national_area + ratio(by_zonal, self._area, 0))[farms.zone, farms.crop]
+        )
+        shock_weights = []
+        for response, modelled in zip(beliefs.responses, fitted.responses, strict=True):
+            misfit, by_response = response.observed.misfit(modelled)
+            value += misfit
+            shock_weights.append(padded((100 * by_response / national_area)[farms.crop]))
+
+        by_matrix = np.zeros(self.zones.shape)
+        for piece, projection in zip(self._pieces, projections, strict=True):
+            slots = piece.block.activities
+            weights = own_weight[slots][:, :, None] * piece.own_price
+            for weight, shock in zip(shock_weights, self._shocks, strict=True):
+                weights += (piece.scale * weight[slots])[:, :, None] * (piece.scale * shock[slots])[
+                    :, None, :
+                ]
+            sandwich = projection @ weights @ projection
+            by_matrix -= sum_by(piece.entries, sandwich, by_matrix.size).reshape(by_matrix.shape)
+        by_matrix = by_matrix + _transposed(by_matrix)
+        if self._root is not None:
+            by_matrix = _transposed(self._root) @ by_matrix @ self._root
+
+        factors = self.zones.factors(parameters)
+        # trace(L L') - ln det(L L') - K, summed entry by entry so that nothing large cancels.
+        logs = 2 * np.log(diagonal(factors))
+        value += beliefs.shrinkage * float(np.sum(np.tril(factors, -1) ** 2) + np.sum(np.expm1(logs) - logs))
+        by_factor = by_matrix @ factors + 2 * beliefs.shrinkage * factors
+        diagonal(by_factor)[:] -= 2 * beliefs.shrinkage / diagonal(factors)
+        return value, self.zones.parameter_gradient(factors, by_factor)
+
+
+def find_mode(posterior: Posterior, start: Floats | None = None, tick: Tick = no_progress) -> Floats:
+    """The parameters of greatest posterior density, searched from L = I or from `start`."""
+    parameters = np.zeros(posterior.zones.size) if start is None else start
+    with single_threaded(), np.errstate(all="ignore"):
+        for _ in range(_RESTARTS):
+            try:
+                found = minimize(
+                    posterior,
+                    parameters,
+                    jac=True,
+                    method="L-BFGS-B",
+                    options=_SEARCH,
+                    callback=lambda _: tick(1),
+                )
+            except np.linalg.LinAlgError:
+                break
+            parameters = found.x
+            if np.abs(found.jac).max() <= _ACCEPTED_GRADIENT * max(1, found.fun):
+                return np.asarray(parameters)
+    raise SolveError(
+        "The calibration did not converge. Look for a very small sd in priors/elasticities.csv or "
+        "priors/responses.csv, or raise shrinkage in priors/calibration.toml."
+    )

@@ -1,0 +1,87 @@
+"""Calibrate a study, and say how close the result comes to its priors."""
+
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from rcp.arrays import Floats
+from rcp.calibration.beliefs import Beliefs, by_zone_and_crop, read_beliefs
+from rcp.calibration.hpd import Fitted, Posterior, find_mode
+from rcp.calibration.supply import Supply, build_supply
+from rcp.display import notebook_html
+from rcp.errors import listing, warn
+from rcp.farming.blocks import lay_out
+from rcp.farming.farms import Farms
+from rcp.progress import Tick, no_progress
+from rcp.study.schema import ALL
+from rcp.study.study import Study
+
+_FAR = 2  # standard deviations
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Model:
+    """A study whose programmes reproduce its base year. `elasticities` sets prior beside fitted."""
+
+    study: Study
+    elasticities: pd.DataFrame
+    warnings: tuple[str, ...]
+    _supply: Supply
+    _beliefs: Beliefs
+    _parameters: Floats
+    _fitted: Fitted
+
+    def __repr__(self) -> str:
+        return f"Calibrated model of {self.study!r}"
+
+    def _repr_html_(self) -> str:
+        national = self.elasticities[self.elasticities["place_level"] == "nation"].set_index("crop")
+        lines = ["National elasticity of area to the crop's own price.", *self.warnings]
+        return notebook_html(repr(self), lines, national[["prior", "fitted"]])
+
+
+def calibrate(study: Study, *, progress: Tick = no_progress) -> Model:
+    """Fit the behavioural costs to the study's priors. `progress` is called with 1 after each iteration."""
+    farms = Farms.of(study)
+    blocks, beliefs = lay_out(farms), read_beliefs(study, farms)
+    posterior = Posterior(farms, blocks, beliefs)
+    parameters = find_mode(posterior, tick=progress)
+    fitted = posterior.fitted(parameters)
+    table = _elasticities(farms, beliefs, fitted)
+    messages = _out_of_reach(table)
+    warn(messages)
+    supply = build_supply(farms, blocks, posterior, parameters, beliefs.rents.mean)
+    return Model(study, table, messages, supply, beliefs, parameters, fitted)
+
+
+def _elasticities(farms: Farms, beliefs: Beliefs, fitted: Fitted) -> pd.DataFrame:
+    crops = len(farms.crops)
+    grown = np.append(np.ones(crops, dtype=bool), by_zone_and_crop(farms, farms.area) > 0)
+    table = pd.DataFrame(
+        {
+            "place_level": np.repeat(["nation", *["zone"] * len(farms.zones)], crops),
+            "place": np.repeat([ALL, *farms.zones], crops),
+            "crop": farms.crops * (1 + len(farms.zones)),
+            "prior": np.append(beliefs.national.mean, beliefs.zonal.mean),
+            "fitted": np.append(fitted.national, fitted.zonal),
+            "prior_sd": np.append(beliefs.national.sd, beliefs.zonal.sd),
+        }
+    )
+    return table[grown].reset_index(drop=True)
+
+
+def _out_of_reach(table: pd.DataFrame) -> tuple[str, ...]:
+    far = table[(table["fitted"] - table["prior"]).abs() > _FAR * table["prior_sd"]]
+    if table["place"][table["place_level"] == "zone"].nunique() == 1:
+        far = far.drop_duplicates(["crop", "prior"])
+    cases = [
+        f"{crop}{'' if place == ALL else f' in {place}'} ({round(fitted, 2) + 0:.2f} against {prior:.2f})"
+        for place, crop, prior, fitted in far[["place", "crop", "prior", "fitted"]].itertuples(index=False)
+    ]
+    if not cases:
+        return ()
+    return (
+        f"The fitted elasticity is over {_FAR} sd from its prior for {listing(cases, 6)}. "
+        "A crop that fills most of its land cannot expand much, and one alone on it cannot move.",
+    )

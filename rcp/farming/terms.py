@@ -1,0 +1,63 @@
+"""The terms on which farmers work: every lever's value after a scenario's changes.
+
+Each lever is an array with a row for each activity (for land: each land) and a column for each variant
+of the scenario. A lever that all variants share has one column.
+"""
+
+import numpy as np
+
+from rcp.arrays import Bools, Floats
+from rcp.errors import refuse
+from rcp.farming.farms import Farms
+from rcp.study.scenario import TRANSFERS, Lever, Scenario
+from rcp.study.selection import Selector
+
+Terms = dict[Lever, Floats]
+
+
+def base_terms(farms: Farms) -> Terms:
+    levels: Terms = {
+        "subsidy": farms.subsidy,
+        "nitrogen_price": farms.nitrogen_price,
+        "crop_price": farms.price,
+        "yield": farms.yield_,
+        "cost": farms.cost,
+        "area_payment": np.zeros_like(farms.area),
+        "land": farms.land_area,
+    }
+    return {lever: values[:, None] for lever, values in levels.items()}
+
+
+def rows_of(farms: Farms, lever: Lever, activities: Bools) -> Bools:
+    """The lever's rows that belong to the selected activities, as a column."""
+    if lever == "land":
+        return np.isin(np.arange(len(farms.land_area)), farms.land[activities])[:, None]
+    return activities[:, None]
+
+
+def scenario_terms(farms: Farms, scenario: Scenario, selector: Selector) -> Terms:
+    terms = base_terms(farms)
+    for change in scenario.change:
+        before = terms[change.what]
+        if change.set is not None:
+            after = np.full_like(before, change.set)
+        else:
+            after = before + change.add if change.scale is None else before * change.scale
+        selected = rows_of(farms, change.what, selector.select(change.filters()))
+        terms[change.what] = np.where(selected, after, before)
+    for lever, values in terms.items():
+        # A negative transfer is a tax.
+        wrong = ~(np.abs(values) <= 1e30) | ((values < 0) & (lever not in TRANSFERS))
+        for row in np.flatnonzero(wrong)[:1]:
+            activity = int(np.argmax(farms.land == row) if lever == "land" else row)
+            message = f"makes the {lever} of {farms.describe(activity)} {values[row, 0]:,.6g}"
+            raise refuse(message, "Make the change smaller, or filter it.", f"scenario {scenario.name}")
+    return terms
+
+
+def variants(terms: Terms) -> int:
+    return max(values.shape[1] for values in terms.values())
+
+
+def same_terms(one: Terms, other: Terms) -> bool:
+    return all(np.array_equal(one[lever], other[lever]) for lever in one)

@@ -1,0 +1,14 @@
+"""`python -m rcp.iran DIR` derives the Iran study's tables anew, into a checkout or a copy from `rcp init`."""
+
+import argparse
+from pathlib import Path
+
+from rcp.iran.derive import derive
+
+if __name__ == "__main__":
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("folder", type=Path, help="its CSV files are overwritten")
+    folder = parser.parse_args().folder
+    if not (folder / "scenarios" / "abol.toml").is_file():
+        parser.error(f"{folder} is not a copy of the Iran study: make one with `rcp init`")
+    derive(folder)

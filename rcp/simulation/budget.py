@@ -1,0 +1,101 @@
+"""Find the one factor on a scenario's transfers at which, after farmers respond, they cost the budget."""
+
+from collections.abc import Callable
+
+import numpy as np
+from scipy.optimize.elementwise import find_root
+
+from rcp.arrays import Floats, Ints, ratio
+from rcp.display import amount
+from rcp.errors import SolveError, refuse
+from rcp.farming.farms import Farms
+from rcp.farming.terms import Terms
+from rcp.simulation.plan import Plan
+from rcp.simulation.solver import TOLERANCE
+
+_MOST_DOUBLINGS = 50
+
+
+def scaled_terms(plan: Plan, factors: Floats, variants: Ints) -> Terms:
+    """These variants' terms with their payments scaled. Taxes stay as they are."""
+    terms = {
+        lever: values if values.shape[1] == 1 else values[:, variants] for lever, values in plan.terms.items()
+    }
+    for lever in plan.budget_scales:
+        terms[lever] = np.where(terms[lever] > 0, terms[lever] * factors, terms[lever])
+    return terms
+
+
+def budget_factors(farms: Farms, plan: Plan, shares: Floats, outlay: Callable[[Terms], Floats]) -> Floats:
+    """`outlay` solves the model on given terms. There is one share and one factor for each variant."""
+    target, everything = shares * farms.outlay, np.arange(len(shares))
+
+    def excess(factors: Floats, variants: Ints) -> Floats:
+        return outlay(scaled_terms(plan, factors, variants)) - target[variants]
+
+    per_ha = {"subsidy": farms.nitrogen, "area_payment": np.ones_like(farms.area)}
+    unscaled_cost = sum(
+        (farms.area * per_ha[one]) @ np.maximum(0, plan.terms[one]) for one in plan.budget_scales
+    )
+    without = excess(np.zeros(len(shares)), everything)
+    slack = TOLERANCE * np.maximum(farms.outlay, np.abs(without))
+    _check_start(farms, plan, shares, without, slack, np.broadcast_to(unscaled_cost, shares.shape))
+
+    wanted = without < -slack
+    ceiling = np.broadcast_to(_free_nitrogen(farms, plan), shares.shape)
+    upper = np.minimum(1.1 * ratio(-without, unscaled_cost, 0), ceiling) * wanted
+    short = everything[wanted]
+    for doubling in range(_MOST_DOUBLINGS + 1):
+        if not len(short):
+            break
+        gap = excess(upper[short], short)
+        for variant in np.flatnonzero(
+            (gap < 0) & ((upper >= ceiling)[short] | (doubling == _MOST_DOUBLINGS))
+        )[:1]:
+            spent, budget = gap[variant] + target[short[variant]], target[short[variant]]
+            why = "with nitrogen made free" if doubling < _MOST_DOUBLINGS else "however large the payments"
+            raise SolveError(
+                f"the budget of {amount(budget)} cannot be spent: {why}, the outlay is {amount(spent)}. "
+                "Lower the share, or pay on more crops or regions."
+            )
+        short = short[gap < 0]
+        upper[short] = np.minimum(2 * upper[short], ceiling[short])
+
+    factors = np.zeros(len(shares))
+    if wanted.any():
+        tolerances = {"xrtol": 1e-14, "fatol": 1e-4 * slack[wanted].min()}
+        found = find_root(
+            excess, (factors[wanted], upper[wanted]), args=(everything[wanted],), tolerances=tolerances
+        )
+        if not (np.abs(found.f_x) <= slack[wanted]).all():
+            raise SolveError("no factor on the payments spends the budget exactly. Try another share.")
+        factors[wanted] = found.x
+    return factors
+
+
+def _check_start(
+    farms: Farms, plan: Plan, shares: Floats, without: Floats, slack: Floats, cost: Floats
+) -> None:
+    place = f"scenario {plan.name}, budget"
+    if farms.outlay == 0 and ((shares > 0) & (without == 0)).any():
+        remedy = "Remove [budget] and set the payment itself."
+        raise refuse("the baseline pays no subsidy, so a share of its outlay is nothing", remedy, place)
+    if ((without < -slack) & (cost == 0)).any():
+        message = f"cannot be met, because no {' or '.join(plan.budget_scales)} is left to scale"
+        raise refuse(message, "Keep or set one on some crop that uses it, or remove [budget].", place)
+    if (without > slack).any():
+        raise SolveError(
+            f"the budget cannot be met: the payments that it does not scale exceed it by {amount(without.max())}. "
+            "Raise the share, or lower those payments."
+        )
+
+
+def _free_nitrogen(farms: Farms, plan: Plan) -> Floats:
+    """The factor past which some farmer would be paid to use nitrogen."""
+    paid_for = (
+        (farms.nitrogen > 0) & (farms.subsidy <= farms.nitrogen_price) & ("subsidy" in plan.budget_scales)
+    )
+    factors = ratio(
+        plan.terms["nitrogen_price"][paid_for], np.maximum(0, plan.terms["subsidy"][paid_for]), np.inf
+    )
+    return np.asarray(factors.min(axis=0, initial=np.inf))

@@ -1,0 +1,100 @@
+"""Solve a plan: its budget outermost, then its markets and limits, then the regions."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from rcp.arrays import Floats, sum_by
+from rcp.calibration.supply import Supply
+from rcp.errors import SolveError
+from rcp.farming.hectare import best_hectare
+from rcp.farming.terms import Terms, variants
+from rcp.simulation.budget import budget_factors, scaled_terms
+from rcp.simulation.equilibrium import Equilibrium, Signals
+from rcp.simulation.plan import Plan
+from rcp.simulation.reaction import income
+from rcp.simulation.solver import allocate
+from rcp.simulation.verdict import check_limits, check_markets, check_yields
+
+
+@dataclass(frozen=True)
+class Solution:
+    """Arrays are [activity or land, variant]. With markets or limits there is one variant."""
+
+    plan: Plan
+    terms: Terms  # after the budget's factor
+    area: Floats
+    yield_: Floats
+    nitrogen: Floats
+    outlay: Floats
+    income: Floats
+    rent: Floats
+    residual: float
+    signals: Signals | None = None
+    price_shift: Floats | None = None  # [crop]: the national price less the base year's, with markets
+    budget_factor: Floats | None = None
+
+    @property
+    def consumer_surplus(self) -> float:
+        """Against the base year; zero while prices are fixed."""
+        if self.plan.demand is None or self.price_shift is None:
+            return 0.0
+        return float(self.plan.demand.surplus_change(self.price_shift).sum())
+
+
+def simulate(supply: Supply, plan: Plan) -> Solution:
+    farms = supply.farms
+    equilibrium = Equilibrium(supply, plan) if plan.demand or plan.caps else None
+
+    def solve(terms: Terms) -> Solution:
+        return _solve(supply, plan, terms, equilibrium)
+
+    try:
+        if plan.budget_share is None:
+            solution = solve(plan.terms)
+        else:
+            shares = np.broadcast_to(plan.budget_share, max(variants(plan.terms), len(plan.budget_share)))
+            factors = budget_factors(farms, plan, shares, lambda terms: solve(terms).outlay.sum(axis=0))
+            solution = replace(
+                solve(scaled_terms(plan, factors, np.arange(len(shares)))), budget_factor=factors
+            )
+        check_yields(farms, solution.area, solution.yield_)
+        if plan.caps:
+            check_limits(farms, plan.caps, solution.area[:, 0], solution.terms["land"][:, 0])
+        if plan.demand and solution.signals:
+            production = sum_by(farms.crop, solution.area * solution.yield_, len(farms.crops))
+            check_markets(farms, plan.demand, solution.signals.shift, production)
+    except SolveError as error:
+        raise SolveError(f"scenario {plan.name}: {error}") from error
+    return solution
+
+
+def _solve(supply: Supply, plan: Plan, terms: Terms, equilibrium: Equilibrium | None) -> Solution:
+    farms, signals, price_shift = supply.farms, None, None
+    if equilibrium is None:
+        hectare = best_hectare(farms, terms)
+        allocation = allocate(supply, hectare.margin_change, terms["land"])
+        earned = income(supply, hectare, allocation)
+    else:
+        reaction, signals = equilibrium.find(terms)
+        hectare, allocation = reaction.hectare, reaction.allocation
+        # A limit is a quota: its shadow price steers farmers, but they do not pay it.
+        charge = signals.charge[farms.region]
+        charged = charge[:, :1] * hectare.nitrogen + charge[:, 1:] * farms.water[:, None]
+        earned = income(supply, hectare, allocation) + allocation.area * charged
+        tonnes, crops = farms.area * farms.yield_, len(farms.crops)
+        decreed = sum_by(farms.crop, tonnes * (terms["crop_price"][:, 0] - farms.price), crops)
+        price_shift = signals.shift + decreed / sum_by(farms.crop, tonnes, crops)
+    return Solution(
+        plan=plan,
+        terms=terms,
+        area=allocation.area,
+        yield_=hectare.yield_,
+        nitrogen=hectare.nitrogen,
+        outlay=allocation.area * (terms["subsidy"] * hectare.nitrogen + terms["area_payment"]),
+        income=earned,
+        rent=allocation.rent,
+        residual=max(allocation.residual, signals.residual if signals else 0),
+        signals=signals,
+        price_shift=price_shift,
+    )
