@@ -2,12 +2,23 @@
 
 import math
 from collections.abc import Iterable
+from dataclasses import dataclass
 from html import escape
 
 import pandas as pd
 
 NOT_DEFINED = "–"
 _MAGNITUDES = ((1e12, "trillion"), (1e9, "billion"), (1e6, "million"))
+
+
+@dataclass(frozen=True)
+class TextTable:
+    """Cells ready to print. The first `text_columns` are words, the others numbers."""
+
+    title: str
+    header: list[str]
+    rows: list[list[str]]
+    text_columns: int = 1
 
 
 def magnitude(largest: float) -> tuple[float, str]:
@@ -36,9 +47,7 @@ def amount(value: float, unit: str = "", signed: bool = False) -> str:
     return " ".join(filter(None, [fixed(scaled, decimals, signed), word, unit]))
 
 
-def notebook_html(
-    title: str, lines: Iterable[str], table: pd.DataFrame, number_format: str = "{:,.2f}"
-) -> str:
+def notebook_html(title: str, lines: Iterable[str], table: pd.DataFrame, number_format: str = "{:,.2f}") -> str:
     paragraphs = "".join(f"<p>{escape(line)}</p>" for line in lines)
     body = table.to_html(float_format=number_format.format, na_rep=NOT_DEFINED, max_rows=60)
     # These classes keep MathJax away from dollar signs in users' text.

@@ -49,9 +49,7 @@ class Cells:
         items["total"] = everything
         place_codes, self._places = _stack(places)
         item_codes, self._items = _stack(items)
-        keys = np.concatenate(
-            [place * len(self._items) + item for place, item in product(place_codes, item_codes)]
-        )
+        keys = np.concatenate([place * len(self._items) + item for place, item in product(place_codes, item_codes)])
         # Each activity belongs to one cell of every kind: `cell` and `activity` list those memberships.
         self._keys, self.cell = np.unique(keys, return_inverse=True)
         self.activity = np.arange(len(keys)) % len(farms.area)
@@ -70,9 +68,7 @@ class Cells:
         amounts = [area, area * solution.yield_, area * solution.nitrogen, solution.outlay, solution.income]
         area, tonnes, nitrogen, subsidy, income = self.sum(np.hstack(amounts)).T
         per_ha = ratio(np.stack([tonnes, nitrogen, income]), area)
-        return np.stack(
-            [area, tonnes, per_ha[0], nitrogen / KG_PER_T, per_ha[1], subsidy, income, per_ha[2]], 1
-        )
+        return np.stack([area, tonnes, per_ha[0], nitrogen / KG_PER_T, per_ha[1], subsidy, income, per_ha[2]], 1)
 
     def keys(self, scenarios: Sequence[str], inner: dict[str, list[str]]) -> dict[str, Any]:
         """The key columns of a table with a row for each scenario, cell and position in `inner`."""

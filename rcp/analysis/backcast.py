@@ -41,15 +41,11 @@ def backcast(model: Model, later_study: str | Path) -> Backcast:
     present = later["area_ha"].notna().to_numpy()
     observed = later["area_ha"].fillna(0).to_numpy()
     land = sum_by(farms.land, observed, len(farms.land_area))
-    predicted = allocate(model._supply, _margin_change(farms, later, present)[:, None], land[:, None]).area[
-        :, 0
-    ]
+    predicted = allocate(model._supply, _margin_change(farms, later, present)[:, None], land[:, None]).area[:, 0]
     # Where land is gone, or has one crop, the answer was given with the question.
     scored = ((land > 0) & (np.bincount(farms.land) > 1))[farms.land]
     if not scored.any():
-        raise refuse(
-            "shares no land that has two crops with the base study", "Check its names.", str(later_study)
-        )
+        raise refuse("shares no land that has two crops with the base study", "Check its names.", str(later_study))
 
     areas = study.activities[ACTIVITY_KEYS].assign(
         base_ha=farms.area,
@@ -68,9 +64,7 @@ def backcast(model: Model, later_study: str | Path) -> Backcast:
         f"Activities not scored, because they are alone on their land or it is gone: {np.sum(~scored):,}."
         * (not scored.all()),
     ]
-    return Backcast(
-        areas=areas, scores=scores.rename_axis("measure").reset_index(), notes=tuple(filter(None, notes))
-    )
+    return Backcast(areas=areas, scores=scores.rename_axis("measure").reset_index(), notes=tuple(filter(None, notes)))
 
 
 def _later_activities(study: Study, path: Path) -> tuple[pd.DataFrame, pd.DataFrame]:
@@ -86,19 +80,13 @@ def _later_activities(study: Study, path: Path) -> tuple[pd.DataFrame, pd.DataFr
             ids = {name: names.find(name) for name in typed.unique()}
             if unknown := [name for name, id_ in ids.items() if id_ is None]:
                 shown = listing("(none)" if name == ALL else name for name in unknown)
-                warn(
-                    [
-                        f"{table.file}: not a {kind} of the base study, so left out: {shown}. {names.hint(unknown[0])}"
-                    ]
-                )
+                warn([f"{table.file}: not a {kind} of the base study, so left out: {shown}. {names.hint(unknown[0])}"])
             table.frame[kind] = typed.map({name: id_ or name for name, id_ in ids.items()})
         table.forbid_duplicates(ACTIVITY_KEYS)
     findings.raise_errors()
     if "currency" in dataset.model_fields_set and dataset.currency != study.currency:
         remedy = f"Give both years in {study.currency}."
-        raise refuse(
-            "is not the base study's currency", remedy, f"{path}/regions/dataset.toml", dataset.currency
-        )
+        raise refuse("is not the base study's currency", remedy, f"{path}/regions/dataset.toml", dataset.currency)
     warn(map(str, findings.warnings))
     later, wanted = (
         table.frame.set_index(ACTIVITY_KEYS),
@@ -119,8 +107,7 @@ def _margin_change(farms: Farms, later: pd.DataFrame, present: Bools) -> Floats:
     change = np.zeros_like(farms.area)
     for before, after in parts:
         totals = [
-            sum_by(farms.crop, np.where(present, one * farms.area, 0), len(farms.crops))
-            for one in (after, before)
+            sum_by(farms.crop, np.where(present, one * farms.area, 0), len(farms.crops)) for one in (after, before)
         ]
         change += np.where(present, after, before * ratio(totals[0], totals[1], 1)[farms.crop]) - before
     return change

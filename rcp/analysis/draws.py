@@ -112,9 +112,7 @@ def _run_draw(experiment: Experiment, number: int) -> Outcome:
     farms, beliefs, inputs = draw_inputs(experiment, number)
     blocks = lay_out(farms)
     posterior = Posterior(farms, blocks, beliefs)
-    supply = build_supply(
-        farms, blocks, posterior, find_mode(posterior, experiment.start), beliefs.rents.mean
-    )
+    supply = build_supply(farms, blocks, posterior, find_mode(posterior, experiment.start), beliefs.rents.mean)
     solved = {plan.name: simulate(supply, plan) for plan in experiment.plans}
     error = float(np.abs(solved[BASELINE].area[:, 0] / farms.area - 1).max())
     if not error <= TOLERANCE:
@@ -122,7 +120,5 @@ def _run_draw(experiment: Experiment, number: int) -> Outcome:
     base = experiment.cells.measure(solved[BASELINE])
     changes = [percent_change(base, experiment.cells.measure(solved[name])) for name in experiment.reforms]
     totals = {name: welfare(solution) for name, solution in solved.items()}
-    efficiencies = [
-        accounts(totals[name], totals[other])[-1, 0] for name, other in experiment.against.items()
-    ]
+    efficiencies = [accounts(totals[name], totals[other])[-1, 0] for name, other in experiment.against.items()]
     return Outcome(inputs, np.array(changes), np.array(efficiencies), error)

@@ -71,6 +71,4 @@ class Comparisons:
     def _same(self, one: Scenario, other: Scenario) -> bool:
         if (bool(one.markets), one.budget, one.limit) != (bool(other.markets), other.budget, other.limit):
             return False
-        return same_terms(
-            *(scenario_terms(self._farms, each, self._library.selector) for each in (one, other))
-        )
+        return same_terms(*(scenario_terms(self._farms, each, self._library.selector) for each in (one, other)))

@@ -76,9 +76,7 @@ def _factors(name: str, values: ArrayLike) -> Floats:
     except (TypeError, ValueError):
         factors = np.empty(0)
     if factors.ndim != 1 or not len(factors) or not ((factors >= 0) & (factors <= 1e30)).all():
-        raise refuse(
-            "needs factors of zero or more", "They scale the lever: 1 leaves it as it is.", "--vary", name
-        )
+        raise refuse("needs factors of zero or more", "They scale the lever: 1 leaves it as it is.", "--vary", name)
     return factors
 
 
@@ -101,12 +99,8 @@ def _step(name: str, selector: Selector) -> Change | Budget | Limit:
         if len(kinds) != 1:
             everything = Names.of(id_ for names in selector.catalogue.names.values() for id_ in names.ids)
             if kinds:
-                raise refuse(
-                    f"is both a {kinds[0]} and a {kinds[1]}", "Rename one of them.", "--vary", member
-                )
-            raise refuse(
-                "is no crop, group, region, zone or system", everything.hint(member), "--vary", member
-            )
+                raise refuse(f"is both a {kinds[0]} and a {kinds[1]}", "Rename one of them.", "--vary", member)
+            raise refuse("is no crop, group, region, zone or system", everything.hint(member), "--vary", member)
         filters.setdefault(f"{kinds[0]}s", []).append(member)
     step = {"what": lever, "scale": 1.0, **selector.resolve(filters, f"--vary {name}")}
     return parse_scenario(name, {"change": [step]}, f"--vary {name}").change[0]

@@ -71,9 +71,7 @@ class Results:
         """One variable for the nation, crops by scenarios."""
         return self._slice(variable, column, "nation", "crop", "item").reindex(self.crops["crop"])
 
-    def by_region(
-        self, variable: str, column: str = "change_pct", *, item: str | None = None
-    ) -> pd.DataFrame:
+    def by_region(self, variable: str, column: str = "change_pct", *, item: str | None = None) -> pd.DataFrame:
         """One variable, regions by scenarios: for all crops, or for the crop or group `item`."""
         level = "total"
         if item is not None:
@@ -98,9 +96,7 @@ class Results:
         rows = self.summary[self.summary["variable"] == variable]
         rows = rows[(rows["place_level"] == place_level) & (rows["item_level"] == item_level)]
         rows = rows if item is None else rows[rows["item"] == item]
-        return rows.pivot(index=index, columns="scenario", values=known(column, _COLUMNS, "column"))[
-            self.scenarios
-        ]
+        return rows.pivot(index=index, columns="scenario", values=known(column, _COLUMNS, "column"))[self.scenarios]
 
     def __repr__(self) -> str:
         return f"Results for {self.info['study']['name']}: {', '.join(self.scenarios)}"

@@ -61,6 +61,7 @@ def run(
             "scenarios": {name: records[name] for name in shown},
             "solved_for_comparison": {name: record for name, record in records.items() if name not in shown},
             "largest_optimality_residual": max(solution.residual for solution in solved.values()),
+            "has_boundaries": study._shapes is not None,
             "warnings": [*study.warnings, *model.warnings, *doubts],
         },
         _shapes=study._shapes,

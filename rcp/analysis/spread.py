@@ -19,9 +19,7 @@ def quantiles(values: Floats) -> dict[str, Floats]:
     found = {}
     for name, share in (("p05", 0.05), ("p50", 0.5), ("p95", 0.95)):
         position = share * np.maximum(0, defined - 1)
-        low, high = (
-            np.take_along_axis(ordered, at(position).astype(int)[None], 0)[0] for at in (np.floor, np.ceil)
-        )
+        low, high = (np.take_along_axis(ordered, at(position).astype(int)[None], 0)[0] for at in (np.floor, np.ceil))
         found[name] = low + (position % 1) * (high - low)
     return found
 

@@ -57,6 +57,7 @@ class _Sweep:
     ) -> None:
         study, library, farms = model.study, model.study._library, model._supply.farms
         self._supply = model._supply
+        self._labels = {"currency": study.currency, "note": "".join(study.notes[:1])}
         self._axes = read_axes(vary, library.selector)
         scenario = library.get(with_axes(library.get(wanted), self._axes))
         comparisons = Comparisons(library, farms, [scenario], counterfactual)
@@ -70,12 +71,8 @@ class _Sweep:
         for axis in self._axes:
             self._check(axis)
         # Prices, yields, costs and land are the world's doing, so the counterfactual lives through them too.
-        self._worldly = np.array(
-            [isinstance(a.step, Change) and a.step.what not in TRANSFERS for a in self._axes]
-        )
-        self._reference_welfare = (
-            None if self._worldly.any() else welfare(simulate(self._supply, self._reference))
-        )
+        self._worldly = np.array([isinstance(a.step, Change) and a.step.what not in TRANSFERS for a in self._axes])
+        self._reference_welfare = None if self._worldly.any() else welfare(simulate(self._supply, self._reference))
         one_by_one = any(plan.demand or plan.caps for plan in (self._plan, self._reference))
         self._width = 1 if one_by_one else max(1, _ENTRIES_AT_ONCE // len(farms.area))
 
@@ -85,9 +82,7 @@ class _Sweep:
         plan, lever, rows = self._plan, axis.step.what, self._rows[axis.name]
         if not plan.terms[lever][rows].any():
             remedy = "Start from a scenario that sets it."
-            raise refuse(
-                "is zero in this scenario, so scaling it changes nothing", remedy, "--vary", axis.name
-            )
+            raise refuse("is zero in this scenario, so scaling it changes nothing", remedy, "--vary", axis.name)
         if plan.budget_share is not None and lever in plan.budget_scales:
             untouched = (plan.terms[one][~rows | (one != lever)] for one in plan.budget_scales)
             if not any((values > 0).any() for values in untouched) and (plan.terms[lever][rows] >= 0).all():
@@ -102,28 +97,23 @@ class _Sweep:
             positions = np.unravel_index(np.arange(start, min(points, start + size)), shape)
             factors = np.stack([axis.factors[at] for axis, at in zip(self._axes, positions, strict=True)])
             with single_threaded():
-                parts = [
-                    self._solve(factors[:, at : at + self._width])
-                    for at in range(0, len(factors.T), self._width)
-                ]
-            yield pd.DataFrame(np.hstack(parts).T, columns=columns)
+                parts = [self._solve(factors[:, at : at + self._width]) for at in range(0, len(factors.T), self._width)]
+            batch = pd.DataFrame(np.hstack(parts).T, columns=columns)
+            batch.attrs.update(self._labels.items())
+            yield batch
 
     def _solve(self, factors: Floats) -> Floats:
         try:
             solution = simulate(self._supply, self._scaled(self._plan, factors))
             reference = self._reference_welfare
             if reference is None:
-                worlds, world = np.unique(
-                    np.where(self._worldly[:, None], factors, 1), axis=1, return_inverse=True
-                )
+                worlds, world = np.unique(np.where(self._worldly[:, None], factors, 1), axis=1, return_inverse=True)
                 plan = self._scaled(self._reference, worlds, worldly_only=True)
                 reference = welfare(simulate(self._supply, plan))[:, world.ravel()]
         except SolveError as error:
             if factors.shape[1] > 1:
                 return np.hstack([self._solve(point[:, None]) for point in factors.T])  # to name the point
-            point = ", ".join(
-                f"{axis.name}={at:g}" for axis, at in zip(self._axes, factors[:, 0], strict=True)
-            )
+            point = ", ".join(f"{axis.name}={at:g}" for axis, at in zip(self._axes, factors[:, 0], strict=True))
             raise SolveError(f"at {point}, {error}") from error
         policy = welfare(solution)
         return np.vstack([factors, _physical_totals(solution), policy[[1, 0]], accounts(policy, reference)])
@@ -150,7 +140,6 @@ class _Sweep:
 def _physical_totals(solution: Solution) -> Floats:
     area = solution.area
     tonnes, nitrogen = (
-        np.einsum("as,as->s", area, np.broadcast_to(rate, area.shape))
-        for rate in (solution.yield_, solution.nitrogen)
+        np.einsum("as,as->s", area, np.broadcast_to(rate, area.shape)) for rate in (solution.yield_, solution.nitrogen)
     )
     return np.stack([area.sum(axis=0), tonnes, nitrogen / KG_PER_T])

@@ -71,8 +71,7 @@ def fit_response(
             rows.append({"crop": own_crop, "zone": zone, **_fit(plots, label, confidence)})
         except InputError as error:
             refused += [
-                Problem(f"no curve for {label}: {one.message}", one.remedy, str(trials))
-                for one in error.problems
+                Problem(f"no curve for {label}: {one.message}", one.remedy, str(trials)) for one in error.problems
             ]
     if not rows:
         raise InputError(*refused)
@@ -105,9 +104,7 @@ def _read_trials(path: Path, crop: str | None) -> pd.DataFrame:
     elif crop is not None:
         names = Names.of(frame["crop"].tolist())
         if names.find(crop) is None:
-            findings.errors.append(
-                Problem("is not a crop in this file", names.hint(crop), table.file, value=crop)
-            )
+            findings.errors.append(Problem("is not a crop in this file", names.hint(crop), table.file, value=crop))
         table.frame = frame = frame[frame["crop"] == names.find(crop)]
     yields, column = table.numbers("yield_t_ha"), "yield_t_ha"
     table.flag(
@@ -139,9 +136,7 @@ def _fit(plots: pd.DataFrame, label: str, confidence: float) -> dict[str, float]
     errors = np.sqrt(np.diag(covariance))
     _, alpha, beta = estimate
     if beta * powers[2] >= -1e-9 * harvest.max():
-        message = (
-            f"it is not concave (beta = {beta:.3g}, standard error {errors[2]:.2g}), so it has no optimum"
-        )
+        message = f"it is not concave (beta = {beta:.3g}, standard error {errors[2]:.2g}), so it has no optimum"
         raise refuse(message, "Add plots at higher rates, where yield levels off.")
 
     quantile = stdtrit(freedom, (1 + confidence) / 2)

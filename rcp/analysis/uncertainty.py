@@ -59,9 +59,7 @@ def uncertainty(
     cells = Cells(farms, list(study.crops["group"]))
     if draws * len(reforms) * len(cells) * len(VARIABLES) > _MOST_STORED_VALUES:
         cells = Cells(farms, list(study.crops["group"]), with_regions=False)
-        notes.append(
-            "Ranges are for zones and the nation only: with this many draws, regions would not fit in memory."
-        )
+        notes.append("Ranges are for zones and the nation only: with this many draws, regions would not fit in memory.")
     stored = draws * len(reforms) * len(cells) * len(VARIABLES)
     limits.enforce(stored, _MOST_STORED_VALUES, "values to keep", "Use fewer draws or scenarios.")
     plans = [make_plan(study, farms, one) for one in comparisons.scenarios.values()]
@@ -88,9 +86,7 @@ def uncertainty(
     if not outcomes:
         raise SolveError(f"every draw failed. The first: {failures[0]['reason']}")
     if failures:
-        count = (
-            f"{len(failures):,} of {draws:,} draws failed and are not in the ranges, which may narrow them."
-        )
+        count = f"{len(failures):,} of {draws:,} draws failed and are not in the ranges, which may narrow them."
         notes.append(f"{count} The first: {failures[0]['reason']}")
     warn(notes[1:])
     return _summarise(
@@ -117,9 +113,7 @@ def _check_options(draws: int, seed: int, jobs: int | None, scheduler: str | Non
     ):
         if not isinstance(value, int | np.integer) or value < least:
             raise refuse("is not allowed", f"Give a whole number, {least} or more.", f"--{name}", str(value))
-    limits.enforce(
-        min(draws, 10**30), limits.DRAWS, "draws", "A few hundred settle a 5-95% range.", "--draws"
-    )
+    limits.enforce(min(draws, 10**30), limits.DRAWS, "draws", "A few hundred settle a 5-95% range.", "--draws")
     if jobs is not None and scheduler is not None:
         raise refuse("--jobs and --scheduler exclude each other", "Give one of them.")
 
@@ -130,16 +124,12 @@ def _spreads(spread: float | Mapping[str, float]) -> dict[str, float]:
         if (source := names.find(typed)) is None:
             raise refuse("is not an uncertain input", names.hint(typed), "--spread", typed)
         if not 0 <= factor <= _WIDEST_SPREAD:
-            raise refuse(
-                "is out of range", f"Give a factor from 0 to {_WIDEST_SPREAD}.", "--spread", str(factor)
-            )
+            raise refuse("is out of range", f"Give a factor from 0 to {_WIDEST_SPREAD}.", "--spread", str(factor))
         spreads[source] = float(factor)
     return spreads
 
 
-def _summarise(
-    experiment: Experiment, outcomes: list[Outcome], currency: str, info: dict[str, object]
-) -> Uncertainty:
+def _summarise(experiment: Experiment, outcomes: list[Outcome], currency: str, info: dict[str, object]) -> Uncertainty:
     changes = np.stack([one.changes for one in outcomes])
     efficiencies = np.stack([one.efficiencies for one in outcomes])
     flat, against = changes.reshape(len(outcomes), -1), experiment.against
@@ -150,9 +140,7 @@ def _summarise(
         for position, name in enumerate(experiment.reforms)
         for variable in ("production", "nitrogen", "income")
     }
-    explained |= {
-        (name, "transfer_efficiency"): one for name, one in zip(against, efficiencies.T, strict=True)
-    }
+    explained |= {(name, "transfer_efficiency"): one for name, one in zip(against, efficiencies.T, strict=True)}
     names = experiment.input_names()
     inputs = pd.DataFrame([one.inputs for one in outcomes], columns=pd.MultiIndex.from_tuples(names))
     inputs = inputs[[name for name in names if experiment.spreads[name[0]] > 0]]

@@ -56,13 +56,9 @@ class Posterior:
         self.zones = Zones(farms)
         self.scales = self.zones.scales(beliefs.zonal.mean)
         columns = padded(self.scales), padded(farms.revenue), padded(farms.crop)
-        self._pieces = [
-            self._piece(block, *(column[block.activities] for column in columns)) for block in blocks
-        ]
+        self._pieces = [self._piece(block, *(column[block.activities] for column in columns)) for block in blocks]
         self._area = by_zone_and_crop(farms, farms.area)
-        self._shocks = [
-            padded(best_hectare(farms, one.terms).margin_change[:, 0]) for one in beliefs.responses
-        ]
+        self._shocks = [padded(best_hectare(farms, one.terms).margin_change[:, 0]) for one in beliefs.responses]
         self._root = None if beliefs.centre is None else np.linalg.cholesky(beliefs.centre)
 
     def _piece(self, block: Block, scale: Floats, revenue: Floats, crop: Ints) -> _Piece:
@@ -99,13 +95,9 @@ class Posterior:
             slots = piece.block.activities
             moved[0, slots] = np.einsum("rij,rij->ri", projection, piece.own_price)
             for row, shock in enumerate(self._shocks, 1):
-                moved[row, slots] = piece.scale * np.einsum(
-                    "rij,rj->ri", projection, piece.scale * shock[slots]
-                )
+                moved[row, slots] = piece.scale * np.einsum("rij,rj->ri", projection, piece.scale * shock[slots])
         own, national_area = by_zone_and_crop(farms, moved[0, :-1]), self._area.sum(axis=0)
-        responses = [
-            100 * sum_by(farms.crop, row[:-1], len(farms.crops)) / national_area for row in moved[1:]
-        ]
+        responses = [100 * sum_by(farms.crop, row[:-1], len(farms.crops)) / national_area for row in moved[1:]]
         return Fitted(own.sum(axis=0) / national_area, ratio(own, self._area), responses)
 
     def __call__(self, parameters: Floats) -> tuple[float, Floats]:
@@ -116,9 +108,7 @@ class Posterior:
         national, by_national = beliefs.national.misfit(fitted.national)
         zonal, by_zonal = beliefs.zonal.misfit(fitted.zonal, 1 / len(farms.zones))
         value = national + zonal
-        own_weight = padded(
-            (by_national / national_area + ratio(by_zonal, self._area, 0))[farms.zone, farms.crop]
-        )
+        own_weight = padded((by_national / national_area + ratio(by_zonal, self._area, 0))[farms.zone, farms.crop])
         shock_weights = []
         for response, modelled in zip(beliefs.responses, fitted.responses, strict=True):
             misfit, by_response = response.observed.misfit(modelled)
@@ -130,9 +120,7 @@ class Posterior:
             slots = piece.block.activities
             weights = own_weight[slots][:, :, None] * piece.own_price
             for weight, shock in zip(shock_weights, self._shocks, strict=True):
-                weights += (piece.scale * weight[slots])[:, :, None] * (piece.scale * shock[slots])[
-                    :, None, :
-                ]
+                weights += (piece.scale * weight[slots])[:, :, None] * (piece.scale * shock[slots])[:, None, :]
             sandwich = projection @ weights @ projection
             by_matrix -= sum_by(piece.entries, sandwich, by_matrix.size).reshape(by_matrix.shape)
         by_matrix = by_matrix + _transposed(by_matrix)

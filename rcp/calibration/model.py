@@ -49,7 +49,7 @@ def calibrate(study: Study, *, progress: Tick = no_progress) -> Model:
     parameters = find_mode(posterior, tick=progress)
     fitted = posterior.fitted(parameters)
     table = _elasticities(farms, beliefs, fitted)
-    messages = _out_of_reach(table)
+    messages = _out_of_reach(table, bool(beliefs.responses))
     warn(messages)
     supply = build_supply(farms, blocks, posterior, parameters, beliefs.rents.mean)
     return Model(study, table, messages, supply, beliefs, parameters, fitted)
@@ -71,7 +71,7 @@ def _elasticities(farms: Farms, beliefs: Beliefs, fitted: Fitted) -> pd.DataFram
     return table[grown].reset_index(drop=True)
 
 
-def _out_of_reach(table: pd.DataFrame) -> tuple[str, ...]:
+def _out_of_reach(table: pd.DataFrame, has_responses: bool) -> tuple[str, ...]:
     far = table[(table["fitted"] - table["prior"]).abs() > _FAR * table["prior_sd"]]
     if table["place"][table["place_level"] == "zone"].nunique() == 1:
         far = far.drop_duplicates(["crop", "prior"])
@@ -81,7 +81,7 @@ def _out_of_reach(table: pd.DataFrame) -> tuple[str, ...]:
     ]
     if not cases:
         return ()
-    return (
-        f"The fitted elasticity is over {_FAR} sd from its prior for {listing(cases, 6)}. "
-        "A crop that fills most of its land cannot expand much, and one alone on it cannot move.",
-    )
+    reason = "A crop that fills most of its land cannot expand much, and one alone on it cannot move."
+    if has_responses:
+        reason = "The responses in the priors pull it there, or the crop has little room on its land."
+    return (f"The fitted elasticity is over {_FAR} sd from its prior for {listing(cases, 6)}. {reason}",)

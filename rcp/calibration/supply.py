@@ -64,9 +64,7 @@ class Supply:
                 yield Programme(int(region), activities, lands, (quadratic + quadratic.T) / 2, uses)
 
 
-def build_supply(
-    farms: Farms, blocks: list[Block], posterior: Posterior, parameters: Floats, rent: Floats
-) -> Supply:
+def build_supply(farms: Farms, blocks: list[Block], posterior: Posterior, parameters: Floats, rent: Floats) -> Supply:
     count, total = len(farms.area), len(farms.area) + len(rent)
     money = np.maximum.reduceat(farms.revenue, np.unique(farms.region, return_index=True)[1])
     level_unit = np.concatenate([farms.area, money[farms.land_region]])

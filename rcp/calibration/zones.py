@@ -32,9 +32,7 @@ class Zones:
     def scales(self, elasticities: Floats) -> Floats:
         """t for each activity, given the prior elasticity by zone and crop."""
         farms, count = self._farms, int(self._member.max()) + 1
-        revenue = sum_by(self._member, farms.area * farms.revenue, count) / sum_by(
-            self._member, farms.area, count
-        )
+        revenue = sum_by(self._member, farms.area * farms.revenue, count) / sum_by(self._member, farms.area, count)
         return np.asarray(np.sqrt(farms.area * elasticities[farms.zone, farms.crop] / revenue[self._member]))
 
     def entries(self, block: Block) -> Ints:

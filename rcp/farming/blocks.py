@@ -48,9 +48,7 @@ def lay_out(farms: Farms) -> list[Block]:
         activities, real = _slots(widths, regions)
         lands, real_lands = _slots(land_counts, regions)
         uses = land[activities][:, None, :] == lands[:, :, None]
-        blocks.append(
-            Block(regions, activities, lands, real, real_lands, areas[activities], uses.astype(float))
-        )
+        blocks.append(Block(regions, activities, lands, real, real_lands, areas[activities], uses.astype(float)))
     return blocks
 
 

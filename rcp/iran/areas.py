@@ -56,14 +56,10 @@ def _fit_group(group: str, crops: pd.DataFrame) -> tuple[pd.DataFrame, pd.DataFr
             seed.loc[region, crop], known.loc[region, crop] = 0, hectares
 
     def fit(start: Floats) -> Floats:
-        return _fit_tilted(
-            start, known.to_numpy(), area, crop_area, tonnes, yields, _TILT.get(group, _USUAL_TILT)
-        )
+        return _fit_tilted(start, known.to_numpy(), area, crop_area, tonnes, yields, _TILT.get(group, _USUAL_TILT))
 
     first = fit(seed.to_numpy())
-    sliver = (first < np.maximum(_SLIVER_HA, _SLIVER_SHARE * area[:, None])) & (
-        first < first.max(1, keepdims=True)
-    )
+    sliver = (first < np.maximum(_SLIVER_HA, _SLIVER_SHARE * area[:, None])) & (first < first.max(1, keepdims=True))
     fitted = fit(seed.to_numpy() * ~sliver)
     production = fit_margins(fitted * yields, tonnes, crop_tonnes)
     return pd.DataFrame(fitted, seed.index, seed.columns), pd.DataFrame(production, seed.index, seed.columns)
@@ -93,9 +89,7 @@ def _fit_tilted(
     raise ValueError("the tilt does not settle")
 
 
-def _split_systems(
-    crop: pd.DataFrame, area: "pd.Series[float]", production: "pd.Series[float]"
-) -> pd.DataFrame:
+def _split_systems(crop: pd.DataFrame, area: "pd.Series[float]", production: "pd.Series[float]") -> pd.DataFrame:
     """A province's yield tells its irrigated share; all shares then shift to give the national one."""
     national, advantage = float(crop["irrigated_share"].iloc[0]), float(crop["irrigated_yield_ratio"].iloc[0])
     hectares, yields = area.to_numpy(), (production / area).to_numpy()
@@ -104,9 +98,7 @@ def _split_systems(
         rainfed_yield = production.sum() / area.sum() / (1 + national * (advantage - 1))
         told = (yields / rainfed_yield - 1) / (advantage - 1)
         odds = logit(np.clip(told, _LEAST_SYSTEM_SHARE, 1 - _LEAST_SYSTEM_SHARE))
-        share = expit(
-            odds + brentq(lambda by: np.average(expit(odds + by), weights=hectares) - national, -5, 5)
-        )
+        share = expit(odds + brentq(lambda by: np.average(expit(odds + by), weights=hectares) - national, -5, 5))
         share = np.where(np.minimum(share, 1 - share) * hectares < _LEAST_SYSTEM_HA, share.round(), share)
     else:
         advantage = 1

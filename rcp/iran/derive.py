@@ -29,9 +29,7 @@ def derive(root: Path) -> None:
     """Write every CSV file of the study into `root`, which must already hold scenarios/abol.toml."""
     crops = published.crops()
     activities, curves = price_activities(reconstruct().round({"area_ha": 1, "yield_t_ha": 5}))
-    curve_source = (
-        f"assumed: beta from the fall under abol in {published.PAPER} Table 2; alpha from the urea price"
-    )
+    curve_source = f"assumed: beta from the fall under abol in {published.PAPER} Table 2; alpha from the urea price"
     observed = published.results("abol")["area_pct"][crops.index]
     tables = {
         "regions/activities": activities.sort_values("region", kind="stable"),
@@ -40,9 +38,7 @@ def derive(root: Path) -> None:
         "regions/markets": _markets(crops),
         "priors/nitrogen": curves.assign(source=curve_source),
         "priors/elasticities": _elasticities(crops, 1 / 4, "sd assumed a quarter of it"),
-        "priors/published/elasticities": _elasticities(
-            crops, 3, "sd assumed 3 times it so that responses decide"
-        ),
+        "priors/published/elasticities": _elasticities(crops, 3, "sd assumed 3 times it so that responses decide"),
         "priors/published/responses": pd.DataFrame(
             {"scenario": "abol", "crop": crops.index, "area_change_pct": observed.to_numpy(), "sd": 0.3}
         ).assign(source=f"model results in {published.PAPER} Table 2 (not observations); sd assumed"),
@@ -70,11 +66,7 @@ def _regions() -> pd.DataFrame:
 
 
 def _markets(crops: pd.DataFrame) -> pd.DataFrame:
-    trade = (
-        crops["imports_kt"]
-        .notna()
-        .map({True: "trade: FAOSTAT 2014-2016", False: "trade: not found so taken as 0"})
-    )
+    trade = crops["imports_kt"].notna().map({True: "trade: FAOSTAT 2014-2016", False: "trade: not found so taken as 0"})
     columns = {
         "market": crops["group"].isin(_FIXED_PRICE_GROUPS).map({True: "fixed", False: "closed"}),
         "imports_t": 1000 * crops["imports_kt"],
@@ -87,9 +79,7 @@ def _markets(crops: pd.DataFrame) -> pd.DataFrame:
 
 def _elasticities(crops: pd.DataFrame, relative_sd: float, remark: str) -> pd.DataFrame:
     mean = crops["area_elasticity"]
-    return pd.DataFrame(
-        {"mean": mean, "sd": relative_sd * mean, "source": f"{_IMPACT}; {remark}"}
-    ).reset_index()
+    return pd.DataFrame({"mean": mean, "sd": relative_sd * mean, "source": f"{_IMPACT}; {remark}"}).reset_index()
 
 
 def _fit_rents(root: Path, priors: str | None, income: float) -> None:

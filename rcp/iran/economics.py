@@ -35,9 +35,7 @@ def _price_crop(frame: pd.DataFrame, facts: "pd.Series[float]", fall: float) -> 
     rate = _nitrogen_rates(frame, mean_rate, slope, beta).round(3)
     nitrogen_price = published.NET_NITROGEN_PRICE + subsidy
     shape = frame["yield_t_ha"].to_numpy() ** _RISE_WITH_YIELD
-    other_cost = (
-        (1000 * facts["cost_kirr_ha"] - nitrogen_price * mean_rate) * shape / np.average(shape, weights=area)
-    )
+    other_cost = (1000 * facts["cost_kirr_ha"] - nitrogen_price * mean_rate) * shape / np.average(shape, weights=area)
     return frame.assign(
         price_per_t=price,
         cost_per_ha=(other_cost + nitrogen_price * rate).round(),
@@ -52,9 +50,7 @@ def _nitrogen_rates(frame: pd.DataFrame, mean_rate: float, slope: float, beta: f
     """One rate for each zone and system, held down where its poorest field would yield nothing without it."""
     area = frame["area_ha"].to_numpy()
     cells = frame.assign(tonnes=frame["area_ha"] * frame["yield_t_ha"]).groupby(_CURVE_KEYS)
-    shape = (
-        cells["tonnes"].transform("sum") / cells["area_ha"].transform("sum")
-    ).to_numpy() ** _RISE_WITH_YIELD
+    shape = (cells["tonnes"].transform("sum") / cells["area_ha"].transform("sum")).to_numpy() ** _RISE_WITH_YIELD
     owed = (1 - _LEAST_UNFERTILIZED) * KG_PER_T * cells["yield_t_ha"].transform("min").to_numpy()
     most = (slope - np.sqrt(slope**2 - 4 * beta * owed)) / (2 * beta)  # solves slope n - beta n² = owed
     level = brentq(lambda one: np.average(np.minimum(one * shape, most), weights=area) - mean_rate, 0, 1e6)

@@ -61,27 +61,20 @@ def read_grid(path: Path, label: str, known: Mapping[str, str], findings: Findin
 def _records(text: str, separator: str, label: str, strict: bool) -> Iterator[Sequence[Cell]]:
     if strict and '" ' in text:
         text = re.sub(f'(?<=[^{separator}\\s"])" +(?={re.escape(separator)}|\r|\n|$)', '"', text)
-    reader = csv.reader(
-        io.StringIO(text, newline=""), delimiter=separator, skipinitialspace=True, strict=strict
-    )
+    reader = csv.reader(io.StringIO(text, newline=""), delimiter=separator, skipinitialspace=True, strict=strict)
     row = 0
     try:
         for record in reader:
             row += 1
             yield record
     except csv.Error as error:
-        problem = Problem(
-            f"cannot be split into cells ({error})", 'Look for a stray " there.', label, row + 1
-        )
+        problem = Problem(f"cannot be split into cells ({error})", 'Look for a stray " there.', label, row + 1)
         raise InputError(problem) from error
 
 
 def _find_header(rows: Sequence[Sequence[Cell]], known: Mapping[str, str]) -> tuple[int, int]:
     """The count of known titles in the row that has most, and that row's position."""
-    counts = [
-        len({known.get(column_key(as_text(cell))) for cell in row} - {None})
-        for row in rows[:_ROWS_ABOVE_HEADER]
-    ]
+    counts = [len({known.get(column_key(as_text(cell))) for cell in row} - {None}) for row in rows[:_ROWS_ABOVE_HEADER]]
     return (max(counts), counts.index(max(counts))) if counts else (0, 0)
 
 

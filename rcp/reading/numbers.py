@@ -89,8 +89,7 @@ def parse_columns(columns: Mapping[str, Sequence[Cell]], comma_separated: bool) 
             return {name: Numbers(values) for name, values in quick.items() if values is not None}
 
     readings = {
-        name: {cell: _readings(cell, name.endswith("_pct")) for cell in set(cells)}
-        for name, cells in columns.items()
+        name: {cell: _readings(cell, name.endswith("_pct")) for cell in set(cells)} for name, cells in columns.items()
     }
     marks = {
         name: {mark for found in by_cell.values() if len(found) == 1 for mark in found}

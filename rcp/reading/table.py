@@ -102,9 +102,7 @@ class Table:
             rows = self.frame.index.to_series()
             first = rows.groupby([self.frame[key] for key in keys]).transform("min")
             message = f"repeats the {listing(keys)} of an earlier row"
-            self.flag(
-                repeated, keys[0], message, lambda row: f"Merge it with row {first[row]}, or remove one."
-            )
+            self.flag(repeated, keys[0], message, lambda row: f"Merge it with row {first[row]}, or remove one.")
 
 
 def read_table(path: Path, label: str, columns: Sequence[Column], findings: Findings) -> Table | None:
@@ -121,9 +119,7 @@ def read_table(path: Path, label: str, columns: Sequence[Column], findings: Find
         name: [row[position] if position < len(row) else "" for row in grid.rows.values()]
         for name, position in positions.items()
     }
-    table = Table(
-        label, pd.DataFrame(cells, index=pd.Index(list(grid.rows), dtype=int), dtype=object), findings
-    )
+    table = Table(label, pd.DataFrame(cells, index=pd.Index(list(grid.rows), dtype=int), dtype=object), findings)
     _check_row_lengths(grid, table, max(positions.values()) + 1)
     numeric = {one.name: cells[one.name] for one in columns if one.numeric and one.name in cells}
     numbers = parse_columns(numeric, comma_separated=grid.separator == ",")
@@ -148,9 +144,7 @@ def _locate_columns(
         if name is None:
             extra.append(title)
         elif positions.setdefault(name, position) != position:
-            problems.append(
-                Problem("appears twice", "Keep one of the two.", label, grid.header_row, name, title)
-            )
+            problems.append(Problem("appears twice", "Keep one of the two.", label, grid.header_row, name, title))
     extra_names = Names.of(extra)
     for column in columns:
         if column.name in positions:
@@ -161,9 +155,7 @@ def _locate_columns(
             remedy = rename if close else "Add it."
             problems.append(Problem("the column is missing", remedy, label, grid.header_row, column.name))
         elif close:
-            findings.warnings.append(
-                Problem("is not a known column", rename, label, grid.header_row, value=close)
-            )
+            findings.warnings.append(Problem("is not a known column", rename, label, grid.header_row, value=close))
     if problems:
         raise InputError(*problems)
     if extra_names.ids:
@@ -182,9 +174,7 @@ def _drop_other_rows(
         if cell not in kinds:
             text = as_text(cell).casefold().replace("ك", "ک")
             patterns = {"total": _TOTAL_LABEL.fullmatch, "subtotal": _SUBTOTAL_LABEL.fullmatch}
-            kinds[cell] = next(
-                (name for name, match in patterns.items() if match(text)), "name" if text else ""
-            )
+            kinds[cell] = next((name for name, match in patterns.items() if match(text)), "name" if text else "")
         return kinds[cell]
 
     dropped = []
@@ -217,9 +207,7 @@ def _check_row_lengths(grid: Grid, table: Table, needed: int) -> None:
     lengths = np.array([len(row) for row in grid.rows.values()], dtype=int)
     # An empty last cell can be the one that was pushed out, unless every row ends in a separator.
     uniform = len(lengths) > 1 and lengths.min() == lengths.max()
-    long = [
-        len(row) > width and (not uniform or any(map(as_text, row[width:]))) for row in grid.rows.values()
-    ]
+    long = [len(row) > width and (not uniform or any(map(as_text, row[width:]))) for row in grid.rows.values()]
     remedy = f"Put quotes round any cell that holds a '{grid.separator}', or add the missing title."
     table.flag(long, "", "has more cells than the header", remedy)
     remedy = "The missing ones are read as empty: check that the others stand under the right titles."
@@ -228,9 +216,7 @@ def _check_row_lengths(grid: Grid, table: Table, needed: int) -> None:
 
 def _take_text(table: Table, column: Column, cells: list[Cell]) -> None:
     texts = {cell: "" if (text := as_text(cell)) in DASHES else text for cell in set(cells)}
-    values = table.frame[column.name] = pd.Series(
-        [texts[cell] for cell in cells], table.frame.index, dtype=str
-    )
+    values = table.frame[column.name] = pd.Series([texts[cell] for cell in cells], table.frame.index, dtype=str)
     if column.kind == "key":
         faulty = values.isin(["#ERROR", "#FORMULA NEVER CALCULATED", "#N/A", "#REF!", "#VALUE!", "#NAME?"])
         table.flag(faulty, column.name, "is a spreadsheet error", "Mend the formula and save the file again.")
@@ -243,9 +229,7 @@ def _take_text(table: Table, column: Column, cells: list[Cell]) -> None:
 def _take_numbers(table: Table, column: Column, numbers: Numbers) -> None:
     name, values = column.name, numbers.values
     typed = table.typed[name]
-    table.flag(
-        typed.isin(numbers.unreadable), name, "is not a finite number", "Write a number alone, as in 1250.5."
-    )
+    table.flag(typed.isin(numbers.unreadable), name, "is not a finite number", "Write a number alone, as in 1250.5.")
     table.flag(
         typed.isin(numbers.ambiguous),
         name,

@@ -18,9 +18,7 @@ _MARKS = (
     (codecs.BOM_UTF16_LE, "utf-16"),
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
-_INVISIBLE = re.compile(
-    "[\x00-\x08\x0e-\x1b\x7f-\x9f\xad\u061c\u200b\u200e\u200f\u202a-\u202e\u2060-\u2069\ufeff]"
-)
+_INVISIBLE = re.compile("[\x00-\x08\x0e-\x1b\x7f-\x9f\xad\u061c\u200b\u200e\u200f\u202a-\u202e\u2060-\u2069\ufeff]")
 
 
 def tidy(text: str) -> str:
@@ -63,9 +61,7 @@ def _decode_code_page(data: bytes, label: str, findings: Findings) -> str:
     foreign = sorted(word for word in words if not word.isascii())
     persian = [word for word in foreign if len(word) > 1 and min(word) > 127]
     western = [word for word in foreign if min(word) < 128]
-    has_utf8 = any(
-        not word.isascii() and len(word) > 3 and _is_utf8(word) for word in re.split(rb"[,;\s]", data)
-    )
+    has_utf8 = any(not word.isascii() and len(word) > 3 and _is_utf8(word) for word in re.split(rb"[,;\s]", data))
     # Windows-1256 holds the French accents too, so the two kinds of word can share a file.
     conflict = persian and any(word.decode("cp1256") != word.decode("cp1252", "replace") for word in western)
     if conflict or has_utf8:

@@ -16,9 +16,7 @@ from rcp.reading.numbers import Cell
 _REFERENCE = re.compile(rb"""<(?:\w+:)?c\s[^>]*?\br=["']([A-Z]+)(\d+)["']""")
 _CELL_START = rb"""<(?:\w+:)?c\s[^>]*?\br="([A-Z]+)(\d+)"[^>]*"""
 _ERROR_CELL = re.compile(rb'<(?:\w+:)?c\s(?=[^>]*\bt="e")[^>]*?\br="([A-Z]+)(\d+)"')
-_FORMULA_WITHOUT_VALUE = re.compile(
-    _CELL_START + rb'(?<!t="str")><f\b[^>]*(?:/>|>[^<]*</f>)(?:<v ?/>|<v></v>)?</c>'
-)
+_FORMULA_WITHOUT_VALUE = re.compile(_CELL_START + rb'(?<!t="str")><f\b[^>]*(?:/>|>[^<]*</f>)(?:<v ?/>|<v></v>)?</c>')
 _SHRINK = "Copy the table alone into a new workbook, or save it as CSV."
 
 
@@ -32,9 +30,7 @@ def read_sheets(data: bytes, label: str) -> dict[str, list[list[Cell]]]:
             faults = {name: _inspect(archive.read(part), label) for name, part in _sheet_parts(archive)}
         book = CalamineWorkbook.from_filelike(io.BytesIO(data))
         visible = [sheet.name for sheet in book.sheets_metadata if sheet.visible == SheetVisibleEnum.Visible]
-        return {
-            name: _cells(book.get_sheet_by_name(name), faults[name]) for name in visible if name in faults
-        }
+        return {name: _cells(book.get_sheet_by_name(name), faults[name]) for name in visible if name in faults}
     except (
         zipfile.BadZipFile,
         zlib.error,

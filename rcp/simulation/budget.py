@@ -18,9 +18,7 @@ _MOST_DOUBLINGS = 50
 
 def scaled_terms(plan: Plan, factors: Floats, variants: Ints) -> Terms:
     """These variants' terms with their payments scaled. Taxes stay as they are."""
-    terms = {
-        lever: values if values.shape[1] == 1 else values[:, variants] for lever, values in plan.terms.items()
-    }
+    terms = {lever: values if values.shape[1] == 1 else values[:, variants] for lever, values in plan.terms.items()}
     for lever in plan.budget_scales:
         terms[lever] = np.where(terms[lever] > 0, terms[lever] * factors, terms[lever])
     return terms
@@ -34,9 +32,7 @@ def budget_factors(farms: Farms, plan: Plan, shares: Floats, outlay: Callable[[T
         return outlay(scaled_terms(plan, factors, variants)) - target[variants]
 
     per_ha = {"subsidy": farms.nitrogen, "area_payment": np.ones_like(farms.area)}
-    unscaled_cost = sum(
-        (farms.area * per_ha[one]) @ np.maximum(0, plan.terms[one]) for one in plan.budget_scales
-    )
+    unscaled_cost = sum((farms.area * per_ha[one]) @ np.maximum(0, plan.terms[one]) for one in plan.budget_scales)
     without = excess(np.zeros(len(shares)), everything)
     slack = TOLERANCE * np.maximum(farms.outlay, np.abs(without))
     _check_start(farms, plan, shares, without, slack, np.broadcast_to(unscaled_cost, shares.shape))
@@ -49,9 +45,7 @@ def budget_factors(farms: Farms, plan: Plan, shares: Floats, outlay: Callable[[T
         if not len(short):
             break
         gap = excess(upper[short], short)
-        for variant in np.flatnonzero(
-            (gap < 0) & ((upper >= ceiling)[short] | (doubling == _MOST_DOUBLINGS))
-        )[:1]:
+        for variant in np.flatnonzero((gap < 0) & ((upper >= ceiling)[short] | (doubling == _MOST_DOUBLINGS)))[:1]:
             spent, budget = gap[variant] + target[short[variant]], target[short[variant]]
             why = "with nitrogen made free" if doubling < _MOST_DOUBLINGS else "however large the payments"
             raise SolveError(
@@ -64,18 +58,14 @@ def budget_factors(farms: Farms, plan: Plan, shares: Floats, outlay: Callable[[T
     factors = np.zeros(len(shares))
     if wanted.any():
         tolerances = {"xrtol": 1e-14, "fatol": 1e-4 * slack[wanted].min()}
-        found = find_root(
-            excess, (factors[wanted], upper[wanted]), args=(everything[wanted],), tolerances=tolerances
-        )
+        found = find_root(excess, (factors[wanted], upper[wanted]), args=(everything[wanted],), tolerances=tolerances)
         if not (np.abs(found.f_x) <= slack[wanted]).all():
             raise SolveError("no factor on the payments spends the budget exactly. Try another share.")
         factors[wanted] = found.x
     return factors
 
 
-def _check_start(
-    farms: Farms, plan: Plan, shares: Floats, without: Floats, slack: Floats, cost: Floats
-) -> None:
+def _check_start(farms: Farms, plan: Plan, shares: Floats, without: Floats, slack: Floats, cost: Floats) -> None:
     place = f"scenario {plan.name}, budget"
     if farms.outlay == 0 and ((shares > 0) & (without == 0)).any():
         remedy = "Remove [budget] and set the payment itself."
@@ -92,10 +82,6 @@ def _check_start(
 
 def _free_nitrogen(farms: Farms, plan: Plan) -> Floats:
     """The factor past which some farmer would be paid to use nitrogen."""
-    paid_for = (
-        (farms.nitrogen > 0) & (farms.subsidy <= farms.nitrogen_price) & ("subsidy" in plan.budget_scales)
-    )
-    factors = ratio(
-        plan.terms["nitrogen_price"][paid_for], np.maximum(0, plan.terms["subsidy"][paid_for]), np.inf
-    )
+    paid_for = (farms.nitrogen > 0) & (farms.subsidy <= farms.nitrogen_price) & ("subsidy" in plan.budget_scales)
+    factors = ratio(plan.terms["nitrogen_price"][paid_for], np.maximum(0, plan.terms["subsidy"][paid_for]), np.inf)
     return np.asarray(factors.min(axis=0, initial=np.inf))

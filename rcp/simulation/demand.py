@@ -27,9 +27,7 @@ class Demand:
             return markets[name].to_numpy(dtype=float)
 
         price, traded = column("price_per_t"), (markets["market"] == "traded").to_numpy()
-        export, import_ = (
-            np.where(traded, column(f"{way}_price_per_t"), np.nan) for way in ("export", "import")
-        )
+        export, import_ = (np.where(traded, column(f"{way}_price_per_t"), np.nan) for way in ("export", "import"))
         return cls(
             clears=(markets["market"] != "fixed").to_numpy(),
             price=price,

@@ -47,9 +47,7 @@ class Equilibrium:
         revenue = sum_by(farms.region, farms.area * farms.revenue, len(farms.regions))
         use = resource_use(farms, farms.area, farms.nitrogen)
         self._regional_box = _charge_box(self._caps.regional, use, revenue)
-        self._box = self._with_prices(
-            _charge_box(self._caps.national[None], use.sum(0)[None], revenue.sum()[None])
-        )
+        self._box = self._with_prices(_charge_box(self._caps.national[None], use.sum(0)[None], revenue.sum()[None]))
         self._at, self._regional_charge = np.zeros_like(self._box.unit), np.zeros_like(use)
         self._regional_imbalance = np.zeros_like(use)
 
@@ -98,9 +96,7 @@ class Equilibrium:
         )
         caps, hessian = _finite(self._caps.national), self._hessian
         value = self._regional_point.value.sum() + at[-2:] @ caps
-        gradient = np.concatenate(
-            [self._reaction.production()[self._crops], caps - self._reaction.use().sum(0)]
-        )
+        gradient = np.concatenate([self._reaction.production()[self._crops], caps - self._reaction.use().sum(0)])
         # A regional charge that binds moves so as to hold its region's use still: the Schur complement.
         rows = self._charge_rows * (self._regional_charge > 0)[:, :, None]
         if rows.any():
@@ -112,9 +108,7 @@ class Equilibrium:
             shift = self._shift(at)
             value += demand.surplus_change(shift).sum() + shift @ demand.net_imports
             gradient[:-2] += (demand.net_imports - demand.consumed(shift))[self._crops]
-            hessian = hessian + np.diag(
-                np.append((demand.slope * (demand.consumed(shift) > 0))[self._crops], [0, 0])
-            )
+            hessian = hessian + np.diag(np.append((demand.slope * (demand.consumed(shift) > 0))[self._crops], [0, 0]))
         return Point(np.array([value]), gradient[None], hessian[None])
 
     def _unsettled(self, imbalance: Floats) -> list[str]:
@@ -132,6 +126,4 @@ def _finite(caps: Floats) -> Floats:
 
 def _charge_box(caps: Floats, use: Floats, revenue: Floats) -> Box:
     size = np.where(use > 0, use, 1)
-    return Box(
-        np.zeros_like(use), np.where(np.isinf(caps), 0, np.inf), revenue[:, None] / size, size, revenue
-    )
+    return Box(np.zeros_like(use), np.where(np.isinf(caps), 0, np.inf), revenue[:, None] / size, size, revenue)

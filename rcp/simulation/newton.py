@@ -41,9 +41,7 @@ class Box:
         return np.abs(np.where(self.free(at, gradient), gradient, 0)) / self.gradient_unit
 
 
-def minimise(
-    evaluate: Callable[[Floats], Point], start: Floats, box: Box, tolerance: float
-) -> tuple[Floats, Floats]:
+def minimise(evaluate: Callable[[Floats], Point], start: Floats, box: Box, tolerance: float) -> tuple[Floats, Floats]:
     """The best point found, which is also the last evaluated, and the imbalance left in each variable."""
     at = trial = np.clip(start, box.lower, box.upper)
     point = evaluate(at)
@@ -67,9 +65,7 @@ def minimise(
 
         stiffness = ratio(descent, np.sum(metric * step**2, axis=1), 0)
         eased = np.maximum(_LEAST_DAMPING, damping / np.where(gained > 0.7 * promised, 10, 1))
-        damping = np.where(
-            accepted | ~unsettled, eased, np.minimum(1e30, 2 * np.maximum(stiffness, 2 * damping))
-        )
+        damping = np.where(accepted | ~unsettled, eased, np.minimum(1e30, 2 * np.maximum(stiffness, 2 * damping)))
         at = np.where(accepted[:, None], trial, at)
         point = Point(
             np.where(accepted, tried.value, point.value),

@@ -36,9 +36,7 @@ class Plan:
 
 def resource_use(farms: Farms, area: Floats, nitrogen: Floats) -> Floats:
     """[region, resource]"""
-    return np.stack(
-        [sum_by(farms.region, area * rate, len(farms.regions)) for rate in (nitrogen, farms.water)], 1
-    )
+    return np.stack([sum_by(farms.region, area * rate, len(farms.regions)) for rate in (nitrogen, farms.water)], 1)
 
 
 def make_plan(study: Study, farms: Farms, scenario: Scenario) -> Plan:

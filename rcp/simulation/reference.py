@@ -75,9 +75,7 @@ def equilibrium(supply: Supply, plan: Plan) -> tuple[Floats, Floats]:
     ]
     other_cost = terms["cost"] - farms.nitrogen_price * farms.nitrogen - terms["area_payment"]
     surplus = (
-        terms["crop_price"] @ production
-        - (terms["nitrogen_price"] - terms["subsidy"]) @ nitrogen
-        - other_cost @ area
+        terms["crop_price"] @ production - (terms["nitrogen_price"] - terms["subsidy"]) @ nitrogen - other_cost @ area
     )
     for programme in supply.programmes():
         own, quadratic, land = programme.activities, programme.quadratic, farms.land_area[programme.lands]

@@ -55,9 +55,7 @@ def simulate(supply: Supply, plan: Plan) -> Solution:
         else:
             shares = np.broadcast_to(plan.budget_share, max(variants(plan.terms), len(plan.budget_share)))
             factors = budget_factors(farms, plan, shares, lambda terms: solve(terms).outlay.sum(axis=0))
-            solution = replace(
-                solve(scaled_terms(plan, factors, np.arange(len(shares)))), budget_factor=factors
-            )
+            solution = replace(solve(scaled_terms(plan, factors, np.arange(len(shares)))), budget_factor=factors)
         check_yields(farms, solution.area, solution.yield_)
         if plan.caps:
             check_limits(farms, plan.caps, solution.area[:, 0], solution.terms["land"][:, 0])

@@ -47,9 +47,7 @@ def allocate(supply: Supply, margin_change: Floats, land: Floats) -> Allocation:
             level[rows, :, variants], residual[rows, variants] = found[0][:, :, 0], found[1]
         if len(failed := conditions.block.regions[~(residual <= TOLERANCE).all(axis=1)]):
             names = listing(supply.farms.regions[region] for region in failed)
-            raise SolveError(
-                f"no optimum could be verified in {names}. Check the size and units of the changes."
-            )
+            raise SolveError(f"no optimum could be verified in {names}. Check the size and units of the changes.")
         levels[conditions.rows] = level
         worst = max(worst, float(residual.max()))
     levels = levels[:-1]
@@ -84,9 +82,7 @@ def _solve_otherwise(conditions: Conditions, regions: Ints, shock: Floats) -> tu
     return level, residual
 
 
-def _pivot(
-    conditions: Conditions, regions: Ints, shock: Floats, positive: Bools, rounds: int
-) -> tuple[Floats, Floats]:
+def _pivot(conditions: Conditions, regions: Ints, shock: Floats, positive: Bools, rounds: int) -> tuple[Floats, Floats]:
     """Stop what has turned negative and restart what would pay, until nothing changes."""
     width = conditions.block.activities.shape[1]
     levels, residuals = np.zeros_like(shock), np.full(len(shock), np.inf)
@@ -100,9 +96,7 @@ def _pivot(
         step = np.where(positive, np.linalg.solve(matrix, np.where(positive, push, -base)), -base)
         # Where no land is left, its rent is what the first hectare would earn.
         loss = (conditions.matrix[rows] @ step - push)[:, :width]
-        step[:, width:] += no_land * np.maximum(
-            0, (uses * -loss.transpose(0, 2, 1)).max(axis=2, keepdims=True)
-        )
+        step[:, width:] += no_land * np.maximum(0, (uses * -loss.transpose(0, 2, 1)).max(axis=2, keepdims=True))
         level, slack = base + step, conditions.matrix[rows] @ step - push
         # Rounding grows with the answer, so a huge shock is judged against its own size.
         size = np.maximum(1, np.maximum(np.abs(push), np.abs(step)).max(axis=1) / 100)

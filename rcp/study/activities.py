@@ -46,9 +46,7 @@ def _read_dashes_as_zero(table: Table) -> None:
         dashes = table.frame.index.isin([row for row in empty if as_text(table.typed[column][row]) in DASHES])
         table.frame.loc[dashes, column] = 0.0
     grown = table.numbers("area_ha") > 0
-    table.flag(
-        dashes & grown, "cost_per_ha", "is read as no cost", "Fill it in if there is one.", warning=True
-    )
+    table.flag(dashes & grown, "cost_per_ha", "is read as no cost", "Fill it in if there is one.", warning=True)
 
 
 def _enforce_size(table: Table) -> None:

@@ -27,9 +27,7 @@ def read_shapes(path: Path, label: str, findings: Findings, names: Names | None 
             name = _region_of(feature)
             shapes.setdefault((names and names.find(name)) or name, []).extend(_polygons(feature))
         except InputError as error:
-            problems += [
-                Problem(one.message, one.remedy, f"{label}, feature {number}") for one in error.problems
-            ]
+            problems += [Problem(one.message, one.remedy, f"{label}, feature {number}") for one in error.problems]
     if problems:
         raise InputError(*problems[:50])
     return shapes
@@ -46,9 +44,7 @@ def _region_of(feature: Any) -> str:
 def _polygons(feature: dict[str, Any]) -> list[Any]:
     try:
         geometry = feature["geometry"]
-        polygons = {"Polygon": [geometry["coordinates"]], "MultiPolygon": geometry["coordinates"]}[
-            geometry["type"]
-        ]
+        polygons = {"Polygon": [geometry["coordinates"]], "MultiPolygon": geometry["coordinates"]}[geometry["type"]]
         rings = [[np.array(ring, dtype=float)[:, [0, 1]] for ring in polygon] for polygon in polygons]
     except (LookupError, TypeError, ValueError, OverflowError) as error:
         raise refuse("is not a polygon", _EXPORT) from error

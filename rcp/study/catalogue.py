@@ -72,9 +72,7 @@ def _members(kind: str, parent: str, activities: Table, listed: Table | None) ->
     frame = frame[frame[kind] != ""].drop_duplicates(kind)
     spellings = {id_: id_ for id_ in frame[kind]}
     owners = {name_key(id_): id_ for id_ in spellings}
-    for row, id_, name, aliases in zip(
-        frame.index, frame[kind], frame["name"], frame["aliases"], strict=True
-    ):
+    for row, id_, name, aliases in zip(frame.index, frame[kind], frame["name"], frame["aliases"], strict=True):
         others = [("name", name), *(("aliases", alias.strip()) for alias in re.split("[|;,،؛]", aliases))]
         for column, spelling in others:
             if not spelling:

@@ -43,9 +43,7 @@ def init_study(folder: str | Path, *, template: bool = False) -> Path:
                 else:
                     shutil.copyfile(file, target / file.relative_to(source))
     except OSError as error:
-        raise refuse(
-            f"cannot be written ({error.strerror})", "Choose another folder.", str(target)
-        ) from error
+        raise refuse(f"cannot be written ({error.strerror})", "Choose another folder.", str(target)) from error
     return target
 
 
@@ -109,9 +107,7 @@ class StudyFolder:
             if required:
                 titles = listing(column.name for column in columns if column.required or column.filled)
                 remedy = f"Add it, as .csv or .xlsx, with at least: {titles}."
-                self.findings.errors.append(
-                    Problem("is missing", remedy, self.label(self.root / part / f"{stem}.csv"))
-                )
+                self.findings.errors.append(Problem("is missing", remedy, self.label(self.root / part / f"{stem}.csv")))
             return None
         table = read_table(path, self.label(path), columns, self.findings)
         if table is not None:

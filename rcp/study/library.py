@@ -20,9 +20,7 @@ _LONGEST_CHAIN = 100
 
 
 class Library:
-    def __init__(
-        self, root: Path, selector: Selector, activities: pd.DataFrame, markets: pd.DataFrame | None
-    ) -> None:
+    def __init__(self, root: Path, selector: Selector, activities: pd.DataFrame, markets: pd.DataFrame | None) -> None:
         self.selector = selector
         self.scenarios: dict[str, Scenario] = {}
         self._root = root
@@ -36,9 +34,7 @@ class Library:
         for file in visible_files(self._root / "scenarios"):
             if file.suffix.lower() != ".toml":
                 if file.suffix.lower() != ".md":
-                    findings.warnings.append(
-                        Problem("is not read", "Scenarios end in .toml.", self._label(file))
-                    )
+                    findings.warnings.append(Problem("is not read", "Scenarios end in .toml.", self._label(file)))
                 continue
             try:
                 found = self._from_file(file, findings, ())
@@ -58,9 +54,7 @@ class Library:
             found = self._from_file(Path(wanted), findings, ())
             warn(map(str, findings.warnings))
             return found
-        raise refuse(
-            "is neither a scenario of this study nor a file", self.names.hint(str(wanted)), value=str(wanted)
-        )
+        raise refuse("is neither a scenario of this study nor a file", self.names.hint(str(wanted)), value=str(wanted))
 
     def choose(self, wanted: ScenarioLike | Sequence[ScenarioLike] | None) -> list[Scenario]:
         """The baseline, then those asked for: by default abol and targ if the study has both, else all."""
@@ -129,9 +123,7 @@ class Library:
         resolved = []
         for number, step in enumerate(steps, 1):
             try:
-                resolved.append(
-                    step.model_copy(update=self.selector.resolve(step.filters(), f"{label} {number}"))
-                )
+                resolved.append(step.model_copy(update=self.selector.resolve(step.filters(), f"{label} {number}")))
             except InputError as error:
                 problems += error.problems
         return resolved
@@ -139,9 +131,7 @@ class Library:
     def _unmet_needs(self, scenario: Scenario, label: str) -> list[Problem]:
         needs = []
         if name_key(scenario.name) == BASELINE and set(scenario.content()) - {"description"}:
-            needs.append(
-                ("the baseline is the base year and takes no changes", "Give this one another name.")
-            )
+            needs.append(("the baseline is the base year and takes no changes", "Give this one another name."))
         limited = {limit.what for limit in scenario.limit}
         if "water" in limited and (gaps := self._activities["water_m3_ha"].isna().sum()):
             message = f"a limit on water needs water_m3_ha, which {gaps:,} of {len(self._activities):,} activities lack"
@@ -149,9 +139,7 @@ class Library:
         if "nitrogen" in limited and not self._activities["nitrogen_kg_ha"].any():
             needs.append(("there is no nitrogen to limit", "Add nitrogen_kg_ha to regions/activities.csv."))
         if scenario.markets and self._markets is None:
-            needs.append(
-                ("markets = true needs a sound regions/markets.csv", "Add one, with a line for each crop.")
-            )
+            needs.append(("markets = true needs a sound regions/markets.csv", "Add one, with a line for each crop."))
         elif scenario.markets and self._markets is not None:
             free = self._markets.index[self._markets["market"].isin(["closed", "traded"])]
             for change in scenario.change:

@@ -29,9 +29,7 @@ def resolve_markets(table: Table, activities: pd.DataFrame) -> pd.DataFrame:
         return f"The base price, {base_price[row]:,.8g}, must lie between export and import parity."
 
     remedy = "Give a negative one, or make the market fixed."
-    table.flag(
-        moves & ~(frame["demand_elasticity"] < 0), "demand_elasticity", "cannot clear a market", remedy
-    )
+    table.flag(moves & ~(frame["demand_elasticity"] < 0), "demand_elasticity", "cannot clear a market", remedy)
     remedy = "Give import_price_per_t, export_price_per_t or both, or make it closed."
     table.flag(traded & no_parity, "market", "needs a parity price", remedy)
     too_low = frame["import_price_per_t"] < base_price * (1 - _ROUNDING)

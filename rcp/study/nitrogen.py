@@ -83,9 +83,7 @@ def complete_curves(activities: Table, curves: Table | None) -> pd.DataFrame:
     )
     counts = {"nitrogen price": recover_price.sum(), "nitrogen rate": recover_rate.sum()}
     activities.findings.understood += [
-        f"{what} recovered from the yield curve for {count:,} activities"
-        for what, count in counts.items()
-        if count
+        f"{what} recovered from the yield curve for {count:,} activities" for what, count in counts.items() if count
     ]
     filled = {_RATE: rate, _PRICE: np.nan_to_num(market_price), "subsidy_per_kg": subsidy}
     return activities.frame.assign(**filled, gamma=gamma, alpha=alpha, beta=beta)
@@ -100,21 +98,15 @@ def _given_curves(activities: Table, curves: Table | None) -> tuple[Floats, Floa
         curves.forbid_duplicates(_KEYS)
         given = curves.frame[["beta", "demand_elasticity"]].notna().sum(axis=1)
         remedy = "Give one of the two."
-        curves.flag(
-            (given == 0) & curves.sound(), "beta", "neither beta nor demand_elasticity is given", remedy
-        )
+        curves.flag((given == 0) & curves.sound(), "beta", "neither beta nor demand_elasticity is given", remedy)
         curves.flag(given == 2, "beta", "is given together with demand_elasticity", remedy)
         lines = match_lines(curves, _KEYS, frame)
-        alpha, beta, elasticity = (
-            pick(curves, name, lines) for name in ("alpha", "beta", "demand_elasticity")
-        )
+        alpha, beta, elasticity = (pick(curves, name, lines) for name in ("alpha", "beta", "demand_elasticity"))
         has_line = lines >= 0
         usable &= np.append(curves.sound(), True)[lines]
     lacking = usable & ~has_line & (activities.numbers(_RATE) > 0)
     for crop, regions in frame[lacking].groupby("crop")["region"]:
         message = f"{crop} takes nitrogen in {listing(regions.unique(), 3)} but has no yield curve there"
         remedy = "Add a line with beta or demand_elasticity (0 holds rate and yield fixed)."
-        activities.findings.errors.append(
-            Problem(message, remedy, curves.file if curves else "priors/nitrogen.csv")
-        )
+        activities.findings.errors.append(Problem(message, remedy, curves.file if curves else "priors/nitrogen.csv"))
     return alpha, beta, elasticity, usable & ~lacking

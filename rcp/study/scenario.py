@@ -4,6 +4,7 @@ from typing import Annotated, Any, Literal, Self
 
 from pydantic import Field, model_validator
 
+from rcp.errors import listing
 from rcp.reading.settings import Settings, Text, Texts, validate
 from rcp.reading.text import tidy
 
@@ -99,3 +100,29 @@ def scenario(name: str, **content: Any) -> Scenario:
     'half'
     """
     return parse_scenario(name, content, f"scenario {name}")
+
+
+def describe(content: dict[str, Any]) -> list[str]:
+    """A scenario's content as phrases, one for each thing that it does."""
+
+    def where(step: dict[str, Any]) -> str:
+        filters = [(key.replace("_", " "), value) for key, value in step.items() if isinstance(value, list)]
+        return "".join(f"; {key}: {listing(names, 20)}" for key, names in filters)
+
+    ways = {"scale": "multiplied by", "set": "set to", "add": "changed by"}
+    phrases = [
+        f"{change['what'].replace('_', ' ')} {words} {change[way]:,.10g}{where(change)}"
+        for change in content.get("change", [])
+        for way, words in ways.items()
+        if way in change
+    ]
+    if budget := content.get("budget"):
+        factor = f" (by {content['budget_factor']:,.6g})" if content.get("budget_factor") is not None else ""
+        scaled = budget.get("what", "payments").replace("_", " ")
+        phrases.append(f"{scaled} scaled{factor} to cost {100 * budget['share']:g}% of the baseline's outlay")
+    for limit in content.get("limit", []):
+        unit = "t" if limit["what"] == "nitrogen" else "m³"
+        size = f"{100 * limit['scale']:g}% of the base year's" if "scale" in limit else f"{limit['set']:,.10g} {unit}"
+        place = "in each region" if limit.get("per") == "region" else "nationally"
+        phrases.append(f"{limit['what']} limited {place} to {size}{where(limit)}")
+    return phrases + ["crop prices respond"] * bool(content.get("markets")) or ["no change"]

@@ -54,9 +54,7 @@ class Study:
         return f"{self.name}: {sizes}"
 
     def _repr_html_(self) -> str:
-        frame = self.activities.assign(
-            production_t=self.activities["area_ha"] * self.activities["yield_t_ha"]
-        )
+        frame = self.activities.assign(production_t=self.activities["area_ha"] * self.activities["yield_t_ha"])
         totals = frame.groupby("crop")[["area_ha", "production_t"]].sum().reindex(self.crops.index)
         lines = [f"Scenarios: {', '.join(self.scenarios) or 'none'}.", *self.notes[:1]]
         return notebook_html(repr(self), lines, totals, "{:,.0f}")
@@ -80,9 +78,7 @@ def read_activities(folder: StudyFolder) -> tuple[Table, Catalogue] | None:
     regions = folder.table("regions", "regions", schema.REGIONS)
     crops = folder.table("regions", "crops", schema.CROPS)
     listed = {"regions": regions, "crops": crops}
-    if activities is None or any(
-        table is None and folder.has_table("regions", n) for n, table in listed.items()
-    ):
+    if activities is None or any(table is None and folder.has_table("regions", n) for n, table in listed.items()):
         return None
     catalogue = build_catalogue(activities, regions, crops)
     check_activities(activities, catalogue)
@@ -128,9 +124,7 @@ def _read(folder: StudyFolder) -> Study:
     findings.raise_errors()
     assert elasticity_priors is not None and rent_priors is not None
 
-    observed = (
-        pd.DataFrame(columns=_RESPONSE_COLUMNS) if responses is None else responses.frame[_RESPONSE_COLUMNS]
-    )
+    observed = pd.DataFrame(columns=_RESPONSE_COLUMNS) if responses is None else responses.frame[_RESPONSE_COLUMNS]
     return Study(
         name=dataset.name or folder.root.resolve().name,
         currency=dataset.currency,
@@ -161,25 +155,17 @@ def _grown(listed: pd.DataFrame, activities: pd.DataFrame, findings: Findings) -
 def _check_responses(table: Table, library: Library, crops: pd.DataFrame) -> None:
     table.resolve("scenario", library.names, "a scenario of this study")
     table.forbid_duplicates(["scenario", "crop"])
-    table.flag(
-        ~table.frame["crop"].isin(crops.index), "crop", "has no area to respond with", "Remove the row."
-    )
+    table.flag(~table.frame["crop"].isin(crops.index), "crop", "has no area to respond with", "Remove the row.")
     indirect = [
         name
         for name, one in library.scenarios.items()
         if one.budget or one.markets or one.limit or any(change.what == "land" for change in one.change)
     ]
-    message = (
-        "has a budget, markets, a limit or a change of land, so its shock is not known before calibration"
-    )
-    table.flag(
-        table.frame["scenario"].isin(indirect), "scenario", message, "State the shock as plain changes."
-    )
+    message = "has a budget, markets, a limit or a change of land, so its shock is not known before calibration"
+    table.flag(table.frame["scenario"].isin(indirect), "scenario", message, "State the shock as plain changes.")
 
 
-def _read_boundaries(
-    folder: StudyFolder, path: Path, catalogue: Catalogue, regions: pd.DataFrame
-) -> Shapes | None:
+def _read_boundaries(folder: StudyFolder, path: Path, catalogue: Catalogue, regions: pd.DataFrame) -> Shapes | None:
     label, findings = folder.label(path), folder.findings
     try:
         shapes = read_shapes(path, label, findings, catalogue.names["region"])

@@ -1,0 +1,146 @@
+"""Commands that solve a study many times."""
+
+import math
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+from rcp.analysis.draws import SOURCES
+from rcp.analysis.grid import parse_range, read_axes
+from rcp.analysis.provenance import conflict, fingerprints
+from rcp.analysis.run import run
+from rcp.analysis.sweep import sweep_batches
+from rcp.analysis.uncertainty import uncertainty as draw_ranges
+from rcp.cli.running import calibrated
+from rcp.cli.studies import open_study
+from rcp.cli.summaries import uncertainty_tables
+from rcp.cli.terminal import progress, say, show
+from rcp.display import TextTable, amount, fixed
+from rcp.errors import refuse, warn
+from rcp.reporting.csvfile import write_csv
+from rcp.reporting.loading import load_results
+from rcp.reporting.output import writing_to
+from rcp.reporting.saving import add_readables, add_run, add_uncertainty
+
+_MOST_PLOTTED = 10_000
+_ROWS_SHOWN = 11
+
+
+def sweep(
+    folder: Path | None,
+    priors: str | None,
+    wanted: str,
+    ranges: Sequence[str],
+    counterfactual: str | None,
+    out: Path,
+) -> None:
+    study = open_study(folder, priors)
+    vary = dict(map(parse_range, ranges))
+    if len(vary) < len(ranges):
+        raise refuse("names a lever twice", "Give each lever one range.", "--vary")
+    scenario = study._library.get(wanted)
+    points = math.prod(len(axis.factors) for axis in read_axes(vary, study._library.selector))
+    batches = sweep_batches(calibrated(study), vary, scenario, counterfactual=counterfactual)
+    # A random sample, because every nth point of a grid could miss whole levels of a lever.
+    plotted = np.sort(np.random.default_rng(0).choice(points, min(points, _MOST_PLOTTED), replace=False))
+    kept: list[pd.DataFrame] = []
+
+    def passing_through() -> Iterator[pd.DataFrame]:
+        done = 0
+        with progress("Sweeping", points) as tick:
+            for batch in batches:
+                first, last = np.searchsorted(plotted, [done, done + len(batch)])
+                if last > first:
+                    kept.append(batch.iloc[plotted[first:last] - done].copy())
+                done += len(batch)
+                yield batch
+                tick(len(batch))
+
+    with writing_to(out) as output:
+        from rcp.reporting.drawing.scatter import sweep as plot
+        from rcp.reporting.drawing.style import save_figure
+
+        output.claim("sweep", fingerprints(study, [scenario]))
+        write_csv(output.file("sweep", "sweep.csv"), passing_through())
+        sample = pd.concat(kept)
+        save_figure(plot(sample), output.file("sweep", "sweep.png"))
+    shown = sample.iloc[np.unique(np.linspace(0, len(sample) - 1, _ROWS_SHOWN).round().astype(int))]
+    rows = [
+        [
+            *(f"{row[f'{name}_factor']:.4g}" for name in vary),
+            *(amount(row[column]) for column in ("subsidy", "income_gain", "nitrogen")),
+            fixed(row["transfer_efficiency"], 3),
+        ]
+        for row in shown.to_dict("records")
+    ]
+    money = [f"{title},\n{study.currency}" for title in ("Budget", "Farmers' gain")]
+    header = [*(f"Factor on\n{name}" for name in vary), *money, "Nitrogen,\nt", "Efficiency"]
+    show(TextTable(f"{len(rows)} of {points:,} points, from {scenario.name}", header, rows, 0))
+    part = f" (a random {len(sample):,} points)" if len(sample) < points else ""
+    say(f"\nWrote {out / 'sweep.csv'} and {out / 'sweep.png'}{part}")
+
+
+@dataclass(frozen=True)
+class Draws:
+    count: int
+    seed: int
+    spreads: Sequence[str]
+    jobs: int | None
+    scheduler: str | None
+
+
+def _spreads(typed: Sequence[str]) -> dict[str, float]:
+    spreads: dict[str, float] = {}
+    for text in sorted(typed, key=lambda text: "=" in text):  # a named input wins over a factor for all
+        source, _, factor = text.rpartition("=")
+        try:
+            spreads |= dict.fromkeys([source] if source else SOURCES, float(factor))
+        except ValueError as error:
+            raise refuse("is not a factor", "Write 0.5, or curvature=2.", "--spread", text) from error
+    return spreads
+
+
+def uncertainty(
+    folder: Path | None,
+    priors: str | None,
+    wanted: Sequence[str] | None,
+    counterfactual: str | None,
+    draws: Draws,
+    out: Path,
+    with_report: bool,
+) -> None:
+    study = open_study(folder, priors)
+    scenarios, spreads = study._library.choose(wanted), _spreads(draws.spreads)
+    model = calibrated(study)
+    results = run(model, scenarios, counterfactual=counterfactual)
+    with writing_to(out) as output:
+        earlier = output.inputs_of("run")
+        saved = None if earlier is None or conflict(earlier, results.info["fingerprints"]) else load_results(out)
+        if saved is not None and set(results.scenarios) <= set(saved.scenarios):
+            results = saved  # it may hold more scenarios, which the report should not lose
+        else:
+            add_run(output, results)
+        with progress("Drawing", draws.count) as tick:
+            ranges = draw_ranges(
+                model,
+                scenarios,
+                draws=draws.count,
+                seed=draws.seed,
+                spread=spreads,
+                counterfactual=counterfactual,
+                jobs=draws.jobs,
+                scheduler=draws.scheduler,
+                progress=tick,
+            )
+        add_uncertainty(output, ranges)
+        output.supersede("report")
+        add_readables(output, results, ranges, with_report, output.inputs_of("figures") is not None)
+    if earlier is not None and results is not saved:
+        warn([f"The run in {out} had other inputs or scenarios, and was replaced by the one behind these ranges."])
+    for table in uncertainty_tables(ranges):
+        show(table)
+    say(f"\n{ranges!r}. {ranges.info['notes'][0]}")
+    say(f"Ranges are in {out / 'uncertainty.csv'}" + (f"; open {out / 'report.html'}" if with_report else ""))

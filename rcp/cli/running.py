@@ -1,0 +1,76 @@
+"""Commands that calibrate a study, run its scenarios and report on them."""
+
+from collections.abc import Sequence
+from pathlib import Path
+
+from rcp.analysis import tables
+from rcp.analysis.provenance import conflict, fingerprints
+from rcp.analysis.run import run as run_scenarios
+from rcp.calibration.model import Model
+from rcp.calibration.model import calibrate as calibrate_study
+from rcp.cli.studies import open_study
+from rcp.cli.summaries import calibration_tables, run_tables
+from rcp.cli.terminal import progress, say, show
+from rcp.errors import warn
+from rcp.reporting.csvfile import write_csv
+from rcp.reporting.loading import load_results, load_uncertainty
+from rcp.reporting.output import writing_to
+from rcp.reporting.saving import add_readables, save_results
+from rcp.study.study import Study
+
+
+def calibrated(study: Study) -> Model:
+    with progress("Calibrating") as tick:
+        return calibrate_study(study, progress=tick)
+
+
+def run(
+    folder: Path | None,
+    priors: str | None,
+    wanted: Sequence[str] | None,
+    counterfactual: str | None,
+    out: Path,
+    with_report: bool,
+    figures: bool,
+) -> None:
+    study = open_study(folder, priors)
+    scenarios = study._library.choose(wanted)  # a mistyped name should not wait for the calibration
+    results = run_scenarios(calibrated(study), scenarios, counterfactual=counterfactual)
+    with progress("Writing"):
+        save_results(results, out, report=with_report, figures=figures)
+    for table in run_tables(results):
+        show(table)
+    say(f"\nResults are in {out}" + (f"; open {out / 'report.html'}" if with_report else ""))
+
+
+def calibrate(folder: Path | None, priors: str | None, out: Path) -> None:
+    study = open_study(folder, priors)
+    model = calibrated(study)
+    found = {"elasticities.csv": model.elasticities, "responses.csv": tables.responses(model)}
+    inputs = fingerprints(study, [])
+    with writing_to(out) as output:
+        # A run's folder already holds these tables, and must not be given those of other inputs.
+        earlier_run = output.inputs_of("run")
+        if earlier_run is None:
+            output.claim("calibrate", inputs)
+            for name, table in found.items():
+                if table is not None:
+                    write_csv(output.file("calibrate", name), table)
+    for text in calibration_tables(model.elasticities, found["responses.csv"]):
+        show(text)
+    if earlier_run is not None and conflict(earlier_run, inputs):
+        warn([f"Nothing was saved, because {out} holds a run of other inputs. Give another --out, or use rcp run."])
+    else:
+        say(f"\nEvery zone's elasticities are in {out / 'elasticities.csv'}")
+
+
+def report(saved: Path, out: Path, figures: bool) -> None:
+    results = load_results(saved)
+    ranges = load_uncertainty(saved) if (saved / "uncertainty.json").is_file() else None
+    if ranges is not None and conflict(ranges.info["fingerprints"], results.info["fingerprints"]):
+        warn(["The report leaves out the saved ranges, which come from other inputs."])
+        ranges = None
+    with progress("Writing"), writing_to(out) as output:
+        add_readables(output, results, ranges, True, figures)
+    say(f"{results!r}")
+    say(f"Wrote {out / 'report.html'} and {out / 'results.xlsx'}" + f", and figures in {out / 'figures'}" * figures)

@@ -1,0 +1,69 @@
+"""Commands on a study's files."""
+
+from collections.abc import Sequence
+from pathlib import Path
+
+from rcp.cli.terminal import say
+from rcp.display import amount
+from rcp.errors import InputError, Problem, listing
+from rcp.farming.farms import Farms
+from rcp.farming.terms import scenario_terms
+from rcp.study.folder import bundled_study, init_study, is_study
+from rcp.study.scenario import describe
+from rcp.study.study import Study, load_study
+
+
+def open_study(folder: Path | None, priors: str | None) -> Study:
+    """Load a study. The first line printed says which, even if it then proves faulty."""
+    if folder is None and is_study(Path.cwd()):
+        folder = Path.cwd()
+    bundled = folder is None or folder.resolve() == bundled_study()
+    which = "the bundled Iran study" if bundled or folder is None else str(folder.resolve())
+    say(f"Study: {which}{f', with the priors named {priors}' if priors else ''}", "bold")
+    study = load_study(folder, priors=priors)
+    say(f"{study!r}{f', base year {study.base_year}' if study.base_year else ''}")
+    for note in study.notes[:1]:
+        say(note, "italic")
+    return study
+
+
+def init(folder: Path, template: bool) -> None:
+    init_study(folder, template=template)
+    say(f"Wrote {'a template study' if template else 'the Iran study'} to {folder}.")
+    say(f"{'Its README.md explains each file. ' * template}Edit it, then in that folder: rcp check, and rcp run.")
+
+
+def check(folder: Path | None, priors: str | None, outside: Sequence[str]) -> None:
+    study = open_study(folder, priors)
+    farms, library = Farms.of(study), study._library
+    scenarios = []
+    problems: list[Problem] = []
+    for wanted in [*study.scenarios.values(), *outside]:
+        try:
+            scenarios.append(library.get(wanted))
+            scenario_terms(farms, scenarios[-1], library.selector)
+        except InputError as error:
+            problems += error.problems
+    totals = [
+        amount(farms.area @ farms.yield_, "t of crops"),
+        amount(farms.area @ farms.nitrogen / 1000, "t of nitrogen"),
+        amount(farms.area @ farms.revenue, f"{study.currency} of revenue"),
+        amount(farms.outlay, f"{study.currency} of subsidy"),
+    ]
+    sections = {
+        "Files": study._understood,
+        "Understood": [
+            *(f"{kind}: {listing(getattr(farms, kind), 14)}" for kind in ("regions", "zones", "crops", "systems")),
+            f"{len(farms.area):,} activities, of which {(farms.curvature < 0).sum():,} respond to nitrogen",
+            listing(totals),
+        ],
+        "Scenarios": [f"{one.name}: {'. Then '.join(describe(one.content()))}" for one in scenarios] or ["none"],
+    }
+    for title, lines in sections.items():
+        say(f"\n{title}", "bold")
+        for line in lines:
+            say(f"  {line}")
+    if problems:
+        raise InputError(*problems)
+    count = len(study.warnings)
+    say(f"\nNo errors{f', and {count} warning' + 's' * (count > 1) if count else ''}.", "bold")

@@ -1,0 +1,103 @@
+"""Printing, progress and exit codes. Users' text is printed as it is, never read as markup."""
+
+import re
+import sys
+import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager
+from typing import TYPE_CHECKING, Any, NoReturn
+
+import typer
+from rich import box
+from rich.console import Console
+from rich.table import Table
+from rich.text import Text
+
+from rcp.errors import InputError, RcpWarning, SolveError
+from rcp.progress import Tick
+
+if TYPE_CHECKING:
+    from rcp.display import TextTable
+
+_CONTROL = re.compile("[\x00-\x09\x0b-\x1f\x7f-\x9f]")
+
+
+def _plain(text: str, style: str = "") -> Text:
+    return Text(_CONTROL.sub("?", text), style)
+
+
+def say(text: str = "", style: str = "") -> None:
+    Console().print(_plain(text, style), soft_wrap=True)
+
+
+def complain(kind: str, text: str, colour: str) -> None:
+    Console(file=sys.stderr).print(Text.assemble((f"{kind}: ", colour), _plain(text)), soft_wrap=True)
+
+
+def show(table: "TextTable") -> None:
+    grid = Table(box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False, collapse_padding=True)
+    for position, title in enumerate(table.header):
+        grid.add_column(_plain(title), justify="left" if position < table.text_columns else "right", overflow="fold")
+    for row in table.rows:
+        grid.add_row(*map(_plain, row))
+    say()
+    say(table.title, "bold")
+    Console(width=None if sys.stdout.isatty() else 1000).print(grid)
+
+
+@contextmanager
+def progress(description: str, total: int | None = None) -> Iterator[Tick]:
+    """A bar on a terminal. In a log, a line for each tenth of work that has taken over a second."""
+    from rich.progress import BarColumn, MofNCompleteColumn, Progress, TextColumn, TimeElapsedColumn
+
+    console = Console(stderr=True)
+    columns = TextColumn(description), BarColumn(), MofNCompleteColumn(), TimeElapsedColumn()
+    with Progress(*columns, console=console, transient=True, disable=not console.is_terminal) as bar:
+        bar.add_task("", total=total)
+        task, told = bar.tasks[0], 0
+
+        def tick(steps: int) -> None:
+            nonlocal told
+            bar.advance(task.id, steps)
+            tenth = int(10 * task.completed / (total or 200))
+            if not console.is_terminal and tenth > told and (task.elapsed or 0) > 1:
+                told = tenth
+                console.print(f"{description}: {task.completed:,}{f' of {total:,}' if total else ''}", highlight=False)
+
+        yield tick
+
+
+def _leave(kind: str, message: str, code: int) -> NoReturn:
+    complain(kind, message, "bold red")
+    raise typer.Exit(code)
+
+
+@contextmanager
+def session(debug: bool) -> Iterator[None]:
+    """Print each warning once, and turn errors into a message and an exit code."""
+    shown: set[str] = set()
+
+    def show_warning(message: Warning | str, category: type[Warning], *details: Any, **more: Any) -> None:
+        if (debug or category is RcpWarning or "Glyph" in str(message)) and str(message) not in shown:
+            shown.add(str(message))
+            complain("Warning", str(message), "yellow")
+
+    with warnings.catch_warnings():
+        warnings.simplefilter("always", RcpWarning)
+        warnings.showwarning = show_warning
+        try:
+            yield
+        except KeyboardInterrupt:
+            _leave("Interrupted", "earlier results are as they were.", 130)
+        except BrokenPipeError:
+            raise  # the reader has gone, as after `| head`; typer leaves quietly
+        except Exception as error:
+            if debug:
+                raise
+            if isinstance(error, InputError | SolveError):
+                _leave("Error", str(error), 2 if isinstance(error, InputError) else 1)
+            if isinstance(error, OSError) and error.filename:
+                _leave("Error", f"{error.filename}: {error.strerror}. Check the path and its permissions.", 2)
+            if isinstance(error, MemoryError):
+                _leave("Error", "there is not enough memory. Run fewer scenarios at a time, or merge regions.", 1)
+            _leave("Error", f"a fault in rcp ({error!r}). Please report it, with what --debug prints.", 1)

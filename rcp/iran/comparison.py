@@ -1,0 +1,79 @@
+"""The replication as tables of text, which the terminal prints and the manual holds."""
+
+import pandas as pd
+
+from rcp.analysis.results import Results
+from rcp.display import TextTable, fixed
+from rcp.iran.replication import PRIOR_SETS, VARIABLES, scores
+
+_TITLES = ["nitrogen rate", "area", "production", "yield", "income per ha"]
+
+
+def score_tables(cells: pd.DataFrame) -> list[TextTable]:
+    return [
+        TextTable(
+            f"With the {priors} priors: errors over the 14 crops, in percentage points",
+            ["Column", "Status", "Same sign", "Mean error", "Largest error"],
+            [
+                [
+                    f"{row['scenario']}, {_TITLES[VARIABLES.index(row['variable'])]}",
+                    row["status"],
+                    f"{row['same_sign']} of {row['crops']}",
+                    fixed(row["mean_error"]),
+                    fixed(row["largest_error"]),
+                ]
+                for row in rows.to_dict("records")
+            ],
+            text_columns=2,
+        )
+        for priors, rows in scores(cells).groupby("priors", sort=False)
+    ]
+
+
+def _side_by_side(title: str, cells: pd.DataFrame, keys: list[tuple[str, str, str]], decimals: int) -> TextTable:
+    indexed = {(row["priors"], row["scenario"], row["item"], row["variable"]): row for row in cells.to_dict("records")}
+    rows = []
+    for key in keys:
+        own = [indexed[priors, *key] for priors in PRIOR_SETS]
+        signed = key[2] != "transfer_efficiency"
+        numbers = [fixed(own[0]["paper"], 2, signed), *(fixed(one["ours"], decimals, signed) for one in own)]
+        name = (
+            {"nitrogen_rate": "nitrogen", "income_per_ha": "income"}.get(key[2], key[2]) if key[1] == "all" else key[2]
+        )
+        rows.append([", ".join(part.replace("_", " ") for part in (key[0], key[1], name) if part != "all"), *numbers])
+    return TextTable(title, ["", "Paper", *(f"Ours, {priors}" for priors in PRIOR_SETS)], rows)
+
+
+def headline_tables(cells: pd.DataFrame, results: dict[str, Results]) -> list[TextTable]:
+    scenarios = ["abol", "targ", "targ-cereals"]
+    totals = [(one, "all", what) for one in scenarios for what in ("nitrogen_rate", "production", "income_per_ha")]
+    efficiencies = [(one, "all", "transfer_efficiency") for one in ("baseline", *scenarios[1:])]
+    barley = [(one, item, "nitrogen_rate") for item in ("barley", "all") for one in scenarios[1:]]
+    national = [own.elasticities[own.elasticities["place_level"] == "nation"] for own in results.values()]
+    columns = [national[0]["prior"], *(one["fitted"] for one in national)]
+    return [
+        _side_by_side("National totals, % change", cells, totals, 2),
+        _side_by_side("Transfer efficiency, which follows largely from the fit", cells, efficiencies, 3),
+        _side_by_side("Did the paper's targ keep barley? % change", cells, barley, 2),
+        TextTable(
+            "National area elasticities",
+            ["Crop", "Prior mean", *(f"Fitted, {priors}" for priors in results)],
+            [[crop, *map(fixed, numbers)] for crop, *numbers in zip(national[0]["crop"], *columns, strict=True)],
+        ),
+    ]
+
+
+def cell_tables(cells: pd.DataFrame) -> list[TextTable]:
+    cells = cells[cells["variable"].isin(VARIABLES)]
+    text = [
+        f"{fixed(ours, 2, True)} ({fixed(paper, 2, True)}){'' if same else ' !'}"
+        for ours, paper, same in zip(cells["ours"], cells["paper"], cells["same_sign"], strict=True)
+    ]
+    return [
+        TextTable(
+            f"{scenario}, {priors} priors: ours (the paper's), % change; ! marks another sign",
+            ["", *_TITLES],
+            [[str(item), *own["text"]] for item, own in rows.groupby("item", sort=False)],
+        )
+        for (priors, scenario), rows in cells.assign(text=text).groupby(["priors", "scenario"], sort=False)
+    ]

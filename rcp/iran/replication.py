@@ -1,0 +1,94 @@
+"""Our results beside every cell of the paper's Table 2, and its efficiencies."""
+
+import numpy as np
+import pandas as pd
+
+from rcp.analysis.results import Results
+from rcp.analysis.run import run
+from rcp.calibration.model import calibrate
+from rcp.iran import published
+from rcp.study.folder import bundled_study
+from rcp.study.study import load_study
+
+PRIOR_SETS = ("default", "published")
+FITTED, FOLLOWS, TEST = "fitted", "follows from the fit", "a real test"
+VARIABLES = ["nitrogen_rate", "area", "production", "yield", "income_per_ha"]
+# Each of our scenarios, and the paper's that it is set beside.
+_COUNTERPARTS = {"abol": "abol", "targ": "targ", "targ-cereals": "targ"}
+_EFFICIENCIES = {"baseline": "universal", "targ": "targeted", "targ-cereals": "targeted"}
+_TARGETED = {"targ": {"wheat", "maize", "rice"}, "targ-cereals": {"wheat", "barley", "maize", "rice"}}
+# In its total rows the paper gives totals, not rates.
+_TOTALS = {"nitrogen_rate": "nitrogen", "income_per_ha": "income"}
+_PRINTED_ZERO = 0.005
+
+
+def replicate() -> pd.DataFrame:
+    """One row for each cell, under each set of priors. `status` says whether agreement there proves anything."""
+    return compare({priors: solve(priors) for priors in PRIOR_SETS})
+
+
+def solve(priors: str) -> Results:
+    study = load_study(bundled_study(), priors=None if priors == "default" else priors)
+    return run(calibrate(study), list(_COUNTERPARTS))
+
+
+def compare(results: dict[str, Results]) -> pd.DataFrame:
+    rows = []
+    for priors, own in results.items():
+        national = own.summary[own.summary["place_level"] == "nation"]
+        ours = national.set_index(["scenario", "item", "variable"])["change_pct"].to_dict()
+        levels = dict(zip(national["item"], national["item_level"], strict=True))
+        for scenario, counterpart in _COUNTERPARTS.items():
+            table = published.results(counterpart).rename(index={"total": "all"})
+            for variable in VARIABLES:
+                for item, paper in zip(table.index, table[f"{variable}_pct"], strict=True):
+                    value = ours[scenario, item, _TOTALS.get(variable, variable) if item == "all" else variable]
+                    status = _status(priors, scenario, variable, item, levels[item])
+                    rows.append((priors, scenario, levels[item], item, variable, status, paper, value))
+        efficiency = own.efficiency.set_index("scenario")["transfer_efficiency"]
+        rows += [
+            (
+                priors,
+                name,
+                "total",
+                "all",
+                "transfer_efficiency",
+                FOLLOWS,
+                published.EFFICIENCIES[kind],
+                efficiency[name],
+            )
+            for name, kind in _EFFICIENCIES.items()
+        ]
+    columns = ["priors", "scenario", "item_level", "item", "variable", "status", "paper", "ours"]
+    cells = pd.DataFrame(rows, columns=columns)
+    theirs, own_sign = (np.sign(cells[one]) * (cells[one].abs() >= _PRINTED_ZERO) for one in ("paper", "ours"))
+    return cells.assign(error=cells["ours"] - cells["paper"], same_sign=theirs == own_sign)
+
+
+def _status(priors: str, scenario: str, variable: str, item: str, level: str) -> str:
+    if scenario != "abol":
+        # A crop that loses its subsidy cuts nitrogen exactly as under abol, which was fitted.
+        as_in_abol = variable == "nitrogen_rate" and level == "crop" and item not in _TARGETED[scenario]
+        return FOLLOWS if as_in_abol else TEST
+    if variable == "nitrogen_rate" or (variable == "area" and priors == "published"):
+        return FITTED
+    if variable in ("yield", "income_per_ha") or priors == "published":
+        return FOLLOWS
+    return TEST
+
+
+def scores(cells: pd.DataFrame) -> pd.DataFrame:
+    """For each column of Table 2, over its 14 crops."""
+    crops = cells[cells["item_level"] == "crop"].assign(size=cells["error"].abs())
+    columns = crops.groupby(["priors", "scenario", "variable"], sort=False)
+
+    def status(marks: "pd.Series[str]") -> str:
+        return marks.iloc[0] if marks.nunique() == 1 else f"{TEST} for {(marks == TEST).sum()} crops"
+
+    return columns.agg(
+        status=("status", status),
+        crops=("size", "size"),
+        same_sign=("same_sign", "sum"),
+        mean_error=("size", "mean"),
+        largest_error=("size", "max"),
+    ).reset_index()

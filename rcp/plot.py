@@ -1,0 +1,18 @@
+"""Maps and charts. Each function returns a matplotlib figure; those of one panel draw on `ax` if given."""
+
+from rcp.reporting.drawing.charts import decomposition, efficiency, elasticities, ranges
+from rcp.reporting.drawing.maps import choropleth, maps, regions
+from rcp.reporting.drawing.scatter import backcast, response_curves, sweep
+
+__all__ = [
+    "backcast",
+    "choropleth",
+    "decomposition",
+    "efficiency",
+    "elasticities",
+    "maps",
+    "ranges",
+    "regions",
+    "response_curves",
+    "sweep",
+]

@@ -1,0 +1,71 @@
+"""Results as CSV: UTF-8, every digit, and text that no spreadsheet will run.
+
+Text that starts like a formula gets an apostrophe before it, as does such text after a semicolon, where
+some locales split cells. Reading takes the apostrophe off again.
+"""
+
+import re
+from collections.abc import Iterable, Sequence
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+from rcp.errors import listing, refuse
+
+_CELL_START, _FORMULA = r"(^|[;\t\r\n])", r"""(?='*[\s"]*[=+\-@＝＋－＠])"""
+_TO_GUARD = re.compile(_CELL_START + _FORMULA)
+_GUARDED = re.compile(_CELL_START + "'" + _FORMULA)
+_ROWS_AT_ONCE = 100_000
+RUN_AGAIN = "Restore the file as rcp wrote it, or run the scenarios again."
+
+
+def _cell(text: str) -> str:
+    text = _TO_GUARD.sub(r"\1'", text)
+    return '"' + text.replace('"', '""') + '"' if re.search('[",;\r\n]', text) else text
+
+
+def _cells(column: pd.Series) -> list[str]:
+    if column.dtype.kind != "f":
+        codes, members = column.factorize()
+        texts = [str(member) if column.dtype.kind in "iub" else _cell(str(member)) for member in members]
+        return list(np.array([*texts, ""], dtype=object)[codes])
+    cells = list(map(repr, column.tolist()))
+    for row in np.flatnonzero(column.isna()):
+        cells[row] = ""
+    return cells
+
+
+def write_csv(path: Path, parts: pd.DataFrame | Iterable[pd.DataFrame]) -> None:
+    """Write a table, or its parts one after another."""
+    with path.open("w", encoding="utf-8", newline="") as file:
+        for number, part in enumerate([parts] if isinstance(parts, pd.DataFrame) else parts):
+            if number == 0:
+                file.write(",".join(map(_cell, part.columns)) + "\n")
+            for start in range(0, len(part), _ROWS_AT_ONCE):
+                rows = part.iloc[start : start + _ROWS_AT_ONCE]
+                file.write("\n".join(map(",".join, zip(*(_cells(rows[name]) for name in rows), strict=True))) + "\n")
+
+
+def read_csv(path: Path, texts: Sequence[str], numbers: Sequence[str]) -> pd.DataFrame:
+    """Read what `write_csv` wrote. Regions named 007 or NA stay text."""
+    try:
+        table = pd.read_csv(
+            path,
+            dtype=dict.fromkeys(texts, "category") | dict.fromkeys(numbers, "float64"),
+            keep_default_na=False,
+            na_values={name: [""] for name in numbers},
+            float_precision="round_trip",
+            encoding="utf-8-sig",
+            index_col=False,
+        )
+    except OSError as error:
+        raise refuse(f"cannot be read ({error.strerror})", RUN_AGAIN, str(path)) from error
+    except ValueError as error:
+        raise refuse(f"is not as rcp wrote it ({str(error).strip()})", RUN_AGAIN, str(path)) from error
+    if missing := [name for name in (*texts, *numbers) if name not in table]:
+        raise refuse(f"lacks the columns {listing(missing, 12)}", RUN_AGAIN, str(path))
+    for name in texts:
+        members = [_GUARDED.sub(r"\1", member) for member in table[name].cat.categories]
+        table[name] = pd.array([*members, ""], dtype="str").take(table[name].cat.codes.to_numpy())
+    return table

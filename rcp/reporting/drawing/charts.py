@@ -1,0 +1,95 @@
+"""Charts of a run's national results."""
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+
+from rcp.analysis.results import Results, Uncertainty, known, national_totals, reforms
+from rcp.calibration.model import Model
+from rcp.display import fixed
+from rcp.reading.names import Names
+from rcp.reporting.drawing.colours import FALL, INK, MUTED, RISE
+from rcp.reporting.drawing.style import canvas, name_rows, styled
+from rcp.reporting.views import item_labels, production_effects, transfers
+from rcp.reporting.wording import CHANGE_UNIT, TITLES, caveat, crop_names
+
+
+def _legend_above(ax: Axes, title: str) -> None:
+    ax.legend(loc="lower left", bbox_to_anchor=(0, 1), ncols=4, borderaxespad=0.2, borderpad=0)
+    ax.set_title(title, pad=22)
+
+
+@styled
+def efficiency(results: Results, *, ax: Axes | None = None) -> Figure:
+    """Where each policy's cost goes: to farmers' income, or to deadweight loss."""
+    rows, currency = transfers(results).query("splits"), results.info["study"]["currency"]
+    figure, ax = canvas(ax, 7.5, 1.9 + 0.4 * len(rows), caveat(results))
+    kept = 100 * rows["transfer_efficiency"].to_numpy()
+    bars = ax.barh(range(len(rows)), kept, 0.65, color=INK, label="farmers' income")
+    ax.bar_label(bars, [fixed(one, 1) * int(one > 8) for one in kept], label_type="center", color="white")
+    bars = ax.barh(range(len(rows)), 100 - kept, 0.65, left=kept, color=FALL, label="deadweight loss")
+    ax.bar_label(bars, [fixed(100 - one, 1) for one in kept], padding=3)
+    name_rows(ax, list(rows["scenario"]))
+    ax.set(xlim=(0, 108), xlabel=f"{currency} of each 100 that taxpayers and consumers pay")
+    if rows.empty:
+        ax.text(
+            0.5,
+            0.5,
+            "No scenario has a subsidy whose cost can be split.",
+            ha="center",
+            transform=ax.transAxes,
+        )
+    else:
+        _legend_above(ax, "Where the money goes")
+    return figure
+
+
+@styled
+def decomposition(results: Results, scenario: str, *, ax: Axes | None = None) -> Figure:
+    """The change in national production, split by LMDI into total area, mix and yield."""
+    scenario = known(scenario, Names.of(reforms(results)), "scenario other than the baseline")
+    effects = production_effects(results, scenario)
+    figure, ax = canvas(ax, 7.5, 1.8 + 0.5 * len(effects), caveat(results))
+    rows = np.arange(len(effects))
+    for offset, effect, shade in zip((-0.25, 0, 0.25), ("area", "mix", "yield"), (INK, "#a9b8c6", FALL), strict=True):
+        ax.barh(rows + offset, effects[effect], 0.25, color=shade, label=effect)
+    ax.plot(effects.sum(axis=1), rows, "D", color="black", markerfacecolor="white", label="net change")
+    name_rows(ax, item_labels(results, effects.index))
+    ax.axvline(0, color="#333", linewidth=0.8)
+    ax.set_xlabel("% of baseline production")
+    _legend_above(ax, f"Why production changes: {scenario}")
+    return figure
+
+
+@styled
+def elasticities(source: Results | Model, *, ax: Axes | None = None) -> Figure:
+    """National area elasticities: each prior with one standard deviation, and the fitted value."""
+    table = source.elasticities[source.elasticities["place_level"] == "nation"]
+    names = crop_names(source) if isinstance(source, Results) else source.study.crops["name"].to_dict()
+    figure, ax = canvas(ax, 7, 1.6 + 0.28 * len(table))
+    rows = np.arange(len(table))
+    ax.errorbar(table["prior"], rows, xerr=table["prior_sd"], fmt="o", color=MUTED, mfc="white", label="prior ± 1 sd")
+    ax.plot(table["fitted"], rows, "D", color=RISE, markersize=5, zorder=3, label="fitted")
+    name_rows(ax, [names[crop] for crop in table["crop"]])
+    ax.set(
+        xlim=(min(0, table["fitted"].min() * 1.2), None),
+        xlabel="% change in area for a 1% rise in the crop's price",
+    )
+    _legend_above(ax, "Prior and fitted elasticities")
+    return figure
+
+
+@styled
+def ranges(uncertainty: Uncertainty, variable: str = "production", *, ax: Axes | None = None) -> Figure:
+    """Each scenario's national change: the median, and the 5-95% range over the draws."""
+    rows = national_totals(uncertainty.ranges)
+    variable = known(variable, Names.of(rows["variable"]), "variable")
+    rows = rows[rows["variable"] == variable]
+    figure, ax = canvas(ax, 7, 1.7 + 0.4 * len(rows), "".join(uncertainty.info["study"]["notes"][:1]))
+    ax.hlines(range(len(rows)), rows["p05"], rows["p95"], color="#a9b8c6", linewidth=7, label="5-95% of draws")
+    ax.plot(rows["p50"], range(len(rows)), "o", color=INK, markersize=5, label="median")
+    name_rows(ax, list(rows["scenario"]))
+    ax.axvline(0, color="#333", linewidth=0.8)
+    ax.set_xlabel(CHANGE_UNIT)
+    _legend_above(ax, TITLES[variable])
+    return figure

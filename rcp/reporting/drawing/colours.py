@@ -1,0 +1,32 @@
+"""One diverging scale for changes: orange for a fall, purple for a rise, safe for colour-blind readers."""
+
+import math
+
+import numpy as np
+from matplotlib import colormaps
+from matplotlib.colors import ListedColormap, to_hex
+from numpy.typing import ArrayLike
+
+# The darkest ends are left off so that black labels stay legible; an odd count puts zero on the middle.
+DIVERGING = ListedColormap(colormaps["PuOr"](np.linspace(0.1, 0.9, 255)))
+FALL, RISE, INK, MUTED = "#d9821e", "#6f5fa3", "#24405c", "#66707a"
+NOT_GROWN, HATCHING = "#d5d8dc", "#8a9097"
+_NICE = (1, 1.5, 2, 3, 4, 5, 6, 8, 10)
+
+
+def nice_ceiling(value: float) -> float:
+    power = 10.0 ** math.floor(math.log10(value))
+    return next(step * power for step in _NICE if step * power >= value * (1 - 1e-9))
+
+
+def scale_limit(changes: ArrayLike) -> float:
+    """The scale runs from minus this to plus this. An outlier goes off the end rather than pale the rest."""
+    sizes = np.abs(np.asarray(changes, dtype=float)).ravel()
+    sizes = sizes[sizes > 1e-7]
+    if not len(sizes):
+        return 1.0
+    return nice_ceiling(min(sizes.max(), 2 * np.quantile(sizes, 0.9, method="lower")))
+
+
+def colour(change: float, limit: float) -> str:
+    return to_hex(DIVERGING(float(np.clip(0.5 + change / (2 * limit), 0, 1))))

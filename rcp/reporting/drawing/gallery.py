@@ -1,0 +1,31 @@
+"""Every figure of a run, each with a name that is safe for a file."""
+
+import re
+from collections.abc import Iterator
+
+from matplotlib.figure import Figure
+
+from rcp.analysis.results import Results, Uncertainty, reforms
+from rcp.reporting.drawing import charts, maps
+
+MAPPED = ("income", "nitrogen", "production")
+
+
+def all_figures(results: Results, uncertainty: Uncertainty | None) -> Iterator[tuple[str, Figure]]:
+    yield "efficiency", charts.efficiency(results)
+    yield "elasticities", charts.elasticities(results)
+    used: set[str] = set()
+    for scenario in reforms(results):
+        name = re.sub(r"[^\w-]+", "_", scenario).lower()[:60]
+        while name in used:
+            name += "_"
+        used.add(name)
+        yield f"decomposition-{name}", charts.decomposition(results, scenario)
+        for variable in MAPPED:
+            if results._shapes:
+                yield f"map-{variable}-{name}", maps.choropleth(results, scenario, variable)
+            if variable == "income" or not results._shapes:
+                yield f"regions-{variable}-{name}", maps.regions(results, scenario, variable)
+    if uncertainty is not None:
+        for variable in MAPPED:
+            yield f"ranges-{variable}", charts.ranges(uncertainty, variable)

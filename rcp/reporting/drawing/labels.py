@@ -1,0 +1,101 @@
+"""Place regions' labels so that none overlaps: inside where one fits, else off the land with a leader line."""
+
+import textwrap
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import shapely
+from matplotlib.font_manager import FontProperties
+from matplotlib.textpath import text_to_path
+
+from rcp.arrays import Floats
+
+MOST_LABELS = 70
+LINE_HEIGHT = 1.1
+MARGIN = 110.0
+_LEAST_INSIDE = 0.72
+_LEADER_CANDIDATES = 1500
+
+
+@dataclass(frozen=True)
+class Label:
+    region: str
+    lines: list[str]
+    box: Any
+    leader: Any = None
+
+    @property
+    def centre(self) -> tuple[float, float]:
+        return self.box.centroid.x, self.box.centroid.y
+
+
+def place_labels(outlines: Any, names: Mapping[str, str], size: float, values: Mapping[str, str]) -> list[Label]:
+    """`size` is the font's, in drawing units. A region's entry in `values` goes on a line below its name."""
+    outlines = outlines[~outlines.is_empty].simplify(1.0)
+    if not 0 < len(outlines) <= MOST_LABELS:
+        return []
+    placed: list[Label] = []
+    crowded = []
+    for region in outlines.area.sort_values(kind="stable").index:
+        shape = outlines[region]
+        name = textwrap.shorten(names.get(region, region), 48, placeholder="…")
+        wraps = [textwrap.wrap(name, width, break_long_words=False) for width in (16, 11, 8)]
+        options = [[*lines, *filter(None, [values.get(region)])] for lines in wraps]
+        heart = shapely.get_point(shapely.maximum_inscribed_circle(shape, 1.0), 0)
+        found = (_inside(region, shape, heart, lines, size, placed) for lines in options)
+        if label := next(filter(None, found), None):
+            placed.append(label)
+        else:
+            crowded.append((region, heart, options[0]))
+
+    land = outlines.union_all().buffer(size / 4)
+    shapely.prepare(land)
+    west, south, east, north = land.bounds
+    spots = np.mgrid[west - MARGIN : east + MARGIN : 10, south - MARGIN : north + MARGIN : 10].reshape(2, -1).T
+    spots = spots[~shapely.contains_xy(land, *spots.T)]
+    for region, heart, lines in sorted(crowded, key=lambda one: one[1].distance(land.boundary)):
+        nearest = spots[np.argsort(np.hypot(*(spots - (heart.x, heart.y)).T), kind="stable")[:_LEADER_CANDIDATES]]
+        if label := _outside(region, heart, lines, _boxes(nearest, lines, size), land, placed):
+            placed.append(label)
+    return placed
+
+
+def _boxes(centres: Floats, lines: list[str], size: float) -> Any:
+    font = FontProperties(size=100)
+    width = max(text_to_path.get_text_width_height_descent(line, font, ismath=False)[0] for line in lines)
+    half = size * np.array([width / 100 + 0.2, len(lines) * LINE_HEIGHT]) / 2
+    return shapely.box(*(centres - half).T, *(centres + half).T)
+
+
+def _taken(placed: list[Label]) -> Any:
+    taken = shapely.union_all([part for label in placed for part in (label.box, label.leader)])
+    shapely.prepare(taken)
+    return taken
+
+
+def _inside(region: str, shape: Any, heart: Any, lines: list[str], size: float, placed: list[Label]) -> Label | None:
+    offsets = size * np.mgrid[-2:2.1:0.5, -2:2.1:0.5].reshape(2, -1).T
+    boxes = _boxes(offsets + np.array([heart.x, heart.y]), lines, size)
+    inside = shapely.area(shapely.intersection(boxes, shape)) / shapely.area(boxes)
+    inside[shapely.intersects(_taken(placed), boxes)] = 0
+    best = np.argmax(inside - 0.005 * np.hypot(*offsets.T) / size)
+    return Label(region, lines, boxes[best]) if inside[best] >= _LEAST_INSIDE else None
+
+
+def _outside(region: str, heart: Any, lines: list[str], boxes: Any, land: Any, placed: list[Label]) -> Label | None:
+    taken = _taken(placed)
+    boxes = boxes[~shapely.intersects(land, boxes) & ~shapely.intersects(taken, boxes)]
+    if not len(boxes):
+        return None
+    leaders = shapely.shortest_line(heart, boxes)
+    # A line through another label is a last resort.
+    best = np.argmin(shapely.length(leaders) + 300 * shapely.intersects(taken, leaders))
+    return Label(region, lines, boxes[best], leaders[best])
+
+
+def extent(outlines: Any, labels: list[Label], padding: float = 6) -> Floats:
+    """West, south, east and north of the shapes with their labels."""
+    bounds = shapely.total_bounds([*outlines, *(label.box for label in labels)])
+    return np.asarray(bounds + padding * np.array([-1, -1, 1, 1]))

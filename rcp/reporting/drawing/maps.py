@@ -1,0 +1,156 @@
+"""Changes by region: as a map, or as bars where there are no boundaries."""
+
+import math
+from collections.abc import Sequence
+
+import numpy as np
+import pandas as pd
+from matplotlib.axes import Axes
+from matplotlib.cm import ScalarMappable
+from matplotlib.colors import Normalize
+from matplotlib.figure import Figure
+from matplotlib.patches import Patch
+from matplotlib.patheffects import withStroke
+
+from rcp.analysis.results import Results, known, reforms
+from rcp.display import percent
+from rcp.errors import refuse, warn
+from rcp.reading.names import Names
+from rcp.reporting.drawing.colours import DIVERGING, FALL, HATCHING, NOT_GROWN, RISE, colour, scale_limit
+from rcp.reporting.drawing.style import canvas, name_rows, new_figure, styled
+from rcp.reporting.views import extremes
+from rcp.reporting.wording import CHANGE_UNIT, TITLES, caveat, region_names
+from rcp.study.boundaries import mismatches
+
+_MAP_INCHES = 8.0
+_LABEL_POINTS = 7.0
+_WIDTH_FOR_VALUES = 430  # points
+
+
+def _title(scenario: str, variable: str, item: str | None) -> str:
+    return f"{TITLES[known(variable, Names.of(TITLES), 'variable')]}{f', {item}' if item else ''}: {scenario}"
+
+
+@styled
+def choropleth(
+    results: Results,
+    scenario: str,
+    variable: str = "income",
+    *,
+    item: str | None = None,
+    limit: float | None = None,
+    labels: bool = True,
+    ax: Axes | None = None,
+) -> Figure:
+    """Map a variable's % change, for all crops or for the crop or group `item`.
+
+    The scale runs from -limit to limit; by default it is the same for every scenario in `results`.
+    Without boundaries, the figure is that of `regions`.
+    """
+    if not results._shapes:
+        warn(["The study has no regions/boundaries.geojson, so bars stand in for the map."])
+        return regions(results, scenario, variable, item=item, ax=ax)
+    if limit is not None and not 0 < limit < math.inf:
+        raise refuse("is not above zero", "Give the % at which the scale should end.", "limit", str(limit))
+    scenario = known(scenario, Names.of(results.scenarios), "scenario")
+    changes = results.by_region(variable, item=item)
+    warn(f"{sentence}." for sentence in mismatches(results._shapes, changes.index))
+    figure, ax = canvas(ax, _MAP_INCHES, _MAP_INCHES + 0.4, caveat(results))
+    ax.set_title(_title(scenario, variable, item), loc="left")
+    _draw_map(results, changes[scenario], limit or scale_limit(changes), labels, ax)
+    return figure
+
+
+def _draw_map(results: Results, changes: "pd.Series[float]", limit: float, labels: bool, ax: Axes) -> None:
+    from rcp.reporting.drawing.geography import SIZE, project
+    from rcp.reporting.drawing.labels import LINE_HEIGHT, extent, place_labels
+
+    outlines = project(results._shapes or {})
+    changes = changes.reindex(outlines.index)
+    absent, drawn = changes.isna(), ~outlines.is_empty
+    if (shown := outlines[drawn & ~absent]).size:
+        shown.plot(ax=ax, color=[colour(one, limit) for one in changes[shown.index]], edgecolor="#555", linewidth=0.4)
+    if (shown := outlines[drawn & absent]).size:
+        shown.plot(ax=ax, facecolor=NOT_GROWN, edgecolor=HATCHING, hatch="////", linewidth=0.4)
+        key = Patch(facecolor=NOT_GROWN, edgecolor=HATCHING, hatch="////", label="not grown, or none\nin the baseline")
+        ax.legend(handles=[key], loc="lower left", fontsize=8)
+
+    ends = {(False, False): "neither", (True, False): "min", (False, True): "max", (True, True): "both"}
+    bar = ax.figure.colorbar(
+        ScalarMappable(Normalize(-limit, limit), DIVERGING),
+        ax=ax,
+        location="bottom",
+        shrink=0.6,
+        aspect=32,
+        fraction=0.04,
+        pad=0.01,
+        extend=ends[bool(changes.min() < -limit), bool(changes.max() > limit)],
+    )
+    bar.set_label(CHANGE_UNIT)
+    bar.set_ticks(list(np.linspace(-limit, limit, 5)))
+    ax.set_axis_off()
+
+    # Labels are sized in points but placed in map units, so the room must be known first.
+    figure = ax.get_figure(root=True)
+    if figure is not None and (engine := figure.get_layout_engine()):
+        engine.execute(figure)
+    room = ax.get_position(original=True).transformed(ax.figure.transSubfigure).size * 72 / ax.figure.dpi
+    points_per_unit = float(np.min(room / (outlines.total_bounds[2:] + 0.08 * SIZE)))
+    roomy = points_per_unit * SIZE >= _WIDTH_FOR_VALUES
+    points = _LABEL_POINTS if roomy else min(_LABEL_POINTS, 18 * points_per_unit)
+    values = {str(region): percent(change, 1 if limit >= 5 else 2) for region, change in changes.dropna().items()}
+    placed = []
+    if labels:
+        placed = place_labels(outlines, region_names(results), points / points_per_unit, values if roomy else {})
+    halo = [withStroke(linewidth=1.6, foreground="white", alpha=0.75)]
+    for label in placed:
+        text = "\n".join(label.lines)
+        style = {"fontsize": points, "linespacing": LINE_HEIGHT, "path_effects": halo, "in_layout": False}
+        ax.text(*label.centre, text, ha="center", va="center", **style)  # type: ignore[arg-type]
+        if label.leader is not None:
+            ax.plot(*label.leader.xy, color="#222", linewidth=0.5, marker="o", markersize=1.8, markevery=[0])
+    west, south, east, north = extent(outlines, placed)
+    ax.set(xlim=(west, east), ylim=(south, north), aspect="equal")
+
+
+@styled
+def maps(
+    results: Results,
+    variable: str = "income",
+    *,
+    scenarios: Sequence[str] | None = None,
+    item: str | None = None,
+) -> Figure:
+    """A map for each scenario but the baseline, side by side on one scale."""
+    names = list(scenarios or reforms(results) or results.scenarios)
+    columns, rows = min(2, len(names)), math.ceil(len(names) / 2)
+    figure = new_figure(_MAP_INCHES * columns, (_MAP_INCHES + 0.4) * rows, caveat(results))
+    axes = [figure.add_subplot(rows, columns, position + 1) for position in range(len(names))]
+    for name, ax in zip(names, axes, strict=True):
+        choropleth(results, name, variable, item=item, ax=ax)
+    return figure
+
+
+@styled
+def regions(
+    results: Results,
+    scenario: str,
+    variable: str = "income",
+    *,
+    item: str | None = None,
+    ax: Axes | None = None,
+) -> Figure:
+    """Winners and losers: a bar for each region's % change, or for the 20 lowest and 20 highest."""
+    scenario = known(scenario, Names.of(results.scenarios), "scenario")
+    changes = results.by_region(variable, item=item)[scenario]
+    shown, names = extremes(changes), region_names(results)
+    figure, ax = canvas(ax, 7, 1.6 + 0.22 * len(shown), caveat(results))
+    bars = ax.barh(range(len(shown)), shown, color=[FALL if change < 0 else RISE for change in shown])
+    ax.bar_label(bars, [percent(change) for change in shown], padding=3, fontsize=8)
+    name_rows(ax, [names[region] for region in shown.index])
+    ax.axvline(0, color="#333", linewidth=0.8)
+    ax.use_sticky_edges = False
+    ax.margins(x=0.15)
+    part = f" (the {len(shown)} most extreme of {changes.count():,})" if len(shown) < changes.count() else ""
+    ax.set(title=_title(scenario, variable, item), xlabel=CHANGE_UNIT + part)
+    return figure

@@ -1,0 +1,117 @@
+"""Charts of sweeps, backcasts and field trials."""
+
+import math
+from collections.abc import Sequence
+from typing import cast
+
+import numpy as np
+import pandas as pd
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+
+from rcp.analysis.backcast import Backcast
+from rcp.analysis.trials import ResponseFit
+from rcp.arrays import KG_PER_T
+from rcp.display import fixed, magnitude
+from rcp.errors import warn
+from rcp.reporting.drawing.colours import FALL, INK, MUTED
+from rcp.reporting.drawing.style import canvas, new_figure, styled
+
+_MOST_PANELS = 36
+
+
+def _scaled(values: "pd.Series[float]", unit: str) -> tuple["pd.Series[float]", str]:
+    size, word = magnitude(values.abs().max())
+    return values / size, f"{word} {unit}".strip()
+
+
+@styled
+def sweep(table: pd.DataFrame, *, axes: Sequence[Axes] | None = None) -> Figure:
+    """Income, nitrogen and efficiency against the budget, from `rcp.sweep`. `axes` takes three axes."""
+    currency = table.attrs.get("currency", "currency units")
+    if axes is None:
+        axes = list(new_figure(12, 4, table.attrs.get("note", "")).subplots(1, 3))
+    figure = cast(Figure, axes[0].get_figure(root=True))
+    factors = [column for column in table.columns if column.endswith("_factor")]
+    varied = [column for column in factors if table[column].nunique() > 1] or factors
+    across, unit = _scaled(table["subsidy"], currency)
+    label = f"Budget ({unit})"
+    if np.ptp(across) <= 1e-6 * across.abs().max():
+        across, label = (
+            table[varied[0]],
+            f"Factor on {varied[0].removesuffix('_factor')} (the budget does not vary)",
+        )
+    panels = {
+        "Farm income": _scaled(table["income"], currency),
+        "Nitrogen use": _scaled(table["nitrogen"], "t"),
+        "Transfer efficiency": (table["transfer_efficiency"].round(9), "income gained per unit of cost"),
+    }
+    for ax, (title, (values, unit)) in zip(axes, panels.items(), strict=True):
+        if len(varied) == 1:
+            ax.plot(across, values, color=INK, marker="o" if len(table) <= 30 else "", markersize=3)
+        else:
+            dots = ax.scatter(across, values, c=table[varied[1]], s=7, cmap="viridis", linewidths=0)
+        ax.set(title=title, xlabel=label, ylabel=unit)
+        ax.grid()
+    if len(varied) > 1:
+        figure.colorbar(dots, ax=list(axes), label=f"Factor on {varied[1].removesuffix('_factor')}", pad=0.02)
+    return figure
+
+
+@styled
+def backcast(result: Backcast, *, ax: Axes | None = None) -> Figure:
+    """Observed against predicted change in area, one point for each activity that was scored."""
+    areas = result.areas[result.areas["scored"]]
+    predicted, observed = ((areas[column] - areas["base_ha"]) / 1000 for column in ("predicted_ha", "observed_ha"))
+    figure, ax = canvas(ax, 6, 6)
+    ax.axline((0, 0), slope=1, color=MUTED, linewidth=0.8, linestyle="--", label="a perfect prediction")
+    ax.scatter(predicted, observed, s=14, color=INK, alpha=0.6, linewidths=0)
+    reach = 1.08 * max(predicted.abs().max(), observed.abs().max()) or 1
+    score = result.scores.set_index("measure")["activities"]["theil_u"]
+    ax.set(xlim=(-reach, reach), ylim=(-reach, reach), aspect="equal")
+    ax.set(xlabel="Predicted change (1000 ha)", ylabel="Observed change (1000 ha)")
+    ax.set_title(f"Backcast: Theil's U is {fixed(score)} (below 1 beats no change)")
+    ax.grid()
+    ax.legend(loc="lower right")
+    return figure
+
+
+@styled
+def response_curves(fit: ResponseFit) -> Figure:
+    """Each trial's plots and fitted curve, with the economic optimum and its interval."""
+    groups = list(fit.trials.groupby(["crop", "zone"], sort=False))
+    if len(groups) > _MOST_PANELS:
+        warn([f"The figure shows the first {_MOST_PANELS} of {len(groups)} curves."])
+        groups = groups[:_MOST_PANELS]
+    columns = min(len(groups), 2 if len(groups) == 4 else 3)
+    rows = math.ceil(len(groups) / columns)
+    figure = new_figure(4.2 * columns, 3.2 * rows)
+    curves = {(curve["crop"], curve["zone"]): curve for curve in fit.curves.to_dict("records")}
+    for position, (key, plots) in enumerate(groups, 1):
+        ax, rates = figure.add_subplot(rows, columns, position), plots["nitrogen_kg_ha"]
+        ax.scatter(rates, plots["yield_t_ha"], s=12, color=MUTED, linewidths=0)
+        title, reach = ", ".join(map(str, filter(None, key))) or "All plots", max(1, rates.max())
+        if curve := curves.get(key):
+            tried = np.linspace(rates.min(), rates.max(), 60)
+            ax.plot(
+                tried,
+                (curve["gamma"] + curve["alpha"] * tried + curve["beta"] * tried**2) / KG_PER_T,
+                color=INK,
+            )
+            if not math.isnan(optimum := curve["optimum_kg_ha"]):
+                low, high = curve["optimum_low"], curve["optimum_high"]
+                ax.axvline(optimum, color=FALL, label=f"optimum {optimum:,.0f} kg/ha")
+                ax.axvspan(
+                    low,
+                    high,
+                    color=FALL,
+                    alpha=0.15,
+                    lw=0,
+                    label=f"{curve['confidence']:.0%}: {low:,.0f}-{high:,.0f}",
+                )
+                ax.legend(loc="lower right", fontsize=8, frameon=True, edgecolor="none")
+                reach = min(1.5 * reach, max(reach, high))
+        else:
+            title += " (no curve)"
+        ax.set(title=title, xlabel="Nitrogen (kg/ha)", ylabel="Yield (t/ha)", xlim=(-0.04 * reach, 1.04 * reach))
+    return figure

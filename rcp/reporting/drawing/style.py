@@ -1,0 +1,81 @@
+"""What all figures share. Users' text is never read as mathematics."""
+
+import io
+import textwrap
+from collections.abc import Callable, Sequence
+from functools import wraps
+from pathlib import Path
+from typing import ParamSpec, TypeVar, cast
+
+import matplotlib
+from matplotlib.axes import Axes
+from matplotlib.backends.backend_agg import FigureCanvasAgg
+from matplotlib.figure import Figure
+
+from rcp.reporting.drawing.colours import MUTED
+
+P = ParamSpec("P")
+R = TypeVar("R")
+
+
+class NotebookFigure(Figure):
+    """Shows itself in Jupyter without pyplot, which would keep every figure alive."""
+
+    def _repr_png_(self) -> bytes:
+        picture = io.BytesIO()
+        self.savefig(picture, format="png", dpi=100)
+        return picture.getvalue()
+
+
+def styled(draw: Callable[P, R]) -> Callable[P, R]:
+    @wraps(draw)
+    def within_style(*arguments: P.args, **options: P.kwargs) -> R:
+        with matplotlib.rc_context(
+            {
+                "text.parse_math": False,
+                "text.usetex": False,
+                "font.size": 9,
+                "axes.titlesize": 11,
+                "axes.titlelocation": "left",
+                "axes.spines.top": False,
+                "axes.spines.right": False,
+                "axes.axisbelow": True,
+                "axes.formatter.useoffset": False,
+                "grid.color": "#e6e8eb",
+                "legend.frameon": False,
+            }
+        ):
+            return draw(*arguments, **options)
+
+    return within_style
+
+
+def new_figure(width: float, height: float, footnote: str = "") -> Figure:
+    figure = NotebookFigure(figsize=(width, height), layout="constrained")
+    FigureCanvasAgg(figure)
+    if footnote:
+        figure.supxlabel(textwrap.fill(footnote, int(15 * width)), x=0.01, ha="left", fontsize=8, color=MUTED)
+    return figure
+
+
+def canvas(ax: Axes | None, width: float, height: float, footnote: str = "") -> tuple[Figure, Axes]:
+    """The caller's axis with its figure, or a new pair."""
+    if ax is None:
+        ax = new_figure(width, height, footnote).add_subplot()
+    return cast(Figure, ax.get_figure(root=True)), ax
+
+
+def name_rows(ax: Axes, names: Sequence[str]) -> None:
+    """One row for each name, from the top down."""
+    shown = [name if len(name) <= 40 else f"{name[:39]}…" for name in names]
+    ax.set_yticks(range(len(names)), shown, parse_math=False)
+    ax.set_ylim(max(1, len(names)) - 0.4, -0.6)
+    ax.tick_params(axis="y", length=0)
+    ax.spines["left"].set_visible(False)
+    ax.grid(axis="x")
+
+
+def save_figure(figure: Figure, path: Path) -> None:
+    """The same figure gives the same bytes."""
+    with matplotlib.rc_context({"svg.hashsalt": "rcp"}):
+        figure.savefig(path, dpi=150, metadata={"Date": None} if path.suffix == ".svg" else None)

@@ -1,0 +1,104 @@
+"""The tables of a results folder: each one's file, meaning and columns."""
+
+from dataclasses import dataclass
+
+import pandas as pd
+
+from rcp.analysis.results import Results, Uncertainty
+
+_CELL = "scenario place_level place item_level item"
+
+
+@dataclass(frozen=True)
+class Layout:
+    attribute: str
+    meaning: str
+    texts: str
+    numbers: str = ""
+    optional: bool = False
+
+
+RUN_TABLES = {
+    "efficiency": Layout(
+        "efficiency",
+        "Farmers' income gain for each unit of cost, against a counterfactual",
+        "scenario counterfactual",
+        "income_gain taxpayer_cost consumer_cost transfer_efficiency",
+    ),
+    "summary": Layout(
+        "summary",
+        "Every variable by place and item, against the baseline",
+        f"{_CELL} variable unit",
+        "baseline value change_pct",
+    ),
+    "activities": Layout(
+        "activities",
+        "Each crop in each region and system",
+        "scenario region crop system",
+        "area_ha yield_t_ha nitrogen_kg_ha production_t subsidy income",
+    ),
+    "land": Layout(
+        "land",
+        "Land available and used, and its rent",
+        "scenario region system",
+        "available_ha used_ha rent_per_ha",
+    ),
+    "decomposition": Layout(
+        "decomposition", "Changes in production by cause (LMDI)", f"{_CELL} method effect", "change_t"
+    ),
+    "markets": Layout(
+        "markets",
+        "Prices, consumption and trade",
+        "scenario crop market",
+        "price_per_t production_t consumption_t net_imports_t self_sufficiency consumer_surplus_change",
+        optional=True,
+    ),
+    "limits": Layout(
+        "limits",
+        "Limits, their use and their shadow prices",
+        "scenario what place_level place unit shadow_price_unit",
+        "limit used shadow_price",
+        optional=True,
+    ),
+    "elasticities": Layout(
+        "elasticities",
+        "Area elasticities, prior and fitted",
+        "place_level place crop",
+        "prior fitted prior_sd",
+    ),
+    "responses": Layout(
+        "responses",
+        "The area responses that the model was fitted to",
+        "scenario crop",
+        "observed_pct sd first_order_pct full_solve_pct",
+        optional=True,
+    ),
+    "regions": Layout("regions", "The regions' names and zones", "region name zone"),
+    "crops": Layout("crops", "The crops' names and groups", "crop name group"),
+}
+UNCERTAINTY_TABLES = {
+    "uncertainty": Layout(
+        "ranges",
+        "Ranges of each % change over the draws",
+        f"{_CELL} variable unit",
+        "p05 p50 p95 share_positive share_negative",
+    ),
+    "uncertainty_efficiency": Layout(
+        "efficiency", "Ranges of transfer efficiency", "scenario counterfactual", "p05 p50 p95"
+    ),
+    "uncertainty_comparisons": Layout(
+        "comparisons", "How often one policy is the more efficient", "scenario other", "share_more_efficient"
+    ),
+    "uncertainty_drivers": Layout(
+        "drivers",
+        "Which inputs account for the spread",
+        "scenario variable source member",
+        "share_of_variance",
+    ),
+}
+
+
+def tables_of(holder: Results | Uncertainty) -> dict[str, pd.DataFrame]:
+    layouts = RUN_TABLES if isinstance(holder, Results) else UNCERTAINTY_TABLES
+    tables = {name: getattr(holder, layout.attribute) for name, layout in layouts.items()}
+    return {name: table for name, table in tables.items() if table is not None}

@@ -1,0 +1,113 @@
+"""Open a results folder again."""
+
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+from pydantic import BaseModel, ConfigDict, ValidationError
+
+from rcp.analysis.provenance import RESULTS_FORMAT
+from rcp.analysis.results import Results, Uncertainty
+from rcp.errors import Findings, listing, refuse, warn
+from rcp.reading.text import read_json
+from rcp.reporting.csvfile import RUN_AGAIN, read_csv
+from rcp.reporting.layout import RUN_TABLES, UNCERTAINTY_TABLES, Layout
+from rcp.reporting.output import STAGING, file_hash, read_manifest, writing_to
+from rcp.study.boundaries import read_shapes
+
+SHAPES_FILE = "boundaries.geojson"
+
+
+class _Keys(BaseModel):
+    model_config = ConfigDict(strict=True, defer_build=True)
+
+
+class _StudyKeys(_Keys):
+    name: str
+    currency: str
+    base_year: str
+    notes: list[str]
+    priors: str | None
+
+
+class _SharedKeys(_Keys):
+    versions: dict[str, str]
+    study: _StudyKeys
+    input_hashes: dict[str, str]
+    fingerprints: dict[str, str]
+    rows: dict[str, int]
+
+
+class _RunKeys(_SharedKeys):
+    scenarios: dict[str, dict[str, Any]]
+    solved_for_comparison: dict[str, dict[str, Any]]
+    largest_optimality_residual: float
+    warnings: list[str]
+    has_boundaries: bool
+
+
+class _UncertaintyKeys(_SharedKeys):
+    draws: int
+    seed: int
+    spreads: dict[str, float]
+    failures: list[dict[str, Any]]
+    notes: list[str]
+
+
+def load_results(folder: str | Path = "results") -> Results:
+    """Open what `rcp run` or `save_results` wrote. The study itself is not needed."""
+    folder = Path(folder)
+    if (folder / STAGING / "journal.json").exists():
+        with writing_to(folder):
+            pass  # opening the folder for writing undoes a swap that was cut short
+    if not (folder / "run.json").is_file():
+        raise refuse("holds no results (run.json is missing)", "Give the folder that `rcp run` wrote.", str(folder))
+    info, tables = _read(folder, "run", _RunKeys, RUN_TABLES)
+    shapes = None
+    if info["has_boundaries"]:
+        shapes = read_shapes(folder / SHAPES_FILE, str(folder / SHAPES_FILE), Findings())
+    for name in ("summary", "activities"):
+        if set(tables[name]["scenario"].unique()) != set(info["scenarios"]):
+            raise refuse("does not hold the scenarios of run.json", RUN_AGAIN, str(folder / f"{name}.csv"))
+    info["warnings"] += _edits(folder, "run")
+    return Results(**tables, info=info, _shapes=shapes)
+
+
+def load_uncertainty(folder: Path) -> Uncertainty:
+    info, tables = _read(folder, "uncertainty", _UncertaintyKeys, UNCERTAINTY_TABLES)
+    info["notes"] += _edits(folder, "uncertainty")
+    return Uncertainty(**tables, info=info)
+
+
+def _read(
+    folder: Path, owner: str, keys: type[_Keys], layouts: dict[str, Layout]
+) -> tuple[dict[str, Any], dict[str, pd.DataFrame]]:
+    path = folder / f"{owner}.json"
+    info = read_json(path, str(path), Findings())
+    if isinstance(info, dict) and info.get("format") != RESULTS_FORMAT:
+        message = f"has format {info.get('format')}, and this rcp reads format {RESULTS_FORMAT}"
+        raise refuse(message, "Upgrade rcp.", str(path))
+    try:
+        keys.model_validate(info)
+    except ValidationError as error:
+        faults = listing(".".join(map(str, one["loc"])) or "the top" for one in error.errors())
+        raise refuse(f"is not as rcp wrote it, at {faults}", RUN_AGAIN, str(path)) from error
+    rows, tables = info.pop("rows"), {}
+    for name, layout in layouts.items():
+        if name in rows or not layout.optional:
+            file = folder / f"{name}.csv"
+            table = tables[layout.attribute] = read_csv(file, layout.texts.split(), layout.numbers.split())
+            if len(table) != rows.get(name):
+                raise refuse(f"has {len(table):,} rows, not the {rows.get(name, 0):,} written", RUN_AGAIN, str(file))
+    return info, tables
+
+
+def _edits(folder: Path, owner: str) -> list[str]:
+    edited = [
+        name
+        for name, entry in read_manifest(folder)["files"].items()
+        if entry["owner"] == owner and (folder / name).is_file() and file_hash(folder / name) != entry["sha256"]
+    ]
+    messages = [f"Changed since rcp wrote them, and shown as they are now: {listing(edited, 20)}."] if edited else []
+    warn(messages)
+    return messages

@@ -1,0 +1,175 @@
+"""Change a results folder all at once or not at all, and touch no file that is not ours.
+
+manifest.json lists our files, each with its hash and the command that owns it. New files are written to a
+staging folder and then swapped in. A journal makes the swap reversible, even after the process is killed.
+"""
+
+import hashlib
+import json
+import re
+import shutil
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+from itertools import count
+from pathlib import Path
+from typing import Any
+
+from filelock import FileLock, Timeout
+
+from rcp.analysis.provenance import conflict
+from rcp.errors import listing, refuse, warn
+
+MANIFEST = "manifest.json"
+STAGING = ".rcp-unfinished"
+_OUR_NAMES = re.compile(r"(figures/)?\w[\w.-]*")
+
+
+def write_json(path: Path, content: Any, indent: int | None = 2) -> None:
+    text = json.dumps(content, indent=indent, ensure_ascii=False, default=lambda number: number.item())
+    path.write_text(text + "\n", encoding="utf-8", newline="")
+
+
+def file_hash(path: Path) -> str:
+    with path.open("rb") as file:
+        return hashlib.file_digest(file, "sha256").hexdigest()
+
+
+def read_manifest(folder: Path) -> dict[str, dict[str, Any]]:
+    path = folder / MANIFEST
+    if not path.exists():
+        return {"files": {}, "inputs": {}}
+    try:
+        manifest = json.loads(path.read_text(encoding="utf-8-sig"))
+        files = {name: {"owner": str(one["owner"]), "sha256": one["sha256"]} for name, one in manifest["files"].items()}
+        inputs = {owner: dict(one) for owner, one in manifest["inputs"].items()}
+        if manifest["format"] != 1 or not all(map(_OUR_NAMES.fullmatch, files)):
+            raise ValueError(path)
+    except (OSError, ValueError, LookupError, TypeError, AttributeError) as error:
+        raise refuse("is not one that this rcp wrote", "Choose another folder with --out.", str(path)) from error
+    return {"files": files, "inputs": inputs}
+
+
+class Output:
+    """The changes to be made to one folder. Get one from `writing_to`."""
+
+    def __init__(self, folder: Path) -> None:
+        self.folder = folder
+        manifest = read_manifest(folder)
+        self._earlier, self._inputs = manifest["files"], manifest["inputs"]
+        self._superseded: set[str] = set()
+        self._new: dict[str, str] = {}
+
+    def inputs_of(self, owner: str) -> dict[str, str] | None:
+        """The fingerprints of what this command left here, if it left anything."""
+        return self._inputs.get(owner)
+
+    def supersede(self, *owners: str) -> None:
+        """These commands' earlier files go, unless they are written again."""
+        self._superseded.update(owners)
+        for owner in owners:
+            self._inputs.pop(owner, None)
+
+    def supersede_conflicting(self, fingerprints: dict[str, str]) -> None:
+        self.supersede(*(owner for owner, theirs in self._inputs.items() if conflict(theirs, fingerprints)))
+
+    def claim(self, owner: str, fingerprints: dict[str, str] | None = None) -> None:
+        self.supersede(owner)
+        self._inputs[owner] = fingerprints or {}
+
+    def file(self, owner: str, name: str) -> Path:
+        """Where to write the file that will stand in the folder under `name`."""
+        target = self.folder / name
+        if target.is_dir() or (target.exists() and name not in self._earlier):
+            remedy = "Move it away, or choose another folder with --out."
+            raise refuse("is in the way, and rcp has no record of writing it", remedy, str(target))
+        self._new[name] = owner
+        staged = self.folder / STAGING / "new" / name
+        staged.parent.mkdir(parents=True, exist_ok=True)
+        return staged
+
+    def commit(self) -> None:
+        folder, staging = self.folder, self.folder / STAGING
+        leaving = [
+            name for name, entry in self._earlier.items() if entry["owner"] in self._superseded or name in self._new
+        ]
+        files = {name: entry for name, entry in self._earlier.items() if name not in leaving}
+        files |= {
+            name: {"owner": owner, "sha256": file_hash(staging / "new" / name)} for name, owner in self._new.items()
+        }
+        if not (leaving or self._new):
+            return
+        (staging / "new").mkdir(exist_ok=True)
+        inputs = dict(sorted(self._inputs.items()))
+        write_json(staging / "new" / MANIFEST, {"format": 1, "files": dict(sorted(files.items())), "inputs": inputs})
+
+        present = [name for name in leaving if (folder / name).is_file()]
+        edited = {
+            name: _free_name(folder, name)
+            for name in present
+            if file_hash(folder / name) != self._earlier[name]["sha256"]
+        }
+        moves = [(name, edited.get(name, f"{STAGING}/old/{name}")) for name in present]
+        moves += [(MANIFEST, f"{STAGING}/old/{MANIFEST}")] * (folder / MANIFEST).exists()
+        moves += [(f"{STAGING}/new/{name}", name) for name in [*self._new, MANIFEST]]
+        write_json(staging / "journal.new", moves)
+        (staging / "journal.new").replace(staging / "journal.json")
+        for source, target in moves:
+            (folder / target).parent.mkdir(parents=True, exist_ok=True)
+            (folder / source).replace(folder / target)
+        (staging / "journal.json").unlink()
+
+        warn(f"{folder / name} had been edited, so it is kept as {kept}." for name, kept in edited.items())
+        if stale := [name for name in present if name not in self._new and name not in edited]:
+            warn([f"Removed from {folder}, as they belonged to earlier results: {listing(stale)}."])
+            if any("/" in name for name in stale):
+                with suppress(OSError):
+                    (folder / "figures").rmdir()
+
+
+def _free_name(folder: Path, name: str) -> str:
+    stem, _, ending = name.rpartition(".")
+    names = (f"{stem}-edited{f'-{number}' * (number > 1)}.{ending}" for number in count(1))
+    return next(one for one in names if not (folder / one).exists())
+
+
+def _undo_unfinished(folder: Path) -> None:
+    staging = folder / STAGING
+    if (journal := staging / "journal.json").exists():
+        for move in reversed(json.loads(journal.read_text(encoding="utf-8"))):
+            source, target = (folder / name for name in move)
+            inside = all(path.resolve().is_relative_to(folder.resolve()) for path in (source, target))
+            if inside and target.exists() and not source.exists():
+                target.replace(source)
+        journal.unlink()
+    for part in ("new", "old"):
+        shutil.rmtree(staging / part, ignore_errors=True)
+
+
+@contextmanager
+def writing_to(folder: str | Path) -> Iterator[Output]:
+    """Whatever goes wrong inside, the folder stays as it was."""
+    folder = Path(folder)
+    created = [path for path in (folder, *folder.parents) if not path.exists()]
+    lock = FileLock(folder / STAGING / "lock", timeout=0)
+    try:
+        (folder / STAGING).mkdir(parents=True, exist_ok=True)
+        lock.acquire()
+        try:
+            _undo_unfinished(folder)
+            output = Output(folder)
+            yield output
+            output.commit()
+        finally:
+            try:
+                _undo_unfinished(folder)
+            finally:
+                lock.release()
+            shutil.rmtree(folder / STAGING, ignore_errors=True)
+            with suppress(OSError):
+                for path in created:
+                    path.rmdir()
+    except Timeout as error:
+        raise refuse("is being written by another rcp", "Wait, or choose another --out.", str(folder)) from error
+    except OSError as error:
+        remedy = "Close any of its files that are open in Excel, or choose another folder with --out."
+        raise refuse(f"cannot be written ({error.strerror})", remedy, str(folder)) from error

@@ -1,0 +1,79 @@
+"""Write results, and the report on them, to a folder."""
+
+from pathlib import Path
+
+from rcp.analysis.provenance import conflict
+from rcp.analysis.results import Results, Uncertainty
+from rcp.errors import InputError, refuse, warn
+from rcp.reporting.csvfile import write_csv
+from rcp.reporting.layout import tables_of
+from rcp.reporting.loading import SHAPES_FILE, load_uncertainty
+from rcp.reporting.output import Output, write_json, writing_to
+from rcp.study.boundaries import as_geojson
+
+
+def save_results(
+    results: Results,
+    folder: str | Path = "results",
+    *,
+    report: bool = True,
+    figures: bool = False,
+    uncertainty: Uncertainty | None = None,
+) -> Path:
+    """Write what `rcp run` writes, all or nothing. `figures` adds PNG and SVG files."""
+    if uncertainty is not None and conflict(results.info["fingerprints"], uncertainty.info["fingerprints"]):
+        raise refuse("these ranges come from another study or other scenarios", "Compute both from one model.")
+    with writing_to(folder) as output:
+        add_run(output, results)
+        if uncertainty is not None:
+            add_uncertainty(output, uncertainty)
+        add_readables(output, results, uncertainty or (saved_ranges(output) if report else None), report, figures)
+    return Path(folder)
+
+
+def _add_tables(output: Output, owner: str, holder: Results | Uncertainty) -> None:
+    output.claim(owner, holder.info["fingerprints"])
+    tables = tables_of(holder)
+    for name, table in tables.items():
+        write_csv(output.file(owner, f"{name}.csv"), table)
+    rows = {name: len(table) for name, table in tables.items()}
+    write_json(output.file(owner, f"{owner}.json"), {**holder.info, "rows": rows})
+
+
+def add_run(output: Output, results: Results) -> None:
+    output.supersede("calibrate", "report", "figures")
+    output.supersede_conflicting(results.info["fingerprints"])
+    _add_tables(output, "run", results)
+    if results._shapes:
+        write_json(output.file("run", SHAPES_FILE), as_geojson(results._shapes), indent=None)
+
+
+def add_uncertainty(output: Output, uncertainty: Uncertainty) -> None:
+    _add_tables(output, "uncertainty", uncertainty)
+
+
+def saved_ranges(output: Output) -> Uncertainty | None:
+    """The ranges that stay in the folder. A fault in them must not cost the user a run."""
+    try:
+        return None if output.inputs_of("uncertainty") is None else load_uncertainty(output.folder)
+    except InputError as error:
+        warn([f"The report leaves out the saved ranges: {error}"])
+        return None
+
+
+def add_readables(output: Output, results: Results, ranges: Uncertainty | None, report: bool, figures: bool) -> None:
+    if report:
+        from rcp.reporting.page.report import render
+        from rcp.reporting.workbook import write_workbook
+
+        output.claim("report")
+        output.file("report", "report.html").write_text(render(results, ranges), encoding="utf-8", newline="")
+        write_workbook(output.file("report", "results.xlsx"), results, ranges)
+    if figures:
+        from rcp.reporting.drawing.gallery import all_figures
+        from rcp.reporting.drawing.style import save_figure
+
+        output.claim("figures")
+        for name, figure in all_figures(results, ranges):
+            for ending in ("png", "svg"):
+                save_figure(figure, output.file("figures", f"figures/{name}.{ending}"))

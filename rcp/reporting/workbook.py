@@ -1,0 +1,100 @@
+"""results.xlsx: a sheet for each table, formatted for reading. Text is written as text, never as a formula."""
+
+import math
+from datetime import datetime
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+import xlsxwriter
+
+from rcp.analysis.results import Results, Uncertainty
+from rcp.errors import warn
+from rcp.reporting.layout import RUN_TABLES, UNCERTAINTY_TABLES, tables_of
+
+_MOST_ROWS = 200_000
+_CHANGE = "+0.00;-0.00;0.00"
+_BY_SIZE = "[>=1000]#,##0;[<=-1000]-#,##0;#,##0.00"
+_RATIOS = {"transfer_efficiency", "self_sufficiency", "prior", "fitted", "prior_sd"}
+
+
+def write_workbook(path: Path, results: Results, ranges: Uncertainty | None) -> None:
+    tables = tables_of(results) | (tables_of(ranges) if ranges else {})
+    contents = {name: (RUN_TABLES | UNCERTAINTY_TABLES)[name].meaning for name in tables}
+    for name, table in tables.items():
+        if len(table) > _MOST_ROWS:
+            coarse = table[table["place_level"] != "region"] if "place_level" in table else table[:0]
+            tables[name] = coarse[:_MOST_ROWS]
+            contents[name] += f". Too long for a sheet: all {len(table):,} rows are in {name}.csv"
+            warn([f"results.xlsx holds {len(tables[name]):,} of the {len(table):,} rows of {name}.csv."])
+    with path.open("wb") as file, xlsxwriter.Workbook(file, {"constant_memory": True}) as book:
+        book.set_properties({"created": datetime(2000, 1, 1)})  # so that the same results give the same bytes
+        _about(book, results, contents)
+        for name, table in tables.items():
+            _sheet(book, name, table)
+
+
+def _about(book: Any, results: Results, contents: dict[str, str]) -> None:
+    study = results.info["study"]
+    sections = {
+        "Study": {
+            "name": study["name"],
+            "base year": study["base_year"],
+            "money": study["currency"],
+            "priors": study["priors"] or "default",
+        }.items(),
+        "Notes": [("", note) for note in study["notes"]],
+        "Scenarios": [(name, one.get("description", "")) for name, one in results.info["scenarios"].items()],
+        "Sheets": contents.items(),
+    }
+    sheet = book.add_worksheet("about")
+    sheet.hide_gridlines(2)
+    sheet.set_column(0, 1, 26, book.add_format({"valign": "top", "text_wrap": True}))
+    sheet.set_column(1, 1, 110, book.add_format({"valign": "top", "text_wrap": True}))
+    heading, row = book.add_format({"bold": True, "font_size": 13}), 0
+    for title, lines in sections.items():
+        if lines:
+            sheet.write_string(row, 0, title, heading)
+            for row, line in enumerate(lines, row + 1):  # noqa: B020
+                _write_text(sheet, row, 0, line[0])
+                _write_text(sheet, row, 1, line[1])
+            row += 2
+
+
+def _write_text(sheet: Any, row: int, column: int, text: str) -> None:
+    if text.startswith("<r>") and text.endswith("</r>"):
+        # XlsxWriter would take this for its own markup.
+        sheet.write_rich_string(row, column, text[:1], text[1:2], text[2:])
+    else:
+        sheet.write_string(row, column, text)
+
+
+def _number_format(sheet: str, column: str) -> str:
+    if column.startswith("share_"):
+        return "0%"
+    if column in _RATIOS or sheet == "uncertainty_efficiency":
+        return "0.000"
+    return _CHANGE if column.endswith("_pct") or sheet == "uncertainty" else _BY_SIZE
+
+
+def _sheet(book: Any, name: str, table: pd.DataFrame) -> None:
+    sheet = book.add_worksheet(name)
+    numeric = [table[column].dtype.kind == "f" for column in table]
+    for position, column in enumerate(table.columns):
+        values = table[column]
+        if numeric[position]:
+            width = len(f"{values.abs().max():,.0f}") + 3
+            style = book.add_format({"num_format": _number_format(name, column)})
+        else:
+            width, style = min(50, max(map(len, values.unique()), default=0)), None
+        sheet.set_column(position, position, max(width, len(column) + 2) + 2, style)
+        header = {"bold": True, "font_color": "white", "bg_color": "#24405c"}
+        sheet.write_string(0, position, column, book.add_format(header))
+    for row, cells in enumerate(zip(*(table[column].tolist() for column in table), strict=True), 1):
+        for position, cell in enumerate(cells):
+            if not numeric[position]:
+                _write_text(sheet, row, position, cell)
+            elif math.isfinite(cell):
+                sheet.write_number(row, position, cell)
+    sheet.freeze_panes(1, 0)
+    sheet.autofilter(0, 0, len(table), len(table.columns) - 1)
