@@ -72,6 +72,10 @@ def refuse(message: str, remedy: str = "", file: str = "", value: str | None = N
     return InputError(Problem(message, remedy, file, value=value))
 
 
+def counted(count: float, noun: str) -> str:
+    return f"{count:,.0f} {noun}{'' if count == 1 else 's'}"
+
+
 def listing(names: Iterable[object], most: int = 8) -> str:
     """Names for a sentence: 'a, b and c', or 'a, b and 12 more'."""
     words = [str(name) for name in names]

@@ -23,7 +23,7 @@ def lmdi(before: Floats, after: Floats) -> Floats:
     logs = np.log(np.where(zero, 1, ratio(after, before, 1)))
     growth = logs.sum(axis=1, keepdims=True)
     log_mean = start * ratio(np.expm1(growth), growth, 1)
-    return np.where(zeros > 0, (end - start) * ratio(zero, zeros, 0), log_mean * logs) + 0.0
+    return np.asarray(np.where(zeros > 0, (end - start) * ratio(zero, zeros, 0), log_mean * logs) + 0.0)
 
 
 def decompose(cells: Cells, baseline: Solution, scenario: Solution) -> Floats:

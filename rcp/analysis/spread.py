@@ -57,7 +57,7 @@ def drivers(inputs: pd.DataFrame, outcomes: Mapping[tuple[str, str], Floats]) ->
                 continue
             target = _standard_ranks(pd.DataFrame(values))[:, 0]
             weights = np.linalg.lstsq(design, target)[0]
-            unexplained = min(1, np.sum((target - design @ weights) ** 2) / (draws - count - 1))
+            unexplained = min(1.0, float(np.sum((target - design @ weights) ** 2)) / (draws - count - 1))
             shares = (1 - unexplained) * ratio(weights**2, np.sum(weights**2), 0)
             found = [(*name, share) for name, share in zip(inputs.columns, shares, strict=True)]
             found.append((REMAINDER, "", unexplained))

@@ -95,7 +95,7 @@ def _read_trials(path: Path, crop: str | None) -> pd.DataFrame:
         findings.warnings.append(Problem("has no zones, so each site is fitted as one", file=table.file))
     for key in ("crop", "zone"):
         table.resolve(key, Names.of(frame[key].tolist()), f"a {key}")
-        table.flag((frame[key] == "") & (frame[key] != "").any(), key, "the cell is empty", "Fill it in.")
+        table.flag((frame[key] == "") & bool((frame[key] != "").any()), key, "the cell is empty", "Fill it in.")
     if (frame["crop"] == "").all():
         frame["crop"] = crop or ""
         if not crop:

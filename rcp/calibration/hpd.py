@@ -62,8 +62,8 @@ class Posterior:
         self._root = None if beliefs.centre is None else np.linalg.cholesky(beliefs.centre)
 
     def _piece(self, block: Block, scale: Floats, revenue: Floats, crop: Ints) -> _Piece:
-        land = block.uses * scale[:, None, :]
-        land = ratio(land, np.linalg.norm(land, axis=2, keepdims=True), 0)
+        uses = block.uses * scale[:, None, :]
+        land = ratio(uses, np.linalg.norm(uses, axis=2, keepdims=True), 0)
         own_price = (crop[:, :, None] == crop[:, None, :]) * scale[:, :, None] * (scale * revenue)[:, None, :]
         return _Piece(block, self.zones.entries(block), scale, land, own_price)
 

@@ -53,4 +53,4 @@ class Zones:
 
     def parameter_gradient(self, factors: Floats, by_factor: Floats) -> Floats:
         diagonal(by_factor)[:] *= diagonal(factors)
-        return by_factor[self._free]
+        return np.asarray(by_factor[self._free])

@@ -78,7 +78,14 @@ def sweep(
     ]
     money = [f"{title},\n{study.currency}" for title in ("Budget", "Farmers' gain")]
     header = [*(f"Factor on\n{name}" for name in vary), *money, "Nitrogen,\nt", "Efficiency"]
-    show(TextTable(f"{len(rows)} of {points:,} points, from {scenario.name}", header, rows, 0))
+    show(
+        TextTable(
+            f"{len(rows)} of {points:,} points, from {scenario.name}; gains are against {counterfactual or 'no subsidy'}",
+            header,
+            rows,
+            0,
+        )
+    )
     part = f" (a random {len(sample):,} points)" if len(sample) < points else ""
     say(f"\nWrote {out / 'sweep.csv'} and {out / 'sweep.png'}{part}")
 

@@ -3,9 +3,10 @@
 from collections.abc import Sequence
 from pathlib import Path
 
+from rcp.arrays import KG_PER_T
 from rcp.cli.terminal import say
 from rcp.display import amount
-from rcp.errors import InputError, Problem, listing
+from rcp.errors import InputError, Problem, counted, listing
 from rcp.farming.farms import Farms
 from rcp.farming.terms import scenario_terms
 from rcp.study.folder import bundled_study, init_study, is_study
@@ -38,16 +39,16 @@ def check(folder: Path | None, priors: str | None, outside: Sequence[str]) -> No
     farms, library = Farms.of(study), study._library
     scenarios = []
     problems: list[Problem] = []
-    for wanted in [*study.scenarios.values(), *outside]:
+    for wanted in [*study.scenarios, *outside]:
         try:
             scenarios.append(library.get(wanted))
             scenario_terms(farms, scenarios[-1], library.selector)
         except InputError as error:
             problems += error.problems
     totals = [
-        amount(farms.area @ farms.yield_, "t of crops"),
-        amount(farms.area @ farms.nitrogen / 1000, "t of nitrogen"),
-        amount(farms.area @ farms.revenue, f"{study.currency} of revenue"),
+        amount((farms.area * farms.yield_).sum(), "t of crops"),
+        amount((farms.area * farms.nitrogen).sum() / KG_PER_T, "t of nitrogen"),
+        amount((farms.area * farms.revenue).sum(), f"{study.currency} of revenue"),
         amount(farms.outlay, f"{study.currency} of subsidy"),
     ]
     sections = {
@@ -65,5 +66,4 @@ def check(folder: Path | None, priors: str | None, outside: Sequence[str]) -> No
             say(f"  {line}")
     if problems:
         raise InputError(*problems)
-    count = len(study.warnings)
-    say(f"\nNo errors{f', and {count} warning' + 's' * (count > 1) if count else ''}.", "bold")
+    say(f"\nNo errors, and {counted(len(study.warnings), 'warning')}.", "bold")

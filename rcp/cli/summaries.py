@@ -67,7 +67,7 @@ def _efficiency(results: Results) -> TextTable:
         for row in table.to_dict("records")
     ]
     title = f"Transfer efficiency: money in {f'{word} ' * bool(word)}{results.info['study']['currency']}"
-    title += " (* more than a subsidy changes)" * (not table["pure"].all())
+    title += " (* prices, yields, costs or land change too)" * (not table["pure"].all())
     header = ["", "Against", "Farmers'\ngain", "Taxpayers'\ncost", "Consumers'\ncost", "Efficiency"]
     return TextTable(title, header, rows, text_columns=2)
 

@@ -56,8 +56,8 @@ def _groups(widths: Ints) -> Iterator[Ints]:
     order = np.argsort(-widths, kind="stable")
     start = 0
     while start < len(order):
-        widest = widths[order[start]]
-        alike = max(_FEWEST_REGIONS, np.count_nonzero(widths[order[start:]] == widest))
+        widest = int(widths[order[start]])
+        alike = max(_FEWEST_REGIONS, int(np.count_nonzero(widths[order[start:]] == widest)))
         count = max(1, min(alike, _MATRIX_ENTRIES // widest**2))
         yield order[start : start + count]
         start += count

@@ -42,7 +42,7 @@ def scenario_terms(farms: Farms, scenario: Scenario, selector: Selector) -> Term
         if change.set is not None:
             after = np.full_like(before, change.set)
         else:
-            after = before + change.add if change.scale is None else before * change.scale
+            after = before + (change.add or 0) if change.scale is None else before * change.scale
         selected = rows_of(farms, change.what, selector.select(change.filters()))
         terms[change.what] = np.where(selected, after, before)
     for lever, values in terms.items():
@@ -56,7 +56,7 @@ def scenario_terms(farms: Farms, scenario: Scenario, selector: Selector) -> Term
 
 
 def variants(terms: Terms) -> int:
-    return max(values.shape[1] for values in terms.values())
+    return max(len(values.T) for values in terms.values())
 
 
 def same_terms(one: Terms, other: Terms) -> bool:

@@ -34,7 +34,7 @@ class Names:
     @classmethod
     def of(cls, typed: Iterable[str]) -> "Names":
         """Take ids from use: among spellings of one name, the most frequent."""
-        counts = Counter(typed)
+        counts = Counter(iter(typed))
         counts.pop("", None)
         best: dict[str, str] = {}
         for spelling in sorted(counts, key=lambda name: (-counts[name], name)):

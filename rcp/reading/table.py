@@ -11,7 +11,7 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 from rcp.arrays import Bools, Floats
-from rcp.errors import Findings, InputError, Problem, listing
+from rcp.errors import Findings, InputError, Problem, counted, listing
 from rcp.reading.grid import Grid, as_text, column_key, read_grid
 from rcp.reading.names import Names, name_key
 from rcp.reading.numbers import DASHES, Cell, Numbers, parse_columns
@@ -130,7 +130,7 @@ def read_table(path: Path, label: str, columns: Sequence[Column], findings: Find
             _take_numbers(table, column, numbers[column.name])
         else:
             _take_text(table, column, cells[column.name])
-    findings.understood.append(f"{label}: {len(grid.rows):,} rows {grid.description}; {', '.join(positions)}")
+    findings.understood.append(f"{label}: {counted(len(grid.rows), 'row')} {grid.description}; {', '.join(positions)}")
     return table
 
 

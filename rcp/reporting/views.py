@@ -43,16 +43,16 @@ def production_effects(results: Results, scenario: str, method: str = "three_fac
     return 100 * effects.div(national_items(results, scenario, "baseline")["production"].reindex(order), axis=0)
 
 
-def changes_only_transfers(results: Results, name: str) -> bool:
+def _is_policy_alone(results: Results, name: str) -> bool:
     record = (results.info["scenarios"] | results.info["solved_for_comparison"])[name]
-    return not record.get("limit") and all(change["what"] in TRANSFERS for change in record.get("change", []))
+    return all(change["what"] in TRANSFERS for change in record.get("change", []))
 
 
 def transfers(results: Results) -> pd.DataFrame:
-    """The efficiency table, with each row's whole cost, and whether a subsidy alone explains its gain."""
+    """The efficiency table, with each row's whole cost, and whether policy alone explains its gain."""
     table = results.efficiency
     pure = [
-        changes_only_transfers(results, one) and changes_only_transfers(results, other)
+        _is_policy_alone(results, one) and _is_policy_alone(results, other)
         for one, other in zip(table["scenario"], table["counterfactual"], strict=True)
     ]
     table = table.assign(cost=table["taxpayer_cost"] + table["consumer_cost"], pure=pure)

@@ -15,7 +15,7 @@ _NEGLIGIBLE = 1e-8
 def check_yields(farms: Farms, area: Floats, yield_: Floats) -> None:
     if yield_.min() < 0 and len(wrong := np.flatnonzero(((yield_ < 0) & (area > 0)).any(axis=1))):
         raise SolveError(
-            f"the yield of {listing(map(farms.describe, wrong), 3)} falls below zero, far outside what its "
+            f"the yield of {listing(map(farms.describe, wrong.tolist()), 3)} falls below zero, far outside what its "
             "nitrogen curve describes. Make the change smaller, or check the curve in priors/nitrogen.csv."
         )
 

@@ -1,6 +1,7 @@
 """Checks on the table of activities: what is impossible, and what is probably a slip of units."""
 
 import numpy as np
+import pandas as pd
 
 from rcp import limits
 from rcp.errors import Problem
@@ -24,8 +25,8 @@ def check_activities(table: Table, catalogue: Catalogue) -> None:
     frame = table.frame[table.frame["area_ha"] > 0]
     order = (
         frame["system"].factorize(sort=True)[0],
-        catalogue.crops.index.get_indexer(frame["crop"]),
-        catalogue.regions.index.get_indexer(frame["region"]),
+        catalogue.crops.index.get_indexer(pd.Index(frame["crop"])),
+        catalogue.regions.index.get_indexer(pd.Index(frame["region"])),
     )
     frame = frame.iloc[np.lexsort(order)]
     table.frame = frame.assign(zone=frame["region"].map(catalogue.regions["zone"]).fillna(""))

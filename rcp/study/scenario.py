@@ -84,10 +84,6 @@ class Scenario(ScenarioFile):
         """The scenario in the words of its file."""
         return self.model_dump(exclude={"name"}, exclude_defaults=True)
 
-    @property
-    def changes_only_transfers(self) -> bool:
-        return not self.limit and all(change.what in TRANSFERS for change in self.change)
-
 
 def parse_scenario(name: str, content: dict[str, Any], label: str) -> Scenario:
     return Scenario(name=tidy(name), **dict(validate(ScenarioFile, content, label)))

@@ -55,7 +55,7 @@ class Selector:
         selected = np.ones(self._size, dtype=bool)
         for key, ids in filters.items():
             codes, members = self._columns[_kind(key)]
-            selected &= members.isin(ids)[codes] != key.startswith("except_")
+            selected &= pd.Index(members).isin(ids)[codes] != key.startswith("except_")
         return selected
 
 

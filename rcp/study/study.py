@@ -6,7 +6,7 @@ from pathlib import Path
 import pandas as pd
 
 from rcp.display import notebook_html
-from rcp.errors import Findings, InputError, Problem, listing, warn
+from rcp.errors import Findings, InputError, Problem, counted, listing, warn
 from rcp.reading.table import Table
 from rcp.study import schema
 from rcp.study.activities import check_activities
@@ -50,7 +50,7 @@ class Study:
             "crop": len(self.crops),
             "hectare": self.activities["area_ha"].sum(),
         }
-        sizes = ", ".join(f"{count:,.0f} {noun}{'s' * int(count != 1)}" for noun, count in counts.items())
+        sizes = ", ".join(counted(count, noun) for noun, count in counts.items())
         return f"{self.name}: {sizes}"
 
     def _repr_html_(self) -> str:
@@ -108,7 +108,7 @@ def _read(folder: StudyFolder) -> Study:
     named = table.frame[
         table.frame["crop"].isin(catalogue.crops.index) & table.frame[["zone", "system"]].ne("").all(axis=1)
     ]
-    elasticity_priors = elasticities and resolve_elasticities(elasticities, named)
+    elasticity_priors = None if elasticities is None else resolve_elasticities(elasticities, named)
     rent_priors = None if rents is None else resolve_rents(rents, named)
     market_frame = None if markets is None else resolve_markets(markets, named)
     curves_unreadable = curves is None and folder.has_table("priors", "nitrogen")
@@ -120,7 +120,7 @@ def _read(folder: StudyFolder) -> Study:
         folder.record(path)
     if responses is not None:
         _check_responses(responses, library, crops)
-    shapes = boundaries and _read_boundaries(folder, boundaries, catalogue, regions)
+    shapes = None if boundaries is None else _read_boundaries(folder, boundaries, catalogue, regions)
     findings.raise_errors()
     assert elasticity_priors is not None and rent_priors is not None
 

@@ -48,7 +48,7 @@ def place_labels(outlines: Any, names: Mapping[str, str], size: float, values: M
         if label := next(filter(None, found), None):
             placed.append(label)
         else:
-            crowded.append((region, heart, options[0]))
+            crowded.append((region, heart, options[1]))
 
     land = outlines.union_all().buffer(size / 4)
     shapely.prepare(land)

@@ -94,7 +94,8 @@ def _draw_map(results: Results, changes: "pd.Series[float]", limit: float, label
     figure = ax.get_figure(root=True)
     if figure is not None and (engine := figure.get_layout_engine()):
         engine.execute(figure)
-    room = ax.get_position(original=True).transformed(ax.figure.transSubfigure).size * 72 / ax.figure.dpi
+    pixels = ax.get_position(original=True).transformed(ax.figure.transSubfigure).size
+    room = np.array(pixels) * 72 / ax.figure.dpi
     points_per_unit = float(np.min(room / (outlines.total_bounds[2:] + 0.08 * SIZE)))
     roomy = points_per_unit * SIZE >= _WIDTH_FOR_VALUES
     points = _LABEL_POINTS if roomy else min(_LABEL_POINTS, 18 * points_per_unit)

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Sequence
-from typing import cast
+from typing import Any, cast
 
 import numpy as np
 import pandas as pd
@@ -86,7 +86,7 @@ def response_curves(fit: ResponseFit) -> Figure:
     columns = min(len(groups), 2 if len(groups) == 4 else 3)
     rows = math.ceil(len(groups) / columns)
     figure = new_figure(4.2 * columns, 3.2 * rows)
-    curves = {(curve["crop"], curve["zone"]): curve for curve in fit.curves.to_dict("records")}
+    curves: dict[object, Any] = {(curve["crop"], curve["zone"]): curve for curve in fit.curves.to_dict("records")}
     for position, (key, plots) in enumerate(groups, 1):
         ax, rates = figure.add_subplot(rows, columns, position), plots["nitrogen_kg_ha"]
         ax.scatter(rates, plots["yield_t_ha"], s=12, color=MUTED, linewidths=0)

@@ -45,7 +45,7 @@ class Answer:
     def paragraphs(self) -> list[Paragraph]:
         found = []
         for name, record in self._results.info["scenarios"].items():
-            sentences = [self._baseline(), self._efficiency(name)]
+            sentences = [self._baseline(), self._efficiency(name), self._baseline_with_markets()]
             if name != BASELINE:
                 parts = [
                     self._cost,
@@ -68,6 +68,13 @@ class Answer:
         if base["subsidy"] == 0:
             return f"{income}, and no subsidy is paid."
         return f"{income}, and the subsidy costs {self._money(base['subsidy'])}."
+
+    def _baseline_with_markets(self) -> str:
+        for name, record in self._results.info["solved_for_comparison"].items():
+            row = self._transfers.get(name)
+            if record.get("markets") and row is not None and row["splits"]:
+                return f"With prices responding and consumers counted, it is {fixed(row['transfer_efficiency'], 3)}."
+        return ""
 
     def _cost(self, name: str) -> str:
         outlay, base = self._values[name]["subsidy"], self._values[BASELINE]["subsidy"]
@@ -133,10 +140,10 @@ class Answer:
             )
         imports = before["net_imports_t"][before["net_imports_t"] > 0].nlargest(_IMPORTS_NAMED)
         changes = [
-            f"{amount(extra, 't', signed=True)} for {isolated(names[crop])} ({percent(100 * extra / imports[crop])})"
+            f"{isolated(names[crop])} {amount(extra, 't', signed=True)} ({percent(100 * extra / imports[crop])})"
             for crop, extra in zip(imports.index, after["net_imports_t"][imports.index] - imports, strict=True)
         ]
-        return sentence + (f" Net imports change by {listing(changes)}." if changes else "")
+        return sentence + (f" Net imports change: {listing(changes)}." if changes else "")
 
     def _limits(self, name: str) -> str:
         limits, sentences = self._results.limits, []

@@ -10,7 +10,7 @@ from rcp.reporting.drawing.geography import project
 from rcp.reporting.drawing.labels import LINE_HEIGHT, extent, place_labels
 from rcp.study.boundaries import Shapes
 
-FONT_SIZE = 20
+FONT_SIZE = 24  # as in report.css
 _MOST_POINTS = 110_000
 
 

@@ -43,7 +43,7 @@ def render(results: Results, uncertainty: Uncertainty | None = None) -> str:
         national_changes=results.national(),
         efficiency=dict(zip(results.efficiency["scenario"], results.efficiency["transfer_efficiency"], strict=True)),
         transfers=transfers.dropna(subset="transfer_efficiency").to_dict("records"),
-        money_scale=display.magnitude(max(values.loc["subsidy"].abs().max(), transfers["income_gain"].abs().max())),
+        money_scale=display.magnitude(max(map(abs, [*values.T["subsidy"], *transfers["income_gain"]]))),
         income_scale=display.magnitude(values["baseline"]["income_per_ha"]),
         crop_names=crop_names(results),
         crop_tables=sections.crop_tables(results),

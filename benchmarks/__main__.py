@@ -1,0 +1,35 @@
+"""`python -m benchmarks [everyday] [scale] [solvers]` prints the table of docs/performance.md."""
+
+import os
+import platform
+import sys
+import tempfile
+from pathlib import Path
+
+from benchmarks.commands import everyday, scale
+
+
+def solvers(folder):
+    from benchmarks.solvers import solvers as measure  # heavy, so only after the commands have been weighed
+
+    return measure(folder)
+
+
+def main():
+    parts = {part.__name__: part for part in (everyday, scale, solvers)}
+    wanted = sys.argv[1:] or list(parts)
+    if not set(wanted) <= set(parts):
+        sys.exit(f"Choose among: {', '.join(parts)}")
+    print(f"{platform.system()} {platform.machine()}, {os.cpu_count()} cores, Python {platform.python_version()}\n")
+    print("| measure | result | target | detail |\n|---|---|---|---|")
+    missed = False
+    with tempfile.TemporaryDirectory() as folder:
+        for name in filter(wanted.__contains__, parts):
+            for figure in parts[name](Path(folder)):
+                print(figure.row(), flush=True)
+                missed |= not figure.met
+    sys.exit(int(missed))
+
+
+if __name__ == "__main__":
+    main()

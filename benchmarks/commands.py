@@ -1,0 +1,46 @@
+"""Whole commands, each in a fresh process.
+
+A child's peak memory starts from its parent's, so nothing heavy is imported or built in this process.
+"""
+
+import subprocess
+import sys
+
+from benchmarks.measure import Figure, process
+
+RCP = ("-m", "rcp")
+
+
+def everyday(folder):
+    imports, _ = process("-c", "import pandas, scipy.optimize", folder=folder, repeats=7)
+    plain, memory = process(*RCP, "run", "--no-report", folder=folder, repeats=7)
+    whole, _ = process(*RCP, "run", folder=folder, repeats=3)
+    draws, _ = process(*RCP, "uncertainty", "abol", "targ", "targ-cereals", "--jobs", 2, folder=folder)
+    short, long = (process(*RCP, "sweep", "--vary", f"subsidy=0:2:{n}", folder=folder)[1] for n in (20_000, 1_000_000))
+    detail = f"{plain:.2f} s against {imports:.2f} s"
+    yield Figure("`rcp run --no-report`, against importing pandas and scipy.optimize", detail, plain / imports, "×", 3)
+    yield Figure("Its peak memory", "", memory, " MB", 400)
+    yield Figure("Time added by the report and workbook", f"{whole:.1f} s in all", whole - plain, " s", 8)
+    yield Figure("200 draws of three scenarios on two cores", "with the report", draws, " s", 30)
+    detail = f"{long:.0f} MB against {short:.0f} MB"
+    yield Figure("Memory of a sweep of 1,000,000 points, against 20,000", detail, long / short, "×", 1.2)
+
+
+def _run_synthetic(folder, regions, presence, repeats):
+    study = folder / f"study-{regions}"
+    code = (
+        "import sys; from benchmarks.synthetic import *; "
+        f"write_files(sys.argv[1], random_study(0, {regions}, crops=14, zones=5, presence={presence}))"
+    )
+    subprocess.run([sys.executable, "-c", code, study], check=True)
+    return process(*RCP, "run", "abol", "--no-report", folder=study, repeats=repeats)
+
+
+def scale(folder):
+    (small, small_memory), (large, large_memory) = (_run_synthetic(folder, count, 0.46, 3) for count in (310, 3100))
+    yield Figure("3,100 regions against 310: time", f"{large:.1f} s against {small:.1f} s", large / small, "×", 12)
+    detail = f"{large_memory:.0f} MB against {small_memory:.0f} MB"
+    yield Figure("3,100 regions against 310: memory", detail, large_memory / small_memory, "×", 12)
+    time, memory = _run_synthetic(folder, 80_000, 0.25, 1)
+    yield Figure("80,000 farms: read, calibrate, run and write", "about 8 activities each", time, " s", 300)
+    yield Figure("80,000 farms: peak memory", "", memory / 1000, " GB", 8)

@@ -1,0 +1,87 @@
+"""The solver in use, against general-purpose ones on the same Iranian problems."""
+
+import numpy as np
+import osqp
+from scipy import sparse
+
+import rcp
+from benchmarks.measure import Figure, seconds
+from rcp.farming.hectare import best_hectare
+from rcp.farming.terms import base_terms
+from rcp.simulation import reference
+from rcp.simulation.plan import Plan, make_plan
+from rcp.simulation.simulate import simulate
+from rcp.study.folder import bundled_study
+
+
+class WarmOsqp:
+    """All regions as one scaled programme, factored once. Each solve starts from the one before."""
+
+    def __init__(self, supply):
+        farms = self.farms = supply.farms
+        programmes = sorted(supply.programmes(), key=lambda one: one.region)
+        quadratic = sparse.block_diag([one.quadratic for one in programmes], "csc")
+        self.money = farms.area @ farms.revenue / len(farms.area)
+        self.unit = np.sqrt(self.money / quadratic.diagonal())
+        self.rent = supply.rent[farms.land]
+        scale = sparse.diags(self.unit)
+        uses = sparse.block_diag([one.uses for one in programmes]) @ scale
+        uses = sparse.diags(1 / sparse.linalg.norm(uses, axis=1)) @ uses
+        count, lands = len(farms.area), len(farms.land_area)
+        self.solver = osqp.OSQP()
+        self.solver.setup(
+            sparse.csc_matrix(sparse.triu(scale @ quadratic @ scale / self.money)),
+            np.zeros(count),
+            sparse.csc_matrix(sparse.vstack([sparse.eye(count), uses])),
+            np.concatenate([-farms.area / self.unit, np.full(lands, -np.inf)]),
+            np.concatenate([np.full(count, np.inf), np.zeros(lands)]),
+            eps_abs=1e-9,
+            eps_rel=1e-9,
+            verbose=False,
+        )
+
+    def areas(self, margin_change):
+        self.solver.update(q=-(margin_change + self.rent) * self.unit / self.money)
+        return self.farms.area + self.unit * self.solver.solve(raise_error=True).x
+
+
+def _gap(one, other):
+    return float(np.abs(one / other - 1).max())
+
+
+def solvers(_folder):
+    study = rcp.load_study(bundled_study())
+    model = rcp.calibrate(study)
+    supply, farms = model._supply, model._supply.farms
+    factors = np.linspace(0, 2, 10_000)
+    swept = seconds(lambda: rcp.sweep(model, {"subsidy": factors})) / len(factors)
+
+    terms = base_terms(farms)
+    terms["subsidy"] = terms["subsidy"] * factors[:500]
+    ours = simulate(supply, Plan("sweep", terms, None, (), None, None)).area
+    first = {lever: values[:, :1] for lever, values in terms.items()}
+    loop = seconds(lambda: reference.regional_areas(supply, first))
+    # OSQP is timed on its solves alone: its margins are ready, and it makes no totals.
+    margins, warm = best_hectare(farms, terms).margin_change.T.copy(), WarmOsqp(supply)
+    warm_time = seconds(lambda: [warm.areas(margin) for margin in margins]) / len(margins)
+    gap = max(
+        _gap(reference.regional_areas(supply, first), ours[:, 0]),
+        _gap(np.stack([warm.areas(margin) for margin in margins], 1), ours),
+    )
+    detail = f"{1e6 * swept:.0f} µs against {1e3 * loop:.0f} ms"
+    yield Figure("A swept scenario, faster than one cvxpy programme per region", detail, loop / swept, "×", None, 500)
+    detail = f"{1e6 * swept:.0f} µs against {1e6 * warm_time:.0f} µs"
+    yield Figure("A swept scenario, faster than warm-started OSQP", detail, warm_time / swept, "×", None, 5)
+    yield Figure("Largest relative gap to their areas", "", gap, "", 1e-8)
+
+    calibration = seconds(lambda: rcp.calibrate(study))
+    detail = f"{1e3 * calibration:.0f} ms against {1e3 * loop:.0f} ms"
+    yield Figure("Calibration, against one scenario through that cvxpy loop", detail, calibration / loop, "×", 2)
+
+    plan = make_plan(study, farms, study.scenarios["abol-markets"])
+    whole = seconds(lambda: rcp.run(model, "abol-markets"), 15)
+    solve = seconds(lambda: simulate(supply, plan), 15)
+    stated = seconds(lambda: reference.equilibrium(supply, plan), 3)
+    yield Figure("A scenario with markets", "`rcp.run`, with its baselines and all tables", 1e3 * whole, " ms", 50)
+    detail = f"{1e3 * solve:.1f} ms against {1e3 * stated:.0f} ms"
+    yield Figure("Its equilibrium, faster than the cvxpy statement", detail, stated / solve, "×", None, 10)

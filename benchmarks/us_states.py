@@ -1,0 +1,51 @@
+"""Turn USDA figures for the US states into studies: `python -m benchmarks.us_states DATA OUT`.
+
+DATA holds us_states_2003_2007.csv and us_prices_costs_2003_2007.csv; docs/backcast.md describes them.
+"""
+
+import sys
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+from benchmarks.synthetic import write_files
+
+HA_PER_ACRE = 0.40468564224
+T_PER_LB = 0.00045359237
+LB_PER_YIELD_UNIT = {"barley": 48, "corn": 56, "sorghum": 56, "soybean": 60, "wheat": 60, "cotton": 1, "rice": 1}
+LB_PER_PRICE_UNIT = LB_PER_YIELD_UNIT | {"rice": 100}
+# Fixed before any backcast was run, and not tuned since.
+ELASTICITIES = "crop,mean,sd,source\n,0.5,0.25,assumed\n"
+
+
+def us_study(data, year):
+    states = pd.read_csv(Path(data) / "us_states_2003_2007.csv").query("year == @year and acres > 0")
+    rows = states.merge(pd.read_csv(Path(data) / "us_prices_costs_2003_2007.csv"), on=["year", "crop"])
+    known = rows.dropna(subset="yield")
+    mean_yield = (known["yield"] * known["acres"]).groupby(known["crop"]).sum() / known.groupby("crop")["acres"].sum()
+    yields = rows["yield"].fillna(rows["crop"].map(mean_yield))
+    activities = pd.DataFrame(
+        {
+            "region": rows["state"],
+            "crop": rows["crop"],
+            "area_ha": rows["acres"] * HA_PER_ACRE,
+            "yield_t_ha": yields * rows["crop"].map(LB_PER_YIELD_UNIT) * T_PER_LB / HA_PER_ACRE,
+            "price_per_t": rows["price_usd"] / (rows["crop"].map(LB_PER_PRICE_UNIT) * T_PER_LB),
+            "cost_per_ha": rows["operating_cost_usd_acre"] / HA_PER_ACRE,
+        }
+    )
+    rent = np.average(rows["land_rent_usd_acre"], weights=rows["acres"]) / HA_PER_ACRE
+    note = f"USDA figures. Prices and costs are national; {len(rows) - len(known)} missing yields take the crop's mean."
+    return {
+        "regions/activities.csv": activities,
+        "regions/dataset.toml": f'name = "US states"\ncurrency = "USD"\nbase_year = {year}\nnotes = ["{note}"]\n',
+        "priors/elasticities.csv": ELASTICITIES,
+        "priors/rents.csv": f"mean\n{rent}\n",
+    }
+
+
+if __name__ == "__main__":
+    source, target = sys.argv[1:]
+    for base_year in (2003, 2007):
+        write_files(Path(target) / str(base_year), us_study(source, base_year))
