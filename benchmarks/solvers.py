@@ -35,8 +35,9 @@ class WarmOsqp:
             sparse.csc_matrix(sparse.vstack([sparse.eye(count), uses])),
             np.concatenate([-farms.area / self.unit, np.full(lands, -np.inf)]),
             np.concatenate([np.full(count, np.inf), np.zeros(lands)]),
-            eps_abs=1e-9,
-            eps_rel=1e-9,
+            eps_abs=1e-10,
+            eps_rel=1e-10,
+            check_termination=5,
             verbose=False,
         )
 

@@ -22,21 +22,18 @@ ELASTICITIES = "crop,mean,sd,source\n,0.5,0.25,assumed\n"
 def us_study(data, year):
     states = pd.read_csv(Path(data) / "us_states_2003_2007.csv").query("year == @year and acres > 0")
     rows = states.merge(pd.read_csv(Path(data) / "us_prices_costs_2003_2007.csv"), on=["year", "crop"])
-    known = rows.dropna(subset="yield")
-    mean_yield = (known["yield"] * known["acres"]).groupby(known["crop"]).sum() / known.groupby("crop")["acres"].sum()
-    yields = rows["yield"].fillna(rows["crop"].map(mean_yield))
     activities = pd.DataFrame(
         {
             "region": rows["state"],
             "crop": rows["crop"],
             "area_ha": rows["acres"] * HA_PER_ACRE,
-            "yield_t_ha": yields * rows["crop"].map(LB_PER_YIELD_UNIT) * T_PER_LB / HA_PER_ACRE,
+            "yield_t_ha": rows["yield"] * rows["crop"].map(LB_PER_YIELD_UNIT) * T_PER_LB / HA_PER_ACRE,
             "price_per_t": rows["price_usd"] / (rows["crop"].map(LB_PER_PRICE_UNIT) * T_PER_LB),
             "cost_per_ha": rows["operating_cost_usd_acre"] / HA_PER_ACRE,
         }
     )
     rent = np.average(rows["land_rent_usd_acre"], weights=rows["acres"]) / HA_PER_ACRE
-    note = f"USDA figures. Prices and costs are national; {len(rows) - len(known)} missing yields take the crop's mean."
+    note = "Areas and yields are USDA's for each state; prices, costs and the rent are national."
     return {
         "regions/activities.csv": activities,
         "regions/dataset.toml": f'name = "US states"\ncurrency = "USD"\nbase_year = {year}\nnotes = ["{note}"]\n',

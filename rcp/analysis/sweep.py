@@ -21,7 +21,7 @@ from rcp.study.scenario import BASELINE, TRANSFERS, Change, Limit
 from rcp.threads import single_threaded
 
 _TOTALS = ["area", "production", "nitrogen", "subsidy", "income"]
-_ENTRIES_AT_ONCE = 30_000  # activities × points: what stays in the processor's cache
+_ENTRIES_AT_ONCE = 15_000  # activities × points; larger arrays leave the cache and measured half the speed
 _SOLVES_PER_BATCH = 32
 
 

@@ -17,6 +17,7 @@ from rcp.farming.blocks import diagonal
 TOLERANCE = 1e-9
 _EXACT = 1e-12
 _PIVOT_ROUNDS = 25
+_POLISH_ROUNDS = 3
 _PIVOT_ENTRIES = 2_000_000
 
 
@@ -78,7 +79,7 @@ def _solve_otherwise(conditions: Conditions, regions: Ints, shock: Floats) -> tu
         from rcp.simulation.fallback import positive_by_osqp
 
         positive = np.stack([positive_by_osqp(conditions, regions[one], shock[one]) for one in left])
-        level[left], residual[left] = _pivot(conditions, regions[left], shock[left], positive, 3)
+        level[left], residual[left] = _pivot(conditions, regions[left], shock[left], positive, _POLISH_ROUNDS)
     return level, residual
 
 

@@ -1,0 +1,133 @@
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+import pytest
+
+import rcp
+from benchmarks.synthetic import random_study
+from rcp.analysis.draws import _random_centre
+from rcp.calibration.hpd import Posterior, find_mode
+from rcp.farming import blocks
+from tests.support import HEADER, ONE_FIELD, TWO_CROPS, change, policy, rows
+
+RESPONSES = {"priors/responses.csv": "scenario,crop,area_change_pct,sd\nabol,c0,-0.3,0.05\nabol,c1,0.2,0.05\n"}
+
+
+def posterior_of(model, **beliefs):
+    farms = model._supply.farms
+    return Posterior(farms, blocks.lay_out(farms), replace(model._beliefs, **beliefs))
+
+
+def written_objective(model, factors):
+    """The objective of docs/model.md, region by region, sharing no code with the product."""
+    frame = model.study.activities.assign(revenue=lambda one: one["yield_t_ha"] * one["price_per_t"])
+    priors = model.study._priors.national
+    tonnes, sizes = frame["area_ha"] * frame["yield_t_ha"], model.study.regions["zone"].value_counts()
+    national_mean = tonnes.groupby(frame["crop"]).sum() / sizes.sum()
+    total, moved = 0, pd.Series(0.0, frame.index)
+    for factor, (zone, own) in zip(factors, frame.groupby("zone"), strict=True):
+        spread = (national_mean / (tonnes[own.index].groupby(own["crop"]).sum() / sizes[zone])).clip(1 / 3, 3)
+        pairs = own.groupby(["crop", "system"]).apply(lambda one: np.average(one["revenue"], weights=one["area_ha"]))
+        scale = np.sqrt(pairs.to_numpy() / (priors["mean"] * spread)[pairs.index.get_level_values("crop")].to_numpy())
+        inner = (factor @ factor.T)[: len(pairs), : len(pairs)]
+        total += 2 * (np.trace(inner) - np.linalg.slogdet(inner)[1] - len(pairs))
+        for _, region in own.groupby("region"):
+            at = pairs.index.get_indexer(pd.MultiIndex.from_frame(region[["crop", "system"]]))
+            root = np.sqrt(region["area_ha"].to_numpy())
+            inverse = np.linalg.inv((inner * np.outer(scale, scale))[np.ix_(at, at)] / np.outer(root, root))
+            uses = pd.get_dummies(region["system"]).to_numpy(dtype=float).T
+            response = inverse - inverse @ uses.T @ np.linalg.inv(uses @ inverse @ uses.T) @ uses @ inverse
+            crop = region["crop"].to_numpy()
+            moved[region.index] = (response * (crop[:, None] == crop)) @ region["revenue"].to_numpy()
+        fitted = moved[own.index].groupby(own["crop"]).sum() / own.groupby("crop")["area_ha"].sum()
+        total += (((fitted - priors["mean"] * spread) / (priors["sd"] * spread)) ** 2).sum() / len(sizes)
+    fitted = moved.groupby(frame["crop"]).sum() / frame.groupby("crop")["area_ha"].sum()
+    return total + (((fitted - priors["mean"]) / priors["sd"]) ** 2).sum()
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_the_objective_is_the_one_written_down(model_of, seed):
+    model = model_of(random_study(seed, regions=7, zones=3, presence=0.5))
+    posterior = posterior_of(model)
+    at = np.random.default_rng(seed).normal(0, 0.3, posterior.zones.size)
+    assert posterior(at)[0] == pytest.approx(written_objective(model, posterior.zones.factors(at)), rel=1e-10)
+
+
+@pytest.mark.parametrize("extras", [False, True], ids=["plain", "with responses and a centre"])
+def test_the_gradient_matches_finite_differences(model_of, extras):
+    model = model_of(random_study(1), RESPONSES if extras else {})
+    random = np.random.default_rng(0)
+    posterior = posterior_of(model, centre=_random_centre(posterior_of(model).zones, random, 0.2 * extras))
+    at = random.normal(0, 0.2, posterior.zones.size)
+    differences = [(posterior(at + step)[0] - posterior(at - step)[0]) / 2e-6 for step in 1e-6 * np.eye(len(at))]
+    np.testing.assert_allclose(posterior(at)[1], differences, rtol=1e-5, atol=1e-6)
+
+
+def test_random_starts_give_the_same_calibration(iran):
+    posterior = posterior_of(iran)
+    expected = posterior.matrices(iran._parameters)
+    assert np.abs(np.tril(expected, -1)).max() > 0.05  # not a diagonal model
+    for seed in range(3):
+        start = np.random.default_rng(seed).normal(0, 0.3, posterior.zones.size)
+        np.testing.assert_allclose(posterior.matrices(find_mode(posterior, start)), expected, atol=1e-6)
+
+
+def test_fitted_elasticities_are_those_of_a_small_price_rise(iran, study_of):
+    fixed = iran.study.activities.assign(beta=0.0)
+    model = rcp.calibrate(replace(iran.study, activities=fixed))
+    crops = list(model.study.crops.index)
+    summary = rcp.run(model, [policy(change("crop_price", scale=1.0001, crops=[c]), name=c) for c in crops]).summary
+    own = summary[(summary["scenario"] == summary["item"]) & (summary["variable"] == "area")]
+    both = iran.elasticities.merge(own.rename(columns={"item": "crop"}), on=["place_level", "place", "crop"])
+    assert len(both) == len(iran.elasticities)
+    np.testing.assert_allclose(both["change_pct"] / 0.01, both["fitted"], rtol=1e-6, atol=1e-8)
+
+
+def test_tight_priors_that_can_be_met_are_met(model_of):
+    # Two crops on one land: elasticity = revenue / (area × D). D = 50 gives 0.2 and 0.8, and dx = 120 / 50.
+    model = model_of(TWO_CROPS, {"priors/elasticities.csv": "crop,mean,sd\na,0.2,1e-4\nb,0.8,1e-4\n"})
+    assert list(model.elasticities["fitted"][:2]) == pytest.approx([0.2, 0.8], rel=1e-5)
+    after = rows(rcp.run(model, policy(change("crop_price", scale=1.12, crops=["a"]))).activities)
+    assert list(after["area_ha"]) == pytest.approx([102.4, 47.6], rel=1e-6)
+
+
+def test_small_zones_get_more_elastic_priors_unless_given_their_own(model_of):
+    # Of a, the regions grow 500, 250 and 0 t, a mean of 250; of b, 200, 200 and 8 t, a mean of 136.
+    activities = "A,a,100,5,200,600\nA,b,50,4,500,900\nB,a,50,5,200,600\nB,b,50,4,500,900\nC,b,2,4,500,900\n"
+    model = model_of(
+        TWO_CROPS,
+        {
+            "regions/activities.csv": f"{HEADER}\n{activities}",
+            "regions/regions.csv": "region,zone\nA,x\nB,y\nC,z\n",
+            "priors/elasticities.csv": "crop,zone,mean,sd\n,,1,0.5\nb,y,0.7,0.1\n",
+        },
+    )
+    zonal = model.elasticities.query("place_level == 'zone'").set_index(["place", "crop"])["prior"]
+    expected = {("x", "a"): 0.5, ("x", "b"): 136 / 200, ("y", "a"): 1, ("y", "b"): 0.7, ("z", "b"): 3}
+    assert zonal.to_dict() == pytest.approx(expected)
+
+
+def test_a_prior_out_of_reach_is_reported(model_of):
+    with pytest.warns(rcp.RcpWarning, match=r"over 2 sd from its prior for a \(0.00 against 0.50\)"):
+        model_of(ONE_FIELD, {"priors/elasticities.csv": "crop,mean,sd\na,0.5,0.1\n"})
+
+
+def test_observed_responses_pull_the_model_and_the_gap_is_reported(model_of):
+    def misses(*parts):
+        area = rcp.run(model_of(random_study(1), *parts), "abol").by_crop("area")["abol"]
+        return np.abs(area[["c0", "c1"]] - [-0.3, 0.2]).max()
+
+    assert misses(RESPONSES) < misses() / 3
+    table = rcp.run(model_of(random_study(1), RESPONSES), "abol").responses
+    np.testing.assert_allclose(table["first_order_pct"], table["full_solve_pct"], atol=1e-9)
+
+
+def test_the_layout_of_blocks_does_not_matter(model_of, monkeypatch):
+    files, shock = random_study(3, regions=40, presence=0.4), policy(change("crop_price", scale=4, crops=["c1"]))
+    whole = rcp.run(model_of(files), shock).activities
+    monkeypatch.setattr(blocks, "_FEWEST_REGIONS", 1)
+    monkeypatch.setattr(blocks, "_MATRIX_ENTRIES", 50)
+    model = model_of(files)
+    assert len(model._supply.conditions) > 10
+    pd.testing.assert_frame_equal(rcp.run(model, shock).activities, whole, rtol=1e-5, atol=1e-3)

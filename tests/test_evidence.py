@@ -1,0 +1,93 @@
+"""Field trials and backcasts."""
+
+import numpy as np
+import pandas as pd
+import pytest
+
+import rcp
+from benchmarks.synthetic import random_study
+from benchmarks.us_states import us_study
+from tests.support import CHECKS, HEADER, ONE_FIELD, TWO_CROPS, change, needs_checks, policy, rows
+
+
+def trial(crop, alpha, beta):
+    return "".join(
+        f"{crop},{n},{(3125 + alpha * n + beta * n * n + e) / 1000}\n" for n in range(0, 250, 50) for e in (-9, 9)
+    )
+
+
+@needs_checks
+def test_the_hernandez_trial_gives_its_published_optimum_and_interval():
+    fit = rcp.fit_response(CHECKS / "hernandez_nitrogen.csv", price_per_t=118.1, nitrogen_price_per_kg=0.6615)
+    site = fit.curves.set_index("zone").loc["S5"]
+    assert site["optimum_kg_ha"] == pytest.approx(191.7198, abs=5e-5)
+    assert (site["optimum_low"], site["optimum_high"]) == pytest.approx((118.93, 264.51), abs=5e-3)
+
+
+def test_fitted_lines_are_ready_for_the_priors(cli, tmp_path, study_of):
+    (tmp_path / "trials.csv").write_text(
+        "crop,nitrogen_kg_ha,yield_t_ha\n" + trial("a", 20, -0.05) + trial("b", 2, 0.01)
+    )
+    result = cli("fit-response", "trials.csv", "--price-per-t", 200, "--nitrogen-price-per-kg", 1)
+    assert "no curve for b: it is not concave" in result.stderr
+    curves = pd.read_csv(tmp_path / "results" / "response_curves.csv")
+    assert list(curves.loc[0, ["gamma", "alpha", "beta", "optimum_kg_ha"]]) == pytest.approx([3125, 20, -0.05, 150])
+    study = study_of(ONE_FIELD, {"priors/nitrogen.csv": (tmp_path / "results" / "nitrogen.csv").read_bytes()})
+    assert (study.activities["beta"][0], study.warnings) == (pytest.approx(-0.05), ())
+
+
+@pytest.mark.parametrize(
+    ("plots", "reason"),
+    [
+        (trial("a", 2, 0.01), "not concave"),
+        (trial("a", 2, 0), "not concave"),
+        ("a,0,1\na,9,2\n" * 3, "three different"),
+    ],
+    ids=["convex", "straight", "two rates"],
+)
+def test_a_trial_with_no_usable_curve_is_refused(tmp_path, plots, reason):
+    (tmp_path / "trials.csv").write_text("crop,nitrogen_kg_ha,yield_t_ha\n" + plots)
+    with pytest.raises(rcp.InputError, match=reason):
+        rcp.fit_response(tmp_path / "trials.csv")
+
+
+def test_a_backcast_by_hand(model_of, folder_of):
+    # The model moves 2 ha from b to a; farmers moved 4.
+    later = folder_of({"regions/activities.csv": f"{HEADER}\nA,a,104,5,224,600\nA,b,46,4,500,900\nA,new,9,1,1,1\n"})
+    result = rcp.backcast(model_of(TWO_CROPS), later)
+    assert list(result.areas["predicted_ha"]) == pytest.approx([102, 48])
+    scores = result.scores.set_index("measure")["activities"]
+    expected = {"share_of_directions_right": 1, "theil_u": 0.5, "regression_slope": 2, "error_pct_p50": 3}
+    assert scores[list(expected)].to_dict() == pytest.approx(expected)
+    assert "1 (9 ha)" in result.notes[0]
+
+
+def test_a_future_made_by_the_model_is_predicted_exactly(model_of, folder_of):
+    files = random_study(4)
+    model = model_of(files)
+    after = rows(
+        rcp.run(model, policy(change("crop_price", scale=1.2, crops="c1"), change("land", scale=0.9))).activities
+    )
+    base = model.study.activities
+    later = after.assign(
+        price_per_t=base["price_per_t"] * np.where(base["crop"] == "c1", 1.2, 1),
+        cost_per_ha=base["cost_per_ha"] + 1.2 * (after["nitrogen_kg_ha"] - base["nitrogen_kg_ha"]),
+        subsidy_per_kg=base["subsidy_per_kg"],
+    )
+    scores = rcp.backcast(model, folder_of({"regions/activities.csv": later})).scores.set_index("measure")
+    assert scores["activities"]["theil_u"] < 1e-9
+
+
+@needs_checks
+def test_the_us_states_calibrate_and_give_a_sensible_report(cli, folder_of, tmp_path):
+    files = us_study(CHECKS, 2003)
+    corn = 'description = "Corn sells for 20% more"\n[[change]]\nwhat = "crop_price"\nscale = 1.2\ncrops = ["corn"]\n'
+    cli("run", "--study", folder_of(files, {"scenarios/corn.toml": corn}))
+    results = rcp.load_results(tmp_path / "results")
+    both = files["regions/activities.csv"].merge(rows(results.activities, "baseline"), on=["region", "crop"])
+    assert len(both) == 189
+    np.testing.assert_allclose(both["area_ha_y"], both["area_ha_x"], rtol=1e-9)
+    area = results.by_crop("area")["corn"]
+    assert 4 < area["corn"] < 12 and area["soybean"] < 0
+    page = (tmp_path / "results" / "report.html").read_text(encoding="utf-8")
+    assert all(phrase in page for phrase in ("no subsidy is paid", "Farm income rises", "bars stand in", "Iowa"))

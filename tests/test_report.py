@@ -1,0 +1,240 @@
+"""The report, the figures and the workbook."""
+
+import csv
+import html
+import json
+import re
+import shutil
+
+import numpy as np
+import openpyxl
+import pandas as pd
+import pytest
+import shapely
+from matplotlib.colors import to_hex
+from matplotlib.figure import Figure
+
+import rcp
+from benchmarks.synthetic import random_study
+from rcp.reporting.drawing.colours import NOT_GROWN, colour, scale_limit
+from rcp.reporting.drawing.geography import project
+from rcp.reporting.drawing.labels import place_labels
+from rcp.reporting.page.report import render
+from tests.support import HEADER, ONE_FIELD, TWO_CROPS, change, policy
+
+AWKWARD = ["<b>x</b>", "=1+1", "$a_b$", "$\\frac$", "گندم", "[red]y[/red]", "007", "NA", "a;=2", "'=3", "<r>z</r>"]
+
+
+def squares(names):
+    features = [
+        {"properties": {"region": name}, "geometry": shapely.geometry.mapping(shapely.box(at, 0, at + 1, 1))}
+        for at, name in enumerate(names)
+    ]
+    return {"regions/boundaries.geojson": json.dumps({"type": "FeatureCollection", "features": features})}
+
+
+def text_of(markup):
+    return html.unescape(re.sub(r"<[^>]+>", " ", re.sub(r"<(style|script).*?</\1>", "", markup, flags=re.S)))
+
+
+def test_the_headline_numbers_are_those_of_the_csv_files(iran_folder):
+    page = (iran_folder / "report.html").read_text(encoding="utf-8")
+    summary = pd.read_csv(iran_folder / "summary.csv").query("item_level == 'total'")
+    efficiency = pd.read_csv(iran_folder / "efficiency.csv").set_index("scenario")
+    table = text_of(re.search(r'<table id="headline">.*?</table>', page, re.S)[0].replace("</tr>", "|")).split("|")
+    for name, *cells in (row.split() for row in table[1:-1]):
+        own = summary.query("scenario == @name and place_level == 'nation'").set_index("variable")
+        changes = own["change_pct"][["income", "nitrogen", "production"]]
+        expected = [round(own["value"]["subsidy"] / 1e12, 3), *changes.round(2)]
+        expected.append(round(efficiency["transfer_efficiency"][name], 3))
+        assert [float(cell.strip("%").replace("–", "nan")) for cell in cells] == pytest.approx(expected, nan_ok=True)
+    assert len(table) == 6
+
+    sentence = text_of(re.search(r'<p data-scenario="targ">.*?</p>', page)[0])
+    worst = summary.query("scenario == 'targ' and variable == 'income' and place_level == 'region'").nsmallest(
+        1, "change_pct"
+    )
+    assert f"most in {worst['place'].iloc[0]} ({worst['change_pct'].iloc[0]:.2f}%)" in sentence
+    assert f"gain {efficiency['income_gain']['targ'] / 1e12:.2f} trillion IRR" in sentence
+    assert f"efficiency of {efficiency['transfer_efficiency']['targ']:.3f}" in sentence
+    markets = text_of(re.search(r'<p data-scenario="abol-markets">.*?</p>', page)[0])
+    assert all(crop in markets.partition("Net imports")[2] for crop in ("Wheat", "Barley", "Maize", "Rice"))
+    assert len(page.encode()) < 5e6 and "reconstructed" in page
+
+
+def test_each_value_lands_on_its_own_shape_in_a_figure(iran):
+    # Three cities whose provinces are known, the shapes being listed in another order than the regions.
+    cities = {"Fars": (52.53, 29.6), "Tehran": (51.4, 35.7), "Razavi Khorasan": (59.6, 36.3)}
+    shapes = iran.study._shapes
+    pins = {f"city of {name}": [[list(shapely.Point(at).buffer(0.01).exterior.coords)]] for name, at in cities.items()}
+    outlines = project(shapes | pins)
+    results = rcp.run(iran, policy(change("crop_price", scale=1.05, crops="rice")))
+    changes = results.by_region("area", item="rice")["test"]
+    ax = rcp.plot.choropleth(results, "test", "area", item="rice", limit=9).axes[0]
+
+    def paint_at(point):
+        return [
+            to_hex(np.resize(one.get_facecolors(), (len(one.get_paths()), 4))[position])
+            for one in ax.collections
+            for position, path in enumerate(one.get_paths())
+            if path.contains_point((point.x, point.y))
+        ]
+
+    for region in cities:
+        assert paint_at(outlines[f"city of {region}"].centroid) == [colour(changes[region], 9)]
+    for region in shapes:
+        expected = NOT_GROWN if np.isnan(changes[region]) else colour(changes[region], 9)
+        assert paint_at(outlines[region].representative_point()) == [expected]
+    assert changes.isna().any() and colour(0, 9) != NOT_GROWN
+
+
+def test_the_scale_is_shared_and_an_outlier_does_not_wash_it_out(iran_results):
+    assert scale_limit([1] * 15 + [-1] * 15 + [500]) == 2
+    assert scale_limit([0, np.nan]) == 1
+    bars = rcp.plot.maps(iran_results, "nitrogen", scenarios=["abol", "targ"]).axes[2:]
+    (low, high), other = (bar.get_xlim() for bar in bars)
+    assert (low, high) == other and low == -high
+
+
+def test_the_projection_keeps_areas():
+    boxes = {
+        name: [[list(shapely.box(0, south, 10, south + 10).exterior.coords)]] for name, south in (("a", 0), ("b", 55))
+    }
+    area = project(boxes).area
+    sines = np.sin(np.radians([0, 10, 55, 65]))
+    assert area["b"] / area["a"] == pytest.approx((sines[3] - sines[2]) / sines[1], rel=0.02)
+
+
+@pytest.mark.parametrize("size", [13, 22])
+def test_every_province_has_a_label_and_none_overlap(iran, size):
+    outlines = project(iran.study._shapes)
+    labels = place_labels(outlines, {}, size, {})
+    assert len(labels) == 31
+    assert shapely.union_all([one.box for one in labels]).area == pytest.approx(sum(one.box.area for one in labels))
+    for label in labels:
+        assert outlines[label.region].intersects(label.leader or label.box)
+
+
+def test_plots_draw_on_a_given_axis(iran_results):
+    figure, plot = Figure(figsize=(12, 16)), rcp.plot
+    draws = [(plot.choropleth, "abol"), (plot.regions, "abol"), (plot.decomposition, "abol")]
+    draws += [(plot.efficiency,), (plot.elasticities,)]
+    for (draw, *arguments), ax in zip(draws, figure.subplots(3, 2).ravel(), strict=False):
+        assert draw(iran_results, *arguments, ax=ax) is figure
+        assert ax.has_data()
+
+
+def test_regions_without_shapes_and_shapes_without_regions_are_named(model_of):
+    model = model_of(random_study(0, regions=3), squares(["r0", "r1", "Atlantis"]))
+    results = rcp.run(model)
+    with pytest.warns(rcp.RcpWarning) as caught:
+        rcp.plot.choropleth(results, "abol")
+    for text in (render(results), " ".join(model.study.warnings), " ".join(str(one.message) for one in caught)):
+        assert "No shape for r2" in text and "shape of Atlantis" in text
+
+
+@pytest.mark.parametrize(
+    ("files", "scenario", "phrases"),
+    [
+        (TWO_CROPS, "baseline", ["no subsidy is paid", "no transfer whose efficiency"]),
+        (TWO_CROPS, policy(change("land", scale=0)), ["Farm income falls by 100.00%"]),
+        (TWO_CROPS, policy(change("area_payment", set=10)), ["It costs 1,500 currency units.", "efficiency of 1.000"]),
+        (ONE_FIELD, "abol", ["costs the budget nothing, which saves 750", "efficiency of 0.917"]),
+        (ONE_FIELD, policy(change("subsidy", set=-0.5)), ["brings the budget 500", "farmers lose 562"]),
+        (ONE_FIELD, policy(limit=[{"what": "nitrogen", "set": 1.25}]), ["acts like a tax of 0.500"]),
+        (ONE_FIELD, policy(limit=[{"what": "nitrogen", "set": 0, "per": "region"}]), ["binds in 1 of 1"]),
+        (random_study(0, regions=60), policy(change("crop_price", scale=2)), ["No region loses", "40 most extreme"]),
+    ],
+)
+def test_the_report_reads_correctly_for_any_study(model_of, tmp_path, files, scenario, phrases):
+    folder = rcp.save_results(rcp.run(model_of(files), scenario), tmp_path / "out", figures=files is TWO_CROPS)
+    text = " ".join(text_of((folder / "report.html").read_text(encoding="utf-8")).split())
+    assert [phrase for phrase in phrases if phrase not in text] == []
+    assert not re.search(r"\b(nan|inf|None|Iran|provinces?)\b", text)
+
+
+def test_users_text_stays_text_everywhere(cli, folder_of, tmp_path):
+    names = AWKWARD[:3]
+    activities = [[region, crop, 10, 5, 200, 600] for region in AWKWARD for crop in AWKWARD[:6]]
+    study = folder_of(
+        TWO_CROPS,
+        squares(AWKWARD),
+        {
+            "regions/activities.csv": pd.DataFrame(activities, columns=HEADER.split(",")),
+            "regions/dataset.toml": f"name = '{names[0]}'\ncurrency = '$'\nnotes = ['=cmd $\\x$ <script>']",
+            "priors/elasticities.csv": "crop,mean,sd\n,1,1\n",
+            "scenarios/@x.toml": f"description = '{names[0]}'\n[[change]]\nwhat = 'area_payment'\nset = 9\ncrops = ['=1+1']",
+        },
+    )
+    terminal, out = cli("run", "--study", study, "--figures").stdout, tmp_path / "results"
+    assert all(name in terminal for name in AWKWARD[:6])
+
+    page = (out / "report.html").read_text(encoding="utf-8")
+    assert "<b>" not in page and page.count("<script>") == 1
+    assert all(name in text_of(page) for name in AWKWARD)
+    drawn = (out / "figures" / "regions-income-_x.svg").read_text(encoding="utf-8")
+    assert "$a_b$" in drawn and "Oblique" not in drawn  # mathematics would be set in italics
+
+    cells = [cell for sheet in openpyxl.load_workbook(out / "results.xlsx") for row in sheet for cell in row]
+    assert not [cell for cell in cells if cell.data_type == "f"]
+    assert set(AWKWARD) <= {cell.value for cell in cells}
+
+    for file in out.glob("*.csv"):
+        for separator in ",;":
+            with file.open(encoding="utf-8", newline="") as lines:
+                assert not [
+                    cell for row in csv.reader(lines, delimiter=separator) for cell in row if cell[:1] in list("=+@")
+                ]
+    assert set(rcp.load_results(out).regions["region"]) == set(AWKWARD)
+
+
+def test_the_workbook_holds_each_table_as_numbers(iran_folder):
+    book = openpyxl.load_workbook(iran_folder / "results.xlsx", read_only=True)
+    assert set(book.sheetnames) == {"about", *(file.stem for file in iran_folder.glob("*.csv"))}
+    book.close()
+    sheet = pd.read_excel(iran_folder / "results.xlsx", "activities")
+    pd.testing.assert_frame_equal(sheet, pd.read_csv(iran_folder / "activities.csv"), rtol=1e-14)
+
+
+def test_objects_display_in_jupyter_with_their_text_escaped(model_of):
+    model = model_of(ONE_FIELD, {"regions/dataset.toml": "name = '<b>x</b>'"})
+    for shown in (model.study, model, rcp.run(model)):
+        assert "<table" in shown._repr_html_() and "&lt;b&gt;x" in shown._repr_html_()
+
+
+@pytest.fixture(scope="module")
+def browser():
+    playwright = pytest.importorskip("playwright.sync_api", reason="Playwright is not installed")
+    program = next(filter(None, map(shutil.which, ["chromium", "chromium-browser", "google-chrome"])), None)
+    if program is None:
+        pytest.skip("Chromium is not installed")
+    with playwright.sync_playwright() as driver:
+        chromium = driver.chromium.launch(executable_path=program, args=["--disable-background-networking"])
+        yield chromium
+        chromium.close()
+
+
+@pytest.mark.parametrize("width", [1280, 360])
+def test_in_a_browser_hover_shows_each_value_and_no_request_leaves(browser, iran_folder, width):
+    page, requests, errors = browser.new_page(viewport={"width": width, "height": 900}, offline=True), [], []
+    page.on("request", lambda request: requests.append(request.url))
+    page.on("pageerror", lambda error: errors.append(error))
+    page.on("console", lambda message: errors.append(message.text))
+    page.goto(address := (iran_folder / "report.html").as_uri())
+    overflowing = "[document.documentElement, ...document.querySelectorAll('.scroll')].filter(e => e.scrollWidth > e.clientWidth + 1)"
+    assert page.evaluate(f"{overflowing}.length") == 0
+
+    results = rcp.load_results(iran_folder)
+    changes, outlines = results.by_region("nitrogen")["abol"], project(results._shapes)
+    drawing = page.locator('figure[data-scenario="abol"][data-variable="nitrogen"] svg')
+    drawing.scroll_into_view_if_needed()
+    to_screen = (
+        "(svg, [x, y]) => { const p = new DOMPoint(x, -y).matrixTransform(svg.getScreenCTM()); return [p.x, p.y] }"
+    )
+    for region, change_pct in changes.items():
+        heart = shapely.maximum_inscribed_circle(outlines[region]).coords[0]
+        page.mouse.move(*drawing.evaluate(to_screen, list(heart)))
+        assert page.locator("#tooltip").is_visible()
+        assert page.locator("#tooltip").inner_text() == f"{region}: {change_pct:.2f}%"
+    assert page.pdf().startswith(b"%PDF")
+    assert (requests, errors) == ([address], [])
