@@ -20,6 +20,12 @@ class TextTable:
     rows: list[list[str]]
     text_columns: int = 1
 
+    def markdown(self) -> str:
+        rule = ["---" if position < self.text_columns else "--:" for position in range(len(self.header))]
+        return "\n".join(
+            [f"### {self.title}\n", *(f"| {' | '.join(row)} |" for row in [self.header, rule, *self.rows])]
+        )
+
 
 def magnitude(largest: float) -> tuple[float, str]:
     """The divisor, and its word, that make amounts up to `largest` short."""

@@ -7,7 +7,8 @@ import pytest
 import rcp
 from benchmarks.synthetic import random_study
 from rcp.analysis.draws import _random_centre
-from rcp.calibration.hpd import Posterior, find_mode
+from rcp.calibration.hpd import Posterior
+from rcp.calibration.search import find_mode
 from rcp.farming import blocks
 from tests.support import HEADER, ONE_FIELD, TWO_CROPS, change, policy, rows
 

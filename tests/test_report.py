@@ -140,7 +140,11 @@ def test_regions_without_shapes_and_shapes_without_regions_are_named(model_of):
         (TWO_CROPS, policy(change("land", scale=0)), ["Farm income falls by 100.00%"]),
         (TWO_CROPS, policy(change("area_payment", set=10)), ["It costs 1,500 currency units.", "efficiency of 1.000"]),
         (ONE_FIELD, "abol", ["costs the budget nothing, which saves 750", "efficiency of 0.917"]),
-        (ONE_FIELD, policy(change("subsidy", set=-0.5)), ["brings the budget 500", "farmers lose 562"]),
+        (
+            ONE_FIELD | {"priors/rents.csv": "mean\n500"},
+            policy(change("subsidy", set=-0.5)),
+            ["brings the budget 500 ", "farmers lose 562"],
+        ),
         (ONE_FIELD, policy(limit=[{"what": "nitrogen", "set": 1.25}]), ["acts like a tax of 0.500"]),
         (ONE_FIELD, policy(limit=[{"what": "nitrogen", "set": 0, "per": "region"}]), ["binds in 1 of 1"]),
         (random_study(0, regions=60), policy(change("crop_price", scale=2)), ["No region loses", "40 most extreme"]),
@@ -163,7 +167,8 @@ def test_users_text_stays_text_everywhere(cli, folder_of, tmp_path):
             "regions/activities.csv": pd.DataFrame(activities, columns=HEADER.split(",")),
             "regions/dataset.toml": f"name = '{names[0]}'\ncurrency = '$'\nnotes = ['=cmd $\\x$ <script>']",
             "priors/elasticities.csv": "crop,mean,sd\n,1,1\n",
-            "scenarios/@x.toml": f"description = '{names[0]}'\n[[change]]\nwhat = 'area_payment'\nset = 9\ncrops = ['=1+1']",
+            "scenarios/@x.toml": f"description = '{names[0]}'\n"
+            "[[change]]\nwhat = 'area_payment'\nset = 9\ncrops = ['=1+1']",
         },
     )
     terminal, out = cli("run", "--study", study, "--figures").stdout, tmp_path / "results"
@@ -192,7 +197,7 @@ def test_the_workbook_holds_each_table_as_numbers(iran_folder):
     book = openpyxl.load_workbook(iran_folder / "results.xlsx", read_only=True)
     assert set(book.sheetnames) == {"about", *(file.stem for file in iran_folder.glob("*.csv"))}
     book.close()
-    sheet = pd.read_excel(iran_folder / "results.xlsx", "activities")
+    sheet = pd.read_excel(iran_folder / "results.xlsx", "activities", engine="openpyxl")
     pd.testing.assert_frame_equal(sheet, pd.read_csv(iran_folder / "activities.csv"), rtol=1e-14)
 
 
@@ -221,8 +226,7 @@ def test_in_a_browser_hover_shows_each_value_and_no_request_leaves(browser, iran
     page.on("pageerror", lambda error: errors.append(error))
     page.on("console", lambda message: errors.append(message.text))
     page.goto(address := (iran_folder / "report.html").as_uri())
-    overflowing = "[document.documentElement, ...document.querySelectorAll('.scroll')].filter(e => e.scrollWidth > e.clientWidth + 1)"
-    assert page.evaluate(f"{overflowing}.length") == 0
+    assert page.locator("html, .scroll").evaluate_all("all => all.every(e => e.scrollWidth <= e.clientWidth + 1)")
 
     results = rcp.load_results(iran_folder)
     changes, outlines = results.by_region("nitrogen")["abol"], project(results._shapes)

@@ -12,7 +12,8 @@ from rcp.analysis.aggregate import Cells
 from rcp.analysis.efficiency import accounts, welfare
 from rcp.arrays import Floats, percent_change, ratio
 from rcp.calibration.beliefs import Beliefs, Target
-from rcp.calibration.hpd import Posterior, find_mode
+from rcp.calibration.hpd import Posterior
+from rcp.calibration.search import find_mode
 from rcp.calibration.supply import build_supply
 from rcp.calibration.zones import Zones
 from rcp.errors import RcpError, SolveError

@@ -11,21 +11,13 @@ Every fitted value is linear in P. So if W is the objective's derivative by P, t
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.optimize import minimize
 
 from rcp.arrays import Floats, Ints, ratio, sum_by
 from rcp.calibration.beliefs import Beliefs, by_zone_and_crop
 from rcp.calibration.zones import Zones
-from rcp.errors import SolveError
 from rcp.farming.blocks import Block, diagonal, padded
 from rcp.farming.farms import Farms
 from rcp.farming.hectare import best_hectare
-from rcp.progress import Tick, no_progress
-from rcp.threads import single_threaded
-
-_SEARCH = {"ftol": 1e-15, "gtol": 1e-8, "maxcor": 20, "maxiter": 5_000, "maxfun": 10_000}
-_RESTARTS = 3
-_ACCEPTED_GRADIENT = 1e-4
 
 
 @dataclass(frozen=True)
@@ -78,14 +70,15 @@ class Posterior:
 
     def _projections(self, parameters: Floats) -> list[Floats]:
         matrices = self.matrices(parameters).ravel()
-        projections = []
+        projections: list[Floats] = []
         for piece in self._pieces:
-            inverse = np.linalg.inv(matrices[piece.entries])
-            pull = piece.land @ inverse
-            rigidity = pull @ _transposed(piece.land)
-            diagonal(rigidity)[:] += ~piece.block.real_lands
-            inverse -= _transposed(pull) @ (np.linalg.inv(rigidity) @ pull)
-            projections.append(inverse)
+            # Inverting C with its border stays accurate where C alone is close to singular.
+            count, lands, width = piece.land.shape
+            bordered = np.zeros((count, width + lands, width + lands))
+            bordered[:, :width, :width] = matrices[piece.entries]
+            bordered[:, width:, :width], bordered[:, :width, width:] = piece.land, _transposed(piece.land)
+            diagonal(bordered)[:, width:] = ~piece.block.real_lands
+            projections.append(np.linalg.inv(bordered)[:, :width, :width].copy())
         return projections
 
     def _measure(self, projections: list[Floats]) -> Fitted:
@@ -134,28 +127,3 @@ class Posterior:
         by_factor = by_matrix @ factors + 2 * beliefs.shrinkage * factors
         diagonal(by_factor)[:] -= 2 * beliefs.shrinkage / diagonal(factors)
         return value, self.zones.parameter_gradient(factors, by_factor)
-
-
-def find_mode(posterior: Posterior, start: Floats | None = None, tick: Tick = no_progress) -> Floats:
-    """The parameters of greatest posterior density, searched from L = I or from `start`."""
-    parameters = np.zeros(posterior.zones.size) if start is None else start
-    with single_threaded(), np.errstate(all="ignore"):
-        for _ in range(_RESTARTS):
-            try:
-                found = minimize(
-                    posterior,
-                    parameters,
-                    jac=True,
-                    method="L-BFGS-B",
-                    options=_SEARCH,
-                    callback=lambda _: tick(1),
-                )
-            except np.linalg.LinAlgError:
-                break
-            parameters = found.x
-            if np.abs(found.jac).max() <= _ACCEPTED_GRADIENT * max(1, found.fun):
-                return np.asarray(parameters)
-    raise SolveError(
-        "The calibration did not converge. Look for a very small sd in priors/elasticities.csv or "
-        "priors/responses.csv, or raise shrinkage in priors/calibration.toml."
-    )

@@ -7,7 +7,8 @@ import pandas as pd
 
 from rcp.arrays import Floats
 from rcp.calibration.beliefs import Beliefs, by_zone_and_crop, read_beliefs
-from rcp.calibration.hpd import Fitted, Posterior, find_mode
+from rcp.calibration.hpd import Fitted, Posterior
+from rcp.calibration.search import find_mode
 from rcp.calibration.supply import Supply, build_supply
 from rcp.display import notebook_html
 from rcp.errors import listing, warn

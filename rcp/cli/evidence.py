@@ -35,17 +35,16 @@ def replicate(out: Path) -> None:
     results = {priors: replication.solve(priors) for priors in replication.PRIOR_SETS}
     say(caveat(results["default"]), "italic")
     cells = replication.compare(results)
+    tables = comparison.all_tables(cells, results)
     with writing_to(out) as output:
         output.claim("replicate")
+        page = "".join(f"{table.markdown()}\n\n" for table in tables)
+        output.file("replicate", "replication.md").write_text(page, encoding="utf-8", newline="")
         write_csv(output.file("replicate", "replication.csv"), cells)
-    for table in [
-        *comparison.cell_tables(cells),
-        *comparison.score_tables(cells),
-        *comparison.headline_tables(cells, results),
-    ]:
+    for table in reversed(tables):  # the headlines last, where they stay on the screen
         show(table)
     say("\nAgreement proves nothing in a column that was fitted, and little in one that follows from the fit.")
-    say(f"Every cell, with its error and status, is in {out / 'replication.csv'}")
+    say(f"Every cell, with its error and status, is in {out / 'replication.csv'}; these tables in replication.md")
 
 
 def backcast(folder: Path | None, priors: str | None, later: Path, out: Path) -> None:

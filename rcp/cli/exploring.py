@@ -77,10 +77,13 @@ def sweep(
         for row in shown.to_dict("records")
     ]
     money = [f"{title},\n{study.currency}" for title in ("Budget", "Farmers' gain")]
+    title = (
+        f"{len(rows)} of {points:,} points from {scenario.name}, with gains against {counterfactual or 'no subsidy'}"
+    )
     header = [*(f"Factor on\n{name}" for name in vary), *money, "Nitrogen,\nt", "Efficiency"]
     show(
         TextTable(
-            f"{len(rows)} of {points:,} points, from {scenario.name}; gains are against {counterfactual or 'no subsidy'}",
+            title,
             header,
             rows,
             0,

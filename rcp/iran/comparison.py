@@ -9,7 +9,12 @@ from rcp.iran.replication import PRIOR_SETS, VARIABLES, scores
 _TITLES = ["nitrogen rate", "area", "production", "yield", "income per ha"]
 
 
-def score_tables(cells: pd.DataFrame) -> list[TextTable]:
+def all_tables(cells: pd.DataFrame, results: dict[str, Results]) -> list[TextTable]:
+    """From the headlines down to every cell."""
+    return [*_headline_tables(cells, results), *_score_tables(cells), *_cell_tables(cells)]
+
+
+def _score_tables(cells: pd.DataFrame) -> list[TextTable]:
     return [
         TextTable(
             f"With the {priors} priors: errors over the 14 crops, in percentage points",
@@ -44,7 +49,7 @@ def _side_by_side(title: str, cells: pd.DataFrame, keys: list[tuple[str, str, st
     return TextTable(title, ["", "Paper", *(f"Ours, {priors}" for priors in PRIOR_SETS)], rows)
 
 
-def headline_tables(cells: pd.DataFrame, results: dict[str, Results]) -> list[TextTable]:
+def _headline_tables(cells: pd.DataFrame, results: dict[str, Results]) -> list[TextTable]:
     scenarios = ["abol", "targ", "targ-cereals"]
     totals = [(one, "all", what) for one in scenarios for what in ("nitrogen_rate", "production", "income_per_ha")]
     efficiencies = [(one, "all", "transfer_efficiency") for one in ("baseline", *scenarios[1:])]
@@ -52,7 +57,9 @@ def headline_tables(cells: pd.DataFrame, results: dict[str, Results]) -> list[Te
     national = [own.elasticities[own.elasticities["place_level"] == "nation"] for own in results.values()]
     columns = [national[0]["prior"], *(one["fitted"] for one in national)]
     return [
-        _side_by_side("National totals, % change", cells, totals, 2),
+        _side_by_side(
+            "National totals, % change (targ is a real test; abol rests on fitted nitrogen rates)", cells, totals, 2
+        ),
         _side_by_side("Transfer efficiency, which follows largely from the fit", cells, efficiencies, 3),
         _side_by_side("Did the paper's targ keep barley? % change", cells, barley, 2),
         TextTable(
@@ -63,8 +70,8 @@ def headline_tables(cells: pd.DataFrame, results: dict[str, Results]) -> list[Te
     ]
 
 
-def cell_tables(cells: pd.DataFrame) -> list[TextTable]:
-    cells = cells[cells["variable"].isin(VARIABLES)]
+def _cell_tables(cells: pd.DataFrame) -> list[TextTable]:
+    marks, cells = scores(cells), cells[cells["variable"].isin(VARIABLES)]
     text = [
         f"{fixed(ours, 2, True)} ({fixed(paper, 2, True)}){'' if same else ' !'}"
         for ours, paper, same in zip(cells["ours"], cells["paper"], cells["same_sign"], strict=True)
@@ -73,7 +80,10 @@ def cell_tables(cells: pd.DataFrame) -> list[TextTable]:
         TextTable(
             f"{scenario}, {priors} priors: ours (the paper's), % change; ! marks another sign",
             ["", *_TITLES],
-            [[str(item), *own["text"]] for item, own in rows.groupby("item", sort=False)],
+            [
+                ["status", *marks["status"][(marks["priors"] == priors) & (marks["scenario"] == scenario)]],
+                *([str(item), *own["text"]] for item, own in rows.groupby("item", sort=False)),
+            ],
         )
         for (priors, scenario), rows in cells.assign(text=text).groupby(["priors", "scenario"], sort=False)
     ]

@@ -55,7 +55,6 @@ def read_csv(path: Path, texts: Sequence[str], numbers: Sequence[str]) -> pd.Dat
             dtype=dict.fromkeys(texts, "category") | dict.fromkeys(numbers, "float64"),
             keep_default_na=False,
             na_values={name: [""] for name in numbers},
-            float_precision="round_trip",
             encoding="utf-8-sig",
             index_col=False,
         )

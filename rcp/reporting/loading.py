@@ -6,6 +6,7 @@ from typing import Any
 import pandas as pd
 from pydantic import BaseModel, ConfigDict, ValidationError
 
+from rcp.analysis.aggregate import VARIABLES
 from rcp.analysis.provenance import RESULTS_FORMAT
 from rcp.analysis.results import Results, Uncertainty
 from rcp.errors import Findings, listing, refuse, warn
@@ -14,6 +15,7 @@ from rcp.reporting.csvfile import RUN_AGAIN, read_csv
 from rcp.reporting.layout import RUN_TABLES, UNCERTAINTY_TABLES, Layout
 from rcp.reporting.output import STAGING, file_hash, read_manifest, writing_to
 from rcp.study.boundaries import read_shapes
+from rcp.study.schema import ALL
 
 SHAPES_FILE = "boundaries.geojson"
 
@@ -66,9 +68,7 @@ def load_results(folder: str | Path = "results") -> Results:
     shapes = None
     if info["has_boundaries"]:
         shapes = read_shapes(folder / SHAPES_FILE, str(folder / SHAPES_FILE), Findings())
-    for name in ("summary", "activities"):
-        if set(tables[name]["scenario"].unique()) != set(info["scenarios"]):
-            raise refuse("does not hold the scenarios of run.json", RUN_AGAIN, str(folder / f"{name}.csv"))
+    _check_keys(folder, info, tables)
     info["warnings"] += _edits(folder, "run")
     return Results(**tables, info=info, _shapes=shapes)
 
@@ -100,6 +100,25 @@ def _read(
             if len(table) != rows.get(name):
                 raise refuse(f"has {len(table):,} rows, not the {rows.get(name, 0):,} written", RUN_AGAIN, str(file))
     return info, tables
+
+
+def _check_keys(folder: Path, info: dict[str, Any], tables: dict[str, pd.DataFrame]) -> None:
+    """The tables refer to each other by name, so a name edited in one would leave holes in the report."""
+    regions, crops, scenarios = tables["regions"], tables["crops"], {*info["scenarios"], *info["solved_for_comparison"]}
+    allowed = {
+        "scenario": scenarios,
+        "counterfactual": scenarios,
+        "region": {*regions["region"]},
+        "crop": {*crops["crop"]},
+        "place": {*regions["region"], *regions["zone"], ALL},
+        "item": {*crops["crop"], *crops["group"], ALL},
+        "variable": {*VARIABLES},
+    }
+    for name, table in tables.items():
+        for column in allowed.keys() & set(table.columns):
+            if strangers := sorted(set(table[column].unique()) - allowed[column]):
+                message = f"has a {column} that the other files do not know: {listing(strangers)}"
+                raise refuse(message, RUN_AGAIN, str(folder / f"{name}.csv"))
 
 
 def _edits(folder: Path, owner: str) -> list[str]:

@@ -67,7 +67,8 @@ def restricted(conditions: Conditions, regions: Ints, positive: Bools) -> tuple[
     width = conditions.block.activities.shape[1]
     positive = positive.copy()
     # Land on which nothing grows does not determine its own rent.
-    positive[:, width:] &= conditions.block.uses[regions] @ positive[:, :width] > 0
+    farmed = conditions.block.uses[regions] @ positive[:, :width] > 0
+    positive[:, width:] &= farmed | ~conditions.block.real_lands[regions, :, None]
     matrix = conditions.matrix[regions] * positive
     diagonal(matrix)[:] += ~positive[:, :, 0]
     return matrix, positive

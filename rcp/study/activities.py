@@ -29,7 +29,7 @@ def check_activities(table: Table, catalogue: Catalogue) -> None:
         catalogue.regions.index.get_indexer(pd.Index(frame["region"])),
     )
     frame = frame.iloc[np.lexsort(order)]
-    table.frame = frame.assign(zone=frame["region"].map(catalogue.regions["zone"]).fillna(""))
+    table.frame = frame.assign(zone=frame["region"].map(catalogue.regions["zone"]).astype(str).fillna(""))
     if frame.empty and not table.faulty_rows:
         table.findings.errors.append(Problem("has no row with an area", "Add at least one.", table.file))
     for column in ("yield_t_ha", "price_per_t"):

@@ -32,7 +32,7 @@ def match_lines(table: Table, keys: list[str], targets: pd.DataFrame) -> Ints:
     rank = np.full(len(targets), -1)
     for pattern in sorted(map(tuple, filled.drop_duplicates().to_numpy()), key=sum):
         used = [key for key, is_used in zip(keys, pattern, strict=True) if is_used]
-        alike = lines[(filled == pattern).all(axis=1)]
+        alike = lines[(filled == np.array(pattern)).all(axis=1)]
         found = np.zeros(len(targets), dtype=np.intp)
         if used:
             found = pd.MultiIndex.from_frame(alike[used]).get_indexer(pd.MultiIndex.from_frame(targets[used]))

@@ -44,8 +44,9 @@ def place_labels(outlines: Any, names: Mapping[str, str], size: float, values: M
         wraps = [textwrap.wrap(name, width, break_long_words=False) for width in (16, 11, 8)]
         options = [[*lines, *filter(None, [values.get(region)])] for lines in wraps]
         heart = shapely.get_point(shapely.maximum_inscribed_circle(shape, 1.0), 0)
-        found = (_inside(region, shape, heart, lines, size, placed) for lines in options)
-        if label := next(filter(None, found), None):
+        fits = [_inside(region, shape, heart, lines, size, placed) for lines in options]
+        share, label = max(fits, key=lambda fit: fit[0] - 0.03 * len(fit[1].lines))
+        if share >= _LEAST_INSIDE:
             placed.append(label)
         else:
             crowded.append((region, heart, options[1]))
@@ -75,13 +76,16 @@ def _taken(placed: list[Label]) -> Any:
     return taken
 
 
-def _inside(region: str, shape: Any, heart: Any, lines: list[str], size: float, placed: list[Label]) -> Label | None:
+def _inside(
+    region: str, shape: Any, heart: Any, lines: list[str], size: float, placed: list[Label]
+) -> tuple[float, Label]:
+    """The best place near the shape's heart, after the share of the label that lies within the shape."""
     offsets = size * np.mgrid[-2:2.1:0.5, -2:2.1:0.5].reshape(2, -1).T
     boxes = _boxes(offsets + np.array([heart.x, heart.y]), lines, size)
     inside = shapely.area(shapely.intersection(boxes, shape)) / shapely.area(boxes)
     inside[shapely.intersects(_taken(placed), boxes)] = 0
     best = np.argmax(inside - 0.005 * np.hypot(*offsets.T) / size)
-    return Label(region, lines, boxes[best]) if inside[best] >= _LEAST_INSIDE else None
+    return inside[best], Label(region, lines, boxes[best])
 
 
 def _outside(region: str, heart: Any, lines: list[str], boxes: Any, land: Any, placed: list[Label]) -> Label | None:
