@@ -58,8 +58,8 @@ def place_labels(outlines: Any, names: Mapping[str, str], size: float, values: M
     spots = spots[~shapely.contains_xy(land, *spots.T)]
     for region, heart, lines in sorted(crowded, key=lambda one: one[1].distance(land.boundary)):
         nearest = spots[np.argsort(np.hypot(*(spots - (heart.x, heart.y)).T), kind="stable")[:_LEADER_CANDIDATES]]
-        if label := _outside(region, heart, lines, _boxes(nearest, lines, size), land, placed):
-            placed.append(label)
+        if callout := _outside(region, heart, lines, _boxes(nearest, lines, size), land, placed):
+            placed.append(callout)
     return placed
 
 
