@@ -75,10 +75,8 @@ def _record(scenario: Scenario, solution: Solution) -> dict[str, Any]:
 
 def _doubts(farms: Farms, scenario: Scenario, solution: Solution) -> list[str]:
     terms, doubts = solution.terms, []
-    if scenario.change and not scenario.limit and same_terms(terms, base_terms(farms)):
-        doubts.append(
-            f"Scenario {scenario.name} changes nothing: what it scales is zero, or what it sets is so already."
-        )
+    if not (scenario.limit or scenario.markets) and same_terms(terms, base_terms(farms)):
+        doubts.append(f"Scenario {scenario.name} changes nothing. Does it scale something that is zero?")
     paid = (terms["subsidy"] > terms["nitrogen_price"])[:, 0] & (farms.nitrogen > 0)
     if len(rows := np.flatnonzero(paid & (farms.subsidy <= farms.nitrogen_price))):
         examples = listing([farms.describe(rows[0]), *[f"{len(rows) - 1:,} more"] * (len(rows) > 1)])

@@ -30,10 +30,10 @@ _SCORES = {
 }
 
 
-def replicate(out: Path) -> None:
+def replicate(priors: str | None, out: Path) -> None:
     say("Study: the bundled Iran study, beside Aghabeygi, Louhichi and Gomez y Paloma (2022)", "bold")
-    results = {priors: replication.solve(priors) for priors in replication.PRIOR_SETS}
-    say(caveat(results["default"]), "italic")
+    results = replication.solve(priors)
+    say(caveat(next(iter(results.values()))), "italic")
     cells = replication.compare(results)
     tables = comparison.all_tables(cells, results)
     with writing_to(out) as output:

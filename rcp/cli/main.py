@@ -193,12 +193,17 @@ def uncertainty(
 
 
 @app.command()
-def replicate(context: typer.Context, out: Out = RESULTS, debug: Debug = False) -> None:
+def replicate(
+    context: typer.Context,
+    priors: Annotated[str | None, typer.Option(metavar="NAME", help="Only default, or only published.")] = None,
+    out: Out = RESULTS,
+    debug: Debug = False,
+) -> None:
     """Set the Iran results beside the paper's, cell by cell."""
     with session(debug or context.obj):
         from rcp.cli import evidence
 
-        evidence.replicate(out)
+        evidence.replicate(priors, out)
 
 
 @app.command()

@@ -3,14 +3,15 @@
 import numpy as np
 import pandas as pd
 
-from rcp.analysis.results import Results
+from rcp.analysis.results import Results, known
 from rcp.analysis.run import run
 from rcp.calibration.model import calibrate
 from rcp.iran import published
+from rcp.reading.names import Names
 from rcp.study.folder import bundled_study
 from rcp.study.study import load_study
 
-PRIOR_SETS = ("default", "published")
+_PRIOR_SETS = ["default", "published"]
 FITTED, FOLLOWS, TEST = "fitted", "follows from the fit", "a real test"
 VARIABLES = ["nitrogen_rate", "area", "production", "yield", "income_per_ha"]
 # Each of our scenarios, and the paper's that it is set beside.
@@ -22,14 +23,15 @@ _TOTALS = {"nitrogen_rate": "nitrogen", "income_per_ha": "income"}
 _PRINTED_ZERO = 0.005
 
 
-def replicate() -> pd.DataFrame:
-    """One row for each cell, under each set of priors. `status` says whether agreement there proves anything."""
-    return compare({priors: solve(priors) for priors in PRIOR_SETS})
+def replicate(*, priors: str | None = None) -> pd.DataFrame:
+    """A row for each cell, under both sets of priors or the one named. `status` says what agreement there proves."""
+    return compare(solve(priors))
 
 
-def solve(priors: str) -> Results:
-    study = load_study(bundled_study(), priors=None if priors == "default" else priors)
-    return run(calibrate(study), list(_COUNTERPARTS))
+def solve(priors: str | None) -> dict[str, Results]:
+    sets = [known(priors, Names.of(_PRIOR_SETS), "set of priors")] if priors else _PRIOR_SETS
+    studies = {name: load_study(bundled_study(), priors=None if name == "default" else name) for name in sets}
+    return {name: run(calibrate(study), list(_COUNTERPARTS)) for name, study in studies.items()}
 
 
 def compare(results: dict[str, Results]) -> pd.DataFrame:

@@ -9,7 +9,7 @@ from collections.abc import Iterable, Mapping
 from rcp.errors import listing
 from rcp.reading.text import tidy
 
-ASCII_DIGITS = str.maketrans("۰۱۲۳۴۵۶۷۸۹٠١٢٣٤٥٦٧٨٩", "0123456789" * 2)
+ASCII_DIGITS = str.maketrans("۰۱۲۳۴۵۶۷۸۹٠١٢٣٤٥٦٧٨٩０１２３４５６７８９", "0123456789" * 3)
 _PERSIAN_LETTERS = str.maketrans("يىكآأإةۀ’", "ییکاااهه'")
 _VOWEL_SIGNS = re.compile("[\u0640\u064b-\u0655]")
 _GAP = r"[\s_\-\u2010-\u2015\u200c\u200d]+"

@@ -26,11 +26,11 @@ def _cell(text: str) -> str:
 
 
 def _cells(column: pd.Series) -> list[str]:
-    if column.dtype.kind != "f":
-        codes, members = column.factorize()
-        texts = [str(member) if column.dtype.kind in "iub" else _cell(str(member)) for member in members]
-        return list(np.array([*texts, ""], dtype=object)[codes])
-    cells = list(map(repr, column.tolist()))
+    values = np.asarray(column.array).tolist()
+    if column.dtype.kind not in "fiub":
+        written = {text: _cell(text) if isinstance(text, str) else "" for text in set(values)}
+        return list(map(written.__getitem__, values))
+    cells = list(map(repr, values))
     for row in np.flatnonzero(column.isna()):
         cells[row] = ""
     return cells
