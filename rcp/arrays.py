@@ -21,7 +21,9 @@ def ratio(numerator: ArrayLike, denominator: ArrayLike, otherwise: float = np.na
 
 
 def percent_change(before: Floats, after: Floats) -> Floats:
-    return 100 * ratio(after - before, np.abs(before))
+    """A change that is only rounding is zero."""
+    change = 100 * ratio(after - before, np.abs(before))
+    return np.where(np.abs(change) < 1e-11, 0, change)
 
 
 def sum_by(index: Ints, values: ArrayLike, size: int) -> Floats:

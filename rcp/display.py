@@ -1,7 +1,7 @@
 """Numbers as people read them, in the terminal, the report and Jupyter alike."""
 
 import math
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from html import escape
 
@@ -19,6 +19,7 @@ class TextTable:
     header: list[str]
     rows: list[list[str]]
     text_columns: int = 1
+    notes: Sequence[str] = ()
 
     def markdown(self) -> str:
         rule = ["---" if position < self.text_columns else "--:" for position in range(len(self.header))]
@@ -49,6 +50,7 @@ def amount(value: float, unit: str = "", signed: bool = False) -> str:
         return NOT_DEFINED
     size, word = magnitude(value)
     scaled = value / size
+    scaled = float(f"{scaled:.3g}") if abs(scaled) < 100 else scaled  # so that 0.9999 gets the decimals of 1
     decimals = min(4, max(0, 2 - math.floor(math.log10(abs(scaled)) + 1e-9))) if abs(scaled) > 5e-5 else 0
     return " ".join(filter(None, [fixed(scaled, decimals, signed), word, unit]))
 

@@ -7,6 +7,7 @@ import pytest
 
 import rcp
 from rcp.analysis.lmdi import lmdi
+from rcp.reporting.page.report import render
 from rcp.reporting.views import gini
 from tests.support import CHECKS, ONE_FIELD, TWO_CROPS, change, needs_checks, policy, rows
 
@@ -77,7 +78,9 @@ def test_any_scenario_can_be_the_counterfactual(model_of):
 
 
 def test_equal_budgets_have_no_efficiency_against_each_other(iran):
-    assert rcp.run(iran, "targ", counterfactual="baseline").efficiency["transfer_efficiency"].isna().all()
+    results = rcp.run(iran, "targ", counterfactual="baseline")
+    assert results.efficiency["transfer_efficiency"].isna().all()
+    assert "at the same cost" in render(results)
 
 
 @pytest.mark.parametrize(("abol", "name"), [(None, "abol"), ('[[change]]\nwhat="cost"\nscale=0.9', "no-subsidy")])
@@ -85,6 +88,11 @@ def test_the_default_counterfactual_is_no_subsidy_whatever_abol_says(model_of, a
     results = rcp.run(model_of(ONE_FIELD, {"scenarios/abol.toml": abol}), "baseline")
     assert results.scenarios == ["baseline"]
     assert list(rows(results.efficiency, "baseline").iloc[0, 1:3]) == pytest.approx([name, 687.5])
+
+
+def test_a_study_that_was_not_calibrated_is_told_so(iran):
+    with pytest.raises(TypeError, match=r"rcp\.calibrate"):
+        rcp.run(iran.study)
 
 
 def test_gini_by_hand():
@@ -95,5 +103,6 @@ def test_gini_by_hand():
 
 def test_slices_name_what_they_cannot_find(iran_results):
     assert iran_results.by_region("area", "value", item="Rice")["baseline"]["Golestan"] == pytest.approx(59_060)
+    assert iran_results.by_region("area", item="corn").equals(iran_results.by_region("area", item="maize"))
     with pytest.raises(rcp.InputError, match="Did you mean income"):
         iran_results.by_crop("incom")

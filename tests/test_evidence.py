@@ -51,6 +51,20 @@ def test_a_trial_with_no_usable_curve_is_refused(tmp_path, plots, reason):
         rcp.fit_response(tmp_path / "trials.csv")
 
 
+def test_systems_are_fitted_apart_and_an_optimum_of_nothing_is_questioned(tmp_path):
+    (tmp_path / "trials.csv").write_text("system,n,yield\n" + trial("wet", 20, -0.05) + trial("dry", 10, -0.04))
+    with pytest.warns(rcp.RcpWarning, match="price per tonne"):
+        fit = rcp.fit_response(tmp_path / "trials.csv", crop="a", price_per_t=0.2, nitrogen_price_per_kg=1)
+    assert fit.priors.set_index("system")["alpha"].to_dict() == pytest.approx({"wet": 20, "dry": 10})
+
+
+def test_a_later_year_without_the_subsidy_column_is_questioned(model_of, folder_of):
+    files = random_study(4)
+    later = folder_of({"regions/activities.csv": files["regions/activities.csv"].drop(columns="subsidy_per_kg")})
+    with pytest.warns(rcp.RcpWarning, match="counts as abolished"):
+        rcp.backcast(model_of(files), later)
+
+
 def test_a_backcast_by_hand(model_of, folder_of):
     # The model moves 2 ha from b to a; farmers moved 4.
     later = folder_of({"regions/activities.csv": f"{HEADER}\nA,a,104,5,224,600\nA,b,46,4,500,900\nA,new,9,1,1,1\n"})

@@ -10,6 +10,8 @@ from hypothesis import strategies as st
 
 import rcp
 from benchmarks.synthetic import random_study
+from rcp.reporting.page.report import render
+from rcp.reporting.views import transfers
 from rcp.simulation import reference
 from rcp.simulation.simulate import simulate
 from tests.support import HEADER, ONE_FIELD, TWO_CROPS, change, plan_for, policy, rows
@@ -94,6 +96,16 @@ def test_a_market_by_hand(model_of, market, price, imports, surplus):
     found = rows(results.markets).loc[0, ["price_per_t", "net_imports_t", "consumer_surplus_change"]]
     assert list(found) == pytest.approx([price, imports, surplus])
     assert rows(results.efficiency)["consumer_cost"][0] == pytest.approx(-surplus)
+
+
+def test_with_traders_counted_a_subsidy_is_a_net_loss(model_of):
+    # Supply of a is 500 + (5 / 12) dp + payment / 12, and demand 5,500 - 2.75 dp. A payment of 38 gives dp = -1,
+    # so importers of 5,000 t lose 5,000, and the deadweight loss is 38 × (0.55 ha) / 2.
+    files = {"regions/markets.csv": f"{MARKET}\na,closed,-0.1,5000,,,\nb,fixed,,,,,\n"}
+    results = rcp.run(model_of(TWO_CROPS, files), policy(change("area_payment", set=38, crops="a"), markets=True))
+    row = rows(transfers(results)).loc[0]
+    assert (row["trader_gain"], row["cost"] - row["income_gain"] - row["trader_gain"]) == pytest.approx((-5000, 10.45))
+    assert not row["splits"] and "traders gain or lose" in render(results)
 
 
 def test_markets_without_a_shock_give_the_base_year(iran):

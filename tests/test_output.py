@@ -15,7 +15,7 @@ import rcp
 from benchmarks.synthetic import random_study
 from rcp.reporting.layout import tables_of
 from rcp.reporting.output import writing_to
-from tests.support import ONE_FIELD, ROOT, snapshot
+from tests.support import HEADER, ONE_FIELD, ROOT, TWO_CROPS, snapshot
 
 COLUMNS = {
     "activities": "scenario region crop system area_ha yield_t_ha nitrogen_kg_ha production_t subsidy income",
@@ -48,6 +48,18 @@ def test_results_come_back_to_the_last_bit(iran_results, tmp_path):
     assert list(tables_of(loaded)) == list(tables_of(iran_results))
     for name, table in tables_of(loaded).items():
         pd.testing.assert_frame_equal(table, getattr(iran_results, name), check_exact=True)
+
+
+def test_ids_that_look_like_numbers_come_back_as_typed(model_of, tmp_path):
+    files = {
+        "regions/activities.csv": f"{HEADER},system\n01,7,1,5,200,600,2\n1.10,7,1,5,200,600,2\n",
+        "regions/regions.csv": "region,zone\n01,1\n1.10,2\n",
+        "priors/elasticities.csv": "crop,mean,sd\n,1,1\n",
+    }
+    results = rcp.run(model_of(TWO_CROPS, files))
+    loaded = rcp.load_results(rcp.save_results(results, tmp_path / "out", report=False))
+    assert list(loaded.regions["region"]) == ["01", "1.10"]
+    pd.testing.assert_frame_equal(loaded.summary, results.summary)
 
 
 def test_the_same_input_gives_the_same_bytes_and_the_report_needs_only_the_results(cli, small, tmp_path):
@@ -161,6 +173,28 @@ def test_ranges_reach_the_report_until_their_inputs_change(cli, small, tmp_path)
     (small / "scenarios" / "abol.toml").write_text('[[change]]\nwhat = "subsidy"\nscale = 0.1\n')
     cli("run", "--study", small)
     assert "How sure is this?" not in report() and not (tmp_path / "results" / "uncertainty.csv").exists()
+
+
+def test_results_of_different_inputs_are_not_mixed_in_silence(cli, small, tmp_path):
+    cli("run", "--study", small, "--no-report")
+    cli("run", "baseline", "--study", small, "--no-report", "--out", "other")
+    assert "holds another run" in cli("report", "other", "--out", "results", code=2).stderr
+    assert "is of other inputs" in cli("sweep", "--vary", "subsidy=0:1:2").stderr
+    cli("uncertainty", "--study", small, "--draws", 2, "--jobs", 1, "--counterfactual", "baseline", "--no-report")
+    assert set(rcp.load_results(tmp_path / "results").efficiency["counterfactual"]) == {"baseline"}
+
+
+def test_ranges_do_not_cost_the_folder_its_other_scenarios(cli, small, tmp_path):
+    (tmp_path / "outside.toml").write_text("[budget]\nshare = 0.5")
+    cli("run", "outside.toml", "--study", small, "--no-report")
+    cli("uncertainty", "--study", small, "--draws", 2, "--jobs", 1, "--no-report")
+    outlay = rcp.load_results(tmp_path / "results").national().loc["subsidy"]
+    assert outlay.to_dict() == pytest.approx({"baseline": 0, "outside": -50, "abol": -100})
+
+
+def test_check_refuses_a_budget_with_nothing_to_scale(cli, folder_of):
+    study = folder_of(ONE_FIELD, {"scenarios/x.toml": 'extends = "abol"\n[budget]\nshare = 1'})
+    assert "is left to scale" in cli("check", "--study", study, code=2).stderr
 
 
 def test_calibrate_does_not_mix_its_table_into_another_run(cli, small, tmp_path):

@@ -70,6 +70,8 @@ FORMS = {
     "case and spaces": table([[f" {title.upper()} " for title in ROWS[0]], *ROWS[1:]], number=" {} ".format),
     "titles with units": table([["Region", "Crop", "Area (ha)", "Yield (t/ha)", "Price/t", "Cost/ha"], *ROWS[1:]]),
     "direction marks": table([[f"\u200f{cell}\u202c" for cell in row] for row in ROWS]),
+    "subtotals and closing remarks": table([*ROWS, ["Côte", "Total cereals", *ROWS[1][2:]], ["جمع شمال", *ROWS[1][1:]]])
+    + "Prepared by the Statistics Office, 2021\n1) provisional\n",
     "dashes for nothing": table([*ROWS[:3], [*ROWS[3][:5], "-"], ["Nord", "b", "-", "-", "-", "-"]]),
 }
 WORKBOOKS = {"xlsx": workbook(("Data", ROWS)), "xlsx, decorated": workbook(("Notes", [["Hello"]]), ("T", DECORATED))}
@@ -112,6 +114,7 @@ def test_other_tables_and_toml_go_through_the_same_layer(study_of):
         ({FILE: f'{HEADER}\nA,"a,1,5,200,600\n'}, "stray"),
         ({FILE: f"{HEADER},Area ha\nA,a,1,5,200,600,2\n"}, "appears twice"),
         ({FILE: table().replace("yield_t_ha", "yield_kg_ha")}, "If 'yield_kg_ha' holds it, in the same unit"),
+        ({FILE: table([ROWS[0], ["", "", "ha", "kg/ha", "$", "$"], *ROWS[1:]])}, "row 2: has words, not numbers"),
         ({FILE: ""}, "has no header row"),
         ({FILE: HEADER}, "has no row with an area"),
         (workbook(("2019", ROWS), ("2020", ROWS)), "several sheets: 2019 and 2020"),
@@ -142,6 +145,19 @@ def test_a_workbook_that_unpacks_to_something_huge_is_refused(study_of, monkeypa
     monkeypatch.setattr(limits, "UNPACKED_WORKBOOK_BYTES", 1_000_000)
     with pytest.raises(rcp.InputError, match="too many bytes once unpacked"):
         study_of(TWO_CROPS, {FILE: None, "regions/activities.xlsx": data.getvalue()})
+
+
+def test_merged_names_and_prices_repeat_but_a_merged_area_is_refused(study_of):
+    def merged(*ranges):
+        book = openpyxl.load_workbook(io.BytesIO(WORKBOOKS["xlsx"]["regions/activities.xlsx"]))
+        for cells in ranges:
+            book.active.merge_cells(cells)
+        book.save(data := io.BytesIO())
+        return study_of(TWO_CROPS, {FILE: None, "regions/activities.xlsx": data.getvalue()}).activities
+
+    assert merged("A2:A3", "E2:E3").loc[1, ["region", "price_per_t"]].tolist() == ["Côte", 1200]
+    with pytest.raises(rcp.InputError, match=r"row 3, column area_ha.*merged"):
+        merged("C2:C3")
 
 
 def test_a_workbook_with_one_far_cell_is_refused(study_of):

@@ -143,7 +143,7 @@ def test_regions_without_shapes_and_shapes_without_regions_are_named(model_of):
         (
             ONE_FIELD | {"priors/rents.csv": "mean\n500"},
             policy(change("subsidy", set=-0.5)),
-            ["brings the budget 500 ", "farmers lose 562"],
+            ["brings the budget 500 ", "farmers lose 562", "1.125†"],
         ),
         (ONE_FIELD, policy(limit=[{"what": "nitrogen", "set": 1.25}]), ["acts like a tax of 0.500"]),
         (ONE_FIELD, policy(limit=[{"what": "nitrogen", "set": 0, "per": "region"}]), ["binds in 1 of 1"]),

@@ -41,6 +41,23 @@ def test_likely_unit_slips_are_warnings(study_of, row, hint):
     assert hint in " ".join(study_of(ONE_FIELD, {FILE: f"{NITROGEN_HEADER}\nA,a,{row}\n"}).warnings)
 
 
+@pytest.mark.parametrize(
+    ("name", "text", "hint"),
+    [
+        (FILE, f"{HEADER},Subsidy (USD/kg N)\nA,a,1,5,200,600,1\nA,b,1,5,200,600,1\n", "rename that to subsidy_per_kg"),
+        (FILE, f"{HEADER},subsidy_per_kg\nA,a,1,5,200,600,n/a\nA,b,1,5,200,600,1\n", "as if the cell were empty"),
+        (FILE, f"{HEADER}\nA,a,1,5,200,600\nA,b,1,5,200,600\nAll,a,1,5,200,600\n", "row 4 (All a) may be totals"),
+        (FILE, f"{HEADER}\nSouth,a,1,5,200,600\nSouth,b,1,5,200,600\nSotuh,a,1,5,200,600\n", "Did you mean South"),
+        ("priors/rents.csv", "province,mean\nA,100\n", "columns not used: province"),
+        ("priors/rents.csv", "mean\n15000000\n", "out of scale"),
+        ("priors/rents.csv", "mean\n0.1\n", "out of scale"),
+        ("priors/elasticities.csv", "crop,mean,sd\n,50,25\n", "Is it in %"),
+    ],
+)
+def test_what_may_have_been_misunderstood_is_a_warning(study_of, name, text, hint):
+    assert hint in " ".join(study_of(TWO_CROPS, {name: text}).warnings)
+
+
 def test_negative_margins_absent_crops_and_zero_areas_are_ordinary(model_of):
     activities = "A,a,100,5,200,5000\nA,b,50,4,500,900\nB,a,7,5,200,600\nB,b,0,0,0,0\nC,z,0,,,\n"
     model = model_of(TWO_CROPS, {FILE: f"{HEADER}\n{activities}"})

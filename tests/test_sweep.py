@@ -42,6 +42,12 @@ def test_each_point_is_the_scenario_run_alone(iran, start, lever, scenario):
         )
 
 
+def test_a_scenarios_own_shock_is_not_counted_as_a_gain_from_the_subsidy(model_of):
+    # At twice the price, the rate is 162.5 without the subsidy and 175 with it.
+    table = rcp.sweep(model_of(ONE_FIELD), {"subsidy": [0, 1]}, policy(change("crop_price", scale=2)))
+    assert list(table["income_gain"]) == [0, pytest.approx(10 * 0.5 * (162.5 + 175) / 2)]
+
+
 def test_a_grid_spans_batches_and_its_counterfactual_shares_its_prices(iran):
     vary = {"subsidy": np.linspace(0, 2, 1001), "crop_price.wheat": [0.8, 1.2]}
     batches = list(rcp.sweep_batches(iran, vary))

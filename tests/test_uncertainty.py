@@ -6,7 +6,7 @@ import rcp
 from benchmarks.synthetic import random_study
 from rcp.analysis import draws, spread
 from rcp.calibration.beliefs import Target
-from tests.support import ONE_FIELD, policy
+from tests.support import ONE_FIELD, change, policy
 
 ONLY_CURVATURE = {"elasticities": 0, "cross": 0, "rents": 0}
 
@@ -53,6 +53,13 @@ def test_statistics_against_numpy_and_by_hand():
     np.testing.assert_allclose(list(spread.quantiles(values).values()), np.nanpercentile(values, [5, 50, 95], axis=0))
     ranked = spread.rankings({"a": "x", "b": "x", "c": "y"}, np.array([[1, 2, 0], [3, 2, 0], [3, 2, 0], [2, 2, 0.0]]))
     assert ranked.to_numpy().tolist() == [["a", "b", 0.5], ["b", "a", 0.25]]
+
+
+def test_taxes_and_shocks_are_not_ranked_as_if_they_were_subsidies(model_of):
+    steps = {"half": change("subsidy", scale=0.5), "tax": change("subsidy", set=-0.2), "boom": change("yield", scale=2)}
+    scenarios = [policy(step, name=name) for name, step in steps.items()]
+    ranked = rcp.uncertainty(model_of(ONE_FIELD), scenarios, draws=4, jobs=1).comparisons
+    assert ranked.to_numpy().tolist() == [["baseline", "half", 0], ["half", "baseline", 1]]
 
 
 def test_a_seed_gives_the_same_result_for_any_number_of_workers(iran):

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from rcp.arrays import Bools, Floats, ratio, sum_by
-from rcp.calibration.model import Model
+from rcp.calibration.model import Model, require_model
 from rcp.display import notebook_html
 from rcp.errors import Findings, listing, refuse, warn
 from rcp.farming.farms import Farms
@@ -36,6 +36,7 @@ class Backcast:
 
 def backcast(model: Model, later_study: str | Path) -> Backcast:
     """`later_study` is a study folder, of which only the activities are needed."""
+    require_model(model)
     study, farms = model.study, model._supply.farms
     later, strangers = _later_activities(study, Path(later_study))
     present = later["area_ha"].notna().to_numpy()
@@ -45,7 +46,10 @@ def backcast(model: Model, later_study: str | Path) -> Backcast:
     # Where land is gone, or has one crop, the answer was given with the question.
     scored = ((land > 0) & (np.bincount(farms.land) > 1))[farms.land]
     if not scored.any():
-        raise refuse("shares no land that has two crops with the base study", "Check its names.", str(later_study))
+        remedy = "A backcast needs a region that is in both years, with two crops or more on one land."
+        raise refuse("leaves nothing to predict", remedy, str(later_study))
+    if farms.outlay > 0 and later["subsidy_per_kg"].isna().all():
+        warn([f"{later_study} gives no subsidy_per_kg, so the subsidy counts as abolished."])
 
     areas = study.activities[ACTIVITY_KEYS].assign(
         base_ha=farms.area,

@@ -36,6 +36,7 @@ class Outcome:
     inputs: Floats  # the standard normal numbers behind `input_names`
     changes: Floats  # % by [scenario, cell, variable]
     efficiencies: Floats
+    costs: Floats
     base_year_error: float
 
 
@@ -121,5 +122,6 @@ def _run_draw(experiment: Experiment, number: int) -> Outcome:
     base = experiment.cells.measure(solved[BASELINE])
     changes = [percent_change(base, experiment.cells.measure(solved[name])) for name in experiment.reforms]
     totals = {name: welfare(solution) for name, solution in solved.items()}
-    efficiencies = [accounts(totals[name], totals[other])[-1, 0] for name, other in experiment.against.items()]
-    return Outcome(inputs, np.array(changes), np.array(efficiencies), error)
+    rows = [accounts(totals[name], totals[other]) for name, other in experiment.against.items()]
+    _, taxpayers, consumers, efficiencies = np.hstack(rows)
+    return Outcome(inputs, np.array(changes), efficiencies, taxpayers + consumers, error)

@@ -17,7 +17,7 @@ from rcp.study.scenario import BASELINE, Change, Scenario
 
 ACCOUNTS = ["income_gain", "taxpayer_cost", "consumer_cost", "transfer_efficiency"]
 _NO_SUBSIDY = Scenario(name="abol", description="No subsidy at all", change=[Change(what="subsidy", set=0)])
-_ROUNDING = 1e-12  # of income: a smaller cost is no cost
+_ROUNDING = 1e-12  # of income: a smaller sum is nothing
 
 
 def welfare(solution: Solution) -> Floats:
@@ -29,8 +29,9 @@ def welfare(solution: Solution) -> Floats:
 def accounts(policy: Floats, counterfactual: Floats) -> Floats:
     """ACCOUNTS by variant, from two results of `welfare`."""
     gain, taxpayers, surplus = policy - counterfactual
-    cost = taxpayers - surplus
-    cost = np.where(np.abs(cost) > _ROUNDING * np.abs(policy[0]), cost, 0)
+    gain, taxpayers, cost = (
+        np.where(np.abs(one) > _ROUNDING * np.abs(policy[0]), one, 0) for one in (gain, taxpayers, taxpayers - surplus)
+    )
     return np.stack([gain, taxpayers, 0.0 - surplus, ratio(gain, cost)])
 
 

@@ -10,6 +10,7 @@ from rcp.errors import refuse
 from rcp.reading.names import Names
 from rcp.study.boundaries import Shapes
 from rcp.study.scenario import BASELINE
+from rcp.study.schema import ALIAS_SEPARATOR
 
 HEADLINE = ["area", "production", "nitrogen", "subsidy", "income"]
 
@@ -77,8 +78,8 @@ class Results:
         if item is not None:
             crops = self.crops
             spellings = {group: group for group in crops["group"] if group}
-            for typed in ("name", "crop"):
-                spellings |= dict(zip(crops[typed], crops["crop"], strict=True))
+            for crop, name, aliases in crops[["crop", "name", "aliases"]].to_numpy():
+                spellings |= dict.fromkeys(filter(None, [crop, name, *ALIAS_SEPARATOR.split(aliases)]), crop)
             item = known(item, Names(spellings), "crop or group")
             level = "crop" if item in set(crops["crop"]) else "group"
         return self._slice(variable, column, "region", level, "place", item).reindex(self.regions["region"])

@@ -10,7 +10,7 @@ from rcp.analysis.aggregate import Cells
 from rcp.analysis.efficiency import Comparisons
 from rcp.analysis.provenance import describe_inputs
 from rcp.analysis.results import Results
-from rcp.calibration.model import Model
+from rcp.calibration.model import Model, require_model
 from rcp.errors import listing, warn
 from rcp.farming.farms import Farms
 from rcp.farming.terms import base_terms, same_terms
@@ -32,6 +32,7 @@ def run(
     With none, abol and targ if the study has both, else all that it has. Efficiency is measured against
     `counterfactual`, by default no subsidy at all.
     """
+    require_model(model)
     study, farms = model.study, model._supply.farms
     chosen = study._library.choose(scenarios)
     comparisons = Comparisons(study._library, farms, chosen, counterfactual)
@@ -70,7 +71,8 @@ def run(
 
 def _record(scenario: Scenario, solution: Solution) -> dict[str, Any]:
     factor = solution.budget_factor
-    return {**scenario.content(), "budget_factor": None if factor is None else float(factor[0])}
+    traders = {"trader_surplus_change": solution.trader_surplus} if scenario.markets else {}
+    return {**scenario.content(), "budget_factor": None if factor is None else float(factor[0]), **traders}
 
 
 def _doubts(farms: Farms, scenario: Scenario, solution: Solution) -> list[str]:

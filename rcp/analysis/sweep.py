@@ -11,9 +11,9 @@ from numpy.typing import ArrayLike
 from rcp.analysis.efficiency import ACCOUNTS, Comparisons, accounts, welfare
 from rcp.analysis.grid import Axis, read_axes, with_axes
 from rcp.arrays import KG_PER_T, Floats
-from rcp.calibration.model import Model
+from rcp.calibration.model import Model, require_model
 from rcp.errors import SolveError, refuse
-from rcp.farming.terms import rows_of
+from rcp.farming.terms import Terms, rows_of
 from rcp.simulation.plan import RESOURCES, Caps, Plan, make_plan
 from rcp.simulation.simulate import Solution, simulate
 from rcp.study.library import ScenarioLike
@@ -44,6 +44,7 @@ def sweep_batches(
     counterfactual: ScenarioLike | None = None,
 ) -> Iterator[pd.DataFrame]:
     """The rows of `sweep`, a batch at a time, so that memory stays flat however long the sweep."""
+    require_model(model)
     return _Sweep(model, vary, scenario, counterfactual).batches()
 
 
@@ -63,6 +64,9 @@ class _Sweep:
         comparisons = Comparisons(library, farms, [scenario], counterfactual)
         self._plan = make_plan(study, farms, scenario)
         self._reference = make_plan(study, farms, comparisons.scenarios[comparisons.against[scenario.name]])
+        if counterfactual is None:
+            own: Terms = {lever: self._reference.terms[lever] for lever in TRANSFERS}
+            self._reference = replace(self._reference, terms=self._plan.terms | own)
         self._rows = {
             axis.name: rows_of(farms, axis.step.what, library.selector.select(axis.step.filters()))
             for axis in self._axes

@@ -20,6 +20,7 @@ from rcp.reading.table import Column, read_table
 _PRICES = ("price_per_t", "nitrogen_price_per_kg")
 _COLUMNS = (
     Column("crop", "key"),
+    Column("system", "key"),
     Column("zone", "key"),
     Column("site", "key"),
     Column("nitrogen_kg_ha", "not negative", filled=True, other_titles=("nitrogen", "nitro", "n", "n_kg_ha")),
@@ -27,6 +28,7 @@ _COLUMNS = (
     Column("price_per_t", "positive"),
     Column("nitrogen_price_per_kg", "not negative"),
 )
+KEYS = ["crop", "system", "zone"]
 _COEFFICIENTS = ("gamma", "alpha", "beta")
 _HIGHEST_YIELD_T_HA = 300
 
@@ -55,7 +57,7 @@ def fit_response(
     nitrogen_price_per_kg: float | None = None,
     confidence: float = 0.9,
 ) -> ResponseFit:
-    """Fit a curve for each crop and zone in a CSV or xlsx file. Prices given here replace the file's."""
+    """Fit a curve for each crop, system and zone in a CSV or xlsx file. Prices given here replace the file's."""
     if not 0 < confidence < 1:
         raise refuse("is not between 0 and 1", "Write 0.9 for 90%.", "--confidence", str(confidence))
     frame = _read_trials(Path(trials), crop)
@@ -65,10 +67,10 @@ def fit_response(
                 raise refuse("is not a price", "Give a number above zero.", column, str(price))
             frame[column] = price
     rows, refused = [], []
-    for (own_crop, zone), plots in frame.groupby(["crop", "zone"], sort=False):
-        label = " in ".join(filter(None, [str(own_crop), str(zone)])) or "the trial"
+    for key, plots in frame.groupby(KEYS, sort=False):
+        label = ", ".join(map(str, filter(None, key))) or "the trial"
         try:
-            rows.append({"crop": own_crop, "zone": zone, **_fit(plots, label, confidence)})
+            rows.append({**dict(zip(KEYS, key, strict=True)), **_fit(plots, label, confidence)})
         except InputError as error:
             refused += [
                 Problem(f"no curve for {label}: {one.message}", one.remedy, str(trials)) for one in error.problems
@@ -80,7 +82,7 @@ def fit_response(
     if curves["optimum_kg_ha"].isna().any():
         warn(["The economic optimum needs both prices: give --price-per-t and --nitrogen-price-per-kg."])
     sources = [f"least squares on {plots} plots in {Path(trials).name}" for plots in curves["plots"]]
-    priors = curves[["crop", "zone", "alpha", "beta"]].assign(source=sources)
+    priors = curves[[*KEYS, "alpha", "beta"]].assign(source=sources)
     return ResponseFit(curves=curves, priors=priors, trials=frame, refused=tuple(map(str, refused)))
 
 
@@ -93,7 +95,7 @@ def _read_trials(path: Path, crop: str | None) -> pd.DataFrame:
     if (frame["zone"] == "").all() and (frame["site"] != "").any():
         frame["zone"] = frame["site"]
         findings.warnings.append(Problem("has no zones, so each site is fitted as one", file=table.file))
-    for key in ("crop", "zone"):
+    for key in KEYS:
         table.resolve(key, Names.of(frame[key].tolist()), f"a {key}")
         table.flag((frame[key] == "") & bool((frame[key] != "").any()), key, "the cell is empty", "Fill it in.")
     if (frame["crop"] == "").all():
@@ -146,6 +148,9 @@ def _fit(plots: pd.DataFrame, label: str, confidence: float) -> dict[str, float]
     error = np.sqrt(gradient @ covariance @ gradient)
     if -beta < quantile * errors[2]:
         warn([f"The curvature for {label} cannot be told from zero, so its optimum is not to be relied on."])
+    elif optimum <= 0:
+        why = "yield falls from the first kg" if alpha <= 0 else "nitrogen never pays. Is the crop's price per tonne?"
+        warn([f"The optimum for {label} is no nitrogen at all: {why}"])
     elif optimum > rate.max():
         warn([f"The optimum for {label} lies above the highest rate tried, {rate.max():g} kg/ha."])
     return {

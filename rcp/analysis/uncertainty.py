@@ -14,12 +14,13 @@ from rcp.analysis.efficiency import Comparisons
 from rcp.analysis.provenance import describe_inputs
 from rcp.analysis.results import Uncertainty
 from rcp.arrays import Floats
-from rcp.calibration.model import Model
-from rcp.errors import SolveError, refuse, warn
+from rcp.calibration.model import Model, require_model
+from rcp.errors import SolveError, listing, refuse, warn
 from rcp.progress import Tick, no_progress
 from rcp.reading.names import Names
 from rcp.simulation.plan import make_plan
 from rcp.study.library import ScenarioLike
+from rcp.study.scenario import is_policy_alone
 
 _MOST_STORED_VALUES = 200_000_000
 _WIDEST_SPREAD = 10
@@ -48,6 +49,7 @@ def uncertainty(
     """
     from rcp.analysis.workers import distribute
 
+    require_model(model)
     _check_options(draws, seed, jobs, scheduler)
     study, farms = model.study, model._supply.farms
     chosen = study._library.choose(scenarios)
@@ -88,10 +90,16 @@ def uncertainty(
     if failures:
         count = f"{len(failures):,} of {draws:,} draws failed and are not in the ranges, which may narrow them."
         notes.append(f"{count} The first: {failures[0]['reason']}")
+    policies = {name for name, one in comparisons.scenarios.items() if is_policy_alone(one.content())}
+    if unranked := [pair[0] for pair in comparisons.against.items() if not set(pair) <= policies]:
+        notes.append(
+            f"The ratio for {listing(unranked)} is no efficiency, as prices, yields, costs or land change too."
+        )
     warn(notes[1:])
     return _summarise(
         experiment,
         outcomes,
+        policies,
         study.currency,
         {
             **describe_inputs(study, comparisons.scenarios.values()),
@@ -129,10 +137,16 @@ def _spreads(spread: float | Mapping[str, float]) -> dict[str, float]:
     return spreads
 
 
-def _summarise(experiment: Experiment, outcomes: list[Outcome], currency: str, info: dict[str, object]) -> Uncertainty:
+def _summarise(
+    experiment: Experiment, outcomes: list[Outcome], policies: set[str], currency: str, info: dict[str, object]
+) -> Uncertainty:
     changes = np.stack([one.changes for one in outcomes])
     efficiencies = np.stack([one.efficiencies for one in outcomes])
     flat, against = changes.reshape(len(outcomes), -1), experiment.against
+    # Higher is better only for a policy that costs something: for a tax, it means a greater loss to farmers.
+    rankable = (np.stack([one.costs for one in outcomes]) > 0) & np.array(
+        [set(pair) <= policies for pair in against.items()]
+    )
     keys = experiment.cells.summary_keys(experiment.reforms, currency)
 
     explained: dict[tuple[str, str], Floats] = {
@@ -153,7 +167,7 @@ def _summarise(experiment: Experiment, outcomes: list[Outcome], currency: str, i
                 **statistics.quantiles(efficiencies),
             }
         ),
-        comparisons=statistics.rankings(against, efficiencies),
+        comparisons=statistics.rankings(against, np.where(rankable, efficiencies, np.nan)),
         drivers=statistics.drivers(inputs, explained),
         info=info,
     )

@@ -42,6 +42,11 @@ class Model:
         return notebook_html(repr(self), lines, national[["prior", "fitted"]])
 
 
+def require_model(model: object) -> None:
+    if not isinstance(model, Model):
+        raise TypeError(f"expected a Model, not a {type(model).__name__}: get one with rcp.calibrate(rcp.load_study())")
+
+
 def calibrate(study: Study, *, progress: Tick = no_progress) -> Model:
     """Fit the behavioural costs to the study's priors. `progress` is called with 1 after each iteration."""
     farms = Farms.of(study)

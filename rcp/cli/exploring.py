@@ -22,8 +22,9 @@ from rcp.display import TextTable, amount, fixed
 from rcp.errors import refuse, warn
 from rcp.reporting.csvfile import write_csv
 from rcp.reporting.loading import load_results
-from rcp.reporting.output import writing_to
+from rcp.reporting.output import Output, writing_to
 from rcp.reporting.saving import add_readables, add_run, add_uncertainty
+from rcp.study.scenario import Scenario, ScenarioFile, parse_scenario
 
 _MOST_PLOTTED = 10_000
 _ROWS_SHOWN = 11
@@ -113,6 +114,20 @@ def _spreads(typed: Sequence[str]) -> dict[str, float]:
     return spreads
 
 
+def _saved_scenarios(output: Output, inputs: dict[str, str]) -> list[Scenario]:
+    """The scenarios of the folder's run, if it is of these inputs. Adding ranges should not lose them."""
+    earlier = output.inputs_of("run")
+    if earlier is None:
+        return []
+    if conflict(earlier, inputs):
+        warn([f"The run in {output.folder} is of other inputs, and gives way to the one behind these ranges."])
+        return []
+    return [
+        parse_scenario(name, {key: record[key] for key in record.keys() & ScenarioFile.model_fields}, "run.json")
+        for name, record in load_results(output.folder).info["scenarios"].items()
+    ]
+
+
 def uncertainty(
     folder: Path | None,
     priors: str | None,
@@ -125,14 +140,11 @@ def uncertainty(
     study = open_study(folder, priors)
     scenarios, spreads = study._library.choose(wanted), _spreads(draws.spreads)
     model = calibrated(study)
-    results = run(model, scenarios, counterfactual=counterfactual)
     with writing_to(out) as output:
-        earlier = output.inputs_of("run")
-        saved = None if earlier is None or conflict(earlier, results.info["fingerprints"]) else load_results(out)
-        if saved is not None and set(results.scenarios) <= set(saved.scenarios):
-            results = saved  # it may hold more scenarios, which the report should not lose
-        else:
-            add_run(output, results)
+        everything = {one.name: one for one in [*_saved_scenarios(output, fingerprints(study, scenarios)), *scenarios]}
+        results = run(model, list(everything.values()), counterfactual=counterfactual)
+        with_figures = output.inputs_of("figures") is not None
+        add_run(output, results)
         with progress("Drawing", draws.count) as tick:
             ranges = draw_ranges(
                 model,
@@ -146,10 +158,7 @@ def uncertainty(
                 progress=tick,
             )
         add_uncertainty(output, ranges)
-        output.supersede("report")
-        add_readables(output, results, ranges, with_report, output.inputs_of("figures") is not None)
-    if earlier is not None and results is not saved:
-        warn([f"The run in {out} had other inputs or scenarios, and was replaced by the one behind these ranges."])
+        add_readables(output, results, ranges, with_report, with_figures)
     for table in uncertainty_tables(ranges):
         show(table)
     say(f"\n{ranges!r}. {ranges.info['notes'][0]}")

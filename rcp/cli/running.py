@@ -11,7 +11,7 @@ from rcp.calibration.model import calibrate as calibrate_study
 from rcp.cli.studies import open_study
 from rcp.cli.summaries import calibration_tables, run_tables
 from rcp.cli.terminal import progress, say, show
-from rcp.errors import warn
+from rcp.errors import refuse, warn
 from rcp.reporting.csvfile import write_csv
 from rcp.reporting.loading import load_results, load_uncertainty
 from rcp.reporting.output import writing_to
@@ -71,6 +71,8 @@ def report(saved: Path, out: Path, figures: bool) -> None:
         warn(["The report leaves out the saved ranges, which come from other inputs."])
         ranges = None
     with progress("Writing"), writing_to(out) as output:
+        if output.inputs_of("run") is not None and not out.samefile(saved):
+            raise refuse("holds another run, whose report this would replace", "Choose another --out.", str(out))
         add_readables(output, results, ranges, True, figures)
     say(f"{results!r}")
     say(f"Wrote {out / 'report.html'} and {out / 'results.xlsx'}" + f", and figures in {out / 'figures'}" * figures)

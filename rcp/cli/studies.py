@@ -8,7 +8,8 @@ from rcp.cli.terminal import say
 from rcp.display import amount
 from rcp.errors import InputError, Problem, counted, listing
 from rcp.farming.farms import Farms
-from rcp.farming.terms import scenario_terms
+from rcp.simulation.budget import check_budget
+from rcp.simulation.plan import make_plan
 from rcp.study.folder import bundled_study, init_study, is_study
 from rcp.study.scenario import describe
 from rcp.study.study import Study, load_study
@@ -42,7 +43,7 @@ def check(folder: Path | None, priors: str | None, outside: Sequence[str]) -> No
     for wanted in [*study.scenarios, *outside]:
         try:
             scenarios.append(library.get(wanted))
-            scenario_terms(farms, scenarios[-1], library.selector)
+            check_budget(farms, make_plan(study, farms, scenarios[-1]))
         except InputError as error:
             problems += error.problems
     totals = [

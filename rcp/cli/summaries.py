@@ -54,7 +54,7 @@ def _crops(results: Results) -> list[TextTable]:
 
 
 def _efficiency(results: Results) -> TextTable:
-    table = views.transfers(results).dropna(subset="transfer_efficiency")
+    table = views.transfers(results)
     money = ["income_gain", "taxpayer_cost", "consumer_cost"]
     size, word = magnitude(table[money].abs().to_numpy().max(initial=0))
     rows = [
@@ -62,14 +62,13 @@ def _efficiency(results: Results) -> TextTable:
             row["scenario"],
             row["counterfactual"],
             *(fixed(row[column] / size, 3 if word else 0) for column in money),
-            fixed(row["transfer_efficiency"], 3) + "*" * (not row["pure"]),
+            fixed(row["transfer_efficiency"], 3) + row["mark"],
         ]
         for row in table.to_dict("records")
     ]
     title = f"Transfer efficiency: money in {f'{word} ' * bool(word)}{results.info['study']['currency']}"
-    title += " (* prices, yields, costs or land change too)" * (not table["pure"].all())
     header = ["", "Against", "Farmers'\ngain", "Taxpayers'\ncost", "Consumers'\ncost", "Efficiency"]
-    return TextTable(title, header, rows, text_columns=2)
+    return TextTable(title, header, rows, text_columns=2, notes=views.mark_notes(table))
 
 
 def _markets(results: Results) -> list[TextTable]:
@@ -94,16 +93,18 @@ def _markets(results: Results) -> list[TextTable]:
 
 
 def _limits(results: Results) -> TextTable:
-    records = [] if results.limits is None else results.limits.to_dict("records")
+    if results.limits is None:
+        return TextTable("", [], [])
     rows = [
         [
             f"{row['scenario']}: {row['what']}, {'nation' if row['place_level'] == 'nation' else row['place']}",
             *(amount(row[column], row["unit"]) for column in ("limit", "used")),
             amount(row["shadow_price"], row["shadow_price_unit"]),
         ]
-        for row in records[:12]
+        for row in results.limits.groupby("scenario").head(6).to_dict("records")
     ]
-    title = "Limits" + f": the first {len(rows)} of {len(records):,} in limits.csv" * (len(rows) < len(records))
+    count = len(results.limits)
+    title = "Limits" + f": {len(rows)} of the {count:,} in limits.csv" * (len(rows) < count)
     return TextTable(title, ["", "Limit", "Used", "Shadow price"], rows)
 
 

@@ -43,6 +43,8 @@ def show(table: "TextTable") -> None:
     say()
     say(table.title, "bold")
     Console(width=None if sys.stdout.isatty() else 1000).print(grid)
+    for note in table.notes:
+        say(note)
 
 
 @contextmanager

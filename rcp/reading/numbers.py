@@ -17,9 +17,22 @@ from rcp.reading.text import tidy
 
 Cell = str | float
 DASHES = frozenset({"-", "--", "–", "—", "−", "ـ"})
-_NOTHING = DASHES | {"", "na", "n/a"}
+NOT_AVAILABLE = frozenset({"na", "n/a"})
+_NOTHING = DASHES | NOT_AVAILABLE | {""}
 _SIGNS = str.maketrans("−–،’٬", "--,''")
 _PLAIN = re.compile(r"[0-9.eE+\-]*")
+
+
+class Merged:
+    """Marks a cell that only repeats the one merged above it."""
+
+
+class MergedText(str, Merged):
+    pass
+
+
+class MergedNumber(float, Merged):
+    pass
 
 
 def _pattern(decimal: str, grouping: str) -> re.Pattern[str]:

@@ -55,7 +55,7 @@ def _explain(schema: type[Settings], error: Any, label: str) -> Problem:
     if error["type"] == "value_error":
         return Problem(str(error["ctx"]["error"]), file=_place(label, path))
     remedies = {
-        "list_type": f"Write it with double brackets: [[{path[-1]}]].",
+        "list_type": f"Write it with double brackets: [[{path[-1]}]] (in Python, as a list).",
         "model_type": f"Write it as a section with keys: [{path[0]}].",
     }
     remedy = remedies.get(error["type"], f"{error['msg'].replace('Input', 'It')}.")

@@ -14,14 +14,12 @@ from rcp.arrays import Bools, Floats
 from rcp.errors import Findings, InputError, Problem, counted, listing
 from rcp.reading.grid import Grid, as_text, column_key, read_grid
 from rcp.reading.names import Names, name_key
-from rcp.reading.numbers import DASHES, Cell, Numbers, parse_columns
+from rcp.reading.numbers import DASHES, NOT_AVAILABLE, Cell, Merged, Numbers, parse_columns
+from rcp.reading.other_rows import drop_other_rows
 
 _MOST_ERRORS_OF_A_KIND = 50
+_REMARKS = re.compile("(note|comment|remark)s?", re.IGNORECASE)
 _LARGEST, _SMALLEST = 1e30, 1e-30
-_TOTAL = "(grand ?|sub-? ?)?totals?|sum|جمع|جمع ?کل|مجموع|کل|کل ?کشور"
-_TOTAL_LABEL = re.compile(f"({_TOTAL}):?")
-_SUBTOTAL_LABEL = re.compile(f"({_TOTAL}) .*|.* ({_TOTAL})")
-_FOOTNOTE = re.compile(r"#|\*|(sources?|notes?|منبع|ماخذ|مأخذ) ?:", re.IGNORECASE)
 
 Kind = Literal["key", "text", "number", "positive", "not negative", "negative", "not positive"]
 _OUT_OF_RANGE: dict[str, tuple[Callable[[Floats], Bools], str]] = {
@@ -41,6 +39,7 @@ class Column:
     required: bool = False
     filled: bool = False
     other_titles: tuple[str, ...] = ()
+    adds_up: bool = False
 
     @property
     def numeric(self) -> bool:
@@ -72,7 +71,7 @@ class Table:
     ) -> None:
         """Report the rows of `frame` where `where` holds. A cell gets one error at most."""
         rows = self.frame.index[np.asarray(where, dtype=bool)].tolist()
-        rows = [row for row in rows if (row, column) not in self._faulty_cells]
+        rows = sorted(row for row in rows if (row, column) not in self._faulty_cells)
         shown = rows[: 1 if warning else _MOST_ERRORS_OF_A_KIND]
         for row in shown:
             value = as_text(self.typed[column].loc[row]) if column in self.typed else ""
@@ -114,7 +113,9 @@ def read_table(path: Path, label: str, columns: Sequence[Column], findings: Find
     except InputError as error:
         findings.errors.extend(error.problems)
         return None
-    _drop_other_rows(grid, label, columns, positions, findings)
+    present = [(one, positions[one.name]) for one in columns if one.name in positions]
+    keys, numbers_at = [at for one, at in present if one.kind == "key"], [at for one, at in present if one.numeric]
+    drop_other_rows(grid, label, keys, numbers_at, findings)
     cells = {
         name: [row[position] if position < len(row) else "" for row in grid.rows.values()]
         for name, position in positions.items()
@@ -150,6 +151,9 @@ def _locate_columns(
         if column.name in positions:
             continue
         close = extra_names.closest(column.name, 0.6 if column.required else 0.7)
+        if not close and column.numeric:
+            subject = column.name.partition("_")[0]
+            close = next((title for title in extra if column_key(title).startswith(subject)), None)
         rename = f"If '{close}' holds it, in the same unit, rename that to {column.name}."
         if column.required or column.filled:
             remedy = rename if close else "Add it."
@@ -158,45 +162,15 @@ def _locate_columns(
             findings.warnings.append(Problem("is not a known column", rename, label, grid.header_row, value=close))
     if problems:
         raise InputError(*problems)
-    if extra_names.ids:
+    unnamed = [one.name for one in columns if one.kind == "key" and not one.required and one.name not in positions]
+    strays = [title for title in extra_names.ids if not _REMARKS.fullmatch(title)]
+    if unnamed and strays and any(one.name == "source" for one in columns):
+        # In a table of priors, a key under another title would make each line apply everywhere.
+        remedy = f"If one says where a line applies, rename it: the other keys are {listing(unnamed)}."
+        findings.warnings.append(Problem(f"columns not used: {listing(strays)}", remedy, label, grid.header_row))
+    elif extra_names.ids:
         findings.understood.append(f"{label}: columns not used: {listing(extra_names.ids)}")
     return positions
-
-
-def _drop_other_rows(
-    grid: Grid, label: str, columns: Sequence[Column], positions: dict[str, int], findings: Findings
-) -> None:
-    """Take out totals and footnotes, and say so."""
-    keys = [positions[one.name] for one in columns if one.kind == "key" and one.name in positions]
-    kinds: dict[Cell, str] = {}
-
-    def kind(cell: Cell) -> str:
-        if cell not in kinds:
-            text = as_text(cell).casefold().replace("ك", "ک")
-            patterns = {"total": _TOTAL_LABEL.fullmatch, "subtotal": _SUBTOTAL_LABEL.fullmatch}
-            kinds[cell] = next((name for name, match in patterns.items() if match(text)), "name" if text else "")
-        return kinds[cell]
-
-    dropped = []
-    for number, row in grid.rows.items():
-        found = [kind(row[position]) if position < len(row) else "" for position in keys]
-        if found.count("name") == len(keys) and keys and row[-1] != "" and len(row) == len(grid.header) > 1:
-            continue
-        filled = [cell for cell in row if as_text(cell)]
-        unnamed = "name" not in found
-        total = "total" in found or (unnamed and kind(filled[0]) == "total")
-        if total or ("subtotal" in found and unnamed and "" in found) or _is_footnote(filled, row, grid):
-            dropped.append(number)
-    for number in dropped:
-        del grid.rows[number]
-    if dropped:
-        rows = f"{'rows' if dropped[1:] else 'row'} {listing(dropped)}"
-        findings.warnings.append(Problem(f"left out {rows} as totals or notes", file=label))
-
-
-def _is_footnote(filled: list[Cell], row: Sequence[Cell], grid: Grid) -> bool:
-    short = len(filled) == 1 or len(row) < len(grid.header)
-    return short and len(grid.header) > 1 and bool(_FOOTNOTE.match(as_text(filled[0])))
 
 
 def _check_row_lengths(grid: Grid, table: Table, needed: int) -> None:
@@ -236,6 +210,14 @@ def _take_numbers(table: Table, column: Column, numbers: Numbers) -> None:
         "is ambiguous: its mark could separate thousands or decimals, and the rest of the file does not settle it",
         "Leave out the thousands separator, or add a fourth decimal.",
     )
+    if column.adds_up:
+        remedy = "It would count once for each row: unmerge it, and give each row its own."
+        table.flag([isinstance(cell, Merged) for cell in typed], name, "is merged with the cell above", remedy)
+    if not column.required and not column.filled:
+        unknown = [cell for cell in typed[np.isnan(values)].unique() if as_text(cell).lower() in NOT_AVAILABLE]
+        table.flag(
+            typed.isin(unknown), name, "is read as if the cell were empty", "Fill it in if you can.", warning=True
+        )
     message = "is read with its point separating thousands, as the file has decimal commas"
     remedy = "If it is a decimal, write it with a comma."
     table.flag(typed.isin(numbers.point_as_thousands), name, message, remedy, warning=True)

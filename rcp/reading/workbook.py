@@ -11,7 +11,7 @@ from python_calamine import CalamineError, CalamineSheet, CalamineWorkbook, Shee
 
 from rcp import limits
 from rcp.errors import refuse
-from rcp.reading.numbers import Cell
+from rcp.reading.numbers import Cell, MergedNumber, MergedText
 
 _REFERENCE = re.compile(rb"""<(?:\w+:)?c\s[^>]*?\br=["']([A-Z]+)(\d+)["']""")
 _CELL_START = rb"""<(?:\w+:)?c\s[^>]*?\br="([A-Z]+)(\d+)"[^>]*"""
@@ -91,5 +91,6 @@ def _cells(sheet: CalamineSheet, faults: dict[tuple[int, int], str]) -> list[lis
     for (top, left), (bottom, _) in sheet.merged_cell_ranges or []:
         for below in rows[top + 1 : bottom + 1]:
             if left < len(below):
-                below[left] = rows[top][left]
+                cell = rows[top][left]
+                below[left] = MergedText(cell) if isinstance(cell, str) else MergedNumber(cell)
     return rows

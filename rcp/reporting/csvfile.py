@@ -52,7 +52,7 @@ def read_csv(path: Path, texts: Sequence[str], numbers: Sequence[str]) -> pd.Dat
     try:
         table = pd.read_csv(
             path,
-            dtype=dict.fromkeys(texts, "category") | dict.fromkeys(numbers, "float64"),
+            dtype=dict.fromkeys(texts, "str") | dict.fromkeys(numbers, "float64"),
             keep_default_na=False,
             na_values={name: [""] for name in numbers},
             encoding="utf-8-sig",
@@ -65,6 +65,6 @@ def read_csv(path: Path, texts: Sequence[str], numbers: Sequence[str]) -> pd.Dat
     if missing := [name for name in (*texts, *numbers) if name not in table]:
         raise refuse(f"lacks the columns {listing(missing, 12)}", RUN_AGAIN, str(path))
     for name in texts:
-        members = [_GUARDED.sub(r"\1", member) for member in table[name].cat.categories]
-        table[name] = pd.array([*members, ""], dtype="str").take(table[name].cat.codes.to_numpy())
+        codes, members = table[name].factorize()
+        table[name] = pd.array([*(_GUARDED.sub(r"\1", one) for one in members), ""], dtype="str").take(codes)
     return table

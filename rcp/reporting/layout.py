@@ -73,8 +73,8 @@ RUN_TABLES = {
         "observed_pct sd first_order_pct full_solve_pct",
         optional=True,
     ),
-    "regions": Layout("regions", "The regions' names and zones", "region name zone"),
-    "crops": Layout("crops", "The crops' names and groups", "crop name group"),
+    "regions": Layout("regions", "The regions' names and zones", "region name zone aliases"),
+    "crops": Layout("crops", "The crops' names and groups", "crop name group aliases"),
 }
 UNCERTAINTY_TABLES = {
     "uncertainty": Layout(

@@ -75,6 +75,8 @@ class Output:
     def claim(self, owner: str, fingerprints: dict[str, str] | None = None) -> None:
         self.supersede(owner)
         self._inputs[owner] = fingerprints or {}
+        if conflict(self._inputs.get("run", {}), self._inputs[owner]):
+            warn([f"The run in {self.folder} is of other inputs than this {owner}: run it again to match."])
 
     def file(self, owner: str, name: str) -> Path:
         """Where to write the file that will stand in the folder under `name`."""

@@ -8,7 +8,13 @@ import pandas as pd
 from rcp.analysis.results import Results
 from rcp.arrays import ratio
 from rcp.reporting.wording import crop_names
-from rcp.study.scenario import BASELINE, TRANSFERS
+from rcp.study.scenario import BASELINE, is_policy_alone
+
+_MARKS = {
+    "*": "Prices, yields, costs or land change too, so the ratio does not measure a subsidy's efficiency.",
+    "†": "This costs less than its counterfactual: the ratio is farmers' loss per unit saved, and lower is better.",
+}
+_TRADERS = "trader_surplus_change"
 
 
 def item_labels(results: Results, index: pd.Index) -> list[str]:
@@ -43,21 +49,28 @@ def production_effects(results: Results, scenario: str, method: str = "three_fac
     return 100 * effects.div(national_items(results, scenario, "baseline")["production"].reindex(order), axis=0)
 
 
-def _is_policy_alone(results: Results, name: str) -> bool:
-    record = (results.info["scenarios"] | results.info["solved_for_comparison"])[name]
-    return all(change["what"] in TRANSFERS for change in record.get("change", []))
-
-
 def transfers(results: Results) -> pd.DataFrame:
-    """The efficiency table, with each row's whole cost, and whether policy alone explains its gain."""
-    table = results.efficiency
-    pure = [
-        _is_policy_alone(results, one) and _is_policy_alone(results, other)
-        for one, other in zip(table["scenario"], table["counterfactual"], strict=True)
-    ]
-    table = table.assign(cost=table["taxpayer_cost"] + table["consumer_cost"], pure=pure)
+    """The efficiency table's rows that show a difference, with what it takes to read them.
+
+    `pure`: policy alone explains the gain. `splits`: the cost is all either income or deadweight loss.
+    """
+    table, records = results.efficiency, results.info["scenarios"] | results.info["solved_for_comparison"]
+    pairs = [(records[one], records[other]) for one, other in table[["scenario", "counterfactual"]].to_numpy()]
+    table = table.assign(
+        cost=table["taxpayer_cost"] + table["consumer_cost"],
+        trader_gain=[one.get(_TRADERS, 0) - other.get(_TRADERS, 0) for one, other in pairs],
+        pure=[is_policy_alone(one) and is_policy_alone(other) for one, other in pairs],
+    )
     splits = table["pure"] & (table["cost"] > 0) & table["transfer_efficiency"].between(0, 1 + 1e-9)
-    return table.assign(splits=splits)[table["scenario"] != table["counterfactual"]]
+    mark = np.where(table["pure"], np.where(table["cost"] < 0, "†", ""), "*")
+    table = table.assign(splits=splits & (table["trader_gain"] == 0), mark=mark)
+    table.loc[table["transfer_efficiency"].isna(), "mark"] = ""
+    return table[(table["income_gain"] != 0) | table["transfer_efficiency"].notna()]
+
+
+def mark_notes(rows: pd.DataFrame) -> list[str]:
+    """A sentence for each mark that these rows of `transfers` carry."""
+    return [f"{mark} {note}" for mark, note in _MARKS.items() if mark in set(rows["mark"])]
 
 
 def market_changes(results: Results) -> dict[str, list[Any]]:

@@ -12,6 +12,7 @@ from rcp.farming.farms import Farms
 from rcp.farming.terms import Terms
 from rcp.simulation.plan import Plan
 from rcp.simulation.solver import TOLERANCE
+from rcp.study.scenario import TRANSFERS
 
 _MOST_DOUBLINGS = 50
 
@@ -31,15 +32,18 @@ def budget_factors(farms: Farms, plan: Plan, shares: Floats, outlay: Callable[[T
     def excess(factors: Floats, variants: Ints) -> Floats:
         return outlay(scaled_terms(plan, factors, variants)) - target[variants]
 
-    per_ha = {"subsidy": farms.nitrogen, "area_payment": np.ones_like(farms.area)}
-    unscaled_cost = sum((farms.area * per_ha[one]) @ np.maximum(0, plan.terms[one]) for one in plan.budget_scales)
+    check_budget(farms, plan)
     without = excess(np.zeros(len(shares)), everything)
     slack = TOLERANCE * np.maximum(farms.outlay, np.abs(without))
-    _check_start(farms, plan, shares, without, slack, np.broadcast_to(unscaled_cost, shares.shape))
+    if (without > slack).any():
+        raise SolveError(
+            f"the budget cannot be met: the payments that it does not scale exceed it by {amount(without.max())}. "
+            "Raise the share, or lower those payments."
+        )
 
     wanted = without < -slack
     ceiling = np.broadcast_to(_free_nitrogen(farms, plan), shares.shape)
-    upper = np.minimum(1.1 * ratio(-without, unscaled_cost, 0), ceiling) * wanted
+    upper = np.minimum(1.1 * ratio(-without, _payments_at_base(farms, plan), 0), ceiling) * wanted
     short = everything[wanted]
     for doubling in range(_MOST_DOUBLINGS + 1):
         if not len(short):
@@ -65,19 +69,23 @@ def budget_factors(farms: Farms, plan: Plan, shares: Floats, outlay: Callable[[T
     return factors
 
 
-def _check_start(farms: Farms, plan: Plan, shares: Floats, without: Floats, slack: Floats, cost: Floats) -> None:
-    place = f"scenario {plan.name}, budget"
-    if farms.outlay == 0 and ((shares > 0) & (without == 0)).any():
+def _payments_at_base(farms: Farms, plan: Plan) -> Floats:
+    """What the payments to be scaled would cost if farmers did not respond."""
+    per_ha = {"subsidy": farms.nitrogen, "area_payment": np.ones_like(farms.area)}
+    return np.asarray(sum((farms.area * per_ha[one]) @ np.maximum(0, plan.terms[one]) for one in plan.budget_scales))
+
+
+def check_budget(farms: Farms, plan: Plan) -> None:
+    """Refuse a budget that can be seen to fail without solving anything."""
+    if plan.budget_share is None:
+        return
+    place, taxed = f"scenario {plan.name}, budget", any((plan.terms[one] < 0).any() for one in TRANSFERS)
+    if farms.outlay == 0 and plan.budget_share.any() and not taxed:
         remedy = "Remove [budget] and set the payment itself."
         raise refuse("the baseline pays no subsidy, so a share of its outlay is nothing", remedy, place)
-    if ((without < -slack) & (cost == 0)).any():
+    if ((_payments_at_base(farms, plan) == 0) & ((plan.budget_share > 0) | taxed)).any():
         message = f"cannot be met, because no {' or '.join(plan.budget_scales)} is left to scale"
         raise refuse(message, "Keep or set one on some crop that uses it, or remove [budget].", place)
-    if (without > slack).any():
-        raise SolveError(
-            f"the budget cannot be met: the payments that it does not scale exceed it by {amount(without.max())}. "
-            "Raise the share, or lower those payments."
-        )
 
 
 def _free_nitrogen(farms: Farms, plan: Plan) -> Floats:

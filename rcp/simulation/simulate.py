@@ -41,6 +41,13 @@ class Solution:
             return 0.0
         return float(self.plan.demand.surplus_change(self.price_shift).sum())
 
+    @property
+    def trader_surplus(self) -> float:
+        """What those who hold the base year's trade gain as a market's price moves. Against the base year."""
+        if self.plan.demand is None or self.signals is None:
+            return 0.0
+        return float(self.signals.shift @ self.plan.demand.net_imports) + 0.0
+
 
 def simulate(supply: Supply, plan: Plan) -> Solution:
     farms = supply.farms

@@ -8,13 +8,13 @@ import pandas as pd
 from rcp.errors import Problem, listing
 from rcp.reading.names import Names, name_key
 from rcp.reading.table import Table
-from rcp.study.schema import ALL
+from rcp.study.schema import ALIAS_SEPARATOR, ALL
 
 
 @dataclass(frozen=True)
 class Catalogue:
-    regions: pd.DataFrame  # name and zone, by region
-    crops: pd.DataFrame  # name and group, by crop
+    regions: pd.DataFrame  # name, zone and aliases, by region
+    crops: pd.DataFrame  # name, group and aliases, by crop
     names: dict[str, Names]  # by kind: region, zone, crop, group, system
 
     def resolve(self, table: Table) -> None:
@@ -50,6 +50,8 @@ def build_catalogue(activities: Table, regions: Table | None, crops: Table | Non
     _warn_of_near_twins(activities, "system", names["system"])
     if crops is None:
         _warn_of_near_twins(activities, "crop", crop_names)
+    if regions is None:
+        _warn_of_stray_regions(activities)
     return Catalogue(region_frame, crop_frame, names)
 
 
@@ -65,7 +67,7 @@ def _fill_all_or_none(table: Table, column: str) -> None:
 def _members(kind: str, parent: str, activities: Table, listed: Table | None) -> tuple[pd.DataFrame, Names]:
     if listed is None:
         names = Names.of(activities.frame[kind].tolist())
-        return pd.DataFrame({"name": names.ids, parent: ""}, pd.Index(names.ids, name=kind)), names
+        return pd.DataFrame({"name": names.ids, parent: "", "aliases": ""}, pd.Index(names.ids, name=kind)), names
     frame = listed.frame
     listed.resolve(kind, Names.of(frame[kind].tolist()), f"a {kind}")
     listed.forbid_duplicates([kind])
@@ -73,7 +75,7 @@ def _members(kind: str, parent: str, activities: Table, listed: Table | None) ->
     spellings = {id_: id_ for id_ in frame[kind]}
     owners = {name_key(id_): id_ for id_ in spellings}
     for row, id_, name, aliases in zip(frame.index, frame[kind], frame["name"], frame["aliases"], strict=True):
-        others = [("name", name), *(("aliases", alias.strip()) for alias in re.split("[|;,،؛]", aliases))]
+        others = [("name", name), *(("aliases", alias.strip()) for alias in ALIAS_SEPARATOR.split(aliases))]
         for column, spelling in others:
             if not spelling:
                 continue
@@ -85,7 +87,7 @@ def _members(kind: str, parent: str, activities: Table, listed: Table | None) ->
                 problem = Problem(f"already stands for {owner}", remedy, listed.file, row, column, spelling)
                 listed.findings.errors.append(problem)
     frame = frame.assign(name=frame["name"].where(frame["name"] != "", frame[kind]))
-    return frame.set_index(kind)[["name", parent]], Names(spellings)
+    return frame.set_index(kind)[["name", parent, "aliases"]], Names(spellings)
 
 
 def _warn_of_near_twins(activities: Table, kind: str, names: Names) -> None:
@@ -98,3 +100,19 @@ def _warn_of_near_twins(activities: Table, kind: str, names: Names) -> None:
             message = f"{listing([twin, id_])} are read as two {kind}s"
             problem = Problem(message, "If they are one, spell them alike.", activities.file, column=kind)
             activities.findings.warnings.append(problem)
+
+
+def _warn_of_stray_regions(activities: Table) -> None:
+    """Real regions often have like names, so only one with a single row, among fuller ones, is suspect."""
+    regions = activities.frame["region"]
+    rows = regions.value_counts()
+    if len(rows) > 1000:
+        return
+    fuller = Names.of(rows.index[rows > 1])
+    twins = {name: fuller.closest(name, 0.8) for name in map(str, rows.index[rows == 1]) if not re.search(r"\d", name)}
+
+    def remedy(row: int) -> str:
+        return f"Did you mean {twins[regions[row]]}? If not, list the regions in regions/regions.csv."
+
+    suspects = regions.isin([name for name, twin in twins.items() if twin])
+    activities.flag(suspects, "region", "is read as a region of its own", remedy, warning=True)

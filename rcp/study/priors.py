@@ -10,6 +10,7 @@ from rcp.errors import Problem, listing
 from rcp.reading.table import Table
 
 NO_LINE = -1
+_HIGHEST_ELASTICITY = 10
 
 
 @dataclass(frozen=True)
@@ -60,6 +61,8 @@ def _means(table: Table, lines: Ints, targets: pd.DataFrame) -> pd.DataFrame:
 def resolve_elasticities(table: Table, activities: pd.DataFrame) -> tuple[pd.DataFrame, pd.DataFrame]:
     keys = ["crop", "zone"]
     table.forbid_duplicates(keys)
+    remedy = "Is it in %? Write 0.5 for an area that grows 0.5% when the price rises 1%."
+    table.flag(table.numbers("mean") > _HIGHEST_ELASTICITY, "mean", "is a very high elasticity", remedy, warning=True)
     crops = activities[["crop"]].drop_duplicates().assign(zone="")
     national = _means(table, match_lines(table, keys, crops), crops).set_index("crop")[["mean", "sd"]]
     grown = activities[["zone", "crop"]].drop_duplicates()
@@ -75,6 +78,10 @@ def resolve_elasticities(table: Table, activities: pd.DataFrame) -> tuple[pd.Dat
 def resolve_rents(table: Table, activities: pd.DataFrame) -> pd.DataFrame:
     keys = ["system", "zone", "region"]
     table.forbid_duplicates(keys)
+    revenue, rent = (activities["yield_t_ha"] * activities["price_per_t"]).median(), table.numbers("mean")
+    message = f"is out of scale with a typical revenue of {revenue:,.6g} per hectare"
+    odd = (rent > 20 * revenue) | ((rent > 0) & (rent < revenue / 1000))
+    table.flag(odd, "mean", message, "Is it per hectare, in the study's currency?", warning=True)
     land = activities[keys].drop_duplicates()
     lines = match_lines(table, keys, land)
     for system, regions in land[lines == NO_LINE].groupby("system")["region"]:

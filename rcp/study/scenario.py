@@ -98,6 +98,11 @@ def scenario(name: str, **content: Any) -> Scenario:
     return parse_scenario(name, content, f"scenario {name}")
 
 
+def is_policy_alone(content: dict[str, Any]) -> bool:
+    """Whether a scenario's content leaves prices, yields, costs and land as they are."""
+    return all(change["what"] in TRANSFERS for change in content.get("change", []))
+
+
 def describe(content: dict[str, Any]) -> list[str]:
     """A scenario's content as phrases, one for each thing that it does."""
 

@@ -1,5 +1,6 @@
 """The columns and keys of every file in a study."""
 
+import re
 from typing import Annotated
 
 from pydantic import Field, field_validator
@@ -9,13 +10,14 @@ from rcp.reading.table import Column
 
 STUDY_FORMAT = 1
 ALL = "all"
+ALIAS_SEPARATOR = re.compile("[|;,،؛]")
 ACTIVITY_KEYS = ["region", "crop", "system"]
 
 ACTIVITIES = (
     Column("region", "key", filled=True),
     Column("crop", "key", filled=True),
     Column("system", "key"),
-    Column("area_ha", "not negative", required=True),
+    Column("area_ha", "not negative", required=True, adds_up=True),
     Column("yield_t_ha", "not negative", required=True),
     Column("price_per_t", "not negative", required=True),
     Column("cost_per_ha", "not negative", required=True),
@@ -39,8 +41,8 @@ CROPS = (
 MARKETS = (
     Column("crop", "key", filled=True),
     Column("market", "key", filled=True),
-    Column("imports_t", "not negative"),
-    Column("exports_t", "not negative"),
+    Column("imports_t", "not negative", adds_up=True),
+    Column("exports_t", "not negative", adds_up=True),
     Column("demand_elasticity", "not positive"),
     Column("import_price_per_t", "positive"),
     Column("export_price_per_t", "positive"),

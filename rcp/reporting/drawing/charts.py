@@ -1,5 +1,7 @@
 """Charts of a run's national results."""
 
+import textwrap
+
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
@@ -7,6 +9,7 @@ from matplotlib.figure import Figure
 from rcp.analysis.results import Results, Uncertainty, known, national_totals, reforms
 from rcp.calibration.model import Model
 from rcp.display import fixed
+from rcp.errors import listing
 from rcp.reading.names import Names
 from rcp.reporting.drawing.colours import FALL, INK, MUTED, RISE
 from rcp.reporting.drawing.style import canvas, name_rows, styled
@@ -22,15 +25,20 @@ def _legend_above(ax: Axes, title: str) -> None:
 @styled
 def efficiency(results: Results, *, ax: Axes | None = None) -> Figure:
     """Where each policy's cost goes: to farmers' income, or to deadweight loss."""
-    rows, currency = transfers(results).query("splits"), results.info["study"]["currency"]
+    table, currency = transfers(results), results.info["study"]["currency"]
+    rows, others = table[table["splits"]], table["scenario"][~table["splits"]]
     figure, ax = canvas(ax, 7.5, 1.9 + 0.4 * len(rows), caveat(results))
     kept = 100 * rows["transfer_efficiency"].to_numpy()
     bars = ax.barh(range(len(rows)), kept, 0.65, color=INK, label="farmers' income")
     ax.bar_label(bars, [fixed(one, 1) * int(one > 8) for one in kept], label_type="center", color="white")
-    bars = ax.barh(range(len(rows)), 100 - kept, 0.65, left=kept, color=FALL, label="deadweight loss")
-    ax.bar_label(bars, [fixed(100 - one, 1) for one in kept], padding=3)
+    ax.barh(range(len(rows)), 100 - kept, 0.65, left=kept, color=FALL, label="deadweight loss")
+    for row, one in enumerate(kept):
+        ax.text(101, row, fixed(100 - one, 1), va="center")
     name_rows(ax, list(rows["scenario"]))
     ax.set(xlim=(0, 108), xlabel=f"{currency} of each 100 that taxpayers and consumers pay")
+    if len(others):
+        note = textwrap.fill(f"No bar, because the cost is not simply income plus loss: {listing(others)}", 80)
+        ax.set_xlabel(f"{ax.get_xlabel()}\n{note}")
     if rows.empty:
         ax.text(
             0.5,

@@ -23,7 +23,7 @@ from rcp.reporting.wording import CHANGE_UNIT, TITLES, caveat, region_names
 from rcp.study.boundaries import mismatches
 
 _MAP_INCHES = 8.0
-_LABEL_POINTS = 7.0
+_LABEL_POINTS, _SMALLEST_POINTS = 7.0, 4.7
 _WIDTH_FOR_VALUES = 430  # points
 
 
@@ -98,10 +98,10 @@ def _draw_map(results: Results, changes: "pd.Series[float]", limit: float, label
     room = np.array(pixels) * 72 / ax.figure.dpi
     points_per_unit = float(np.min(room / (outlines.total_bounds[2:] + 0.08 * SIZE)))
     roomy = points_per_unit * SIZE >= _WIDTH_FOR_VALUES
-    points = _LABEL_POINTS if roomy else min(_LABEL_POINTS, 18 * points_per_unit)
+    points = _LABEL_POINTS if roomy else min(_LABEL_POINTS, 22 * points_per_unit)
     values = {str(region): percent(change, 1 if limit >= 5 else 2) for region, change in changes.dropna().items()}
     placed = []
-    if labels:
+    if labels and points >= _SMALLEST_POINTS:
         placed = place_labels(outlines, region_names(results), points / points_per_unit, values if roomy else {})
     halo = [withStroke(linewidth=1.6, foreground="white", alpha=0.75)]
     for label in placed:
@@ -119,11 +119,11 @@ def maps(
     results: Results,
     variable: str = "income",
     *,
-    scenarios: Sequence[str] | None = None,
+    scenarios: str | Sequence[str] | None = None,
     item: str | None = None,
 ) -> Figure:
     """A map for each scenario but the baseline, side by side on one scale."""
-    names = list(scenarios or reforms(results) or results.scenarios)
+    names = [scenarios] if isinstance(scenarios, str) else list(scenarios or reforms(results) or results.scenarios)
     columns, rows = min(2, len(names)), math.ceil(len(names) / 2)
     figure = new_figure(_MAP_INCHES * columns, (_MAP_INCHES + 0.4) * rows, caveat(results))
     axes = [figure.add_subplot(rows, columns, position + 1) for position in range(len(names))]
@@ -147,8 +147,8 @@ def regions(
     shown, names = extremes(changes), region_names(results)
     figure, ax = canvas(ax, 7, 1.6 + 0.22 * len(shown), caveat(results))
     bars = ax.barh(range(len(shown)), shown, color=[FALL if change < 0 else RISE for change in shown])
-    ax.bar_label(bars, [percent(change) for change in shown], padding=3, fontsize=8)
-    name_rows(ax, [names[region] for region in shown.index])
+    size = name_rows(ax, [names[region] for region in shown.index])
+    ax.bar_label(bars, [percent(change) for change in shown], padding=3, fontsize=min(8, size))
     ax.axvline(0, color="#333", linewidth=0.8)
     ax.use_sticky_edges = False
     ax.margins(x=0.15)

@@ -6,11 +6,13 @@ from typing import Any, cast
 
 import numpy as np
 import pandas as pd
+from matplotlib import colormaps
 from matplotlib.axes import Axes
+from matplotlib.colors import ListedColormap
 from matplotlib.figure import Figure
 
 from rcp.analysis.backcast import Backcast
-from rcp.analysis.trials import ResponseFit
+from rcp.analysis.trials import KEYS, ResponseFit
 from rcp.arrays import KG_PER_T
 from rcp.display import fixed, magnitude
 from rcp.errors import warn
@@ -18,6 +20,8 @@ from rcp.reporting.drawing.colours import FALL, INK, MUTED
 from rcp.reporting.drawing.style import canvas, new_figure, styled
 
 _MOST_PANELS = 36
+_MOST_LINES = 12
+_SEQUENTIAL = ListedColormap(colormaps["viridis"](np.linspace(0, 0.85, 256)))  # yellow is faint on white
 
 
 def _scaled(values: "pd.Series[float]", unit: str) -> tuple["pd.Series[float]", str]:
@@ -41,6 +45,7 @@ def sweep(table: pd.DataFrame, *, axes: Sequence[Axes] | None = None) -> Figure:
             table[varied[0]],
             f"Factor on {varied[0].removesuffix('_factor')} (the budget does not vary)",
         )
+    size = 16 if len(table) < 200 else 6
     panels = {
         "Farm income": _scaled(table["income"], currency),
         "Nitrogen use": _scaled(table["nitrogen"], "t"),
@@ -50,7 +55,14 @@ def sweep(table: pd.DataFrame, *, axes: Sequence[Axes] | None = None) -> Figure:
         if len(varied) == 1:
             ax.plot(across, values, color=INK, marker="o" if len(table) <= 30 else "", markersize=3)
         else:
-            dots = ax.scatter(across, values, c=table[varied[1]], s=7, cmap="viridis", linewidths=0)
+            dots = ax.scatter(across, values, c=table[varied[1]], s=size, cmap=_SEQUENTIAL, linewidths=0)
+            if len(varied) == 2 and table[varied[1]].nunique() <= _MOST_LINES:
+                for level in table[varied[1]].unique():
+                    own = table[varied[1]] == level
+                    ax.plot(across[own], values[own], color=_SEQUENTIAL(dots.norm(level)), linewidth=1)
+        if values.isna().all():
+            ax.text(0.5, 0.5, "Not defined: nothing is paid.", ha="center", transform=ax.transAxes)
+            ax.set(xticks=[], yticks=[])
         ax.set(title=title, xlabel=label, ylabel=unit)
         ax.grid()
     if len(varied) > 1:
@@ -79,14 +91,14 @@ def backcast(result: Backcast, *, ax: Axes | None = None) -> Figure:
 @styled
 def response_curves(fit: ResponseFit) -> Figure:
     """Each trial's plots and fitted curve, with the economic optimum and its interval."""
-    groups = list(fit.trials.groupby(["crop", "zone"], sort=False))
+    groups = list(fit.trials.groupby(KEYS, sort=False))
     if len(groups) > _MOST_PANELS:
         warn([f"The figure shows the first {_MOST_PANELS} of {len(groups)} curves."])
         groups = groups[:_MOST_PANELS]
     columns = min(len(groups), 2 if len(groups) == 4 else 3)
     rows = math.ceil(len(groups) / columns)
     figure = new_figure(4.2 * columns, 3.2 * rows)
-    curves: dict[object, Any] = {(curve["crop"], curve["zone"]): curve for curve in fit.curves.to_dict("records")}
+    curves: dict[object, Any] = {tuple(curve[key] for key in KEYS): curve for curve in fit.curves.to_dict("records")}
     for position, (key, plots) in enumerate(groups, 1):
         ax, rates = figure.add_subplot(rows, columns, position), plots["nitrogen_kg_ha"]
         ax.scatter(rates, plots["yield_t_ha"], s=12, color=MUTED, linewidths=0)

@@ -14,6 +14,7 @@ from matplotlib.figure import Figure
 
 from rcp.reporting.drawing.colours import MUTED
 
+_GRID = "#e6e8eb"
 P = ParamSpec("P")
 R = TypeVar("R")
 
@@ -41,7 +42,7 @@ def styled(draw: Callable[P, R]) -> Callable[P, R]:
                 "axes.spines.right": False,
                 "axes.axisbelow": True,
                 "axes.formatter.useoffset": False,
-                "grid.color": "#e6e8eb",
+                "grid.color": _GRID,
                 "legend.frameon": False,
             }
         ):
@@ -62,17 +63,21 @@ def canvas(ax: Axes | None, width: float, height: float, footnote: str = "") -> 
     """The caller's axis with its figure, or a new pair."""
     if ax is None:
         ax = new_figure(width, height, footnote).add_subplot()
+    ax.set_axisbelow(True)
+    ax.spines[["top", "right"]].set_visible(False)
     return cast(Figure, ax.get_figure(root=True)), ax
 
 
-def name_rows(ax: Axes, names: Sequence[str]) -> None:
-    """One row for each name, from the top down."""
+def name_rows(ax: Axes, names: Sequence[str]) -> float:
+    """One row for each name, from the top down. Returns the font size at which the rows fit."""
+    size = min(9, 0.85 * 72 * ax.bbox.height / ax.figure.dpi / max(1, len(names)))
     shown = [name if len(name) <= 40 else f"{name[:39]}…" for name in names]
-    ax.set_yticks(range(len(names)), shown, parse_math=False)
+    ax.set_yticks(range(len(names)), shown, parse_math=False, fontsize=size)
     ax.set_ylim(max(1, len(names)) - 0.4, -0.6)
     ax.tick_params(axis="y", length=0)
     ax.spines["left"].set_visible(False)
-    ax.grid(axis="x")
+    ax.grid(axis="x", color=_GRID)
+    return size
 
 
 def save_figure(figure: Figure, path: Path) -> None:

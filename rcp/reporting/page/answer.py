@@ -1,7 +1,9 @@
 """The report's opening sentences, computed from the results."""
 
 import math
+from collections.abc import Hashable, Mapping
 from dataclasses import dataclass
+from typing import Any
 
 import pandas as pd
 
@@ -14,6 +16,7 @@ from rcp.study.scenario import BASELINE
 
 NO_CHANGE_PCT = 1e-7
 _IMPORTS_NAMED = 4
+_NOTABLE_SHARE = 0.01
 
 
 @dataclass(frozen=True)
@@ -64,7 +67,8 @@ class Answer:
 
     def _baseline(self) -> str:
         base = self._values[BASELINE]
-        income = f"Farm income is {amount(base['income'], self._currency)} from {amount(base['area'], 'ha')}"
+        level = amount(base["income"], self._currency)
+        income = f"Farm income, as the model measures it, is {level} from {amount(base['area'], 'ha')}"
         if base["subsidy"] == 0:
             return f"{income}, and no subsidy is paid."
         return f"{income}, and the subsidy costs {self._money(base['subsidy'])}."
@@ -72,8 +76,9 @@ class Answer:
     def _baseline_with_markets(self) -> str:
         for name, record in self._results.info["solved_for_comparison"].items():
             row = self._transfers.get(name)
-            if record.get("markets") and row is not None and row["splits"]:
-                return f"With prices responding and consumers counted, it is {fixed(row['transfer_efficiency'], 3)}."
+            if record.get("markets") and row is not None and row["pure"] and row["cost"] > 0:
+                ratio = fixed(row["transfer_efficiency"], 3)
+                return f"With prices responding and consumers counted, it is {ratio}{self._traders(row)}."
         return ""
 
     def _cost(self, name: str) -> str:
@@ -97,14 +102,22 @@ class Answer:
 
     def _efficiency(self, name: str) -> str:
         row = self._transfers.get(name)
-        if row is None or not row["pure"] or math.isnan(row["transfer_efficiency"]):
+        if row is None or not row["pure"]:
             return ""
         gain = f"farmers {'gain' if row['income_gain'] >= 0 else 'lose'} {self._money(row['income_gain'])}"
         against = f"Compared with {self._counterfactual(row['counterfactual'])}, {gain}"
         ratio = fixed(row["transfer_efficiency"], 3)
+        if math.isnan(row["transfer_efficiency"]):
+            return f"{against}, at the same cost."
         if row["cost"] < 0:
             return f"{against}, or {ratio} for each 1 that taxpayers and consumers gain."
-        return f"{against}: a transfer efficiency of {ratio}."
+        return f"{against}: a transfer efficiency of {ratio}{self._traders(row)}."
+
+    def _traders(self, row: Mapping[Hashable, Any]) -> str:
+        gain = row["trader_gain"]
+        if abs(gain) < _NOTABLE_SHARE * abs(row["cost"]):
+            return ""
+        return f", which leaves out the {self._money(gain)} that traders {'gain' if gain > 0 else 'lose'}"
 
     def _counterfactual(self, name: str) -> str:
         record = (self._results.info["scenarios"] | self._results.info["solved_for_comparison"])[name]
@@ -118,9 +131,9 @@ class Answer:
         losers = changes[changes < -NO_CHANGE_PCT]
         if losers.empty:
             return "No region loses income."
-        count = f"all {len(changes):,}" if len(losers) == len(changes) else f"{len(losers):,} of {len(changes):,}"
+        count = "every region" if len(losers) == len(changes) else f"{len(losers):,} of {len(changes):,} regions"
         worst = _named(losers.nsmallest(3), region_names(self._results))
-        return f"Income falls in {count} regions{', most in' if len(losers) > 1 else ':'} {worst}."
+        return f"Income falls in {count}{', most in' if len(losers) > 3 else ':'} {worst}."
 
     def _markets(self, name: str) -> str:
         markets, names = self._results.markets, crop_names(self._results)
@@ -139,9 +152,11 @@ class Answer:
                 f"most, and consumers {'gain' if surplus > 0 else 'lose'} {self._money(surplus)}."
             )
         imports = before["net_imports_t"][before["net_imports_t"] > 0].nlargest(_IMPORTS_NAMED)
+        extras = after["net_imports_t"][imports.index] - imports
+        extras = extras[extras != 0].sort_values(key=abs, ascending=False)
         changes = [
             f"{isolated(names[crop])} {amount(extra, 't', signed=True)} ({percent(100 * extra / imports[crop])})"
-            for crop, extra in zip(imports.index, after["net_imports_t"][imports.index] - imports, strict=True)
+            for crop, extra in zip(extras.index, extras, strict=True)
         ]
         return sentence + (f" Net imports change: {listing(changes)}." if changes else "")
 

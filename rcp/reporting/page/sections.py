@@ -156,6 +156,7 @@ def ranges(results: Results, uncertainty: Uncertainty | None) -> Section | None:
         "rows": rows,
         "efficiency": efficiency.to_dict("records"),
         "ranked": views.distinct_pairs(ranked).to_dict("records"),
+        "other_counterfactual": not set(uncertainty.efficiency["counterfactual"]) & {*results.efficiency[pairs[1]]},
         "info": uncertainty.info,
         "without": [name for name in reforms(results) if name not in set(totals["scenario"])],
     }
