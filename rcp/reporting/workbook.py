@@ -55,9 +55,11 @@ def _about(book: Any, results: Results, contents: dict[str, str]) -> None:
     for title, lines in sections.items():
         if lines:
             sheet.write_string(row, 0, title, heading)
-            for row, line in enumerate(lines, row + 1):  # noqa: B020
-                _write_text(sheet, row, 0, line[0])
-                _write_text(sheet, row, 1, line[1])
+            for name, text in lines:
+                row += 1
+                sheet.set_row(row, 15 * (1 + max(len(name) // 26, len(text) // 110)))
+                _write_text(sheet, row, 0, name)
+                _write_text(sheet, row, 1, text)
             row += 2
 
 
@@ -87,8 +89,10 @@ def _sheet(book: Any, name: str, table: pd.DataFrame) -> None:
             style = book.add_format({"num_format": _number_format(name, column)})
         else:
             width, style = min(50, max(map(len, values.unique()), default=0)), None
-        sheet.set_column(position, position, max(width, len(column) + 2) + 2, style)
+        sheet.set_column(position, position, max(width, len(column) + 4) + 2, style)
         header = {"bold": True, "font_color": "white", "bg_color": "#24405c"}
+        if numeric[position]:
+            header |= {"align": "right", "indent": 2}  # clear of the filter's button
         sheet.write_string(0, position, column, book.add_format(header))
     for row, cells in enumerate(zip(*(table[column].tolist() for column in table), strict=True), 1):
         for position, cell in enumerate(cells):
