@@ -242,6 +242,6 @@ def test_ctrl_c_stops_parallel_draws_cleanly(tmp_path):
     rest = child.stderr.read()
     assert child.wait() == 130
     assert [line for line in rest.splitlines() if not line.startswith("Drawing")] == [
-        "Interrupted: earlier results are as they were."
+        "Interrupted: no results were left half written."
     ]
     assert not list(tmp_path.iterdir())

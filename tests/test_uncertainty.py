@@ -41,6 +41,15 @@ def test_each_input_widens_the_ranges_and_keeps_the_base_year(model_of, source):
     assert found.info["largest_base_year_error"] < 1e-9
 
 
+def test_the_level_of_income_does_not_leak_into_its_change(model_of):
+    # Whatever the rent, abolition costs 687.5 of the point estimate's 11,000.
+    spreads = dict.fromkeys(draws.SOURCES, 0) | {"elasticities": 1e-9, "rents": 0.1}
+    row = rcp.uncertainty(model_of(ONE_FIELD), "abol", draws=9, spread=spreads, jobs=1).ranges.query(
+        "variable == 'income'"
+    )
+    assert list(row.iloc[0][["p05", "p95"]]) == pytest.approx([-6.25, -6.25])
+
+
 def test_drawn_means_have_the_priors_mean_and_sd():
     normal = np.random.default_rng(0).standard_normal(200_000)
     drawn = draws._lognormal(Target(np.array(2.0), np.array(0.5)), normal, 1).mean

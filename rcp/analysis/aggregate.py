@@ -27,7 +27,6 @@ UNITS = {
     "income_per_ha": "{currency}/ha",
 }
 VARIABLES = list(UNITS)
-CELL_KEYS = ["place_level", "place", "item_level", "item"]
 
 
 def labels(names: Sequence[str], codes: Ints) -> Any:

@@ -51,6 +51,7 @@ class Experiment:
     reforms: list[str]
     against: dict[str, str]
     cells: Cells
+    baseline: Floats  # of the point estimate: [cell, variable]
     spreads: Mapping[str, float]
     seed: int
 
@@ -119,8 +120,10 @@ def _run_draw(experiment: Experiment, number: int) -> Outcome:
     error = float(np.abs(solved[BASELINE].area[:, 0] / farms.area - 1).max())
     if not error <= TOLERANCE:
         raise SolveError("the base year is not reproduced")
-    base = experiment.cells.measure(solved[BASELINE])
-    changes = [percent_change(base, experiment.cells.measure(solved[name])) for name in experiment.reforms]
+    # The level of income swings with the priors. Dividing by each draw's own would drown the policy's effect.
+    cells, point = experiment.cells, experiment.baseline
+    drift = cells.measure(solved[BASELINE]) - point
+    changes = [percent_change(point, cells.measure(solved[name]) - drift) for name in experiment.reforms]
     totals = {name: welfare(solution) for name, solution in solved.items()}
     rows = [accounts(totals[name], totals[other]) for name, other in experiment.against.items()]
     _, taxpayers, consumers, efficiencies = np.hstack(rows)

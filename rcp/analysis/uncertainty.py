@@ -19,6 +19,7 @@ from rcp.errors import SolveError, listing, refuse, warn
 from rcp.progress import Tick, no_progress
 from rcp.reading.names import Names
 from rcp.simulation.plan import make_plan
+from rcp.simulation.simulate import simulate
 from rcp.study.library import ScenarioLike
 from rcp.study.scenario import is_policy_alone
 
@@ -66,15 +67,16 @@ def uncertainty(
     limits.enforce(stored, _MOST_STORED_VALUES, "values to keep", "Use fewer draws or scenarios.")
     plans = [make_plan(study, farms, one) for one in comparisons.scenarios.values()]
     experiment = Experiment(
-        farms,
-        model._beliefs,
-        model._parameters,
-        plans,
-        reforms,
-        comparisons.against,
-        cells,
-        _spreads(spread),
-        seed,
+        farms=farms,
+        beliefs=model._beliefs,
+        start=model._parameters,
+        plans=plans,
+        reforms=reforms,
+        against=comparisons.against,
+        cells=cells,
+        baseline=cells.measure(simulate(model._supply, plans[0])),
+        spreads=_spreads(spread),
+        seed=seed,
     )
 
     finished: dict[int, Outcome | str] = {}

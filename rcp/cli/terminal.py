@@ -90,7 +90,7 @@ def session(debug: bool) -> Iterator[None]:
         try:
             yield
         except KeyboardInterrupt:
-            _leave("Interrupted", "earlier results are as they were.", 130)
+            _leave("Interrupted", "no results were left half written.", 130)
         except BrokenPipeError:
             raise  # the reader has gone, as after `| head`; typer leaves quietly
         except Exception as error:

@@ -14,7 +14,6 @@ KNOWN_AREAS = {
     ("Gilan", "rice"): 0,
 }
 EFFICIENCIES = {"universal": 0.94, "targeted": 0.93}
-INCOME_GAINS = {"universal": 2.69e12, "targeted": 2.64e12}
 
 
 def _table(name: str, *keys: str) -> pd.DataFrame:
