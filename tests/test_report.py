@@ -137,7 +137,7 @@ def test_regions_without_shapes_and_shapes_without_regions_are_named(model_of):
     ("files", "scenario", "phrases"),
     [
         (TWO_CROPS, "baseline", ["no subsidy is paid", "no transfer whose efficiency"]),
-        (TWO_CROPS, policy(change("land", scale=0)), ["Farm income falls by 100.00%"]),
+        (TWO_CROPS, policy(change("land", scale=0)), ["Farm income falls by 100.00%", "no transfer whose efficiency"]),
         (TWO_CROPS, policy(change("area_payment", set=10)), ["It costs 1,500 currency units.", "efficiency of 1.000"]),
         (ONE_FIELD, "abol", ["costs the budget nothing, which saves 750", "efficiency of 0.917"]),
         (

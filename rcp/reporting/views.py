@@ -65,7 +65,7 @@ def transfers(results: Results) -> pd.DataFrame:
     mark = np.where(table["pure"], np.where(table["cost"] < 0, "†", ""), "*")
     table = table.assign(splits=splits & (table["trader_gain"] == 0), mark=mark)
     table.loc[table["transfer_efficiency"].isna(), "mark"] = ""
-    return table[(table["income_gain"] != 0) | table["transfer_efficiency"].notna()]
+    return table[(table["pure"] & (table["income_gain"] != 0)) | table["transfer_efficiency"].notna()]
 
 
 def mark_notes(rows: pd.DataFrame) -> list[str]:
