@@ -17,7 +17,7 @@ from rcp.calibration.search import find_mode
 from rcp.calibration.supply import build_supply
 from rcp.calibration.zones import Zones
 from rcp.errors import RcpError, SolveError
-from rcp.farming.blocks import diagonal, lay_out
+from rcp.farming.blocks import Block, diagonal
 from rcp.farming.farms import Farms
 from rcp.simulation.plan import Plan
 from rcp.simulation.simulate import simulate
@@ -45,6 +45,7 @@ class Experiment:
     """All that a worker needs."""
 
     farms: Farms
+    blocks: list[Block]
     beliefs: Beliefs
     start: Floats
     plans: list[Plan]
@@ -113,7 +114,7 @@ def _random_centre(zones: Zones, random: np.random.Generator, sd: float) -> Floa
 
 def _run_draw(experiment: Experiment, number: int) -> Outcome:
     farms, beliefs, inputs = draw_inputs(experiment, number)
-    blocks = lay_out(farms)
+    blocks = experiment.blocks
     posterior = Posterior(farms, blocks, beliefs)
     supply = build_supply(farms, blocks, posterior, find_mode(posterior, experiment.start), beliefs.rents.mean)
     solved = {plan.name: simulate(supply, plan) for plan in experiment.plans}

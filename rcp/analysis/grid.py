@@ -12,7 +12,7 @@ from rcp import limits
 from rcp.arrays import Floats
 from rcp.errors import refuse
 from rcp.reading.names import Names
-from rcp.study.scenario import Budget, Change, Lever, Limit, Resource, Scenario, parse_scenario
+from rcp.study.scenario import BASELINE, Budget, Change, Lever, Limit, Resource, Scenario, parse_scenario
 from rcp.study.selection import Selector
 
 _LEVERS = Names.of([*get_args(Lever), "budget", "limit"])
@@ -59,7 +59,7 @@ def with_axes(scenario: Scenario, axes: list[Axis]) -> Scenario:
     steps = [axis.step for axis in axes]
     limited = {limit.what for limit in scenario.limit}
     update = {
-        "name": "sweep" if scenario.name == "baseline" else scenario.name,
+        "name": "sweep" if scenario.name == BASELINE else scenario.name,
         "change": [*scenario.change, *(step for step in steps if isinstance(step, Change))],
         "budget": scenario.budget or next((step for step in steps if isinstance(step, Budget)), None),
         "limit": [
@@ -82,9 +82,7 @@ def _factors(name: str, values: ArrayLike) -> Floats:
 
 def _step(name: str, selector: Selector) -> Change | Budget | Limit:
     typed, _, where = name.partition(".")
-    lever = _LEVERS.find(typed)
-    if lever is None:
-        raise refuse("is not a lever", _LEVERS.hint(typed), "--vary", typed)
+    lever = _LEVERS.require(typed, "a lever", "--vary")
     if lever == "budget":
         if where:
             raise refuse("cannot be filtered", "Write budget alone.", "--vary", name)

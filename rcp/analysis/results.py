@@ -6,7 +6,6 @@ from typing import Any
 import pandas as pd
 
 from rcp.display import notebook_html
-from rcp.errors import refuse
 from rcp.reading.names import Names
 from rcp.study.boundaries import Shapes
 from rcp.study.scenario import BASELINE
@@ -112,9 +111,12 @@ _COLUMNS = Names.of(["change_pct", "value", "baseline"])
 
 
 def known(typed: str, names: Names, what: str) -> str:
-    if (found := names.find(typed)) is None:
-        raise refuse(f"is not a {what} of these results", names.hint(typed), value=typed)
-    return found
+    return names.require(typed, f"a {what} of these results")
+
+
+def scenario_records(info: dict[str, Any]) -> dict[str, dict[str, Any]]:
+    """Every scenario that a run solved, as run.json records it."""
+    return {**info["scenarios"], **info["solved_for_comparison"]}
 
 
 def reforms(results: Results) -> list[str]:

@@ -10,6 +10,7 @@ from numpy.typing import ArrayLike
 
 from rcp.analysis.efficiency import ACCOUNTS, Comparisons, accounts, welfare
 from rcp.analysis.grid import Axis, read_axes, with_axes
+from rcp.analysis.results import HEADLINE
 from rcp.arrays import KG_PER_T, Floats
 from rcp.calibration.model import Model, require_model
 from rcp.errors import SolveError, refuse
@@ -20,7 +21,6 @@ from rcp.study.library import ScenarioLike
 from rcp.study.scenario import BASELINE, TRANSFERS, Change, Limit
 from rcp.threads import single_threaded
 
-_TOTALS = ["area", "production", "nitrogen", "subsidy", "income"]
 _ENTRIES_AT_ONCE = 15_000  # activities × points; larger arrays leave the cache and measured half the speed
 _SOLVES_PER_BATCH = 32
 
@@ -96,7 +96,7 @@ class _Sweep:
     def batches(self) -> Iterator[pd.DataFrame]:
         shape = [len(axis.factors) for axis in self._axes]
         points, size = math.prod(shape), self._width * _SOLVES_PER_BATCH
-        columns = [*(f"{axis.name}_factor" for axis in self._axes), *_TOTALS, *ACCOUNTS]
+        columns = [*(f"{axis.name}_factor" for axis in self._axes), *HEADLINE, *ACCOUNTS]
         for start in range(0, points, size):
             positions = np.unravel_index(np.arange(start, min(points, start + size)), shape)
             factors = np.stack([axis.factors[at] for axis, at in zip(self._axes, positions, strict=True)])

@@ -59,8 +59,8 @@ def land(farms: Farms, solutions: Solutions) -> pd.DataFrame:
 
 
 def summary(cells: Cells, solutions: Solutions, currency: str) -> pd.DataFrame:
-    value = np.concatenate([cells.measure(solution).ravel() for solution in solutions.values()]) + 0.0
-    baseline = np.tile(cells.measure(solutions[BASELINE]).ravel(), len(solutions))
+    measured = {name: cells.measure(solution).ravel() for name, solution in solutions.items()}
+    value, baseline = np.concatenate(list(measured.values())) + 0.0, np.tile(measured[BASELINE], len(solutions))
     numbers = {"baseline": baseline, "value": value, "change_pct": percent_change(baseline, value)}
     return pd.DataFrame(cells.summary_keys(list(solutions), currency) | numbers, copy=False)
 

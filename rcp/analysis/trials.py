@@ -4,6 +4,7 @@ The economic optimum is n* = (w / p - alpha) / (2 beta). Its interval is Wald's,
 Student's t. Yields are read in t/ha; the coefficients are for kg/ha, as priors/nitrogen.csv wants them.
 """
 
+from collections.abc import Iterable
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -16,6 +17,7 @@ from rcp.display import notebook_html
 from rcp.errors import Findings, InputError, Problem, refuse, warn
 from rcp.reading.names import Names
 from rcp.reading.table import Column, read_table
+from rcp.study.activities import warn_of_yields_in_kg
 
 _PRICES = ("price_per_t", "nitrogen_price_per_kg")
 _COLUMNS = (
@@ -30,7 +32,6 @@ _COLUMNS = (
 )
 KEYS = ["crop", "system", "zone"]
 _COEFFICIENTS = ("gamma", "alpha", "beta")
-_HIGHEST_YIELD_T_HA = 300
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -47,6 +48,10 @@ class ResponseFit:
 
     def _repr_html_(self) -> str:
         return notebook_html(repr(self), self.refused, self.curves, "{:,.4g}")
+
+
+def curve_name(key: Iterable[object]) -> str:
+    return ", ".join(map(str, filter(None, key)))
 
 
 def fit_response(
@@ -68,7 +73,7 @@ def fit_response(
             frame[column] = price
     rows, refused = [], []
     for key, plots in frame.groupby(KEYS, sort=False):
-        label = ", ".join(map(str, filter(None, key))) or "the trial"
+        label = curve_name(key) or "the trial"
         try:
             rows.append({**dict(zip(KEYS, key, strict=True)), **_fit(plots, label, confidence)})
         except InputError as error:
@@ -109,13 +114,7 @@ def _read_trials(path: Path, crop: str | None) -> pd.DataFrame:
             findings.errors.append(Problem("is not a crop in this file", names.hint(crop), table.file, value=crop))
         table.frame = frame = frame[frame["crop"] == names.find(crop)]
     yields, column = table.numbers("yield_t_ha"), "yield_t_ha"
-    table.flag(
-        yields > _HIGHEST_YIELD_T_HA,
-        column,
-        "is a very high yield",
-        "Is it in kg? Divide by 1000.",
-        warning=True,
-    )
+    warn_of_yields_in_kg(table)
     table.flag(np.isnan(yields), column, "gives no yield, so the plot is left out", "", warning=True)
     if np.isnan(yields).all() and not findings.errors:
         findings.errors.append(Problem("has no plot with a yield", "Add a row for each plot.", table.file))

@@ -68,6 +68,7 @@ def uncertainty(
     plans = [make_plan(study, farms, one) for one in comparisons.scenarios.values()]
     experiment = Experiment(
         farms=farms,
+        blocks=[conditions.block for conditions in model._supply.conditions],
         beliefs=model._beliefs,
         start=model._parameters,
         plans=plans,
@@ -93,7 +94,8 @@ def uncertainty(
         count = f"{len(failures):,} of {draws:,} draws failed and are not in the ranges, which may narrow them."
         notes.append(f"{count} The first: {failures[0]['reason']}")
     policies = {name for name, one in comparisons.scenarios.items() if is_policy_alone(one.content())}
-    if unranked := [pair[0] for pair in comparisons.against.items() if not set(pair) <= policies]:
+    unranked = [name for name, other in comparisons.against.items() if not {name, other} <= policies]
+    if unranked:
         notes.append(
             f"The ratio for {listing(unranked)} is no efficiency, as prices, yields, costs or land change too."
         )
@@ -101,7 +103,7 @@ def uncertainty(
     return _summarise(
         experiment,
         outcomes,
-        policies,
+        unranked,
         study.currency,
         {
             **describe_inputs(study, comparisons.scenarios.values()),
@@ -131,8 +133,7 @@ def _check_options(draws: int, seed: int, jobs: int | None, scheduler: str | Non
 def _spreads(spread: float | Mapping[str, float]) -> dict[str, float]:
     spreads, names = dict.fromkeys(SOURCES, 1.0), Names.of(SOURCES)
     for typed, factor in (spread if isinstance(spread, Mapping) else dict.fromkeys(SOURCES, spread)).items():
-        if (source := names.find(typed)) is None:
-            raise refuse("is not an uncertain input", names.hint(typed), "--spread", typed)
+        source = names.require(typed, "an uncertain input", "--spread")
         if not 0 <= factor <= _WIDEST_SPREAD:
             raise refuse("is out of range", f"Give a factor from 0 to {_WIDEST_SPREAD}.", "--spread", str(factor))
         spreads[source] = float(factor)
@@ -140,15 +141,13 @@ def _spreads(spread: float | Mapping[str, float]) -> dict[str, float]:
 
 
 def _summarise(
-    experiment: Experiment, outcomes: list[Outcome], policies: set[str], currency: str, info: dict[str, object]
+    experiment: Experiment, outcomes: list[Outcome], unranked: list[str], currency: str, info: dict[str, object]
 ) -> Uncertainty:
     changes = np.stack([one.changes for one in outcomes])
     efficiencies = np.stack([one.efficiencies for one in outcomes])
     flat, against = changes.reshape(len(outcomes), -1), experiment.against
     # Higher is better only for a policy that costs something: for a tax, it means a greater loss to farmers.
-    rankable = (np.stack([one.costs for one in outcomes]) > 0) & np.array(
-        [set(pair) <= policies for pair in against.items()]
-    )
+    rankable = (np.stack([one.costs for one in outcomes]) > 0) & ~np.isin(list(against), unranked)
     keys = experiment.cells.summary_keys(experiment.reforms, currency)
 
     explained: dict[tuple[str, str], Floats] = {

@@ -38,10 +38,6 @@ class _Piece:
     own_price: Floats  # t_i t_j revenue_j where i and j are one crop
 
 
-def _transposed(matrices: Floats) -> Floats:
-    return matrices.transpose(0, 2, 1)
-
-
 class Posterior:
     def __init__(self, farms: Farms, blocks: list[Block], beliefs: Beliefs) -> None:
         self._farms, self._beliefs = farms, beliefs
@@ -63,7 +59,7 @@ class Posterior:
         """L L' for each zone. The search runs on L relative to the centre's own factor."""
         factors = self.zones.factors(parameters)
         whole = factors if self._root is None else self._root @ factors
-        return whole @ _transposed(whole)
+        return whole @ whole.mT
 
     def fitted(self, parameters: Floats) -> Fitted:
         return self._measure(self._projections(parameters))
@@ -76,7 +72,7 @@ class Posterior:
             count, lands, width = piece.land.shape
             bordered = np.zeros((count, width + lands, width + lands))
             bordered[:, :width, :width] = matrices[piece.entries]
-            bordered[:, width:, :width], bordered[:, :width, width:] = piece.land, _transposed(piece.land)
+            bordered[:, width:, :width], bordered[:, :width, width:] = piece.land, piece.land.mT
             diagonal(bordered)[:, width:] = ~piece.block.real_lands
             projections.append(np.linalg.inv(bordered)[:, :width, :width].copy())
         return projections
@@ -116,9 +112,9 @@ class Posterior:
                 weights += (piece.scale * weight[slots])[:, :, None] * (piece.scale * shock[slots])[:, None, :]
             sandwich = projection @ weights @ projection
             by_matrix -= sum_by(piece.entries, sandwich, by_matrix.size).reshape(by_matrix.shape)
-        by_matrix = by_matrix + _transposed(by_matrix)
+        by_matrix = by_matrix + by_matrix.mT
         if self._root is not None:
-            by_matrix = _transposed(self._root) @ by_matrix @ self._root
+            by_matrix = self._root.mT @ by_matrix @ self._root
 
         factors = self.zones.factors(parameters)
         # trace(L L') - ln det(L L') - K, summed entry by entry so that nothing large cancels.

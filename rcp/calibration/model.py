@@ -10,7 +10,7 @@ from rcp.calibration.beliefs import Beliefs, by_zone_and_crop, read_beliefs
 from rcp.calibration.hpd import Fitted, Posterior
 from rcp.calibration.search import find_mode
 from rcp.calibration.supply import Supply, build_supply
-from rcp.display import notebook_html
+from rcp.display import fixed, notebook_html
 from rcp.errors import listing, warn
 from rcp.farming.blocks import lay_out
 from rcp.farming.farms import Farms
@@ -82,7 +82,7 @@ def _out_of_reach(table: pd.DataFrame, has_responses: bool) -> tuple[str, ...]:
     if table["place"][table["place_level"] == "zone"].nunique() == 1:
         far = far.drop_duplicates(["crop", "prior"])
     cases = [
-        f"{crop}{'' if place == ALL else f' in {place}'} ({round(fitted, 2) + 0:.2f} against {prior:.2f})"
+        f"{crop}{'' if place == ALL else f' in {place}'} ({fixed(fitted)} against {prior:.2f})"
         for place, crop, prior, fitted in far[["place", "crop", "prior", "fitted"]].itertuples(index=False)
     ]
     if not cases:

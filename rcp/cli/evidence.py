@@ -81,7 +81,7 @@ def fit_response(
         save_figure(scatter.response_curves(fit), output.file("fit-response", "response_curves.png"))
     rows = [
         [
-            ", ".join(filter(None, (row[key] for key in trials.KEYS))),
+            trials.curve_name(row[key] for key in trials.KEYS),
             str(row["plots"]),
             *(f"{row[name]:.4g} ({row[f'{name}_se']:.2g})" for name in ("alpha", "beta")),
             *(fixed(row[f"optimum_{part}"]) for part in ("kg_ha", "low", "high")),

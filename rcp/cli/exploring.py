@@ -21,7 +21,7 @@ from rcp.cli.terminal import progress, say, show
 from rcp.display import TextTable, amount, fixed
 from rcp.errors import refuse, warn
 from rcp.reporting.csvfile import write_csv
-from rcp.reporting.loading import load_results
+from rcp.reporting.loading import load_run_info
 from rcp.reporting.output import Output, writing_to
 from rcp.reporting.saving import add_readables, add_run, add_uncertainty
 from rcp.study.scenario import Scenario, ScenarioFile, parse_scenario
@@ -82,14 +82,7 @@ def sweep(
         f"{len(rows)} of {points:,} points from {scenario.name}, with gains against {counterfactual or 'no subsidy'}"
     )
     header = [*(f"Factor on\n{name}" for name in vary), *money, "Nitrogen,\nt", "Efficiency"]
-    show(
-        TextTable(
-            title,
-            header,
-            rows,
-            0,
-        )
-    )
+    show(TextTable(title, header, rows, text_columns=0))
     part = f" (a random {len(sample):,} points)" if len(sample) < points else ""
     say(f"\nWrote {out / 'sweep.csv'} and {out / 'sweep.png'}{part}")
 
@@ -124,7 +117,7 @@ def _saved_scenarios(output: Output, inputs: dict[str, str]) -> list[Scenario]:
         return []
     return [
         parse_scenario(name, {key: record[key] for key in record.keys() & ScenarioFile.model_fields}, "run.json")
-        for name, record in load_results(output.folder).info["scenarios"].items()
+        for name, record in load_run_info(output.folder)["scenarios"].items()
     ]
 
 

@@ -10,17 +10,15 @@ from rcp.errors import InputError, Problem, counted, listing
 from rcp.farming.farms import Farms
 from rcp.simulation.budget import check_budget
 from rcp.simulation.plan import make_plan
-from rcp.study.folder import bundled_study, init_study, is_study
+from rcp.study.folder import bundled_study, default_study, init_study
 from rcp.study.scenario import describe
 from rcp.study.study import Study, load_study
 
 
 def open_study(folder: Path | None, priors: str | None) -> Study:
     """Load a study. The first line printed says which, even if it then proves faulty."""
-    if folder is None and is_study(Path.cwd()):
-        folder = Path.cwd()
-    bundled = folder is None or folder.resolve() == bundled_study()
-    which = "the bundled Iran study" if bundled or folder is None else str(folder.resolve())
+    folder = folder or default_study()
+    which = "the bundled Iran study" if folder.resolve() == bundled_study() else str(folder.resolve())
     say(f"Study: {which}{f', with the priors named {priors}' if priors else ''}", "bold")
     study = load_study(folder, priors=priors)
     say(f"{study!r}{f', base year {study.base_year}' if study.base_year else ''}")

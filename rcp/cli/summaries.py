@@ -132,7 +132,7 @@ def _share(value: float) -> str:
 
 def uncertainty_tables(ranges: Uncertainty) -> list[TextTable]:
     totals = national_totals(ranges.ranges)
-    totals = totals[totals["variable"].isin(["production", "nitrogen", "income"])]
+    totals = totals[totals["variable"].isin(views.MAPPED)]
     changes = [
         [*row[:2], *map(percent, row[2:5]), *map(_share, row[5:])]
         for row in totals[["scenario", "variable", "p05", "p50", "p95", "share_positive", "share_negative"]].to_numpy()

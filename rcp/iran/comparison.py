@@ -4,7 +4,7 @@ import pandas as pd
 
 from rcp.analysis.results import Results
 from rcp.display import TextTable, fixed
-from rcp.iran.replication import VARIABLES, scores
+from rcp.iran.replication import TOTALS, VARIABLES, scores
 
 _TITLES = ["nitrogen rate", "area", "production", "yield", "income per ha"]
 
@@ -42,9 +42,7 @@ def _side_by_side(title: str, cells: pd.DataFrame, keys: list[tuple[str, str, st
         own = [indexed[priors, *key] for priors in sets]
         signed = key[2] != "transfer_efficiency"
         numbers = [fixed(own[0]["paper"], 2, signed), *(fixed(one["ours"], decimals, signed) for one in own)]
-        name = (
-            {"nitrogen_rate": "nitrogen", "income_per_ha": "income"}.get(key[2], key[2]) if key[1] == "all" else key[2]
-        )
+        name = TOTALS.get(key[2], key[2]) if key[1] == "all" else key[2]
         rows.append([", ".join(part.replace("_", " ") for part in (key[0], key[1], name) if part != "all"), *numbers])
     return TextTable(title, ["", "Paper", *(f"Ours, {priors}" for priors in sets)], rows)
 

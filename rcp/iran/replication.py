@@ -19,7 +19,7 @@ _COUNTERPARTS = {"abol": "abol", "targ": "targ", "targ-cereals": "targ"}
 _EFFICIENCIES = {"baseline": "universal", "targ": "targeted", "targ-cereals": "targeted"}
 _TARGETED = {"targ": {"wheat", "maize", "rice"}, "targ-cereals": {"wheat", "barley", "maize", "rice"}}
 # In its total rows the paper gives totals, not rates.
-_TOTALS = {"nitrogen_rate": "nitrogen", "income_per_ha": "income"}
+TOTALS = {"nitrogen_rate": "nitrogen", "income_per_ha": "income"}
 _PRINTED_ZERO = 0.005
 
 
@@ -44,7 +44,7 @@ def compare(results: dict[str, Results]) -> pd.DataFrame:
             table = published.results(counterpart).rename(index={"total": "all"})
             for variable in VARIABLES:
                 for item, paper in zip(table.index, table[f"{variable}_pct"], strict=True):
-                    value = ours[scenario, item, _TOTALS.get(variable, variable) if item == "all" else variable]
+                    value = ours[scenario, item, TOTALS.get(variable, variable) if item == "all" else variable]
                     status = _status(priors, scenario, variable, item, levels[item])
                     rows.append((priors, scenario, levels[item], item, variable, status, paper, value))
         efficiency = own.efficiency.set_index("scenario")["transfer_efficiency"]

@@ -6,7 +6,7 @@ import unicodedata
 from collections import Counter
 from collections.abc import Iterable, Mapping
 
-from rcp.errors import listing
+from rcp.errors import listing, refuse
 from rcp.reading.text import tidy
 
 ASCII_DIGITS = str.maketrans("۰۱۲۳۴۵۶۷۸۹٠١٢٣٤٥٦٧٨٩０１２３４５６７８９", "0123456789" * 3)
@@ -34,7 +34,7 @@ class Names:
     @classmethod
     def of(cls, typed: Iterable[str]) -> "Names":
         """Take ids from use: among spellings of one name, the most frequent."""
-        counts = Counter(iter(typed))
+        counts = Counter(iter(typed))  # iter, or a dictionary would be taken for counts
         counts.pop("", None)
         best: dict[str, str] = {}
         for spelling in sorted(counts, key=lambda name: (-counts[name], name)):
@@ -43,6 +43,11 @@ class Names:
 
     def find(self, typed: str) -> str | None:
         return self._ids.get(name_key(typed))
+
+    def require(self, typed: str, what: str, place: str = "") -> str:
+        if (found := self.find(typed)) is None:
+            raise refuse(f"is not {what}", self.hint(typed), place, typed)
+        return found
 
     def closest(self, typed: str, cutoff: float = 0.6) -> str | None:
         candidates = list(self._ids)[:_MOST_CANDIDATES]

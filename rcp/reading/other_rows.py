@@ -15,7 +15,7 @@ _KINDS = {
     "name": re.compile(".+"),
 }
 _FOOTNOTE = re.compile(r"#|\*|(sources?|notes?|منبع|ماخذ|مأخذ) ?:", re.IGNORECASE)
-_UNIT = re.compile(r"\D*(m3)?\D*")
+_UNIT = re.compile(r"\D*(m3\D*)?")
 
 
 def drop_other_rows(grid: Grid, label: str, keys: list[int], numeric: list[int], findings: Findings) -> None:
@@ -29,13 +29,13 @@ def drop_other_rows(grid: Grid, label: str, keys: list[int], numeric: list[int],
             kinds[cell] = next((name for name, pattern in _KINDS.items() if pattern.fullmatch(text)), "")
         return kinds[cell]
 
-    dropped, doubtful, previous = _closing_remarks(grid), [], [""] * len(keys)
+    dropped, doubtful = _closing_remarks(grid), []
     alls: dict[int, list[int]] = {}
     for number, row in grid.rows.items():
         found = [kind(row[position]) if position < len(row) else "" for position in keys]
-        if found == previous and set(found) == {"name"} and row[-1] != "" and len(row) == len(grid.header) > 1:
+        if set(found) == {"name"} and row[-1] != "" and len(row) == len(grid.header) > 1:
             continue
-        previous, filled = found, [cell for cell in row if as_text(cell)]
+        filled = [cell for cell in row if as_text(cell)]
         if "total" in found or ("name" not in found and kind(filled[0]) == "total") or _is_footnote(filled, row, grid):
             dropped.add(number)
         elif "doubtful" in found:
@@ -60,7 +60,7 @@ def drop_other_rows(grid: Grid, label: str, keys: list[int], numeric: list[int],
 def _rows(grid: Grid, numbers: list[int], keys: list[int]) -> str:
     def named(number: int) -> str:
         row = grid.rows[number]
-        words = [as_text(row[at]) for at in keys if at < len(row)] if keys else []
+        words = [as_text(row[at]) for at in keys if at < len(row)]
         return f"row {number} ({(' '.join(filter(None, words)) or next(filter(None, map(as_text, row))))[:40]})"
 
     return listing(map(named, numbers), 5)

@@ -40,6 +40,7 @@ class Column:
     filled: bool = False
     other_titles: tuple[str, ...] = ()
     adds_up: bool = False
+    narrows: bool = False  # a key whose absence makes a line apply everywhere
 
     @property
     def numeric(self) -> bool:
@@ -162,10 +163,10 @@ def _locate_columns(
             findings.warnings.append(Problem("is not a known column", rename, label, grid.header_row, value=close))
     if problems:
         raise InputError(*problems)
-    unnamed = [one.name for one in columns if one.kind == "key" and not one.required and one.name not in positions]
+    unnamed = [one.name for one in columns if one.narrows and one.name not in positions]
     strays = [title for title in extra_names.ids if not _REMARKS.fullmatch(title)]
-    if unnamed and strays and any(one.name == "source" for one in columns):
-        # In a table of priors, a key under another title would make each line apply everywhere.
+    if unnamed and strays:
+        # Such a key under another title would make each line apply everywhere.
         remedy = f"If one says where a line applies, rename it: the other keys are {listing(unnamed)}."
         findings.warnings.append(Problem(f"columns not used: {listing(strays)}", remedy, label, grid.header_row))
     elif extra_names.ids:

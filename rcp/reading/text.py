@@ -1,6 +1,7 @@
 """Bytes to text, whatever Windows or a spreadsheet did to them."""
 
 import codecs
+import hashlib
 import json
 import re
 import tomllib
@@ -32,6 +33,11 @@ def read_bytes(path: Path, label: str, limit: int) -> bytes:
         return path.read_bytes()
     except OSError as error:
         raise refuse(f"cannot be read ({error.strerror})", "Check the path and the file.", label) from error
+
+
+def file_hash(path: Path) -> str:
+    with path.open("rb") as file:
+        return hashlib.file_digest(file, "sha256").hexdigest()
 
 
 def decode(data: bytes, label: str, findings: Findings) -> str:

@@ -11,6 +11,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
+from rcp.analysis.aggregate import labels
 from rcp.errors import listing, refuse
 
 _CELL_START, _FORMULA = r"(^|[;\t\r\n])", r"""(?='*[\s"]*[=+\-@＝＋－＠])"""
@@ -66,5 +67,5 @@ def read_csv(path: Path, texts: Sequence[str], numbers: Sequence[str]) -> pd.Dat
         raise refuse(f"lacks the columns {listing(missing, 12)}", RUN_AGAIN, str(path))
     for name in texts:
         codes, members = table[name].factorize()
-        table[name] = pd.array([*(_GUARDED.sub(r"\1", one) for one in members), ""], dtype="str").take(codes)
+        table[name] = labels([*(_GUARDED.sub(r"\1", one) for one in members), ""], codes)
     return table

@@ -8,12 +8,12 @@ from pydantic import BaseModel, ConfigDict, ValidationError
 
 from rcp.analysis.aggregate import VARIABLES
 from rcp.analysis.provenance import RESULTS_FORMAT
-from rcp.analysis.results import Results, Uncertainty
+from rcp.analysis.results import Results, Uncertainty, scenario_records
 from rcp.errors import Findings, listing, refuse, warn
-from rcp.reading.text import read_json
+from rcp.reading.text import file_hash, read_json
 from rcp.reporting.csvfile import RUN_AGAIN, read_csv
 from rcp.reporting.layout import RUN_TABLES, UNCERTAINTY_TABLES, Layout
-from rcp.reporting.output import STAGING, file_hash, read_manifest, writing_to
+from rcp.reporting.output import STAGING, read_manifest, writing_to
 from rcp.study.boundaries import read_shapes
 from rcp.study.schema import ALL
 
@@ -62,9 +62,8 @@ def load_results(folder: str | Path = "results") -> Results:
     if (folder / STAGING / "journal.json").exists():
         with writing_to(folder):
             pass  # opening the folder for writing undoes a swap that was cut short
-    if not (folder / "run.json").is_file():
-        raise refuse("holds no results (run.json is missing)", "Give the folder that `rcp run` wrote.", str(folder))
-    info, tables = _read(folder, "run", _RunKeys, RUN_TABLES)
+    info = load_run_info(folder)
+    tables = _read_tables(folder, info.pop("rows"), RUN_TABLES)
     shapes = None
     if info["has_boundaries"]:
         shapes = read_shapes(folder / SHAPES_FILE, str(folder / SHAPES_FILE), Findings())
@@ -73,16 +72,20 @@ def load_results(folder: str | Path = "results") -> Results:
     return Results(**tables, info=info, _shapes=shapes)
 
 
+def load_run_info(folder: Path) -> dict[str, Any]:
+    if not (folder / "run.json").is_file():
+        raise refuse("holds no results (run.json is missing)", "Give the folder that `rcp run` wrote.", str(folder))
+    return _read_info(folder / "run.json", _RunKeys)
+
+
 def load_uncertainty(folder: Path) -> Uncertainty:
-    info, tables = _read(folder, "uncertainty", _UncertaintyKeys, UNCERTAINTY_TABLES)
+    info = _read_info(folder / "uncertainty.json", _UncertaintyKeys)
+    tables = _read_tables(folder, info.pop("rows"), UNCERTAINTY_TABLES)
     info["notes"] += _edits(folder, "uncertainty")
     return Uncertainty(**tables, info=info)
 
 
-def _read(
-    folder: Path, owner: str, keys: type[_Keys], layouts: dict[str, Layout]
-) -> tuple[dict[str, Any], dict[str, pd.DataFrame]]:
-    path = folder / f"{owner}.json"
+def _read_info(path: Path, keys: type[_Keys]) -> dict[str, Any]:
     info = read_json(path, str(path), Findings())
     if isinstance(info, dict) and info.get("format") != RESULTS_FORMAT:
         message = f"has format {info.get('format')}, and this rcp reads format {RESULTS_FORMAT}"
@@ -92,19 +95,23 @@ def _read(
     except ValidationError as error:
         faults = listing(".".join(map(str, one["loc"])) or "the top" for one in error.errors())
         raise refuse(f"is not as rcp wrote it, at {faults}", RUN_AGAIN, str(path)) from error
-    rows, tables = info.pop("rows"), {}
+    return dict(info)
+
+
+def _read_tables(folder: Path, rows: dict[str, int], layouts: dict[str, Layout]) -> dict[str, pd.DataFrame]:
+    tables = {}
     for name, layout in layouts.items():
         if name in rows or not layout.optional:
             file = folder / f"{name}.csv"
             table = tables[layout.attribute] = read_csv(file, layout.texts.split(), layout.numbers.split())
             if len(table) != rows.get(name):
                 raise refuse(f"has {len(table):,} rows, not the {rows.get(name, 0):,} written", RUN_AGAIN, str(file))
-    return info, tables
+    return tables
 
 
 def _check_keys(folder: Path, info: dict[str, Any], tables: dict[str, pd.DataFrame]) -> None:
     """The tables refer to each other by name, so a name edited in one would leave holes in the report."""
-    regions, crops, scenarios = tables["regions"], tables["crops"], {*info["scenarios"], *info["solved_for_comparison"]}
+    regions, crops, scenarios = tables["regions"], tables["crops"], set(scenario_records(info))
     allowed = {
         "scenario": scenarios,
         "counterfactual": scenarios,

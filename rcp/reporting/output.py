@@ -4,7 +4,6 @@ manifest.json lists our files, each with its hash and the command that owns it. 
 staging folder and then swapped in. A journal makes the swap reversible, even after the process is killed.
 """
 
-import hashlib
 import json
 import re
 import shutil
@@ -18,6 +17,7 @@ from filelock import FileLock, Timeout
 
 from rcp.analysis.provenance import conflict
 from rcp.errors import listing, refuse, warn
+from rcp.reading.text import file_hash
 
 MANIFEST = "manifest.json"
 STAGING = ".rcp-unfinished"
@@ -27,11 +27,6 @@ _OUR_NAMES = re.compile(r"(figures/)?\w[\w.-]*")
 def write_json(path: Path, content: Any, indent: int | None = 2) -> None:
     text = json.dumps(content, indent=indent, ensure_ascii=False, default=lambda number: number.item())
     path.write_text(text + "\n", encoding="utf-8", newline="")
-
-
-def file_hash(path: Path) -> str:
-    with path.open("rb") as file:
-        return hashlib.file_digest(file, "sha256").hexdigest()
 
 
 def read_manifest(folder: Path) -> dict[str, dict[str, Any]]:

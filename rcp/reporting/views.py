@@ -5,11 +5,13 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from rcp.analysis.results import Results
+from rcp.analysis.results import Results, scenario_records
 from rcp.arrays import ratio
 from rcp.reporting.wording import crop_names
 from rcp.study.scenario import BASELINE, is_policy_alone
 
+MAPPED = ("income", "nitrogen", "production")
+NO_CHANGE_PCT = 1e-7
 _MARKS = {
     "*": "Prices, yields, costs or land change too, so the ratio does not measure a subsidy's efficiency.",
     "†": "This costs less than its counterfactual: the ratio is farmers' loss per unit saved, and lower is better.",
@@ -54,7 +56,7 @@ def transfers(results: Results) -> pd.DataFrame:
 
     `pure`: policy alone explains the gain. `splits`: the cost is all either income or deadweight loss.
     """
-    table, records = results.efficiency, results.info["scenarios"] | results.info["solved_for_comparison"]
+    table, records = results.efficiency, scenario_records(results.info)
     pairs = [(records[one], records[other]) for one, other in table[["scenario", "counterfactual"]].to_numpy()]
     table = table.assign(
         cost=table["taxpayer_cost"] + table["consumer_cost"],

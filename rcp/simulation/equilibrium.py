@@ -14,6 +14,7 @@ import numpy as np
 from rcp.arrays import Floats, ratio, sum_by
 from rcp.calibration.supply import Supply
 from rcp.errors import SolveError, listing
+from rcp.farming.blocks import diagonal
 from rcp.farming.terms import Terms
 from rcp.simulation.newton import Box, Point, minimise
 from rcp.simulation.plan import RESOURCES, Caps, Plan, resource_use
@@ -101,7 +102,7 @@ class Equilibrium:
         rows = self._charge_rows * (self._regional_charge > 0)[:, :, None]
         if rows.any():
             own = rows[:, :, -2:] * (self._regional_charge > 0)[:, None, :]
-            scale = np.sqrt(ratio(1, np.abs(np.einsum("rii->ri", own)), 0))[:, :, None]
+            scale = np.sqrt(ratio(1, np.abs(diagonal(own)), 0))[:, :, None]
             inverse = np.linalg.pinv(own * scale * scale.transpose(0, 2, 1), rcond=1e-10, hermitian=True)
             hessian = hessian - np.tensordot(rows * scale, inverse @ (rows * scale), axes=([0, 1], [0, 1]))
         if demand := self._demand:

@@ -4,6 +4,7 @@ import numpy as np
 import pandas as pd
 
 from rcp import limits
+from rcp.arrays import Bools
 from rcp.errors import Problem
 from rcp.reading.grid import as_text
 from rcp.reading.numbers import DASHES
@@ -66,13 +67,18 @@ def _enforce_size(table: Table) -> None:
     limits.enforce(entries, limits.MATRIX_ENTRIES, what, remedy, table.file)
 
 
+def warn_of_yields_in_kg(table: Table, among: Bools | bool = True) -> None:
+    high = among & (table.numbers("yield_t_ha") > _HIGHEST_YIELD_T_HA)
+    table.flag(high, "yield_t_ha", "is a very high yield", "Is it in kg? Divide by 1000.", warning=True)
+
+
 def _warn_of_unit_slips(table: Table) -> None:
     yields, prices, costs = (table.numbers(name) for name in ("yield_t_ha", "price_per_t", "cost_per_ha"))
     revenue, subsidy = yields * prices, table.numbers("subsidy_per_kg")
     nitrogen, nitrogen_price = table.numbers("nitrogen_kg_ha"), table.numbers("nitrogen_price_per_kg")
     plausible_yield = yields <= _HIGHEST_YIELD_T_HA
+    warn_of_yields_in_kg(table, table.sound())
     slips = [
-        (yields > _HIGHEST_YIELD_T_HA, "yield_t_ha", "is a very high yield", "Is it in kg? Divide by 1000."),
         (
             costs > 50 * revenue,
             "price_per_t",

@@ -1,6 +1,5 @@
 """Find a study's files, and remember what was read."""
 
-import hashlib
 import shutil
 from collections.abc import Sequence
 from pathlib import Path
@@ -9,7 +8,7 @@ from rcp.errors import Findings, InputError, Problem, listing, refuse
 from rcp.reading.names import Names
 from rcp.reading.settings import S, validate
 from rcp.reading.table import Column, Table, read_table
-from rcp.reading.text import read_toml
+from rcp.reading.text import file_hash, read_toml
 
 PARTS = ("regions", "priors", "scenarios")
 _PACKAGE = Path(__file__).resolve().parents[1]
@@ -25,6 +24,10 @@ def bundled_study() -> Path:
 def is_study(folder: Path) -> bool:
     # Half a study counts, so that a misplaced file is an error and not a run of Iran.
     return (folder / "regions").is_dir() or (folder / "priors").is_dir()
+
+
+def default_study() -> Path:
+    return Path.cwd() if is_study(Path.cwd()) else bundled_study()
 
 
 def init_study(folder: str | Path, *, template: bool = False) -> Path:
@@ -69,9 +72,7 @@ class StudyFolder:
 
     def _find_prior_set(self, typed: str) -> str:
         sets = Names.of(entry.parent.name for entry in self.root.glob("priors/*/*"))
-        if found := sets.find(typed):
-            return found
-        raise refuse("is not a set of priors in this study", sets.hint(typed), "--priors", typed)
+        return sets.require(typed, "a set of priors in this study", "--priors")
 
     def _directories(self, part: str) -> list[Path]:
         named = [self.root / part / self.prior_set] if part == "priors" and self.prior_set else []
@@ -95,8 +96,7 @@ class StudyFolder:
         return files[-1] if files else None
 
     def record(self, path: Path) -> None:
-        with path.open("rb") as file:
-            self.hashes[self.label(path)] = hashlib.file_digest(file, "sha256").hexdigest()
+        self.hashes[self.label(path)] = file_hash(path)
 
     def has_table(self, part: str, stem: str) -> bool:
         return self.locate(part, stem, _TABLE_ENDINGS) is not None

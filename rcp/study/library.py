@@ -90,9 +90,7 @@ class Library:
         beside = {} if path is None else _scenario_files(path.parent)
         files = self._files | {name: file for name, file in beside.items() if file != path}
         names = Names.of([BASELINE, *files])
-        name = typed if typed in files else names.find(typed)
-        if name is None:
-            raise refuse("is not a scenario", names.hint(typed), f"{label}, extends", typed)
+        name = typed if typed in files else names.require(typed, "a scenario", f"{label}, extends")
         return self._from_file(files[name], findings, chain) if name in files else _BASELINE
 
     def _complete(

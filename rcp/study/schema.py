@@ -50,24 +50,24 @@ MARKETS = (
 )
 ELASTICITIES = (
     Column("crop", "key", required=True),
-    Column("zone", "key"),
+    Column("zone", "key", narrows=True),
     Column("mean", "positive", filled=True),
     Column("sd", "positive", filled=True),
     Column("source", "text"),
 )
 RENTS = (
-    Column("system", "key"),
-    Column("zone", "key"),
-    Column("region", "key"),
+    Column("system", "key", narrows=True),
+    Column("zone", "key", narrows=True),
+    Column("region", "key", narrows=True),
     Column("mean", "not negative", filled=True),
     Column("sd", "not negative"),
     Column("source", "text"),
 )
 NITROGEN = (
     Column("crop", "key", required=True),
-    Column("system", "key"),
-    Column("zone", "key"),
-    Column("region", "key"),
+    Column("system", "key", narrows=True),
+    Column("zone", "key", narrows=True),
+    Column("region", "key", narrows=True),
     Column("alpha", "number"),
     Column("beta", "negative"),
     Column("demand_elasticity", "not positive"),

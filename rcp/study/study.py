@@ -12,7 +12,7 @@ from rcp.study import schema
 from rcp.study.activities import check_activities
 from rcp.study.boundaries import Shapes, mismatches, read_shapes
 from rcp.study.catalogue import Catalogue, build_catalogue
-from rcp.study.folder import StudyFolder, bundled_study, is_study
+from rcp.study.folder import StudyFolder, default_study
 from rcp.study.library import Library
 from rcp.study.markets import resolve_markets
 from rcp.study.nitrogen import complete_curves
@@ -65,9 +65,7 @@ def load_study(path: str | Path | None = None, *, priors: str | None = None) -> 
 
     `priors` names a set in priors/. Raises InputError with every problem found.
     """
-    if path is None:
-        path = Path.cwd() if is_study(Path.cwd()) else bundled_study()
-    study = _read(StudyFolder(Path(path), priors, Findings()))
+    study = _read(StudyFolder(default_study() if path is None else Path(path), priors, Findings()))
     warn(study.warnings)
     return study
 

@@ -7,6 +7,8 @@ from matplotlib import colormaps
 from matplotlib.colors import ListedColormap, to_hex
 from numpy.typing import ArrayLike
 
+from rcp.reporting.views import NO_CHANGE_PCT
+
 # The darkest ends are left off so that black labels stay legible; an odd count puts zero on the middle.
 DIVERGING = ListedColormap(colormaps["PuOr"](np.linspace(0.1, 0.9, 255)))
 FALL, RISE, INK, MUTED = "#d9821e", "#6f5fa3", "#24405c", "#66707a"
@@ -22,7 +24,7 @@ def nice_ceiling(value: float) -> float:
 def scale_limit(changes: ArrayLike) -> float:
     """The scale runs from minus this to plus this. An outlier goes off the end rather than pale the rest."""
     sizes = np.abs(np.asarray(changes, dtype=float)).ravel()
-    sizes = sizes[sizes > 1e-7]
+    sizes = sizes[sizes > NO_CHANGE_PCT]
     if not len(sizes):
         return 1.0
     return nice_ceiling(min(sizes.max(), 2 * np.quantile(sizes, 0.9, method="lower")))

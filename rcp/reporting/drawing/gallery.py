@@ -7,8 +7,7 @@ from matplotlib.figure import Figure
 
 from rcp.analysis.results import Results, Uncertainty, reforms
 from rcp.reporting.drawing import charts, maps
-
-MAPPED = ("income", "nitrogen", "production")
+from rcp.reporting.views import MAPPED
 
 
 def all_figures(results: Results, uncertainty: Uncertainty | None) -> Iterator[tuple[str, Figure]]:

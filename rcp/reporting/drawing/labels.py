@@ -44,7 +44,8 @@ def place_labels(outlines: Any, names: Mapping[str, str], size: float, values: M
         wraps = [textwrap.wrap(name, width, break_long_words=False) for width in (16, 11, 8)]
         options = [[*lines, *filter(None, [values.get(region)])] for lines in wraps]
         heart = shapely.get_point(shapely.maximum_inscribed_circle(shape, 1.0), 0)
-        fits = [_inside(region, shape, heart, lines, size, placed) for lines in options]
+        taken = _taken(placed)
+        fits = [_inside(region, shape, heart, lines, size, taken) for lines in options]
         share, label = max(fits, key=lambda fit: fit[0] - 0.03 * len(fit[1].lines))
         if share >= _LEAST_INSIDE:
             placed.append(label)
@@ -76,14 +77,12 @@ def _taken(placed: list[Label]) -> Any:
     return taken
 
 
-def _inside(
-    region: str, shape: Any, heart: Any, lines: list[str], size: float, placed: list[Label]
-) -> tuple[float, Label]:
+def _inside(region: str, shape: Any, heart: Any, lines: list[str], size: float, taken: Any) -> tuple[float, Label]:
     """The best place near the shape's heart, after the share of the label that lies within the shape."""
     offsets = size * np.mgrid[-2:2.1:0.5, -2:2.1:0.5].reshape(2, -1).T
     boxes = _boxes(offsets + np.array([heart.x, heart.y]), lines, size)
     inside = shapely.area(shapely.intersection(boxes, shape)) / shapely.area(boxes)
-    inside[shapely.intersects(_taken(placed), boxes)] = 0
+    inside[shapely.intersects(taken, boxes)] = 0
     best = np.argmax(inside - 0.005 * np.hypot(*offsets.T) / size)
     return inside[best], Label(region, lines, boxes[best])
 

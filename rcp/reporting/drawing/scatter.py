@@ -12,7 +12,7 @@ from matplotlib.colors import ListedColormap
 from matplotlib.figure import Figure
 
 from rcp.analysis.backcast import Backcast
-from rcp.analysis.trials import KEYS, ResponseFit
+from rcp.analysis.trials import KEYS, ResponseFit, curve_name
 from rcp.arrays import KG_PER_T
 from rcp.display import fixed, magnitude
 from rcp.errors import warn
@@ -102,7 +102,7 @@ def response_curves(fit: ResponseFit) -> Figure:
     for position, (key, plots) in enumerate(groups, 1):
         ax, rates = figure.add_subplot(rows, columns, position), plots["nitrogen_kg_ha"]
         ax.scatter(rates, plots["yield_t_ha"], s=12, color=MUTED, linewidths=0)
-        title, reach = ", ".join(map(str, filter(None, key))) or "All plots", max(1, rates.max())
+        title, reach = curve_name(key) or "All plots", max(1, rates.max())
         if curve := curves.get(key):
             tried = np.linspace(rates.min(), rates.max(), 60)
             ax.plot(

@@ -7,14 +7,13 @@ from typing import Any
 
 import pandas as pd
 
-from rcp.analysis.results import Results
+from rcp.analysis.results import Results, scenario_records
 from rcp.display import amount, fixed, percent
 from rcp.errors import listing
-from rcp.reporting.views import transfers
+from rcp.reporting.views import NO_CHANGE_PCT, transfers
 from rcp.reporting.wording import crop_names, isolated, region_names
 from rcp.study.scenario import BASELINE
 
-NO_CHANGE_PCT = 1e-7
 _IMPORTS_NAMED = 4
 _NOTABLE_SHARE = 0.01
 
@@ -46,21 +45,16 @@ class Answer:
         self._transfers = {row["scenario"]: row for row in transfers(results).to_dict("records")}
 
     def paragraphs(self) -> list[Paragraph]:
-        found = []
-        for name, record in self._results.info["scenarios"].items():
-            sentences = [self._baseline(), self._efficiency(name), self._baseline_with_markets()]
-            if name != BASELINE:
-                parts = [
-                    self._cost,
-                    self._effects,
-                    self._efficiency,
-                    self._losers,
-                    self._markets,
-                    self._limits,
-                ]
-                sentences = [part(name) for part in parts]
-            found.append(Paragraph(name, record.get("description", ""), " ".join(filter(None, sentences))))
-        return found
+        return [
+            Paragraph(name, record.get("description", ""), " ".join(filter(None, self._sentences(name))))
+            for name, record in self._results.info["scenarios"].items()
+        ]
+
+    def _sentences(self, name: str) -> list[str]:
+        if name == BASELINE:
+            return [self._baseline(), self._efficiency(name), self._baseline_with_markets()]
+        parts = self._cost, self._effects, self._efficiency, self._losers, self._markets, self._limits
+        return [part(name) for part in parts]
 
     def _money(self, value: float) -> str:
         return amount(abs(value), self._currency)
@@ -120,7 +114,7 @@ class Answer:
         return f", which leaves out the {self._money(gain)} that traders {'gain' if gain > 0 else 'lose'}"
 
     def _counterfactual(self, name: str) -> str:
-        record = (self._results.info["scenarios"] | self._results.info["solved_for_comparison"])[name]
+        record = scenario_records(self._results.info)[name]
         abolitions = [[{"what": "subsidy", way: 0}] for way in ("set", "scale")]
         return "no subsidy at all" if record.get("change") in abolitions else isolated(name)
 

@@ -6,8 +6,8 @@ from typing import Any
 from jinja2 import Environment, FileSystemLoader, StrictUndefined
 
 from rcp import display
-from rcp.analysis.results import Results, Uncertainty, reforms
-from rcp.errors import listing, warn
+from rcp.analysis.results import Results, Uncertainty, reforms, scenario_records
+from rcp.errors import counted, listing, warn
 from rcp.reporting import views
 from rcp.reporting.page import sections
 from rcp.reporting.page.answer import Answer
@@ -26,10 +26,9 @@ def render(results: Results, uncertainty: Uncertainty | None = None) -> str:
         lstrip_blocks=True,
     )
     filters: dict[str, Any] = {"fixed": display.fixed, "percent": display.percent, "amount": display.amount}
-    environment.filters.update(filters, name=isolated, listing=listing)
+    environment.filters.update(filters, name=isolated, listing=listing, counted=counted)
     info, values = results.info, results.national("value")
     transfers = views.transfers(results)
-    records = info["scenarios"] | info["solved_for_comparison"]
     page = environment.get_template("report.html").render(
         info=info,
         study=info["study"],
@@ -57,7 +56,7 @@ def render(results: Results, uncertainty: Uncertainty | None = None) -> str:
         ranges=sections.ranges(results, uncertainty),
         elasticities=sections.elasticities(results),
         responses=None if results.responses is None else results.responses.to_dict("records"),
-        definitions={name: describe(record) for name, record in records.items()},
+        definitions={name: describe(record) for name, record in scenario_records(info).items()},
     )
     if len(page.encode()) > _LARGEST_BYTES:
         warn(["The report is over 5 MB. Run fewer scenarios at a time for a lighter one."])

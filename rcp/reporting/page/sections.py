@@ -9,13 +9,11 @@ from rcp.analysis.results import Results, Uncertainty, national_totals, reforms
 from rcp.errors import listing, warn
 from rcp.reporting import views
 from rcp.reporting.drawing.colours import colour, nice_ceiling, scale_limit
-from rcp.reporting.page.answer import NO_CHANGE_PCT
 from rcp.reporting.wording import TITLES, crop_names, region_names
 from rcp.study.boundaries import mismatches
 from rcp.study.scenario import BASELINE
 
 Section = dict[str, Any]
-_MAPPED = ("income", "nitrogen", "production")
 _MOST_MAPPED_SHAPES = 20_000
 _MOST_LIMITS = 60
 
@@ -52,7 +50,7 @@ def _bars(results: Results, changes: pd.DataFrame) -> Section:
 def geography(results: Results) -> Section:
     """Maps of each variable that the study has, or bars and the reason why."""
     shapes, names, atlas = results._shapes, region_names(results), None
-    tables = {variable: results.by_region(variable)[reforms(results)] for variable in _MAPPED}
+    tables = {variable: results.by_region(variable)[reforms(results)] for variable in views.MAPPED}
     tables = {variable: table for variable, table in tables.items() if table.notna().any(axis=None)}
     notes = ["The study has no boundaries, so bars stand in for maps."]
     if shapes and tables:
@@ -96,8 +94,8 @@ def winners(results: Results) -> Section:
         {
             "scenario": name,
             "gini": views.gini(per_ha[name], area[name]),
-            "gain": None if name == BASELINE else int((changes[name] > NO_CHANGE_PCT).sum()),
-            "lose": None if name == BASELINE else int((changes[name] < -NO_CHANGE_PCT).sum()),
+            "gain": None if name == BASELINE else int((changes[name] > views.NO_CHANGE_PCT).sum()),
+            "lose": None if name == BASELINE else int((changes[name] < -views.NO_CHANGE_PCT).sum()),
         }
         for name in results.scenarios
     ]
@@ -136,7 +134,7 @@ def ranges(results: Results, uncertainty: Uncertainty | None) -> Section | None:
     if uncertainty is None:
         return None
     totals, point = national_totals(uncertainty.ranges), results.national()
-    totals = totals[totals["scenario"].isin(results.scenarios) & totals["variable"].isin(_MAPPED)].dropna()
+    totals = totals[totals["scenario"].isin(results.scenarios) & totals["variable"].isin(views.MAPPED)].dropna()
     if totals.empty:
         return None
     pairs = ["scenario", "counterfactual"]
