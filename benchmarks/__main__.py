@@ -4,18 +4,20 @@ import os
 import platform
 import sys
 import tempfile
+from collections.abc import Iterator
 from pathlib import Path
 
 from benchmarks.commands import everyday, scale
+from benchmarks.measure import Figure
 
 
-def solvers(folder):
+def solvers(folder: Path) -> Iterator[Figure]:
     from benchmarks.solvers import solvers as measure  # heavy, so only after the commands have been weighed
 
     return measure(folder)
 
 
-def main():
+def main() -> None:
     parts = {part.__name__: part for part in (everyday, scale, solvers)}
     wanted = sys.argv[1:] or list(parts)
     if not set(wanted) <= set(parts):

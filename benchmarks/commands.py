@@ -5,13 +5,15 @@ A child's peak memory starts from its parent's, so nothing heavy is imported or 
 
 import subprocess
 import sys
+from collections.abc import Iterator
+from pathlib import Path
 
 from benchmarks.measure import Figure, process
 
 RCP = ("-m", "rcp")
 
 
-def everyday(folder):
+def everyday(folder: Path) -> Iterator[Figure]:
     imports, _ = process("-c", "import pandas, scipy.optimize", folder=folder, repeats=7)
     plain, memory = process(*RCP, "run", "--no-report", folder=folder, repeats=7)
     whole, _ = process(*RCP, "run", folder=folder, repeats=3)
@@ -26,7 +28,7 @@ def everyday(folder):
     yield Figure("Memory of a sweep of 1,000,000 points, against 20,000", detail, long / short, "×", 1.2)
 
 
-def _run_synthetic(folder, regions, presence, repeats):
+def _run_synthetic(folder: Path, regions: int, presence: float, repeats: int) -> tuple[float, ...]:
     study = folder / f"study-{regions}"
     code = (
         "import sys; from benchmarks.synthetic import *; "
@@ -36,7 +38,7 @@ def _run_synthetic(folder, regions, presence, repeats):
     return process(*RCP, "run", "abol", "--no-report", folder=study, repeats=repeats)
 
 
-def scale(folder):
+def scale(folder: Path) -> Iterator[Figure]:
     (small, small_memory), (large, large_memory) = (_run_synthetic(folder, count, 0.46, 3) for count in (310, 3100))
     yield Figure("3,100 regions against 310: time", f"{large:.1f} s against {small:.1f} s", large / small, "×", 12)
     detail = f"{large_memory:.0f} MB against {small_memory:.0f} MB"

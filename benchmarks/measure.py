@@ -5,7 +5,9 @@ import statistics
 import subprocess
 import sys
 import time
+from collections.abc import Callable
 from dataclasses import dataclass
+from pathlib import Path
 
 
 @dataclass(frozen=True)
@@ -18,16 +20,16 @@ class Figure:
     at_least: float | None = None
 
     @property
-    def met(self):
+    def met(self) -> bool:
         return self.value <= self.at_most if self.at_least is None else self.value >= self.at_least
 
-    def row(self):
+    def row(self) -> str:
         target = f"≤ {self.at_most:g}" if self.at_least is None else f"≥ {self.at_least:g}"
         value = f"{self.value:,.0f}" if self.value >= 100 else f"{self.value:.3g}"
         return f"| {self.what} | {value}{self.unit} | {target}{self.unit}{' MISSED' * (not self.met)} | {self.detail} |"
 
 
-def seconds(work, repeats=5):
+def seconds(work: Callable[[], object], repeats: int = 5) -> float:
     """The median, after one call to warm up."""
     work()
     times = []
@@ -38,7 +40,7 @@ def seconds(work, repeats=5):
     return statistics.median(times)
 
 
-def process(*arguments, folder, repeats=1):
+def process(*arguments: object, folder: Path, repeats: int = 1) -> tuple[float, ...]:
     """Median wall seconds and peak megabytes of a fresh Python process."""
     runs = []
     for _ in range(repeats):

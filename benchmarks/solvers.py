@@ -1,11 +1,16 @@
 """The solver in use, against general-purpose ones on the same Iranian problems."""
 
+from collections.abc import Iterator
+from pathlib import Path
+
 import numpy as np
 import osqp
 from scipy import sparse
 
 import rcp
 from benchmarks.measure import Figure, seconds
+from rcp.arrays import Floats
+from rcp.calibration.supply import Supply
 from rcp.farming.hectare import best_hectare
 from rcp.farming.terms import base_terms
 from rcp.simulation import reference
@@ -17,7 +22,7 @@ from rcp.study.folder import bundled_study
 class WarmOsqp:
     """All regions as one scaled programme, factored once. Each solve starts from the one before."""
 
-    def __init__(self, supply):
+    def __init__(self, supply: Supply) -> None:
         farms = self.farms = supply.farms
         programmes = sorted(supply.programmes(), key=lambda one: one.region)
         quadratic = sparse.block_diag([one.quadratic for one in programmes], "csc")
@@ -41,16 +46,16 @@ class WarmOsqp:
             verbose=False,
         )
 
-    def areas(self, margin_change):
+    def areas(self, margin_change: Floats) -> Floats:
         self.solver.update(q=-(margin_change + self.rent) * self.unit / self.money)
         return self.farms.area + self.unit * self.solver.solve(raise_error=True).x
 
 
-def _gap(one, other):
+def _gap(one: Floats, other: Floats) -> float:
     return float(np.abs(one / other - 1).max())
 
 
-def solvers(_folder):
+def solvers(_folder: Path) -> Iterator[Figure]:
     study = rcp.load_study(bundled_study())
     model = rcp.calibrate(study)
     supply, farms = model._supply, model._supply.farms

@@ -1,14 +1,16 @@
 """Random but plausible studies of any size."""
 
+from collections.abc import Sequence
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
 
+Files = dict[str, pd.DataFrame | str | bytes]
 ABOL = '[[change]]\nwhat = "subsidy"\nset = 0\n'
 
 
-def write_files(folder, files):
+def write_files(folder: str | Path, files: Files) -> Path:
     """`files` maps a path in the study to a DataFrame, text or bytes."""
     for name, content in files.items():
         path = Path(folder) / name
@@ -19,14 +21,21 @@ def write_files(folder, files):
     return Path(folder)
 
 
-def random_study(seed, regions=6, crops=4, zones=2, presence=0.7, systems=("irrigated", "rainfed")):
+def random_study(
+    seed: int,
+    regions: int = 6,
+    crops: int = 4,
+    zones: int = 2,
+    presence: float = 0.7,
+    systems: Sequence[str] = ("irrigated", "rainfed"),
+) -> Files:
     """The files of a study in which each region has about `presence` of the crop-system pairs."""
     random = np.random.default_rng(seed)
     grown = random.random((regions, crops, len(systems))) < presence
     grown[np.arange(regions), random.integers(crops, size=regions), 0] = True
     region, crop, system = np.nonzero(grown)
 
-    def noise(sd):
+    def noise(sd: float) -> np.ndarray:
         return np.exp(sd * random.standard_normal(len(region)))
 
     yields, revenue = random.uniform(1, 30, crops), random.uniform(800, 4000, crops)

@@ -9,7 +9,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from benchmarks.synthetic import write_files
+from benchmarks.synthetic import Files, write_files
 
 HA_PER_ACRE = 0.40468564224
 T_PER_LB = 0.00045359237
@@ -19,7 +19,7 @@ LB_PER_PRICE_UNIT = LB_PER_YIELD_UNIT | {"rice": 100}
 ELASTICITIES = "crop,mean,sd,source\n,0.5,0.25,assumed\n"
 
 
-def us_study(data, year):
+def us_study(data: str | Path, year: int) -> Files:
     states = pd.read_csv(Path(data) / "us_states_2003_2007.csv").query("year == @year and acres > 0")
     rows = states.merge(pd.read_csv(Path(data) / "us_prices_costs_2003_2007.csv"), on=["year", "crop"])
     activities = pd.DataFrame(
