@@ -1,10 +1,12 @@
 """The report, the figures and the workbook."""
 
+import base64
 import csv
 import html
 import json
 import re
 import shutil
+from pathlib import Path
 
 import numpy as np
 import openpyxl
@@ -13,6 +15,7 @@ import pytest
 import shapely
 from matplotlib.colors import to_hex
 from matplotlib.figure import Figure
+from matplotlib.font_manager import FontProperties, findfont
 
 import rcp
 from benchmarks.synthetic import random_study
@@ -219,6 +222,25 @@ def browser():
         chromium.close()
 
 
+def overflow(page):
+    return max(page.locator("html, .scroll").evaluate_all("all => all.map(e => e.scrollWidth - e.clientWidth)"))
+
+
+def test_tables_fit_a_phone_in_a_wide_font(browser, iran_folder):
+    page = browser.new_page(viewport={"width": 360, "height": 900}, offline=True)
+    page.goto((iran_folder / "report.html").as_uri())
+    add_font = """async ([weight, data]) => {
+        const font = new FontFace("wide", Uint8Array.from(atob(data), one => one.charCodeAt(0)), {weight});
+        document.fonts.add(await font.load());
+        document.body.style.fontFamily = "wide";
+    }"""
+    for weight in ("normal", "bold"):
+        # DejaVu Sans, the usual fallback on Linux, comes with matplotlib.
+        file = Path(findfont(FontProperties(family="DejaVu Sans", weight=weight)))
+        page.evaluate(add_font, [weight, base64.b64encode(file.read_bytes()).decode()])
+    assert overflow(page) == 0
+
+
 @pytest.mark.parametrize("width", [1280, 360])
 def test_in_a_browser_hover_shows_each_value_and_no_request_leaves(browser, iran_folder, width):
     page, requests, errors = browser.new_page(viewport={"width": width, "height": 900}, offline=True), [], []
@@ -226,7 +248,7 @@ def test_in_a_browser_hover_shows_each_value_and_no_request_leaves(browser, iran
     page.on("pageerror", lambda error: errors.append(error))
     page.on("console", lambda message: errors.append(message.text))
     page.goto(address := (iran_folder / "report.html").as_uri())
-    assert page.locator("html, .scroll").evaluate_all("all => all.every(e => e.scrollWidth <= e.clientWidth + 1)")
+    assert overflow(page) == 0
 
     results = rcp.load_results(iran_folder)
     changes, outlines = results.by_region("nitrogen")["abol"], project(results._shapes)
