@@ -19,6 +19,7 @@ from matplotlib.font_manager import FontProperties, findfont
 
 import rcp
 from benchmarks.synthetic import random_study
+from rcp.reporting import workbook
 from rcp.reporting.drawing.colours import NOT_GROWN, colour, scale_limit
 from rcp.reporting.drawing.geography import project
 from rcp.reporting.drawing.labels import place_labels
@@ -202,6 +203,18 @@ def test_the_workbook_holds_each_table_as_numbers(iran_folder):
     book.close()
     sheet = pd.read_excel(iran_folder / "results.xlsx", "activities", engine="openpyxl")
     pd.testing.assert_frame_equal(sheet, pd.read_csv(iran_folder / "activities.csv"), rtol=1e-14)
+
+
+def test_a_workbook_too_large_for_memory_is_streamed_with_the_same_cells(model_of, tmp_path, monkeypatch):
+    activities = pd.DataFrame([[region, "a", 10, 5, 200, 600] for region in AWKWARD], columns=HEADER.split(","))
+    results = rcp.run(model_of(ONE_FIELD, {"regions/activities.csv": activities}))
+    books = []
+    for most_cells in (10**6, 0):
+        monkeypatch.setattr(workbook, "_MOST_CELLS_IN_MEMORY", most_cells)
+        workbook.write_workbook(path := tmp_path / f"{most_cells}.xlsx", results, None)
+        books.append({sheet.title: list(sheet.values) for sheet in openpyxl.load_workbook(path)})
+    assert books[0] == books[1]
+    assert set(AWKWARD) <= {cell for row in books[1]["regions"] for cell in row}
 
 
 def test_objects_display_in_jupyter_with_their_text_escaped(model_of):

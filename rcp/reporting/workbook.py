@@ -13,6 +13,7 @@ from rcp.errors import warn
 from rcp.reporting.layout import RUN_TABLES, UNCERTAINTY_TABLES, tables_of
 
 _MOST_ROWS = 200_000
+_MOST_CELLS_IN_MEMORY = 1_000_000
 _CHANGE = "+0.00;-0.00;0.00"
 _BY_SIZE = "[>=1000]#,##0;[<=-1000]-#,##0;#,##0.00"
 _RATIOS = {"transfer_efficiency", "self_sufficiency", "prior", "fitted", "prior_sd"}
@@ -27,7 +28,9 @@ def write_workbook(path: Path, results: Results, ranges: Uncertainty | None) -> 
             tables[name] = coarse[:_MOST_ROWS]
             contents[name] += f". Too long for a sheet: all {len(table):,} rows are in {name}.csv"
             warn([f"results.xlsx holds {len(tables[name]):,} of the {len(table):,} rows of {name}.csv."])
-    with path.open("wb") as file, xlsxwriter.Workbook(file, {"constant_memory": True}) as book:
+    # Streaming rows to disk saves memory, but takes a third longer.
+    streamed = sum(table.size for table in tables.values()) > _MOST_CELLS_IN_MEMORY
+    with path.open("wb") as file, xlsxwriter.Workbook(file, {"constant_memory": streamed}) as book:
         book.set_properties({"created": datetime(2000, 1, 1)})  # so that the same results give the same bytes
         _about(book, results, contents)
         for name, table in tables.items():

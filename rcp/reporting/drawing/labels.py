@@ -45,7 +45,8 @@ def place_labels(outlines: Any, names: Mapping[str, str], size: float, values: M
         options = [[*lines, *filter(None, [values.get(region)])] for lines in wraps]
         heart = shapely.get_point(shapely.maximum_inscribed_circle(shape, 1.0), 0)
         taken = _taken(placed)
-        fits = [_inside(region, shape, heart, lines, size, taken) for lines in options]
+        distinct = [lines for position, lines in enumerate(options) if lines not in options[:position]]
+        fits = [_inside(region, shape, heart, lines, size, taken) for lines in distinct]
         share, label = max(fits, key=lambda fit: fit[0] - 0.03 * len(fit[1].lines))
         if share >= _LEAST_INSIDE:
             placed.append(label)
