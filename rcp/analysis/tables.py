@@ -1,6 +1,7 @@
 """Lay solutions out as the results tables."""
 
 from collections.abc import Mapping
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -20,15 +21,20 @@ from rcp.study.scenario import BASELINE
 from rcp.study.schema import ALL
 
 Solutions = Mapping[str, Solution]
+Columns = dict[str, Any]
 
 
-def _by_scenario(frames: Mapping[str, pd.DataFrame]) -> pd.DataFrame:
-    return pd.concat(frames, names=["scenario"]).reset_index("scenario").reset_index(drop=True)
+def _by_scenario(parts: Mapping[str, Columns]) -> pd.DataFrame:
+    """One table from each scenario's columns. Joining arrays is far quicker than joining frames."""
+    first = next(iter(parts.values()))
+    owner = np.repeat(np.arange(len(parts)), [len(next(iter(part.values()))) for part in parts.values()])
+    columns = {name: np.concatenate([part[name] for part in parts.values()]) for name in first}
+    return pd.DataFrame({"scenario": labels(list(parts), owner), **columns}, copy=False)
 
 
 def activities(farms: Farms, solutions: Solutions) -> pd.DataFrame:
-    def rows(solution: Solution) -> pd.DataFrame:
-        columns = {
+    def rows(solution: Solution) -> Columns:
+        return {
             "region": labels(farms.regions, farms.region),
             "crop": labels(farms.crops, farms.crop),
             "system": labels(farms.systems, farms.system),
@@ -39,21 +45,19 @@ def activities(farms: Farms, solutions: Solutions) -> pd.DataFrame:
             "subsidy": solution.outlay[:, 0] + 0.0,
             "income": solution.income[:, 0] + 0.0,
         }
-        return pd.DataFrame(columns)
 
     return _by_scenario({name: rows(solution) for name, solution in solutions.items()})
 
 
 def land(farms: Farms, solutions: Solutions) -> pd.DataFrame:
-    def rows(solution: Solution) -> pd.DataFrame:
-        columns = {
+    def rows(solution: Solution) -> Columns:
+        return {
             "region": labels(farms.regions, farms.land_region),
             "system": labels(farms.systems, farms.land_system),
             "available_ha": solution.terms["land"][:, 0],
             "used_ha": sum_by(farms.land, solution.area, len(farms.land_area)),
             "rent_per_ha": solution.rent[:, 0],
         }
-        return pd.DataFrame(columns)
 
     return _by_scenario({name: rows(solution) for name, solution in solutions.items()})
 
@@ -86,12 +90,12 @@ def markets(farms: Farms, regimes: pd.DataFrame | None, solutions: Solutions) ->
         return None
     demand = Demand.of(regimes)
 
-    def rows(solution: Solution) -> pd.DataFrame:
+    def rows(solution: Solution) -> Columns:
         shift = np.zeros(len(farms.crops)) if solution.price_shift is None else solution.price_shift
         production = sum_by(farms.crop, solution.area * solution.yield_, len(farms.crops))
         consumption = demand.consumed(shift)
         trade_adjusts = ~demand.clears | (shift <= demand.lowest_shift) | (shift >= demand.highest_shift)
-        columns = {
+        return {
             "crop": farms.crops,
             "price_per_t": demand.price + shift,
             "production_t": production,
@@ -105,13 +109,12 @@ def markets(farms: Farms, regimes: pd.DataFrame | None, solutions: Solutions) ->
             "consumer_surplus_change": demand.surplus_change(shift),
             "market": list(regimes["market"]),
         }
-        return pd.DataFrame(columns)
 
     return _by_scenario({name: rows(solutions[name]) for name in [BASELINE, *moving]})
 
 
 def limits(farms: Farms, solutions: Solutions, currency: str) -> pd.DataFrame | None:
-    frames = {}
+    parts = {}
     for name, solution in solutions.items():
         if (caps := solution.plan.caps) is None or (signals := solution.signals) is None:
             continue
@@ -119,7 +122,7 @@ def limits(farms: Farms, solutions: Solutions, currency: str) -> pd.DataFrame | 
         cap = np.vstack([caps.national, caps.regional])
         place, resource = np.nonzero(np.isfinite(cap))
         charge = np.vstack([signals.national_charge, signals.regional_charge])
-        columns = {
+        parts[name] = {
             "what": labels(RESOURCES, resource),
             "place_level": labels(["nation", "region"], np.minimum(place, 1)),
             "place": labels([ALL, *farms.regions], place),
@@ -130,23 +133,21 @@ def limits(farms: Farms, solutions: Solutions, currency: str) -> pd.DataFrame | 
             "shadow_price": np.where(cap > 0, charge, np.nan)[place, resource],
             "shadow_price_unit": labels([f"{currency}/kg", f"{currency}/m3"], resource),
         }
-        frames[name] = pd.DataFrame(columns)
-    return _by_scenario(frames) if frames else None
+    return _by_scenario(parts) if parts else None
 
 
 def responses(model: Model) -> pd.DataFrame | None:
     """Each observed response, beside the first-order one that was fitted to it and the full solve."""
-    farms, frames = model._supply.farms, {}
+    farms, parts = model._supply.farms, {}
     base = sum_by(farms.crop, farms.area, len(farms.crops))
     for response, fitted in zip(model._beliefs.responses, model._fitted.responses, strict=True):
         margin_change = best_hectare(farms, response.terms).margin_change
         area = allocate(model._supply, margin_change, response.terms["land"]).area
-        columns = {
+        parts[response.scenario] = {
             "crop": farms.crops,
             "observed_pct": response.observed.mean,
             "sd": response.observed.sd,
             "first_order_pct": fitted,
             "full_solve_pct": percent_change(base, sum_by(farms.crop, area, len(base))),
         }
-        frames[response.scenario] = pd.DataFrame(columns).dropna()
-    return _by_scenario(frames) if frames else None
+    return _by_scenario(parts).dropna(ignore_index=True) if parts else None

@@ -26,10 +26,11 @@ class Demand:
         def column(name: str) -> Floats:
             return markets[name].to_numpy(dtype=float)
 
-        price, traded = column("price_per_t"), (markets["market"] == "traded").to_numpy()
+        price, regime = column("price_per_t"), markets["market"].to_numpy()
+        traded = regime == "traded"
         export, import_ = (np.where(traded, column(f"{way}_price_per_t"), np.nan) for way in ("export", "import"))
         return cls(
-            clears=(markets["market"] != "fixed").to_numpy(),
+            clears=regime != "fixed",
             price=price,
             consumption=column("consumption_t"),
             net_imports=column("net_imports_t"),
