@@ -29,6 +29,7 @@ SOURCES = ("elasticities", "cross", "curvature", "rents")
 CROSS_SD = 0.15
 CURVATURE_LOG_SD = 0.3
 RENT_RELATIVE_SD = 0.25  # where rents.csv gives no sd
+_FIT_TOLERANCE = 1e-6  # a closer fit moves Iran's ranges by about 0.001 percentage points, and takes 40% longer
 
 
 @dataclass(frozen=True)
@@ -116,7 +117,8 @@ def _run_draw(experiment: Experiment, number: int) -> Outcome:
     farms, beliefs, inputs = draw_inputs(experiment, number)
     blocks = experiment.blocks
     posterior = Posterior(farms, blocks, beliefs)
-    supply = build_supply(farms, blocks, posterior, find_mode(posterior, experiment.start), beliefs.rents.mean)
+    parameters = find_mode(posterior, experiment.start, tolerance=_FIT_TOLERANCE)
+    supply = build_supply(farms, blocks, posterior, parameters, beliefs.rents.mean)
     solved = {plan.name: simulate(supply, plan) for plan in experiment.plans}
     error = float(np.abs(solved[BASELINE].area[:, 0] / farms.area - 1).max())
     if not error <= TOLERANCE:

@@ -17,8 +17,13 @@ _ACCEPTED_GRADIENT = 1e-3  # of the logarithm, once rounding allows no further s
 _OUT_OF_BOUNDS = 50.0
 
 
-def find_mode(posterior: Posterior, start: Floats | None = None, tick: Tick = no_progress) -> Floats:
-    """The parameters of greatest posterior density, searched from L = I or from `start`."""
+def find_mode(
+    posterior: Posterior, start: Floats | None = None, tick: Tick = no_progress, tolerance: float = 1e-9
+) -> Floats:
+    """The parameters of greatest posterior density, searched from L = I or from `start`.
+
+    `tolerance` is on the gradient. The base year is reproduced whatever it is.
+    """
 
     def logarithm(at: Floats) -> tuple[float, Floats]:
         # The same minimum, but a step too far no longer returns a value that stalls the line search.
@@ -33,7 +38,7 @@ def find_mode(posterior: Posterior, start: Floats | None = None, tick: Tick = no
     parameters = np.zeros(posterior.zones.size) if start is None else start
     with single_threaded(), np.errstate(all="ignore"):
         for memory, iterations in _ATTEMPTS:
-            options = {"ftol": 0, "gtol": 1e-9, "maxcor": memory, "maxiter": iterations, "maxls": 40}
+            options = {"ftol": 0, "gtol": tolerance, "maxcor": memory, "maxiter": iterations, "maxls": 40}
             found = minimize(
                 logarithm, parameters, jac=True, method="L-BFGS-B", options=options, callback=lambda _: tick(1)
             )
