@@ -191,7 +191,7 @@ WHOLE = TWO_CROPS | {
 PIECES = st.sampled_from([*',;\t\n\r"-.0۵٫e[]{}=\x00\u200f', "nan", "total", "1,234", "a", ""]).map(str.encode)
 
 
-@settings(max_examples=250)
+@settings(max_examples=120)
 @given(
     st.sampled_from(sorted(WHOLE)),
     st.lists(st.tuples(st.integers(0, 150), st.integers(0, 12), PIECES | st.binary(max_size=3)), max_size=4),

@@ -18,11 +18,12 @@ _LEAST_SYSTEM_SHARE, _LEAST_SYSTEM_HA = 0.02, 100
 
 def fit_margins(seed: Floats, rows: Floats, columns: Floats) -> Floats:
     """The table closest to `seed`, in cross-entropy, that has these sums (RAS)."""
-    table = seed.copy()
+    table, sums = seed.copy(), seed.sum(axis=1)
     for _ in range(10_000):
-        table *= ratio(rows, table.sum(axis=1), 0)[:, None]
+        table *= ratio(rows, sums, 0)[:, None]
         table *= columns / table.sum(axis=0)
-        if np.allclose(table.sum(axis=1), rows, rtol=1e-12, atol=0):
+        sums = table.sum(axis=1)
+        if (np.abs(sums - rows) <= 1e-12 * rows).all():
             return table
     raise ValueError("the margins cannot both be met")
 
