@@ -1,6 +1,6 @@
 """Lay solutions out as the results tables."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -9,11 +9,10 @@ import pandas as pd
 from rcp.analysis.aggregate import Cells, labels
 from rcp.analysis.efficiency import ACCOUNTS, accounts, welfare
 from rcp.analysis.lmdi import METHODS, decompose
-from rcp.arrays import percent_change, ratio, sum_by
+from rcp.arrays import Ints, percent_change, ratio, sum_by
 from rcp.calibration.model import Model
 from rcp.farming.farms import Farms
 from rcp.farming.hectare import best_hectare
-from rcp.simulation.demand import Demand
 from rcp.simulation.plan import RESOURCES, WRITTEN_UNIT, resource_use
 from rcp.simulation.simulate import Solution
 from rcp.simulation.solver import allocate
@@ -22,6 +21,10 @@ from rcp.study.schema import ALL
 
 Solutions = Mapping[str, Solution]
 Columns = dict[str, Any]
+
+
+def _names(names: Sequence[str], codes: Ints) -> Any:
+    return np.array(names, dtype=object)[codes]
 
 
 def _by_scenario(parts: Mapping[str, Columns]) -> pd.DataFrame:
@@ -35,9 +38,9 @@ def _by_scenario(parts: Mapping[str, Columns]) -> pd.DataFrame:
 def activities(farms: Farms, solutions: Solutions) -> pd.DataFrame:
     def rows(solution: Solution) -> Columns:
         return {
-            "region": labels(farms.regions, farms.region),
-            "crop": labels(farms.crops, farms.crop),
-            "system": labels(farms.systems, farms.system),
+            "region": _names(farms.regions, farms.region),
+            "crop": _names(farms.crops, farms.crop),
+            "system": _names(farms.systems, farms.system),
             "area_ha": solution.area[:, 0],
             "yield_t_ha": solution.yield_[:, 0],
             "nitrogen_kg_ha": solution.nitrogen[:, 0],
@@ -52,8 +55,8 @@ def activities(farms: Farms, solutions: Solutions) -> pd.DataFrame:
 def land(farms: Farms, solutions: Solutions) -> pd.DataFrame:
     def rows(solution: Solution) -> Columns:
         return {
-            "region": labels(farms.regions, farms.land_region),
-            "system": labels(farms.systems, farms.land_system),
+            "region": _names(farms.regions, farms.land_region),
+            "system": _names(farms.systems, farms.land_system),
             "available_ha": solution.terms["land"][:, 0],
             "used_ha": sum_by(farms.land, solution.area, len(farms.land_area)),
             "rent_per_ha": solution.rent[:, 0],
@@ -85,10 +88,10 @@ def efficiency(against: Mapping[str, str], solutions: Solutions) -> pd.DataFrame
 
 def markets(farms: Farms, regimes: pd.DataFrame | None, solutions: Solutions) -> pd.DataFrame | None:
     """The scenarios in which prices move, after the baseline to compare them with."""
-    moving = [name for name, solution in solutions.items() if solution.plan.demand]
+    moving = {name: demand for name, solution in solutions.items() if (demand := solution.plan.demand)}
     if regimes is None or not moving:
         return None
-    demand = Demand.of(regimes)
+    demand = next(iter(moving.values()))
 
     def rows(solution: Solution) -> Columns:
         shift = np.zeros(len(farms.crops)) if solution.price_shift is None else solution.price_shift
@@ -123,15 +126,15 @@ def limits(farms: Farms, solutions: Solutions, currency: str) -> pd.DataFrame | 
         place, resource = np.nonzero(np.isfinite(cap))
         charge = np.vstack([signals.national_charge, signals.regional_charge])
         parts[name] = {
-            "what": labels(RESOURCES, resource),
-            "place_level": labels(["nation", "region"], np.minimum(place, 1)),
-            "place": labels([ALL, *farms.regions], place),
-            "unit": labels(["t", "m3"], resource),
+            "what": _names(RESOURCES, resource),
+            "place_level": _names(["nation", "region"], np.minimum(place, 1)),
+            "place": _names([ALL, *farms.regions], place),
+            "unit": _names(["t", "m3"], resource),
             "limit": (cap / WRITTEN_UNIT)[place, resource],
             "used": (np.vstack([use.sum(axis=0), use]) / WRITTEN_UNIT)[place, resource],
             # Under a ban, any charge high enough would do.
             "shadow_price": np.where(cap > 0, charge, np.nan)[place, resource],
-            "shadow_price_unit": labels([f"{currency}/kg", f"{currency}/m3"], resource),
+            "shadow_price_unit": _names([f"{currency}/kg", f"{currency}/m3"], resource),
         }
     return _by_scenario(parts) if parts else None
 

@@ -139,9 +139,9 @@ class Library:
         if scenario.markets and self._markets is None:
             needs.append(("markets = true needs a sound regions/markets.csv", "Add one, with a line for each crop."))
         elif scenario.markets and self._markets is not None:
-            free = self._markets.index[self._markets["market"].isin(["closed", "traded"])]
             for change in scenario.change:
                 if change.what == "crop_price":
+                    free = self._markets.index[self._markets["market"].isin(["closed", "traded"])]
                     touched = self._activities["crop"][self.selector.select(change.filters())]
                     for crop in free.intersection(pd.Index(touched.unique()))[:1]:
                         message = f"the market sets the price of {crop}, so crop_price cannot"
