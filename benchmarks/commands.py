@@ -17,13 +17,15 @@ def everyday(folder: Path) -> Iterator[Figure]:
     imports, _ = process("-c", "import pandas, scipy.optimize", folder=folder, repeats=7)
     plain, memory = process(*RCP, "run", "--no-report", folder=folder, repeats=7)
     whole, _ = process(*RCP, "run", folder=folder, repeats=3)
-    draws, _ = process(*RCP, "uncertainty", "abol", "targ", "targ-cereals", "--jobs", 2, folder=folder)
+    drawing = *RCP, "uncertainty", "abol", "targ", "targ-cereals", "--jobs", 2
+    draws, bare_draws = (process(*drawing, *flags, folder=folder)[0] for flags in ([], ["--no-report"]))
     short, long = (process(*RCP, "sweep", "--vary", f"subsidy=0:2:{n}", folder=folder)[1] for n in (20_000, 1_000_000))
     detail = f"{plain:.2f} s against {imports:.2f} s"
     yield Figure("`rcp run --no-report`, against importing pandas and scipy.optimize", detail, plain / imports, "×", 3)
     yield Figure("Its peak memory", "", memory, " MB", 400)
     yield Figure("Time added by the report and workbook", f"{whole:.1f} s in all", whole - plain, " s", 8)
-    yield Figure("200 draws of three scenarios on two cores", "with the report", draws, " s", 30)
+    detail = f"with the report and workbook; {bare_draws:.1f} s without"
+    yield Figure("200 draws of three scenarios on two cores", detail, draws, " s", 30)
     detail = f"{long:.0f} MB against {short:.0f} MB"
     yield Figure("Memory of a sweep of 1,000,000 points, against 20,000", detail, long / short, "×", 1.2)
 
