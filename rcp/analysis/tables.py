@@ -1,6 +1,6 @@
 """Lay solutions out as the results tables."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
@@ -9,7 +9,7 @@ import pandas as pd
 from rcp.analysis.aggregate import Cells, labels
 from rcp.analysis.efficiency import ACCOUNTS, accounts, welfare
 from rcp.analysis.lmdi import METHODS, decompose
-from rcp.arrays import Ints, percent_change, ratio, sum_by
+from rcp.arrays import percent_change, ratio, sum_by
 from rcp.calibration.model import Model
 from rcp.farming.farms import Farms
 from rcp.farming.hectare import best_hectare
@@ -23,10 +23,6 @@ Solutions = Mapping[str, Solution]
 Columns = dict[str, Any]
 
 
-def _names(names: Sequence[str], codes: Ints) -> Any:
-    return np.array(names, dtype=object)[codes]
-
-
 def _by_scenario(parts: Mapping[str, Columns]) -> pd.DataFrame:
     """One table from each scenario's columns. Joining arrays is far quicker than joining frames."""
     first = next(iter(parts.values()))
@@ -38,9 +34,9 @@ def _by_scenario(parts: Mapping[str, Columns]) -> pd.DataFrame:
 def activities(farms: Farms, solutions: Solutions) -> pd.DataFrame:
     def rows(solution: Solution) -> Columns:
         return {
-            "region": _names(farms.regions, farms.region),
-            "crop": _names(farms.crops, farms.crop),
-            "system": _names(farms.systems, farms.system),
+            "region": labels(farms.regions, farms.region),
+            "crop": labels(farms.crops, farms.crop),
+            "system": labels(farms.systems, farms.system),
             "area_ha": solution.area[:, 0],
             "yield_t_ha": solution.yield_[:, 0],
             "nitrogen_kg_ha": solution.nitrogen[:, 0],
@@ -55,8 +51,8 @@ def activities(farms: Farms, solutions: Solutions) -> pd.DataFrame:
 def land(farms: Farms, solutions: Solutions) -> pd.DataFrame:
     def rows(solution: Solution) -> Columns:
         return {
-            "region": _names(farms.regions, farms.land_region),
-            "system": _names(farms.systems, farms.land_system),
+            "region": labels(farms.regions, farms.land_region),
+            "system": labels(farms.systems, farms.land_system),
             "available_ha": solution.terms["land"][:, 0],
             "used_ha": sum_by(farms.land, solution.area, len(farms.land_area)),
             "rent_per_ha": solution.rent[:, 0],
@@ -126,15 +122,15 @@ def limits(farms: Farms, solutions: Solutions, currency: str) -> pd.DataFrame | 
         place, resource = np.nonzero(np.isfinite(cap))
         charge = np.vstack([signals.national_charge, signals.regional_charge])
         parts[name] = {
-            "what": _names(RESOURCES, resource),
-            "place_level": _names(["nation", "region"], np.minimum(place, 1)),
-            "place": _names([ALL, *farms.regions], place),
-            "unit": _names(["t", "m3"], resource),
+            "what": labels(RESOURCES, resource),
+            "place_level": labels(["nation", "region"], np.minimum(place, 1)),
+            "place": labels([ALL, *farms.regions], place),
+            "unit": labels(["t", "m3"], resource),
             "limit": (cap / WRITTEN_UNIT)[place, resource],
             "used": (np.vstack([use.sum(axis=0), use]) / WRITTEN_UNIT)[place, resource],
             # Under a ban, any charge high enough would do.
             "shadow_price": np.where(cap > 0, charge, np.nan)[place, resource],
-            "shadow_price_unit": _names([f"{currency}/kg", f"{currency}/m3"], resource),
+            "shadow_price_unit": labels([f"{currency}/kg", f"{currency}/m3"], resource),
         }
     return _by_scenario(parts) if parts else None
 
