@@ -12,7 +12,7 @@ from benchmarks.measure import Figure, seconds
 from rcp.arrays import Floats
 from rcp.calibration.supply import Supply
 from rcp.farming.hectare import best_hectare
-from rcp.farming.terms import base_terms
+from rcp.farming.levers import base_levers
 from rcp.simulation import reference
 from rcp.simulation.plan import Plan, make_plan
 from rcp.simulation.simulate import simulate
@@ -62,13 +62,13 @@ def solvers(_folder: Path) -> Iterator[Figure]:
     factors = np.linspace(0, 2, 10_000)
     swept = seconds(lambda: rcp.sweep(model, {"subsidy": factors})) / len(factors)
 
-    terms = base_terms(farms)
-    terms["subsidy"] = terms["subsidy"] * factors[:500]
-    ours = simulate(supply, Plan("sweep", terms, None, (), None, None)).area
-    first = {lever: values[:, :1] for lever, values in terms.items()}
+    levers = base_levers(farms)
+    levers["subsidy"] = levers["subsidy"] * factors[:500]
+    ours = simulate(supply, Plan("sweep", levers, None, (), None, None)).area
+    first = {lever: values[:, :1] for lever, values in levers.items()}
     loop = seconds(lambda: reference.regional_areas(supply, first))
     # OSQP is timed on its solves alone: its margins are ready, and it makes no totals.
-    margins, warm = best_hectare(farms, terms).margin_change.T.copy(), WarmOsqp(supply)
+    margins, warm = best_hectare(farms, levers).margin_change.T.copy(), WarmOsqp(supply)
     warm_time = seconds(lambda: [warm.areas(margin) for margin in margins]) / len(margins)
     gap = max(
         _gap(reference.regional_areas(supply, first), ours[:, 0]),

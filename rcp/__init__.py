@@ -15,13 +15,13 @@ from rcp.version import __version__
 
 if TYPE_CHECKING:
     from rcp import plot
-    from rcp.analysis.backcast import Backcast, backcast
-    from rcp.analysis.results import Results, Uncertainty
-    from rcp.analysis.run import run
-    from rcp.analysis.sweep import sweep, sweep_batches
-    from rcp.analysis.trials import ResponseFit, fit_response
-    from rcp.analysis.uncertainty import uncertainty
+    from rcp.accounts.results import Results, Uncertainty
     from rcp.calibration.model import Model, calibrate
+    from rcp.estimation.backcast import Backcast, backcast
+    from rcp.estimation.trials import ResponseFit, fit_response
+    from rcp.experiments.run import run
+    from rcp.experiments.sweep import sweep, sweep_batches
+    from rcp.experiments.uncertainty import uncertainty
     from rcp.iran.replication import replicate
     from rcp.reporting.loading import load_results
     from rcp.reporting.saving import save_results
@@ -30,12 +30,12 @@ if TYPE_CHECKING:
     from rcp.study.study import Study, load_study
 
 _HOMES = {
-    "analysis.backcast": "Backcast backcast",
-    "analysis.results": "Results Uncertainty",
-    "analysis.run": "run",
-    "analysis.sweep": "sweep sweep_batches",
-    "analysis.trials": "ResponseFit fit_response",
-    "analysis.uncertainty": "uncertainty",
+    "estimation.backcast": "Backcast backcast",
+    "accounts.results": "Results Uncertainty",
+    "experiments.run": "run",
+    "experiments.sweep": "sweep sweep_batches",
+    "estimation.trials": "ResponseFit fit_response",
+    "experiments.uncertainty": "uncertainty",
     "calibration.model": "Model calibrate",
     "iran.replication": "replicate",
     "reporting.loading": "load_results",

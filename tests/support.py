@@ -43,7 +43,7 @@ def rows(table, scenario="test"):
 
 
 def plan_for(model, scenario):
-    return make_plan(model.study, model._supply.farms, model.study._library.get(scenario))
+    return make_plan(model.study, model._supply.farms, model.study._scenario_set.get(scenario))
 
 
 def snapshot(folder):

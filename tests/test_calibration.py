@@ -6,18 +6,18 @@ import pytest
 
 import rcp
 from benchmarks.synthetic import random_study
-from rcp.analysis.draws import _random_centre
 from rcp.calibration.hpd import Posterior
 from rcp.calibration.search import find_mode
+from rcp.experiments.draws import _random_centre
 from rcp.farming import blocks
 from tests.support import HEADER, ONE_FIELD, TWO_CROPS, change, policy, rows
 
 RESPONSES = {"priors/responses.csv": "scenario,crop,area_change_pct,sd\nabol,c0,-0.3,0.05\nabol,c1,0.2,0.05\n"}
 
 
-def posterior_of(model, **beliefs):
+def posterior_of(model, **targets):
     farms = model._supply.farms
-    return Posterior(farms, blocks.lay_out(farms), replace(model._beliefs, **beliefs))
+    return Posterior(farms, blocks.lay_out(farms), replace(model._targets, **targets))
 
 
 def written_objective(model, factors):

@@ -42,10 +42,10 @@ def test_two_crops_by_hand(model_of, lever, areas, rent, income):
 def test_an_activity_earns_its_share_of_the_objective(iran):
     supply, plan = iran._supply, plan_for(iran, SEVERE[0])
     farms, solution = supply.farms, simulate(supply, plan)
-    terms = {lever: values[:, 0] for lever, values in plan.terms.items()}
+    levers = {lever: values[:, 0] for lever, values in plan.levers.items()}
     area, rate = solution.area[:, 0], solution.nitrogen[:, 0]
     other_cost = farms.cost - farms.nitrogen_price * farms.nitrogen
-    margin = terms["crop_price"] * solution.yield_[:, 0] - (farms.nitrogen_price - farms.subsidy) * rate - other_cost
+    margin = levers["crop_price"] * solution.yield_[:, 0] - (farms.nitrogen_price - farms.subsidy) * rate - other_cost
     for programme in supply.programmes():
         own = programme.activities
         net = margin[own] - reference._linear_cost(supply, programme) - programme.quadratic @ area[own] / 2
@@ -58,7 +58,7 @@ def test_the_fast_path_equals_cvxpy(iran, scenario):
     solution = simulate(supply, plan)
     assert (solution.area == 0).any() == (scenario != "abol")
     assert (solution.rent == 0).any() or scenario is not SEVERE[1]
-    gap = (solution.area[:, 0] - reference.regional_areas(supply, plan.terms)) / supply.farms.area
+    gap = (solution.area[:, 0] - reference.regional_areas(supply, plan.levers)) / supply.farms.area
     assert np.abs(gap).max() < (1e-8 if scenario == "abol" else 1e-6)
 
 
@@ -93,7 +93,7 @@ def test_random_studies_return_their_base_year_and_agree_with_cvxpy(model_of, se
     results = rcp.run(model, shock)
     columns = ["area_ha", "yield_t_ha", "nitrogen_kg_ha"]
     np.testing.assert_allclose(rows(results.activities, "baseline")[columns], model.study.activities[columns], 1e-9)
-    expected = reference.regional_areas(model._supply, plan_for(model, shock).terms)
+    expected = reference.regional_areas(model._supply, plan_for(model, shock).levers)
     assert np.abs((rows(results.activities)["area_ha"] - expected) / model._supply.farms.area).max() < 1e-5
     assert (results.land["used_ha"] <= results.land["available_ha"] * (1 + 1e-9)).all()
     assert 0 < results.efficiency["transfer_efficiency"][0] <= 1

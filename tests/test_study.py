@@ -91,7 +91,7 @@ def test_a_misnamed_file_and_a_later_format_are_not_passed_over(study_of):
 
 
 def test_provinces_and_crops_answer_to_their_other_names_but_not_to_iso_codes(iran):
-    ids = iran.study._library.selector.ids
+    ids = iran.study._scenario_set.selector.ids
     for region, row in published.provinces().iterrows():
         persian = row["name_fa"]
         arabic = persian.replace("ی", "ي").replace("ک", "ك")

@@ -4,8 +4,8 @@ import pytest
 
 import rcp
 from benchmarks.synthetic import random_study
-from rcp.analysis import draws, spread
-from rcp.calibration.beliefs import Target
+from rcp.calibration.targets import Target
+from rcp.experiments import draws, statistics
 from tests.support import ONE_FIELD, change, policy
 
 ONLY_CURVATURE = {"elasticities": 0, "cross": 0, "rents": 0}
@@ -59,8 +59,12 @@ def test_drawn_means_have_the_priors_mean_and_sd():
 def test_statistics_against_numpy_and_by_hand():
     values = np.random.default_rng(0).normal(size=(37, 4))
     values[::3, 1] = np.nan
-    np.testing.assert_allclose(list(spread.quantiles(values).values()), np.nanpercentile(values, [5, 50, 95], axis=0))
-    ranked = spread.rankings({"a": "x", "b": "x", "c": "y"}, np.array([[1, 2, 0], [3, 2, 0], [3, 2, 0], [2, 2, 0.0]]))
+    np.testing.assert_allclose(
+        list(statistics.quantiles(values).values()), np.nanpercentile(values, [5, 50, 95], axis=0)
+    )
+    ranked = statistics.rankings(
+        {"a": "x", "b": "x", "c": "y"}, np.array([[1, 2, 0], [3, 2, 0], [3, 2, 0], [2, 2, 0.0]])
+    )
     assert ranked.to_numpy().tolist() == [["a", "b", 0.5], ["b", "a", 0.25]]
 
 

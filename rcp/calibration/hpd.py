@@ -13,7 +13,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from rcp.arrays import Floats, Ints, ratio, sum_by
-from rcp.calibration.beliefs import Beliefs, by_zone_and_crop
+from rcp.calibration.targets import Targets, by_zone_and_crop
 from rcp.calibration.zones import Zones
 from rcp.farming.blocks import Block, diagonal, padded
 from rcp.farming.farms import Farms
@@ -39,15 +39,15 @@ class _Piece:
 
 
 class Posterior:
-    def __init__(self, farms: Farms, blocks: list[Block], beliefs: Beliefs) -> None:
-        self._farms, self._beliefs = farms, beliefs
+    def __init__(self, farms: Farms, blocks: list[Block], targets: Targets) -> None:
+        self._farms, self._targets = farms, targets
         self.zones = Zones(farms)
-        self.scales = self.zones.scales(beliefs.zonal.mean)
+        self.scales = self.zones.scales(targets.zonal.mean)
         columns = padded(self.scales), padded(farms.revenue), padded(farms.crop)
         self._pieces = [self._piece(block, *(column[block.activities] for column in columns)) for block in blocks]
         self._area = by_zone_and_crop(farms, farms.area)
-        self._shocks = [padded(best_hectare(farms, one.terms).margin_change[:, 0]) for one in beliefs.responses]
-        self._root = None if beliefs.centre is None else np.linalg.cholesky(beliefs.centre)
+        self._shocks = [padded(best_hectare(farms, one.levers).margin_change[:, 0]) for one in targets.responses]
+        self._root = None if targets.centre is None else np.linalg.cholesky(targets.centre)
 
     def _piece(self, block: Block, scale: Floats, revenue: Floats, crop: Ints) -> _Piece:
         uses = block.uses * scale[:, None, :]
@@ -91,15 +91,15 @@ class Posterior:
 
     def __call__(self, parameters: Floats) -> tuple[float, Floats]:
         """The objective and its gradient."""
-        farms, beliefs, national_area = self._farms, self._beliefs, self._area.sum(axis=0)
+        farms, targets, national_area = self._farms, self._targets, self._area.sum(axis=0)
         projections = self._projections(parameters)
         fitted = self._measure(projections)
-        national, by_national = beliefs.national.misfit(fitted.national)
-        zonal, by_zonal = beliefs.zonal.misfit(fitted.zonal, 1 / len(farms.zones))
+        national, by_national = targets.national.misfit(fitted.national)
+        zonal, by_zonal = targets.zonal.misfit(fitted.zonal, 1 / len(farms.zones))
         value = national + zonal
         own_weight = padded((by_national / national_area + ratio(by_zonal, self._area, 0))[farms.zone, farms.crop])
         shock_weights = []
-        for response, modelled in zip(beliefs.responses, fitted.responses, strict=True):
+        for response, modelled in zip(targets.responses, fitted.responses, strict=True):
             misfit, by_response = response.observed.misfit(modelled)
             value += misfit
             shock_weights.append(padded((100 * by_response / national_area)[farms.crop]))
@@ -119,7 +119,7 @@ class Posterior:
         factors = self.zones.factors(parameters)
         # trace(L L') - ln det(L L') - K, summed entry by entry so that nothing large cancels.
         logs = 2 * np.log(diagonal(factors))
-        value += beliefs.shrinkage * float(np.sum(np.tril(factors, -1) ** 2) + np.sum(np.expm1(logs) - logs))
-        by_factor = by_matrix @ factors + 2 * beliefs.shrinkage * factors
-        diagonal(by_factor)[:] -= 2 * beliefs.shrinkage / diagonal(factors)
+        value += targets.shrinkage * float(np.sum(np.tril(factors, -1) ** 2) + np.sum(np.expm1(logs) - logs))
+        by_factor = by_matrix @ factors + 2 * targets.shrinkage * factors
+        diagonal(by_factor)[:] -= 2 * targets.shrinkage / diagonal(factors)
         return value, self.zones.parameter_gradient(factors, by_factor)

@@ -6,10 +6,10 @@ import numpy as np
 import pandas as pd
 
 from rcp.arrays import Floats
-from rcp.calibration.beliefs import Beliefs, by_zone_and_crop, read_beliefs
 from rcp.calibration.hpd import Fitted, Posterior
 from rcp.calibration.search import find_mode
 from rcp.calibration.supply import Supply, build_supply
+from rcp.calibration.targets import Targets, by_zone_and_crop, read_targets
 from rcp.display import fixed, notebook_html
 from rcp.errors import listing, warn
 from rcp.farming.blocks import lay_out
@@ -29,7 +29,7 @@ class Model:
     elasticities: pd.DataFrame
     warnings: tuple[str, ...]
     _supply: Supply
-    _beliefs: Beliefs
+    _targets: Targets
     _parameters: Floats
     _fitted: Fitted
 
@@ -50,18 +50,18 @@ def require_model(model: object) -> None:
 def calibrate(study: Study, *, progress: Tick = no_progress) -> Model:
     """Fit the behavioural costs to the study's priors. `progress` is called with 1 after each iteration."""
     farms = Farms.of(study)
-    blocks, beliefs = lay_out(farms), read_beliefs(study, farms)
-    posterior = Posterior(farms, blocks, beliefs)
+    blocks, targets = lay_out(farms), read_targets(study, farms)
+    posterior = Posterior(farms, blocks, targets)
     parameters = find_mode(posterior, tick=progress)
     fitted = posterior.fitted(parameters)
-    table = _elasticities(farms, beliefs, fitted)
-    messages = _out_of_reach(table, bool(beliefs.responses))
+    table = _elasticities(farms, targets, fitted)
+    messages = _out_of_reach(table, bool(targets.responses))
     warn(messages)
-    supply = build_supply(farms, blocks, posterior, parameters, beliefs.rents.mean)
-    return Model(study, table, messages, supply, beliefs, parameters, fitted)
+    supply = build_supply(farms, blocks, posterior, parameters, targets.rents.mean)
+    return Model(study, table, messages, supply, targets, parameters, fitted)
 
 
-def _elasticities(farms: Farms, beliefs: Beliefs, fitted: Fitted) -> pd.DataFrame:
+def _elasticities(farms: Farms, targets: Targets, fitted: Fitted) -> pd.DataFrame:
     crops = len(farms.crops)
     grown = np.append(np.ones(crops, dtype=bool), by_zone_and_crop(farms, farms.area) > 0)
     table = pd.DataFrame(
@@ -69,9 +69,9 @@ def _elasticities(farms: Farms, beliefs: Beliefs, fitted: Fitted) -> pd.DataFram
             "place_level": np.repeat(["nation", *["zone"] * len(farms.zones)], crops),
             "place": np.repeat([ALL, *farms.zones], crops),
             "crop": farms.crops * (1 + len(farms.zones)),
-            "prior": np.append(beliefs.national.mean, beliefs.zonal.mean),
+            "prior": np.append(targets.national.mean, targets.zonal.mean),
             "fitted": np.append(fitted.national, fitted.zonal),
-            "prior_sd": np.append(beliefs.national.sd, beliefs.zonal.sd),
+            "prior_sd": np.append(targets.national.sd, targets.zonal.sd),
         }
     )
     return table[grown].reset_index(drop=True)

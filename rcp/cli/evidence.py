@@ -2,13 +2,13 @@
 
 from pathlib import Path
 
-from rcp.analysis import trials
-from rcp.analysis.backcast import backcast as predict
-from rcp.analysis.provenance import fingerprints
+from rcp.accounts.provenance import fingerprints
 from rcp.cli.running import calibrated
 from rcp.cli.studies import open_study
 from rcp.cli.terminal import say, show
 from rcp.display import TextTable, fixed
+from rcp.estimation import trials
+from rcp.estimation.backcast import backcast as predict
 from rcp.iran import comparison, replication
 from rcp.reporting.csvfile import write_csv
 from rcp.reporting.drawing import scatter

@@ -157,9 +157,9 @@ def sweep(
 ) -> None:
     """Solve a grid of variants of a scenario."""
     with session(debug or context.obj):
-        from rcp.cli import exploring
+        from rcp.cli import experiments
 
-        exploring.sweep(study, priors, scenario, vary, counterfactual, out)
+        experiments.sweep(study, priors, scenario, vary, counterfactual, out)
 
 
 @app.command()
@@ -186,10 +186,10 @@ def uncertainty(
 ) -> None:
     """Give results a range, by drawing the assumed inputs."""
     with session(debug or context.obj):
-        from rcp.cli import exploring
+        from rcp.cli import experiments
 
-        draw = exploring.Draws(draws, seed, spread or [], jobs, scheduler)
-        exploring.uncertainty(study, priors, scenarios, counterfactual, draw, out, not no_report)
+        draw = experiments.Draws(draws, seed, spread or [], jobs, scheduler)
+        experiments.uncertainty(study, priors, scenarios, counterfactual, draw, out, not no_report)
 
 
 @app.command()

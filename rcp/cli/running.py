@@ -3,15 +3,15 @@
 from collections.abc import Sequence
 from pathlib import Path
 
-from rcp.analysis import tables
-from rcp.analysis.provenance import conflict, fingerprints
-from rcp.analysis.run import run as run_scenarios
+from rcp.accounts import tables
+from rcp.accounts.provenance import conflict, fingerprints
 from rcp.calibration.model import Model
 from rcp.calibration.model import calibrate as calibrate_study
 from rcp.cli.studies import open_study
 from rcp.cli.summaries import calibration_tables, run_tables
 from rcp.cli.terminal import progress, say, show
 from rcp.errors import refuse, warn
+from rcp.experiments.run import run as run_scenarios
 from rcp.reporting.csvfile import write_csv
 from rcp.reporting.loading import load_results, load_uncertainty
 from rcp.reporting.output import writing_to
@@ -34,7 +34,7 @@ def run(
     figures: bool,
 ) -> None:
     study = open_study(folder, priors)
-    scenarios = study._library.choose(wanted)  # a mistyped name should not wait for the calibration
+    scenarios = study._scenario_set.choose(wanted)  # a mistyped name should not wait for the calibration
     results = run_scenarios(calibrated(study), scenarios, counterfactual=counterfactual)
     with progress("Writing"):
         save_results(results, out, report=with_report, figures=figures)

@@ -35,12 +35,12 @@ def init(folder: Path, template: bool) -> None:
 
 def check(folder: Path | None, priors: str | None, outside: Sequence[str]) -> None:
     study = open_study(folder, priors)
-    farms, library = Farms.of(study), study._library
+    farms, scenario_set = Farms.of(study), study._scenario_set
     scenarios = []
     problems: list[Problem] = []
     for wanted in [*study.scenarios, *outside]:
         try:
-            scenarios.append(library.get(wanted))
+            scenarios.append(scenario_set.get(wanted))
             check_budget(farms, make_plan(study, farms, scenarios[-1]))
         except InputError as error:
             problems += error.problems

@@ -2,7 +2,7 @@
 
 import pandas as pd
 
-from rcp.analysis.results import HEADLINE, Results, Uncertainty, national_totals, reforms
+from rcp.accounts.results import HEADLINE, Results, Uncertainty, national_totals, reforms
 from rcp.display import TextTable, amount, fixed, magnitude, percent
 from rcp.reporting import views
 from rcp.study.scenario import BASELINE

@@ -11,7 +11,7 @@ import numpy as np
 
 from rcp.arrays import Floats, ratio
 from rcp.farming.farms import Farms
-from rcp.farming.terms import Terms
+from rcp.farming.levers import Levers
 
 
 @dataclass(frozen=True)
@@ -21,13 +21,13 @@ class Hectare:
     margin_change: Floats  # gross margin less the base year's
 
 
-def best_hectare(farms: Farms, terms: Terms) -> Hectare:
+def best_hectare(farms: Farms, levers: Levers) -> Hectare:
     base_rate, base_yield, beta = farms.nitrogen[:, None], farms.yield_[:, None], farms.curvature[:, None]
     base_net_price = (farms.nitrogen_price - farms.subsidy)[:, None]
     base_slope = base_net_price / farms.price[:, None]
-    net_price = terms["nitrogen_price"] - terms["subsidy"]
-    yield_factor = terms["yield"] / base_yield
-    worth = terms["crop_price"] * yield_factor
+    net_price = levers["nitrogen_price"] - levers["subsidy"]
+    yield_factor = levers["yield"] / base_yield
+    worth = levers["crop_price"] * yield_factor
 
     worthless = worth == 0
     extra = (net_price / np.where(worthless, 1, worth) - base_slope) * ratio(0.5, beta, 0)
@@ -38,12 +38,12 @@ def best_hectare(farms: Farms, terms: Terms) -> Hectare:
     yield_ = yield_factor * (base_yield + extra * (base_slope + beta * extra))
 
     base_margin = farms.revenue[:, None] - base_net_price * base_rate
-    other = terms["area_payment"] - (terms["cost"] - farms.cost[:, None]) - base_margin
-    return Hectare(rate, yield_, terms["crop_price"] * yield_ - net_price * rate + other)
+    other = levers["area_payment"] - (levers["cost"] - farms.cost[:, None]) - base_margin
+    return Hectare(rate, yield_, levers["crop_price"] * yield_ - net_price * rate + other)
 
 
-def nitrogen_response(farms: Farms, terms: Terms, hectare: Hectare) -> tuple[Floats, Floats]:
+def nitrogen_response(farms: Farms, levers: Levers, hectare: Hectare) -> tuple[Floats, Floats]:
     """-dn/dw, and the ratio of nitrogen's net price to the crop's, which turns it into dn/dp."""
-    worth = terms["crop_price"] * terms["yield"] / farms.yield_[:, None]
+    worth = levers["crop_price"] * levers["yield"] / farms.yield_[:, None]
     response = ratio(-0.5 * (hectare.nitrogen > 0), farms.curvature[:, None] * worth, 0)
-    return response, ratio(terms["nitrogen_price"] - terms["subsidy"], terms["crop_price"], 0)
+    return response, ratio(levers["nitrogen_price"] - levers["subsidy"], levers["crop_price"], 0)

@@ -2,7 +2,7 @@
 
 import pandas as pd
 
-from rcp.analysis.results import Results
+from rcp.accounts.results import Results
 from rcp.display import TextTable, fixed
 from rcp.iran.replication import TOTALS, VARIABLES, scores
 

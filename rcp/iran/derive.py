@@ -4,8 +4,8 @@ from pathlib import Path
 
 import pandas as pd
 
-from rcp.analysis.run import run
 from rcp.calibration.model import calibrate
+from rcp.experiments.run import run
 from rcp.iran import published
 from rcp.iran.areas import reconstruct
 from rcp.iran.economics import price_activities

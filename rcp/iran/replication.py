@@ -3,9 +3,9 @@
 import numpy as np
 import pandas as pd
 
-from rcp.analysis.results import Results, known
-from rcp.analysis.run import run
+from rcp.accounts.results import Results, known
 from rcp.calibration.model import calibrate
+from rcp.experiments.run import run
 from rcp.iran import published
 from rcp.reading.names import Names
 from rcp.study.folder import bundled_study

@@ -11,7 +11,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from rcp.analysis.aggregate import labels
+from rcp.accounts.aggregate import labels
 from rcp.errors import listing, refuse
 
 _CELL_START, _FORMULA = r"(^|[;\t\r\n])", r"""(?='*[\s"]*[=+\-@＝＋－＠])"""

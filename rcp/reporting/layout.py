@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import pandas as pd
 
-from rcp.analysis.results import Results, Uncertainty
+from rcp.accounts.results import Results, Uncertainty
 
 _CELL = "scenario place_level place item_level item"
 

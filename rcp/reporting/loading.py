@@ -6,9 +6,9 @@ from typing import Any
 import pandas as pd
 from pydantic import BaseModel, ConfigDict, ValidationError
 
-from rcp.analysis.aggregate import VARIABLES
-from rcp.analysis.provenance import RESULTS_FORMAT
-from rcp.analysis.results import Results, Uncertainty, scenario_records
+from rcp.accounts.aggregate import VARIABLES
+from rcp.accounts.provenance import RESULTS_FORMAT
+from rcp.accounts.results import Results, Uncertainty, scenario_records
 from rcp.errors import Findings, listing, refuse, warn
 from rcp.reading.text import file_hash, read_json
 from rcp.reporting.csvfile import RUN_AGAIN, read_csv

@@ -15,7 +15,7 @@ from typing import Any
 
 from filelock import FileLock, Timeout
 
-from rcp.analysis.provenance import conflict
+from rcp.accounts.provenance import conflict
 from rcp.errors import listing, refuse, warn
 from rcp.reading.text import file_hash
 

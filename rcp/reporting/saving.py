@@ -2,8 +2,8 @@
 
 from pathlib import Path
 
-from rcp.analysis.provenance import conflict
-from rcp.analysis.results import Results, Uncertainty
+from rcp.accounts.provenance import conflict
+from rcp.accounts.results import Results, Uncertainty
 from rcp.errors import InputError, refuse, warn
 from rcp.reporting.csvfile import write_csv
 from rcp.reporting.layout import tables_of

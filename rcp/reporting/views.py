@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from rcp.analysis.results import Results, scenario_records
+from rcp.accounts.results import Results, scenario_records
 from rcp.arrays import ratio
 from rcp.reporting.wording import crop_names
 from rcp.study.scenario import BASELINE, is_policy_alone

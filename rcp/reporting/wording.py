@@ -2,7 +2,7 @@
 
 import unicodedata
 
-from rcp.analysis.results import Results
+from rcp.accounts.results import Results
 
 TITLES = {
     "area": "Area",

@@ -8,7 +8,7 @@ from typing import Any
 import pandas as pd
 import xlsxwriter
 
-from rcp.analysis.results import Results, Uncertainty
+from rcp.accounts.results import Results, Uncertainty
 from rcp.errors import warn
 from rcp.reporting.layout import RUN_TABLES, UNCERTAINTY_TABLES, tables_of
 

@@ -9,7 +9,7 @@ from rcp.arrays import Floats, Ints, ratio
 from rcp.display import amount
 from rcp.errors import SolveError, refuse
 from rcp.farming.farms import Farms
-from rcp.farming.terms import Terms
+from rcp.farming.levers import Levers
 from rcp.simulation.plan import Plan
 from rcp.simulation.solver import TOLERANCE
 from rcp.study.scenario import TRANSFERS
@@ -17,20 +17,20 @@ from rcp.study.scenario import TRANSFERS
 _MOST_DOUBLINGS = 50
 
 
-def scaled_terms(plan: Plan, factors: Floats, variants: Ints) -> Terms:
-    """These variants' terms with their payments scaled. Taxes stay as they are."""
-    terms = {lever: values if values.shape[1] == 1 else values[:, variants] for lever, values in plan.terms.items()}
+def scaled_levers(plan: Plan, factors: Floats, variants: Ints) -> Levers:
+    """These variants' levers, with their payments scaled. Taxes stay as they are."""
+    levers = {lever: values if values.shape[1] == 1 else values[:, variants] for lever, values in plan.levers.items()}
     for lever in plan.budget_scales:
-        terms[lever] = np.where(terms[lever] > 0, terms[lever] * factors, terms[lever])
-    return terms
+        levers[lever] = np.where(levers[lever] > 0, levers[lever] * factors, levers[lever])
+    return levers
 
 
-def budget_factors(farms: Farms, plan: Plan, shares: Floats, outlay: Callable[[Terms], Floats]) -> Floats:
-    """`outlay` solves the model on given terms. There is one share and one factor for each variant."""
+def budget_factors(farms: Farms, plan: Plan, shares: Floats, outlay: Callable[[Levers], Floats]) -> Floats:
+    """`outlay` solves the model at given levers. There is one share and one factor for each variant."""
     target, everything = shares * farms.outlay, np.arange(len(shares))
 
     def excess(factors: Floats, variants: Ints) -> Floats:
-        return outlay(scaled_terms(plan, factors, variants)) - target[variants]
+        return outlay(scaled_levers(plan, factors, variants)) - target[variants]
 
     check_budget(farms, plan)
     without = excess(np.zeros(len(shares)), everything)
@@ -72,14 +72,14 @@ def budget_factors(farms: Farms, plan: Plan, shares: Floats, outlay: Callable[[T
 def _payments_at_base(farms: Farms, plan: Plan) -> Floats:
     """What the payments to be scaled would cost if farmers did not respond."""
     per_ha = {"subsidy": farms.nitrogen, "area_payment": np.ones_like(farms.area)}
-    return np.asarray(sum((farms.area * per_ha[one]) @ np.maximum(0, plan.terms[one]) for one in plan.budget_scales))
+    return np.asarray(sum((farms.area * per_ha[one]) @ np.maximum(0, plan.levers[one]) for one in plan.budget_scales))
 
 
 def check_budget(farms: Farms, plan: Plan) -> None:
     """Refuse a budget that can be seen to fail without solving anything."""
     if plan.budget_share is None:
         return
-    place, taxed = f"scenario {plan.name}, budget", any((plan.terms[one] < 0).any() for one in TRANSFERS)
+    place, taxed = f"scenario {plan.name}, budget", any((plan.levers[one] < 0).any() for one in TRANSFERS)
     if farms.outlay == 0 and plan.budget_share.any() and not taxed:
         remedy = "Remove [budget] and set the payment itself."
         raise refuse("the baseline pays no subsidy, so a share of its outlay is nothing", remedy, place)
@@ -91,5 +91,5 @@ def check_budget(farms: Farms, plan: Plan) -> None:
 def _free_nitrogen(farms: Farms, plan: Plan) -> Floats:
     """The factor past which some farmer would be paid to use nitrogen."""
     paid_for = (farms.nitrogen > 0) & (farms.subsidy <= farms.nitrogen_price) & ("subsidy" in plan.budget_scales)
-    factors = ratio(plan.terms["nitrogen_price"][paid_for], np.maximum(0, plan.terms["subsidy"][paid_for]), np.inf)
+    factors = ratio(plan.levers["nitrogen_price"][paid_for], np.maximum(0, plan.levers["subsidy"][paid_for]), np.inf)
     return np.asarray(factors.min(axis=0, initial=np.inf))

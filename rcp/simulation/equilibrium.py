@@ -15,11 +15,11 @@ from rcp.arrays import Floats, ratio, sum_by
 from rcp.calibration.supply import Supply
 from rcp.errors import SolveError, listing
 from rcp.farming.blocks import diagonal
-from rcp.farming.terms import Terms
+from rcp.farming.levers import Levers
 from rcp.simulation.newton import Box, Point, minimise
 from rcp.simulation.plan import RESOURCES, Caps, Plan, resource_use
-from rcp.simulation.reaction import Reaction, react
 from rcp.simulation.solver import TOLERANCE
+from rcp.simulation.supply_response import SupplyResponse, respond
 
 _HIGHEST_PRICE = 1e3  # times the base price; a market that needs more has no equilibrium worth the name
 _LOWEST_PRICE = 1e-6
@@ -70,34 +70,34 @@ class Equilibrium:
         )
         return Box(lower, upper, unit, gradient_unit, charges.value_unit)
 
-    def find(self, terms: Terms) -> tuple[Reaction, Signals]:
-        self._at, imbalance = minimise(lambda at: self._national(terms, at[0]), self._at, self._box, 1e-11)
+    def find(self, levers: Levers) -> tuple[SupplyResponse, Signals]:
+        self._at, imbalance = minimise(lambda at: self._national(levers, at[0]), self._at, self._box, 1e-11)
         residual = max(imbalance.max(), self._regional_imbalance.max())
         signals = Signals(self._shift(self._at[0]), self._at[0, -2:], self._regional_charge, float(residual))
         if not residual <= TOLERANCE:
             raise SolveError(f"no equilibrium was found for {listing(self._unsettled(imbalance[0]))}.")
-        return self._reaction, signals
+        return self._response, signals
 
     def _shift(self, at: Floats) -> Floats:
         shift = np.zeros(len(self._farms.crops))
         shift[self._crops] = at[:-2]
         return shift
 
-    def _regional(self, terms: Terms, at: Floats, charge: Floats) -> Point:
-        self._reaction = react(self._supply, terms, self._shift(at), at[-2:] + charge)
-        self._hessian, self._charge_rows = self._reaction.curvature(self._crops)
+    def _regional(self, levers: Levers, at: Floats, charge: Floats) -> Point:
+        self._response = respond(self._supply, levers, self._shift(at), at[-2:] + charge)
+        self._hessian, self._charge_rows = self._response.curvature(self._crops)
         caps = _finite(self._caps.regional)
-        value = self._reaction.income_by_region() + np.sum(charge * caps, axis=1)
-        self._regional_point = Point(value, caps - self._reaction.use(), self._charge_rows[:, :, -2:])
+        value = self._response.income_by_region() + np.sum(charge * caps, axis=1)
+        self._regional_point = Point(value, caps - self._response.use(), self._charge_rows[:, :, -2:])
         return self._regional_point
 
-    def _national(self, terms: Terms, at: Floats) -> Point:
+    def _national(self, levers: Levers, at: Floats) -> Point:
         self._regional_charge, self._regional_imbalance = minimise(
-            lambda charge: self._regional(terms, at, charge), self._regional_charge, self._regional_box, 1e-12
+            lambda charge: self._regional(levers, at, charge), self._regional_charge, self._regional_box, 1e-12
         )
         caps, hessian = _finite(self._caps.national), self._hessian
         value = self._regional_point.value.sum() + at[-2:] @ caps
-        gradient = np.concatenate([self._reaction.production()[self._crops], caps - self._reaction.use().sum(0)])
+        gradient = np.concatenate([self._response.production()[self._crops], caps - self._response.use().sum(0)])
         # A regional charge that binds moves so as to hold its region's use still: the Schur complement.
         rows = self._charge_rows * (self._regional_charge > 0)[:, :, None]
         if rows.any():

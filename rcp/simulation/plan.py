@@ -6,7 +6,7 @@ import numpy as np
 
 from rcp.arrays import KG_PER_T, Floats, sum_by
 from rcp.farming.farms import Farms
-from rcp.farming.terms import Terms, scenario_terms
+from rcp.farming.levers import Levers, scenario_levers
 from rcp.simulation.demand import Demand
 from rcp.study.scenario import TRANSFERS, Resource, Scenario, Transfer
 from rcp.study.study import Study
@@ -27,7 +27,7 @@ class Caps:
 @dataclass(frozen=True)
 class Plan:
     name: str
-    terms: Terms
+    levers: Levers
     budget_share: Floats | None  # [variant]
     budget_scales: tuple[Transfer, ...]
     demand: Demand | None
@@ -43,7 +43,7 @@ def make_plan(study: Study, farms: Farms, scenario: Scenario) -> Plan:
     budget = scenario.budget
     return Plan(
         name=scenario.name,
-        terms=scenario_terms(farms, scenario, study._library.selector),
+        levers=scenario_levers(farms, scenario, study._scenario_set.selector),
         budget_share=None if budget is None else np.array([budget.share]),
         budget_scales=(budget.what,) if budget and budget.what else TRANSFERS,
         demand=Demand.of(study._markets) if scenario.markets and study._markets is not None else None,
@@ -60,6 +60,6 @@ def _caps(study: Study, farms: Farms, scenario: Scenario) -> Caps:
         if limit.per == "nation":
             caps.national[column] = amount + share * base[:, column].sum()
         else:
-            regions = np.unique(farms.region[study._library.selector.select(limit.filters())])
+            regions = np.unique(farms.region[study._scenario_set.selector.select(limit.filters())])
             caps.regional[regions, column] = amount + share * base[regions, column]
     return caps

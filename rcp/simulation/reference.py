@@ -14,7 +14,7 @@ from rcp.calibration.supply import Programme, Supply
 from rcp.errors import SolveError
 from rcp.farming.farms import Farms
 from rcp.farming.hectare import best_hectare
-from rcp.farming.terms import Terms
+from rcp.farming.levers import Levers
 from rcp.simulation.demand import Demand
 from rcp.simulation.plan import Caps, Plan
 
@@ -33,11 +33,11 @@ def _linear_cost(supply: Supply, programme: Programme) -> Floats:
     return margin - programme.quadratic @ farms.area[own] - programme.uses.T @ supply.rent[programme.lands]
 
 
-def regional_areas(supply: Supply, terms: Terms) -> Floats:
+def regional_areas(supply: Supply, levers: Levers) -> Floats:
     """At fixed prices, for each region:  max (gm - d)'x - x'Qx/2  subject to  Ax <= b, x >= 0."""
     farms = supply.farms
     base_margin = farms.revenue - farms.cost + farms.subsidy * farms.nitrogen
-    margin = base_margin + best_hectare(farms, terms).margin_change[:, 0]
+    margin = base_margin + best_hectare(farms, levers).margin_change[:, 0]
     areas = np.empty_like(farms.area)
     for programme in supply.programmes():
         own, quadratic, land = programme.activities, programme.quadratic, farms.land_area[programme.lands]
@@ -50,7 +50,7 @@ def regional_areas(supply: Supply, terms: Terms) -> Floats:
         curve = cp.psd_wrap(quadratic * np.outer(unit, unit) / money)
         constraints = [
             area / base >= 0,
-            programme.uses @ area / land <= terms["land"][programme.lands, 0] / land,
+            programme.uses @ area / land <= levers["land"][programme.lands, 0] / land,
         ]
         _solve((slope * unit / money) @ move - cp.quad_form(move, curve) / 2, constraints, 1e-13)
         areas[own] = area.value
@@ -59,7 +59,7 @@ def regional_areas(supply: Supply, terms: Terms) -> Floats:
 
 def equilibrium(supply: Supply, plan: Plan) -> tuple[Floats, Floats]:
     """Areas and total nitrogen by activity, where producers' plus consumers' surplus is greatest."""
-    farms, terms = supply.farms, {lever: values[:, 0] for lever, values in plan.terms.items()}
+    farms, levers = supply.farms, {lever: values[:, 0] for lever, values in plan.levers.items()}
     money = farms.area @ farms.revenue / len(farms.area)
     share, extra, bend = (cp.Variable(len(farms.area)) for _ in range(3))
     # With N = n0 x + extra, production is y0 x + m extra + beta extra² / x, which is concave.
@@ -68,22 +68,21 @@ def equilibrium(supply: Supply, plan: Plan) -> tuple[Floats, Floats]:
     area = cp.multiply(farms.area, share)
     nitrogen = cp.multiply(farms.nitrogen, area) + cp.multiply(dose * farms.area, extra)
     slope = (farms.nitrogen_price - farms.subsidy) / farms.revenue
-    production = cp.multiply(terms["yield"] * farms.area, share + cp.multiply(slope * dose, extra) - bend)
+    production = cp.multiply(levers["yield"] * farms.area, share + cp.multiply(slope * dose, extra) - bend)
     constraints = [
         cp.SOC(share + bend, cp.vstack([2 * extra, share - bend]), axis=0),  # bend >= extra² / share
         nitrogen / (farms.area * np.maximum(1, farms.nitrogen)) >= 0,
     ]
-    other_cost = terms["cost"] - farms.nitrogen_price * farms.nitrogen - terms["area_payment"]
-    surplus = (
-        terms["crop_price"] @ production - (terms["nitrogen_price"] - terms["subsidy"]) @ nitrogen - other_cost @ area
-    )
+    other_cost = levers["cost"] - farms.nitrogen_price * farms.nitrogen - levers["area_payment"]
+    net_price = levers["nitrogen_price"] - levers["subsidy"]
+    surplus = levers["crop_price"] @ production - net_price @ nitrogen - other_cost @ area
     for programme in supply.programmes():
         own, quadratic, land = programme.activities, programme.quadratic, farms.land_area[programme.lands]
         base = farms.area[own]
         root = np.linalg.cholesky(quadratic * np.outer(base, base) / money).T
         surplus -= (_linear_cost(supply, programme) + quadratic @ base) @ area[own]
         surplus -= money * cp.sum_squares(root @ (share[own] - 1)) / 2
-        constraints.append(programme.uses @ area[own] / land <= terms["land"][programme.lands] / land)
+        constraints.append(programme.uses @ area[own] / land <= levers["land"][programme.lands] / land)
     if plan.demand:
         surplus += _market_surplus(farms, plan.demand, production, constraints)
     if plan.caps:

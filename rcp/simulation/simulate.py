@@ -8,13 +8,13 @@ from rcp.arrays import Floats, sum_by
 from rcp.calibration.supply import Supply
 from rcp.errors import SolveError
 from rcp.farming.hectare import best_hectare
-from rcp.farming.terms import Terms, variants
-from rcp.simulation.budget import budget_factors, scaled_terms
+from rcp.farming.levers import Levers, variants
+from rcp.simulation.budget import budget_factors, scaled_levers
+from rcp.simulation.checks import check_limits, check_markets, check_yields
 from rcp.simulation.equilibrium import Equilibrium, Signals
 from rcp.simulation.plan import Plan
-from rcp.simulation.reaction import income
 from rcp.simulation.solver import allocate
-from rcp.simulation.verdict import check_limits, check_markets, check_yields
+from rcp.simulation.supply_response import income
 
 
 @dataclass(frozen=True)
@@ -22,7 +22,7 @@ class Solution:
     """Arrays are [activity or land, variant]. With markets or limits there is one variant."""
 
     plan: Plan
-    terms: Terms  # after the budget's factor
+    levers: Levers  # after the budget's factor
     area: Floats
     yield_: Floats
     nitrogen: Floats
@@ -53,19 +53,19 @@ def simulate(supply: Supply, plan: Plan) -> Solution:
     farms = supply.farms
     equilibrium = Equilibrium(supply, plan) if plan.demand or plan.caps else None
 
-    def solve(terms: Terms) -> Solution:
-        return _solve(supply, plan, terms, equilibrium)
+    def solve(levers: Levers) -> Solution:
+        return _solve(supply, plan, levers, equilibrium)
 
     try:
         if plan.budget_share is None:
-            solution = solve(plan.terms)
+            solution = solve(plan.levers)
         else:
-            shares = np.broadcast_to(plan.budget_share, max(variants(plan.terms), len(plan.budget_share)))
-            factors = budget_factors(farms, plan, shares, lambda terms: solve(terms).outlay.sum(axis=0))
-            solution = replace(solve(scaled_terms(plan, factors, np.arange(len(shares)))), budget_factor=factors)
+            shares = np.broadcast_to(plan.budget_share, max(variants(plan.levers), len(plan.budget_share)))
+            factors = budget_factors(farms, plan, shares, lambda levers: solve(levers).outlay.sum(axis=0))
+            solution = replace(solve(scaled_levers(plan, factors, np.arange(len(shares)))), budget_factor=factors)
         check_yields(farms, solution.area, solution.yield_)
         if plan.caps:
-            check_limits(farms, plan.caps, solution.area[:, 0], solution.terms["land"][:, 0])
+            check_limits(farms, plan.caps, solution.area[:, 0], solution.levers["land"][:, 0])
         if plan.demand and solution.signals:
             production = sum_by(farms.crop, solution.area * solution.yield_, len(farms.crops))
             check_markets(farms, plan.demand, solution.signals.shift, production)
@@ -74,29 +74,29 @@ def simulate(supply: Supply, plan: Plan) -> Solution:
     return solution
 
 
-def _solve(supply: Supply, plan: Plan, terms: Terms, equilibrium: Equilibrium | None) -> Solution:
+def _solve(supply: Supply, plan: Plan, levers: Levers, equilibrium: Equilibrium | None) -> Solution:
     farms, signals, price_shift = supply.farms, None, None
     if equilibrium is None:
-        hectare = best_hectare(farms, terms)
-        allocation = allocate(supply, hectare.margin_change, terms["land"])
+        hectare = best_hectare(farms, levers)
+        allocation = allocate(supply, hectare.margin_change, levers["land"])
         earned = income(supply, hectare, allocation)
     else:
-        reaction, signals = equilibrium.find(terms)
-        hectare, allocation = reaction.hectare, reaction.allocation
+        response, signals = equilibrium.find(levers)
+        hectare, allocation = response.hectare, response.allocation
         # A limit is a quota: its shadow price steers farmers, but they do not pay it.
         charge = signals.charge[farms.region]
         charged = charge[:, :1] * hectare.nitrogen + charge[:, 1:] * farms.water[:, None]
         earned = income(supply, hectare, allocation) + allocation.area * charged
         tonnes, crops = farms.area * farms.yield_, len(farms.crops)
-        decreed = sum_by(farms.crop, tonnes * (terms["crop_price"][:, 0] - farms.price), crops)
+        decreed = sum_by(farms.crop, tonnes * (levers["crop_price"][:, 0] - farms.price), crops)
         price_shift = signals.shift + decreed / sum_by(farms.crop, tonnes, crops)
     return Solution(
         plan=plan,
-        terms=terms,
+        levers=levers,
         area=allocation.area,
         yield_=hectare.yield_,
         nitrogen=hectare.nitrogen,
-        outlay=allocation.area * (terms["subsidy"] * hectare.nitrogen + terms["area_payment"]),
+        outlay=allocation.area * (levers["subsidy"] * hectare.nitrogen + levers["area_payment"]),
         income=earned,
         rent=allocation.rent,
         residual=max(allocation.residual, signals.residual if signals else 0),

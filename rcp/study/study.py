@@ -13,11 +13,11 @@ from rcp.study.activities import check_activities
 from rcp.study.boundaries import Shapes, mismatches, read_shapes
 from rcp.study.catalogue import Catalogue, build_catalogue
 from rcp.study.folder import StudyFolder, default_study
-from rcp.study.library import Library
 from rcp.study.markets import resolve_markets
 from rcp.study.nitrogen import complete_curves
 from rcp.study.priors import Priors, resolve_elasticities, resolve_rents
 from rcp.study.scenario import Scenario
+from rcp.study.scenario_set import ScenarioSet
 from rcp.study.selection import Selector
 
 _RESPONSE_COLUMNS = ["scenario", "crop", "area_change_pct", "sd"]
@@ -40,7 +40,7 @@ class Study:
     _priors: Priors
     _markets: pd.DataFrame | None
     _shapes: Shapes | None
-    _library: Library
+    _scenario_set: ScenarioSet
     _hashes: dict[str, str]
     _understood: tuple[str, ...]
 
@@ -113,11 +113,11 @@ def _read(folder: StudyFolder) -> Study:
     activities = table.frame if curves_unreadable else complete_curves(table, curves)
     activities = activities.reset_index(drop=True)
     regions, crops = (_grown(listed, activities, findings) for listed in (catalogue.regions, catalogue.crops))
-    library = Library(folder.root, Selector(activities, catalogue), activities, market_frame)
-    for path in library.read_all(findings):
+    scenario_set = ScenarioSet(folder.root, Selector(activities, catalogue), activities, market_frame)
+    for path in scenario_set.read_all(findings):
         folder.record(path)
     if responses is not None:
-        _check_responses(responses, library, crops)
+        _check_responses(responses, scenario_set, crops)
     shapes = None if boundaries is None else _read_boundaries(folder, boundaries, catalogue, regions)
     findings.raise_errors()
     assert elasticity_priors is not None and rent_priors is not None
@@ -132,12 +132,12 @@ def _read(folder: StudyFolder) -> Study:
         activities=activities,
         regions=regions,
         crops=crops,
-        scenarios=dict(library.scenarios),
+        scenarios=dict(scenario_set.scenarios),
         warnings=tuple(dict.fromkeys(map(str, findings.warnings))),
         _priors=Priors(folder.prior_set, *elasticity_priors, rent_priors, observed, **dict(settings)),
         _markets=None if market_frame is None else market_frame.reindex(crops.index),
         _shapes=shapes,
-        _library=library,
+        _scenario_set=scenario_set,
         _hashes=dict(sorted(folder.hashes.items())),
         _understood=tuple(findings.understood),
     )
@@ -150,13 +150,13 @@ def _grown(listed: pd.DataFrame, activities: pd.DataFrame, findings: Findings) -
     return listed[grown]
 
 
-def _check_responses(table: Table, library: Library, crops: pd.DataFrame) -> None:
-    table.resolve("scenario", library.names, "a scenario of this study")
+def _check_responses(table: Table, scenario_set: ScenarioSet, crops: pd.DataFrame) -> None:
+    table.resolve("scenario", scenario_set.names, "a scenario of this study")
     table.forbid_duplicates(["scenario", "crop"])
     table.flag(~table.frame["crop"].isin(crops.index), "crop", "has no area to respond with", "Remove the row.")
     indirect = [
         name
-        for name, one in library.scenarios.items()
+        for name, one in scenario_set.scenarios.items()
         if one.budget or one.markets or one.limit or any(change.what == "land" for change in one.change)
     ]
     message = "has a budget, markets, a limit or a change of land, so its shock is not known before calibration"

@@ -6,7 +6,7 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from rcp.analysis.results import Results, Uncertainty, known, national_totals, reforms
+from rcp.accounts.results import Results, Uncertainty, known, national_totals, reforms
 from rcp.calibration.model import Model
 from rcp.display import fixed
 from rcp.errors import listing

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 
 from matplotlib.figure import Figure
 
-from rcp.analysis.results import Results, Uncertainty, reforms
+from rcp.accounts.results import Results, Uncertainty, reforms
 from rcp.reporting.drawing import charts, maps
 from rcp.reporting.views import MAPPED
 

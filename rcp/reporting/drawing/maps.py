@@ -12,7 +12,7 @@ from matplotlib.figure import Figure
 from matplotlib.patches import Patch
 from matplotlib.patheffects import withStroke
 
-from rcp.analysis.results import Results, known, reforms
+from rcp.accounts.results import Results, known, reforms
 from rcp.display import percent
 from rcp.errors import refuse, warn
 from rcp.reading.names import Names

@@ -11,11 +11,11 @@ from matplotlib.axes import Axes
 from matplotlib.colors import ListedColormap
 from matplotlib.figure import Figure
 
-from rcp.analysis.backcast import Backcast
-from rcp.analysis.trials import KEYS, ResponseFit, curve_name
 from rcp.arrays import KG_PER_T
 from rcp.display import fixed, magnitude
 from rcp.errors import warn
+from rcp.estimation.backcast import Backcast
+from rcp.estimation.trials import KEYS, ResponseFit, curve_name
 from rcp.reporting.drawing.colours import FALL, INK, MUTED
 from rcp.reporting.drawing.style import canvas, new_figure, styled
 

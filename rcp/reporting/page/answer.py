@@ -7,7 +7,7 @@ from typing import Any
 
 import pandas as pd
 
-from rcp.analysis.results import Results, scenario_records
+from rcp.accounts.results import Results, scenario_records
 from rcp.display import amount, fixed, percent
 from rcp.errors import listing
 from rcp.reporting.views import NO_CHANGE_PCT, transfers

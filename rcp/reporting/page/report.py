@@ -6,7 +6,7 @@ from typing import Any
 from jinja2 import Environment, FileSystemLoader, StrictUndefined
 
 from rcp import display
-from rcp.analysis.results import Results, Uncertainty, reforms, scenario_records
+from rcp.accounts.results import Results, Uncertainty, reforms, scenario_records
 from rcp.errors import counted, listing, warn
 from rcp.reporting import views
 from rcp.reporting.page import sections

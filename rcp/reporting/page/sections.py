@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from rcp.analysis.results import Results, Uncertainty, national_totals, reforms
+from rcp.accounts.results import Results, Uncertainty, national_totals, reforms
 from rcp.errors import listing, warn
 from rcp.reporting import views
 from rcp.reporting.drawing.colours import colour, nice_ceiling, scale_limit

@@ -7,7 +7,7 @@ import pandas as pd
 
 from rcp.arrays import Floats, ratio, sum_by
 from rcp.farming.farms import Farms
-from rcp.farming.terms import Terms, scenario_terms
+from rcp.farming.levers import Levers, scenario_levers
 from rcp.study.study import Study
 
 
@@ -30,12 +30,12 @@ class Response:
     """A known shock, and the percentages by which it moved each crop's national area."""
 
     scenario: str
-    terms: Terms
+    levers: Levers
     observed: Target
 
 
 @dataclass(frozen=True)
-class Beliefs:
+class Targets:
     national: Target  # [crop]
     zonal: Target  # [zone, crop]
     rents: Target  # [land]
@@ -49,7 +49,7 @@ def by_zone_and_crop(farms: Farms, values: Floats) -> Floats:
     return sum_by(farms.zone * shape[1] + farms.crop, values, shape[0] * shape[1]).reshape(shape)
 
 
-def read_beliefs(study: Study, farms: Farms) -> Beliefs:
+def read_targets(study: Study, farms: Farms) -> Targets:
     priors = study._priors
     national = _target(priors.national.reindex(farms.crops))
     given = _target(priors.zonal.reindex(pd.MultiIndex.from_product([farms.zones, farms.crops])))
@@ -62,13 +62,13 @@ def read_beliefs(study: Study, farms: Farms) -> Beliefs:
     responses = tuple(
         Response(
             str(name),
-            scenario_terms(farms, study._library.get(str(name)), study._library.selector),
+            scenario_levers(farms, study._scenario_set.get(str(name)), study._scenario_set.selector),
             _target(rows.set_index("crop").reindex(farms.crops), "area_change_pct"),
         )
         for name, rows in priors.responses.groupby("scenario")
     )
     rents = _target(priors.rents.reindex(pd.MultiIndex.from_arrays(lands)))
-    return Beliefs(national, Target(mean, sd), rents, responses, priors.shrinkage)
+    return Targets(national, Target(mean, sd), rents, responses, priors.shrinkage)
 
 
 def _target(frame: pd.DataFrame, mean: str = "mean") -> Target:

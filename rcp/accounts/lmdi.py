@@ -5,7 +5,7 @@ effect of factor k = Lm(V1, V0) ln(x1_k / x0_k),    Lm(a, b) = (a - b) / (ln a -
 
 import numpy as np
 
-from rcp.analysis.aggregate import Cells
+from rcp.accounts.aggregate import Cells
 from rcp.arrays import Floats, ratio, sum_by
 from rcp.simulation.simulate import Solution
 

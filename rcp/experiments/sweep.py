@@ -8,17 +8,17 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from rcp.analysis.efficiency import ACCOUNTS, Comparisons, accounts, welfare
-from rcp.analysis.grid import Axis, read_axes, with_axes
-from rcp.analysis.results import HEADLINE
+from rcp.accounts.efficiency import ACCOUNTS, Comparisons, accounts, welfare
+from rcp.accounts.results import HEADLINE
 from rcp.arrays import KG_PER_T, Floats
 from rcp.calibration.model import Model, require_model
 from rcp.errors import SolveError, refuse
-from rcp.farming.terms import Terms, rows_of
+from rcp.experiments.axes import Axis, read_axes, with_axes
+from rcp.farming.levers import Levers, rows_of
 from rcp.simulation.plan import RESOURCES, Caps, Plan, make_plan
 from rcp.simulation.simulate import Solution, simulate
-from rcp.study.library import ScenarioLike
 from rcp.study.scenario import BASELINE, TRANSFERS, Change, Limit
+from rcp.study.scenario_set import ScenarioLike
 from rcp.threads import single_threaded
 
 _ENTRIES_AT_ONCE = 15_000  # activities × points; larger arrays leave the cache and measured half the speed
@@ -56,19 +56,19 @@ class _Sweep:
         wanted: ScenarioLike,
         counterfactual: ScenarioLike | None,
     ) -> None:
-        study, library, farms = model.study, model.study._library, model._supply.farms
+        study, scenario_set, farms = model.study, model.study._scenario_set, model._supply.farms
         self._supply = model._supply
         self._labels = {"currency": study.currency, "note": "".join(study.notes[:1])}
-        self._axes = read_axes(vary, library.selector)
-        scenario = library.get(with_axes(library.get(wanted), self._axes))
-        comparisons = Comparisons(library, farms, [scenario], counterfactual)
+        self._axes = read_axes(vary, scenario_set.selector)
+        scenario = scenario_set.get(with_axes(scenario_set.get(wanted), self._axes))
+        comparisons = Comparisons(scenario_set, farms, [scenario], counterfactual)
         self._plan = make_plan(study, farms, scenario)
         self._reference = make_plan(study, farms, comparisons.scenarios[comparisons.against[scenario.name]])
         if counterfactual is None:
-            own: Terms = {lever: self._reference.terms[lever] for lever in TRANSFERS}
-            self._reference = replace(self._reference, terms=self._plan.terms | own)
+            own: Levers = {lever: self._reference.levers[lever] for lever in TRANSFERS}
+            self._reference = replace(self._reference, levers=self._plan.levers | own)
         self._rows = {
-            axis.name: rows_of(farms, axis.step.what, library.selector.select(axis.step.filters()))
+            axis.name: rows_of(farms, axis.step.what, scenario_set.selector.select(axis.step.filters()))
             for axis in self._axes
             if isinstance(axis.step, Change)
         }
@@ -84,12 +84,12 @@ class _Sweep:
         if not isinstance(axis.step, Change):
             return
         plan, lever, rows = self._plan, axis.step.what, self._rows[axis.name]
-        if not plan.terms[lever][rows].any():
+        if not plan.levers[lever][rows].any():
             remedy = "Start from a scenario that sets it."
             raise refuse("is zero in this scenario, so scaling it changes nothing", remedy, "--vary", axis.name)
         if plan.budget_share is not None and lever in plan.budget_scales:
-            untouched = (plan.terms[one][~rows | (one != lever)] for one in plan.budget_scales)
-            if not any((values > 0).any() for values in untouched) and (plan.terms[lever][rows] >= 0).all():
+            untouched = (plan.levers[one][~rows | (one != lever)] for one in plan.budget_scales)
+            if not any((values > 0).any() for values in untouched) and (plan.levers[lever][rows] >= 0).all():
                 remedy = "Vary budget instead, or only some of the crops."
                 raise refuse("would be undone by the scenario's budget", remedy, "--vary", axis.name)
 
@@ -127,9 +127,9 @@ class _Sweep:
             if worldly_only and not worldly:
                 continue
             if isinstance(axis.step, Change):
-                values = plan.terms[axis.step.what]
+                values = plan.levers[axis.step.what]
                 scaled = np.where(self._rows[axis.name], values * own, values)
-                plan = replace(plan, terms={**plan.terms, axis.step.what: scaled})
+                plan = replace(plan, levers={**plan.levers, axis.step.what: scaled})
             elif isinstance(axis.step, Limit) and plan.caps:
                 caps = Caps(plan.caps.national.copy(), plan.caps.regional.copy())
                 for cap in (caps.national[None], caps.regional):

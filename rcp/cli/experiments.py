@@ -8,18 +8,18 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from rcp.analysis.draws import SOURCES
-from rcp.analysis.grid import parse_range, read_axes
-from rcp.analysis.provenance import conflict, fingerprints
-from rcp.analysis.run import run
-from rcp.analysis.sweep import sweep_batches
-from rcp.analysis.uncertainty import uncertainty as draw_ranges
+from rcp.accounts.provenance import conflict, fingerprints
 from rcp.cli.running import calibrated
 from rcp.cli.studies import open_study
 from rcp.cli.summaries import uncertainty_tables
 from rcp.cli.terminal import progress, say, show
 from rcp.display import TextTable, amount, fixed
 from rcp.errors import refuse, warn
+from rcp.experiments.axes import parse_range, read_axes
+from rcp.experiments.draws import SOURCES
+from rcp.experiments.run import run
+from rcp.experiments.sweep import sweep_batches
+from rcp.experiments.uncertainty import uncertainty as draw_ranges
 from rcp.reporting.csvfile import write_csv
 from rcp.reporting.loading import load_run_info
 from rcp.reporting.output import Output, writing_to
@@ -42,8 +42,8 @@ def sweep(
     vary = dict(map(parse_range, ranges))
     if len(vary) < len(ranges):
         raise refuse("names a lever twice", "Give each lever one range.", "--vary")
-    scenario = study._library.get(wanted)
-    points = math.prod(len(axis.factors) for axis in read_axes(vary, study._library.selector))
+    scenario = study._scenario_set.get(wanted)
+    points = math.prod(len(axis.factors) for axis in read_axes(vary, study._scenario_set.selector))
     batches = sweep_batches(calibrated(study), vary, scenario, counterfactual=counterfactual)
     # A random sample, because every nth point of a grid could miss whole levels of a lever.
     plotted = np.sort(np.random.default_rng(0).choice(points, min(points, _MOST_PLOTTED), replace=False))
@@ -131,7 +131,7 @@ def uncertainty(
     with_report: bool,
 ) -> None:
     study = open_study(folder, priors)
-    scenarios, spreads = study._library.choose(wanted), _spreads(draws.spreads)
+    scenarios, spreads = study._scenario_set.choose(wanted), _spreads(draws.spreads)
     model = calibrated(study)
     with writing_to(out) as output:
         everything = {one.name: one for one in [*_saved_scenarios(output, fingerprints(study, scenarios)), *scenarios]}

@@ -6,8 +6,8 @@ from collections.abc import Generator
 
 from joblib import Parallel, cpu_count, delayed, parallel_config
 
-from rcp.analysis.draws import Experiment, Outcome, run_draws
 from rcp.errors import SolveError, refuse
+from rcp.experiments.draws import Experiment, Outcome, run_draws
 
 Finished = Generator[dict[int, Outcome | str], None, None]
 _DRAWS_PER_TASK = 4

@@ -28,7 +28,7 @@ def _policy(scenario: Scenario) -> dict[str, Any]:
 def fingerprints(study: Study, scenarios: Iterable[Scenario]) -> dict[str, str]:
     """Two results belong together unless they differ in a fingerprint that both have."""
     files = {name: digest for name, digest in study._hashes.items() if not name.startswith("scenarios/")}
-    shocks = [_policy(study._library.get(name)) for name in sorted(set(study._priors.responses["scenario"]))]
+    shocks = [_policy(study._scenario_set.get(name)) for name in sorted(set(study._priors.responses["scenario"]))]
     policies = {f"scenario {one.name}": _digest(_policy(one)) for one in scenarios}
     return {"study": _digest([files, shocks]), **policies}
 

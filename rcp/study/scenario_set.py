@@ -19,7 +19,7 @@ _BASELINE = Scenario(name=BASELINE, description="No change from the base year")
 _LONGEST_CHAIN = 100
 
 
-class Library:
+class ScenarioSet:
     def __init__(self, root: Path, selector: Selector, activities: pd.DataFrame, markets: pd.DataFrame | None) -> None:
         self.selector = selector
         self.scenarios: dict[str, Scenario] = {}

@@ -10,10 +10,10 @@ import numpy as np
 
 from rcp.arrays import Floats, ratio
 from rcp.farming.farms import Farms
-from rcp.farming.terms import same_terms, scenario_terms
+from rcp.farming.levers import same_levers, scenario_levers
 from rcp.simulation.simulate import Solution
-from rcp.study.library import Library, ScenarioLike
 from rcp.study.scenario import BASELINE, Change, Scenario
+from rcp.study.scenario_set import ScenarioLike, ScenarioSet
 
 ACCOUNTS = ["income_gain", "taxpayer_cost", "consumer_cost", "transfer_efficiency"]
 _NO_SUBSIDY = Scenario(name="abol", description="No subsidy at all", change=[Change(what="subsidy", set=0)])
@@ -39,16 +39,16 @@ class Comparisons:
     """Which scenarios must be solved, and the counterfactual of each one that gets an efficiency."""
 
     def __init__(
-        self, library: Library, farms: Farms, chosen: Sequence[Scenario], counterfactual: ScenarioLike | None
+        self, scenario_set: ScenarioSet, farms: Farms, chosen: Sequence[Scenario], counterfactual: ScenarioLike | None
     ) -> None:
-        self._library, self._farms = library, farms
+        self._scenario_set, self._farms = scenario_set, farms
         self.scenarios = {one.name: one for one in chosen}
         self.against: dict[str, str] = {}
-        reference = _NO_SUBSIDY if counterfactual is None else library.get(counterfactual)
+        reference = _NO_SUBSIDY if counterfactual is None else scenario_set.get(counterfactual)
         names = [reference.name, *["no-subsidy"] * (counterfactual is None)]
         rows = [one.name for one in chosen]
         if any(one.markets for one in chosen):
-            rows.append(self._include(library.get(BASELINE), [BASELINE], markets=True))
+            rows.append(self._include(scenario_set.get(BASELINE), [BASELINE], markets=True))
         for name in rows:
             self.against[name] = self._include(reference, names, bool(self.scenarios[name].markets))
 
@@ -62,8 +62,8 @@ class Comparisons:
                 "markets": markets,
                 "description": f"{scenario.description} ({remark})",
             }
-            scenario = self._library.get(scenario.model_copy(update=update))
-        known = self._library.scenarios | self.scenarios
+            scenario = self._scenario_set.get(scenario.model_copy(update=update))
+        known = self._scenario_set.scenarios | self.scenarios
         candidates = chain(names, (f"{names[-1]}-{number}" for number in count(2)))
         name = next(one for one in candidates if one not in known or self._same(known[one], scenario))
         self.scenarios.setdefault(name, known.get(name) or scenario.model_copy(update={"name": name}))
@@ -72,4 +72,4 @@ class Comparisons:
     def _same(self, one: Scenario, other: Scenario) -> bool:
         if (bool(one.markets), one.budget, one.limit) != (bool(other.markets), other.budget, other.limit):
             return False
-        return same_terms(*(scenario_terms(self._farms, each, self._library.selector) for each in (one, other)))
+        return same_levers(*(scenario_levers(self._farms, each, self._scenario_set.selector) for each in (one, other)))

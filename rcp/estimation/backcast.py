@@ -80,7 +80,7 @@ def _later_activities(study: Study, path: Path) -> tuple[pd.DataFrame, pd.DataFr
     if read is not None:
         table = read[0]
         for kind in ACTIVITY_KEYS:
-            names, typed = study._library.selector.catalogue.names[kind], table.frame[kind]
+            names, typed = study._scenario_set.selector.catalogue.names[kind], table.frame[kind]
             ids = {name: names.find(name) for name in typed.unique()}
             if unknown := [name for name, id_ in ids.items() if id_ is None]:
                 shown = listing("(none)" if name == ALL else name for name in unknown)

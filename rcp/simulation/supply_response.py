@@ -12,7 +12,7 @@ from rcp.arrays import Floats, Ints, sum_by
 from rcp.calibration.supply import Supply
 from rcp.farming.blocks import padded
 from rcp.farming.hectare import Hectare, best_hectare, nitrogen_response
-from rcp.farming.terms import Terms
+from rcp.farming.levers import Levers
 from rcp.simulation.plan import resource_use
 from rcp.simulation.solver import Allocation, allocate, restricted
 
@@ -24,9 +24,9 @@ def income(supply: Supply, hectare: Hectare, allocation: Allocation) -> Floats:
 
 
 @dataclass(frozen=True)
-class Reaction:
+class SupplyResponse:
     supply: Supply
-    terms: Terms  # with the signals in them
+    levers: Levers  # with the signals in them
     hectare: Hectare
     allocation: Allocation
 
@@ -44,7 +44,7 @@ class Reaction:
     def curvature(self, crops: Ints) -> tuple[Floats, Floats]:
         """The national Hessian in these crops' prices and the two charges, and each region's last two rows."""
         farms, area = self.supply.farms, self.allocation.area
-        response, price_ratio = nitrogen_response(farms, self.terms, self.hectare)
+        response, price_ratio = nitrogen_response(farms, self.levers, self.hectare)
         per_activity = [
             self.hectare.yield_,
             self.hectare.nitrogen,
@@ -78,14 +78,14 @@ class Reaction:
         return national, regional
 
 
-def react(supply: Supply, terms: Terms, shift: Floats, charge: Floats) -> Reaction:
+def respond(supply: Supply, levers: Levers, shift: Floats, charge: Floats) -> SupplyResponse:
     """`shift` is by crop, `charge` by region and resource."""
     farms = supply.farms
-    signalled: Terms = {
-        **terms,
-        "crop_price": terms["crop_price"] + shift[farms.crop, None],
-        "nitrogen_price": terms["nitrogen_price"] + charge[farms.region, :1],
-        "cost": terms["cost"] + charge[farms.region, 1:] * farms.water[:, None],
+    signalled: Levers = {
+        **levers,
+        "crop_price": levers["crop_price"] + shift[farms.crop, None],
+        "nitrogen_price": levers["nitrogen_price"] + charge[farms.region, :1],
+        "cost": levers["cost"] + charge[farms.region, 1:] * farms.water[:, None],
     }
     hectare = best_hectare(farms, signalled)
-    return Reaction(supply, signalled, hectare, allocate(supply, hectare.margin_change, terms["land"]))
+    return SupplyResponse(supply, signalled, hectare, allocate(supply, hectare.margin_change, levers["land"]))

@@ -7,21 +7,21 @@ import numpy as np
 import pandas as pd
 
 from rcp import limits
-from rcp.analysis import spread as statistics
-from rcp.analysis.aggregate import VARIABLES, Cells
-from rcp.analysis.draws import SOURCES, Experiment, Outcome
-from rcp.analysis.efficiency import Comparisons
-from rcp.analysis.provenance import describe_inputs
-from rcp.analysis.results import Uncertainty
+from rcp.accounts.aggregate import VARIABLES, Cells
+from rcp.accounts.efficiency import Comparisons
+from rcp.accounts.provenance import describe_inputs
+from rcp.accounts.results import Uncertainty
 from rcp.arrays import Floats
 from rcp.calibration.model import Model, require_model
 from rcp.errors import SolveError, listing, refuse, warn
+from rcp.experiments import statistics
+from rcp.experiments.draws import SOURCES, Experiment, Outcome
 from rcp.progress import Tick, no_progress
 from rcp.reading.names import Names
 from rcp.simulation.plan import make_plan
 from rcp.simulation.simulate import simulate
-from rcp.study.library import ScenarioLike
 from rcp.study.scenario import is_policy_alone
+from rcp.study.scenario_set import ScenarioLike
 
 _MOST_STORED_VALUES = 200_000_000
 _WIDEST_SPREAD = 10
@@ -48,16 +48,16 @@ def uncertainty(
     `spread` multiplies the stated spreads: all of them, or those named among elasticities, cross, curvature
     and rents. Draws run on `jobs` local cores (by default all), or on the Dask cluster at `scheduler`.
     """
-    from rcp.analysis.workers import distribute
+    from rcp.experiments.workers import distribute
 
     require_model(model)
     _check_options(draws, seed, jobs, scheduler)
     study, farms = model.study, model._supply.farms
-    chosen = study._library.choose(scenarios)
+    chosen = study._scenario_set.choose(scenarios)
     reforms = [one.name for one in chosen[1:]]
     if not reforms:
         raise refuse("the baseline is the same in every draw", "Name a scenario that changes something.")
-    comparisons = Comparisons(study._library, farms, chosen, counterfactual)
+    comparisons = Comparisons(study._scenario_set, farms, chosen, counterfactual)
     notes = [_LEFT_OUT]
     cells = Cells(farms, list(study.crops["group"]))
     if draws * len(reforms) * len(cells) * len(VARIABLES) > _MOST_STORED_VALUES:
@@ -69,7 +69,7 @@ def uncertainty(
     experiment = Experiment(
         farms=farms,
         blocks=[conditions.block for conditions in model._supply.conditions],
-        beliefs=model._beliefs,
+        targets=model._targets,
         start=model._parameters,
         plans=plans,
         reforms=reforms,

@@ -5,19 +5,19 @@ from typing import Any
 
 import numpy as np
 
-from rcp.analysis import tables
-from rcp.analysis.aggregate import Cells
-from rcp.analysis.efficiency import Comparisons
-from rcp.analysis.provenance import describe_inputs
-from rcp.analysis.results import Results
+from rcp.accounts import tables
+from rcp.accounts.aggregate import Cells
+from rcp.accounts.efficiency import Comparisons
+from rcp.accounts.provenance import describe_inputs
+from rcp.accounts.results import Results
 from rcp.calibration.model import Model, require_model
 from rcp.errors import listing, warn
 from rcp.farming.farms import Farms
-from rcp.farming.terms import base_terms, same_terms
+from rcp.farming.levers import base_levers, same_levers
 from rcp.simulation.plan import make_plan
 from rcp.simulation.simulate import Solution, simulate
-from rcp.study.library import ScenarioLike
 from rcp.study.scenario import Scenario
+from rcp.study.scenario_set import ScenarioLike
 from rcp.threads import single_threaded
 
 
@@ -34,8 +34,8 @@ def run(
     """
     require_model(model)
     study, farms = model.study, model._supply.farms
-    chosen = study._library.choose(scenarios)
-    comparisons = Comparisons(study._library, farms, chosen, counterfactual)
+    chosen = study._scenario_set.choose(scenarios)
+    comparisons = Comparisons(study._scenario_set, farms, chosen, counterfactual)
     plans = [make_plan(study, farms, one) for one in comparisons.scenarios.values()]
     with single_threaded():
         solved = {plan.name: simulate(model._supply, plan) for plan in plans}
@@ -76,10 +76,10 @@ def _record(scenario: Scenario, solution: Solution) -> dict[str, Any]:
 
 
 def _doubts(farms: Farms, scenario: Scenario, solution: Solution) -> list[str]:
-    terms, doubts = solution.terms, []
-    if not (scenario.limit or scenario.markets) and same_terms(terms, base_terms(farms)):
+    levers, doubts = solution.levers, []
+    if not (scenario.limit or scenario.markets) and same_levers(levers, base_levers(farms)):
         doubts.append(f"Scenario {scenario.name} changes nothing. Does it scale something that is zero?")
-    paid = (terms["subsidy"] > terms["nitrogen_price"])[:, 0] & (farms.nitrogen > 0)
+    paid = (levers["subsidy"] > levers["nitrogen_price"])[:, 0] & (farms.nitrogen > 0)
     if len(rows := np.flatnonzero(paid & (farms.subsidy <= farms.nitrogen_price))):
         examples = listing([farms.describe(rows[0]), *[f"{len(rows) - 1:,} more"] * (len(rows) > 1)])
         doubts.append(f"Scenario {scenario.name} puts the subsidy above the nitrogen price for {examples}.")

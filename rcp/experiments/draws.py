@@ -8,13 +8,13 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from rcp.analysis.aggregate import Cells
-from rcp.analysis.efficiency import accounts, welfare
+from rcp.accounts.aggregate import Cells
+from rcp.accounts.efficiency import accounts, welfare
 from rcp.arrays import Floats, percent_change, ratio
-from rcp.calibration.beliefs import Beliefs, Target
 from rcp.calibration.hpd import Posterior
 from rcp.calibration.search import find_mode
 from rcp.calibration.supply import build_supply
+from rcp.calibration.targets import Target, Targets
 from rcp.calibration.zones import Zones
 from rcp.errors import RcpError, SolveError
 from rcp.farming.blocks import Block, diagonal
@@ -47,7 +47,7 @@ class Experiment:
 
     farms: Farms
     blocks: list[Block]
-    beliefs: Beliefs
+    targets: Targets
     start: Floats
     plans: list[Plan]
     reforms: list[str]
@@ -75,17 +75,17 @@ def run_draws(experiment: Experiment, numbers: range) -> dict[int, Outcome | str
     return outcomes
 
 
-def draw_inputs(experiment: Experiment, number: int) -> tuple[Farms, Beliefs, Floats]:
-    farms, beliefs, spreads = experiment.farms, experiment.beliefs, experiment.spreads
+def draw_inputs(experiment: Experiment, number: int) -> tuple[Farms, Targets, Floats]:
+    farms, targets, spreads = experiment.farms, experiment.targets, experiment.spreads
     random = np.random.default_rng(np.random.SeedSequence(experiment.seed, spawn_key=(number,)))
     inputs = random.standard_normal(len(experiment.input_names()))
     elasticity, curvature, rent = np.split(inputs, [len(farms.crops), 2 * len(farms.crops)])
-    rents = beliefs.rents
+    rents = targets.rents
     rents = Target(rents.mean, np.where(np.isnan(rents.sd), RENT_RELATIVE_SD * rents.mean, rents.sd))
     drawn = replace(
-        beliefs,
-        national=_lognormal(beliefs.national, elasticity, spreads["elasticities"]),
-        zonal=_lognormal(beliefs.zonal, elasticity, spreads["elasticities"]),
+        targets,
+        national=_lognormal(targets.national, elasticity, spreads["elasticities"]),
+        zonal=_lognormal(targets.zonal, elasticity, spreads["elasticities"]),
         rents=_lognormal(rents, rent[farms.land_system], spreads["rents"]),
         centre=_random_centre(Zones(farms), random, CROSS_SD * spreads["cross"]),
     )
@@ -114,11 +114,11 @@ def _random_centre(zones: Zones, random: np.random.Generator, sd: float) -> Floa
 
 
 def _run_draw(experiment: Experiment, number: int) -> Outcome:
-    farms, beliefs, inputs = draw_inputs(experiment, number)
+    farms, targets, inputs = draw_inputs(experiment, number)
     blocks = experiment.blocks
-    posterior = Posterior(farms, blocks, beliefs)
+    posterior = Posterior(farms, blocks, targets)
     parameters = find_mode(posterior, experiment.start, tolerance=_FIT_TOLERANCE)
-    supply = build_supply(farms, blocks, posterior, parameters, beliefs.rents.mean)
+    supply = build_supply(farms, blocks, posterior, parameters, targets.rents.mean)
     solved = {plan.name: simulate(supply, plan) for plan in experiment.plans}
     error = float(np.abs(solved[BASELINE].area[:, 0] / farms.area - 1).max())
     if not error <= TOLERANCE:

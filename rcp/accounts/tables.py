@@ -6,9 +6,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from rcp.analysis.aggregate import Cells, labels
-from rcp.analysis.efficiency import ACCOUNTS, accounts, welfare
-from rcp.analysis.lmdi import METHODS, decompose
+from rcp.accounts.aggregate import Cells, labels
+from rcp.accounts.efficiency import ACCOUNTS, accounts, welfare
+from rcp.accounts.lmdi import METHODS, decompose
 from rcp.arrays import percent_change, ratio, sum_by
 from rcp.calibration.model import Model
 from rcp.farming.farms import Farms
@@ -53,7 +53,7 @@ def land(farms: Farms, solutions: Solutions) -> pd.DataFrame:
         return {
             "region": labels(farms.regions, farms.land_region),
             "system": labels(farms.systems, farms.land_system),
-            "available_ha": solution.terms["land"][:, 0],
+            "available_ha": solution.levers["land"][:, 0],
             "used_ha": sum_by(farms.land, solution.area, len(farms.land_area)),
             "rent_per_ha": solution.rent[:, 0],
         }
@@ -139,9 +139,9 @@ def responses(model: Model) -> pd.DataFrame | None:
     """Each observed response, beside the first-order one that was fitted to it and the full solve."""
     farms, parts = model._supply.farms, {}
     base = sum_by(farms.crop, farms.area, len(farms.crops))
-    for response, fitted in zip(model._beliefs.responses, model._fitted.responses, strict=True):
-        margin_change = best_hectare(farms, response.terms).margin_change
-        area = allocate(model._supply, margin_change, response.terms["land"]).area
+    for response, fitted in zip(model._targets.responses, model._fitted.responses, strict=True):
+        margin_change = best_hectare(farms, response.levers).margin_change
+        area = allocate(model._supply, margin_change, response.levers["land"]).area
         parts[response.scenario] = {
             "crop": farms.crops,
             "observed_pct": response.observed.mean,

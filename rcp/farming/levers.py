@@ -1,4 +1,4 @@
-"""The terms on which farmers work: every lever's value after a scenario's changes.
+"""Every lever's value after a scenario's changes.
 
 Each lever is an array with a row for each activity (for land: each land) and a column for each variant
 of the scenario. A lever that all variants share has one column.
@@ -12,11 +12,11 @@ from rcp.farming.farms import Farms
 from rcp.study.scenario import TRANSFERS, Lever, Scenario
 from rcp.study.selection import Selector
 
-Terms = dict[Lever, Floats]
+Levers = dict[Lever, Floats]
 
 
-def base_terms(farms: Farms) -> Terms:
-    levels: Terms = {
+def base_levers(farms: Farms) -> Levers:
+    levels: Levers = {
         "subsidy": farms.subsidy,
         "nitrogen_price": farms.nitrogen_price,
         "crop_price": farms.price,
@@ -35,29 +35,29 @@ def rows_of(farms: Farms, lever: Lever, activities: Bools) -> Bools:
     return activities[:, None]
 
 
-def scenario_terms(farms: Farms, scenario: Scenario, selector: Selector) -> Terms:
-    terms = base_terms(farms)
+def scenario_levers(farms: Farms, scenario: Scenario, selector: Selector) -> Levers:
+    levers = base_levers(farms)
     for change in scenario.change:
-        before = terms[change.what]
+        before = levers[change.what]
         if change.set is not None:
             after = np.full_like(before, change.set)
         else:
             after = before + (change.add or 0) if change.scale is None else before * change.scale
         selected = rows_of(farms, change.what, selector.select(change.filters()))
-        terms[change.what] = np.where(selected, after, before)
-    for lever, values in terms.items():
+        levers[change.what] = np.where(selected, after, before)
+    for lever, values in levers.items():
         # A negative transfer is a tax.
         wrong = ~(np.abs(values) <= 1e30) | ((values < 0) & (lever not in TRANSFERS))
         for row in np.flatnonzero(wrong)[:1]:
             activity = int(np.argmax(farms.land == row) if lever == "land" else row)
             message = f"makes the {lever} of {farms.describe(activity)} {values[row, 0]:,.6g}"
             raise refuse(message, "Make the change smaller, or filter it.", f"scenario {scenario.name}")
-    return terms
+    return levers
 
 
-def variants(terms: Terms) -> int:
-    return max(len(values.T) for values in terms.values())
+def variants(levers: Levers) -> int:
+    return max(len(values.T) for values in levers.values())
 
 
-def same_terms(one: Terms, other: Terms) -> bool:
+def same_levers(one: Levers, other: Levers) -> bool:
     return all(np.array_equal(one[lever], other[lever]) for lever in one)

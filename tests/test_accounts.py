@@ -6,7 +6,7 @@ import pandas as pd
 import pytest
 
 import rcp
-from rcp.analysis.lmdi import lmdi
+from rcp.accounts.lmdi import lmdi
 from rcp.reporting.page.report import render
 from rcp.reporting.views import gini
 from tests.support import CHECKS, ONE_FIELD, TWO_CROPS, change, needs_checks, policy, rows

@@ -1,0 +1,1 @@
+"""Solutions to tables: totals, their decomposition, and who pays for what."""

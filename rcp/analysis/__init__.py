@@ -1,1 +1,0 @@
-"""Solutions to tables."""

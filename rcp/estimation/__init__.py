@@ -1,0 +1,1 @@
+"""Evidence to priors and scores: field trials, and later years."""
