@@ -12,7 +12,7 @@ from rcp import limits
 from rcp.errors import Findings, InputError, Problem, listing, refuse
 from rcp.reading.names import name_key
 from rcp.reading.numbers import Cell
-from rcp.reading.text import decode, read_bytes, tidy
+from rcp.reading.text import decode, is_workbook, read_bytes, tidy
 
 _SEPARATORS = {",": "commas", ";": "semicolons", "\t": "tabs", "|": "bars", "،": "commas", "؛": "semicolons"}
 _ROWS_ABOVE_HEADER = 100
@@ -39,12 +39,14 @@ def column_key(title: str) -> str:
     return "".join(word for word in re.split(r"[\W_]+", tidy(title).casefold()) if word != "per")
 
 
-def read_grid(path: Path, label: str, known: Mapping[str, str], findings: Findings) -> Grid:
+def read_grid(
+    path: Path, label: str, known: Mapping[str, str], findings: Findings, encoding: str | None = None
+) -> Grid:
     """`known` maps the key of every accepted title to its column."""
     data = read_bytes(path, label, limits.FILE_BYTES)
-    if path.suffix.lower() == ".xlsx" or data.startswith(b"PK\x03\x04"):
+    if is_workbook(path, data):
         return _from_workbook(data, path.stem, label, known)
-    text = decode(data, label, findings)
+    text = decode(data, label, findings, encoding)
     lines = max(text.count("\n"), text.count("\r"))
     limits.enforce(lines, limits.ROWS, "rows", _SPLIT, label)
     head = text[:100_000]

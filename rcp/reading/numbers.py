@@ -35,6 +35,10 @@ class MergedNumber(float, Merged):
     pass
 
 
+class Percent(float):
+    """The stored value of a cell that is formatted as a percentage: 0.02 where the sheet shows 2%."""
+
+
 def _pattern(decimal: str, grouping: str) -> re.Pattern[str]:
     # Two digits to a group is the Indian style, 12,34,567.
     middle = r"(?:(?:(?P=gap)\d{3})*|(?:(?P=gap)\d{2})*(?P=gap)\d{3})"

@@ -105,15 +105,30 @@ class Table:
             self.flag(repeated, keys[0], message, lambda row: f"Merge it with row {first[row]}, or remove one.")
 
 
-def read_table(path: Path, label: str, columns: Sequence[Column], findings: Findings) -> Table | None:
-    """Read a CSV or xlsx file. What is wrong goes to `findings`; None means that no table could be made out."""
-    known = {column_key(title): one.name for one in columns for title in (one.name, *one.other_titles)}
+def read_table(
+    path: Path, label: str, columns: Sequence[Column], findings: Findings, encoding: str | None = None
+) -> Table | None:
+    """Read a CSV file or a workbook. What is wrong goes to `findings`; None means that no table could be made out."""
     try:
-        grid = read_grid(path, label, known, findings)
-        positions = _locate_columns(grid, label, columns, known, findings)
+        grid = read_grid(path, label, _titles(columns), findings, encoding)
     except InputError as error:
         findings.errors.extend(error.problems)
         return None
+    return check_table(grid, label, columns, findings)
+
+
+def _titles(columns: Sequence[Column]) -> dict[str, str]:
+    return {column_key(title): one.name for one in columns for title in (one.name, *one.other_titles)}
+
+
+def check_table(grid: Grid, label: str, columns: Sequence[Column], findings: Findings) -> Table | None:
+    """Take a grid's cells as these columns. None means that a column is missing or appears twice."""
+    try:
+        positions = _locate_columns(grid, label, columns, _titles(columns), findings)
+    except InputError as error:
+        findings.errors.extend(error.problems)
+        return None
+
     present = [(one, positions[one.name]) for one in columns if one.name in positions]
     keys, numbers_at = [at for one, at in present if one.kind == "key"], [at for one, at in present if one.numeric]
     drop_other_rows(grid, label, keys, numbers_at, findings)

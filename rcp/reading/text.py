@@ -11,6 +11,7 @@ from typing import Any
 from rcp import limits
 from rcp.errors import Findings, Problem, refuse
 
+WORKBOOK_ENDINGS = (".xlsx",)
 SAVE_AS_UTF8 = "Save the file as UTF-8 (in Excel: CSV UTF-8)."
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
@@ -40,8 +41,13 @@ def file_hash(path: Path) -> str:
         return hashlib.file_digest(file, "sha256").hexdigest()
 
 
-def decode(data: bytes, label: str, findings: Findings) -> str:
-    encoding = next((name for mark, name in _MARKS if data.startswith(mark)), None) or _unmarked_utf16(data)
+def is_workbook(path: Path, data: bytes) -> bool:
+    return path.suffix.lower() in WORKBOOK_ENDINGS or data.startswith(b"PK\x03\x04")
+
+
+def decode(data: bytes, label: str, findings: Findings, setting: str | None = None) -> str:
+    """`setting` is the encoding that the user has named."""
+    encoding = next((name for mark, name in _MARKS if data.startswith(mark)), None) or _unmarked_utf16(data) or setting
     try:
         text = data.decode(encoding or "utf-8")
     except UnicodeDecodeError as error:
