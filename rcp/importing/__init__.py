@@ -1,0 +1,1 @@
+"""Downloaded tables and shapes to a study folder."""
