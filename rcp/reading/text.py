@@ -6,13 +6,19 @@ import json
 import re
 import tomllib
 from pathlib import Path
-from typing import Any
+from typing import Annotated, Any
+
+from pydantic import AfterValidator
 
 from rcp import limits
 from rcp.errors import Findings, Problem, refuse
 
 WORKBOOK_ENDINGS = (".xlsx",)
 SAVE_AS_UTF8 = "Save the file as UTF-8 (in Excel: CSV UTF-8)."
+_OR_NAME_IT = 'or name its encoding in regions/dataset.toml (for an import, in import.toml), as in encoding = "cp1251"'
+_NAME_THE_ENCODING = f"Save the file as UTF-8, {_OR_NAME_IT}."
+# Python counts these as text codecs, but no file of text is stored in them.
+_NOT_FOR_FILES = ("idna", "punycode", "raw-unicode-escape", "unicode-escape")
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
     (codecs.BOM_UTF32_BE, "utf-32"),
@@ -45,18 +51,52 @@ def is_workbook(path: Path, data: bytes) -> bool:
     return path.suffix.lower() in WORKBOOK_ENDINGS or data.startswith(b"PK\x03\x04")
 
 
+def _check_encoding(name: str) -> str:
+    try:
+        "a".encode(name)
+        known = codecs.lookup(name).name not in _NOT_FOR_FILES
+    except (LookupError, ValueError):
+        known = False
+    if not known:
+        remedy = 'Use a name such as "cp1251" (Cyrillic), "cp1254" (Turkish), "shift_jis" or "gbk"'
+        raise ValueError(f"'{tidy(name)[:80]}' is not a known text encoding. {remedy}")
+    return name
+
+
+Encoding = Annotated[str, AfterValidator(_check_encoding)]
+
+
 def decode(data: bytes, label: str, findings: Findings, setting: str | None = None) -> str:
-    """`setting` is the encoding that the user has named."""
-    encoding = next((name for mark, name in _MARKS if data.startswith(mark)), None) or _unmarked_utf16(data) or setting
+    """`setting` is the user's `Encoding`. A study mixes files, so one that shows its own encoding is read in that."""
+    shown = _shown_encoding(data, setting)
+    encoding = shown or setting
     try:
         text = data.decode(encoding or "utf-8")
-    except UnicodeDecodeError as error:
+    except UnicodeError as error:
         if encoding:
-            raise refuse(f"is not valid {encoding} at byte {error.start}", SAVE_AS_UTF8, label) from error
+            place = f" at byte {error.start}" if isinstance(error, UnicodeDecodeError) else ""
+            remedy = SAVE_AS_UTF8 if shown else "Correct the `encoding` setting, or save the file as UTF-8."
+            raise refuse(f"is not valid {encoding}{place}", remedy, label) from error
         text = _decode_code_page(data, label, findings)
     if "\x00" in text:
         raise refuse("is not a text file", SAVE_AS_UTF8, label)
     return text.lstrip("\ufeff").removesuffix("\x1a")
+
+
+def _shown_encoding(data: bytes, setting: str | None) -> str | None:
+    """The encoding that the bytes themselves show, where it overrules the setting."""
+    for mark, name in _MARKS:
+        if data.startswith(mark):
+            return name
+    if setting is None:
+        return _unmarked_utf16(data)
+    codec = codecs.lookup(setting).name
+    if b"\x00" in data:
+        return None if codec.startswith("utf-32") else _unmarked_utf16(data)
+    if data.isascii():
+        # The setting stands if it can be meant: ISO-2022 writes Japanese in ASCII bytes.
+        return None if b"a,".decode(codec, "replace") == "a," else "utf-8"
+    return "utf-8" if _is_utf8(data) else None
 
 
 def _unmarked_utf16(data: bytes) -> str | None:
@@ -77,20 +117,25 @@ def _decode_code_page(data: bytes, label: str, findings: Findings) -> str:
     # Windows-1256 holds the French accents too, so the two kinds of word can share a file.
     conflict = persian and any(word.decode("cp1256") != word.decode("cp1252", "replace") for word in western)
     if conflict or has_utf8:
-        raise refuse("mixes encodings, or is in one that cannot be told for sure", SAVE_AS_UTF8, label)
+        raise refuse("mixes encodings, or is in one that cannot be told for sure", _NAME_THE_ENCODING, label)
     page = "1256" if persian else "1252"
     try:
         text = data.decode(f"cp{page}")
     except UnicodeDecodeError as error:
-        raise refuse("is not in UTF-8, UTF-16, Windows-1252 or Windows-1256", SAVE_AS_UTF8, label) from error
-    sample = "".join(f", which gives '{word.decode(f'cp{page}')}'" for word in (persian or foreign)[:1])
-    remedy = "If names look wrong, save the file as UTF-8."
-    findings.warnings.append(Problem(f"read as Windows-{page}{sample}", remedy, label))
+        raise refuse("is not in UTF-8, UTF-16, Windows-1252 or Windows-1256", _NAME_THE_ENCODING, label) from error
+    message = f"read as Windows-{page}"
+    if samples := persian or foreign:
+        message += f", which gives '{samples[0].decode(f'cp{page}')}'"
+    findings.warnings.append(Problem(message, f"If names look wrong, save the file as UTF-8, {_OR_NAME_IT}.", label))
     return text
 
 
 def _is_utf8(data: bytes) -> bool:
-    return "\ufffd" not in data.decode("utf-8", "replace")
+    try:
+        data.decode("utf-8")
+    except UnicodeDecodeError:
+        return False
+    return True
 
 
 def read_toml(path: Path, label: str, findings: Findings) -> dict[str, Any]:
