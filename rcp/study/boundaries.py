@@ -1,58 +1,120 @@
 """Read the regions' shapes, without the cost of importing a geometry library."""
 
-from collections.abc import Collection
+from collections.abc import Collection, Iterator
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from rcp.errors import Findings, InputError, Problem, listing, refuse
+from rcp.arrays import Floats
+from rcp.errors import Findings, Problem, listing, refuse
 from rcp.reading.names import Names
 from rcp.reading.text import read_json, tidy
+from rcp.study.region_property import Column, as_text, doubt, rank, tell_choice
 
 Shapes = dict[str, list[Any]]  # each region's MultiPolygon coordinates, in degrees
-_EXPORT = "Export the layer as GeoJSON polygons in WGS 84 (EPSG:4326)."
+_CONVERT = "Convert it with `rcp import`, or export the layer as GeoJSON polygons in WGS 84 (EPSG:4326)."
 
 
 def read_shapes(path: Path, label: str, findings: Findings, names: Names | None = None) -> Shapes:
-    """Shapes by region. One that matches no region keeps its own name; several of one name are joined."""
+    """Shapes by region. One that matches no region keeps its own name; several of one name are joined.
+
+    Whatever is not a polygon is passed over, so the result can be empty.
+    """
     content = read_json(path, label, findings)
     features = content.get("features") if isinstance(content, dict) else None
-    if not isinstance(features, list) or not features:
-        raise refuse("is not a GeoJSON FeatureCollection with features", _EXPORT, label)
-    shapes: Shapes = {}
-    problems = []
-    for number, feature in enumerate(features, 1):
-        try:
-            name = _region_of(feature)
-            shapes.setdefault((names and names.find(name)) or name, []).extend(_polygons(feature))
-        except InputError as error:
-            problems += [Problem(one.message, one.remedy, f"{label}, feature {number}") for one in error.problems]
-    if problems:
-        raise InputError(*problems[:50])
-    return shapes
+    if not isinstance(features, list) or not all(isinstance(feature, dict) for feature in features):
+        raise refuse("is not a GeoJSON FeatureCollection", _CONVERT, label)
+    if not features:
+        return {}
+    title, owners = _owners(features, names, label, findings)
+    warn_of_nameless(title, owners, label, findings)
+    parts: dict[str, list[list[Floats]]] = {}
+    for number, (owner, feature) in enumerate(zip(owners, features, strict=True), 1):
+        if owner is None:
+            continue
+        polygons = list(polygons_in(feature.get("geometry")))
+        if not all(in_degrees(ring) for rings in polygons for ring in rings):
+            raise refuse("is not in degrees of longitude and latitude", _CONVERT, f"{label}, feature {number}")
+        parts.setdefault(owner, []).extend(polygons)
+    return {
+        owner: [[ring.tolist() for ring in rings] for rings in polygons]
+        for owner, polygons in parts.items()
+        if not all(_is_flat(rings[0]) for rings in polygons)
+    }
 
 
-def _region_of(feature: Any) -> str:
-    properties = feature.get("properties") if isinstance(feature, dict) else None
-    for key, value in properties.items() if isinstance(properties, dict) else ():
-        if tidy(key).lower() == "region" and value is not None:
-            return tidy(f"{value:.15g}" if isinstance(value, float) else str(value))
-    raise refuse("has no property 'region'", "Add one that holds the region's id or name.")
+def _owners(features: list[dict[str, Any]], names: Names | None, label: str, findings: Findings) -> tuple[str, Column]:
+    """The property that names the features, and the region or name that it gives each."""
+    properties = [properties_of(feature) for feature in features]
+    stated = [_stated_region(one) for one in properties]
+    if names is None:
+        return "region", stated
+    found = [names.find(name) if name else None for name in stated]
+    if any(found) or None not in stated:
+        return "region", [region or name for region, name in zip(found, stated, strict=True)]
+    titles = dict.fromkeys(title for one in properties for title in one)
+    ranked = rank({title: [one.get(title) for one in properties] for title in titles}, names)
+    if unsure := doubt(ranked, names):
+        remedy = "Put each region's id or name in a property 'region', or choose the property with `rcp import`."
+        raise refuse(unsure[0], remedy, label)
+    tell_choice(ranked[0], names, label, findings)
+    return ranked[0].title, ranked[0].names
 
 
-def _polygons(feature: dict[str, Any]) -> list[Any]:
+def properties_of(feature: dict[str, Any]) -> dict[str, str | None]:
+    """A GeoJSON feature's properties as text, with its id among them."""
+    properties = feature.get("properties")
+    properties = dict(properties) if isinstance(properties, dict) else {}
+    if "id" in feature:
+        properties["feature id" if "id" in properties else "id"] = feature["id"]
+    return {tidy(title): as_text(value) for title, value in properties.items()}
+
+
+def _stated_region(properties: dict[str, str | None]) -> str | None:
+    return next((value for title, value in properties.items() if title.lower() == "region" and value is not None), None)
+
+
+def warn_of_nameless(title: str, owners: Column, label: str, findings: Findings) -> None:
+    if numbers := [number for number, owner in enumerate(owners, 1) if owner is None]:
+        message = f"No {title} in feature {listing(numbers)}: left off the maps"
+        findings.warnings.append(Problem(message, "Fill it in if the shape belongs to a region.", label))
+
+
+def polygons_in(geometry: Any) -> Iterator[list[Floats]]:
+    """The rings of each polygon in a GeoJSON geometry, the outline first."""
+    if not isinstance(geometry, dict):
+        return
+    kind = geometry.get("type")
+    if kind == "GeometryCollection":
+        for part in _listed(geometry.get("geometries")):
+            yield from polygons_in(part)
+    elif kind in ("Polygon", "MultiPolygon"):
+        coordinates = geometry.get("coordinates")
+        for polygon in [coordinates] if kind == "Polygon" else _listed(coordinates):
+            rings = [_ring(points) for points in _listed(polygon)]
+            if rings and rings[0] is not None:
+                yield [ring for ring in rings if ring is not None]
+
+
+def _listed(value: Any) -> list[Any]:
+    return value if isinstance(value, list) else []
+
+
+def _ring(points: Any) -> Floats | None:
     try:
-        geometry = feature["geometry"]
-        polygons = {"Polygon": [geometry["coordinates"]], "MultiPolygon": geometry["coordinates"]}[geometry["type"]]
-        rings = [[np.array(ring, dtype=float)[:, [0, 1]] for ring in polygon] for polygon in polygons]
-    except (LookupError, TypeError, ValueError, OverflowError) as error:
-        raise refuse("is not a polygon", _EXPORT) from error
-    if not rings or not all(rings) or any(len(ring) < 4 for polygon in rings for ring in polygon):
-        raise refuse("has an outline of fewer than four points", _EXPORT)
-    if not all((np.abs(ring) <= (360, 90)).all() for polygon in rings for ring in polygon):
-        raise refuse("is not in degrees of longitude and latitude", _EXPORT)
-    return [[ring.tolist() for ring in polygon] for polygon in rings]
+        ring = np.array([point[:2] for point in points], dtype=float)
+    except (LookupError, TypeError, ValueError, OverflowError):
+        return None
+    return ring if ring.shape[1:] == (2,) and len(ring) >= 4 else None
+
+
+def _is_flat(ring: Floats) -> bool:
+    return bool(np.linalg.matrix_rank(ring - ring[0], tol=1e-12) < 2)
+
+
+def in_degrees(points: Floats) -> bool:
+    return bool((np.abs(points) <= (360, 90)).all())
 
 
 def as_geojson(shapes: Shapes) -> dict[str, Any]:
