@@ -50,6 +50,10 @@ def backcast(model: Model, later_study: str | Path) -> Backcast:
         raise refuse("leaves nothing to predict", remedy, str(later_study))
     if farms.outlay > 0 and later["subsidy_per_kg"].isna().all():
         warn([f"{later_study} gives no subsidy_per_kg, so the subsidy counts as abolished."])
+    later_has_cost = later["cost_per_ha"].notna().to_numpy()
+    if one_sided := np.sum(present & (farms.has_cost != later_has_cost)):
+        message = f"cost_per_ha is given in only one of the two years for {one_sided:,} of {present.sum():,} activities"
+        warn([f"{message}, so their costs other than nitrogen count as unchanged. Give it in both."])
 
     areas = study.activities[ACTIVITY_KEYS].assign(
         base_ha=farms.area,
@@ -60,15 +64,30 @@ def backcast(model: Model, later_study: str | Path) -> Backcast:
     )
     by_crop = areas[scored].drop(columns=["region", "system", "scored"]).groupby("crop").sum()
     scores = pd.DataFrame({"activities": _scores(areas[scored]), "crops": _scores(by_crop)})
-    notes = [
-        f"Activities new in the later year, which the model cannot predict and leaves out with their land: "
-        f"{len(strangers):,} ({strangers['area_ha'].sum():,.0f} ha)." * (len(strangers) > 0),
-        f"Activities absent from the later year, counted as zero area and given their crop's mean change in "
-        f"revenue and cost: {np.sum(~present):,}." * (not present.all()),
-        f"Activities not scored, because they are alone on their land or it is gone: {np.sum(~scored):,}."
-        * (not scored.all()),
-    ]
-    return Backcast(areas=areas, scores=scores.rename_axis("measure").reset_index(), notes=tuple(filter(None, notes)))
+    notes = _notes(strangers, absent=~present, costless=present & ~(farms.has_cost & later_has_cost), unscored=~scored)
+    return Backcast(areas=areas, scores=scores.rename_axis("measure").reset_index(), notes=notes)
+
+
+def _notes(strangers: pd.DataFrame, absent: Bools, costless: Bools, unscored: Bools) -> tuple[str, ...]:
+    notes = []
+    if len(strangers):
+        notes.append(
+            "Activities new in the later year, which the model cannot predict and leaves out with their land: "
+            f"{len(strangers):,} ({strangers['area_ha'].sum():,.0f} ha)."
+        )
+    if absent.any():
+        notes.append(
+            "Activities absent from the later year, counted as zero area and given their crop's mean change in "
+            f"revenue and cost: {absent.sum():,}."
+        )
+    if unscored.any():
+        notes.append(f"Activities not scored, because they are alone on their land or it is gone: {unscored.sum():,}.")
+    if costless.any():
+        notes.append(
+            "Activities without cost_per_ha in one year or both, whose costs other than nitrogen count as "
+            f"unchanged: {costless.sum():,}."
+        )
+    return tuple(notes)
 
 
 def _later_activities(study: Study, path: Path) -> tuple[pd.DataFrame, pd.DataFrame]:
@@ -76,7 +95,7 @@ def _later_activities(study: Study, path: Path) -> tuple[pd.DataFrame, pd.DataFr
     findings = Findings()
     folder = StudyFolder(path, None, findings, full_labels=True)
     dataset = folder.settings("regions", "dataset", Dataset)
-    read = read_activities(folder)
+    read = read_activities(folder, str(dataset.base_year))
     if read is not None:
         table = read[0]
         for kind in ACTIVITY_KEYS:
@@ -101,12 +120,16 @@ def _later_activities(study: Study, path: Path) -> tuple[pd.DataFrame, pd.DataFr
 
 def _margin_change(farms: Farms, later: pd.DataFrame, present: Bools) -> Floats:
     """Later yields and costs already hold farmers' choice of nitrogen, so it is not made again."""
-    rate = later["nitrogen_kg_ha"].to_numpy()
-    subsidy = later["subsidy_per_kg"].fillna(0).to_numpy() * np.where(np.isnan(rate), farms.nitrogen, rate)
+    rate, price, cost = (later[name].to_numpy() for name in ("nitrogen_kg_ha", "nitrogen_price_per_kg", "cost_per_ha"))
+    rate = np.where(np.isnan(rate), farms.nitrogen, rate)
+    price = np.where(np.isnan(price), farms.nitrogen_price, price)
+    # Without the whole cost in both years, what nitrogen costs is the only part that can be compared.
+    whole = farms.has_cost & ~(present & np.isnan(cost))
     parts = [
         (farms.revenue, (later["price_per_t"] * later["yield_t_ha"]).to_numpy()),
-        (-farms.cost, -later["cost_per_ha"].to_numpy()),
-        (farms.subsidy * farms.nitrogen, subsidy),
+        (np.where(whole, -farms.cost, 0), np.where(whole, -cost, 0)),
+        (np.where(whole, 0, -farms.nitrogen_price * farms.nitrogen), np.where(whole, 0, -price * rate)),
+        (farms.subsidy * farms.nitrogen, later["subsidy_per_kg"].fillna(0).to_numpy() * rate),
     ]
     change = np.zeros_like(farms.area)
     for before, after in parts:

@@ -7,7 +7,7 @@ from typing import Self
 import numpy as np
 import pandas as pd
 
-from rcp.arrays import KG_PER_T, Floats, Ints, sum_by
+from rcp.arrays import KG_PER_T, Bools, Floats, Ints, sum_by
 from rcp.study.study import Study
 
 
@@ -29,7 +29,8 @@ class Farms:
     area: Floats  # ha
     yield_: Floats  # t/ha
     price: Floats  # per t
-    cost: Floats  # per ha
+    cost: Floats  # per ha; 0 where it is not given, since only its changes matter
+    has_cost: Bools
     nitrogen: Floats  # kg/ha
     nitrogen_price: Floats  # per kg
     subsidy: Floats  # per kg
@@ -62,7 +63,8 @@ class Farms:
             area=column("area_ha"),
             yield_=column("yield_t_ha"),
             price=column("price_per_t"),
-            cost=column("cost_per_ha"),
+            cost=np.nan_to_num(column("cost_per_ha")),
+            has_cost=~np.isnan(column("cost_per_ha")),
             nitrogen=column("nitrogen_kg_ha"),
             nitrogen_price=column("nitrogen_price_per_kg"),
             subsidy=column("subsidy_per_kg"),

@@ -46,8 +46,11 @@ def scenario_levers(farms: Farms, scenario: Scenario, selector: Selector) -> Lev
         selected = rows_of(farms, change.what, selector.select(change.filters()))
         levers[change.what] = np.where(selected, after, before)
     for lever, values in levers.items():
-        # A negative transfer is a tax.
-        wrong = ~(np.abs(values) <= 1e30) | ((values < 0) & (lever not in TRANSFERS))
+        wrong = ~(np.abs(values) <= 1e30)
+        if lever == "cost":  # one that is not given can fall by any amount
+            wrong |= (values < 0) & farms.has_cost[:, None]
+        elif lever not in TRANSFERS:  # a negative transfer is a tax
+            wrong |= values < 0
         for row in np.flatnonzero(wrong)[:1]:
             activity = int(np.argmax(farms.land == row) if lever == "land" else row)
             message = f"makes the {lever} of {farms.describe(activity)} {values[row, 0]:,.6g}"

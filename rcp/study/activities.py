@@ -11,44 +11,92 @@ from rcp.reading.numbers import DASHES
 from rcp.reading.table import Table
 from rcp.study.catalogue import Catalogue
 from rcp.study.schema import ACTIVITY_KEYS
+from rcp.study.years import first_year, has_several_years, select_years, take_mean
 
 _HIGHEST_YIELD_T_HA = 300
 _HIGHEST_NITROGEN_KG_HA = 2000
 
 
-def check_activities(table: Table, catalogue: Catalogue) -> None:
-    """Leave in the table the activities that are grown, in the catalogue's order, each with its zone."""
-    table.forbid_duplicates(ACTIVITY_KEYS)
+def check_activities(table: Table, catalogue: Catalogue, base_year: str, settings: str) -> pd.DataFrame | None:
+    """Leave in the table the activities of the base year, in the catalogue's order, each with its zone.
+
+    Returns the rows of all years, or None if no activity has several. `settings` says where base_year is set.
+    """
     _read_dashes_as_zero(table)
-    measures = table.frame[["yield_t_ha", "price_per_t", "cost_per_ha"]]
-    forgotten = table.frame["area_ha"].isna() & (measures > 0).any(axis=1)
-    table.flag(forgotten, "area_ha", "gives no number", "Fill it in; write 0 or - if the crop is not grown.")
-    frame = table.frame[table.frame["area_ha"] > 0]
+    table.frame["zone"] = table.frame["region"].map(catalogue.regions["zone"]).fillna("").astype(str)
+    history, years = None, 1
+    if has_several_years(table):
+        history = _history(table.frame)
+        years = select_years(table, base_year, settings)
+    else:
+        table.forbid_duplicates(ACTIVITY_KEYS)
+    _keep_grown(table)
+    if years > 1:
+        _check_years_of_a_mean(table)
+        _warn_of_unit_slips(table)
+        take_mean(table, years)
+        _require_revenue(table)
+    else:
+        _require_revenue(table)
+        _warn_of_unit_slips(table)
+    frame = table.frame.drop(columns="year")
     order = (
         frame["system"].factorize(sort=True)[0],
         catalogue.crops.index.get_indexer(pd.Index(frame["crop"])),
         catalogue.regions.index.get_indexer(pd.Index(frame["region"])),
     )
-    frame = frame.iloc[np.lexsort(order)]
-    table.frame = frame.assign(zone=frame["region"].map(catalogue.regions["zone"]).astype(str).fillna(""))
-    if frame.empty and not table.faulty_rows:
-        table.findings.errors.append(Problem("has no row with an area", "Add at least one.", table.file))
-    for column in ("yield_t_ha", "price_per_t"):
-        remedy = "A crop that is grown needs one; set area_ha to 0 to leave the row out."
-        table.flag(~(table.numbers(column) > 0), column, "must be a number above zero", remedy)
-    table.flag(frame["cost_per_ha"].isna(), "cost_per_ha", "gives no number", "Fill it in.")
+    table.frame = frame.iloc[np.lexsort(order)]
     _enforce_size(table)
-    _warn_of_unit_slips(table)
+    return history
+
+
+def _history(frame: pd.DataFrame) -> pd.DataFrame:
+    dated = frame[frame["year"] != ""].reset_index(drop=True)
+    starts = {label: first_year(label) for label in dated["year"].unique()}
+    return dated.assign(first_year=dated["year"].map(starts).astype(float))
+
+
+def _dashes(table: Table, column: str) -> Bools:
+    if column not in table.typed:
+        return np.zeros(len(table.frame), dtype=bool)
+    typed = table.typed[column].loc[table.frame.index]
+    marks = [cell for cell in typed.unique() if isinstance(cell, str) and as_text(cell) in DASHES]
+    return typed.isin(marks).to_numpy()
 
 
 def _read_dashes_as_zero(table: Table) -> None:
-    """Where a number is needed, a dash is the accountant's zero."""
+    """For an area or a cost, a dash is the accountant's zero."""
     for column in ("area_ha", "cost_per_ha"):
-        empty = table.frame.index[table.frame[column].isna()]
-        dashes = table.frame.index.isin([row for row in empty if as_text(table.typed[column][row]) in DASHES])
-        table.frame.loc[dashes, column] = 0.0
-    grown = table.numbers("area_ha") > 0
-    table.flag(dashes & grown, "cost_per_ha", "is read as no cost", "Fill it in if there is one.", warning=True)
+        table.frame.loc[_dashes(table, column), column] = 0.0
+
+
+def _keep_grown(table: Table) -> None:
+    # Prices and costs are often looked up by crop, so only a yield shows that the crop was grown.
+    no_area, has_yield = np.isnan(table.numbers("area_ha")), table.numbers("yield_t_ha") > 0
+    remedy = "Fill it in; write 0 or - if the crop is not grown."
+    table.flag(no_area & has_yield, "area_ha", "gives no number", remedy)
+    priced = no_area & (table.numbers("price_per_t") > 0)
+    table.flag(priced, "area_ha", "gives no number, so the row is left out", remedy, warning=True)
+
+    table.frame = table.frame[table.frame["area_ha"] > 0]
+    if table.frame.empty and not table.faulty_rows:
+        table.findings.errors.append(Problem("has no row with an area", "Add at least one.", table.file))
+    table.flag(table.frame["system"] == "", "system", "the cell is empty", "Give every row a system, or none.")
+    dashes = _dashes(table, "cost_per_ha")
+    table.flag(dashes, "cost_per_ha", "is read as no cost", "Fill it in if there is one.", warning=True)
+
+
+def _require_revenue(table: Table) -> None:
+    for column in ("yield_t_ha", "price_per_t"):
+        remedy = "A crop that is grown needs one; set area_ha to 0 to leave the row out."
+        table.flag(~(table.numbers(column) > 0), column, "must be a number above zero", remedy)
+
+
+def _check_years_of_a_mean(table: Table) -> None:
+    """One harvest among several can fail, but none is given away."""
+    failed, remedy = table.numbers("yield_t_ha") == 0, "Leave the cell empty if the figure is not known."
+    table.flag(failed, "yield_t_ha", "counts in the mean as a failed harvest", remedy, warning=True)
+    table.flag(~failed & (table.numbers("price_per_t") == 0), "price_per_t", "must be a number above zero", remedy)
 
 
 def _enforce_size(table: Table) -> None:
@@ -80,7 +128,7 @@ def _warn_of_unit_slips(table: Table) -> None:
     warn_of_yields_in_kg(table, table.sound())
     slips = [
         (
-            costs > 50 * revenue,
+            (revenue > 0) & (costs > 50 * revenue),
             "price_per_t",
             "leaves revenue under 2% of cost",
             "Is it a price per kg? Multiply by 1000.",

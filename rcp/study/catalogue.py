@@ -34,7 +34,8 @@ def build_catalogue(activities: Table, regions: Table | None, crops: Table | Non
         region_frame["zone"] = ALL
     if (crop_frame["group"] != "").any():
         crop_frame["group"] = crop_frame["group"].replace("", "other")
-    _fill_all_or_none(activities, "system")
+    if (activities.frame["system"] == "").all():
+        activities.frame["system"] = ALL
     names = {
         "region": region_names,
         "crop": crop_names,
@@ -60,8 +61,7 @@ def _fill_all_or_none(table: Table, column: str) -> None:
     if empty.all():
         table.frame[column] = ALL
     else:
-        grown = table.numbers("area_ha") > 0 if "area_ha" in table.frame else True
-        table.flag(empty & grown, column, "the cell is empty", f"Give every row a {column}, or none.")
+        table.flag(empty, column, "the cell is empty", f"Give every row a {column}, or none.")
 
 
 def _members(kind: str, parent: str, activities: Table, listed: Table | None) -> tuple[pd.DataFrame, Names]:

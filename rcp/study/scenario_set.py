@@ -6,7 +6,7 @@ from typing import TypeVar
 
 import pandas as pd
 
-from rcp.errors import Findings, InputError, Problem, refuse, warn
+from rcp.errors import Findings, InputError, Problem, listing, refuse, warn
 from rcp.reading.names import Names, name_key
 from rcp.reading.text import read_toml
 from rcp.study.folder import visible_files
@@ -136,14 +136,21 @@ class ScenarioSet:
             needs.append((message, "Add it to regions/activities.csv, with 0 where no water is used."))
         if "nitrogen" in limited and not self._activities["nitrogen_kg_ha"].any():
             needs.append(("there is no nitrogen to limit", "Add nitrogen_kg_ha to regions/activities.csv."))
+        for change in scenario.change:
+            if change.what == "cost" and change.add is None:
+                touched = self._activities[self.selector.select(change.filters())]
+                if len(lacking := touched[touched["cost_per_ha"].isna()]):
+                    examples = listing((lacking["crop"] + " in " + lacking["region"]).unique(), 3)
+                    message = f"scaling or setting cost needs cost_per_ha, which is not given for {examples}"
+                    needs.append((message, "Add it to the activities, or change cost by an amount, with add."))
         if scenario.markets and self._markets is None:
             needs.append(("markets = true needs a sound regions/markets.csv", "Add one, with a line for each crop."))
         elif scenario.markets and self._markets is not None:
             for change in scenario.change:
                 if change.what == "crop_price":
                     free = self._markets.index[self._markets["market"].isin(["closed", "traded"])]
-                    touched = self._activities["crop"][self.selector.select(change.filters())]
-                    for crop in free.intersection(pd.Index(touched.unique()))[:1]:
+                    crops = self._activities["crop"][self.selector.select(change.filters())]
+                    for crop in free.intersection(pd.Index(crops.unique()))[:1]:
                         message = f"the market sets the price of {crop}, so crop_price cannot"
                         needs.append((message, "Filter the change to crops whose market is fixed."))
         return [Problem(message, remedy, label) for message, remedy in needs]

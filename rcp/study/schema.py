@@ -20,11 +20,12 @@ ACTIVITIES = (
     Column("area_ha", "not negative", required=True, adds_up=True),
     Column("yield_t_ha", "not negative", required=True),
     Column("price_per_t", "not negative", required=True),
-    Column("cost_per_ha", "not negative", required=True),
+    Column("cost_per_ha", "not negative"),
     Column("nitrogen_kg_ha", "not negative"),
     Column("subsidy_per_kg", "not negative"),
     Column("nitrogen_price_per_kg", "not negative"),
     Column("water_m3_ha", "not negative"),
+    Column("year", "text"),  # not a key: where no activity repeats, it may hold anything
 )
 REGIONS = (
     Column("region", "key", filled=True),

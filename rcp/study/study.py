@@ -37,6 +37,7 @@ class Study:
     crops: pd.DataFrame
     scenarios: dict[str, Scenario]
     warnings: tuple[str, ...]
+    _history: pd.DataFrame | None  # the activities of all years, with `year` as written and `first_year` a number
     _priors: Priors
     _markets: pd.DataFrame | None
     _shapes: Shapes | None
@@ -70,8 +71,8 @@ def load_study(path: str | Path | None = None, *, priors: str | None = None) -> 
     return study
 
 
-def read_activities(folder: StudyFolder) -> tuple[Table, Catalogue] | None:
-    """The activities that are grown, under their ids. None if they, or their names, cannot be made out."""
+def read_activities(folder: StudyFolder, base_year: str) -> tuple[Table, Catalogue, pd.DataFrame | None] | None:
+    """The base year's activities under their ids, and those of all years. None if they cannot be made out."""
     activities = folder.table("regions", "activities", schema.ACTIVITIES, required=True)
     regions = folder.table("regions", "regions", schema.REGIONS)
     crops = folder.table("regions", "crops", schema.CROPS)
@@ -79,15 +80,19 @@ def read_activities(folder: StudyFolder) -> tuple[Table, Catalogue] | None:
     if activities is None or any(table is None and folder.has_table("regions", n) for n, table in listed.items()):
         return None
     catalogue = build_catalogue(activities, regions, crops)
-    check_activities(activities, catalogue)
-    return activities, catalogue
+    try:
+        history = check_activities(activities, catalogue, base_year, folder.label(folder.root / "regions/dataset.toml"))
+    except InputError as error:
+        folder.findings.errors.extend(error.problems)
+        return None
+    return activities, catalogue, history
 
 
 def _read(folder: StudyFolder) -> Study:
     findings = folder.findings
     dataset = folder.settings("regions", "dataset", schema.Dataset)
     settings = folder.settings("priors", "calibration", schema.CalibrationSettings)
-    base = read_activities(folder)
+    base = read_activities(folder, str(dataset.base_year))
     markets = folder.table("regions", "markets", schema.MARKETS)
     elasticities = folder.table("priors", "elasticities", schema.ELASTICITIES, required=True)
     rents = folder.table("priors", "rents", schema.RENTS, required=True)
@@ -98,7 +103,7 @@ def _read(folder: StudyFolder) -> Study:
     if base is None or base[0].frame.empty:
         findings.raise_errors()
     assert base is not None
-    table, catalogue = base
+    table, catalogue, history = base
     for keyed in filter(None, (markets, elasticities, rents, curves, responses)):
         catalogue.resolve(keyed)
 
@@ -134,6 +139,7 @@ def _read(folder: StudyFolder) -> Study:
         crops=crops,
         scenarios=dict(scenario_set.scenarios),
         warnings=tuple(dict.fromkeys(map(str, findings.warnings))),
+        _history=history,
         _priors=Priors(folder.prior_set, *elasticity_priors, rent_priors, observed, **dict(settings)),
         _markets=None if market_frame is None else market_frame.reindex(crops.index),
         _shapes=shapes,
