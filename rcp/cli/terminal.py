@@ -4,7 +4,7 @@ import re
 import sys
 import warnings
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, nullcontext
 from typing import TYPE_CHECKING, Any, NoReturn
 
 import typer
@@ -54,7 +54,8 @@ def progress(description: str, total: int | None = None) -> Iterator[Tick]:
 
     console = Console(stderr=True)
     columns = TextColumn(description), BarColumn(), MofNCompleteColumn(), TimeElapsedColumn()
-    with Progress(*columns, console=console, transient=True, disable=not console.is_terminal) as bar:
+    bar = Progress(*columns, console=console, transient=True)
+    with bar if console.is_terminal else nullcontext():  # even a disabled bar leaves an empty line in rich 13
         bar.add_task("", total=total)
         task, told = bar.tasks[0], 0
 
