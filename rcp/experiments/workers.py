@@ -3,8 +3,10 @@
 import os
 import signal
 from collections.abc import Generator
+from typing import Any
 
-from joblib import Parallel, cpu_count, delayed, parallel_config
+from joblib import Parallel, cpu_count, delayed
+from joblib.parallel import LokyBackend
 
 from rcp.errors import SolveError, refuse
 from rcp.experiments.draws import Experiment, Outcome, run_draws
@@ -28,9 +30,15 @@ def _leave_interrupts_to(parent: int) -> None:
         signal.signal(signal.SIGINT, signal.SIG_IGN)
 
 
+class _Processes(LokyBackend):  # type: ignore[misc]
+    """joblib's usual workers, deaf to Ctrl-C. In joblib 1.4, only a backend can give them an initializer."""
+
+    def configure(self, *arguments: Any, **options: Any) -> Any:
+        return super().configure(*arguments, **options, initializer=_leave_interrupts_to, initargs=(os.getpid(),))
+
+
 def _on_cores(experiment: Experiment, tasks: list[range], jobs: int) -> Finished:
-    with parallel_config("loky", initializer=_leave_interrupts_to, initargs=(os.getpid(),)):
-        pool = Parallel(jobs, return_as="generator_unordered", max_nbytes=None, batch_size=1)
+    pool = Parallel(jobs, backend=_Processes(), return_as="generator_unordered", max_nbytes=None, batch_size=1)
     yield from pool(delayed(run_draws)(experiment, task) for task in tasks)
 
 
