@@ -1,7 +1,10 @@
 PYTHON ?= python3
 BIN = .venv/bin
+LOWEST ?= .venv-lowest
+# The notebooks are slow, and reach no dependency that the other tests do not.
+NOT_AT_LOWEST = tests/test_manual.py
 
-.PHONY: run test lint notebooks benchmark
+.PHONY: run test test-lowest lint notebooks benchmark
 .PRECIOUS: .venv/.extra-%
 
 run: .venv/.installed
@@ -9,6 +12,9 @@ run: .venv/.installed
 
 test: .venv/.extra-test
 	$(BIN)/python -m pytest -n 2
+
+test-lowest: $(LOWEST)/.installed
+	$(LOWEST)/bin/python -m pytest -n 2 $(addprefix --ignore=,$(NOT_AT_LOWEST))
 
 lint: .venv/.extra-lint
 	$(BIN)/ruff check .
@@ -28,4 +34,10 @@ benchmark: .venv/.installed
 
 .venv/.extra-%: .venv/.installed
 	$(BIN)/python -m pip install --quiet -e ".[$*]"
+	touch $@
+
+$(LOWEST)/.installed: pyproject.toml .ci/lowest.py
+	$(PYTHON) -m venv --clear $(LOWEST)
+	$(LOWEST)/bin/python .ci/lowest.py >$(LOWEST)/pins.txt
+	$(LOWEST)/bin/python -m pip install --quiet --constraint $(LOWEST)/pins.txt -e ".[dask,test-core]"
 	touch $@

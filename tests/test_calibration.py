@@ -29,7 +29,9 @@ def written_objective(model, factors):
     total, moved = 0, pd.Series(0.0, frame.index)
     for factor, (zone, own) in zip(factors, frame.groupby("zone"), strict=True):
         spread = (national_mean / (tonnes[own.index].groupby(own["crop"]).sum() / sizes[zone])).clip(1 / 3, 3)
-        pairs = own.groupby(["crop", "system"]).apply(lambda one: np.average(one["revenue"], weights=one["area_ha"]))
+        pairs = own.groupby(["crop", "system"])[["revenue", "area_ha"]].apply(
+            lambda one: np.average(one["revenue"], weights=one["area_ha"])
+        )
         scale = np.sqrt(pairs.to_numpy() / (priors["mean"] * spread)[pairs.index.get_level_values("crop")].to_numpy())
         inner = (factor @ factor.T)[: len(pairs), : len(pairs)]
         total += 2 * (np.trace(inner) - np.linalg.slogdet(inner)[1] - len(pairs))

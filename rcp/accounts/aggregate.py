@@ -31,7 +31,7 @@ VARIABLES = list(UNITS)
 
 def labels(names: Sequence[str], codes: Ints) -> Any:
     """A column of text, made without checking each of its many rows."""
-    return pd.array(list(names), dtype="str").take(codes)
+    return pd.Series(list(names), dtype="str").array.take(codes)
 
 
 class Cells:

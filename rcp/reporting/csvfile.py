@@ -7,6 +7,7 @@ some locales split cells. Reading takes the apostrophe off again.
 import re
 from collections.abc import Iterable, Sequence
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -19,6 +20,9 @@ _TO_GUARD = re.compile(_CELL_START + _FORMULA)
 _GUARDED = re.compile(_CELL_START + "'" + _FORMULA)
 _ROWS_AT_ONCE = 100_000
 RUN_AGAIN = "Restore the file as rcp wrote it, or run the scenarios again."
+# pandas reads every digit only when asked before 3.1, and from then on warns of being asked.
+_PANDAS = tuple(map(int, pd.__version__.split(".")[:2]))
+_EVERY_DIGIT: dict[str, Any] = {"float_precision": "round_trip"} if _PANDAS < (3, 1) else {}
 
 
 def _cell(text: str) -> str:
@@ -51,13 +55,14 @@ def write_csv(path: Path, parts: pd.DataFrame | Iterable[pd.DataFrame]) -> None:
 def read_csv(path: Path, texts: Sequence[str], numbers: Sequence[str]) -> pd.DataFrame:
     """Read what `write_csv` wrote. Regions named 007 or NA stay text."""
     try:
-        table = pd.read_csv(
+        table: pd.DataFrame = pd.read_csv(
             path,
             dtype=dict.fromkeys(texts, "str") | dict.fromkeys(numbers, "float64"),
             keep_default_na=False,
             na_values={name: [""] for name in numbers},
             encoding="utf-8-sig",
             index_col=False,
+            **_EVERY_DIGIT,
         )
     except OSError as error:
         raise refuse(f"cannot be read ({error.strerror})", RUN_AGAIN, str(path)) from error

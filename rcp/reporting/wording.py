@@ -18,10 +18,13 @@ TITLES = {
 CHANGE_UNIT = "% change from the baseline"
 
 
+def has_right_to_left(text: str) -> bool:
+    return any(unicodedata.bidirectional(letter) in ("R", "AL") for letter in text)
+
+
 def isolated(name: str) -> str:
     """Keep right-to-left text from reordering the numbers beside it."""
-    reversed_script = any(unicodedata.bidirectional(letter) in ("R", "AL") for letter in name)
-    return f"\u200e{name}\u200e" if reversed_script else name
+    return f"\u200e{name}\u200e" if has_right_to_left(name) else name
 
 
 def region_names(results: Results) -> dict[str, str]:

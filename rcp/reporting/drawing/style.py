@@ -5,18 +5,25 @@ import textwrap
 from collections.abc import Callable, Sequence
 from functools import wraps
 from pathlib import Path
-from typing import ParamSpec, TypeVar, cast
+from typing import ParamSpec, cast
 
 import matplotlib
 from matplotlib.axes import Axes
 from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.figure import Figure
+from matplotlib.text import Text
 
+from rcp.errors import warn
 from rcp.reporting.drawing.colours import MUTED
+from rcp.reporting.wording import has_right_to_left
 
 _GRID = "#e6e8eb"
+_SHAPES_TEXT = matplotlib.__version_info__ >= (3, 11)
+_UNSHAPED = (
+    f"matplotlib {matplotlib.__version__} draws Persian, Arabic and Hebrew backwards and with the letters apart, and a "
+    "figure has such text. The report and the tables are not affected. To mend the figure: pip install -U matplotlib"
+)
 P = ParamSpec("P")
-R = TypeVar("R")
 
 
 class NotebookFigure(Figure):
@@ -28,9 +35,9 @@ class NotebookFigure(Figure):
         return picture.getvalue()
 
 
-def styled(draw: Callable[P, R]) -> Callable[P, R]:
+def styled(draw: Callable[P, Figure]) -> Callable[P, Figure]:
     @wraps(draw)
-    def within_style(*arguments: P.args, **options: P.kwargs) -> R:
+    def within_style(*arguments: P.args, **options: P.kwargs) -> Figure:
         with matplotlib.rc_context(
             {
                 "text.parse_math": False,
@@ -46,9 +53,16 @@ def styled(draw: Callable[P, R]) -> Callable[P, R]:
                 "legend.frameon": False,
             }
         ):
-            return draw(*arguments, **options)
+            figure = draw(*arguments, **options)
+            if not _SHAPES_TEXT and _shows_right_to_left(figure):
+                warn([_UNSHAPED])
+            return figure
 
     return within_style
+
+
+def _shows_right_to_left(figure: Figure) -> bool:
+    return any(text.get_visible() and has_right_to_left(text.get_text()) for text in figure.findobj(Text))
 
 
 def new_figure(width: float, height: float, footnote: str = "") -> Figure:
