@@ -113,7 +113,7 @@ def test_other_tables_and_toml_go_through_the_same_layer(study_of):
         ({FILE: f"{HEADER}\nA,a,1e999,5,200,600\n"}, "is not a finite number"),
         ({FILE: f'{HEADER}\nA,"a,1,5,200,600\n'}, "stray"),
         ({FILE: f"{HEADER},Area ha\nA,a,1,5,200,600,2\n"}, "appears twice"),
-        ({FILE: table().replace("yield_t_ha", "yield_kg_ha")}, "If 'yield_kg_ha' holds it, in the same unit"),
+        ({FILE: table().replace("yield_t_ha", "yield_bu_ha")}, "If 'yield_bu_ha' holds it, in the same unit"),
         ({FILE: table([ROWS[0], ["", "", "ha", "kg/ha", "$", "$"], *ROWS[1:]])}, "row 2: has words, not numbers"),
         ({FILE: ""}, "has no header row"),
         ({FILE: HEADER}, "has no row with an area"),

@@ -6,7 +6,7 @@ mark that the rest of their column shows, or failing that the rest of the file. 
 
 import math
 import re
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -98,18 +98,24 @@ def _plain(cells: Sequence[Cell]) -> Floats | None:
     return None if np.isinf(values).any() else values
 
 
-def parse_columns(columns: Mapping[str, Sequence[Cell]], comma_separated: bool) -> dict[str, Numbers]:
-    """Read all numeric columns of one file together, since each is evidence for the others."""
-    if comma_separated or not any(isinstance(c, str) and c for cells in columns.values() for c in cells):
+def parse_columns(
+    columns: Mapping[str, Sequence[Cell]], comma_separated: bool, in_percent: Collection[str] = (), decimal: str = ""
+) -> dict[str, Numbers]:
+    """Read all numeric columns of one file together, since each is evidence for the others.
+
+    Those `in_percent` may have a % sign. `decimal` is the mark, if the user has named it.
+    """
+    points = decimal == "." or (comma_separated and not decimal)
+    if points or not any(isinstance(c, str) and c for cells in columns.values() for c in cells):
         quick = {name: _plain(cells) for name, cells in columns.items()}
         if all(values is not None for values in quick.values()):
             return {name: Numbers(values) for name, values in quick.items() if values is not None}
 
     readings = {
-        name: {cell: _readings(cell, name.endswith("_pct")) for cell in set(cells)} for name, cells in columns.items()
+        name: {cell: _readings(cell, name in in_percent) for cell in set(cells)} for name, cells in columns.items()
     }
     marks = {
-        name: {mark for found in by_cell.values() if len(found) == 1 for mark in found}
+        name: set(decimal) or {mark for found in by_cell.values() if len(found) == 1 for mark in found}
         for name, by_cell in readings.items()
     }
     file_marks = set().union(*marks.values())

@@ -18,6 +18,10 @@ _FOOTNOTE = re.compile(r"#|\*|(sources?|notes?|منبع|ماخذ|مأخذ) ?:", 
 _UNIT = re.compile(r"\D*(m3\D*)?")
 
 
+def names_a_total(text: str) -> bool:
+    return bool(_KINDS["total"].fullmatch(text.casefold().replace("ك", "ک")))
+
+
 def drop_other_rows(grid: Grid, label: str, keys: list[int], numeric: list[int], findings: Findings) -> None:
     """`keys` and `numeric` are the positions of the columns that hold names and numbers."""
     _drop_units(grid, label, numeric, findings)

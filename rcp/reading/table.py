@@ -1,10 +1,7 @@
 """Read any table against its columns, and point at the cells that are wrong."""
 
-import re
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
 from pathlib import Path
-from typing import Literal
 
 import numpy as np
 import pandas as pd
@@ -12,39 +9,23 @@ from numpy.typing import ArrayLike
 
 from rcp.arrays import Bools, Floats
 from rcp.errors import Findings, InputError, Problem, counted, listing
-from rcp.reading.grid import Grid, as_text, column_key, read_grid
+from rcp.reading.columns import Column as Column
+from rcp.reading.columns import Titles, locate_columns
+from rcp.reading.grid import Grid, as_text
+from rcp.reading.locating import read_grid
 from rcp.reading.names import Names, name_key
-from rcp.reading.numbers import DASHES, NOT_AVAILABLE, Cell, Merged, Numbers, parse_columns
+from rcp.reading.numbers import DASHES, NOT_AVAILABLE, Cell, Merged, Numbers, Percent, parse_columns
 from rcp.reading.other_rows import drop_other_rows
 
 _MOST_ERRORS_OF_A_KIND = 50
-_REMARKS = re.compile("(note|comment|remark)s?", re.IGNORECASE)
 _LARGEST, _SMALLEST = 1e30, 1e-30
 
-Kind = Literal["key", "text", "number", "positive", "not negative", "negative", "not positive"]
 _OUT_OF_RANGE: dict[str, tuple[Callable[[Floats], Bools], str]] = {
     "positive": (lambda values: values <= 0, "must be above zero"),
     "not negative": (lambda values: values < 0, "cannot be negative"),
     "negative": (lambda values: values >= 0, "must be below zero"),
     "not positive": (lambda values: values > 0, "cannot be positive"),
 }
-
-
-@dataclass(frozen=True)
-class Column:
-    """`required` asks for the column, `filled` also for a value on every row."""
-
-    name: str
-    kind: Kind
-    required: bool = False
-    filled: bool = False
-    other_titles: tuple[str, ...] = ()
-    adds_up: bool = False
-    narrows: bool = False  # a key whose absence makes a line apply everywhere
-
-    @property
-    def numeric(self) -> bool:
-        return self.kind not in ("key", "text")
 
 
 class Table:
@@ -55,6 +36,7 @@ class Table:
         self.typed = typed
         self.frame = pd.DataFrame(index=typed.index)
         self.findings = findings
+        self.currency = ""  # where the titles name one
         self.faulty_rows: set[int] = set()
         self._faulty_cells: set[tuple[int, str]] = set()
 
@@ -110,86 +92,71 @@ def read_table(
 ) -> Table | None:
     """Read a CSV file or a workbook. What is wrong goes to `findings`; None means that no table could be made out."""
     try:
-        grid = read_grid(path, label, _titles(columns), findings, encoding)
+        grid = read_grid(path, label, Titles(columns), findings, encoding)
     except InputError as error:
         findings.errors.extend(error.problems)
         return None
     return check_table(grid, label, columns, findings)
 
 
-def _titles(columns: Sequence[Column]) -> dict[str, str]:
-    return {column_key(title): one.name for one in columns for title in (one.name, *one.other_titles)}
-
-
 def check_table(grid: Grid, label: str, columns: Sequence[Column], findings: Findings) -> Table | None:
     """Take a grid's cells as these columns. None means that a column is missing or appears twice."""
     try:
-        positions = _locate_columns(grid, label, columns, _titles(columns), findings)
+        located = locate_columns(grid, label, columns, findings)
     except InputError as error:
         findings.errors.extend(error.problems)
         return None
 
+    positions = located.positions
     present = [(one, positions[one.name]) for one in columns if one.name in positions]
     keys, numbers_at = [at for one, at in present if one.kind == "key"], [at for one, at in present if one.numeric]
     drop_other_rows(grid, label, keys, numbers_at, findings)
-    cells = {
-        name: [row[position] if position < len(row) else "" for row in grid.rows.values()]
-        for name, position in positions.items()
-    }
+    cells = {name: grid.column(position) for name, position in positions.items()}
     table = Table(label, pd.DataFrame(cells, index=pd.Index(list(grid.rows), dtype=int), dtype=object), findings)
-    _check_row_lengths(grid, table, max(positions.values()) + 1)
-    numeric = {one.name: cells[one.name] for one in columns if one.numeric and one.name in cells}
-    numbers = parse_columns(numeric, comma_separated=grid.separator == ",")
+    check_row_lengths(grid, table, max(positions.values()) + 1)
+    table.currency = located.currency
+    numeric = [one for one, _ in present if one.numeric]
+    shown = {one.name: _as_shown(one, cells[one.name]) for one in numeric}
+    numbers = parse_columns(shown, grid.separator == ",", in_percent=[one.name for one in numeric if one.in_percent])
+    if not grid.separator:
+        _tell_of_percentages(table, numeric)
     for column in columns:
         if column.name not in cells:
             table.frame[column.name] = np.nan if column.numeric else ""
         elif column.numeric:
-            _take_numbers(table, column, numbers[column.name])
+            take_numbers(table, column, numbers[column.name])
+            if column.name in located.factors:
+                table.frame[column.name] *= located.factors[column.name]
         else:
-            _take_text(table, column, cells[column.name])
+            take_text(table, column, cells[column.name])
     findings.understood.append(f"{label}: {counted(len(grid.rows), 'row')} {grid.description}; {', '.join(positions)}")
     return table
 
 
-def _locate_columns(
-    grid: Grid, label: str, columns: Sequence[Column], known: dict[str, str], findings: Findings
-) -> dict[str, int]:
-    positions: dict[str, int] = {}
-    problems, extra = [], []
-    for position, title in enumerate(grid.header):
-        name = known.get(column_key(title))
-        if name is None:
-            extra.append(title)
-        elif positions.setdefault(name, position) != position:
-            problems.append(Problem("appears twice", "Keep one of the two.", label, grid.header_row, name, title))
-    extra_names = Names.of(extra)
-    for column in columns:
-        if column.name in positions:
+def _as_shown(column: Column, cells: list[Cell]) -> list[Cell]:
+    """A cell that shows 2% holds 0.02."""
+    if not column.in_percent:
+        return cells
+    return [float(f"{100 * cell:.15g}") if isinstance(cell, Percent) else cell for cell in cells]
+
+
+def _tell_of_percentages(table: Table, columns: Sequence[Column]) -> None:
+    formatted = {one: [isinstance(cell, Percent) for cell in table.typed[one.name]] for one in columns}
+    bare = any(type(cell) is float and cell != 0 for one in columns if one.in_percent for cell in table.typed[one.name])
+    for column, where in formatted.items():
+        if not any(where):
             continue
-        close = extra_names.closest(column.name, 0.6 if column.required else 0.7)
-        if not close and column.numeric:
-            subject = column.name.partition("_")[0]
-            close = next((title for title in extra if column_key(title).startswith(subject)), None)
-        rename = f"If '{close}' holds it, in the same unit, rename that to {column.name}."
-        if column.required or column.filled:
-            remedy = rename if close else "Add it."
-            problems.append(Problem("the column is missing", remedy, label, grid.header_row, column.name))
-        elif close:
-            findings.warnings.append(Problem("is not a known column", rename, label, grid.header_row, value=close))
-    if problems:
-        raise InputError(*problems)
-    unnamed = [one.name for one in columns if one.narrows and one.name not in positions]
-    strays = [title for title in extra_names.ids if not _REMARKS.fullmatch(title)]
-    if unnamed and strays:
-        # Such a key under another title would make each line apply everywhere.
-        remedy = f"If one says where a line applies, rename it: the other keys are {listing(unnamed)}."
-        findings.warnings.append(Problem(f"columns not used: {listing(strays)}", remedy, label, grid.header_row))
-    elif extra_names.ids:
-        findings.understood.append(f"{label}: columns not used: {listing(extra_names.ids)}")
-    return positions
+        if not column.in_percent:
+            message = "is formatted as a percentage, and is read as this fraction"
+            table.flag(where, column.name, message, "If it is not one, type the number without %.", warning=True)
+        elif bare:
+            message = "is formatted as a percentage and read as it is shown, but other cells in % are not so formatted"
+            table.flag(where, column.name, message, "Those are read as they stand: 2 for 2%.", warning=True)
+        else:
+            table.findings.understood.append(f"{table.file}: {column.name} is read as it is shown, 2 for 2%")
 
 
-def _check_row_lengths(grid: Grid, table: Table, needed: int) -> None:
+def check_row_lengths(grid: Grid, table: Table, needed: int) -> None:
     """In a CSV file a row of another length may have slid sideways."""
     if not grid.separator:
         return
@@ -204,7 +171,7 @@ def _check_row_lengths(grid: Grid, table: Table, needed: int) -> None:
     table.flag(lengths < needed, "", "has fewer cells than the header", remedy, warning=True)
 
 
-def _take_text(table: Table, column: Column, cells: list[Cell]) -> None:
+def take_text(table: Table, column: Column, cells: list[Cell]) -> None:
     texts = {cell: "" if (text := as_text(cell)) in DASHES else text for cell in set(cells)}
     values = table.frame[column.name] = pd.Series([texts[cell] for cell in cells], table.frame.index, dtype=str)
     if column.kind == "key":
@@ -216,7 +183,7 @@ def _take_text(table: Table, column: Column, cells: list[Cell]) -> None:
         table.flag(values == "", column.name, "the cell is empty", "Fill it in, or remove the row.")
 
 
-def _take_numbers(table: Table, column: Column, numbers: Numbers) -> None:
+def take_numbers(table: Table, column: Column, numbers: Numbers) -> None:
     name, values = column.name, numbers.values
     typed = table.typed[name]
     table.flag(typed.isin(numbers.unreadable), name, "is not a finite number", "Write a number alone, as in 1250.5.")

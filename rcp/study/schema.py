@@ -77,8 +77,8 @@ NITROGEN = (
 RESPONSES = (
     Column("scenario", "key", filled=True),
     Column("crop", "key", filled=True),
-    Column("area_change_pct", "number", filled=True),
-    Column("sd", "positive", filled=True),
+    Column("area_change_pct", "number", filled=True, in_percent=True),
+    Column("sd", "positive", filled=True, in_percent=True),
     Column("source", "text"),
 )
 

@@ -1,0 +1,169 @@
+"""Which of a table's columns is which, by its title, and in what unit."""
+
+import re
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from typing import Literal
+
+from rcp.errors import Findings, InputError, Problem, listing
+from rcp.reading.grid import Grid, column_key
+from rcp.reading.names import Names
+from rcp.reading.titles import KEYS, PLACES, QUANTITIES, is_titled, own_unit, read_title
+from rcp.reading.units import BUSHEL, TON, Unit, distinct_currencies, parse_unit
+
+Kind = Literal["key", "text", "number", "positive", "not negative", "negative", "not positive"]
+_REMARKS = re.compile("(note|comment|remark)s?", re.IGNORECASE)
+_KEY_TITLES = {"region": "|".join(PLACES).replace("|area|", "|"), "crop": KEYS["crop"]}
+# Tables without these never opened, so to read another title as one of them changes no stored study.
+_CORE = ("region", "crop", "area_ha", "yield_t_ha", "price_per_t", "cost_per_ha")
+
+
+@dataclass(frozen=True)
+class Column:
+    """`required` asks for the column, `filled` also for a value on every row."""
+
+    name: str
+    kind: Kind
+    required: bool = False
+    filled: bool = False
+    other_titles: tuple[str, ...] = ()
+    adds_up: bool = False
+    narrows: bool = False  # a key whose absence makes a line apply everywhere
+    in_percent: bool = False  # 2% is 2, not 0.02
+
+    @property
+    def numeric(self) -> bool:
+        return self.kind not in ("key", "text")
+
+    @property
+    def needed(self) -> bool:
+        return self.required or self.filled
+
+
+@dataclass
+class Located:
+    positions: dict[str, int]
+    factors: dict[str, float] = field(default_factory=dict)  # from the unit in a title to the column's own
+    currency: str = ""
+
+
+class Titles:
+    """The titles that a table's columns answer to."""
+
+    def __init__(self, columns: Sequence[Column]) -> None:
+        self.columns = columns
+        self.known = {column_key(title): one.name for one in columns for title in (one.name, *one.other_titles)}
+
+    def count(self, header: Sequence[str]) -> int:
+        """How many columns a row names, if it is the header."""
+        return len({self.known.get(column_key(title)) for title in header} - {None})
+
+    def count_loosely(self, header: Sequence[str]) -> int:
+        names = {column.name for column in self.columns}
+        return len({self.known.get(column_key(title)) or _meaning(title)[0] for title in header} & names)
+
+
+def _meaning(title: str) -> tuple[str, Unit | None]:
+    """The column that a title in other words stands for, and its unit."""
+    for key, pattern in _KEY_TITLES.items():
+        if is_titled(title, pattern):
+            return key, None
+    found = read_title(title)
+    unit = parse_unit(found.unit) if found else None
+    if not found or not unit or found.rest or found.system or unit.has(TON) or unit.has(BUSHEL):
+        return "", None
+    quantity = QUANTITIES[found.quantity]
+    return (quantity.column, unit) if quantity.target(unit) == quantity.units[0] else ("", None)
+
+
+def locate_columns(grid: Grid, label: str, columns: Sequence[Column], findings: Findings) -> Located:
+    known, located = Titles(columns).known, Located({})
+    problems = []
+    for position, title in enumerate(grid.header):
+        name = known.get(column_key(title))
+        if name is not None and located.positions.setdefault(name, position) != position:
+            problems.append(Problem("appears twice", "Keep one of the two.", label, grid.header_row, name, title))
+    if _lacks_core(columns, located):
+        problems += _read_other_titles(grid, label, columns, located, findings)
+
+    extra = [title for position, title in enumerate(grid.header) if position not in located.positions.values()]
+    problems += _absent_columns(grid, label, columns, located, extra, findings)
+    if problems:
+        raise InputError(*problems)
+    _tell_of_unused(grid, label, [one for one in columns if one.name not in located.positions], extra, findings)
+    return located
+
+
+def _lacks_core(columns: Sequence[Column], located: Located) -> bool:
+    is_activities = set(_CORE) <= {column.name for column in columns}
+    core = [one for one in columns if one.name in _CORE and (is_activities or one.needed)]
+    return any(one.name not in located.positions for one in core)
+
+
+def _read_other_titles(
+    grid: Grid, label: str, columns: Sequence[Column], located: Located, findings: Findings
+) -> list[Problem]:
+    """Take a column under another title where just one says what it is, such as 'Area (1000 ha)'."""
+    meanings = {at: _meaning(title) for at, title in enumerate(grid.header) if at not in located.positions.values()}
+    currencies = []
+    for column in columns:
+        candidates = [position for position, (name, _) in meanings.items() if name == column.name]
+        if column.name in located.positions or len(candidates) != 1:
+            continue
+        position = located.positions[column.name] = candidates[0]
+        sentence = f"'{grid.header[position]}' is read as {column.name}"
+        factor = 1.0
+        if unit := meanings[position][1]:
+            own = next(one.units[0] for one in QUANTITIES.values() if one.column == column.name)
+            factor = located.factors[column.name] = unit.factor(own_unit(own))
+            currencies.append(unit.currency)
+        if factor == 1:
+            findings.understood.append(f"{label}: {sentence}")
+        else:
+            findings.warnings.append(Problem(f"{sentence}, multiplied by {factor:.10g}", file=label))
+    currencies = distinct_currencies(currencies)
+    located.currency = "".join(currencies[:1])
+    if len(currencies) > 1:
+        return [Problem(f"has money in {listing(currencies)}", "Give all of it in one.", label, grid.header_row)]
+    return []
+
+
+def _absent_columns(
+    grid: Grid, label: str, columns: Sequence[Column], located: Located, extra: list[str], findings: Findings
+) -> list[Problem]:
+    """Errors for those that are needed, and a warning for any other that seems to be there under another title."""
+    problems = []
+    extra_names = Names.of(extra)
+    for column in columns:
+        if column.name in located.positions:
+            continue
+        close = extra_names.closest(column.name, 0.6 if column.required else 0.7)
+        if not close and column.numeric:
+            subject = column.name.partition("_")[0]
+            close = next((title for title in extra if column_key(title).startswith(subject)), None)
+        rename = f"If '{close}' holds it, in the same unit, rename that to {column.name}."
+        if column.needed:
+            remedy = rename if close else "Add it."
+            problems.append(Problem("the column is missing", remedy, label, grid.header_row, column.name))
+        elif close:
+            findings.warnings.append(Problem("is not a known column", rename, label, grid.header_row, value=close))
+    if len(problems) > 1:
+        needed = listing((column.name for column in columns if column.needed), 12)
+        message = f"has the titles {listing(filter(None, grid.header), 20)}, and needs {needed}"
+        remedy = "Rename its columns."
+        if "area_ha" in Titles(columns).known.values():
+            remedy = "Rename its columns, or let `rcp import` make the study from it."
+        return [Problem(message, remedy, label, grid.header_row)]
+    return problems
+
+
+def _tell_of_unused(grid: Grid, label: str, absent: list[Column], extra: list[str], findings: Findings) -> None:
+    unused = Names.of(extra).ids
+    unnamed = [one.name for one in absent if one.narrows]
+    strays = [title for title in unused if not _REMARKS.fullmatch(title)]
+    if unnamed and strays:
+        # Such a key under another title would make each line apply everywhere.
+        remedy = f"If one says where a line applies, rename it: the other keys are {listing(unnamed)}."
+        findings.warnings.append(Problem(f"columns not used: {listing(strays)}", remedy, label, grid.header_row))
+    elif unused:
+        findings.understood.append(f"{label}: columns not used: {listing(unused)}")

@@ -1,0 +1,177 @@
+"""What a column's title says that it holds: `RICE AREA (1000 ha)` is an area, in 1000 ha, of something called RICE."""
+
+import re
+from dataclasses import dataclass
+
+from rcp.reading.text import tidy
+from rcp.reading.units import NITROGEN_SHARES, Unit, parse_unit
+
+
+@dataclass(frozen=True)
+class Quantity:
+    column: str  # in regions/activities.csv, where it has one
+    units: tuple[str, ...]  # rcp's own; a second is for a total, which is then divided by the area
+    words: str  # a pattern for what titles call it
+    example: str
+
+    def target(self, unit: Unit) -> str | None:
+        """The own unit that `unit` converts to."""
+        return next((own for own in self.units if own_unit(own).kind == unit.kind), None)
+
+
+_FERTILIZER = "nitrogen|n|urea|dap|fertili[sz]ers?"
+# Where the words of several fit a title, the first whose unit fits is meant.
+QUANTITIES = {
+    "subsidy": Quantity("subsidy_per_kg", ("money/kg",), "subsidy|subsidies", "USD/kg N"),
+    "nitrogen_price": Quantity(
+        "nitrogen_price_per_kg",
+        ("money/kg",),
+        f"({_FERTILIZER}) (prices?|costs?)|(prices?|costs?) of ({_FERTILIZER})",
+        "USD/t urea",
+    ),
+    "rent": Quantity("", ("money/ha",), "rents?|rental", "USD/ha"),
+    "cost": Quantity("cost_per_ha", ("money/ha", "money"), "costs?|expenses?", "USD/ha"),
+    "price": Quantity("price_per_t", ("money/t",), "prices?", "USD/t"),
+    "nitrogen": Quantity("nitrogen_kg_ha", ("kg/ha", "kg"), _FERTILIZER, "kg N/ha"),
+    "water": Quantity("water_m3_ha", ("m3/ha", "m3"), "water|irrigation", "m3/ha"),
+    "area": Quantity("area_ha", ("ha",), "area|acreage|acres|hectares|ha", "ha"),
+    "yield": Quantity("yield_t_ha", ("t/ha",), "yields?|productivity", "t/ha"),
+    "production": Quantity("", ("t",), "production|output", "t"),
+    "revenue": Quantity("", ("money/ha", "money"), "revenue|value|production|output", "USD"),
+}
+OF_NITROGEN = ("nitrogen", "nitrogen_price", "subsidy")
+
+# Places from the largest to the smallest.
+PLACES = (
+    "country|nation|area|reporter",
+    "state|province|governorate|oblast|region|geo|geopolitical entity reporting|location|admin ?1|adm1",
+    "zone|ag district|department|division|basin",
+    "county|district|dist|woreda|municipality|township|admin ?2|adm2",
+    "farm|village",
+)
+KEYS = {
+    "crop": "crops?|commodity|item|product|prod veg",
+    "system": "system|irrigation|season|water regime|practice",
+    "year": "(crop |harvest |marketing )?year|yr|time( period)?",
+    "measure": "element|data item|short desc|strucpro|structure of production|measure|indicator|variable|attribute",
+    "unit": r"(\w+ )?units?( of measure)?",
+    "value": "(obs |observation )?value|amount",
+}
+_FILLER = (
+    "harvested|planted|sown|cultivated|cultivation|bearing|total|average|mean|annual|producers?|farm ?gate|farm|"
+    "received|harvest|applied|application|used?|rate|variable|of|under|land|crops?|main|measured|"
+    r"(in )?eu standard humidity|cultivation/harvested/production"
+)
+_PART_OF_A_UNIT = r"per\b.*|(in )?(thousands?|millions?|1?,?000s?)"
+_SYSTEMS = {"rainfed": "rain-?fed|non-? ?irrigated|unirrigated|dryland", "irrigated": "irrigated"}
+YEAR = r"(?:1[349]|20)\d\d(?:[-/–]\d\d(?:\d\d)?)?"
+
+
+@dataclass(frozen=True)
+class Title:
+    """`unit` is empty where the title has none that is certain. `rest` is a crop's name, or a qualification."""
+
+    quantity: str
+    unit: str
+    rest: str
+    system: str
+    year: str
+
+
+def own_unit(text: str) -> Unit:
+    unit = parse_unit(text)
+    assert unit is not None
+    return unit
+
+
+def is_titled(title: str, pattern: str) -> bool:
+    """Whether the title is just these words, or these and 'name'."""
+    words = " ".join(re.findall(r"[^\W_]+", tidy(title).casefold()))
+    return bool(re.fullmatch(f"({pattern})( name| desc| description| label)?", words))
+
+
+def read_title(title: str) -> Title | None:
+    """None if the title names no quantity that rcp uses."""
+    words, written = _split_unit(tidy(title.replace("_", " "))[:300])
+    unit = parse_unit(written)
+    named = [name for name, one in QUANTITIES.items() if _take(words, one.words)[1]]
+    if unit and unit.kind == "area" and written.isalpha() and not _rest(words):
+        named.append("area")  # 'Harvested acres'
+    fitting = [name for name in named if unit and QUANTITIES[name].target(unit)]
+    if not named or written == "%" or (unit and unit.bottom and not fitting):
+        return None  # such as a price of water, or a cost per tonne
+    quantity = (fitting or named)[0]
+    if not fitting or _take(words, _PART_OF_A_UNIT)[1]:
+        written = ""
+    elif quantity in OF_NITROGEN:
+        written = _with_fertilizer(written, words)
+    elif unit and unit.nitrogen_share:
+        return None
+
+    words, year = _take(words, YEAR)
+    system = ""
+    for name, pattern in _SYSTEMS.items():
+        words, found = _take(words, pattern)
+        system = system or (name if found else "")
+    spent = [QUANTITIES[quantity].words, _FERTILIZER if quantity in OF_NITROGEN else "production", _PART_OF_A_UNIT]
+    return Title(quantity, written, _rest(words, *spent), system, year)
+
+
+def _take(text: str, pattern: str) -> tuple[str, str]:
+    """The text without the first of these words, and that word."""
+    found = re.search(rf"(?<!\w)(?:{pattern})(?!\w)", text, re.IGNORECASE)
+    return (text, "") if found is None else (f"{text[: found.start()]} {text[found.end() :]}", found[0])
+
+
+def _is_unit(text: str) -> bool:
+    # In '2020 USD/t' the number is a year, not a multiple.
+    return parse_unit(text) is not None and not _take(text, YEAR)[1]
+
+
+def _split_unit(text: str) -> tuple[str, str]:
+    """The title's words, and its unit: in brackets, or else at its end."""
+    for found in reversed(list(re.finditer(r"[(\[]([^()\[\]]*)[)\]]", text))):
+        if _is_unit(found[1]) or found[1] == "%":
+            words = tidy(f"{text[: found.start()]} {text[found.end() :]}")
+            # In 'Price per t (USD)', each part holds half of the unit.
+            shorter, outer = _unit_at_end(words)
+            whole = f"{found[1]} {outer}"
+            return (shorter, tidy(whole)) if outer and _is_unit(whole) else (words, tidy(found[1]))
+    if measured := re.fullmatch(r"(.*?),? measured in (.*)", text, re.IGNORECASE):
+        return measured[1], measured[2]
+    if unit_first := re.fullmatch(r"(.*)\b(acres|hectares) (harvested|planted|bearing)", text, re.IGNORECASE):
+        return f"{unit_first[1]} area", unit_first[2].lower()
+    words, written = _unit_at_end(text)
+    if not written:
+        # Brackets at the end are then likely to hold a unit that rcp does not know.
+        words = re.sub(rf"[(\[](?!{YEAR}[)\]])[^()\[\]]*[)\]]$", "", words)
+    return words, written
+
+
+def _unit_at_end(text: str) -> tuple[str, str]:
+    for start in re.finditer(r"(?<!\S)\S|/", text):
+        words, written = text[: start.start()], text[start.start() :]
+        # These belong to the title, though they could pass for a unit's fertilizer or currency.
+        if re.match(r"(?i:nitrogen|urea|dap|n|in|of)\b|[A-Z]{3}$", written) or not _is_unit(written):
+            continue
+        if re.search(r"(\d|thousands?|millions?|short|metric)\W*$", _take(words, YEAR)[0], re.IGNORECASE):
+            break  # part of the unit would be lost
+        return re.sub(r"\bin $", "", words), written
+    return text, ""
+
+
+def _with_fertilizer(written: str, words: str) -> str:
+    """A weight of fertilizer means nothing until it is known what share of it is nitrogen."""
+    if own_unit(written).nitrogen_share:
+        return written
+    product = _take(words, "|".join(name for name, share in NITROGEN_SHARES.items() if share < 1))[1]
+    if product:
+        return f"{written} of {product.lower()}"
+    return "" if _take(words, "fertili[sz]ers?")[1] else written
+
+
+def _rest(words: str, *spent: str) -> str:
+    for pattern in (*spent, _FILLER):
+        words = re.sub(rf"(?<![\w/])({pattern})(?![\w/])", " ", words, flags=re.IGNORECASE)
+    words = re.sub(r"\(\s*\)|\[\s*\]|,\s*(?=,)", " ", words)
+    return tidy(words).strip(" ,:;-–")
