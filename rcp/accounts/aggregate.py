@@ -66,8 +66,17 @@ class Cells:
         area = solution.area
         amounts = [area, area * solution.yield_, area * solution.nitrogen, solution.outlay, solution.income]
         area, tonnes, nitrogen, subsidy, income = self.sum(np.hstack(amounts)).T
-        per_ha = ratio(np.stack([tonnes, nitrogen, income]), area)
-        return np.stack([area, tonnes, per_ha[0], nitrogen / KG_PER_T, per_ha[1], subsidy, income, per_ha[2]], 1)
+        measures = {
+            "area": area,
+            "production": tonnes,
+            "yield": ratio(tonnes, area),
+            "nitrogen": nitrogen / KG_PER_T,
+            "nitrogen_rate": ratio(nitrogen, area),
+            "subsidy": subsidy,
+            "income": income,
+            "income_per_ha": ratio(income, area),
+        }
+        return np.stack([measures[variable] for variable in VARIABLES], axis=1)
 
     def keys(self, scenarios: Sequence[str], inner: dict[str, list[str]]) -> dict[str, Any]:
         """The key columns of a table with a row for each scenario, cell and position in `inner`."""

@@ -5,34 +5,58 @@ Each is measured against a counterfactual that is solved with markets if and onl
 
 from collections.abc import Sequence
 from itertools import chain, count
+from typing import NamedTuple
 
 import numpy as np
 
-from rcp.arrays import Floats, ratio
+from rcp.arrays import Floats, Ints, ratio
 from rcp.farming.farms import Farms
 from rcp.farming.levers import same_levers, scenario_levers
 from rcp.simulation.simulate import Solution
 from rcp.study.scenario import BASELINE, Change, Scenario
 from rcp.study.scenario_set import ScenarioLike, ScenarioSet
 
-ACCOUNTS = ["income_gain", "taxpayer_cost", "consumer_cost", "transfer_efficiency"]
 _NO_SUBSIDY = Scenario(name="abol", description="No subsidy at all", change=[Change(what="subsidy", set=0)])
 _ROUNDING = 1e-12  # of income: a smaller sum is nothing
 
 
-def welfare(solution: Solution) -> Floats:
-    """[income, outlay, consumers' surplus] by variant."""
-    parts = solution.income.sum(axis=0), solution.outlay.sum(axis=0), solution.consumer_surplus
-    return np.stack(np.broadcast_arrays(*parts))
+class Welfare(NamedTuple):
+    """National sums of money, by variant."""
+
+    income: Floats
+    outlay: Floats
+    consumer_surplus: Floats
+
+    def take(self, variants: Ints) -> "Welfare":
+        return Welfare(self.income[variants], self.outlay[variants], self.consumer_surplus[variants])
 
 
-def accounts(policy: Floats, counterfactual: Floats) -> Floats:
-    """ACCOUNTS by variant, from two results of `welfare`."""
-    gain, taxpayers, surplus = policy - counterfactual
-    gain, taxpayers, cost = (
-        np.where(np.abs(one) > _ROUNDING * np.abs(policy[0]), one, 0) for one in (gain, taxpayers, taxpayers - surplus)
-    )
-    return np.stack([gain, taxpayers, 0.0 - surplus, ratio(gain, cost)])
+class Accounts(NamedTuple):
+    """A policy against its counterfactual, by variant. The fields are the columns of efficiency.csv."""
+
+    income_gain: Floats
+    taxpayer_cost: Floats
+    consumer_cost: Floats
+    transfer_efficiency: Floats
+
+
+ACCOUNTS = list(Accounts._fields)
+
+
+def welfare(solution: Solution) -> Welfare:
+    income = solution.income.sum(axis=0)
+    return Welfare(income, solution.outlay.sum(axis=0), np.full_like(income, solution.consumer_surplus))
+
+
+def accounts(policy: Welfare, counterfactual: Welfare) -> Accounts:
+    def unless_rounding(money: Floats) -> Floats:
+        return np.where(np.abs(money) > _ROUNDING * np.abs(policy.income), money, 0)
+
+    income_gain = unless_rounding(policy.income - counterfactual.income)
+    taxpayer_cost = policy.outlay - counterfactual.outlay
+    consumer_cost = counterfactual.consumer_surplus - policy.consumer_surplus
+    cost = unless_rounding(taxpayer_cost + consumer_cost)
+    return Accounts(income_gain, unless_rounding(taxpayer_cost), consumer_cost, ratio(income_gain, cost))
 
 
 class Comparisons:
@@ -45,7 +69,9 @@ class Comparisons:
         self.scenarios = {one.name: one for one in chosen}
         self.against: dict[str, str] = {}
         reference = _NO_SUBSIDY if counterfactual is None else scenario_set.get(counterfactual)
-        names = [reference.name, *["no-subsidy"] * (counterfactual is None)]
+        names = [reference.name]
+        if counterfactual is None:
+            names.append("no-subsidy")  # in case the study's abol means something else
         rows = [one.name for one in chosen]
         if any(one.markets for one in chosen):
             rows.append(self._include(scenario_set.get(BASELINE), [BASELINE], markets=True))

@@ -10,7 +10,7 @@ from rcp.arrays import Floats, ratio, sum_by
 from rcp.simulation.simulate import Solution
 
 METHODS = {
-    "method": ["two_factor"] * 2 + ["three_factor"] * 3,
+    "method": ["two_factor", "two_factor", "three_factor", "three_factor", "three_factor"],
     "effect": ["area", "yield", "area", "mix", "yield"],
 }
 

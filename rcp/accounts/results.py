@@ -5,6 +5,7 @@ from typing import Any
 
 import pandas as pd
 
+from rcp.accounts.aggregate import VARIABLES
 from rcp.display import notebook_html
 from rcp.reading.names import Names
 from rcp.study.boundaries import Shapes
@@ -92,10 +93,11 @@ class Results:
         index: str,
         item: str | None = None,
     ) -> pd.DataFrame:
-        variable = known(variable, Names.of(self.summary["variable"][:100]), "variable")
+        variable = known(variable, Names.of(VARIABLES), "variable")
         rows = self.summary[self.summary["variable"] == variable]
         rows = rows[(rows["place_level"] == place_level) & (rows["item_level"] == item_level)]
-        rows = rows if item is None else rows[rows["item"] == item]
+        if item is not None:
+            rows = rows[rows["item"] == item]
         return rows.pivot(index=index, columns="scenario", values=known(column, _COLUMNS, "column"))[self.scenarios]
 
     def __repr__(self) -> str:

@@ -75,10 +75,10 @@ def decomposition(cells: Cells, solutions: Solutions) -> pd.DataFrame:
 
 
 def efficiency(against: Mapping[str, str], solutions: Solutions) -> pd.DataFrame:
-    rows = [
-        (name, other, *accounts(welfare(solutions[name]), welfare(solutions[other]))[:, 0])
-        for name, other in against.items()
-    ]
+    rows = []
+    for name, other in against.items():
+        found = accounts(welfare(solutions[name]), welfare(solutions[other]))
+        rows.append((name, other, *(column.item() for column in found)))
     return pd.DataFrame(rows, columns=["scenario", "counterfactual", *ACCOUNTS])
 
 

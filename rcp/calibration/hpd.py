@@ -6,6 +6,8 @@ With C a region's part of L L', and a = A T its land rows in the same scale,
 
 Every fitted value is linear in P. So if W is the objective's derivative by P, then dP = -P dC P makes
 -P W P its derivative by C.
+
+The objective is the paper's equation 9, and the elasticities are its equation 12. docs/model.md lists the departures.
 """
 
 from dataclasses import dataclass
@@ -79,18 +81,20 @@ class Posterior:
 
     def _measure(self, projections: list[Floats]) -> Fitted:
         farms = self._farms
-        moved = np.zeros((1 + len(self._shocks), len(farms.area) + 1))
+        by_price = padded(np.zeros_like(farms.area))
+        by_shock = np.zeros((len(self._shocks), len(by_price)))
         for piece, projection in zip(self._pieces, projections, strict=True):
             slots = piece.block.activities
-            moved[0, slots] = np.einsum("rij,rij->ri", projection, piece.own_price)
-            for row, shock in enumerate(self._shocks, 1):
-                moved[row, slots] = piece.scale * np.einsum("rij,rj->ri", projection, piece.scale * shock[slots])
-        own, national_area = by_zone_and_crop(farms, moved[0, :-1]), self._area.sum(axis=0)
-        responses = [100 * sum_by(farms.crop, row[:-1], len(farms.crops)) / national_area for row in moved[1:]]
+            by_price[slots] = np.einsum("rij,rij->ri", projection, piece.own_price)  # equation 12
+            for moved, shock in zip(by_shock, self._shocks, strict=True):
+                moved[slots] = piece.scale * np.einsum("rij,rj->ri", projection, piece.scale * shock[slots])
+        real = slice(len(farms.area))  # without the padding
+        own, national_area = by_zone_and_crop(farms, by_price[real]), self._area.sum(axis=0)
+        responses = [100 * sum_by(farms.crop, moved[real], len(farms.crops)) / national_area for moved in by_shock]
         return Fitted(own.sum(axis=0) / national_area, ratio(own, self._area), responses)
 
     def __call__(self, parameters: Floats) -> tuple[float, Floats]:
-        """The objective and its gradient."""
+        """The objective (equation 9) and its gradient."""
         farms, targets, national_area = self._farms, self._targets, self._area.sum(axis=0)
         projections = self._projections(parameters)
         fitted = self._measure(projections)

@@ -66,7 +66,8 @@ class Supply:
 
 def build_supply(farms: Farms, blocks: list[Block], posterior: Posterior, parameters: Floats, rent: Floats) -> Supply:
     count, total = len(farms.area), len(farms.area) + len(rent)
-    money = np.maximum.reduceat(farms.revenue, np.unique(farms.region, return_index=True)[1])
+    _, first_activities = np.unique(farms.region, return_index=True)
+    money = np.maximum.reduceat(farms.revenue, first_activities)
     level_unit = np.concatenate([farms.area, money[farms.land_region]])
     slack_unit = np.concatenate([money[farms.region], farms.land_area])
     base = padded(np.concatenate([farms.area, rent]) / level_unit, 1)

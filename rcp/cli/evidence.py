@@ -55,10 +55,10 @@ def backcast(folder: Path | None, priors: str | None, later: Path, out: Path) ->
         write_csv(output.file("backcast", "backcast.csv"), result.areas)
         write_csv(output.file("backcast", "backcast_scores.csv"), result.scores)
         save_figure(scatter.backcast(result), output.file("backcast", "backcast.png"))
-    rows = [
-        [_SCORES[measure][0], *(fixed(one, _SCORES[measure][1]) for one in numbers)]
-        for measure, *numbers in result.scores.to_numpy()
-    ]
+    rows = []
+    for measure, *numbers in result.scores.to_numpy():
+        title, decimals = _SCORES[measure]
+        rows.append([title, *(fixed(one, decimals) for one in numbers)])
     show(TextTable(f"Predicted against observed areas in {later}", ["", "Activities", "National\ncrops"], rows))
     say("\n" + "\n".join([*result.notes, f"Wrote backcast.csv, backcast_scores.csv and backcast.png to {out}"]))
 

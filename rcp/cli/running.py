@@ -75,4 +75,7 @@ def report(saved: Path, out: Path, figures: bool) -> None:
             raise refuse("holds another run, whose report this would replace", "Choose another --out.", str(out))
         add_readables(output, results, ranges, True, figures)
     say(f"{results!r}")
-    say(f"Wrote {out / 'report.html'} and {out / 'results.xlsx'}" + f", and figures in {out / 'figures'}" * figures)
+    written = f"Wrote {out / 'report.html'} and {out / 'results.xlsx'}"
+    if figures:
+        written += f", and figures in {out / 'figures'}"
+    say(written)

@@ -3,7 +3,7 @@
 import pandas as pd
 
 from rcp.accounts.results import HEADLINE, Results, Uncertainty, national_totals, reforms
-from rcp.display import TextTable, amount, fixed, magnitude, percent
+from rcp.display import NOT_DEFINED, TextTable, amount, fixed, magnitude, percent
 from rcp.reporting import views
 from rcp.study.scenario import BASELINE
 
@@ -66,7 +66,10 @@ def _efficiency(results: Results) -> TextTable:
         ]
         for row in table.to_dict("records")
     ]
-    title = f"Transfer efficiency: money in {f'{word} ' * bool(word)}{results.info['study']['currency']}"
+    unit = results.info["study"]["currency"]
+    if word:
+        unit = f"{word} {unit}"
+    title = f"Transfer efficiency: money in {unit}"
     header = ["", "Against", "Farmers'\ngain", "Taxpayers'\ncost", "Consumers'\ncost", "Efficiency"]
     return TextTable(title, header, rows, text_columns=2, notes=views.mark_notes(table))
 
@@ -103,8 +106,9 @@ def _limits(results: Results) -> TextTable:
         ]
         for row in results.limits.groupby("scenario").head(6).to_dict("records")
     ]
-    count = len(results.limits)
-    title = "Limits" + f": {len(rows)} of the {count:,} in limits.csv" * (len(rows) < count)
+    title = "Limits"
+    if len(rows) < len(results.limits):
+        title += f": {len(rows)} of the {len(results.limits):,} in limits.csv"
     return TextTable(title, ["", "Limit", "Used", "Shadow price"], rows)
 
 
@@ -127,20 +131,31 @@ def _numbered(table: pd.DataFrame, decimals: int = 2) -> list[list[str]]:
 
 
 def _share(value: float) -> str:
-    return fixed(100 * value, 1) + "%" * (not pd.isna(value))
+    if pd.isna(value):
+        return NOT_DEFINED
+    return f"{fixed(100 * value, 1)}%"
 
 
 def uncertainty_tables(ranges: Uncertainty) -> list[TextTable]:
     totals = national_totals(ranges.ranges)
     totals = totals[totals["variable"].isin(views.MAPPED)]
     changes = [
-        [*row[:2], *map(percent, row[2:5]), *map(_share, row[5:])]
-        for row in totals[["scenario", "variable", "p05", "p50", "p95", "share_positive", "share_negative"]].to_numpy()
+        [
+            row["scenario"],
+            row["variable"],
+            *(percent(row[column]) for column in ("p05", "p50", "p95")),
+            _share(row["share_positive"]),
+            _share(row["share_negative"]),
+        ]
+        for row in totals.to_dict("records")
     ]
     efficiency = ranges.efficiency.dropna().set_index(["scenario", "counterfactual"])
     ranked = [[one, other, _share(share)] for one, other, share in views.distinct_pairs(ranges.comparisons).to_numpy()]
     main = ranges.drivers.drop_duplicates(["scenario", "variable"]).to_numpy()
-    drivers = [[*row[:2], ": ".join(filter(None, row[2:4])), _share(row[4])] for row in main]
+    drivers = [
+        [scenario, variable, f"{source}: {member}" if member else source, _share(share)]
+        for scenario, variable, source, member, share in main
+    ]
     tables = [
         TextTable("National change over the draws", ["", "", "5%", "50%", "95%", "Rises", "Falls"], changes, 2),
         TextTable("Transfer efficiency", ["", "Against", "5%", "50%", "95%"], _numbered(efficiency, 3), 2),

@@ -136,8 +136,9 @@ def _fit(plots: pd.DataFrame, label: str, confidence: float) -> dict[str, float]
     covariance: Floats = solver @ solver.T * (residual @ residual) / freedom
     errors = np.sqrt(np.diag(covariance))
     _, alpha, beta = estimate
-    if beta * powers[2] >= -1e-9 * harvest.max():
-        message = f"it is not concave (beta = {beta:.3g}, standard error {errors[2]:.2g}), so it has no optimum"
+    _, _, beta_error = errors
+    if beta * rate.max() ** 2 >= -1e-9 * harvest.max():
+        message = f"it is not concave (beta = {beta:.3g}, standard error {beta_error:.2g}), so it has no optimum"
         raise refuse(message, "Add plots at higher rates, where yield levels off.")
 
     quantile = stdtrit(freedom, (1 + confidence) / 2)
@@ -145,7 +146,7 @@ def _fit(plots: pd.DataFrame, label: str, confidence: float) -> dict[str, float]
     optimum = (KG_PER_T * nitrogen_price / price - alpha) / (2 * beta)
     gradient = np.array([0, -0.5, -optimum]) / beta
     error = np.sqrt(gradient @ covariance @ gradient)
-    if -beta < quantile * errors[2]:
+    if -beta < quantile * beta_error:
         warn([f"The curvature for {label} cannot be told from zero, so its optimum is not to be relied on."])
     elif optimum <= 0:
         why = "yield falls from the first kg" if alpha <= 0 else "nitrogen never pays. Is the crop's price per tonne?"

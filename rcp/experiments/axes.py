@@ -92,7 +92,10 @@ def _step(name: str, selector: Selector) -> Change | Budget | Limit:
             raise refuse("is not a limit", "Write limit.nitrogen or limit.water.", "--vary", name)
         return Limit.model_validate({"what": resource, "scale": 1.0})
     filters: dict[str, list[str]] = {}
-    for member in [where] if _kinds(where, selector) else filter(None, where.split(".")):
+    members = [member for member in where.split(".") if member]
+    if _kinds(where, selector):  # one name, even if it holds a dot
+        members = [where]
+    for member in members:
         kinds = _kinds(member, selector)
         if len(kinds) != 1:
             everything = Names.of(id_ for names in selector.catalogue.names.values() for id_ in names.ids)

@@ -129,5 +129,6 @@ def _run_draw(experiment: Experiment, number: int) -> Outcome:
     changes = [percent_change(point, cells.measure(solved[name]) - drift) for name in experiment.reforms]
     totals = {name: welfare(solution) for name, solution in solved.items()}
     rows = [accounts(totals[name], totals[other]) for name, other in experiment.against.items()]
-    _, taxpayers, consumers, efficiencies = np.hstack(rows)
-    return Outcome(inputs, np.array(changes), efficiencies, taxpayers + consumers, error)
+    efficiencies = np.concatenate([row.transfer_efficiency for row in rows])
+    costs = np.concatenate([row.taxpayer_cost + row.consumer_cost for row in rows])
+    return Outcome(inputs, np.array(changes), efficiencies, costs, error)

@@ -11,12 +11,12 @@ from rcp.accounts.efficiency import Comparisons
 from rcp.accounts.provenance import describe_inputs
 from rcp.accounts.results import Results
 from rcp.calibration.model import Model, require_model
-from rcp.errors import listing, warn
+from rcp.errors import warn
 from rcp.farming.farms import Farms
 from rcp.farming.levers import base_levers, same_levers
 from rcp.simulation.plan import make_plan
 from rcp.simulation.simulate import Solution, simulate
-from rcp.study.scenario import Scenario
+from rcp.study.scenario import BASELINE, Scenario
 from rcp.study.scenario_set import ScenarioLike
 from rcp.threads import single_threaded
 
@@ -40,7 +40,8 @@ def run(
     with single_threaded():
         solved = {plan.name: simulate(model._supply, plan) for plan in plans}
     shown = {one.name: solved[one.name] for one in chosen}
-    doubts = [doubt for one in chosen[1:] for doubt in _doubts(farms, one, solved[one.name])]
+    reforms = [one for one in chosen if one.name != BASELINE]
+    doubts = [doubt for one in reforms for doubt in _doubts(farms, one, solved[one.name])]
     warn(doubts)
 
     records = {name: _record(one, solved[name]) for name, one in comparisons.scenarios.items()}
@@ -81,6 +82,8 @@ def _doubts(farms: Farms, scenario: Scenario, solution: Solution) -> list[str]:
         doubts.append(f"Scenario {scenario.name} changes nothing. Does it scale something that is zero?")
     paid = (levers["subsidy"] > levers["nitrogen_price"])[:, 0] & (farms.nitrogen > 0)
     if len(rows := np.flatnonzero(paid & (farms.subsidy <= farms.nitrogen_price))):
-        examples = listing([farms.describe(rows[0]), *[f"{len(rows) - 1:,} more"] * (len(rows) > 1)])
+        examples = farms.describe(rows[0])
+        if len(rows) > 1:
+            examples += f" and {len(rows) - 1:,} more"
         doubts.append(f"Scenario {scenario.name} puts the subsidy above the nitrogen price for {examples}.")
     return doubts

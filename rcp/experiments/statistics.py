@@ -59,9 +59,9 @@ def drivers(inputs: pd.DataFrame, outcomes: Mapping[tuple[str, str], Floats]) ->
             weights = np.linalg.lstsq(design, target)[0]
             unexplained = min(1.0, float(np.sum((target - design @ weights) ** 2)) / (draws - count - 1))
             shares = (1 - unexplained) * ratio(weights**2, np.sum(weights**2), 0)
-            found = [(*name, share) for name, share in zip(inputs.columns, shares, strict=True)]
-            found.append((REMAINDER, "", unexplained))
-            rows += [(scenario, variable, *one) for one in sorted(found, key=lambda one: -one[2])]
+            share_of = dict(zip(inputs.columns, shares, strict=True)) | {(REMAINDER, ""): unexplained}
+            largest_first = sorted(share_of, key=share_of.__getitem__, reverse=True)
+            rows += [(scenario, variable, *name, share_of[name]) for name in largest_first]
     return pd.DataFrame(rows, columns=["scenario", "variable", "source", "member", "share_of_variance"])
 
 

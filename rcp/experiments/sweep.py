@@ -88,7 +88,8 @@ class _Sweep:
             remedy = "Start from a scenario that sets it."
             raise refuse("is zero in this scenario, so scaling it changes nothing", remedy, "--vary", axis.name)
         if plan.budget_share is not None and lever in plan.budget_scales:
-            untouched = (plan.levers[one][~rows | (one != lever)] for one in plan.budget_scales)
+            untouched = [plan.levers[one] for one in plan.budget_scales if one != lever]
+            untouched.append(plan.levers[lever][~rows])
             if not any((values > 0).any() for values in untouched) and (plan.levers[lever][rows] >= 0).all():
                 remedy = "Vary budget instead, or only some of the crops."
                 raise refuse("would be undone by the scenario's budget", remedy, "--vary", axis.name)
@@ -113,14 +114,15 @@ class _Sweep:
             if reference is None:
                 worlds, world = np.unique(np.where(self._worldly[:, None], factors, 1), axis=1, return_inverse=True)
                 plan = self._scaled(self._reference, worlds, worldly_only=True)
-                reference = welfare(simulate(self._supply, plan))[:, world.ravel()]
+                reference = welfare(simulate(self._supply, plan)).take(world.ravel())
         except SolveError as error:
             if factors.shape[1] > 1:
                 return np.hstack([self._solve(point[:, None]) for point in factors.T])  # to name the point
             point = ", ".join(f"{axis.name}={at:g}" for axis, at in zip(self._axes, factors[:, 0], strict=True))
             raise SolveError(f"at {point}, {error}") from error
         policy = welfare(solution)
-        return np.vstack([factors, _physical_totals(solution), policy[[1, 0]], accounts(policy, reference)])
+        headline = [*_physical_totals(solution), policy.outlay, policy.income]
+        return np.vstack([factors, *headline, *accounts(policy, reference)])
 
     def _scaled(self, plan: Plan, factors: Floats, worldly_only: bool = False) -> Plan:
         for axis, worldly, own in zip(self._axes, self._worldly, factors, strict=True):
@@ -132,18 +134,20 @@ class _Sweep:
                 plan = replace(plan, levers={**plan.levers, axis.step.what: scaled})
             elif isinstance(axis.step, Limit) and plan.caps:
                 caps = Caps(plan.caps.national.copy(), plan.caps.regional.copy())
+                factor = own.item()  # limits are solved a point at a time
                 for cap in (caps.national[None], caps.regional):
                     column = cap[:, RESOURCES.index(axis.step.what)]
-                    column[np.isfinite(column)] *= own[0]
+                    column[np.isfinite(column)] *= factor
                 plan = replace(plan, caps=caps)
             elif plan.budget_share is not None:
                 plan = replace(plan, budget_share=plan.budget_share * own)
         return plan
 
 
-def _physical_totals(solution: Solution) -> Floats:
+def _physical_totals(solution: Solution) -> tuple[Floats, Floats, Floats]:
+    """Area, production and nitrogen, by variant."""
     area = solution.area
     tonnes, nitrogen = (
         np.einsum("as,as->s", area, np.broadcast_to(rate, area.shape)) for rate in (solution.yield_, solution.nitrogen)
     )
-    return np.stack([area.sum(axis=0), tonnes, nitrogen / KG_PER_T])
+    return area.sum(axis=0), tonnes, nitrogen / KG_PER_T

@@ -20,7 +20,7 @@ from rcp.progress import Tick, no_progress
 from rcp.reading.names import Names
 from rcp.simulation.plan import make_plan
 from rcp.simulation.simulate import simulate
-from rcp.study.scenario import is_policy_alone
+from rcp.study.scenario import BASELINE, is_policy_alone
 from rcp.study.scenario_set import ScenarioLike
 
 _MOST_STORED_VALUES = 200_000_000
@@ -54,28 +54,30 @@ def uncertainty(
     _check_options(draws, seed, jobs, scheduler)
     study, farms = model.study, model._supply.farms
     chosen = study._scenario_set.choose(scenarios)
-    reforms = [one.name for one in chosen[1:]]
+    reforms = [one.name for one in chosen if one.name != BASELINE]
     if not reforms:
         raise refuse("the baseline is the same in every draw", "Name a scenario that changes something.")
     comparisons = Comparisons(study._scenario_set, farms, chosen, counterfactual)
-    notes = [_LEFT_OUT]
+    doubts = []
     cells = Cells(farms, list(study.crops["group"]))
     if draws * len(reforms) * len(cells) * len(VARIABLES) > _MOST_STORED_VALUES:
         cells = Cells(farms, list(study.crops["group"]), with_regions=False)
-        notes.append("Ranges are for zones and the nation only: with this many draws, regions would not fit in memory.")
+        doubts.append(
+            "Ranges are for zones and the nation only: with this many draws, regions would not fit in memory."
+        )
     stored = draws * len(reforms) * len(cells) * len(VARIABLES)
     limits.enforce(stored, _MOST_STORED_VALUES, "values to keep", "Use fewer draws or scenarios.")
-    plans = [make_plan(study, farms, one) for one in comparisons.scenarios.values()]
+    plans = {name: make_plan(study, farms, one) for name, one in comparisons.scenarios.items()}
     experiment = Experiment(
         farms=farms,
         blocks=[conditions.block for conditions in model._supply.conditions],
         targets=model._targets,
         start=model._parameters,
-        plans=plans,
+        plans=list(plans.values()),
         reforms=reforms,
         against=comparisons.against,
         cells=cells,
-        baseline=cells.measure(simulate(model._supply, plans[0])),
+        baseline=cells.measure(simulate(model._supply, plans[BASELINE])),
         spreads=_spreads(spread),
         seed=seed,
     )
@@ -92,14 +94,14 @@ def uncertainty(
         raise SolveError(f"every draw failed. The first: {failures[0]['reason']}")
     if failures:
         count = f"{len(failures):,} of {draws:,} draws failed and are not in the ranges, which may narrow them."
-        notes.append(f"{count} The first: {failures[0]['reason']}")
+        doubts.append(f"{count} The first: {failures[0]['reason']}")
     policies = {name for name, one in comparisons.scenarios.items() if is_policy_alone(one.content())}
     unranked = [name for name, other in comparisons.against.items() if not {name, other} <= policies]
     if unranked:
-        notes.append(
+        doubts.append(
             f"The ratio for {listing(unranked)} is no efficiency, as prices, yields, costs or land change too."
         )
-    warn(notes[1:])
+    warn(doubts)
     return _summarise(
         experiment,
         outcomes,
@@ -112,7 +114,7 @@ def uncertainty(
             "spreads": dict(experiment.spreads),
             "failures": failures,
             "largest_base_year_error": max(one.base_year_error for one in outcomes),
-            "notes": notes,
+            "notes": [_LEFT_OUT, *doubts],
         },
     )
 
@@ -158,7 +160,7 @@ def _summarise(
     explained |= {(name, "transfer_efficiency"): one for name, one in zip(against, efficiencies.T, strict=True)}
     names = experiment.input_names()
     inputs = pd.DataFrame([one.inputs for one in outcomes], columns=pd.MultiIndex.from_tuples(names))
-    inputs = inputs[[name for name in names if experiment.spreads[name[0]] > 0]]
+    inputs = inputs[[(source, member) for source, member in names if experiment.spreads[source] > 0]]
     return Uncertainty(
         ranges=pd.DataFrame({**keys, **statistics.quantiles(flat), **statistics.signs(flat)}),
         efficiency=pd.DataFrame(

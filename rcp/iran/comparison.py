@@ -38,20 +38,21 @@ def _score_tables(cells: pd.DataFrame) -> list[TextTable]:
 def _side_by_side(title: str, cells: pd.DataFrame, keys: list[tuple[str, str, str]], decimals: int) -> TextTable:
     indexed = {(row["priors"], row["scenario"], row["item"], row["variable"]): row for row in cells.to_dict("records")}
     rows, sets = [], cells["priors"].unique()
-    for key in keys:
-        own = [indexed[priors, *key] for priors in sets]
-        signed = key[2] != "transfer_efficiency"
+    for scenario, item, variable in keys:
+        own = [indexed[priors, scenario, item, variable] for priors in sets]
+        signed = variable != "transfer_efficiency"
         numbers = [fixed(own[0]["paper"], 2, signed), *(fixed(one["ours"], decimals, signed) for one in own)]
-        name = TOTALS.get(key[2], key[2]) if key[1] == "all" else key[2]
-        rows.append([", ".join(part.replace("_", " ") for part in (key[0], key[1], name) if part != "all"), *numbers])
+        parts = [scenario, TOTALS.get(variable, variable)] if item == "all" else [scenario, item, variable]
+        rows.append([", ".join(parts).replace("_", " "), *numbers])
     return TextTable(title, ["", "Paper", *(f"Ours, {priors}" for priors in sets)], rows)
 
 
 def _headline_tables(cells: pd.DataFrame, results: dict[str, Results]) -> list[TextTable]:
-    scenarios = ["abol", "targ", "targ-cereals"]
+    targeted = ["targ", "targ-cereals"]
+    scenarios = ["abol", *targeted]
     totals = [(one, "all", what) for one in scenarios for what in ("nitrogen_rate", "production", "income_per_ha")]
-    efficiencies = [(one, "all", "transfer_efficiency") for one in ("baseline", *scenarios[1:])]
-    barley = [(one, item, "nitrogen_rate") for item in ("barley", "all") for one in scenarios[1:]]
+    efficiencies = [(one, "all", "transfer_efficiency") for one in ("baseline", *targeted)]
+    barley = [(one, item, "nitrogen_rate") for item in ("barley", "all") for one in targeted]
     national = [own.elasticities[own.elasticities["place_level"] == "nation"] for own in results.values()]
     columns = [national[0]["prior"], *(one["fitted"] for one in national)]
     return [

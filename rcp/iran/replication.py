@@ -4,6 +4,7 @@ import numpy as np
 import pandas as pd
 
 from rcp.accounts.results import Results, known
+from rcp.arrays import Floats
 from rcp.calibration.model import calibrate
 from rcp.experiments.run import run
 from rcp.iran import published
@@ -63,8 +64,12 @@ def compare(results: dict[str, Results]) -> pd.DataFrame:
         ]
     columns = ["priors", "scenario", "item_level", "item", "variable", "status", "paper", "ours"]
     cells = pd.DataFrame(rows, columns=columns)
-    theirs, own_sign = (np.sign(cells[one]) * (cells[one].abs() >= _PRINTED_ZERO) for one in ("paper", "ours"))
-    return cells.assign(error=cells["ours"] - cells["paper"], same_sign=theirs == own_sign)
+    same_sign = _printed_sign(cells["ours"]) == _printed_sign(cells["paper"])
+    return cells.assign(error=cells["ours"] - cells["paper"], same_sign=same_sign)
+
+
+def _printed_sign(numbers: "pd.Series[float]") -> Floats:
+    return np.where(numbers.abs() < _PRINTED_ZERO, 0, np.sign(numbers))
 
 
 def _status(priors: str, scenario: str, variable: str, item: str, level: str) -> str:

@@ -30,7 +30,9 @@ def item_order(results: Results) -> list[tuple[str, str]]:
     """Each group after its crops, and the total last."""
     order = []
     for group, crops in results.crops.groupby("group", sort=False)["crop"]:
-        order += [("crop", crop) for crop in crops] + [("group", str(group))] * bool(group)
+        order += [("crop", crop) for crop in crops]
+        if group:
+            order.append(("group", str(group)))
     return [*order, ("total", "all")]
 
 
@@ -45,8 +47,8 @@ def production_effects(results: Results, scenario: str, method: str = "three_fac
     """National effects in % of baseline production: groups (crops if there are none) and the total."""
     rows = results.decomposition[results.decomposition["place_level"] == "nation"]
     rows = rows[(rows["scenario"] == scenario) & (rows["method"] == method)]
-    level = "group" if results.crops["group"].nunique() > 1 else "crop"
-    order = [key for key in item_order(results) if key[0] in (level, "total")]
+    shown = "group" if results.crops["group"].nunique() > 1 else "crop"
+    order = [(level, item) for level, item in item_order(results) if level in (shown, "total")]
     effects = rows.pivot(index=["item_level", "item"], columns="effect", values="change_t").reindex(order)
     return 100 * effects.div(national_items(results, scenario, "baseline")["production"].reindex(order), axis=0)
 

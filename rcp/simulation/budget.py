@@ -43,14 +43,17 @@ def budget_factors(farms: Farms, plan: Plan, shares: Floats, outlay: Callable[[L
 
     wanted = without < -slack
     ceiling = np.broadcast_to(_free_nitrogen(farms, plan), shares.shape)
-    upper = np.minimum(1.1 * ratio(-without, _payments_at_base(farms, plan), 0), ceiling) * wanted
+    guess = 1.1 * ratio(-without, _payments_at_base(farms, plan), 0)
+    upper = np.where(wanted, np.minimum(guess, ceiling), 0)
     short = everything[wanted]
     for doubling in range(_MOST_DOUBLINGS + 1):
         if not len(short):
             break
         gap = excess(upper[short], short)
-        for variant in np.flatnonzero((gap < 0) & ((upper >= ceiling)[short] | (doubling == _MOST_DOUBLINGS)))[:1]:
-            spent, budget = gap[variant] + target[short[variant]], target[short[variant]]
+        at_the_end = (upper >= ceiling)[short] | (doubling == _MOST_DOUBLINGS)
+        if len(stuck := np.flatnonzero((gap < 0) & at_the_end)):
+            budget = target[short[stuck[0]]]
+            spent = budget + gap[stuck[0]]
             why = "with nitrogen made free" if doubling < _MOST_DOUBLINGS else "however large the payments"
             raise SolveError(
                 f"the budget of {amount(budget)} cannot be spent: {why}, the outlay is {amount(spent)}. "
@@ -79,7 +82,8 @@ def check_budget(farms: Farms, plan: Plan) -> None:
     """Refuse a budget that can be seen to fail without solving anything."""
     if plan.budget_share is None:
         return
-    place, taxed = f"scenario {plan.name}, budget", any((plan.levers[one] < 0).any() for one in TRANSFERS)
+    place = f"scenario {plan.name}, budget"
+    taxed = any((plan.levers[one] < 0).any() for one in TRANSFERS)
     if farms.outlay == 0 and plan.budget_share.any() and not taxed:
         remedy = "Remove [budget] and set the payment itself."
         raise refuse("the baseline pays no subsidy, so a share of its outlay is nothing", remedy, place)

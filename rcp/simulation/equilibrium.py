@@ -17,9 +17,9 @@ from rcp.errors import SolveError, listing
 from rcp.farming.blocks import diagonal
 from rcp.farming.levers import Levers
 from rcp.simulation.newton import Box, Point, minimise
-from rcp.simulation.plan import RESOURCES, Caps, Plan, resource_use
+from rcp.simulation.plan import RESOURCES, Plan, no_caps, resource_use
 from rcp.simulation.solver import TOLERANCE
-from rcp.simulation.supply_response import SupplyResponse, respond
+from rcp.simulation.supply_response import CHARGES, PRICES, SupplyResponse, respond
 
 _HIGHEST_PRICE = 1e3  # times the base price; a market that needs more has no equilibrium worth the name
 _LOWEST_PRICE = 1e-6
@@ -43,7 +43,7 @@ class Equilibrium:
     def __init__(self, supply: Supply, plan: Plan) -> None:
         farms = self._farms = supply.farms
         self._supply, self._demand = supply, plan.demand
-        self._caps = plan.caps or Caps(np.full(2, np.inf), np.full((len(farms.regions), 2), np.inf))
+        self._caps = plan.caps or no_caps(farms)
         self._crops = np.flatnonzero(plan.demand.clears if plan.demand else [])
         revenue = sum_by(farms.region, farms.area * farms.revenue, len(farms.regions))
         use = resource_use(farms, farms.area, farms.nitrogen)
@@ -73,22 +73,22 @@ class Equilibrium:
     def find(self, levers: Levers) -> tuple[SupplyResponse, Signals]:
         self._at, imbalance = minimise(lambda at: self._national(levers, at[0]), self._at, self._box, 1e-11)
         residual = max(imbalance.max(), self._regional_imbalance.max())
-        signals = Signals(self._shift(self._at[0]), self._at[0, -2:], self._regional_charge, float(residual))
+        signals = Signals(self._shift(self._at[0]), self._at[0, CHARGES], self._regional_charge, float(residual))
         if not residual <= TOLERANCE:
             raise SolveError(f"no equilibrium was found for {listing(self._unsettled(imbalance[0]))}.")
         return self._response, signals
 
     def _shift(self, at: Floats) -> Floats:
         shift = np.zeros(len(self._farms.crops))
-        shift[self._crops] = at[:-2]
+        shift[self._crops] = at[PRICES]
         return shift
 
     def _regional(self, levers: Levers, at: Floats, charge: Floats) -> Point:
-        self._response = respond(self._supply, levers, self._shift(at), at[-2:] + charge)
+        self._response = respond(self._supply, levers, self._shift(at), at[CHARGES] + charge)
         self._hessian, self._charge_rows = self._response.curvature(self._crops)
         caps = _finite(self._caps.regional)
         value = self._response.income_by_region() + np.sum(charge * caps, axis=1)
-        self._regional_point = Point(value, caps - self._response.use(), self._charge_rows[:, :, -2:])
+        self._regional_point = Point(value, caps - self._response.use(), self._charge_rows[:, :, CHARGES])
         return self._regional_point
 
     def _national(self, levers: Levers, at: Floats) -> Point:
@@ -96,20 +96,22 @@ class Equilibrium:
             lambda charge: self._regional(levers, at, charge), self._regional_charge, self._regional_box, 1e-12
         )
         caps, hessian = _finite(self._caps.national), self._hessian
-        value = self._regional_point.value.sum() + at[-2:] @ caps
+        value = self._regional_point.value.sum() + at[CHARGES] @ caps
         gradient = np.concatenate([self._response.production()[self._crops], caps - self._response.use().sum(0)])
         # A regional charge that binds moves so as to hold its region's use still: the Schur complement.
         rows = self._charge_rows * (self._regional_charge > 0)[:, :, None]
         if rows.any():
-            own = rows[:, :, -2:] * (self._regional_charge > 0)[:, None, :]
+            own = rows[:, :, CHARGES] * (self._regional_charge > 0)[:, None, :]
             scale = np.sqrt(ratio(1, np.abs(diagonal(own)), 0))[:, :, None]
             inverse = np.linalg.pinv(own * scale * scale.transpose(0, 2, 1), rcond=1e-10, hermitian=True)
             hessian = hessian - np.tensordot(rows * scale, inverse @ (rows * scale), axes=([0, 1], [0, 1]))
         if demand := self._demand:
             shift = self._shift(at)
             value += demand.surplus_change(shift).sum() + shift @ demand.net_imports
-            gradient[:-2] += (demand.net_imports - demand.consumed(shift))[self._crops]
-            hessian = hessian + np.diag(np.append((demand.slope * (demand.consumed(shift) > 0))[self._crops], [0, 0]))
+            gradient[PRICES] += (demand.net_imports - demand.consumed(shift))[self._crops]
+            slopes = np.zeros_like(gradient)
+            slopes[PRICES] = np.where(demand.consumed(shift) > 0, demand.slope, 0)[self._crops]
+            hessian = hessian + np.diag(slopes)
         return Point(np.array([value]), gradient[None], hessian[None])
 
     def _unsettled(self, imbalance: Floats) -> list[str]:

@@ -12,6 +12,7 @@ from rcp.study.scenario import TRANSFERS, Resource, Scenario, Transfer
 from rcp.study.study import Study
 
 RESOURCES: tuple[Resource, ...] = ("nitrogen", "water")
+NITROGEN, WATER = range(len(RESOURCES))
 # Limits are written and reported in tonnes of nitrogen, and solved in kg.
 WRITTEN_UNIT = np.array([KG_PER_T, 1.0])
 
@@ -51,9 +52,13 @@ def make_plan(study: Study, farms: Farms, scenario: Scenario) -> Plan:
     )
 
 
+def no_caps(farms: Farms) -> Caps:
+    return Caps(np.full(len(RESOURCES), np.inf), np.full((len(farms.regions), len(RESOURCES)), np.inf))
+
+
 def _caps(study: Study, farms: Farms, scenario: Scenario) -> Caps:
     base = resource_use(farms, farms.area, farms.nitrogen)
-    caps = Caps(np.full(len(RESOURCES), np.inf), np.full(base.shape, np.inf))
+    caps = no_caps(farms)
     for limit in scenario.limit:
         column = RESOURCES.index(limit.what)
         share, amount = limit.scale or 0, (limit.set or 0) * WRITTEN_UNIT[column]

@@ -12,7 +12,7 @@ from rcp.farming.levers import Levers, variants
 from rcp.simulation.budget import budget_factors, scaled_levers
 from rcp.simulation.checks import check_limits, check_markets, check_yields
 from rcp.simulation.equilibrium import Equilibrium, Signals
-from rcp.simulation.plan import Plan
+from rcp.simulation.plan import NITROGEN, WATER, Plan
 from rcp.simulation.solver import allocate
 from rcp.simulation.supply_response import income
 
@@ -85,7 +85,7 @@ def _solve(supply: Supply, plan: Plan, levers: Levers, equilibrium: Equilibrium 
         hectare, allocation = response.hectare, response.allocation
         # A limit is a quota: its shadow price steers farmers, but they do not pay it.
         charge = signals.charge[farms.region]
-        charged = charge[:, :1] * hectare.nitrogen + charge[:, 1:] * farms.water[:, None]
+        charged = charge[:, NITROGEN, None] * hectare.nitrogen + charge[:, WATER, None] * farms.water[:, None]
         earned = income(supply, hectare, allocation) + allocation.area * charged
         tonnes, crops = farms.area * farms.yield_, len(farms.crops)
         decreed = sum_by(farms.crop, tonnes * (levers["crop_price"][:, 0] - farms.price), crops)

@@ -44,14 +44,15 @@ def allocate(supply: Supply, margin_change: Floats, land: Floats) -> Allocation:
         batch = max(1, _PIVOT_ENTRIES // conditions.matrix[0].size)
         for start in range(0, len(regions), batch):
             rows, variants = regions[start : start + batch], columns[start : start + batch]
-            found = _solve_otherwise(conditions, rows, shock[rows, :, variants][:, :, None])
-            level[rows, :, variants], residual[rows, variants] = found[0][:, :, 0], found[1]
+            pivoted, breach = _solve_otherwise(conditions, rows, shock[rows, :, variants][:, :, None])
+            level[rows, :, variants] = pivoted[:, :, 0]
+            residual[rows, variants] = breach
         if len(failed := conditions.block.regions[~(residual <= TOLERANCE).all(axis=1)]):
             names = listing(supply.farms.regions[region] for region in failed)
             raise SolveError(f"no optimum could be verified in {names}. Check the size and units of the changes.")
         levels[conditions.rows] = level
         worst = max(worst, float(residual.max()))
-    levels = levels[:-1]
+    levels = levels[:-1]  # without the padding
     levels[levels < _EXACT] = 0
     levels *= supply.level_unit[:, None]
     return Allocation(levels[:count], levels[count:], worst)

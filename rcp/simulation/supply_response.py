@@ -1,4 +1,4 @@
-"""How the regions react to a shift in crop prices and a charge on nitrogen and water, with derivatives.
+"""How the regions respond to a shift in crop prices and a charge on nitrogen and water, with derivatives.
 
 A region's best income is convex in these signals. Its gradient is production and minus resource use
 (Hotelling's lemma), and its Hessian adds the response of area to that of the nitrogen rate.
@@ -13,8 +13,12 @@ from rcp.calibration.supply import Supply
 from rcp.farming.blocks import padded
 from rcp.farming.hectare import Hectare, best_hectare, nitrogen_response
 from rcp.farming.levers import Levers
-from rcp.simulation.plan import resource_use
+from rcp.simulation.plan import NITROGEN, RESOURCES, WATER, resource_use
 from rcp.simulation.solver import Allocation, allocate, restricted
+
+# A vector of signals holds the crops' price shifts, and then a charge for each resource.
+PRICES = slice(None, -len(RESOURCES))
+CHARGES = slice(-len(RESOURCES), None)
 
 
 def income(supply: Supply, hectare: Hectare, allocation: Allocation) -> Floats:
@@ -42,28 +46,29 @@ class SupplyResponse:
         return resource_use(self.supply.farms, self.allocation.area[:, 0], self.hectare.nitrogen[:, 0])
 
     def curvature(self, crops: Ints) -> tuple[Floats, Floats]:
-        """The national Hessian in these crops' prices and the two charges, and each region's last two rows."""
+        """The national Hessian in these crops' prices and the charges, and each region's rows for the charges."""
         farms, area = self.supply.farms, self.allocation.area
-        response, price_ratio = nitrogen_response(farms, self.levers, self.hectare)
+        rate_response, price_ratio = nitrogen_response(farms, self.levers, self.hectare)
         per_activity = [
             self.hectare.yield_,
             self.hectare.nitrogen,
             farms.water[:, None],
             price_ratio,
-            area * response,
+            area * rate_response,
         ]
         columns, crop = padded(np.hstack(per_activity)), padded(farms.crop, -1)
         levels = padded(np.vstack([area, self.allocation.rent]), 1)
-        national = np.zeros((len(crops) + 2, len(crops) + 2))
-        regional = np.zeros((len(farms.regions), 2, len(crops) + 2))
+        signals = len(crops) + len(RESOURCES)
+        national = np.zeros((signals, signals))
+        regional = np.zeros((len(farms.regions), len(RESOURCES), signals))
         for conditions in self.supply.conditions:
             block, width = conditions.block, conditions.block.activities.shape[1]
-            yield_, nitrogen, water, ratio, weight = np.split(columns[block.activities], 5, axis=2)
+            yield_, nitrogen, water, ratio, weight = np.split(columns[block.activities], len(per_activity), axis=2)
             priced = crop[block.activities][:, :, None] == crops
             on_margin = np.concatenate([priced * yield_, -nitrogen, -water], axis=2)
             on_rate = np.concatenate([priced * ratio, -np.ones_like(water), np.zeros_like(water)], axis=2)
 
-            push = np.zeros((*conditions.rows.shape, len(crops) + 2))
+            push = np.zeros((*conditions.rows.shape, signals))
             push[:, :width] = on_margin / self.supply.slack_unit[block.activities[:, :1, None]]
             moved = conditions.inverse @ push
             positive = levels[conditions.rows] > 0
@@ -74,7 +79,7 @@ class SupplyResponse:
             causes = np.concatenate([on_margin, on_rate], axis=1)
             effects = np.concatenate([moved[:, :width] * block.areas[:, :, None], weight * on_rate], axis=1)
             national += np.tensordot(causes, effects, axes=([0, 1], [0, 1]))
-            regional[block.regions] = causes[:, :, -2:].transpose(0, 2, 1) @ effects
+            regional[block.regions] = causes[:, :, CHARGES].transpose(0, 2, 1) @ effects
         return national, regional
 
 
@@ -84,8 +89,8 @@ def respond(supply: Supply, levers: Levers, shift: Floats, charge: Floats) -> Su
     signalled: Levers = {
         **levers,
         "crop_price": levers["crop_price"] + shift[farms.crop, None],
-        "nitrogen_price": levers["nitrogen_price"] + charge[farms.region, :1],
-        "cost": levers["cost"] + charge[farms.region, 1:] * farms.water[:, None],
+        "nitrogen_price": levers["nitrogen_price"] + charge[farms.region, NITROGEN, None],
+        "cost": levers["cost"] + charge[farms.region, WATER, None] * farms.water[:, None],
     }
     hectare = best_hectare(farms, signalled)
     return SupplyResponse(supply, signalled, hectare, allocate(supply, hectare.margin_change, levers["land"]))

@@ -16,6 +16,8 @@ from rcp.reporting.drawing.style import canvas, name_rows, styled
 from rcp.reporting.views import item_labels, production_effects, transfers
 from rcp.reporting.wording import CHANGE_UNIT, TITLES, caveat, crop_names
 
+_ROOM_FOR_LABEL = 8  # of a bar of 100
+
 
 def _legend_above(ax: Axes, title: str) -> None:
     ax.legend(loc="lower left", bbox_to_anchor=(0, 1), ncols=4, borderaxespad=0.2, borderpad=0)
@@ -30,7 +32,9 @@ def efficiency(results: Results, *, ax: Axes | None = None) -> Figure:
     figure, ax = canvas(ax, 7.5, 1.9 + 0.4 * len(rows), caveat(results))
     kept = 100 * rows["transfer_efficiency"].to_numpy()
     bars = ax.barh(range(len(rows)), kept, 0.65, color=INK, label="farmers' income")
-    ax.bar_label(bars, [fixed(one, 1) * int(one > 8) for one in kept], label_type="center", color="white")
+    ax.bar_label(
+        bars, [fixed(one, 1) if one > _ROOM_FOR_LABEL else "" for one in kept], label_type="center", color="white"
+    )
     ax.barh(range(len(rows)), 100 - kept, 0.65, left=kept, color=FALL, label="deadweight loss")
     for row, one in enumerate(kept):
         ax.text(101, row, fixed(100 - one, 1), va="center")

@@ -140,9 +140,10 @@ class Answer:
         if len(moved):
             basket = (before["price_per_t"] * before["consumption_t"]).to_numpy()
             surplus = after["consumer_surplus_change"].sum()
+            verb = "moves" if len(moved) == 1 else "move"
             sentence = (
                 f"The price of the crops that people consume {_moves(prices.to_numpy() @ basket / basket.sum())} "
-                f"on average; {_named(moved[moved.abs().nlargest(3).index], names)} move{'s' * (len(moved) == 1)} "
+                f"on average; {_named(moved[moved.abs().nlargest(3).index], names)} {verb} "
                 f"most, and consumers {'gain' if surplus > 0 else 'lose'} {self._money(surplus)}."
             )
         imports = before["net_imports_t"][before["net_imports_t"] > 0].nlargest(_IMPORTS_NAMED)

@@ -25,7 +25,7 @@ def _reach(values: Any) -> float:
 
 def _item_rows(results: Results, table: pd.DataFrame) -> list[Section]:
     rows = zip(table.index, views.item_labels(results, table.index), table.to_numpy().tolist(), strict=True)
-    return [{"level": key[0], "name": name, "numbers": numbers} for key, name, numbers in rows]
+    return [{"level": level, "name": name, "numbers": numbers} for (level, _), name, numbers in rows]
 
 
 def crop_tables(results: Results) -> dict[str, list[Section]]:
@@ -137,8 +137,10 @@ def ranges(results: Results, uncertainty: Uncertainty | None) -> Section | None:
     totals = totals[totals["scenario"].isin(results.scenarios) & totals["variable"].isin(views.MAPPED)].dropna()
     if totals.empty:
         return None
-    pairs = ["scenario", "counterfactual"]
-    efficiency = uncertainty.efficiency.merge(results.efficiency, on=pairs).dropna(subset="p50")
+    efficiency = uncertainty.efficiency.merge(results.efficiency, on=["scenario", "counterfactual"]).dropna(
+        subset="p50"
+    )
+    shared_counterfactuals = set(uncertainty.efficiency["counterfactual"]) & set(results.efficiency["counterfactual"])
     ranked = uncertainty.comparisons
     ranked = ranked[ranked[["scenario", "other"]].isin(list(efficiency["scenario"])).all(axis=1)]
     rows = [
@@ -154,7 +156,7 @@ def ranges(results: Results, uncertainty: Uncertainty | None) -> Section | None:
         "rows": rows,
         "efficiency": efficiency.to_dict("records"),
         "ranked": views.distinct_pairs(ranked).to_dict("records"),
-        "other_counterfactual": not set(uncertainty.efficiency["counterfactual"]) & {*results.efficiency[pairs[1]]},
+        "other_counterfactual": not shared_counterfactuals,
         "info": uncertainty.info,
         "without": [name for name in reforms(results) if name not in set(totals["scenario"])],
     }
@@ -162,10 +164,8 @@ def ranges(results: Results, uncertainty: Uncertainty | None) -> Section | None:
 
 def _drivers(results: Results, drivers: pd.DataFrame, scenario: str, variable: str) -> str:
     phrases = {"elasticities": "{} elasticity", "curvature": "{} nitrogen curve", "rents": "rent of {} land"}
-    rows, names = (
-        drivers[(drivers["scenario"] == scenario) & (drivers["variable"] == variable)],
-        crop_names(results),
-    )
+    rows = drivers[(drivers["scenario"] == scenario) & (drivers["variable"] == variable)]
+    names = crop_names(results)
     return listing(
         f"{phrases.get(source, source).format(names.get(member, member))} ({share:.0%})"
         for source, member, share in rows[["source", "member", "share_of_variance"]].head(2).itertuples(index=False)
