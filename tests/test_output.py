@@ -1,5 +1,6 @@
 """The results folder, and the commands that write it."""
 
+import errno
 import json
 import os
 import shutil
@@ -13,9 +14,10 @@ import pytest
 
 import rcp
 from benchmarks.synthetic import random_study
+from rcp.reporting.filenames import is_our_name, name_parts
 from rcp.reporting.layout import tables_of
 from rcp.reporting.output import writing_to
-from tests.support import HEADER, ONE_FIELD, ROOT, TWO_CROPS, snapshot
+from tests.support import HEADER, ONE_FIELD, ROOT, TWO_CROPS, policy, snapshot
 
 COLUMNS = {
     "activities": "scenario region crop system area_ha yield_t_ha nitrogen_kg_ha production_t subsidy income",
@@ -120,6 +122,78 @@ def test_a_swap_cut_short_by_a_kill_is_undone_on_opening(cli, small, tmp_path):
     assert snapshot(tmp_path / "results") != before
     assert rcp.load_results(tmp_path / "results").scenarios == ["baseline", "abol"]
     assert snapshot(tmp_path / "results") == before
+
+
+@pytest.mark.skipif(os.name != "posix", reason="limits the size of files as POSIX does")
+@pytest.mark.parametrize("most_cells", [10**6, 0], ids=["in memory", "streamed"])
+def test_no_room_for_the_workbook_is_one_line_and_leaves_nothing_behind(cli, small, tmp_path, most_cells):
+    cli("run", "--study", small, "--no-report")
+    before = snapshot(tmp_path / "results")
+    (scratch := tmp_path / "scratch").mkdir()
+    script = (
+        "import resource; from rcp.cli.main import main; from rcp.reporting import workbook\n"
+        f"write, workbook._MOST_CELLS_IN_MEMORY = workbook.write_workbook, {most_cells}\n"
+        "workbook.write_workbook = lambda *a: (resource.setrlimit(resource.RLIMIT_FSIZE, (9000, 9000)), write(*a))\n"
+        "main()"
+    )
+    command = [sys.executable, "-c", script, "run", "--study", small]
+    done = subprocess.run(command, capture_output=True, text=True, env=os.environ | {"TMPDIR": str(scratch)})
+    errors = [line for line in done.stderr.splitlines() if not line.startswith(("Warning", "Writing"))]
+    assert done.returncode == 2 and len(errors) == 1 and "results: cannot be written" in errors[0]
+    assert "Make room" in errors[0]
+    assert snapshot(tmp_path / "results") == before and not snapshot(scratch)
+
+
+def test_a_full_disk_is_told_whatever_error_a_library_wraps_it_in(tmp_path):
+    with pytest.raises(rcp.InputError, match=r"cannot be written \(full\)\. Make room"), writing_to(tmp_path):
+        raise RuntimeError("could not draw") from OSError(errno.ENOSPC, "full")
+    with pytest.raises(RuntimeError), writing_to(tmp_path):
+        raise RuntimeError("could not draw")
+
+
+def test_figures_of_a_turkish_scenario_leave_a_folder_that_opens(model_of, tmp_path):
+    results = rcp.run(model_of(ONE_FIELD), policy(name="İzmir"))
+    folder = rcp.save_results(results, tmp_path / "out", report=False, figures=True)
+    assert (folder / "figures" / "decomposition-izmir.png").is_file()
+    assert rcp.load_results(folder).scenarios == ["baseline", "İzmir"]
+
+    # An earlier rcp kept the dot of the İ as a character of its own.
+    for file in list(folder.glob("figures/*izmir*")):
+        file.rename(file.with_name(file.name.replace("izmir", "i\u0307zmir")))
+    manifest = folder / "manifest.json"
+    manifest.write_bytes(manifest.read_bytes().replace(b"-izmir", "-i\u0307zmir".encode()))
+    rcp.save_results(rcp.load_results(folder), folder, report=False)
+    assert not (folder / "figures").exists()
+
+
+def test_any_titles_give_short_names_that_no_file_system_confuses():
+    expected = {"Half (50%)": "half_50_", "half 50 ": "half_50__", "گندم": "گندم", "e\u0301te\u0301": "e_te_"}
+    expected |= {"Straße": "straße", "strasse": "strasse_", "한": "한", "\u1112\u1161\u11ab": "\u1112\u1161\u11ab_"}
+    assert name_parts(expected, 232) == expected
+    long = [f"{'𠀀' * 60}{number}" for number in range(3)] + [f"{'a' * 60}{number}" for number in range(200)]
+    parts = set(name_parts(long, 232).values())
+    assert len(parts) == 203 and all(len(part.encode()) <= 232 and is_our_name(f"map-{part}.png") for part in parts)
+
+
+@pytest.mark.parametrize("name", ["../a.csv", "a b.csv", "a\udcff.csv", "A.csv"])
+def test_a_name_that_the_manifest_could_not_hold_is_never_written(tmp_path, name):
+    with pytest.raises(ValueError, match="manifest"), writing_to(tmp_path / "out") as output:
+        output.file("run", "a.csv").touch()
+        output.file("run", name).touch()
+    assert not snapshot(tmp_path)
+
+
+@pytest.mark.skipif(os.name != "posix", reason="Windows limits the whole path")
+def test_edited_files_with_the_longest_names_are_all_kept(tmp_path):
+    names = [f"{'a' * 250}{number}.csv" for number in (1, 2)]
+    with writing_to(tmp_path) as output:
+        for name in names:
+            output.file("run", name).touch()
+    for name in names:
+        (tmp_path / name).write_text(name[-5])
+    with writing_to(tmp_path) as output:
+        output.supersede("run")
+    assert sorted(file.read_text() for file in tmp_path.glob("*-edited*")) == ["1", "2"]
 
 
 def test_two_writers_do_not_share_a_folder(cli, small):

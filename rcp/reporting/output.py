@@ -4,24 +4,24 @@ manifest.json lists our files, each with its hash and the command that owns it. 
 staging folder and then swapped in. A journal makes the swap reversible, even after the process is killed.
 """
 
+import errno
 import json
-import re
 import shutil
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
-from itertools import count
 from pathlib import Path
 from typing import Any
 
 from filelock import FileLock, Timeout
 
 from rcp.accounts.provenance import conflict
-from rcp.errors import listing, refuse, warn
+from rcp.errors import RcpError, listing, refuse, warn
 from rcp.reading.text import file_hash
+from rcp.reporting.filenames import LONGEST_NAME_BYTES, is_our_name, same_file_key
 
 MANIFEST = "manifest.json"
 STAGING = ".rcp-unfinished"
-_OUR_NAMES = re.compile(r"(figures/)?\w[\w.-]*")
+_NO_ROOM = (errno.ENOSPC, errno.EFBIG, errno.EDQUOT)
 
 
 def write_json(path: Path, content: Any, indent: int | None = 2) -> None:
@@ -37,7 +37,7 @@ def read_manifest(folder: Path) -> dict[str, dict[str, Any]]:
         manifest = json.loads(path.read_text(encoding="utf-8-sig"))
         files = {name: {"owner": str(one["owner"]), "sha256": one["sha256"]} for name, one in manifest["files"].items()}
         inputs = {owner: dict(one) for owner, one in manifest["inputs"].items()}
-        if manifest["format"] != 1 or not all(map(_OUR_NAMES.fullmatch, files)):
+        if manifest["format"] != 1 or not all(map(is_our_name, files)):
             raise ValueError(path)
     except (OSError, ValueError, LookupError, TypeError, AttributeError) as error:
         raise refuse("is not one that this rcp wrote", "Choose another folder with --out.", str(path)) from error
@@ -75,6 +75,9 @@ class Output:
 
     def file(self, owner: str, name: str) -> Path:
         """Where to write the file that will stand in the folder under `name`."""
+        clashes = any(other != name and same_file_key(other) == same_file_key(name) for other in self._new)
+        if clashes or not is_our_name(name):
+            raise ValueError(f"{name!r} cannot be listed in a manifest")
         target = self.folder / name
         if target.is_dir() or (target.exists() and name not in self._earlier):
             remedy = "Move it away, or choose another folder with --out."
@@ -100,13 +103,13 @@ class Output:
         write_json(staging / "new" / MANIFEST, {"format": 1, "files": dict(sorted(files.items())), "inputs": inputs})
 
         present = [name for name in leaving if (folder / name).is_file()]
-        edited = {
-            name: _free_name(folder, name)
-            for name in present
-            if file_hash(folder / name) != self._earlier[name]["sha256"]
-        }
+        edited: dict[str, str] = {}
+        for name in present:
+            if file_hash(folder / name) != self._earlier[name]["sha256"]:
+                edited[name] = _free_name(folder, name, taken=[*self._new, *edited.values()])
         moves = [(name, edited.get(name, f"{STAGING}/old/{name}")) for name in present]
-        moves += [(MANIFEST, f"{STAGING}/old/{MANIFEST}")] * (folder / MANIFEST).exists()
+        if (folder / MANIFEST).exists():
+            moves.append((MANIFEST, f"{STAGING}/old/{MANIFEST}"))
         moves += [(f"{STAGING}/new/{name}", name) for name in [*self._new, MANIFEST]]
         write_json(staging / "journal.new", moves)
         (staging / "journal.new").replace(staging / "journal.json")
@@ -123,10 +126,15 @@ class Output:
                     (folder / "figures").rmdir()
 
 
-def _free_name(folder: Path, name: str) -> str:
+def _free_name(folder: Path, name: str, taken: list[str]) -> str:
     stem, _, ending = name.rpartition(".")
-    names = (f"{stem}-edited{f'-{number}' * (number > 1)}.{ending}" for number in count(1))
-    return next(one for one in names if not (folder / one).exists())
+    while len(Path(f"{stem}-edited-999.{ending}").name.encode()) > LONGEST_NAME_BYTES:
+        stem = stem[:-1]
+    free, number = f"{stem}-edited.{ending}", 1
+    while (folder / free).exists() or same_file_key(free) in map(same_file_key, taken):
+        number += 1
+        free = f"{stem}-edited-{number}.{ending}"
+    return free
 
 
 def _undo_unfinished(folder: Path) -> None:
@@ -167,6 +175,19 @@ def writing_to(folder: str | Path) -> Iterator[Output]:
                     path.rmdir()
     except Timeout as error:
         raise refuse("is being written by another rcp", "Wait, or choose another --out.", str(folder)) from error
-    except OSError as error:
-        remedy = "Close any of its files that are open in Excel, or choose another folder with --out."
-        raise refuse(f"cannot be written ({error.strerror})", remedy, str(folder)) from error
+    except (RcpError, MemoryError):
+        raise
+    except Exception as error:
+        cause = _system_error(error)
+        if cause is None:
+            raise
+        first = "Make room on its disk" if cause.errno in _NO_ROOM else "Close any of its files that are open in Excel"
+        remedy = f"{first}, or choose another folder with --out."
+        raise refuse(f"cannot be written ({cause.strerror or cause})", remedy, str(folder)) from error
+
+
+def _system_error(error: BaseException | None) -> OSError | None:
+    """Libraries wrap the system's refusal to write in errors of their own."""
+    while error is not None and not isinstance(error, OSError):
+        error = error.__cause__ or error.__context__
+    return error

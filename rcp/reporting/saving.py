@@ -20,14 +20,53 @@ def save_results(
     figures: bool = False,
     uncertainty: Uncertainty | None = None,
 ) -> Path:
-    """Write what `rcp run` writes, all or nothing. `figures` adds PNG and SVG files."""
+    """Write what `rcp run` writes, all or nothing.
+
+    An earlier run in the folder is replaced. A file of it that has been edited is kept under another name, and
+    files that rcp did not write are never touched.
+
+    Parameters
+    ----------
+    results
+        What `run` or `load_results` gave. Its tables are written as CSV, with every digit and in their own units.
+    folder
+        Where to write. It is made if it does not exist.
+    report
+        Whether to add report.html and results.xlsx.
+    figures
+        Whether to add every figure, as PNG and SVG, in the subfolder `figures`.
+    uncertainty
+        Ranges from `uncertainty` for the same study and scenarios, to save and to show in the report. Without
+        them, ranges already in the folder stay as long as they match.
+
+    Returns
+    -------
+    Path
+        The folder, which `load_results` opens.
+
+    Raises
+    ------
+    InputError
+        If the folder cannot be written, or the ranges are of other inputs. The folder then stays as it was.
+
+    Examples
+    --------
+    >>> import tempfile
+    >>> import rcp
+    >>> results = rcp.run(rcp.calibrate(rcp.load_study()), "abol")
+    >>> with tempfile.TemporaryDirectory() as folder:
+    ...     rcp.load_results(rcp.save_results(results, folder, report=False)).scenarios
+    ['baseline', 'abol']
+    """
     if uncertainty is not None and conflict(results.info["fingerprints"], uncertainty.info["fingerprints"]):
         raise refuse("these ranges come from another study or other scenarios", "Compute both from one model.")
     with writing_to(folder) as output:
         add_run(output, results)
         if uncertainty is not None:
             add_uncertainty(output, uncertainty)
-        add_readables(output, results, uncertainty or (saved_ranges(output) if report else None), report, figures)
+        elif report:
+            uncertainty = saved_ranges(output)
+        add_readables(output, results, uncertainty, report, figures)
     return Path(folder)
 
 

@@ -1,12 +1,16 @@
 """results.xlsx: a sheet for each table, formatted for reading. Text is written as text, never as a formula."""
 
+import io
 import math
+import traceback
 from datetime import datetime
 from pathlib import Path
+from tempfile import TemporaryDirectory
 from typing import Any
 
 import pandas as pd
 import xlsxwriter
+from xlsxwriter.exceptions import FileCreateError
 
 from rcp.accounts.results import Results, Uncertainty
 from rcp.errors import warn
@@ -20,7 +24,9 @@ _RATIOS = {"transfer_efficiency", "self_sufficiency", "prior", "fitted", "prior_
 
 
 def write_workbook(path: Path, results: Results, ranges: Uncertainty | None) -> None:
-    tables = tables_of(results) | (tables_of(ranges) if ranges else {})
+    tables = tables_of(results)
+    if ranges is not None:
+        tables |= tables_of(ranges)
     contents = {name: (RUN_TABLES | UNCERTAINTY_TABLES)[name].meaning for name in tables}
     for name, table in tables.items():
         if len(table) > _MOST_ROWS:
@@ -30,11 +36,21 @@ def write_workbook(path: Path, results: Results, ranges: Uncertainty | None) -> 
             warn([f"results.xlsx holds {len(tables[name]):,} of the {len(table):,} rows of {name}.csv."])
     # Streaming rows to disk saves memory, but takes a third longer.
     streamed = sum(table.size for table in tables.values()) > _MOST_CELLS_IN_MEMORY
-    with path.open("wb") as file, xlsxwriter.Workbook(file, {"constant_memory": streamed}) as book:
+    packed = io.BytesIO()
+    # XlsxWriter leaves its temporary files behind when it fails, and the system's place for them may be small.
+    with TemporaryDirectory(dir=path.parent, ignore_cleanup_errors=True) as scratch:
+        book = xlsxwriter.Workbook(packed, {"constant_memory": streamed, "tmpdir": scratch})
         book.set_properties({"created": datetime(2000, 1, 1)})  # so that the same results give the same bytes
         _about(book, results, contents)
         for name, table in tables.items():
             _sheet(book, name, table)
+        try:
+            book.close()
+        except FileCreateError as error:
+            # Let go of its half-made archive now: left to the garbage collector, it prints a traceback.
+            traceback.clear_frames(error.args[0].__traceback__)
+            raise
+    path.write_bytes(packed.getbuffer())
 
 
 def _about(book: Any, results: Results, contents: dict[str, str]) -> None:

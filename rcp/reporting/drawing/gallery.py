@@ -1,24 +1,21 @@
 """Every figure of a run, each with a name that is safe for a file."""
 
-import re
 from collections.abc import Iterator
 
 from matplotlib.figure import Figure
 
 from rcp.accounts.results import Results, Uncertainty, reforms
 from rcp.reporting.drawing import charts, maps
+from rcp.reporting.filenames import LONGEST_NAME_BYTES, name_parts
 from rcp.reporting.views import MAPPED
+
+_ROOM_FOR_SCENARIO = LONGEST_NAME_BYTES - len(f"regions-{max(MAPPED, key=len)}-.png")
 
 
 def all_figures(results: Results, uncertainty: Uncertainty | None) -> Iterator[tuple[str, Figure]]:
     yield "efficiency", charts.efficiency(results)
     yield "elasticities", charts.elasticities(results)
-    used: set[str] = set()
-    for scenario in reforms(results):
-        name = re.sub(r"[^\w-]+", "_", scenario).lower()[:60]
-        while name in used:
-            name += "_"
-        used.add(name)
+    for scenario, name in name_parts(reforms(results), _ROOM_FOR_SCENARIO).items():
         yield f"decomposition-{name}", charts.decomposition(results, scenario)
         for variable in MAPPED:
             if results._shapes:
