@@ -13,7 +13,9 @@ from pydantic import AfterValidator
 from rcp import limits
 from rcp.errors import Findings, Problem, refuse
 
-WORKBOOK_ENDINGS = (".xlsx",)
+WORKBOOK_ENDINGS = (".xlsx", ".xlsm", ".xls", ".ods")
+COMPOUND_FILE_START = b"\xd0\xcf\x11\xe0\xa1\xb1\x1a\xe1"  # of an xls file, and of an xlsx file with a password
+_ZIP_START = b"PK\x03\x04"
 SAVE_AS_UTF8 = "Save the file as UTF-8 (in Excel: CSV UTF-8)."
 _OR_NAME_IT = 'or name its encoding in regions/dataset.toml (for an import, in import.toml), as in encoding = "cp1251"'
 _NAME_THE_ENCODING = f"Save the file as UTF-8, {_OR_NAME_IT}."
@@ -48,7 +50,22 @@ def file_hash(path: Path) -> str:
 
 
 def is_workbook(path: Path, data: bytes) -> bool:
-    return path.suffix.lower() in WORKBOOK_ENDINGS or data.startswith(b"PK\x03\x04")
+    """Whether the file is for the workbook reader. Many a download named .xls is text with tabs, and is not."""
+    if data.startswith((_ZIP_START, COMPOUND_FILE_START)):
+        return True
+    if path.suffix.lower() not in WORKBOOK_ENDINGS:
+        return False
+    is_text = bool(data) and not re.search("[\x00-\x08]", _opening(data))
+    return is_markup(data) or not is_text
+
+
+def is_markup(data: bytes) -> bool:
+    """HTML, XML or a web archive, all of which Excel opens under the name .xls."""
+    return bool(re.match(r"\s*(<[!?a-z][^<>]*>|MIME-Version:)", _opening(data), re.IGNORECASE))
+
+
+def _opening(data: bytes) -> str:
+    return data[:4000].decode(_shown_encoding(data, None) or "utf-8", "replace").lstrip("\ufeff")
 
 
 def _check_encoding(name: str) -> str:

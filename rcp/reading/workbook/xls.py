@@ -1,0 +1,114 @@
+"""Survey an xls file (Excel 5 to 2003). It is a run of records: a kind, a length, and that many bytes."""
+
+import struct
+from collections.abc import Iterator
+
+from rcp.errors import refuse
+from rcp.reading.workbook.compound import CompoundFile
+from rcp.reading.workbook.survey import BookSurvey, SheetSurvey, has_password, is_percentage, limit_cells
+
+_BEGIN, _END, _IGNORED = 0x809, 0x0A, 0xFFFF
+_PASSWORD, _SHEET, _STYLE, _TEXTS, _CALCULATED_BY, _FORMAT = 0x2F, 0x85, 0xE0, 0xFC, 0x1C1, 0x41E
+_FORMULA, _NUMBERS, _MERGED, _DIMENSIONS, _TRUTH_OR_ERROR = 0x06, 0xBD, 0xE5, 0x200, 0x205
+_NUMBER_CELLS = (0x203, 0x27E, _FORMULA)
+_CELLS = {*_NUMBER_CELLS, _NUMBERS, _TRUTH_OR_ERROR, 0xD6, 0xFD, 0x204}
+_EXCEL_97 = b"\x00\x06"
+_WORKSHEET = 0
+# A formula's result is a float, unless it ends in FFFF: then its first byte gives its kind.
+_NOT_A_NUMBER, _ERROR_RESULT, _EMPTY_RESULT = b"\xff\xff", 2, 3
+
+
+def survey(data: bytes, label: str) -> BookSurvey:
+    container = CompoundFile(data)
+    if "EncryptedPackage" in container.streams:  # how an xlsx file with a password is stored
+        raise has_password(label)
+    name = next((name for name in ("Workbook", "Book", "WORKBOOK", "BOOK") if name in container.streams), None)
+    if name is None:
+        raise refuse("is an Office file, but not a workbook", "Copy the table into Excel, and save it as .xlsx.", label)
+    stream = bytearray(container.read(name))
+    records: dict[int, list[bytearray]] = {kind: [] for kind in (_SHEET, _STYLE, _TEXTS, _CALCULATED_BY, _FORMAT)}
+    for kind, body in _records(stream, 0):
+        if kind == _PASSWORD:
+            raise has_password(label)
+        if kind in records:
+            records[kind].append(body)
+    if any(struct.unpack_from("<4xI", body)[0] > len(stream) for body in records[_TEXTS]):
+        raise ValueError("its list of texts is damaged")  # calamine would ask for room for them all
+    formats = dict(_number_format(body, stream[4:6] == _EXCEL_97) for body in records[_FORMAT])
+    percent_styles = {
+        position
+        for position, body in enumerate(records[_STYLE])
+        if is_percentage(struct.unpack_from("<2xH", body)[0], formats)
+    }
+    sheets: list[SheetSurvey | None] = []
+    cells = 0
+    for body in records[_SHEET]:
+        start, kind = struct.unpack_from("<IxB", body)
+        found, size = _survey_sheet(stream, start, percent_styles)
+        cells += size  # calamine lays out every sheet on opening, hidden or not
+        limit_cells(cells, label)
+        sheets.append(found if kind == _WORKSHEET else None)
+    calculated = True if records[_CALCULATED_BY] else None
+    return BookSurvey(container.with_stream(name, stream), sheets, calculated)
+
+
+def _records(stream: bytearray, position: int) -> Iterator[tuple[int, bytearray]]:
+    """The records of the part that begins here. Those that would mislead calamine are struck out of the stream.
+
+    It takes a chart's copy of its data for cells of the sheet, and reserves whatever size a sheet declares.
+    """
+    if struct.unpack_from("<H", stream, position) != (_BEGIN,):
+        raise ValueError("a sheet is not where it should be")
+    depth = 0
+    while True:
+        kind, length = struct.unpack_from("<HH", stream, position)
+        if kind == _BEGIN:
+            depth += 1
+        if depth > 1 or kind == _DIMENSIONS:
+            struct.pack_into("<H", stream, position, _IGNORED)
+        else:
+            yield kind, stream[position + 4 : position + 4 + length]
+        if kind == _END:
+            depth -= 1
+            if depth == 0:
+                return
+        position += 4 + length
+
+
+def _number_format(body: bytearray, is_unicode: bool) -> tuple[int, str]:
+    """Only a format's ASCII signs matter here, so its code page does not."""
+    (number,) = struct.unpack_from("<H", body)
+    if not is_unicode:
+        return number, body[3:].decode("latin-1")
+    return number, body[5:].decode("utf-16-le" if body[4] & 1 else "latin-1", "replace")
+
+
+def _survey_sheet(stream: bytearray, start: int, percent_styles: set[int]) -> tuple[SheetSurvey, int]:
+    """What the sheet holds, and its count of cells up to the last one in use."""
+    found, height, width = SheetSurvey(), 0, 0
+    for kind, body in _records(stream, start):
+        if kind == _MERGED:
+            ranges = struct.iter_unpack("<4H", body[2:])
+            found.merged += [(top, left, bottom, right) for top, bottom, left, right in ranges]
+        if kind not in _CELLS:
+            continue
+        row, column, style = struct.unpack_from("<3H", body)
+        cell, last_column = (row, column, row, column), column
+        if kind == _NUMBERS:
+            for last_column, (style,) in enumerate(struct.iter_unpack("<H4x", body[4:-2]), column):
+                if style in percent_styles:
+                    found.percentages.append((row, last_column, row, last_column))
+        elif kind in _NUMBER_CELLS and style in percent_styles:
+            found.percentages.append(cell)
+        if kind == _TRUTH_OR_ERROR and body[7]:
+            found.errors.append(cell)
+        if kind == _FORMULA:
+            result = body[6:14]
+            if result.endswith(_NOT_A_NUMBER) and result[0] == _ERROR_RESULT:
+                found.errors.append(cell)
+            elif not any(result) or (result.endswith(_NOT_A_NUMBER) and result[0] == _EMPTY_RESULT):
+                found.zero_formulas.append(cell)
+            else:
+                found.has_other_results = True
+        height, width = max(height, row + 1), max(width, last_column + 1)
+    return found, height * width
