@@ -1,6 +1,5 @@
 """Read the layers of a boundary file through pyogrio."""
 
-import codecs
 import warnings
 from collections import Counter
 from collections.abc import Iterator
@@ -43,10 +42,6 @@ class Layer:
 
 def read_layers(path: Path, label: str, scratch: Path, findings: Findings, encoding: str | None) -> list[Layer]:
     """The layers that may hold polygons, each under a name of its own. They last as long as `scratch` does."""
-    try:
-        codecs.lookup(encoding or "utf-8")
-    except LookupError as error:
-        raise refuse("is not an encoding", "Name one such as utf-8 or windows-1256.", label, encoding) from error
     found = []
     for name, copy in copy_datasets(path, label, scratch).items():
         place = place_of(name, path, label)
@@ -113,7 +108,7 @@ def _declares_encoding(shapefile: Path, encoding: str | None) -> bool:
 
 
 def _decoded(values: dict[str, Any], encoding: str | None, place: str, findings: Findings) -> dict[str, Any]:
-    """Text that was read byte for byte, in the user's encoding, else UTF-8, else Windows-1252."""
+    """Text that was read byte for byte, in UTF-8 if it is that, else in the user's encoding or Windows-1252."""
     guesses = []
 
     def decode(value: Any) -> Any:
@@ -121,13 +116,14 @@ def _decoded(values: dict[str, Any], encoding: str | None, place: str, findings:
             return value
         data = value.encode(_BYTE_FOR_BYTE)
         try:
-            return data.decode(encoding or "utf-8")
+            return data.decode("utf-8")
         except UnicodeDecodeError:
-            guesses.append(data.decode("cp1252", "replace"))
+            guesses.append(data.decode(encoding or "cp1252", "replace"))
             return guesses[-1]
 
     decoded = {decode(title): [decode(value) for value in column] for title, column in values.items()}
-    if guesses:
-        message = f"is not in {encoding or 'UTF-8'}; read as Windows-1252, which gives '{guesses[0][:80]}'"
-        findings.warnings.append(Problem(message, "If names look wrong, give the file's encoding.", place))
+    if guesses and not encoding:
+        message = f"read as Windows-1252, which gives '{guesses[0][:80]}'"
+        remedy = 'If names look wrong, name its encoding in import.toml, as in encoding = "cp1251".'
+        findings.warnings.append(Problem(message, remedy, place))
     return decoded

@@ -20,4 +20,5 @@ def project(shapes: Shapes) -> geopandas.GeoSeries:
     west, south, east, north = plane.total_bounds
     factor = SIZE / max(east - west, north - south, 1e-9)
     scaled = shapely.transform(plane.to_numpy(), lambda points: (points - (west, south)) * factor)
-    return geopandas.GeoSeries(shapely.make_valid(scaled, method="structure"), index=plane.index)
+    valid = shapely.make_valid(scaled, method="structure", keep_collapsed=False)
+    return geopandas.GeoSeries(valid, index=plane.index)
