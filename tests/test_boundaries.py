@@ -17,6 +17,7 @@ import pytest
 import shapely
 
 import rcp
+import rcp.plot
 from rcp import limits
 from rcp.errors import Findings, InputError
 from rcp.importing import outlines
@@ -332,6 +333,26 @@ def test_detailed_outlines_are_made_light_with_no_gap_between_them(saved, monkey
     assert shapely.get_num_coordinates([ash, elm]).sum() <= 1000
     assert ash.union(elm).equals(shapely.box(10, 40, 12, 41)) and ash.intersection(elm).area == 0
     assert ash.symmetric_difference(halves[0]).area < 1e-3
+
+
+def test_joining_a_region_closes_slivers_but_not_enclaves(saved):
+    west = shapely.Polygon([(10, 40), (11, 40), (11, 40.2), (10.9999, 40.5), (11, 40.8), (11, 41), (10, 41)])
+    east = square(1).difference(shapely.box(11.4, 40.4, 11.6, 40.6))
+    shapes = imported(saved("a.gpkg", frame(NAME=["Ash", "Ash"]).set_geometry([west, east], crs=4326)))[0].shapes
+    ((_, *holes),) = shapes["Ash"]
+    assert [shapely.Polygon(hole).area for hole in holes] == pytest.approx([0.2 * 0.2])
+
+
+def test_a_projection_may_have_a_name_in_a_code_page(saved):
+    path = saved("a.shp", frame().to_crs(3857))
+    projection = path.with_suffix(".prj")
+    projection.write_bytes(projection.read_bytes().replace(b"WGS_1984_Web", "Géodésie".encode("cp1252")))
+    assert western_edges(imported(path)[0].shapes) == IN_ORDER
+
+
+def test_the_map_of_a_wide_country_is_wide(model_of):
+    figure = rcp.plot.choropleth(rcp.run(model_of(study_files(features(region=REGIONS))), ["dear"]), "dear")
+    assert figure.get_figheight() < figure.get_figwidth()
 
 
 @pytest.mark.parametrize("limit", ["FILE_BYTES", "UNPACKED_ARCHIVE_BYTES", "ARCHIVE_FILES"])

@@ -131,6 +131,10 @@ def _copy(dataset: _File, files: dict[str, _File], stem: Path, place: str) -> Pa
         with copy.open("rb") as stream:
             if stream.read(len(signature)) != signature:
                 raise refuse(f"is not {what}, whatever its name says", LOCAL_ONLY, place)
+    if ".prj" in parts:
+        # pyogrio fails on a projection whose name is not in UTF-8.
+        projection = stem.with_suffix(".prj")
+        projection.write_bytes(projection.read_bytes().decode("utf-8", "replace").encode())
     if kind == ".gpkg":
         _check_geopackage(copy, place)
     return copy

@@ -1,6 +1,7 @@
 """Features' geometries to one light outline for each region. Lengths are in the layer's own units."""
 
 from collections import defaultdict
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -12,6 +13,7 @@ MOST_POINTS = 100_000  # about 2 MB of GeoJSON
 # Shares of the map's width. The first is far below a pixel of a figure; the last is about two.
 _TOLERANCES = (1 / 8000, 1 / 4000, 1 / 2000, 1 / 1000, 1 / 500)
 _SPECK = 1 / 2000
+_SLIVER = 1 / 500  # of its region's width
 
 
 def join_by_owner(owners: Column, geometries: Any) -> dict[str, Any]:
@@ -20,7 +22,23 @@ def join_by_owner(owners: Column, geometries: Any) -> dict[str, Any]:
     for owner, geometry in zip(owners, geometries, strict=True):
         if owner is not None:
             parts[owner] += [valid for polygon in _polygons(geometry) for valid in _polygons(_mended(polygon))]
-    return {owner: shapely.union_all(polygons) for owner, polygons in parts.items() if polygons}
+    return {owner: _joined(polygons) for owner, polygons in parts.items() if polygons}
+
+
+def _joined(polygons: list[Any]) -> Any:
+    """Parts that do not quite meet leave slivers between them, which a map would show as scratches."""
+    union = shapely.union_all(polygons)
+    if len(polygons) == 1:
+        return union
+    least_width = np.sqrt(union.area) * _SLIVER
+    filled = _keeping_holes(_polygons(union), lambda hole: 2 * hole.area / hole.length >= least_width)
+    return shapely.union_all(_polygons(filled))  # a filled sliver can have had an island in it
+
+
+def _keeping_holes(polygons: list[Any], keep: Callable[[Any], bool]) -> Any:
+    return shapely.MultiPolygon(
+        [(one.exterior, [ring for ring in one.interiors if keep(shapely.Polygon(ring))]) for one in polygons]
+    )
 
 
 def _polygons(geometry: Any) -> list[Any]:
@@ -51,12 +69,8 @@ def _without_specks(outline: Any, least_area: float) -> Any:
     """Drop islands and holes too small to see, but never a region's largest part."""
     polygons = _polygons(outline)
     least_part = min(least_area, max(polygon.area for polygon in polygons))
-    kept = []
-    for polygon in polygons:
-        if polygon.area >= least_part:
-            holes = [ring for ring in polygon.interiors if shapely.Polygon(ring).area >= least_area]
-            kept.append(shapely.Polygon(polygon.exterior, holes))
-    return shapely.MultiPolygon(kept)
+    visible = [polygon for polygon in polygons if polygon.area >= least_part]
+    return _keeping_holes(visible, lambda hole: hole.area >= least_area)
 
 
 def coordinates(outline: Any) -> list[Any]:

@@ -55,10 +55,20 @@ def choropleth(
     scenario = known(scenario, Names.of(results.scenarios), "scenario")
     changes = results.by_region(variable, item=item)
     warn(f"{sentence}." for sentence in mismatches(results._shapes, changes.index))
-    figure, ax = canvas(ax, _MAP_INCHES, _MAP_INCHES + 0.4, caveat(results))
+    figure, ax = canvas(ax, _MAP_INCHES, _map_height(results), caveat(results))
     ax.set_title(_title(scenario, variable, item), loc="left")
     _draw_map(results, changes[scenario], limit or scale_limit(changes), labels, ax)
     return figure
+
+
+def _map_height(results: Results) -> float:
+    """In inches, with the title and the scale. A wide country needs less than a square."""
+    share = 1.0
+    if results._shapes:
+        from rcp.reporting.drawing.geography import SIZE, project
+
+        share = min(1.0, project(results._shapes).total_bounds[3] / SIZE + 0.15)
+    return _MAP_INCHES * share + 0.4
 
 
 def _draw_map(results: Results, changes: "pd.Series[float]", limit: float, labels: bool, ax: Axes) -> None:
@@ -125,7 +135,7 @@ def maps(
     """A map for each scenario but the baseline, side by side on one scale."""
     names = [scenarios] if isinstance(scenarios, str) else list(scenarios or reforms(results) or results.scenarios)
     columns, rows = min(2, len(names)), math.ceil(len(names) / 2)
-    figure = new_figure(_MAP_INCHES * columns, (_MAP_INCHES + 0.4) * rows, caveat(results))
+    figure = new_figure(_MAP_INCHES * columns, _map_height(results) * rows, caveat(results))
     axes = [figure.add_subplot(rows, columns, position + 1) for position in range(len(names))]
     for name, ax in zip(names, axes, strict=True):
         choropleth(results, name, variable, item=item, ax=ax)
