@@ -166,6 +166,13 @@ def test_figures_of_a_turkish_scenario_leave_a_folder_that_opens(model_of, tmp_p
     assert not (folder / "figures").exists()
 
 
+def test_a_scenario_named_in_bytes_that_are_no_text_is_refused(model_of, tmp_path):
+    results = rcp.run(model_of(ONE_FIELD), policy(name="caf\udce9"))
+    with pytest.raises(rcp.InputError, match="not valid UTF-8: rename it"):
+        rcp.save_results(results, tmp_path / "out", report=False)
+    assert not (tmp_path / "out").exists()
+
+
 def test_any_titles_give_short_names_that_no_file_system_confuses():
     expected = {"Half (50%)": "half_50_", "half 50 ": "half_50__", "گندم": "گندم", "e\u0301te\u0301": "e_te_"}
     expected |= {"Straße": "straße", "strasse": "strasse_", "한": "한", "\u1112\u1161\u11ab": "\u1112\u1161\u11ab_"}

@@ -175,6 +175,9 @@ def writing_to(folder: str | Path) -> Iterator[Output]:
                     path.rmdir()
     except Timeout as error:
         raise refuse("is being written by another rcp", "Wait, or choose another --out.", str(folder)) from error
+    except UnicodeEncodeError as error:
+        remedy = "A file or folder of the study has a name that is not valid UTF-8: rename it."
+        raise refuse("cannot be written", remedy, str(folder)) from error
     except (RcpError, MemoryError):
         raise
     except Exception as error:
