@@ -22,7 +22,22 @@ def national_totals(table: pd.DataFrame) -> pd.DataFrame:
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
 class Uncertainty:
-    """How results vary over draws of the uncertain inputs. `info` holds what uncertainty.json does."""
+    """How results vary over draws of the uncertain inputs. `uncertainty` makes one.
+
+    Attributes
+    ----------
+    ranges : DataFrame
+        `p05`, `p50` and `p95` of each % change in `Results.summary`, and the shares of draws in which it is a rise
+        and a fall.
+    efficiency : DataFrame
+        The same percentiles of transfer efficiency.
+    comparisons : DataFrame
+        The share of draws in which one policy is more efficient than another.
+    drivers : DataFrame
+        Each input's share of the variance in the national results. Empty with too few draws.
+    info : dict
+        What uncertainty.json holds: draws, seed, spreads, failures and notes.
+    """
 
     ranges: pd.DataFrame
     efficiency: pd.DataFrame
@@ -41,7 +56,29 @@ class Uncertainty:
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
 class Results:
-    """One DataFrame for each results file, None where there is no such file. `info` holds what run.json does."""
+    """One DataFrame for each results file. `run` and `load_results` make one. Money is in the study's currency.
+
+    Attributes
+    ----------
+    activities, land : DataFrame
+        By scenario: each crop in each region and system; each land's hectares and rent.
+    summary : DataFrame
+        Every variable by place and item, with its unit, baseline, value and % change.
+    decomposition : DataFrame
+        Changes in production by cause, in t.
+    efficiency : DataFrame
+        Farmers' gain, its cost and their ratio, against a counterfactual.
+    elasticities : DataFrame
+        As in `Model`.
+    regions, crops : DataFrame
+        Names, aliases, and zones or groups.
+    markets, limits, responses : DataFrame or None
+        Prices and trade; limits and their shadow prices; fitted area responses. None if the run has none.
+    info : dict
+        What run.json holds.
+    scenarios : list of str
+        The scenarios that were run, the baseline first.
+    """
 
     activities: pd.DataFrame
     land: pd.DataFrame
@@ -63,17 +100,78 @@ class Results:
         return list(self.info["scenarios"])
 
     def national(self, column: str = "change_pct") -> pd.DataFrame:
-        """National totals, variables by scenarios. `column` is change_pct, value or baseline."""
+        """Every variable, for the nation and all crops.
+
+        Parameters
+        ----------
+        column : {"change_pct", "value", "baseline"}, default "change_pct"
+            The change in % of the baseline, the scenario's level, or the baseline's.
+
+        Returns
+        -------
+        DataFrame
+            Variables by scenarios. Levels are area in ha, production and nitrogen in t, yield in t/ha,
+            nitrogen_rate in kg/ha, and subsidy, income and income_per_ha in the study's currency.
+
+        Examples
+        --------
+        >>> import rcp
+        >>> results = rcp.run(rcp.calibrate(rcp.load_study()), "abol")
+        >>> print(results.national().loc["subsidy", "abol"])
+        -100.0
+        """
         rows = national_totals(self.summary)
         table = rows.pivot(index="variable", columns="scenario", values=known(column, _COLUMNS, "column"))
         return table.reindex(index=rows["variable"].unique(), columns=self.scenarios)
 
     def by_crop(self, variable: str, column: str = "change_pct") -> pd.DataFrame:
-        """One variable for the nation, crops by scenarios."""
+        """One variable for each crop, in the whole nation.
+
+        Parameters
+        ----------
+        variable : str
+            One of the rows of `national`, with its unit.
+        column : {"change_pct", "value", "baseline"}, default "change_pct"
+            As for `national`.
+
+        Returns
+        -------
+        DataFrame
+            Crops by scenarios.
+
+        Examples
+        --------
+        >>> import rcp
+        >>> results = rcp.run(rcp.calibrate(rcp.load_study()), "abol")
+        >>> print(results.by_crop("subsidy", "value").loc["wheat", "abol"])
+        0.0
+        """
         return self._slice(variable, column, "nation", "crop", "item").reindex(self.crops["crop"])
 
     def by_region(self, variable: str, column: str = "change_pct", *, item: str | None = None) -> pd.DataFrame:
-        """One variable, regions by scenarios: for all crops, or for the crop or group `item`."""
+        """One variable for each region.
+
+        Parameters
+        ----------
+        variable : str
+            One of the rows of `national`, with its unit.
+        column : {"change_pct", "value", "baseline"}, default "change_pct"
+            As for `national`.
+        item : str, optional
+            A crop or a group. By default, all crops.
+
+        Returns
+        -------
+        DataFrame
+            Regions by scenarios, with NaN where the item is not grown.
+
+        Examples
+        --------
+        >>> import rcp
+        >>> results = rcp.run(rcp.calibrate(rcp.load_study()), "abol")
+        >>> print(results.by_region("subsidy", item="wheat").loc["Fars", "abol"])
+        -100.0
+        """
         level = "total"
         if item is not None:
             crops = self.crops

@@ -23,7 +23,18 @@ _FAR = 2  # standard deviations
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Model:
-    """A study whose programmes reproduce its base year. `elasticities` sets prior beside fitted."""
+    """A study whose programmes reproduce its base year. `calibrate` makes one.
+
+    Attributes
+    ----------
+    study : Study
+        What it was calibrated on.
+    elasticities : DataFrame
+        The % change in a crop's area for a 1% rise in its price, in the nation and in each zone: `prior`, `fitted`
+        and `prior_sd`.
+    warnings : tuple of str
+        The doubts that the calibration raised.
+    """
 
     study: Study
     elasticities: pd.DataFrame
@@ -48,7 +59,32 @@ def require_model(model: object) -> None:
 
 
 def calibrate(study: Study, *, progress: Tick = no_progress) -> Model:
-    """Fit the behavioural costs to the study's priors. `progress` is called with 1 after each iteration."""
+    """Fit the behavioural costs to the study's priors, so that its base year is the farmers' optimum.
+
+    Parameters
+    ----------
+    study : Study
+        From `load_study`.
+    progress : callable, optional
+        Called with 1 after each iteration of the search.
+
+    Returns
+    -------
+    Model
+        For `run`, `sweep`, `uncertainty` and `backcast`. Its `elasticities`, which have no unit, show the fit.
+
+    Raises
+    ------
+    SolveError
+        If the search does not converge.
+
+    Examples
+    --------
+    >>> import rcp
+    >>> model = rcp.calibrate(rcp.load_study())
+    >>> list(model.elasticities.columns)
+    ['place_level', 'place', 'crop', 'prior', 'fitted', 'prior_sd']
+    """
     farms = Farms.of(study)
     blocks, targets = lay_out(farms), read_targets(study, farms)
     posterior = Posterior(farms, blocks, targets)

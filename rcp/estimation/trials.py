@@ -36,7 +36,20 @@ _COEFFICIENTS = ("gamma", "alpha", "beta")
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
 class ResponseFit:
-    """`curves` has a row for each curve that was accepted, `priors` the same as lines for priors/nitrogen.csv."""
+    """Nitrogen curves from field trials. `fit_response` makes one.
+
+    Attributes
+    ----------
+    curves : DataFrame
+        A row for each curve that was accepted: gamma, alpha and beta, for yield and nitrogen in kg/ha, with standard
+        errors; and the economic optimum in kg/ha, with its interval.
+    priors : DataFrame
+        The same curves as lines for priors/nitrogen.csv.
+    trials : DataFrame
+        The plots that have a yield.
+    refused : tuple of str
+        For each curve that was not accepted, the reason.
+    """
 
     curves: pd.DataFrame
     priors: pd.DataFrame
@@ -62,7 +75,42 @@ def fit_response(
     nitrogen_price_per_kg: float | None = None,
     confidence: float = 0.9,
 ) -> ResponseFit:
-    """Fit a curve for each crop, system and zone in a CSV or xlsx file. Prices given here replace the file's."""
+    """Fit a quadratic yield curve for each crop, system and zone in a file of field trials.
+
+    Parameters
+    ----------
+    trials : str or Path
+        A CSV file or workbook with a row for each plot: nitrogen_kg_ha and yield_t_ha, and optionally crop, system,
+        zone or site, and the two prices.
+    crop : str, optional
+        Names the crop if the file does not, and picks one if it does.
+    price_per_t, nitrogen_price_per_kg : float, optional
+        Of a tonne of the crop and a kg of nitrogen, in one currency. They replace the file's. The optimum needs both.
+    confidence : float, default 0.9
+        Of the optimum's interval, between 0 and 1.
+
+    Returns
+    -------
+    ResponseFit
+        Its coefficients and optimum are for kg/ha.
+
+    Raises
+    ------
+    InputError
+        If the file is wrong, or no curve in it can be fitted.
+
+    Examples
+    --------
+    These plots lie on y = 3000 + 20 n - 0.05 n², and a kg of nitrogen costs 5 kg of wheat.
+
+    >>> import rcp
+    >>> import pandas as pd
+    >>> plots = pd.DataFrame({"nitrogen_kg_ha": [0, 100, 200, 300], "yield_t_ha": [3.0, 4.5, 5.0, 4.5]})
+    >>> plots.to_csv("trials.csv", index=False)
+    >>> fit = rcp.fit_response("trials.csv", crop="wheat", price_per_t=200, nitrogen_price_per_kg=1)
+    >>> fit.curves["optimum_kg_ha"].round().tolist()
+    [150.0]
+    """
     if not 0 < confidence < 1:
         raise refuse("is not between 0 and 1", "Write 0.9 for 90%.", "--confidence", str(confidence))
     frame = _read_trials(Path(trials), crop)

@@ -27,10 +27,37 @@ def run(
     *,
     counterfactual: ScenarioLike | None = None,
 ) -> Results:
-    """Solve the baseline and the scenarios: names, paths or `rcp.scenario(...)`.
+    """Solve the baseline and the scenarios.
 
-    With none, abol and targ if the study has both, else all that it has. Efficiency is measured against
-    `counterfactual`, by default no subsidy at all.
+    Parameters
+    ----------
+    model : Model
+        From `calibrate`.
+    scenarios : str, Path or Scenario, or a list of them, optional
+        Names of the study's scenarios, paths of scenario files, or results of `scenario`. By default abol and targ
+        if the study has both, else all that it has.
+    counterfactual : str, Path or Scenario, optional
+        What transfer efficiency is measured against. By default, no subsidy at all.
+
+    Returns
+    -------
+    Results
+        Areas in ha, production and nitrogen in t, money in the study's currency, and changes in % of the baseline.
+
+    Raises
+    ------
+    InputError
+        If a scenario is unknown or wrong.
+    SolveError
+        If one has no answer, as when its budget cannot be spent.
+
+    Examples
+    --------
+    >>> import rcp
+    >>> model = rcp.calibrate(rcp.load_study())
+    >>> dear = rcp.scenario("dear", change=[{"what": "nitrogen_price", "scale": 1.2}])
+    >>> rcp.run(model, ["abol", dear]).scenarios
+    ['baseline', 'abol', 'dear']
     """
     require_model(model)
     study, farms = model.study, model._supply.farms

@@ -32,7 +32,35 @@ def sweep(
     *,
     counterfactual: ScenarioLike | None = None,
 ) -> pd.DataFrame:
-    """National totals at every combination of factors, as in `{"subsidy": [0, 0.5, 1], "cost.wheat": [1, 2]}`."""
+    """Solve a scenario at every combination of factors on its levers, and keep the national totals.
+
+    Parameters
+    ----------
+    model : Model
+        From `calibrate`.
+    vary : dict of str to numbers
+        Each lever's factors, where 1 leaves it as it is. A lever is the `what` of a change, "budget",
+        "limit.nitrogen" or "limit.water". Crops and places go after dots, as in "subsidy.cereals.Fars".
+    scenario : str, Path or Scenario, default "baseline"
+        Where to start. The factors apply after its changes and before its budget.
+    counterfactual : str, Path or Scenario, optional
+        What transfer efficiency is measured against. By default, no subsidy at all.
+
+    Returns
+    -------
+    DataFrame
+        A row for each point: `LEVER_factor` for each lever; `area` in ha; `production` and `nitrogen` in t;
+        `subsidy`, `income`, `income_gain`, `taxpayer_cost` and `consumer_cost` in the study's currency; and
+        `transfer_efficiency`, the income gained for each unit of cost.
+
+    Examples
+    --------
+    >>> import rcp
+    >>> model = rcp.calibrate(rcp.load_study())
+    >>> table = rcp.sweep(model, {"subsidy": [0, 0.5, 1], "cost.wheat": [1, 2]})
+    >>> table["subsidy_factor"].tolist()
+    [0.0, 0.0, 0.5, 0.5, 1.0, 1.0]
+    """
     return pd.concat(sweep_batches(model, vary, scenario, counterfactual=counterfactual), ignore_index=True)
 
 
@@ -43,7 +71,26 @@ def sweep_batches(
     *,
     counterfactual: ScenarioLike | None = None,
 ) -> Iterator[pd.DataFrame]:
-    """The rows of `sweep`, a batch at a time, so that memory stays flat however long the sweep."""
+    """The rows of `sweep`, a batch at a time, so that memory stays flat however long the sweep.
+
+    Parameters
+    ----------
+    model, vary, scenario, counterfactual
+        As for `sweep`.
+
+    Returns
+    -------
+    iterator of DataFrame
+        With the columns and units of `sweep`. A batch is solved when it is asked for.
+
+    Examples
+    --------
+    >>> import rcp
+    >>> model = rcp.calibrate(rcp.load_study())
+    >>> batches = rcp.sweep_batches(model, {"subsidy": [step / 1000 for step in range(2001)]})
+    >>> sum(len(batch) for batch in batches)
+    2001
+    """
     require_model(model)
     return _Sweep(model, vary, scenario, counterfactual).batches()
 

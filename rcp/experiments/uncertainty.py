@@ -45,8 +45,39 @@ def uncertainty(
 ) -> Uncertainty:
     """Draw the uncertain inputs, recalibrate on each draw, and run the scenarios.
 
-    `spread` multiplies the stated spreads: all of them, or those named among elasticities, cross, curvature
-    and rents. Draws run on `jobs` local cores (by default all), or on the Dask cluster at `scheduler`.
+    Parameters
+    ----------
+    model : Model
+        From `calibrate`.
+    scenarios : str, Path or Scenario, or a list of them, optional
+        As for `run`.
+    draws : int, default 200
+        A few hundred settle a 5-95% range.
+    seed : int, default 0
+        The same seed gives the same result on any number of workers.
+    spread : float or dict of str to float, default 1
+        A factor from 0 to 10 on the stated spreads: all of them, or those named among elasticities, cross,
+        curvature and rents.
+    counterfactual : str, Path or Scenario, optional
+        What transfer efficiency is measured against. By default, no subsidy at all.
+    jobs : int, optional
+        How many local cores to use. By default, all.
+    scheduler : str, optional
+        The address of a Dask scheduler, to use in place of local cores.
+    progress : callable, optional
+        Called with the number of draws that have just finished.
+
+    Returns
+    -------
+    Uncertainty
+        Ranges of each change, in % of the baseline, and of transfer efficiency. Failed draws are left out.
+
+    Examples
+    --------
+    >>> import rcp
+    >>> model = rcp.calibrate(rcp.load_study())
+    >>> rcp.uncertainty(model, "abol", draws=4, spread={"curvature": 2}, jobs=1)
+    Ranges over 4 draws, of which 0 failed
     """
     from rcp.experiments.workers import distribute
 

@@ -25,7 +25,26 @@ _PRINTED_ZERO = 0.005
 
 
 def replicate(*, priors: str | None = None) -> pd.DataFrame:
-    """A row for each cell, under both sets of priors or the one named. `status` says what agreement there proves."""
+    """Set the bundled Iran study's results beside the paper's Table 2 and its transfer efficiencies.
+
+    Parameters
+    ----------
+    priors : {"default", "published"}, optional
+        The set of priors to calibrate on. By default, each in turn.
+
+    Returns
+    -------
+    DataFrame
+        A row for each cell, as in replication.csv. `paper` and `ours` are changes in %, or efficiencies as ratios,
+        and `error` is ours less the paper's. `status` says what agreement there proves.
+
+    Examples
+    --------
+    >>> import rcp
+    >>> cells = rcp.replicate(priors="default")
+    >>> cells.query("variable == 'transfer_efficiency' and scenario == 'baseline'")["paper"].tolist()
+    [0.94]
+    """
     return compare(solve(priors))
 
 

@@ -57,7 +57,31 @@ class _UncertaintyKeys(_SharedKeys):
 
 
 def load_results(folder: str | Path = "results") -> Results:
-    """Open what `rcp run` or `save_results` wrote. The study itself is not needed."""
+    """Open what `rcp run` or `save_results` wrote. The study itself is not needed.
+
+    Parameters
+    ----------
+    folder : str or Path, default "results"
+        The folder that holds run.json.
+
+    Returns
+    -------
+    Results
+        With the units of `run`, and every number as it was saved.
+
+    Raises
+    ------
+    InputError
+        If a file is missing or damaged. One that was only edited gives a warning.
+
+    Examples
+    --------
+    >>> import rcp
+    >>> results = rcp.run(rcp.calibrate(rcp.load_study()), "abol")
+    >>> folder = rcp.save_results(results, "saved", report=False)
+    >>> rcp.load_results(folder).summary.equals(results.summary)
+    True
+    """
     folder = Path(folder)
     if (folder / STAGING / "journal.json").exists():
         with writing_to(folder):

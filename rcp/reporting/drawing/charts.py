@@ -26,7 +26,26 @@ def _legend_above(ax: Axes, title: str) -> None:
 
 @styled
 def efficiency(results: Results, *, ax: Axes | None = None) -> Figure:
-    """Where each policy's cost goes: to farmers' income, or to deadweight loss."""
+    """Where each policy's cost goes: to farmers' income, or to deadweight loss.
+
+    Parameters
+    ----------
+    results : Results
+        From `rcp.run` or `rcp.load_results`.
+    ax : Axes, optional
+        Where to draw. By default, on a new figure.
+
+    Returns
+    -------
+    Figure
+        A bar for each policy, in money of each 100 that taxpayers and consumers pay.
+
+    Examples
+    --------
+    >>> import rcp
+    >>> results = rcp.run(rcp.calibrate(rcp.load_study()), "targ")
+    >>> rcp.plot.efficiency(results).savefig("efficiency.png")
+    """
     table, currency = transfers(results), results.info["study"]["currency"]
     rows, others = table[table["splits"]], table["scenario"][~table["splits"]]
     figure, ax = canvas(ax, 7.5, 1.9 + 0.4 * len(rows), caveat(results))
@@ -58,7 +77,28 @@ def efficiency(results: Results, *, ax: Axes | None = None) -> Figure:
 
 @styled
 def decomposition(results: Results, scenario: str, *, ax: Axes | None = None) -> Figure:
-    """The change in national production, split by LMDI into total area, mix and yield."""
+    """The change in national production, split by LMDI into total area, mix and yield.
+
+    Parameters
+    ----------
+    results : Results
+        From `rcp.run` or `rcp.load_results`.
+    scenario : str
+        The name of one that was run, other than the baseline.
+    ax : Axes, optional
+        Where to draw. By default, on a new figure.
+
+    Returns
+    -------
+    Figure
+        Bars for each group (each crop, without groups) and for the total, in % of its baseline production.
+
+    Examples
+    --------
+    >>> import rcp
+    >>> results = rcp.run(rcp.calibrate(rcp.load_study()), "abol")
+    >>> rcp.plot.decomposition(results, "abol").savefig("decomposition.png")
+    """
     scenario = known(scenario, Names.of(reforms(results)), "scenario other than the baseline")
     effects = production_effects(results, scenario)
     figure, ax = canvas(ax, 7.5, 1.8 + 0.5 * len(effects), caveat(results))
@@ -75,7 +115,26 @@ def decomposition(results: Results, scenario: str, *, ax: Axes | None = None) ->
 
 @styled
 def elasticities(source: Results | Model, *, ax: Axes | None = None) -> Figure:
-    """National area elasticities: each prior with one standard deviation, and the fitted value."""
+    """National area elasticities: each prior with one standard deviation, and the fitted value.
+
+    Parameters
+    ----------
+    source : Results or Model
+        Whose elasticities to show.
+    ax : Axes, optional
+        Where to draw. By default, on a new figure.
+
+    Returns
+    -------
+    Figure
+        A row for each crop, in % of area for a 1% rise in the crop's price.
+
+    Examples
+    --------
+    >>> import rcp
+    >>> model = rcp.calibrate(rcp.load_study())
+    >>> rcp.plot.elasticities(model).savefig("elasticities.png")
+    """
     table = source.elasticities[source.elasticities["place_level"] == "nation"]
     names = crop_names(source) if isinstance(source, Results) else source.study.crops["name"].to_dict()
     figure, ax = canvas(ax, 7, 1.6 + 0.28 * len(table))
@@ -93,7 +152,29 @@ def elasticities(source: Results | Model, *, ax: Axes | None = None) -> Figure:
 
 @styled
 def ranges(uncertainty: Uncertainty, variable: str = "production", *, ax: Axes | None = None) -> Figure:
-    """Each scenario's national change: the median, and the 5-95% range over the draws."""
+    """Each scenario's national change: the median, and the 5-95% range over the draws.
+
+    Parameters
+    ----------
+    uncertainty : Uncertainty
+        From `rcp.uncertainty`.
+    variable : str, default "production"
+        One of the rows of `Results.national`.
+    ax : Axes, optional
+        Where to draw. By default, on a new figure.
+
+    Returns
+    -------
+    Figure
+        A row for each scenario, in % of the baseline.
+
+    Examples
+    --------
+    >>> import rcp
+    >>> model = rcp.calibrate(rcp.load_study())
+    >>> drawn = rcp.uncertainty(model, "abol", draws=4, jobs=1)
+    >>> rcp.plot.ranges(drawn, "nitrogen").savefig("ranges.png")
+    """
     rows = national_totals(uncertainty.ranges)
     variable = known(variable, Names.of(rows["variable"]), "variable")
     rows = rows[rows["variable"] == variable]

@@ -42,10 +42,35 @@ def choropleth(
     labels: bool = True,
     ax: Axes | None = None,
 ) -> Figure:
-    """Map a variable's % change, for all crops or for the crop or group `item`.
+    """Map a variable's change by region.
 
-    The scale runs from -limit to limit; by default it is the same for every scenario in `results`.
-    Without boundaries, the figure is that of `regions`.
+    Parameters
+    ----------
+    results : Results
+        From `rcp.run` or `rcp.load_results`.
+    scenario : str
+        The name of one that was run.
+    variable : str, default "income"
+        One of the rows of `Results.national`.
+    item : str, optional
+        A crop or a group. By default, all crops.
+    limit : float, optional
+        The colour scale runs from -limit to limit, in %. By default it is the same for every scenario in `results`.
+    labels : bool, default True
+        Whether to name the regions, where there is room.
+    ax : Axes, optional
+        Where to draw. By default, on a new figure.
+
+    Returns
+    -------
+    Figure
+        The map, in % of the baseline. Without boundaries, the bars of `regions`, with a warning.
+
+    Examples
+    --------
+    >>> import rcp
+    >>> results = rcp.run(rcp.calibrate(rcp.load_study()), "abol")
+    >>> rcp.plot.choropleth(results, "abol", "nitrogen", item="wheat", limit=20).savefig("map.png")
     """
     if not results._shapes:
         warn(["The study has no regions/boundaries.geojson, so bars stand in for the map."])
@@ -132,7 +157,30 @@ def maps(
     scenarios: str | Sequence[str] | None = None,
     item: str | None = None,
 ) -> Figure:
-    """A map for each scenario but the baseline, side by side on one scale."""
+    """A map for each scenario, side by side on one scale.
+
+    Parameters
+    ----------
+    results : Results
+        From `rcp.run` or `rcp.load_results`.
+    variable : str, default "income"
+        One of the rows of `Results.national`.
+    scenarios : str or list of str, optional
+        By default, all but the baseline.
+    item : str, optional
+        A crop or a group. By default, all crops.
+
+    Returns
+    -------
+    Figure
+        Two maps to a row, in % of the baseline.
+
+    Examples
+    --------
+    >>> import rcp
+    >>> results = rcp.run(rcp.calibrate(rcp.load_study()), ["abol", "targ"])
+    >>> rcp.plot.maps(results, "production").savefig("maps.png")
+    """
     names = [scenarios] if isinstance(scenarios, str) else list(scenarios or reforms(results) or results.scenarios)
     columns, rows = min(2, len(names)), math.ceil(len(names) / 2)
     figure = new_figure(_MAP_INCHES * columns, _map_height(results) * rows, caveat(results))
@@ -151,7 +199,32 @@ def regions(
     item: str | None = None,
     ax: Axes | None = None,
 ) -> Figure:
-    """Winners and losers: a bar for each region's % change, or for the 20 lowest and 20 highest."""
+    """Winners and losers: a bar for each region, or for the 20 lowest and 20 highest.
+
+    Parameters
+    ----------
+    results : Results
+        From `rcp.run` or `rcp.load_results`.
+    scenario : str
+        The name of one that was run.
+    variable : str, default "income"
+        One of the rows of `Results.national`.
+    item : str, optional
+        A crop or a group. By default, all crops.
+    ax : Axes, optional
+        Where to draw. By default, on a new figure.
+
+    Returns
+    -------
+    Figure
+        The bars in rising order, in % of the baseline.
+
+    Examples
+    --------
+    >>> import rcp
+    >>> results = rcp.run(rcp.calibrate(rcp.load_study()), "targ")
+    >>> rcp.plot.regions(results, "targ").savefig("regions.png")
+    """
     scenario = known(scenario, Names.of(results.scenarios), "scenario")
     changes = results.by_region(variable, item=item)[scenario]
     shown, names = extremes(changes), region_names(results)

@@ -31,7 +31,26 @@ def _scaled(values: "pd.Series[float]", unit: str) -> tuple["pd.Series[float]", 
 
 @styled
 def sweep(table: pd.DataFrame, *, axes: Sequence[Axes] | None = None) -> Figure:
-    """Income, nitrogen and efficiency against the budget, from `rcp.sweep`. `axes` takes three axes."""
+    """Income, nitrogen and efficiency against the budget, or against the first lever if the budget does not vary.
+
+    Parameters
+    ----------
+    table : DataFrame
+        From `rcp.sweep`. A second lever is shown by colour.
+    axes : three Axes, optional
+        Where to draw. By default, on a new figure.
+
+    Returns
+    -------
+    Figure
+        Three panels, with money in the study's currency and nitrogen in t.
+
+    Examples
+    --------
+    >>> import rcp
+    >>> model = rcp.calibrate(rcp.load_study())
+    >>> rcp.plot.sweep(rcp.sweep(model, {"subsidy": [0, 0.5, 1, 1.5]})).savefig("sweep.png")
+    """
     currency = table.attrs.get("currency", "currency units")
     if axes is None:
         axes = list(new_figure(12, 4, table.attrs.get("note", "")).subplots(1, 3))
@@ -72,7 +91,32 @@ def sweep(table: pd.DataFrame, *, axes: Sequence[Axes] | None = None) -> Figure:
 
 @styled
 def backcast(result: Backcast, *, ax: Axes | None = None) -> Figure:
-    """Observed against predicted change in area, one point for each activity that was scored."""
+    """Observed against predicted change in area.
+
+    Parameters
+    ----------
+    result : Backcast
+        From `rcp.backcast`.
+    ax : Axes, optional
+        Where to draw. By default, on a new figure.
+
+    Returns
+    -------
+    Figure
+        A point for each activity that was scored, in 1000 ha.
+
+    Examples
+    --------
+    The later year is made up here: wheat is a tenth dearer, and a twentieth more of it is grown.
+
+    >>> import rcp
+    >>> model = rcp.calibrate(rcp.load_study())
+    >>> later = model.study.activities.drop(columns=["zone", "gamma", "alpha", "beta"])
+    >>> later.loc[later["crop"] == "wheat", ["price_per_t", "area_ha"]] *= [1.1, 1.05]
+    >>> folder = rcp.init_study("later")
+    >>> later.to_csv("later/regions/activities.csv", index=False)
+    >>> rcp.plot.backcast(rcp.backcast(model, folder)).savefig("backcast.png")
+    """
     areas = result.areas[result.areas["scored"]]
     predicted, observed = ((areas[column] - areas["base_ha"]) / 1000 for column in ("predicted_ha", "observed_ha"))
     figure, ax = canvas(ax, 6, 6)
@@ -90,7 +134,27 @@ def backcast(result: Backcast, *, ax: Axes | None = None) -> Figure:
 
 @styled
 def response_curves(fit: ResponseFit) -> Figure:
-    """Each trial's plots and fitted curve, with the economic optimum and its interval."""
+    """Each trial's plots and fitted curve, with the economic optimum and its interval.
+
+    Parameters
+    ----------
+    fit : ResponseFit
+        From `rcp.fit_response`.
+
+    Returns
+    -------
+    Figure
+        A panel for each of the first 36 curves: yield in t/ha against nitrogen in kg/ha.
+
+    Examples
+    --------
+    >>> import rcp
+    >>> import pandas as pd
+    >>> plots = pd.DataFrame({"nitrogen_kg_ha": [0, 100, 200, 300], "yield_t_ha": [3.0, 4.5, 5.0, 4.5]})
+    >>> plots.to_csv("trials.csv", index=False)
+    >>> fit = rcp.fit_response("trials.csv", crop="wheat", price_per_t=200, nitrogen_price_per_kg=1)
+    >>> rcp.plot.response_curves(fit).savefig("curves.png")
+    """
     groups = list(fit.trials.groupby(KEYS, sort=False))
     if len(groups) > _MOST_PANELS:
         warn([f"The figure shows the first {_MOST_PANELS} of {len(groups)} curves."])
