@@ -26,6 +26,7 @@ if TYPE_CHECKING:
     from rcp.reporting.loading import load_results
     from rcp.reporting.saving import save_results
     from rcp.study.folder import init_study
+    from rcp.study.making import make_study
     from rcp.study.scenario import Scenario, scenario
     from rcp.study.study import Study, load_study
 
@@ -41,14 +42,15 @@ _HOMES = {
     "reporting.loading": "load_results",
     "reporting.saving": "save_results",
     "study.folder": "init_study",
+    "study.making": "make_study",
     "study.scenario": "Scenario scenario",
     "study.study": "Study load_study",
 }
 __all__ = [
     "Backcast", "InputError", "Model", "RcpError", "RcpWarning", "ResponseFit", "Results", "Scenario",
     "SolveError", "Study", "Uncertainty", "__version__", "backcast", "calibrate", "fit_response", "init_study",
-    "load_results", "load_study", "plot", "replicate", "run", "save_results", "scenario", "sweep",
-    "sweep_batches", "uncertainty",
+    "load_results", "load_study", "make_study", "plot", "replicate", "run", "save_results", "scenario",
+    "sweep", "sweep_batches", "uncertainty",
 ]  # fmt: skip
 
 

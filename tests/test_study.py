@@ -161,3 +161,60 @@ def test_a_scenario_that_changes_nothing_says_so(model_of):
 def test_the_default_scenarios(iran, model_of):
     assert rcp.run(iran).scenarios == ["baseline", "abol", "targ"]
     assert rcp.run(model_of(ONE_FIELD, {"scenarios/other.toml": ""})).scenarios == ["baseline", "abol", "other"]
+
+
+BROKEN = {"scenarios/bad.toml": 'descripton = "x"\nbudgt = 1', "scenarios/child.toml": 'extends = "bad"'}
+
+
+def test_a_broken_scenario_stops_only_what_uses_it(model_of):
+    model = model_of(ONE_FIELD, BROKEN)
+    (warning,) = model.study.warnings
+    assert "scenarios/bad.toml: 'descripton'" in warning and "bad and child cannot be run" in warning
+    assert list(model.study.scenarios) == ["abol"]
+    assert rcp.run(model, "abol").national("value")["abol"]["nitrogen"] == pytest.approx(1.25)
+    uses = [{"scenarios": "Bad"}, {"scenarios": "child"}, {"scenarios": policy(extends="bad")}, {}]
+    for use in [*uses, {"scenarios": "abol", "counterfactual": "bad"}]:
+        with pytest.raises(rcp.InputError, match="Did you mean description"):
+            rcp.run(model, **use)
+
+
+def test_a_bare_run_is_stopped_by_a_broken_scenario_only_if_it_is_a_default(model_of):
+    assert rcp.run(model_of(ONE_FIELD, BROKEN, {"scenarios/targ.toml": ""})).scenarios == ["baseline", "abol", "targ"]
+    with pytest.raises(rcp.InputError, match=r"targ\.toml"):
+        rcp.run(model_of(ONE_FIELD, {"scenarios/targ.toml": "what ="}))
+
+
+def test_a_broken_scenario_stops_a_study_that_is_calibrated_on_it(study_of):
+    responses = {"priors/responses.csv": "scenario,crop,area_change_pct,sd\nchild,a,1,1\n"}
+    with pytest.raises(rcp.InputError, match=r"(?s)row 2, column scenario: 'child' is a faulty.*descripton"):
+        study_of(ONE_FIELD, BROKEN, responses)
+
+
+def test_check_lists_every_fault_of_a_broken_scenario(cli, folder_of):
+    result = cli("check", "--study", folder_of(ONE_FIELD, BROKEN), code=2)
+    assert "abol: subsidy set to 0" in result.stdout
+    assert result.stderr.count("'budgt'") == 1
+
+
+def test_a_scenario_file_with_stray_spaces_in_its_name_is_not_the_baseline(model_of):
+    model = model_of(ONE_FIELD, {"scenarios/no  subsidy.toml": ONE_FIELD["scenarios/abol.toml"]})
+    assert rcp.run(model, "no subsidy").national()["no subsidy"]["subsidy"] == -100
+
+
+def test_the_encoding_of_a_study_holds_for_all_its_tables(study_of):
+    files = {
+        FILE: f"{HEADER}\nТула,рожь,1,5,200,600\n".encode("cp1251"),
+        "priors/elasticities.csv": "crop,mean,sd\nрожь,1,1\n".encode("cp1251"),
+    }
+    study = study_of(TWO_CROPS, files, {"regions/dataset.toml": 'encoding = "cp1251"'})
+    assert (list(study.regions.index), list(study.crops.index), study.warnings) == (["Тула"], ["рожь"], ())
+    with pytest.raises(rcp.InputError, match="not a known text encoding"):
+        study_of(TWO_CROPS, {"regions/dataset.toml": 'encoding = "russian"'})
+
+
+def test_a_download_beside_the_table_made_from_it_is_passed_over(study_of):
+    study = study_of(TWO_CROPS, {"regions/activities.xls": b"never opened"})
+    assert list(study.activities["area_ha"]) == [100, 50]
+    assert len(study.warnings) == 1 and "activities.xls: is not read, because activities.csv" in study.warnings[0]
+    with pytest.raises(rcp.InputError, match="only one can count"):
+        study_of(TWO_CROPS, {FILE: None, "regions/activities.xls": b"one", "regions/activities.ods": b"two"})

@@ -26,15 +26,19 @@ def _policy(scenario: Scenario) -> dict[str, Any]:
 
 
 def fingerprints(study: Study, scenarios: Iterable[Scenario]) -> dict[str, str]:
-    """Two results belong together unless they differ in a fingerprint that both have."""
+    """What `conflict` compares. "study" is of the files' bytes, and "content" of what they say."""
     files = {name: digest for name, digest in study._hashes.items() if not name.startswith("scenarios/")}
     shocks = [_policy(study._scenario_set.get(name)) for name in sorted(set(study._priors.responses["scenario"]))]
     policies = {f"scenario {one.name}": _digest(_policy(one)) for one in scenarios}
-    return {"study": _digest([files, shocks]), **policies}
+    return {"study": _digest([files, shocks]), "content": _digest([study._content, shocks]), **policies}
 
 
 def conflict(one: dict[str, str], other: dict[str, str]) -> bool:
-    return any(one[key] != other[key] for key in one.keys() & other.keys())
+    """Two results belong together unless they differ in a fingerprint that both have."""
+    shared = one.keys() & other.keys()
+    if "content" in shared:
+        shared.discard("study")  # the bytes decide only for results that were saved without "content"
+    return any(one[key] != other[key] for key in shared)
 
 
 def describe_inputs(study: Study, scenarios: Iterable[Scenario]) -> dict[str, Any]:

@@ -30,7 +30,8 @@ def open_study(folder: Path | None, priors: str | None) -> Study:
 def init(folder: Path, template: bool) -> None:
     init_study(folder, template=template)
     say(f"Wrote {'a template study' if template else 'the Iran study'} to {folder}.")
-    say(f"{'Its README.md explains each file. ' * template}Edit it, then in that folder: rcp check, and rcp run.")
+    guide = "Its README.md explains each file. " if template else ""
+    say(f"{guide}Edit it, then in that folder: rcp check, and rcp run.")
 
 
 def check(folder: Path | None, priors: str | None, outside: Sequence[str]) -> None:
@@ -38,7 +39,7 @@ def check(folder: Path | None, priors: str | None, outside: Sequence[str]) -> No
     farms, scenario_set = Farms.of(study), study._scenario_set
     scenarios = []
     problems: list[Problem] = []
-    for wanted in [*study.scenarios, *outside]:
+    for wanted in [*scenario_set.own, *outside]:
         try:
             scenarios.append(scenario_set.get(wanted))
             check_budget(farms, make_plan(study, farms, scenarios[-1]))
@@ -64,5 +65,5 @@ def check(folder: Path | None, priors: str | None, outside: Sequence[str]) -> No
         for line in lines:
             say(f"  {line}")
     if problems:
-        raise InputError(*problems)
+        raise InputError(*dict.fromkeys(problems))
     say(f"\nNo errors, and {counted(len(study.warnings), 'warning')}.", "bold")

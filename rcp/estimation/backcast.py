@@ -9,19 +9,32 @@ import pandas as pd
 from rcp.arrays import Bools, Floats, ratio, sum_by
 from rcp.calibration.model import Model, require_model
 from rcp.display import notebook_html
-from rcp.errors import Findings, listing, refuse, warn
+from rcp.errors import listing, refuse, warn
 from rcp.farming.farms import Farms
 from rcp.simulation.solver import allocate
+from rcp.study.activities import read_activities
 from rcp.study.folder import StudyFolder
-from rcp.study.schema import ACTIVITY_KEYS, ALL, Dataset
-from rcp.study.study import Study, read_activities
+from rcp.study.schema import ACTIVITY_KEYS, ALL
+from rcp.study.study import Study
 
 _NO_CHANGE = 1e-9
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
 class Backcast:
-    """`areas` sets predicted beside observed; `scores` judges them, by activity and by national crop."""
+    """What `backcast` found, of which it gives an example.
+
+    Attributes
+    ----------
+    areas : DataFrame
+        For each activity of the base year, in hectares: base_ha, observed_ha, predicted_ha, and constant_shares_ha
+        (the later land, divided as in the base year). `scored` is False where there was nothing to predict.
+    scores : DataFrame
+        Each `measure` of the fit, for the `activities` and for national `crops`. A theil_u below 1 beats
+        "nothing changes".
+    notes : tuple of str
+        What was left out or assumed.
+    """
 
     areas: pd.DataFrame
     scores: pd.DataFrame
@@ -35,7 +48,32 @@ class Backcast:
 
 
 def backcast(model: Model, later_study: str | Path) -> Backcast:
-    """`later_study` is a study folder, of which only the activities are needed."""
+    """Give the model a later year's prices, yields, costs, subsidies and land, and score the areas that it predicts.
+
+    Parameters
+    ----------
+    model : Model
+        Calibrated on the earlier year.
+    later_study : str or Path
+        A study folder in the same currency, of which only the activities are needed. If they hold several years,
+        its own base_year picks among them. Where either year lacks cost_per_ha, costs other than nitrogen count
+        as unchanged.
+
+    Returns
+    -------
+    Backcast
+        Predicted beside observed hectares, and their scores.
+
+    Examples
+    --------
+    With the base year as the later one, nothing moves:
+
+    >>> import rcp
+    >>> study = rcp.load_study()
+    >>> areas = rcp.backcast(rcp.calibrate(study), study.path).areas
+    >>> round(float((areas["predicted_ha"] - areas["observed_ha"]).abs().max()))
+    0
+    """
     require_model(model)
     study, farms = model.study, model._supply.farms
     later, strangers = _later_activities(study, Path(later_study))
@@ -92,10 +130,9 @@ def _notes(strangers: pd.DataFrame, absent: Bools, costless: Bools, unscored: Bo
 
 def _later_activities(study: Study, path: Path) -> tuple[pd.DataFrame, pd.DataFrame]:
     """The later rows in the order of the study's activities, and those that match none."""
-    findings = Findings()
-    folder = StudyFolder(path, None, findings, full_labels=True)
-    dataset = folder.settings("regions", "dataset", Dataset)
-    read = read_activities(folder, str(dataset.base_year))
+    folder = StudyFolder(path, full_labels=True)
+    findings, dataset = folder.findings, folder.dataset
+    read = read_activities(folder)
     if read is not None:
         table = read[0]
         for kind in ACTIVITY_KEYS:
@@ -109,12 +146,10 @@ def _later_activities(study: Study, path: Path) -> tuple[pd.DataFrame, pd.DataFr
     findings.raise_errors()
     if "currency" in dataset.model_fields_set and dataset.currency != study.currency:
         remedy = f"Give both years in {study.currency}."
-        raise refuse("is not the base study's currency", remedy, f"{path}/regions/dataset.toml", dataset.currency)
+        raise refuse("is not the base study's currency", remedy, folder.place("dataset"), dataset.currency)
     warn(map(str, findings.warnings))
-    later, wanted = (
-        table.frame.set_index(ACTIVITY_KEYS),
-        pd.MultiIndex.from_frame(study.activities[ACTIVITY_KEYS]),
-    )
+    later = table.frame.set_index(ACTIVITY_KEYS)
+    wanted = pd.MultiIndex.from_frame(study.activities[ACTIVITY_KEYS])
     return later.reindex(wanted), later[~later.index.isin(wanted)]
 
 

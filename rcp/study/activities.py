@@ -5,19 +5,36 @@ import pandas as pd
 
 from rcp import limits
 from rcp.arrays import Bools
-from rcp.errors import Problem
+from rcp.errors import InputError, Problem
 from rcp.reading.grid import as_text
 from rcp.reading.numbers import DASHES
 from rcp.reading.table import Table
-from rcp.study.catalogue import Catalogue
+from rcp.study.catalogue import Catalogue, build_catalogue
 from rcp.study.schema import ACTIVITY_KEYS
+from rcp.study.source import Source
+from rcp.study.totals import warn_of_totals
 from rcp.study.years import first_year, has_several_years, select_years, take_mean
 
 _HIGHEST_YIELD_T_HA = 300
 _HIGHEST_NITROGEN_KG_HA = 2000
 
 
-def check_activities(table: Table, catalogue: Catalogue, base_year: str, settings: str) -> pd.DataFrame | None:
+def read_activities(source: Source) -> tuple[Table, Catalogue, pd.DataFrame | None] | None:
+    """The base year's activities under their ids, and those of all years. None if they cannot be made out."""
+    base_year = str(source.dataset.base_year)
+    activities, regions, crops = map(source.table, ("activities", "regions", "crops"))
+    if activities is None or source.is_unreadable("regions") or source.is_unreadable("crops"):
+        return None
+    catalogue = build_catalogue(activities, regions, crops)
+    try:
+        history = _check(activities, catalogue, base_year, source.place("dataset"))
+    except InputError as error:
+        source.findings.errors.extend(error.problems)
+        return None
+    return activities, catalogue, history
+
+
+def _check(table: Table, catalogue: Catalogue, base_year: str, settings: str) -> pd.DataFrame | None:
     """Leave in the table the activities of the base year, in the catalogue's order, each with its zone.
 
     Returns the rows of all years, or None if no activity has several. `settings` says where base_year is set.
@@ -31,6 +48,7 @@ def check_activities(table: Table, catalogue: Catalogue, base_year: str, setting
     else:
         table.forbid_duplicates(ACTIVITY_KEYS)
     _keep_grown(table)
+    warn_of_totals(table, dated=years > 1)
     if years > 1:
         _check_years_of_a_mean(table)
         _warn_of_unit_slips(table)

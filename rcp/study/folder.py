@@ -2,17 +2,24 @@
 
 import shutil
 from collections.abc import Sequence
+from functools import cached_property
 from pathlib import Path
 
-from rcp.errors import Findings, InputError, Problem, listing, refuse
+from rcp.errors import Problem, listing, refuse
 from rcp.reading.names import Names
 from rcp.reading.settings import S, validate
-from rcp.reading.table import Column, Table, read_table
-from rcp.reading.text import file_hash, read_toml
+from rcp.reading.table import Table, read_table
+from rcp.reading.text import WORKBOOK_ENDINGS, file_hash, read_toml
+from rcp.study.boundaries import Shapes, read_shapes
+from rcp.study.scenario import Scenario
+from rcp.study.schema import SETTINGS, TABLES
+from rcp.study.source import Source
 
 PARTS = ("regions", "priors", "scenarios")
 _PACKAGE = Path(__file__).resolve().parents[1]
-_TABLE_ENDINGS = (".csv", ".xlsx")
+_TABLE_ENDINGS = (".csv", *WORKBOOK_ENDINGS)
+# A table in another format that stands beside one of these is most often the download from which it was made.
+_PREFERRED_ENDINGS = (".csv", ".xlsx")
 
 
 def bundled_study() -> Path:
@@ -31,7 +38,27 @@ def default_study() -> Path:
 
 
 def init_study(folder: str | Path, *, template: bool = False) -> Path:
-    """Copy the Iran study, or a tiny template, into `folder` for editing. Nothing is overwritten."""
+    """Copy the Iran study, or a tiny template, into a folder for editing.
+
+    Parameters
+    ----------
+    folder : str or Path
+        Made if it does not exist. Nothing is overwritten: a folder that holds part of a study is an InputError.
+    template : bool
+        Write a small made-up study, with a README.md that explains each file, instead of Iran.
+
+    Returns
+    -------
+    Path
+        The folder, ready for `load_study`.
+
+    Examples
+    --------
+    >>> import tempfile, rcp
+    >>> with tempfile.TemporaryDirectory() as folder:
+    ...     sorted(path.name for path in rcp.init_study(folder, template=True).iterdir())
+    ['README.md', 'priors', 'regions', 'scenarios']
+    """
     target = Path(folder)
     source = _PACKAGE / "study" / "template" if template else bundled_study()
     parts = [*PARTS, "README.md"] if template else PARTS
@@ -56,19 +83,60 @@ def visible_files(folder: Path) -> list[Path]:
     return [entry for entry in entries if entry.is_file() and not entry.name.startswith((".", "~$"))]
 
 
-class StudyFolder:
-    def __init__(self, root: Path, priors: str | None, findings: Findings, full_labels: bool = False) -> None:
+def scenario_files(folder: Path) -> dict[str, Path]:
+    return {file.stem: file for file in visible_files(folder) if file.suffix.lower() == ".toml"}
+
+
+class StudyFolder(Source):
+    root: Path
+
+    def __init__(self, root: Path, priors: str | None = None, full_labels: bool = False) -> None:
         """`full_labels` names files with their folder, for when two studies are in play."""
         if not is_study(root):
             remedy = "A study holds regions/ and priors/; `rcp init DIR --template` makes one."
             raise refuse("is not a study folder", remedy, str(root))
+        super().__init__()
         self.root = root
         self._full_labels = full_labels
-        self.findings = findings
-        self.hashes: dict[str, str] = {}
         self._seen: set[Path] = set()
         self._asked: list[str] = []
         self.prior_set = None if priors is None else self._find_prior_set(priors)
+
+    def place(self, name: str) -> str:
+        file = f"{TABLES[name].folder}/{name}.csv" if name in TABLES else f"{SETTINGS[name]}/{name}.toml"
+        return self._label(self.root / file)
+
+    def record(self, path: Path) -> None:
+        self.hashes[self._label(path)] = file_hash(path)
+
+    def scenarios(self) -> dict[str, Path | Scenario]:
+        return dict(scenario_files(self.root / "scenarios"))
+
+    def shapes(self, regions: Names) -> tuple[str, Shapes] | None:
+        if self._boundaries is None:
+            return None
+        label = self._label(self._boundaries)
+        shapes = read_shapes(self._boundaries, label, self.findings, regions)
+        self.record(self._boundaries)
+        return label, shapes
+
+    def warn_of_unread(self) -> None:
+        """A misnamed optional file would otherwise be passed over without a word."""
+        read = {self._boundaries, *self._seen}
+        expected = Names.of(self._asked)
+        for directory in [*self._directories("regions"), *self._directories("priors")]:
+            for file in visible_files(directory):
+                if file not in read and file.suffix.lower() != ".md":
+                    close = expected.closest(file.name)
+                    remedy = f"Did you mean {close}, and is this its folder?" if close else ""
+                    self.findings.warnings.append(Problem("is not read", remedy, self._label(file)))
+        for file in visible_files(self.root / "scenarios"):
+            if file.suffix.lower() not in (".toml", ".md"):
+                self.findings.warnings.append(Problem("is not read", "Scenarios end in .toml.", self._label(file)))
+
+    @cached_property
+    def _boundaries(self) -> Path | None:
+        return self._locate("regions", "boundaries", [".geojson"])
 
     def _find_prior_set(self, typed: str) -> str:
         sets = Names.of(entry.parent.name for entry in self.root.glob("priors/*/*"))
@@ -78,10 +146,10 @@ class StudyFolder:
         named = [self.root / part / self.prior_set] if part == "priors" and self.prior_set else []
         return [*named, self.root / part]
 
-    def label(self, path: Path) -> str:
+    def _label(self, path: Path) -> str:
         return (path if self._full_labels else path.relative_to(self.root)).as_posix()
 
-    def locate(self, part: str, stem: str, endings: Sequence[str]) -> Path | None:
+    def _locate(self, part: str, stem: str, endings: Sequence[str]) -> Path | None:
         names = [stem + ending for ending in endings]
         self._asked += names
         matches = [
@@ -89,50 +157,38 @@ class StudyFolder:
             for directory in self._directories(part)
         ]
         self._seen.update(file for files in matches for file in files)
-        files = next(filter(None, matches), [])
+        found = next(filter(None, matches), [])
+        files = [file for file in found if file.suffix.lower() in _PREFERRED_ENDINGS] or found
+        for file in found:
+            if file not in files:
+                message = f"is not read, because {files[0].name} stands beside it"
+                self.findings.warnings.append(Problem(message, "Remove the one that is not meant.", self._label(file)))
         if len(files) > 1:
             message = f"stands beside {files[1].name}, and only one can count"
-            self.findings.errors.append(Problem(message, "Remove the other.", self.label(files[0])))
+            self.findings.errors.append(Problem(message, "Remove the other.", self._label(files[0])))
         return files[-1] if files else None
 
-    def record(self, path: Path) -> None:
-        self.hashes[self.label(path)] = file_hash(path)
+    def _has_table(self, name: str) -> bool:
+        return self._locate(TABLES[name].folder, name, _TABLE_ENDINGS) is not None
 
-    def has_table(self, part: str, stem: str) -> bool:
-        return self.locate(part, stem, _TABLE_ENDINGS) is not None
-
-    def table(self, part: str, stem: str, columns: Sequence[Column], required: bool = False) -> Table | None:
-        path = self.locate(part, stem, _TABLE_ENDINGS)
+    def _read_table(self, name: str) -> Table | None:
+        spec = TABLES[name]
+        path = self._locate(spec.folder, name, _TABLE_ENDINGS)
         if path is None:
-            if required:
-                titles = listing(column.name for column in columns if column.required or column.filled)
+            if spec.required:
+                titles = listing(column.name for column in spec.columns if column.required or column.filled)
                 remedy = f"Add it, as .csv or .xlsx, with at least: {titles}."
-                self.findings.errors.append(Problem("is missing", remedy, self.label(self.root / part / f"{stem}.csv")))
+                self.findings.errors.append(Problem("is missing", remedy, self.place(name)))
             return None
-        table = read_table(path, self.label(path), columns, self.findings)
+        table = read_table(path, self._label(path), spec.columns, self.findings, self.dataset.encoding)
         if table is not None:
             self.record(path)
         return table
 
-    def settings(self, part: str, stem: str, schema: type[S]) -> S:
-        """A TOML file's settings; the defaults if it is absent, or faulty and reported."""
-        if path := self.locate(part, stem, [".toml"]):
-            try:
-                label = self.label(path)
-                settings = validate(schema, read_toml(path, label, self.findings), label)
-            except InputError as error:
-                self.findings.errors.extend(error.problems)
-            else:
-                self.record(path)
-                return settings
-        return schema()
-
-    def warn_of_unread_files(self) -> None:
-        """A misnamed optional file would otherwise be passed over without a word."""
-        expected = Names.of(self._asked)
-        for directory in [*self._directories("regions"), *self._directories("priors")]:
-            for file in visible_files(directory):
-                if file not in self._seen and file.suffix.lower() != ".md":
-                    close = expected.closest(file.name)
-                    remedy = f"Did you mean {close}, and is this its folder?" if close else ""
-                    self.findings.warnings.append(Problem("is not read", remedy, self.label(file)))
+    def _read_settings(self, name: str, schema: type[S]) -> S:
+        path = self._locate(SETTINGS[name], name, [".toml"])
+        if path is None:
+            return schema()
+        settings = validate(schema, read_toml(path, self._label(path), self.findings), self._label(path))
+        self.record(path)
+        return settings

@@ -16,12 +16,14 @@ _KEYS = ["crop", "system", "zone", "region"]
 _RATE, _PRICE = "nitrogen_kg_ha", "nitrogen_price_per_kg"
 
 
-def complete_curves(activities: Table, curves: Table | None) -> pd.DataFrame:
+def complete_curves(activities: Table, curves: Table | None, place: str) -> pd.DataFrame:
     """The activities with nitrogen rate, price and subsidy filled in, and gamma, alpha and beta.
 
-    beta is 0 where rate and yield are fixed.
+    beta is 0 where rate and yield are fixed. `place` is where curves belong, for a study that has none.
     """
-    alpha, beta, elasticity, usable = _given_curves(activities, curves)
+    if curves is not None:
+        place = curves.file
+    alpha, beta, elasticity, usable = _given_curves(activities, curves, place)
     price = np.where(usable, activities.numbers("price_per_t"), np.nan) / KG_PER_T
     rate, market_price = activities.numbers(_RATE), activities.numbers(_PRICE)
     subsidy = np.nan_to_num(activities.numbers("subsidy_per_kg"))
@@ -55,9 +57,9 @@ def complete_curves(activities: Table, curves: Table | None) -> pd.DataFrame:
         by_elasticity & (net_price <= 0),
         "subsidy_per_kg",
         "leaves nitrogen free, so a demand elasticity cannot give its yield curve",
-        "Check the units of subsidy and price, or give beta in priors/nitrogen.csv.",
+        f"Check the units of subsidy and price, or give beta in {place}.",
     )
-    remedy = "Fill it in, or give both alpha and beta in priors/nitrogen.csv."
+    remedy = f"Fill it in, or give both alpha and beta in {place}."
     flag(fertilized & np.isnan(market_price), _PRICE, "the nitrogen price is needed here", remedy)
     if (rate > 0).any() or (subsidy > 0).any() or curves is not None:
         flag(
@@ -71,7 +73,7 @@ def complete_curves(activities: Table, curves: Table | None) -> pd.DataFrame:
         overridden,
         _RATE,
         "is not the optimum of the given curve at the given prices, so alpha is overridden to make it so",
-        "Leave alpha empty in priors/nitrogen.csv to accept this.",
+        f"Leave alpha empty in {place} to accept this.",
         warning=True,
     )
     flag(
@@ -89,7 +91,7 @@ def complete_curves(activities: Table, curves: Table | None) -> pd.DataFrame:
     return activities.frame.assign(**filled, gamma=gamma, alpha=alpha, beta=beta)
 
 
-def _given_curves(activities: Table, curves: Table | None) -> tuple[Floats, Floats, Floats, Bools]:
+def _given_curves(activities: Table, curves: Table | None, place: str) -> tuple[Floats, Floats, Floats, Bools]:
     """alpha, beta and the demand elasticity of each activity, and whether they can be worked with."""
     frame, usable = activities.frame, activities.sound()
     alpha = beta = elasticity = np.full(len(frame), np.nan)
@@ -108,5 +110,5 @@ def _given_curves(activities: Table, curves: Table | None) -> tuple[Floats, Floa
     for crop, regions in frame[lacking].groupby("crop")["region"]:
         message = f"{crop} takes nitrogen in {listing(regions.unique(), 3)} but has no yield curve there"
         remedy = "Add a line with beta or demand_elasticity (0 holds rate and yield fixed)."
-        activities.findings.errors.append(Problem(message, remedy, curves.file if curves else "priors/nitrogen.csv"))
+        activities.findings.errors.append(Problem(message, remedy, place))
     return alpha, beta, elasticity, usable & ~lacking

@@ -76,7 +76,27 @@ class ScenarioFile(Settings):
 
 
 class Scenario(ScenarioFile):
-    """A named policy. Make one with `rcp.scenario`, or take one from `Study.scenarios`."""
+    """A named policy. Make one with `rcp.scenario`, or take one from `Study.scenarios`. It cannot be changed.
+
+    Attributes
+    ----------
+    name, description : str
+    extends : str or None
+        The scenario whose changes come first. None in `Study.scenarios`, where it has been followed.
+    change, limit : list
+        The changes, in order, and the limits on nitrogen or water. Each has the keys of `rcp.scenario` as attributes.
+    budget : object or None
+        Its `share` of the baseline's outlay is what the payments are scaled to cost.
+    markets : bool or None
+        Whether crop prices respond.
+
+    Examples
+    --------
+    >>> import rcp
+    >>> half = rcp.scenario("half", change=[{"what": "subsidy", "scale": 0.5}])
+    >>> half.name, half.change[0].scale
+    ('half', 0.5)
+    """
 
     name: str
 
@@ -92,8 +112,36 @@ def parse_scenario(name: str, content: dict[str, Any], label: str) -> Scenario:
 def scenario(name: str, **content: Any) -> Scenario:
     """Write a scenario in Python, with the keys of a scenario file.
 
-    >>> scenario("half", change=[{"what": "subsidy", "scale": 0.5}]).name
-    'half'
+    Parameters
+    ----------
+    name : str
+        What results call it.
+    change : list of dict, optional
+        Applied in order. Each has `what`, and one of `scale`, `set` and `add`. `what` is subsidy or nitrogen_price
+        (money per kg of nitrogen), crop_price (per t), yield (t/ha), cost or area_payment (money per ha), or land
+        (ha). `crops`, `regions`, `zones` and `systems`, or `except_crops` and the like, say where it applies.
+    budget : dict, optional
+        Scales the payments, or the one named by `what`, to cost `share` times the baseline's outlay.
+    limit : list of dict, optional
+        Each caps `what`, nitrogen (t) or water (m³), at `set`, or at `scale` times its use in the base year. `per`
+        is "nation" or "region".
+    markets : bool, optional
+        Let crop prices respond to production.
+    extends : str, optional
+        A scenario of the study to start from.
+    description : str, optional
+        Shown in the report.
+
+    Returns
+    -------
+    Scenario
+        A wrong key or value raises InputError at once. Names are checked against the study when it is run.
+
+    Examples
+    --------
+    >>> import rcp
+    >>> rcp.scenario("half", change=[{"what": "subsidy", "scale": 0.5, "crops": "wheat"}]).content()
+    {'change': [{'what': 'subsidy', 'scale': 0.5, 'crops': ['wheat']}]}
     """
     return parse_scenario(name, content, f"scenario {name}")
 
@@ -105,25 +153,38 @@ def is_policy_alone(content: dict[str, Any]) -> bool:
 
 def describe(content: dict[str, Any]) -> list[str]:
     """A scenario's content as phrases, one for each thing that it does."""
+    phrases = [_describe_change(change) for change in content.get("change", [])]
+    if content.get("budget"):
+        phrases.append(_describe_budget(content["budget"], content.get("budget_factor")))
+    phrases += [_describe_limit(limit) for limit in content.get("limit", [])]
+    if content.get("markets"):
+        phrases.append("crop prices respond")
+    return phrases or ["no change"]
 
-    def where(step: dict[str, Any]) -> str:
-        filters = [(key.replace("_", " "), value) for key, value in step.items() if isinstance(value, list)]
-        return "".join(f"; {key}: {listing(names, 20)}" for key, names in filters)
 
-    ways = {"scale": "multiplied by", "set": "set to", "add": "changed by"}
-    phrases = [
-        f"{change['what'].replace('_', ' ')} {words} {change[way]:,.10g}{where(change)}"
-        for change in content.get("change", [])
-        for way, words in ways.items()
-        if way in change
-    ]
-    if budget := content.get("budget"):
-        factor = f" (by {content['budget_factor']:,.6g})" if content.get("budget_factor") is not None else ""
-        scaled = budget.get("what", "payments").replace("_", " ")
-        phrases.append(f"{scaled} scaled{factor} to cost {100 * budget['share']:g}% of the baseline's outlay")
-    for limit in content.get("limit", []):
-        unit = "t" if limit["what"] == "nitrogen" else "m³"
-        size = f"{100 * limit['scale']:g}% of the base year's" if "scale" in limit else f"{limit['set']:,.10g} {unit}"
-        place = "in each region" if limit.get("per") == "region" else "nationally"
-        phrases.append(f"{limit['what']} limited {place} to {size}{where(limit)}")
-    return phrases + ["crop prices respond"] * bool(content.get("markets")) or ["no change"]
+def _describe_change(change: dict[str, Any]) -> str:
+    if "scale" in change:
+        how = f"multiplied by {change['scale']:,.10g}"
+    elif "set" in change:
+        how = f"set to {change['set']:,.10g}"
+    else:
+        how = f"changed by {change['add']:,.10g}"
+    return f"{change['what'].replace('_', ' ')} {how}{_describe_filters(change)}"
+
+
+def _describe_budget(budget: dict[str, Any], factor: float | None) -> str:
+    scaled = budget.get("what", "payments").replace("_", " ")
+    by = "" if factor is None else f" (by {factor:,.6g})"
+    return f"{scaled} scaled{by} to cost {100 * budget['share']:g}% of the baseline's outlay"
+
+
+def _describe_limit(limit: dict[str, Any]) -> str:
+    unit = "t" if limit["what"] == "nitrogen" else "m³"
+    size = f"{100 * limit['scale']:g}% of the base year's" if "scale" in limit else f"{limit['set']:,.10g} {unit}"
+    place = "in each region" if limit.get("per") == "region" else "nationally"
+    return f"{limit['what']} limited {place} to {size}{_describe_filters(limit)}"
+
+
+def _describe_filters(step: dict[str, Any]) -> str:
+    filters = {key: names for key, names in step.items() if isinstance(names, list)}
+    return "".join(f"; {key.replace('_', ' ')}: {listing(names, 20)}" for key, names in filters.items())

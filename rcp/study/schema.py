@@ -1,12 +1,14 @@
 """The columns and keys of every file in a study."""
 
 import re
+from dataclasses import dataclass
 from typing import Annotated
 
 from pydantic import Field, field_validator
 
 from rcp.reading.settings import Settings, Text, Texts
 from rcp.reading.table import Column
+from rcp.reading.text import Encoding
 
 STUDY_FORMAT = 1
 ALL = "all"
@@ -83,12 +85,33 @@ RESPONSES = (
 )
 
 
+@dataclass(frozen=True)
+class TableSpec:
+    folder: str
+    columns: tuple[Column, ...]
+    required: bool = False
+
+
+TABLES = {
+    "activities": TableSpec("regions", ACTIVITIES, required=True),
+    "regions": TableSpec("regions", REGIONS),
+    "crops": TableSpec("regions", CROPS),
+    "markets": TableSpec("regions", MARKETS),
+    "elasticities": TableSpec("priors", ELASTICITIES, required=True),
+    "rents": TableSpec("priors", RENTS, required=True),
+    "nitrogen": TableSpec("priors", NITROGEN),
+    "responses": TableSpec("priors", RESPONSES),
+}
+SETTINGS = {"dataset": "regions", "calibration": "priors"}  # each with its folder
+
+
 class Dataset(Settings):
     format: int = STUDY_FORMAT
     name: Text = ""
     currency: Text = "currency units"
     base_year: Text | int = ""
     notes: Texts = Field(default_factory=list)
+    encoding: Encoding | None = None
 
     @field_validator("format")
     @classmethod

@@ -1,4 +1,4 @@
-"""Read a study's folder, checking everything before giving up."""
+"""Read a study, checking everything before giving up."""
 
 from dataclasses import dataclass
 from pathlib import Path
@@ -7,31 +7,60 @@ import pandas as pd
 
 from rcp.display import notebook_html
 from rcp.errors import Findings, InputError, Problem, counted, listing, warn
-from rcp.reading.table import Table
-from rcp.study import schema
-from rcp.study.activities import check_activities
-from rcp.study.boundaries import Shapes, mismatches, read_shapes
-from rcp.study.catalogue import Catalogue, build_catalogue
+from rcp.study.activities import read_activities
+from rcp.study.boundaries import Shapes, mismatches
+from rcp.study.catalogue import Catalogue
+from rcp.study.content import content_digest
 from rcp.study.folder import StudyFolder, default_study
 from rcp.study.markets import resolve_markets
 from rcp.study.nitrogen import complete_curves
 from rcp.study.priors import Priors, resolve_elasticities, resolve_rents
+from rcp.study.responses import check_responses
 from rcp.study.scenario import Scenario
 from rcp.study.scenario_set import ScenarioSet
+from rcp.study.schema import CalibrationSettings
 from rcp.study.selection import Selector
+from rcp.study.source import Source
 
 _RESPONSE_COLUMNS = ["scenario", "crop", "area_change_pct", "sd"]
 
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Study:
-    """A checked study. Its tables are for reading: to change it, edit its files and load it again."""
+    """A checked study, from `load_study` or `make_study`.
+
+    Its tables are for reading. To change it, edit its files and load it again, or give changed copies to `make_study`.
+
+    Attributes
+    ----------
+    name, currency, base_year : str
+        All money is in `currency`, unscaled.
+    notes, warnings : tuple of str
+        What the author says of the data, and the doubts that came up in reading it.
+    path : Path or None
+        The folder; None for a study made of DataFrames.
+    activities : DataFrame
+        A row for each crop that is grown in each region and system in the base year, under ids and with its zone.
+        Each column's name gives its unit; cost_per_ha and water_m3_ha are NaN where they are not given. Yield in
+        kg/ha is gamma + alpha n + beta n², for n kg/ha of nitrogen.
+    regions, crops : DataFrame
+        Those that have area, by id, with name and aliases, and with zone or group.
+    scenarios : dict of Scenario
+        Those that can be run, by name, with `extends` followed. A faulty one is left out, with a warning.
+
+    Examples
+    --------
+    >>> import rcp
+    >>> study = rcp.load_study()
+    >>> study.currency, len(study.regions), len(study.crops)
+    ('IRR', 31, 14)
+    """
 
     name: str
     currency: str
     base_year: str
     notes: tuple[str, ...]
-    path: Path
+    path: Path | None
     activities: pd.DataFrame
     regions: pd.DataFrame
     crops: pd.DataFrame
@@ -42,7 +71,8 @@ class Study:
     _markets: pd.DataFrame | None
     _shapes: Shapes | None
     _scenario_set: ScenarioSet
-    _hashes: dict[str, str]
+    _hashes: dict[str, str]  # of each file's bytes
+    _content: str  # a digest of what the tables and settings say
     _understood: tuple[str, ...]
 
     def __repr__(self) -> str:
@@ -62,44 +92,47 @@ class Study:
 
 
 def load_study(path: str | Path | None = None, *, priors: str | None = None) -> Study:
-    """Read and check a study: by default the current folder if it is one, else the bundled Iran.
+    """Read and check a study's folder.
 
-    `priors` names a set in priors/. Raises InputError with every problem found.
+    Parameters
+    ----------
+    path : str or Path, optional
+        A folder with regions/ and priors/. By default the current folder if it is a study, else the bundled Iran.
+    priors : str, optional
+        The name of a set in priors/, whose files replace those of the same name.
+
+    Returns
+    -------
+    Study
+        Its doubts are also issued as warnings of the category RcpWarning.
+
+    Raises
+    ------
+    InputError
+        With every problem found, each under its file, row and column. A faulty scenario is only a warning until
+        something uses it.
+
+    Examples
+    --------
+    >>> import rcp
+    >>> rcp.load_study().scenarios["abol"].content()["change"]
+    [{'what': 'subsidy', 'set': 0.0}]
     """
-    study = _read(StudyFolder(default_study() if path is None else Path(path), priors, Findings()))
+    study = read_study(StudyFolder(default_study() if path is None else Path(path), priors))
     warn(study.warnings)
     return study
 
 
-def read_activities(folder: StudyFolder, base_year: str) -> tuple[Table, Catalogue, pd.DataFrame | None] | None:
-    """The base year's activities under their ids, and those of all years. None if they cannot be made out."""
-    activities = folder.table("regions", "activities", schema.ACTIVITIES, required=True)
-    regions = folder.table("regions", "regions", schema.REGIONS)
-    crops = folder.table("regions", "crops", schema.CROPS)
-    listed = {"regions": regions, "crops": crops}
-    if activities is None or any(table is None and folder.has_table("regions", n) for n, table in listed.items()):
-        return None
-    catalogue = build_catalogue(activities, regions, crops)
-    try:
-        history = check_activities(activities, catalogue, base_year, folder.label(folder.root / "regions/dataset.toml"))
-    except InputError as error:
-        folder.findings.errors.extend(error.problems)
-        return None
-    return activities, catalogue, history
-
-
-def _read(folder: StudyFolder) -> Study:
-    findings = folder.findings
-    dataset = folder.settings("regions", "dataset", schema.Dataset)
-    settings = folder.settings("priors", "calibration", schema.CalibrationSettings)
-    base = read_activities(folder, str(dataset.base_year))
-    markets = folder.table("regions", "markets", schema.MARKETS)
-    elasticities = folder.table("priors", "elasticities", schema.ELASTICITIES, required=True)
-    rents = folder.table("priors", "rents", schema.RENTS, required=True)
-    curves = folder.table("priors", "nitrogen", schema.NITROGEN)
-    responses = folder.table("priors", "responses", schema.RESPONSES)
-    boundaries = folder.locate("regions", "boundaries", [".geojson"])
-    folder.warn_of_unread_files()
+def read_study(source: Source) -> Study:
+    findings, dataset = source.findings, source.dataset
+    settings = source.settings("calibration", CalibrationSettings)
+    base = read_activities(source)
+    markets = source.table("markets")
+    elasticities = source.table("elasticities")
+    rents = source.table("rents")
+    curves = source.table("nitrogen")
+    responses = source.table("responses")
+    source.warn_of_unread()
     if base is None or base[0].frame.empty:
         findings.raise_errors()
     assert base is not None
@@ -114,37 +147,41 @@ def _read(folder: StudyFolder) -> Study:
     elasticity_priors = None if elasticities is None else resolve_elasticities(elasticities, named)
     rent_priors = None if rents is None else resolve_rents(rents, named)
     market_frame = None if markets is None else resolve_markets(markets, named)
-    curves_unreadable = curves is None and folder.has_table("priors", "nitrogen")
-    activities = table.frame if curves_unreadable else complete_curves(table, curves)
+    activities = table.frame
+    if not source.is_unreadable("nitrogen"):
+        activities = complete_curves(table, curves, source.place("nitrogen"))
     activities = activities.reset_index(drop=True)
     regions, crops = (_grown(listed, activities, findings) for listed in (catalogue.regions, catalogue.crops))
-    scenario_set = ScenarioSet(folder.root, Selector(activities, catalogue), activities, market_frame)
+    scenario_set = ScenarioSet(source.scenarios(), Selector(activities, catalogue), activities, market_frame)
     for path in scenario_set.read_all(findings):
-        folder.record(path)
+        source.record(path)
     if responses is not None:
-        _check_responses(responses, scenario_set, crops)
-    shapes = None if boundaries is None else _read_boundaries(folder, boundaries, catalogue, regions)
+        check_responses(responses, scenario_set, crops)
+    shapes = _read_boundaries(source, catalogue, regions)
+    scenario_set.report_faulty(findings)
     findings.raise_errors()
     assert elasticity_priors is not None and rent_priors is not None
 
     observed = pd.DataFrame(columns=_RESPONSE_COLUMNS) if responses is None else responses.frame[_RESPONSE_COLUMNS]
+    root = None if source.root is None else source.root.resolve()
     return Study(
-        name=dataset.name or folder.root.resolve().name,
+        name=dataset.name or (root.name if root else "Study"),
         currency=dataset.currency,
         base_year=str(dataset.base_year),
         notes=tuple(dataset.notes),
-        path=folder.root.resolve(),
+        path=root,
         activities=activities,
         regions=regions,
         crops=crops,
         scenarios=dict(scenario_set.scenarios),
         warnings=tuple(dict.fromkeys(map(str, findings.warnings))),
         _history=history,
-        _priors=Priors(folder.prior_set, *elasticity_priors, rent_priors, observed, **dict(settings)),
+        _priors=Priors(source.prior_set, *elasticity_priors, rent_priors, observed, **dict(settings)),
         _markets=None if market_frame is None else market_frame.reindex(crops.index),
         _shapes=shapes,
         _scenario_set=scenario_set,
-        _hashes=dict(sorted(folder.hashes.items())),
+        _hashes=dict(sorted(source.hashes.items())),
+        _content=content_digest(source.tables, history, [dataset, settings]),
         _understood=tuple(findings.understood),
     )
 
@@ -156,28 +193,17 @@ def _grown(listed: pd.DataFrame, activities: pd.DataFrame, findings: Findings) -
     return listed[grown]
 
 
-def _check_responses(table: Table, scenario_set: ScenarioSet, crops: pd.DataFrame) -> None:
-    table.resolve("scenario", scenario_set.names, "a scenario of this study")
-    table.forbid_duplicates(["scenario", "crop"])
-    table.flag(~table.frame["crop"].isin(crops.index), "crop", "has no area to respond with", "Remove the row.")
-    indirect = [
-        name
-        for name, one in scenario_set.scenarios.items()
-        if one.budget or one.markets or one.limit or any(change.what == "land" for change in one.change)
-    ]
-    message = "has a budget, markets, a limit or a change of land, so its shock is not known before calibration"
-    table.flag(table.frame["scenario"].isin(indirect), "scenario", message, "State the shock as plain changes.")
-
-
-def _read_boundaries(folder: StudyFolder, path: Path, catalogue: Catalogue, regions: pd.DataFrame) -> Shapes | None:
-    label, findings = folder.label(path), folder.findings
+def _read_boundaries(source: Source, catalogue: Catalogue, regions: pd.DataFrame) -> Shapes | None:
+    findings = source.findings
     try:
-        shapes = read_shapes(path, label, findings, catalogue.names["region"])
+        found = source.shapes(catalogue.names["region"])
     except InputError as error:
         findings.errors.extend(error.problems)
         return None
-    folder.record(path)
+    if found is None:
+        return None
+    label, shapes = found
     findings.understood.append(f"{label}: {len(shapes):,} shapes")
-    remedy = "If a spelling differs, add it to the aliases in regions/regions.csv."
+    remedy = f"If a spelling differs, add it to the aliases in {source.place('regions')}."
     findings.warnings += [Problem(sentence, remedy, label) for sentence in mismatches(shapes, regions.index)]
-    return shapes
+    return shapes or None

@@ -1,0 +1,61 @@
+"""A digest of what a study says, whatever the form in which it was written.
+
+Saved results hold this digest, so its recipe must never change. An empty column, an absent table and a setting at
+its default leave no trace in it: one that is added to the format alters only the digests of studies that use it.
+"""
+
+import hashlib
+import json
+from collections.abc import Iterable, Mapping
+
+import numpy as np
+import pandas as pd
+
+from rcp.arrays import Floats
+from rcp.reading.settings import Settings
+from rcp.reading.table import Table
+from rcp.study.schema import TABLES
+
+_WORDS_FOR_READERS = {"source", "name", "aliases"}
+_SETTINGS_OF_FORM = {"format", "name", "notes", "encoding"}
+_BITS = 32  # about ten digits: a spreadsheet does not keep all seventeen
+
+
+def content_digest(tables: Mapping[str, Table], history: pd.DataFrame | None, settings: Iterable[Settings]) -> str:
+    """`tables` have been checked, and so hold ids."""
+    parts = {name: table_digest(name, table.frame) for name, table in tables.items()}
+    if history is not None:
+        parts["history"] = table_digest("activities", history)
+    for one in settings:
+        given = one.model_dump(exclude=_SETTINGS_OF_FORM, exclude_defaults=True)
+        parts |= {f"setting {key}": str(value) for key, value in given.items()}
+    return hashlib.sha256(json.dumps(sorted(part for part in parts.items() if part[1])).encode()).hexdigest()
+
+
+def table_digest(name: str, frame: pd.DataFrame) -> str:
+    """The same for any order of rows and columns. Empty for a table that says nothing."""
+    words, codes, numbers = {}, {}, {}
+    for column in sorted(TABLES[name].columns, key=lambda column: column.name):
+        if column.name in _WORDS_FOR_READERS or column.name not in frame:
+            continue
+        if column.numeric:
+            if frame[column.name].notna().any():
+                numbers[column.name] = _rounded(frame[column.name].to_numpy(dtype=float))
+        elif any(distinct := sorted(frame[column.name].unique().tolist())):
+            words[column.name] = distinct
+            codes[column.name] = pd.Index(distinct).get_indexer(pd.Index(frame[column.name]))
+    if not (words or numbers):
+        return ""
+    # No two rows of a sound table have the same keys, so these settle the order.
+    order = np.lexsort(list(codes.values())) if codes else np.arange(len(frame))
+    digest = hashlib.sha256(json.dumps([words, list(numbers)]).encode())
+    for values in [*codes.values(), *numbers.values()]:
+        digest.update(values[order].astype("<f8").tobytes())
+    return digest.hexdigest()
+
+
+def _rounded(values: Floats) -> Floats:
+    """With one bit pattern for zero, and one (infinity, which no table holds) for an empty cell."""
+    fraction, exponent = np.frexp(values)
+    rounded = np.ldexp(np.round(fraction * 2.0**_BITS), exponent - _BITS) + 0.0
+    return np.where(np.isnan(values), np.inf, rounded)

@@ -1,0 +1,203 @@
+"""Find regions, crops and systems that are totals of others, whatever they are called.
+
+A kind's areas are set side by side in cells: for regions, one cell for each crop and system. A total equals the sum
+of its parts in every cell, within rounding. Parts are proposed in three ways: all the others, the rows next to it,
+and in a small table any set that least squares finds. A proposal counts only if chance would seldom give so close a
+match among as many tries. Totals that are found are taken out, which uncovers those of the next level.
+"""
+
+import math
+from collections.abc import Iterator
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+import pandas as pd
+
+from rcp.arrays import Bools, Floats, Ints, sum_by
+from rcp.errors import Problem, counted, listing
+from rcp.reading.table import Table
+from rcp.study.coincidence import allowance, log_chance, rounding_step
+from rcp.study.schema import ACTIVITY_KEYS
+
+_LEVELS = 6
+_SMALL_TABLE = 250  # members
+_CELLS_TO_FIT = 300
+_MOST_WARNINGS = 10
+Proposal = tuple[int, Ints, float]  # a total, its parts, and the log of the number of tries that it took
+
+
+def find_totals(activities: pd.DataFrame) -> dict[str, dict[str, list[str]]]:
+    """The suspects of each kind that has any, with their parts: {"region": {"World": ["North", "South"]}}.
+
+    `activities` has region, crop and area_ha, and perhaps system and year, in the order in which it was published.
+    """
+    frame = activities[activities["area_ha"] > 0]
+    if len(frame) < 3:
+        return {}
+    keys = {key: pd.factorize(frame[key], use_na_sentinel=False) for key in [*ACTIVITY_KEYS, "year"] if key in frame}
+    area = frame["area_ha"].to_numpy(dtype=float)
+    step = rounding_step(area)
+    found = {}
+    for kind in ACTIVITY_KEYS:
+        if kind not in keys or len(keys[kind][1]) < 3:
+            continue
+        cell = np.zeros(len(frame), dtype=np.intp)
+        for codes, values in (keys[key] for key in keys if key != kind):
+            cell = pd.factorize(cell * len(values) + codes)[0]
+        order = np.argsort(cell, kind="stable")
+        member, names = keys[kind][0], keys[kind][1].tolist()
+        if totals := _all_levels(_Areas(member[order], cell[order], area[order], step)):
+            found[kind] = {names[total]: [names[part] for part in totals[total]] for total in sorted(totals)}
+    return found
+
+
+def warn_of_totals(table: Table, dated: bool) -> None:
+    """`dated` says that the rows are of several years."""
+    frame = table.frame if dated else table.frame.drop(columns="year")
+    for kind, totals in find_totals(frame).items():
+        names = list(totals)
+        for name in names[:_MOST_WARNINGS]:
+            rows = frame.index[frame[kind] == name]
+            message = (
+                f"{'rows' if len(rows) > 1 else 'row'} {listing(rows, 5)} ({name}) may be totals, but count as data: "
+                f"within rounding, the area is the sum of {counted(len(totals[name]), f'other {kind}')} "
+                f"({listing(totals[name], 4)})"
+            )
+            table.findings.warnings.append(Problem(message, "Remove them if so, or the area counts twice.", table.file))
+        if rest := names[_MOST_WARNINGS:]:
+            message = f"the areas of {listing(rest, 40)} are sums of other {kind}s too, but count as data"
+            table.findings.warnings.append(Problem(message, "Remove any that is a total.", table.file))
+
+
+@dataclass(frozen=True)
+class _Areas:
+    """Rows in order of cell, and within a cell as they were published."""
+
+    member: Ints
+    cell: Ints
+    area: Floats
+    step: float
+
+    @cached_property
+    def sizes(self) -> Floats:
+        return sum_by(self.member, self.area, 0)
+
+    @cached_property
+    def members(self) -> Ints:
+        return np.flatnonzero(self.sizes)
+
+    @cached_property
+    def _rows(self) -> tuple[Ints, Ints]:
+        return np.argsort(self.member, kind="stable"), np.append(0, np.cumsum(np.bincount(self.member)))
+
+    def rows_of(self, members: Ints) -> Ints:
+        order, starts = self._rows
+        return order[_ranges(starts[members], starts[members + 1])]
+
+    def without(self, members: list[int]) -> "_Areas":
+        kept = ~np.isin(self.member, members)
+        return _Areas(self.member[kept], self.cell[kept], self.area[kept], self.step)
+
+
+def _ranges(starts: Ints, ends: Ints) -> Ints:
+    """The numbers from each start up to its end, in one array."""
+    lengths = ends - starts
+    numbers: Ints = np.arange(lengths.sum()) + np.repeat(ends - np.cumsum(lengths), lengths)
+    return numbers
+
+
+def _all_levels(areas: _Areas) -> dict[int, Ints]:
+    totals: dict[int, Ints] = {}
+    for _ in range(_LEVELS):
+        if len(areas.members) < 3:
+            break
+        found: dict[int, Ints] = {}
+        # The largest is tried last: with subtotals still in, it could match a mixture of levels.
+        for propose in (_neighbours, _any_set, _all_others):
+            found = {total: parts for total, parts, tries in propose(areas) if _is_sum(areas, total, parts, tries)}
+            if found:
+                break
+        if not found:
+            break
+        totals |= found
+        areas = areas.without(list(found))
+    return totals
+
+
+def _is_sum(areas: _Areas, total: int, parts: Ints, log_tries: float) -> bool:
+    if len(parts) < 2:
+        return False
+    own, theirs = areas.rows_of(np.array([total])), areas.rows_of(parts)
+    cells, cell = np.unique(areas.cell[own], return_inverse=True)
+    theirs = theirs[np.isin(areas.cell[theirs], cells)]
+    their_cell = np.searchsorted(cells, areas.cell[theirs])
+    count, largest = np.bincount(their_cell, minlength=len(cells)), np.zeros(len(cells))
+    np.maximum.at(largest, their_cell, areas.area[theirs])
+    # A total can have figures that are not broken down, and these say nothing either way.
+    split = count > 0
+    area = sum_by(cell, areas.area[own], 0)[split]
+    gap = np.abs(area - sum_by(their_cell, areas.area[theirs], len(cells))[split])
+    if split.mean() <= 0.5 or (gap > allowance(area, count[split], areas.step)).any():
+        return False
+    chance = log_chance(np.zeros(len(area), dtype=np.intp), area, largest[split], gap, areas.step)
+    return bool(chance[0] + log_tries < 0)
+
+
+def _all_others(areas: _Areas) -> Iterator[Proposal]:
+    largest = int(np.argmax(areas.sizes))
+    yield largest, areas.members[areas.members != largest], 0.0
+
+
+def _neighbours(areas: _Areas) -> Iterator[Proposal]:
+    """Totals of the rows just below them, or just above."""
+    for way in (1, -1):
+        member, cell, area = areas.member[::way], areas.cell[::way], areas.area[::way]
+        starts = np.arange(1, len(area) + 1)
+        cell_ends = np.searchsorted(way * cell, way * cell, side="right")
+        running = np.append(0, np.cumsum(area))
+        wanted = running[starts] + area
+        over = np.minimum(np.searchsorted(running, wanted), cell_ends)
+        ends = np.maximum(starts, np.where(running[over] - wanted < wanted - running[over - 1], over, over - 1))
+        gap = np.abs(running[ends] - wanted)
+        fits = (ends > starts) & (gap <= allowance(area, ends - starts, areas.step))
+        rows: Bools = (np.bincount(member, ~fits) == 0)[member]
+        if not rows.any():
+            continue
+        # Most matches in a large table are chance, and are dropped here all at once.
+        tries = math.log(2 * len(areas.members))
+        chance = log_chance(member[rows], area[rows], area[starts[rows]], gap[rows], areas.step)
+        for total in np.flatnonzero(chance + tries < 0):
+            own = areas.rows_of(np.array([total]))
+            if way < 0:
+                own = len(area) - 1 - own
+            run = _ranges(starts[own], ends[own])
+            parts, part = np.unique(member[run], return_inverse=True)
+            # Rounding can carry a run past its end in some cells.
+            parts = parts[(sum_by(part, area[run], 0) > areas.sizes[parts] / 2) & (parts != total)]
+            yield int(total), parts, tries + math.log(max(1, len(parts) - 1))
+
+
+def _any_set(areas: _Areas) -> Iterator[Proposal]:
+    """Totals that stand apart from their parts, as in a table sorted by name."""
+    members = areas.members
+    if len(members) > _SMALL_TABLE:
+        return
+    from scipy.optimize import nnls
+
+    fullest = np.sort(np.argsort(-np.bincount(areas.cell), kind="stable")[:_CELLS_TO_FIT])
+    rows = np.isin(areas.cell, fullest)
+    table = np.zeros((len(fullest), len(members)))
+    at = np.searchsorted(fullest, areas.cell[rows]), np.searchsorted(members, areas.member[rows])
+    np.add.at(table, at, areas.area[rows])
+    for total, own in zip(members, table.T, strict=True):
+        smaller = (table <= own[:, None]).all(axis=0) & (areas.sizes[members] < areas.sizes[total]) & table.any(axis=0)
+        if smaller.sum() < 2:
+            continue
+        shares = table[own > 0][:, smaller] / own[own > 0, None]
+        try:
+            weights = nnls(shares, np.ones(len(shares)))[0]
+        except (RuntimeError, np.linalg.LinAlgError):
+            continue  # no answer is no proposal
+        parts = members[smaller][weights > 0.5]
+        yield int(total), parts, math.log(len(members) * math.comb(int(smaller.sum()), len(parts)))
