@@ -22,6 +22,7 @@ if TYPE_CHECKING:
     from rcp.experiments.run import run
     from rcp.experiments.sweep import sweep, sweep_batches
     from rcp.experiments.uncertainty import uncertainty
+    from rcp.importing.importer import import_study
     from rcp.iran.replication import replicate
     from rcp.reporting.loading import load_results
     from rcp.reporting.saving import save_results
@@ -38,6 +39,7 @@ _HOMES = {
     "estimation.trials": "ResponseFit fit_response",
     "experiments.uncertainty": "uncertainty",
     "calibration.model": "Model calibrate",
+    "importing.importer": "import_study",
     "iran.replication": "replicate",
     "reporting.loading": "load_results",
     "reporting.saving": "save_results",
@@ -48,8 +50,8 @@ _HOMES = {
 }
 __all__ = [
     "Backcast", "InputError", "Model", "RcpError", "RcpWarning", "ResponseFit", "Results", "Scenario",
-    "SolveError", "Study", "Uncertainty", "__version__", "backcast", "calibrate", "fit_response", "init_study",
-    "load_results", "load_study", "make_study", "plot", "replicate", "run", "save_results", "scenario",
+    "SolveError", "Study", "Uncertainty", "__version__", "backcast", "calibrate", "fit_response", "import_study",
+    "init_study", "load_results", "load_study", "make_study", "plot", "replicate", "run", "save_results", "scenario",
     "sweep", "sweep_batches", "uncertainty",
 ]  # fmt: skip
 

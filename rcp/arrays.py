@@ -1,8 +1,10 @@
 """Array types and the few array helpers that every stage uses."""
 
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
+import pandas as pd
 from numpy.typing import ArrayLike, NDArray
 
 Floats = NDArray[np.floating[Any]]
@@ -29,3 +31,8 @@ def percent_change(before: Floats, after: Floats) -> Floats:
 def sum_by(index: Ints, values: ArrayLike, size: int) -> Floats:
     """Add up `values` within each of `size` groups."""
     return np.asarray(np.bincount(index.ravel(), np.ravel(values), size), dtype=float)
+
+
+def labels(names: Sequence[str], codes: Ints) -> Any:
+    """A column of text, made without checking each of its many rows."""
+    return pd.Series(list(names), dtype="str").array.take(codes)

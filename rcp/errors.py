@@ -15,9 +15,12 @@ class Problem:
     row: int | None = None
     column: str = ""
     value: str | None = None
+    line: int | None = None  # in a file of settings
 
     def __str__(self) -> str:
         place = [self.file, f"row {self.row}" if self.row else "", self.column and f"column {self.column}"]
+        if self.line:
+            place.append(f"line {self.line}")
         where = ", ".join(part for part in place if part)
         subject = "" if self.value is None else f"'{self.value[:80]}' "
         return f"{where}{': ' if where else ''}{subject}{self.message}. {self.remedy}".strip()
@@ -61,10 +64,13 @@ class Findings:
         self.warnings: list[Problem] = []
         self.understood: list[str] = []
 
+    def warn(self, message: str, remedy: str = "", file: str = "") -> None:
+        self.warnings.append(Problem(message, remedy, file))
+
     def raise_errors(self) -> None:
         if self.errors:
             warn(map(str, self.warnings))
-            ordered = sorted(dict.fromkeys(self.errors), key=lambda one: (one.file, one.row or 0))
+            ordered = sorted(dict.fromkeys(self.errors), key=lambda one: (one.file, one.row or one.line or 0))
             raise InputError(*ordered)
 
 

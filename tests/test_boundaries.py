@@ -160,6 +160,8 @@ def test_saved_results_still_name_the_region_with_no_shape(cli, folder_of):
 def test_boundaries_without_any_polygon_stop_no_run(cli, folder_of, saved):
     content = features([None, POINT], region=REGIONS)
     assert "No shape for Ash and Elm" in cli("run", "--study", folder_of(study_files(content))).output
+    assert any("No shape for Ash and Elm" in warning for warning in rcp.load_results("results").info["warnings"])
+    cli("report")
     assert imported(saved("a.geojson", collection(content)))[0].shapes == {}
 
 

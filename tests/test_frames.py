@@ -14,7 +14,7 @@ import shapely
 import rcp
 from benchmarks.synthetic import random_study
 from rcp.accounts.provenance import conflict, fingerprints
-from rcp.reading.table import Column
+from rcp.reading.columns import Column
 from rcp.study import schema
 from tests.support import ONE_FIELD, ROOT, TWO_CROPS, change, policy, rows
 

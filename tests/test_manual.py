@@ -30,6 +30,8 @@ def test_a_notebook_runs_and_shows_pictures(path, tmp_path):
 
 @pytest.mark.parametrize("name", ["README.md", "docs/your-data.md", "docs/scenarios.md", "docs/python.md"])
 def test_a_pages_examples_work(name, cli, iran, monkeypatch, tmp_path):
+    for file, text in re.findall(r"```csv (\S+)\n(.*?)```", (ROOT / name).read_text(encoding="utf-8"), re.S):
+        (tmp_path / file).write_text(text, encoding="utf-8")
     for line in "".join(blocks(ROOT / name, "sh")).splitlines():
         # Fewer draws, and figures for one run only, keep this quick.
         program, *arguments = shlex.split(line.replace(" --figures", ""), comments=True)
@@ -49,7 +51,7 @@ def test_a_pages_examples_work(name, cli, iran, monkeypatch, tmp_path):
 def test_links_lead_somewhere(page):
     for target, anchor in re.findall(r"\]\(([\w./-]+)#?([\w-]*)\)", page.read_text(encoding="utf-8")):
         headings = re.findall(r"^#+ (.*)", (page.parent / target).read_text(encoding="utf-8"), re.M)
-        assert not anchor or anchor in [heading.lower().replace(" ", "-") for heading in headings]
+        assert not anchor or anchor in [heading.lower().replace(" ", "-").replace(".", "") for heading in headings]
 
 
 def test_the_replication_page_is_current(cli, tmp_path):

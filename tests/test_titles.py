@@ -1,5 +1,8 @@
 """Units, and columns under titles in other words. Factors are from the units' legal definitions."""
 
+import io
+
+import openpyxl
 import pytest
 
 import rcp
@@ -69,7 +72,8 @@ def test_a_unit_that_is_not_certain_is_not_guessed(title):
 
 
 def test_a_study_reads_titles_with_other_units_and_says_so(study_of):
-    text = "Crops\nState,Crop,Area (1000 ha),Yield (kg/ha),Price (USD/t),Cost (USD/ha)\nAsh,a,1.5,3000,200,300\nAsh,b,1,1,1,1\n"
+    text = "Crops\nState,Crop,Area (1000 ha),Yield (kg/ha),Price (USD/t),Cost (USD/ha)\n"
+    text += "Ash,a,1.5,3000,200,300\nAsh,b,1,1,1,1\n"
     study = study_of(TWO_CROPS, {FILE: text})
     assert study.activities.loc[0, HEADER.split(",")].tolist() == ["Ash", "a", 1500, 3, 200, 300]
     assert "'Area (1000 ha)' is read as area_ha, multiplied by 1000" in study.warnings[0]
@@ -96,3 +100,31 @@ def test_a_second_sheet_with_the_same_columns_is_named(study_of, header):
     study = study_of(TWO_CROPS, workbook(("activities", ROWS[:3]), ("more", [header, ROWS[3]]), ("Notes", [["crop"]])))
     assert study.activities["area_ha"].sum() == 12395.5
     assert study.warnings[0].endswith("is also on 'more'. If those rows belong to it, put them on that one sheet.")
+
+
+def with_percentages(name, rows, cells):
+    book = openpyxl.Workbook()
+    for row in rows:
+        book.active.append(row)
+    for cell in cells:
+        book.active[cell].number_format = "0.0%"
+    book.save(data := io.BytesIO())
+    return {f"priors/{name}.csv": None, f"priors/{name}.xlsx": data.getvalue()}
+
+
+def test_a_percentage_is_read_as_shown_only_where_the_column_is_in_percent(study_of):
+    shock = {"scenarios/x.toml": '[[change]]\nwhat = "cost"\nscale = 2\ncrops = ["a"]\n'}
+    rows = [["scenario", "crop", "area_change_pct", "sd"], ["x", "a", -0.02, 0.005]]
+    study = study_of(TWO_CROPS, shock, with_percentages("responses", rows, ["C2", "D2"]))
+    assert study._priors.responses[["area_change_pct", "sd"]].to_numpy().tolist() == [[-2, 0.5]] and not study.warnings
+    study = study_of(TWO_CROPS, shock, with_percentages("responses", rows, ["C2"]))
+    assert "other cells in % are not so formatted" in study.warnings[0]
+
+    study = study_of(TWO_CROPS, with_percentages("elasticities", [["crop", "mean", "sd"], ["", 0.5, 0.2]], ["B2"]))
+    assert list(study._priors.national["mean"]) == [0.5, 0.5]
+    assert "row 2, column mean: '0.5' is formatted as a percentage" in study.warnings[0]
+
+
+def test_a_table_with_two_columns_of_years_opens(study_of):
+    study = study_of(TWO_CROPS, {FILE: f"{HEADER},year,Year\nA,a,1,5,200,600,2020,1399\nA,b,2,5,200,600,2020,1399\n"})
+    assert list(study.activities["area_ha"]) == [1, 2] and "the first is read" in study.warnings[0]

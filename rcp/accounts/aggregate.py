@@ -11,7 +11,7 @@ import numpy as np
 import pandas as pd
 from scipy import sparse
 
-from rcp.arrays import KG_PER_T, Floats, Ints, ratio
+from rcp.arrays import KG_PER_T, Floats, Ints, labels, ratio
 from rcp.farming.farms import Farms
 from rcp.simulation.simulate import Solution
 from rcp.study.schema import ALL
@@ -27,11 +27,6 @@ UNITS = {
     "income_per_ha": "{currency}/ha",
 }
 VARIABLES = list(UNITS)
-
-
-def labels(names: Sequence[str], codes: Ints) -> Any:
-    """A column of text, made without checking each of its many rows."""
-    return pd.Series(list(names), dtype="str").array.take(codes)
 
 
 class Cells:

@@ -6,10 +6,10 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from rcp.accounts.aggregate import Cells, labels
+from rcp.accounts.aggregate import Cells
 from rcp.accounts.efficiency import ACCOUNTS, accounts, welfare
 from rcp.accounts.lmdi import METHODS, decompose
-from rcp.arrays import percent_change, ratio, sum_by
+from rcp.arrays import labels, percent_change, ratio, sum_by
 from rcp.calibration.model import Model
 from rcp.farming.farms import Farms
 from rcp.farming.hectare import best_hectare

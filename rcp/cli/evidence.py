@@ -6,11 +6,11 @@ from rcp.accounts.provenance import fingerprints
 from rcp.cli.running import calibrated
 from rcp.cli.studies import open_study
 from rcp.cli.terminal import say, show
+from rcp.csvfile import write_csv
 from rcp.display import TextTable, fixed
 from rcp.estimation import trials
 from rcp.estimation.backcast import backcast as predict
 from rcp.iran import comparison, replication
-from rcp.reporting.csvfile import write_csv
 from rcp.reporting.drawing import scatter
 from rcp.reporting.drawing.style import save_figure
 from rcp.reporting.output import writing_to

@@ -13,6 +13,7 @@ from rcp.cli.running import calibrated
 from rcp.cli.studies import open_study
 from rcp.cli.summaries import uncertainty_tables
 from rcp.cli.terminal import progress, say, show
+from rcp.csvfile import write_csv
 from rcp.display import TextTable, amount, fixed
 from rcp.errors import refuse, warn
 from rcp.experiments.axes import parse_range, read_axes
@@ -20,7 +21,6 @@ from rcp.experiments.draws import SOURCES
 from rcp.experiments.run import run
 from rcp.experiments.sweep import sweep_batches
 from rcp.experiments.uncertainty import uncertainty as draw_ranges
-from rcp.reporting.csvfile import write_csv
 from rcp.reporting.loading import load_run_info
 from rcp.reporting.output import Output, writing_to
 from rcp.reporting.saving import add_readables, add_run, add_uncertainty

@@ -88,6 +88,26 @@ def init(
         studies.init(folder, template)
 
 
+@app.command("import")
+def import_(
+    context: typer.Context,
+    files: Annotated[
+        list[Path],
+        typer.Argument(metavar="FILE...", help="Tables and boundaries as downloaded, or a study's import.toml."),
+    ],
+    into: Annotated[Path | None, typer.Option(metavar="STUDY", help="The folder of the study to make.")] = None,
+    year: Annotated[
+        str | None, typer.Option(metavar="Y|Y1-Y2", help="The base year, or years to average. Default: the last.")
+    ] = None,
+    debug: Debug = False,
+) -> None:
+    """Make a study from downloaded tables and boundaries."""
+    with session(debug or context.obj):
+        from rcp.cli import importing
+
+        importing.run(files, into, year)
+
+
 @app.command()
 def check(
     context: typer.Context,

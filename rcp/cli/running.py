@@ -10,9 +10,9 @@ from rcp.calibration.model import calibrate as calibrate_study
 from rcp.cli.studies import open_study
 from rcp.cli.summaries import calibration_tables, run_tables
 from rcp.cli.terminal import progress, say, show
+from rcp.csvfile import write_csv
 from rcp.errors import refuse, warn
 from rcp.experiments.run import run as run_scenarios
-from rcp.reporting.csvfile import write_csv
 from rcp.reporting.loading import load_results, load_uncertainty
 from rcp.reporting.output import writing_to
 from rcp.reporting.saving import add_readables, save_results

@@ -15,8 +15,9 @@ from scipy.special import stdtrit
 from rcp.arrays import KG_PER_T, Floats
 from rcp.display import notebook_html
 from rcp.errors import Findings, InputError, Problem, refuse, warn
+from rcp.reading.columns import Column
 from rcp.reading.names import Names
-from rcp.reading.table import Column, read_table
+from rcp.reading.table import read_table
 from rcp.study.activities import warn_of_yields_in_kg
 
 _PRICES = ("price_per_t", "nitrogen_price_per_kg")

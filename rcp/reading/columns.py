@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Literal
 
 from rcp.errors import Findings, InputError, Problem, listing
@@ -82,7 +82,11 @@ def locate_columns(grid: Grid, label: str, columns: Sequence[Column], findings: 
     for position, title in enumerate(grid.header):
         name = known.get(column_key(title))
         if name is not None and located.positions.setdefault(name, position) != position:
-            problems.append(Problem("appears twice", "Keep one of the two.", label, grid.header_row, name, title))
+            twice = Problem("appears twice", "Keep one of the two.", label, grid.header_row, name, title)
+            if name == "year":  # stored studies may have two, from when neither was read
+                findings.warnings.append(replace(twice, message="appears twice, and the first is read"))
+            else:
+                problems.append(twice)
     if _lacks_core(columns, located):
         problems += _read_other_titles(grid, label, columns, located, findings)
 
@@ -149,7 +153,7 @@ def _absent_columns(
             findings.warnings.append(Problem("is not a known column", rename, label, grid.header_row, value=close))
     if len(problems) > 1:
         needed = listing((column.name for column in columns if column.needed), 12)
-        message = f"has the titles {listing(filter(None, grid.header), 20)}, and needs {needed}"
+        message = f"has the titles {listing(filter(None, grid.header), 20) or '(none)'}, and needs {needed}"
         remedy = "Rename its columns."
         if "area_ha" in Titles(columns).known.values():
             remedy = "Rename its columns, or let `rcp import` make the study from it."

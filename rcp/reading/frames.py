@@ -9,9 +9,10 @@ import pandas as pd
 
 from rcp import limits
 from rcp.errors import Findings, InputError, refuse
+from rcp.reading.columns import Column
 from rcp.reading.grid import Grid, as_text, column_key
 from rcp.reading.numbers import Cell
-from rcp.reading.table import Column, Table, check_table
+from rcp.reading.table import Table, check_table
 
 _LONGEST_EXACT = 10**15  # a longer id would lose digits as a float
 

@@ -16,6 +16,7 @@ from rcp.reading.names import ASCII_DIGITS
 from rcp.reading.text import tidy
 
 Cell = str | float
+NEVER_CALCULATED = "#FORMULA NEVER CALCULATED"
 DASHES = frozenset({"-", "--", "–", "—", "−", "ـ"})
 NOT_AVAILABLE = frozenset({"na", "n/a"})
 _NOTHING = DASHES | NOT_AVAILABLE | {""}
@@ -75,6 +76,10 @@ def _readings(cell: Cell, percent: bool) -> dict[str, float]:
             if math.isfinite(value):
                 found[mark] = value
     return found
+
+
+def is_number(cell: Cell) -> bool:
+    return any(map(math.isfinite, _readings(cell, False).values()))
 
 
 @dataclass

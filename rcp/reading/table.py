@@ -9,15 +9,15 @@ from numpy.typing import ArrayLike
 
 from rcp.arrays import Bools, Floats
 from rcp.errors import Findings, InputError, Problem, counted, listing
-from rcp.reading.columns import Column as Column
-from rcp.reading.columns import Titles, locate_columns
+from rcp.reading.columns import Column, Titles, locate_columns
 from rcp.reading.grid import Grid, as_text
 from rcp.reading.locating import read_grid
 from rcp.reading.names import Names, name_key
-from rcp.reading.numbers import DASHES, NOT_AVAILABLE, Cell, Merged, Numbers, Percent, parse_columns
+from rcp.reading.numbers import DASHES, NEVER_CALCULATED, NOT_AVAILABLE, Cell, Merged, Numbers, Percent, parse_columns
 from rcp.reading.other_rows import drop_other_rows
 
 _MOST_ERRORS_OF_A_KIND = 50
+_CALCULATE = "Open the workbook in Excel and save it; in LibreOffice, press Ctrl+Shift+F9 first."
 _LARGEST, _SMALLEST = 1e30, 1e-30
 
 _OUT_OF_RANGE: dict[str, tuple[Callable[[Floats], Bools], str]] = {
@@ -175,7 +175,8 @@ def take_text(table: Table, column: Column, cells: list[Cell]) -> None:
     texts = {cell: "" if (text := as_text(cell)) in DASHES else text for cell in set(cells)}
     values = table.frame[column.name] = pd.Series([texts[cell] for cell in cells], table.frame.index, dtype=str)
     if column.kind == "key":
-        faulty = values.isin(["#ERROR", "#FORMULA NEVER CALCULATED", "#N/A", "#REF!", "#VALUE!", "#NAME?"])
+        table.flag(values == NEVER_CALCULATED, column.name, "is a formula with no result", _CALCULATE)
+        faulty = values.isin(["#ERROR", "#N/A", "#REF!", "#VALUE!", "#NAME?"])
         table.flag(faulty, column.name, "is a spreadsheet error", "Mend the formula and save the file again.")
         nameless = values.isin([text for text in texts.values() if text and not name_key(text)])
         table.flag(nameless, column.name, "is not a name", "Use letters or digits.")
@@ -186,6 +187,7 @@ def take_text(table: Table, column: Column, cells: list[Cell]) -> None:
 def take_numbers(table: Table, column: Column, numbers: Numbers) -> None:
     name, values = column.name, numbers.values
     typed = table.typed[name]
+    table.flag(typed == NEVER_CALCULATED, name, "is a formula with no result", _CALCULATE)
     table.flag(typed.isin(numbers.unreadable), name, "is not a finite number", "Write a number alone, as in 1250.5.")
     table.flag(
         typed.isin(numbers.ambiguous),

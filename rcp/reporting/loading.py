@@ -9,9 +9,9 @@ from pydantic import BaseModel, ConfigDict, ValidationError
 from rcp.accounts.aggregate import VARIABLES
 from rcp.accounts.provenance import RESULTS_FORMAT
 from rcp.accounts.results import Results, Uncertainty, scenario_records
+from rcp.csvfile import RUN_AGAIN, read_csv
 from rcp.errors import Findings, listing, refuse, warn
 from rcp.reading.text import file_hash, read_json
-from rcp.reporting.csvfile import RUN_AGAIN, read_csv
 from rcp.reporting.layout import RUN_TABLES, UNCERTAINTY_TABLES, Layout
 from rcp.reporting.output import STAGING, read_manifest, writing_to
 from rcp.study.boundaries import read_shapes

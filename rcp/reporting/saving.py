@@ -4,8 +4,8 @@ from pathlib import Path
 
 from rcp.accounts.provenance import conflict
 from rcp.accounts.results import Results, Uncertainty
+from rcp.csvfile import write_csv
 from rcp.errors import InputError, refuse, warn
-from rcp.reporting.csvfile import write_csv
 from rcp.reporting.layout import tables_of
 from rcp.reporting.loading import SHAPES_FILE, load_uncertainty
 from rcp.reporting.output import Output, write_json, writing_to
@@ -83,7 +83,7 @@ def add_run(output: Output, results: Results) -> None:
     output.supersede("calibrate", "report", "figures")
     output.supersede_conflicting(results.info["fingerprints"])
     _add_tables(output, "run", results)
-    if results._shapes:
+    if results._shapes is not None:
         write_json(output.file("run", SHAPES_FILE), as_geojson(results._shapes), indent=None)
 
 

@@ -17,6 +17,7 @@ from rcp.study.source import Source
 
 PARTS = ("regions", "priors", "scenarios")
 _PACKAGE = Path(__file__).resolve().parents[1]
+TEMPLATE = _PACKAGE / "study" / "template"
 _TABLE_ENDINGS = (".csv", *WORKBOOK_ENDINGS)
 # A table in another format that stands beside one of these is most often the download from which it was made.
 _PREFERRED_ENDINGS = (".csv", ".xlsx")
@@ -60,7 +61,7 @@ def init_study(folder: str | Path, *, template: bool = False) -> Path:
     ['README.md', 'priors', 'regions', 'scenarios']
     """
     target = Path(folder)
-    source = _PACKAGE / "study" / "template" if template else bundled_study()
+    source = TEMPLATE if template else bundled_study()
     parts = [*PARTS, "README.md"] if template else PARTS
     if taken := [part for part in parts if (target / part).exists()]:
         raise refuse(f"already holds {listing(taken)}", "Choose a new folder.", str(target))

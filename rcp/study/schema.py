@@ -6,8 +6,8 @@ from typing import Annotated
 
 from pydantic import Field, field_validator
 
+from rcp.reading.columns import Column
 from rcp.reading.settings import Settings, Text, Texts
-from rcp.reading.table import Column
 from rcp.reading.text import Encoding
 
 STUDY_FORMAT = 1

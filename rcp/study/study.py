@@ -14,6 +14,7 @@ from rcp.study.content import content_digest
 from rcp.study.folder import StudyFolder, default_study
 from rcp.study.markets import resolve_markets
 from rcp.study.nitrogen import complete_curves
+from rcp.study.placeholders import with_caveat
 from rcp.study.priors import Priors, resolve_elasticities, resolve_rents
 from rcp.study.responses import check_responses
 from rcp.study.scenario import Scenario
@@ -163,12 +164,13 @@ def read_study(source: Source) -> Study:
     assert elasticity_priors is not None and rent_priors is not None
 
     observed = pd.DataFrame(columns=_RESPONSE_COLUMNS) if responses is None else responses.frame[_RESPONSE_COLUMNS]
+    priors = {"elasticities": elasticities, "nitrogen": curves, "rents": rents}
     root = None if source.root is None else source.root.resolve()
     return Study(
         name=dataset.name or (root.name if root else "Study"),
         currency=dataset.currency,
         base_year=str(dataset.base_year),
-        notes=tuple(dataset.notes),
+        notes=tuple(with_caveat(dataset.notes, priors, activities)),
         path=root,
         activities=activities,
         regions=regions,

@@ -16,13 +16,12 @@ from python_calamine import CalamineError, CalamineSheet, CalamineWorkbook, Shee
 
 from rcp import limits
 from rcp.errors import refuse
-from rcp.reading.numbers import Cell, MergedNumber, MergedText, Percent
+from rcp.reading.numbers import NEVER_CALCULATED, Cell, MergedNumber, MergedText, Percent
 from rcp.reading.text import COMPOUND_FILE_START, WORKBOOK_ENDINGS, is_markup
 from rcp.reading.workbook import ods, xls, xlsx
 from rcp.reading.workbook.survey import SHRINK, Block, BookSurvey, SheetSurvey
 
 ERROR = "#ERROR"
-NEVER_CALCULATED = "#FORMULA NEVER CALCULATED"
 _SAVE_AS_XLSX = "Open it in Excel and save it as .xlsx, without a password."
 _DAMAGE = (
     zipfile.BadZipFile,

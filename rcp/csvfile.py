@@ -1,18 +1,18 @@
-"""Results as CSV: UTF-8, every digit, and text that no spreadsheet will run.
+"""Tables as CSV: UTF-8, every digit, and text that no spreadsheet will run.
 
 Text that starts like a formula gets an apostrophe before it, as does such text after a semicolon, where
 some locales split cells. Reading takes the apostrophe off again.
 """
 
 import re
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from rcp.accounts.aggregate import labels
+from rcp.arrays import labels
 from rcp.errors import listing, refuse
 
 _CELL_START, _FORMULA = r"(^|[;\t\r\n])", r"""(?='*[\s"]*[=+\-@＝＋－＠])"""
@@ -41,15 +41,23 @@ def _cells(column: pd.Series) -> list[str]:
     return cells
 
 
+def _pieces(parts: Iterable[pd.DataFrame]) -> Iterator[str]:
+    for number, part in enumerate(parts):
+        if number == 0:
+            yield ",".join(map(_cell, part.columns)) + "\n"
+        for start in range(0, len(part), _ROWS_AT_ONCE):
+            rows = part.iloc[start : start + _ROWS_AT_ONCE]
+            yield "\n".join(map(",".join, zip(*(_cells(rows[name]) for name in rows), strict=True))) + "\n"
+
+
+def as_csv(table: pd.DataFrame) -> str:
+    return "".join(_pieces([table]))
+
+
 def write_csv(path: Path, parts: pd.DataFrame | Iterable[pd.DataFrame]) -> None:
     """Write a table, or its parts one after another."""
     with path.open("w", encoding="utf-8", newline="") as file:
-        for number, part in enumerate([parts] if isinstance(parts, pd.DataFrame) else parts):
-            if number == 0:
-                file.write(",".join(map(_cell, part.columns)) + "\n")
-            for start in range(0, len(part), _ROWS_AT_ONCE):
-                rows = part.iloc[start : start + _ROWS_AT_ONCE]
-                file.write("\n".join(map(",".join, zip(*(_cells(rows[name]) for name in rows), strict=True))) + "\n")
+        file.writelines(_pieces([parts] if isinstance(parts, pd.DataFrame) else parts))
 
 
 def read_csv(path: Path, texts: Sequence[str], numbers: Sequence[str]) -> pd.DataFrame:

@@ -1,0 +1,99 @@
+"""Choose the base year, and leave out of it what the model cannot use."""
+
+import pandas as pd
+
+from rcp.display import amount
+from rcp.errors import Findings, listing, refuse
+from rcp.study.schema import ACTIVITY_KEYS
+from rcp.study.years import years_in
+
+_FULL = 0.9  # of the activities of the fullest year
+
+
+def read_years(text: str, place: str) -> list[str]:
+    if text and not 0 < len(years_in(text)) <= 200:
+        raise refuse("is not a year or a range", "Write 2016, or 2014-2016.", place, text)
+    return [str(year) for year in years_in(text)]
+
+
+def date_areas(areas: pd.DataFrame, observations: pd.DataFrame, years: list[str]) -> pd.DataFrame:
+    """Areas that have no year are those of the base year, if other figures have one."""
+    dated = sorted(set(observations["year"]) - {""})
+    undated = areas["year"] == ""
+    if not dated or not undated.any():
+        return areas
+    if not years and len(dated) > 1:
+        message = f"Some areas have no year, and other figures have several ({dated[0]} to {dated[-1]})"
+        raise refuse(message, f"Say which the areas belong to, as in --year {dated[-1]}.")
+    return pd.concat([areas[~undated], *(areas[undated].assign(year=year) for year in years or dated)])
+
+
+def choose_years(activities: pd.DataFrame, years: list[str], findings: Findings) -> list[str]:
+    """Those asked for, or else the last that is nearly as complete as any. Empty if the data have no years."""
+    present = sorted(set(activities["year"][activities["area"] > 0]) - {""})
+    if not present:
+        return []
+    if absent := [year for year in years if year not in present]:
+        message = f"The files have no areas for {listing(absent)}"
+        raise refuse(message, f"Choose --year from {listing(present, 30)}.")
+    if years or len(present) == 1:
+        return years or present
+    complete = (activities[["area", "yield", "price"]] > 0).all(axis=1).groupby(activities["year"]).sum()
+    last = str(complete.index[complete >= _FULL * complete.max()].max())
+    remedy = "Choose another, or a range to average, with --year."
+    findings.warn(f"The base year is {last}, the last full one from {present[0]} to {present[-1]}", remedy)
+    return [last]
+
+
+def keep_usable(activities: pd.DataFrame, years: list[str], findings: Findings) -> tuple[pd.DataFrame, list[str]]:
+    """The activities without those of the base year that lack a yield or a price, and a sentence on each gap."""
+    activities = activities[activities["area"] > 0]
+    notes = []
+    in_base = activities["year"].isin(years or [""])
+    whole = activities["area"][in_base].sum()
+
+    def lacking(quantity: str, given: "pd.Series[bool]") -> "pd.Series[bool]":
+        return in_base & ~(given & in_base).groupby([activities[key] for key in ACTIVITY_KEYS]).transform("any")
+
+    def described(rows: "pd.Series[bool]") -> str:
+        area = activities["area"][rows].sum()
+        crops = activities[rows].groupby("crop")["area"].sum().sort_values(ascending=False).index
+        return f"{amount(area / max(1, len(years)), 'ha')} ({area / whole:.1%} of the area) of {listing(crops)}"
+
+    left_out = pd.Series(False, activities.index)
+    for quantity in ("yield", "price"):
+        rows = lacking(quantity, activities[quantity] > 0) & ~left_out
+        left_out |= rows
+        if left_out[in_base].all():
+            names = listing(activities["crop"][rows].unique())
+            remedy = (
+                "Check that the files spell the crops and regions alike, or match them under [rename] in import.toml."
+            )
+            raise refuse(f"No {quantity} was found for any area{_in(years)}. The crops are {names}", remedy)
+        if rows.any():
+            notes.append(f"Left out for want of a {quantity}: {described(rows)}")
+            findings.warn(notes[-1], f"To keep them, import a table that gives their {quantity}{_in(years)} too.")
+
+    unpriced = (
+        lacking("nitrogen_price", activities["nitrogen_price"].notna()) & (activities["nitrogen"] > 0) & ~left_out
+    )
+    if unpriced.any():
+        notes.append(f"Nitrogen is left out, for want of its price, on {described(unpriced)}")
+        findings.warn(notes[-1], "To keep it, import a table with a column such as 'Urea price (USD/t)' too.")
+        activities = activities.assign(nitrogen=activities["nitrogen"].mask(unpriced))
+    return _with_repeats(activities[~left_out], years), notes
+
+
+def _in(years: list[str]) -> str:
+    return f" in {listing(years)}" if years else ""
+
+
+def _with_repeats(activities: pd.DataFrame, years: list[str]) -> pd.DataFrame:
+    """A study selects years only if an activity repeats, and only years that it has. Rows of no area see to both."""
+    present = set(activities["year"])
+    if len(present | set(years)) < 2 or not years:
+        return activities
+    repeats = activities.duplicated(ACTIVITY_KEYS).any()
+    first = activities.iloc[:1][["zone", *ACTIVITY_KEYS, "year"]]
+    needed = set(years) - present if repeats else (present | set(years)) - set(first["year"])
+    return pd.concat([activities, *(first.assign(year=year, area=0.0) for year in sorted(needed))])

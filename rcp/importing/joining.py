@@ -1,0 +1,160 @@
+"""Join observations into activities. Each area is one, and takes every other figure from the nearest that fits."""
+
+import re
+from collections.abc import Mapping
+
+import numpy as np
+import pandas as pd
+
+from rcp.arrays import Floats, ratio
+from rcp.errors import Findings, listing
+from rcp.importing.recipe import KEYS
+from rcp.reading.names import Names, name_key
+from rcp.reading.titles import QUANTITIES
+
+UNSPECIFIED = "unspecified"
+_NEAREST_FIRST = ["crop", "region", "zone", "system", "year"]
+_ROUNDING = 0.01
+_DISAGREEMENT = 0.05
+
+
+def find_areas(observations: pd.DataFrame, findings: Findings) -> pd.DataFrame:
+    """The areas, without those that are totals of others."""
+    areas = observations[observations["quantity"] == "area"]
+    placed = areas["region"] != ""
+    if placed.any() and not placed.all():
+        names = areas["zone"][~placed].replace("", "the whole").unique()
+        findings.warn(f"Left out as totals of their regions: the areas of {listing(names)}")
+        areas = areas[placed]
+
+    # A total over systems gives way to its parts only where they make up all of it.
+    whole = areas["system"] == ""
+    keys = [areas[key] for key in KEYS if key != "system"]
+    total, parts = (areas["value"].where(rows).groupby(keys).transform("sum") for rows in (whole, ~whole))
+    complete = parts >= (1 - _ROUNDING) * total
+    if (partial := ~whole & ~complete).any():
+        message = f"The areas by system fall short of the total for {listing(areas['crop'][partial].unique())}"
+        findings.warn(f"{message}, so there the total is used")
+    return areas[np.where(whole, ~complete | (parts == 0), complete)][[*KEYS, "value"]].rename(
+        columns={"value": "area"}
+    )
+
+
+def join(
+    areas: pd.DataFrame, observations: pd.DataFrame, labels: Mapping[int, str], findings: Findings
+) -> pd.DataFrame:
+    """The areas, with a column for each quantity: per hectare, per tonne or per kg."""
+    others = observations[observations["quantity"] != "area"]
+    aligned = [_align(rows, areas, labels[int(str(table))], findings) for table, rows in others.groupby("table")]
+    others = pd.concat(aligned) if aligned else others
+    area = areas["area"].to_numpy(dtype=float)
+    activities = areas.copy()
+    for quantity in QUANTITIES.keys() - {"area"}:
+        rows = others[others["quantity"] == quantity]
+        totals = rows["total"].to_numpy(dtype=bool)
+        per_unit = _nearest(areas, rows[~totals], spreads=True)
+        of_total = ratio(_nearest(areas, rows[totals], spreads=False), area)
+        activities[quantity] = np.where(np.isnan(per_unit), of_total, per_unit)
+
+    # Production is per hectare by now. An activity's own figure comes before one that was spread to it.
+    own_yield = _nearest(areas, others[others["quantity"] == "yield"], spreads=False)
+    _compare(own_yield, activities["production"].to_numpy(), area, findings)
+    activities["yield"] = _first_given(own_yield, activities["production"], activities["yield"])
+    own_price = _nearest(areas, others[others["quantity"] == "price"], spreads=False)
+    activities["price"] = _first_given(
+        own_price, ratio(activities["revenue"], activities["yield"]), activities["price"]
+    )
+    activities["price"] = activities["price"].where(activities["price"] > 0)
+    return _with_ids(activities.drop(columns=["production", "revenue"]))
+
+
+def _first_given(*choices: "Floats | pd.Series[float]") -> Floats:
+    values = np.asarray(choices[0], dtype=float)
+    for choice in choices[1:]:
+        values = np.where(np.isnan(values), choice, values)
+    return values
+
+
+def _compare(given: Floats, implied: Floats, area: Floats, findings: Findings) -> None:
+    """A wrong unit shows as a gap between production, and area times yield."""
+    both = ~np.isnan(given + implied)
+    factor = float(ratio(area[both] @ implied[both], area[both] @ given[both]))
+    if abs(factor - 1) > _DISAGREEMENT:
+        findings.warn(f"Production is {factor:.4g} times area × yield, and the yield is used", "Check the three units.")
+
+
+def _align(rows: pd.DataFrame, areas: pd.DataFrame, label: str, findings: Findings) -> pd.DataFrame:
+    """Put one table's places and crops in the areas' terms, and say which fit none."""
+    regions, zones = set(areas["region"]), set(areas["zone"]) - {""}
+    places = set(rows["region"]) - {""}
+    if len(places & zones) > len(places & regions):
+        rows = rows.assign(zone=rows["region"], region="")
+    elif places and not places & regions and len(places) == 1 and not set(rows["zone"]) & zones:
+        findings.warn(
+            f"its one place, {listing(places)}, is none of the regions, so its figures hold for all", file=label
+        )
+        rows = rows.assign(zone="", region="")
+    elif not set(rows["zone"]) & zones:
+        # With no zones among the areas, a lone zone is the nation, and one of several is a region.
+        unplaced, lone = rows["region"] == "", rows["zone"].nunique() == 1
+        rows = rows.assign(zone="", region=rows["region"].where(~unplaced | lone, rows["zone"]))
+
+    rows = _with_longer_names(rows, areas, label, findings)
+    for kind in ("zone", "region", "crop", "system"):
+        known = Names.of(areas[kind].unique())
+        strangers = [name for name in rows[kind].unique() if name and known.find(name) is None]
+        close = {name: found for name in strangers[:200] if (found := known.closest(name, 0.8))}
+        if unmatched := [f'"{name}" = "{found}"' for name, found in close.items() if found not in set(rows[kind])]:
+            remedy = f"If the spelling differs, add under [rename] in import.toml: {listing(unmatched)}"
+            findings.warn(f"no area is given for its {kind} {listing(close)}", remedy, label)
+        elif strangers:
+            findings.understood.append(f"{label}: no area, so not used: {listing(strangers)}")
+    return rows
+
+
+def _with_longer_names(rows: pd.DataFrame, areas: pd.DataFrame, label: str, findings: Findings) -> pd.DataFrame:
+    """A price of 'Maize' serves for 'Maize (corn)', and one of 'WHEAT' for 'WHEAT, WINTER', if they have none."""
+    grown = set(areas["crop"])
+    prices = rows[rows["quantity"] == "price"]
+    short = {name_key(name): name for name in set(prices["crop"]) - grown - {""}}
+    borrowed = {}
+    for crop in sorted(grown - set(prices["crop"])):
+        heads = [re.split(r"[,(]", crop)[0], *re.findall(r"\(([^()]*)\)$", crop)]
+        if source := next((short[key] for key in map(name_key, heads) if key in short), None):
+            borrowed[crop] = source
+    if not borrowed:
+        return rows
+    pairs = listing(f"'{source}' for '{crop}'" for crop, source in borrowed.items())
+    findings.warn(f"prices are taken from a shorter name: {pairs}", "If that is wrong, give each its own.", label)
+    copies = [prices[prices["crop"] == source].assign(crop=crop) for crop, source in borrowed.items()]
+    return pd.concat([rows[~rows["crop"].isin(borrowed.values()) | (rows["quantity"] != "price")], *copies])
+
+
+def _nearest(areas: pd.DataFrame, rows: pd.DataFrame, spreads: bool) -> Floats:
+    """Each activity's value. One that `spreads` may come from a row with fewer keys; a total may not."""
+    values = np.full(len(areas), np.nan)
+    filled = rows[_NEAREST_FIRST] != ""
+    for pattern in sorted(map(tuple, filled.drop_duplicates().to_numpy()), reverse=True):
+        keys = [key for key, is_filled in zip(_NEAREST_FIRST, pattern, strict=True) if is_filled]
+        alike = rows[(filled == np.array(pattern)).all(axis=1).to_numpy()]
+        found = np.full(len(areas), alike["value"].iloc[0], dtype=float)
+        if keys:
+            lines = alike.drop_duplicates(keys)[[*keys, "value"]]
+            found = areas[keys].merge(lines, how="left", on=keys)["value"].to_numpy(dtype=float)
+        if not spreads:
+            # A region's name may say which zone it is in.
+            lacking = [key for key in KEYS if key not in keys and not (key == "zone" and "region" in keys)]
+            sharing = areas.groupby(keys)["area"].transform("size") if keys else pd.Series(len(areas), areas.index)
+            found = np.where((sharing == 1) | (areas[lacking] == "").all(axis=1), found, np.nan)
+        values = _first_given(values, found)
+    return values
+
+
+def _with_ids(activities: pd.DataFrame) -> pd.DataFrame:
+    """Two zones can each have a district of one name."""
+    regions = activities["region"]
+    shared = activities.groupby("region")["zone"].transform("nunique") > 1
+    activities["region"] = regions.where(~shared, regions + ", " + activities["zone"])
+    if (activities["system"] != "").any():
+        activities["system"] = activities["system"].replace("", UNSPECIFIED)
+    return activities.reset_index(drop=True)

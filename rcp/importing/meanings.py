@@ -1,0 +1,92 @@
+"""Propose what each of a table's titles means. Of several for one thing, the plainest is taken."""
+
+import re
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+from rcp.importing.recipe import ASKED, Meaning
+from rcp.reading.titles import QUANTITIES, Title, read_title
+from rcp.reading.units import BUSHEL, TON, distinct_currencies, parse_unit
+
+_SECOND_BEST = re.compile("planted|sown|main area", re.IGNORECASE)
+_BEST = re.compile("standard humidity", re.IGNORECASE)  # Eurostat's series that all countries report
+
+
+@dataclass(frozen=True)
+class Proposal:
+    meaning: Meaning
+    remark: str = ""
+    assumed: bool = False  # the remark is a guess, which the user must hear of
+
+
+def propose_meanings(titles: Sequence[str], crop_in_title: bool, side_by_side: bool) -> dict[str, Proposal]:
+    """A proposal for each title that names a quantity.
+
+    Columns stand `side_by_side`, so one serves for each quantity. Measures may each hold other rows.
+    """
+    found = {title: one for title in titles if (one := read_title(title))}
+    currencies = distinct_currencies([unit.currency for one in found.values() if (unit := parse_unit(one.unit))])
+    currency = "USD" if "USD" in currencies else "".join(currencies[:1])
+    has_crops = crop_in_title and any(one.rest for one in found.values() if one.quantity == "area")
+
+    proposals: dict[str, Proposal] = {}
+    rivals: dict[tuple[str, ...], list[str]] = {}
+    for title, one in found.items():
+        is_part = one.quantity == "cost" and not crop_in_title
+        qualified = " - " in one.rest if crop_in_title else bool(one.rest) and not is_part
+        if qualified or (has_crops and not one.rest and one.quantity in ("area", "production", "revenue")):
+            proposals[title] = Proposal(Meaning(), f"may be a kind of {one.quantity}")
+        else:
+            crop = one.rest if crop_in_title else ""
+            rivals.setdefault((one.quantity, crop.casefold(), one.system, one.year), []).append(title)
+
+    for (quantity, crop, *_), alike in rivals.items():
+        ranks = {title: _rank(title, found[title], currency) for title in alike}
+        best = [title for title in alike if ranks[title] == min(ranks.values())]
+        if side_by_side and not _are_parts([found[title] for title in best], crop):
+            best = best[:1]
+        for title in alike:
+            proposals[title] = Proposal(Meaning(), f"also {quantity}: '{best[0]}' is taken")
+        for title in best:
+            proposals[title] = _propose(title, found[title], bool(crop), list(found.values()))
+    return {title: proposals[title] for title in found}
+
+
+def _rank(title: str, found: Title, currency: str) -> tuple[bool, ...]:
+    """Lower is better."""
+    unit = parse_unit(found.unit)
+    foreign = unit is not None and len(distinct_currencies([unit.currency, currency])) > 1
+    is_part = bool(found.rest) and found.quantity == "cost"
+    return unit is None, foreign, is_part, bool(_SECOND_BEST.search(title)), not _BEST.search(title)
+
+
+def _are_parts(found: list[Title], crop: str) -> bool:
+    """Whether these add up: kinds of cost, or different fertilizers."""
+    if found[0].quantity == "cost":
+        return not crop and all(one.rest for one in found)
+    shares = {unit.nitrogen_share for one in found if (unit := parse_unit(one.unit))}
+    return found[0].quantity == "nitrogen" and len(shares - {None, 1}) == len(found)
+
+
+def _propose(title: str, found: Title, with_crop: bool, others: list[Title]) -> Proposal:
+    unit, remark, assumed = found.unit, "", False
+    parsed = parse_unit(unit)
+    if parsed is None:
+        unit, remark = ASKED, f"such as {QUANTITIES[found.quantity].example}"
+    elif parsed.has(TON) and (tons := _kind_of_ton(title, others)):
+        unit = re.sub(r"\btons?\b", tons, unit, flags=re.IGNORECASE)
+        remark, assumed = f"'tons' are taken as {tons}, to match the table's other units", True
+    crop = found.rest if with_crop else ""
+    return Proposal(
+        Meaning(what=found.quantity, unit=unit, crop=crop, system=found.system, year=found.year), remark, assumed
+    )
+
+
+def _kind_of_ton(title: str, others: list[Title]) -> str:
+    """Acres alone settle nothing: India and Kenya use them with metric tons."""
+    units = [unit for one in others if (unit := parse_unit(one.unit))]
+    american = ", MEASURED IN " in title or any(unit.has(BUSHEL) or unit.has("100 * pound") for unit in units)
+    metric = any(unit.has("hectare") for unit in units)
+    if american == metric:
+        return ""
+    return "short tons" if american else "metric tons"

@@ -1,0 +1,119 @@
+"""Read the tables that import.toml names, proposing the lines of any that has none yet."""
+
+import re
+from pathlib import Path
+
+import pandas as pd
+
+from rcp.errors import Findings, counted, listing, refuse
+from rcp.importing.checks import ask_for_what_is_lacking, check_lines
+from rcp.importing.downloads import Page, read_pages
+from rcp.importing.headers import find_header, lay_out
+from rcp.importing.observations import observe, spell_alike
+from rcp.importing.proposal import measure_labels, propose_measures, propose_table
+from rcp.importing.recipe import TableRecipe
+from rcp.importing.recipe_file import RecipeFile
+from rcp.importing.repeats import settle_repeats
+from rcp.importing.rows import Rows, ask_of_unknown_names
+from rcp.reading.names import Names
+from rcp.reading.numbers import is_number
+from rcp.reading.titles import YEAR
+
+
+class Tables:
+    def __init__(self, recipe_file: RecipeFile, findings: Findings) -> None:
+        self._recipe_file, self._findings = recipe_file, findings
+        self._pages: dict[Path, dict[str, Page]] = {}
+        self.labels: dict[int, str] = {}
+
+    def add(self, path: Path) -> None:
+        """Give a new file a [[table]] for each of its sheets that has numbers."""
+        file = self._recipe_file.relative(path)
+        pages = {
+            part: page for part, page in self._read(file).items() if any(any(map(is_number, row)) for row in page.rows)
+        }
+        if not pages:
+            raise refuse("has no table of numbers", "Give a CSV file, a workbook, or a file of boundaries.", str(path))
+        for part, page in pages.items():
+            lines = {"file": file, "part": part, "header_rows": find_header(page)}
+            number = self._recipe_file.add_table({key: value for key, value in lines.items() if value})
+            if re.fullmatch(YEAR, part):
+                self._recipe_file.set(("table", number, "every_row"), {"year": part}, "from the sheet's name")
+
+    def _read(self, file: str) -> dict[str, Page]:
+        path = self._recipe_file.source(file)
+        if path not in self._pages:
+            self._pages[path] = read_pages(path, _shown(path), self._findings, self._recipe_file.recipe.encoding)
+        return self._pages[path]
+
+    def observations(self) -> pd.DataFrame:
+        """Every number that is used. Raises InputError with all that has to be filled in."""
+        recipe_file, findings = self._recipe_file, self._findings
+        tables = {number: self._rows(number) for number in range(len(recipe_file.recipe.table))}
+        recipe = recipe_file.recipe
+        if not recipe_file.asked or any(tables.values()):
+            ask_for_what_is_lacking(recipe, recipe_file)
+        recipe_file.raise_questions(findings)
+
+        read = {number: rows for number, rows in tables.items() if rows}
+        parts = []
+        for number, rows in read.items():
+            parts.append(observe(rows, recipe.table[number], number, recipe_file, findings))
+            self._tell(rows, recipe.table[number], parts[-1])
+        ask_of_unknown_names(recipe, set().union(*(rows.names_seen for rows in read.values())), recipe_file)
+        recipe_file.raise_questions(findings)
+        found = spell_alike(pd.concat([part for part in parts if len(part)] or parts, ignore_index=True))
+        found = settle_repeats(found, read, recipe_file, findings)
+        recipe_file.raise_questions(findings)
+        return found
+
+    def _rows(self, number: int) -> Rows | None:
+        recipe_file, findings = self._recipe_file, self._findings
+        table = recipe_file.recipe.table[number]
+        pages, label = self._read(table.file), _shown(recipe_file.source(table.file))
+        part = table.part if table.part in pages else ""
+        if part not in pages:
+            part = Names.of(pages).require(table.part, f"a sheet of {label}", f"{recipe_file.path}, part")
+        if len(pages) > 1:
+            label += f", sheet {part}"
+        self.labels[number] = label
+        grid = lay_out(pages[part], table.header_rows or find_header(pages[part]), label)
+        if not table.columns:
+            propose_table(grid, recipe_file, number, label, findings)
+            table = recipe_file.recipe.table[number]
+        if not check_lines(table, number, grid, recipe_file):
+            return None
+        rows = Rows(grid, label, number, recipe_file, findings)
+        if values := table.titles("value"):
+            labels = pd.concat([measure_labels(table, title, rows.texts).drop_duplicates() for title in values])
+            propose_measures(labels, table, recipe_file, number, label, findings)
+            if not check_lines(recipe_file.recipe.table[number], number, grid, recipe_file):
+                return None
+        return rows
+
+    def _tell(self, rows: Rows, table: TableRecipe, observations: pd.DataFrame) -> None:
+        if not table.quantities():
+            self._findings.warn("nothing here is used", "Fill in its lines in import.toml, or delete them.", rows.label)
+            return
+        keys = [
+            f"{one.what} from {title}"
+            for title, one in table.columns.items()
+            if one.what in ("zone", "region", "crop", "system", "year")
+        ]
+        titles: dict[str, list[str]] = {}
+        for (_, title), meaning in table.quantities().items():
+            titles.setdefault(f"{meaning.what} in {meaning.unit}", []).append(title)
+        lines = [f"{counted(len(rows.texts), 'row')}; {listing(keys) or 'no keys'}"]
+        lines += [f"  {meaning}, from {listing(found, 2)}" for meaning, found in titles.items()]
+        self._findings.understood += [f"{rows.label}: {lines[0]}", *lines[1:]]
+
+        areas = observations[observations["quantity"] == "area"]
+        gaps = areas[areas["value"].isna() & (areas["crop"] != "")]
+        if table.missing and len(gaps):
+            message = f"no area is given in {len(gaps):,} of {counted(len(areas), 'case')}, which count as none"
+            self._findings.warn(f"{message}: {listing(gaps['crop'].unique(), 5)}", file=rows.label)
+
+
+def _shown(path: Path) -> str:
+    """A path as short as the user would type it."""
+    return str(path.relative_to(Path.cwd())) if path.is_relative_to(Path.cwd()) else str(path)
