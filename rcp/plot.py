@@ -2,7 +2,8 @@
 
 from rcp.reporting.drawing.charts import decomposition, efficiency, elasticities, ranges
 from rcp.reporting.drawing.maps import choropleth, maps, regions
-from rcp.reporting.drawing.scatter import backcast, response_curves, sweep
+from rcp.reporting.drawing.scatter import backcast, sweep
+from rcp.reporting.drawing.trials import response_curves
 
 __all__ = [
     "backcast",

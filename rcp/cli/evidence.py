@@ -1,4 +1,4 @@
-"""Commands that set the model beside outside evidence: the paper, a later year, field trials."""
+"""Commands that set the model beside outside evidence: the paper, and a later year."""
 
 from pathlib import Path
 
@@ -8,7 +8,6 @@ from rcp.cli.studies import open_study
 from rcp.cli.terminal import say, show
 from rcp.csvfile import write_csv
 from rcp.display import TextTable, fixed
-from rcp.estimation import trials
 from rcp.estimation.backcast import backcast as predict
 from rcp.iran import comparison, replication
 from rcp.reporting.drawing import scatter
@@ -61,34 +60,3 @@ def backcast(folder: Path | None, priors: str | None, later: Path, out: Path) ->
         rows.append([title, *(fixed(one, decimals) for one in numbers)])
     show(TextTable(f"Predicted against observed areas in {later}", ["", "Activities", "National\ncrops"], rows))
     say("\n" + "\n".join([*result.notes, f"Wrote backcast.csv, backcast_scores.csv and backcast.png to {out}"]))
-
-
-def fit_response(
-    path: Path,
-    crop: str | None,
-    price: float | None,
-    nitrogen_price: float | None,
-    confidence: float,
-    out: Path,
-) -> None:
-    fit = trials.fit_response(
-        path, crop=crop, price_per_t=price, nitrogen_price_per_kg=nitrogen_price, confidence=confidence
-    )
-    with writing_to(out) as output:
-        output.claim("fit-response")
-        write_csv(output.file("fit-response", "response_curves.csv"), fit.curves)
-        write_csv(output.file("fit-response", "nitrogen.csv"), fit.priors)
-        save_figure(scatter.response_curves(fit), output.file("fit-response", "response_curves.png"))
-    rows = [
-        [
-            trials.curve_name(row[key] for key in trials.KEYS),
-            str(row["plots"]),
-            *(f"{row[name]:.4g} ({row[f'{name}_se']:.2g})" for name in ("alpha", "beta")),
-            *(fixed(row[f"optimum_{part}"]) for part in ("kg_ha", "low", "high")),
-        ]
-        for row in fit.curves.to_dict("records")
-    ]
-    header = ["", "Plots", "alpha (se)", "beta (se)", "Optimum,\nkg/ha", f"{100 * confidence:g}%\nfrom", "to"]
-    show(TextTable("Yield in kg/ha = gamma + alpha n + beta n²", header, rows))
-    say(f"\nLines for priors/nitrogen.csv are in {out / 'nitrogen.csv'}")
-    say(f"Full estimates are in {out / 'response_curves.csv'}, and the plot in {out / 'response_curves.png'}")

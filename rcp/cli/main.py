@@ -258,9 +258,9 @@ def fit_response(
 ) -> None:
     """Estimate nitrogen curves from field trials."""
     with session(debug or context.obj):
-        from rcp.cli import evidence
+        from rcp.cli import trials as command
 
-        evidence.fit_response(trials, crop, price_per_t, nitrogen_price_per_kg, confidence, out)
+        command.fit_response(trials, crop, price_per_t, nitrogen_price_per_kg, confidence, out)
 
 
 def main() -> None:
