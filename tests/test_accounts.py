@@ -67,7 +67,7 @@ def test_the_summary_sums_and_then_divides(iran_results):
 def test_efficiency_by_hand(model_of):
     # Farmers gain 0.5 on the mean of 125 and 150 kg; taxpayers pay 0.5 on 150.
     table = rcp.run(model_of(ONE_FIELD), "abol").efficiency
-    assert list(table.iloc[0]) == pytest.approx(["baseline", "abol", 687.5, 750, 0, 137.5 / 150])
+    assert list(table.iloc[0]) == pytest.approx(["baseline", "abol", 687.5, 750, 0, 137.5 / 150, 0])
     assert math.isnan(table["transfer_efficiency"][1])
 
 

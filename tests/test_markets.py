@@ -129,7 +129,7 @@ def test_markets_are_compared_with_markets_and_budgets_are_still_spent(iran):
     row = against.loc["test"]
     assert row["consumer_cost"] != 0
     assert row["transfer_efficiency"] == pytest.approx(
-        row["income_gain"] / (row["taxpayer_cost"] + row["consumer_cost"])
+        row["income_gain"] / (row["taxpayer_cost"] + row["consumer_cost"] - row["trader_gain"])
     )
     assert abs(results.national()["test"]["subsidy"]) < 1e-7
     named = rcp.run(iran, "targ", counterfactual="abol-markets").efficiency

@@ -53,13 +53,6 @@ def test_a_rate_past_the_peak_is_an_error(study_of):
         study_of(ONE_FIELD, field(210, 0.5, "", "20,-0.05,"))
 
 
-def test_negative_gamma_warns_and_a_negative_yield_is_refused(model_of):
-    model = model_of(ONE_FIELD, field(150, 0.5, 1.5, ",-0.5,"), {"priors/rents.csv": "mean\n1e5\n"})
-    assert "gamma < 0" in model.study.warnings[-1]
-    with pytest.raises(rcp.SolveError, match="yield of a in A falls below zero"):
-        rcp.run(model, policy(change("nitrogen_price", set=40)))
-
-
 @pytest.mark.parametrize(
     ("lever", "rate", "yield_"),
     [

@@ -136,7 +136,7 @@ def test_a_tax_can_pay_for_a_payment(model_of):
 @pytest.mark.parametrize(
     ("scenario", "error", "reason"),
     [
-        (policy(change("subsidy", set=0), budget={"share": 1}), rcp.InputError, "no subsidy or area_payment is left"),
+        (policy(change("subsidy", set=0), budget={"share": 1}), rcp.InputError, "no payment is left"),
         (policy(budget={"share": 5}), rcp.SolveError, "with nitrogen made free, the outlay is 3,000"),
         (
             policy(change("area_payment", set=100), budget={"share": 1, "what": "subsidy"}),

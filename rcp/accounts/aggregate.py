@@ -25,8 +25,31 @@ UNITS = {
     "subsidy": "{currency}",
     "income": "{currency}",
     "income_per_ha": "{currency}/ha",
+    "revenue": "{currency}",
+    "gross_margin": "{currency}",
+    "water": "m3",
 }
 VARIABLES = list(UNITS)
+
+
+def amounts(solution: Solution) -> dict[str, Floats]:
+    """The variables that add up, by activity and variant. Nitrogen is in kg."""
+    return {
+        "area": solution.area,
+        "production": solution.production,
+        "nitrogen": solution.area * solution.nitrogen,
+        "subsidy": solution.outlay,
+        "income": solution.income,
+        "revenue": solution.revenue,
+        "gross_margin": solution.gross_margin,
+        "water": solution.water,
+    }
+
+
+def national_amounts(solution: Solution) -> dict[str, Floats]:
+    """By variant, in the units of the summary."""
+    totals = {name: values.sum(axis=0) for name, values in amounts(solution).items()}
+    return totals | {"nitrogen": totals["nitrogen"] / KG_PER_T}
 
 
 class Cells:
@@ -58,19 +81,13 @@ class Cells:
 
     def measure(self, solution: Solution) -> Floats:
         """[cell, variable]"""
-        area = solution.area
-        amounts = [area, area * solution.yield_, area * solution.nitrogen, solution.outlay, solution.income]
-        area, tonnes, nitrogen, subsidy, income = self.sum(np.hstack(amounts)).T
-        measures = {
-            "area": area,
-            "production": tonnes,
-            "yield": ratio(tonnes, area),
-            "nitrogen": nitrogen / KG_PER_T,
-            "nitrogen_rate": ratio(nitrogen, area),
-            "subsidy": subsidy,
-            "income": income,
-            "income_per_ha": ratio(income, area),
-        }
+        parts = amounts(solution)
+        measures = dict(zip(parts, self.sum(np.hstack(list(parts.values()))).T, strict=True))
+        area = measures["area"]
+        measures["yield"] = ratio(measures["production"], area)
+        measures["nitrogen_rate"] = ratio(measures["nitrogen"], area)
+        measures["income_per_ha"] = ratio(measures["income"], area)
+        measures["nitrogen"] = measures["nitrogen"] / KG_PER_T
         return np.stack([measures[variable] for variable in VARIABLES], axis=1)
 
     def keys(self, scenarios: Sequence[str], inner: dict[str, list[str]]) -> dict[str, Any]:

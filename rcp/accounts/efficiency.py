@@ -1,5 +1,6 @@
-"""Transfer efficiency = farmers' income gain / (cost to taxpayers + cost to consumers).
+"""Transfer efficiency = farmers' income gain / (cost to taxpayers + cost to consumers - traders' gain).
 
+The denominator less the numerator is the net loss.
 Each is measured against a counterfactual that is solved with markets if and only if the scenario is.
 """
 
@@ -26,9 +27,10 @@ class Welfare(NamedTuple):
     income: Floats
     outlay: Floats
     consumer_surplus: Floats
+    trader_surplus: Floats
 
     def take(self, variants: Ints) -> "Welfare":
-        return Welfare(self.income[variants], self.outlay[variants], self.consumer_surplus[variants])
+        return Welfare(*(part[variants] for part in self))
 
 
 class Accounts(NamedTuple):
@@ -38,6 +40,12 @@ class Accounts(NamedTuple):
     taxpayer_cost: Floats
     consumer_cost: Floats
     transfer_efficiency: Floats
+    trader_gain: Floats
+
+    @property
+    def cost(self) -> Floats:
+        """To everyone but farmers."""
+        return self.taxpayer_cost + self.consumer_cost - self.trader_gain
 
 
 ACCOUNTS = list(Accounts._fields)
@@ -45,7 +53,8 @@ ACCOUNTS = list(Accounts._fields)
 
 def welfare(solution: Solution) -> Welfare:
     income = solution.income.sum(axis=0)
-    return Welfare(income, solution.outlay.sum(axis=0), np.full_like(income, solution.consumer_surplus))
+    consumers, traders = (np.full_like(income, one) for one in (solution.consumer_surplus, solution.trader_surplus))
+    return Welfare(income, solution.outlay.sum(axis=0), consumers, traders)
 
 
 def accounts(policy: Welfare, counterfactual: Welfare) -> Accounts:
@@ -55,8 +64,9 @@ def accounts(policy: Welfare, counterfactual: Welfare) -> Accounts:
     income_gain = unless_rounding(policy.income - counterfactual.income)
     taxpayer_cost = policy.outlay - counterfactual.outlay
     consumer_cost = counterfactual.consumer_surplus - policy.consumer_surplus
-    cost = unless_rounding(taxpayer_cost + consumer_cost)
-    return Accounts(income_gain, unless_rounding(taxpayer_cost), consumer_cost, ratio(income_gain, cost))
+    trader_gain = policy.trader_surplus - counterfactual.trader_surplus
+    cost = unless_rounding(taxpayer_cost + consumer_cost - trader_gain)
+    return Accounts(income_gain, unless_rounding(taxpayer_cost), consumer_cost, ratio(income_gain, cost), trader_gain)
 
 
 class Comparisons:

@@ -40,9 +40,12 @@ def activities(farms: Farms, solutions: Solutions) -> pd.DataFrame:
             "area_ha": solution.area[:, 0],
             "yield_t_ha": solution.yield_[:, 0],
             "nitrogen_kg_ha": solution.nitrogen[:, 0],
-            "production_t": (solution.area * solution.yield_)[:, 0] + 0.0,
+            "production_t": solution.production[:, 0] + 0.0,
             "subsidy": solution.outlay[:, 0] + 0.0,
             "income": solution.income[:, 0] + 0.0,
+            "revenue": solution.revenue[:, 0] + 0.0,
+            "gross_margin": solution.gross_margin[:, 0] + 0.0,
+            "water_m3": solution.water[:, 0],
         }
 
     return _by_scenario({name: rows(solution) for name, solution in solutions.items()})
@@ -91,7 +94,7 @@ def markets(farms: Farms, regimes: pd.DataFrame | None, solutions: Solutions) ->
 
     def rows(solution: Solution) -> Columns:
         shift = np.zeros(len(farms.crops)) if solution.price_shift is None else solution.price_shift
-        production = sum_by(farms.crop, solution.area * solution.yield_, len(farms.crops))
+        production = sum_by(farms.crop, solution.production, len(farms.crops))
         consumption = demand.consumed(shift)
         trade_adjusts = ~demand.clears | (shift <= demand.lowest_shift) | (shift >= demand.highest_shift)
         return {

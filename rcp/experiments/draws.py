@@ -8,7 +8,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from rcp.accounts.aggregate import Cells
+from rcp.accounts.aggregate import VARIABLES, Cells
 from rcp.accounts.efficiency import accounts, welfare
 from rcp.arrays import Floats, percent_change, ratio
 from rcp.calibration.hpd import Posterior
@@ -35,7 +35,8 @@ _FIT_TOLERANCE = 1e-6  # a closer fit moves Iran's ranges by about 0.001 percent
 @dataclass(frozen=True)
 class Outcome:
     inputs: Floats  # the standard normal numbers behind `input_names`
-    changes: Floats  # % by [scenario, cell, variable]
+    changes: Floats  # from the draw's own baseline, by [scenario, cell, variable]
+    income_pct: Floats  # [scenario, cell]
     efficiencies: Floats
     costs: Floats
     base_year_error: float
@@ -123,12 +124,22 @@ def _run_draw(experiment: Experiment, number: int) -> Outcome:
     error = float(np.abs(solved[BASELINE].area[:, 0] / farms.area - 1).max())
     if not error <= TOLERANCE:
         raise SolveError("the base year is not reproduced")
-    # The level of income swings with the priors. Dividing by each draw's own would drown the policy's effect.
     cells, point = experiment.cells, experiment.baseline
-    drift = cells.measure(solved[BASELINE]) - point
-    changes = [percent_change(point, cells.measure(solved[name]) - drift) for name in experiment.reforms]
+    own = cells.measure(solved[BASELINE])
+    measured = np.array([cells.measure(solved[name]) for name in experiment.reforms])
     totals = {name: welfare(solution) for name, solution in solved.items()}
     rows = [accounts(totals[name], totals[other]) for name, other in experiment.against.items()]
     efficiencies = np.concatenate([row.transfer_efficiency for row in rows])
-    costs = np.concatenate([row.taxpayer_cost + row.consumer_cost for row in rows])
-    return Outcome(inputs, np.array(changes), efficiencies, costs, error)
+    costs = np.concatenate([row.cost for row in rows])
+    return Outcome(inputs, measured - own, _income_pct(point, own, measured), efficiencies, costs, error)
+
+
+def _income_pct(point: Floats, own: Floats, measured: Floats) -> Floats:
+    """A draw's change in income, as a % of the point estimate's baseline.
+
+    The level of income swings with the priors, and dividing by each draw's own would drown the policy's effect. So
+    the swing is taken out, on the land that is still farmed: where none is, the change is -100%.
+    """
+    area, income = VARIABLES.index("area"), VARIABLES.index("income")
+    swing = (own[:, income] - point[:, income]) * measured[:, :, area] / point[:, area]
+    return percent_change(point[:, income], np.maximum(0, measured[:, :, income] - swing))

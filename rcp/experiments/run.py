@@ -3,8 +3,6 @@
 from collections.abc import Sequence
 from typing import Any
 
-import numpy as np
-
 from rcp.accounts import tables
 from rcp.accounts.aggregate import Cells
 from rcp.accounts.efficiency import Comparisons
@@ -12,7 +10,7 @@ from rcp.accounts.provenance import describe_inputs
 from rcp.accounts.results import Results
 from rcp.calibration.model import Model, require_model
 from rcp.errors import warn
-from rcp.farming.farms import Farms
+from rcp.experiments.doubts import DOUBTS
 from rcp.farming.levers import base_levers, same_levers
 from rcp.simulation.plan import make_plan
 from rcp.simulation.simulate import Solution, simulate
@@ -67,8 +65,9 @@ def run(
     with single_threaded():
         solved = {plan.name: simulate(model._supply, plan) for plan in plans}
     shown = {one.name: solved[one.name] for one in chosen}
-    reforms = [one for one in chosen if one.name != BASELINE]
-    doubts = [doubt for one in reforms for doubt in _doubts(farms, one, solved[one.name])]
+    doubts = [
+        doubt for name, one in comparisons.scenarios.items() for doubt in _doubts(one, solved[name], name in shown)
+    ]
     warn(doubts)
 
     records = {name: _record(one, solved[name]) for name, one in comparisons.scenarios.items()}
@@ -103,14 +102,11 @@ def _record(scenario: Scenario, solution: Solution) -> dict[str, Any]:
     return {**scenario.content(), "budget_factor": None if factor is None else float(factor[0]), **traders}
 
 
-def _doubts(farms: Farms, scenario: Scenario, solution: Solution) -> list[str]:
-    levers, doubts = solution.levers, []
-    if not (scenario.limit or scenario.markets) and same_levers(levers, base_levers(farms)):
-        doubts.append(f"Scenario {scenario.name} changes nothing. Does it scale something that is zero?")
-    paid = (levers["subsidy"] > levers["nitrogen_price"])[:, 0] & (farms.nitrogen > 0)
-    if len(rows := np.flatnonzero(paid & (farms.subsidy <= farms.nitrogen_price))):
-        examples = farms.describe(rows[0])
-        if len(rows) > 1:
-            examples += f" and {len(rows) - 1:,} more"
-        doubts.append(f"Scenario {scenario.name} puts the subsidy above the nitrogen price for {examples}.")
+def _doubts(scenario: Scenario, solution: Solution, asked_for: bool) -> list[str]:
+    """A counterfactual that was not asked for still stands behind every efficiency."""
+    subject = f"Scenario {scenario.name}" if asked_for else f"Scenario {scenario.name}, the counterfactual,"
+    doubts = [f"{subject} {found[1]}" for doubt in DOUBTS if (found := doubt(solution))]
+    is_plain = not (scenario.limit or scenario.markets) and scenario.name != BASELINE
+    if asked_for and is_plain and same_levers(solution.levers, base_levers(solution.farms)):
+        doubts.append(f"{subject} changes nothing. Does it scale something that is zero?")
     return doubts

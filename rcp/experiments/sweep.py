@@ -8,12 +8,13 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from rcp.accounts.efficiency import ACCOUNTS, Comparisons, accounts, welfare
-from rcp.accounts.results import HEADLINE
-from rcp.arrays import KG_PER_T, Floats
+from rcp.accounts.aggregate import national_amounts
+from rcp.accounts.efficiency import Comparisons, accounts, welfare
+from rcp.arrays import Floats
 from rcp.calibration.model import Model, require_model
-from rcp.errors import SolveError, refuse
+from rcp.errors import SolveError, refuse, warn
 from rcp.experiments.axes import Axis, read_axes, with_axes
+from rcp.experiments.doubts import DOUBTS
 from rcp.farming.levers import Levers, rows_of
 from rcp.simulation.plan import RESOURCES, Caps, Plan, make_plan
 from rcp.simulation.simulate import Solution, simulate
@@ -23,6 +24,11 @@ from rcp.threads import single_threaded
 
 _ENTRIES_AT_ONCE = 15_000  # activities × points; larger arrays leave the cache and measured half the speed
 _SOLVES_PER_BATCH = 32
+_COLUMNS = (
+    *("area", "production", "nitrogen", "subsidy", "income"),
+    *("income_gain", "taxpayer_cost", "consumer_cost", "transfer_efficiency"),
+    *("revenue", "gross_margin", "water", "trader_gain"),
+)
 
 
 def sweep(
@@ -123,7 +129,12 @@ class _Sweep:
             self._check(axis)
         # Prices, yields, costs and land are the world's doing, so the counterfactual lives through them too.
         self._worldly = np.array([isinstance(a.step, Change) and a.step.what not in TRANSFERS for a in self._axes])
-        self._reference_welfare = None if self._worldly.any() else welfare(simulate(self._supply, self._reference))
+        self._untold = {"policy": list(DOUBTS), "counterfactual": list(DOUBTS)}
+        self._reference_welfare = None
+        if not self._worldly.any():
+            reference = simulate(self._supply, self._reference)
+            self._warn("counterfactual", reference, None)
+            self._reference_welfare = welfare(reference)
         one_by_one = any(plan.demand or plan.caps for plan in (self._plan, self._reference))
         self._width = 1 if one_by_one else max(1, _ENTRIES_AT_ONCE // len(farms.area))
 
@@ -144,7 +155,7 @@ class _Sweep:
     def batches(self) -> Iterator[pd.DataFrame]:
         shape = [len(axis.factors) for axis in self._axes]
         points, size = math.prod(shape), self._width * _SOLVES_PER_BATCH
-        columns = [*(f"{axis.name}_factor" for axis in self._axes), *HEADLINE, *ACCOUNTS]
+        columns = [*(f"{axis.name}_factor" for axis in self._axes), *_COLUMNS]
         for start in range(0, points, size):
             positions = np.unravel_index(np.arange(start, min(points, start + size)), shape)
             factors = np.stack([axis.factors[at] for axis, at in zip(self._axes, positions, strict=True)])
@@ -161,15 +172,28 @@ class _Sweep:
             if reference is None:
                 worlds, world = np.unique(np.where(self._worldly[:, None], factors, 1), axis=1, return_inverse=True)
                 plan = self._scaled(self._reference, worlds, worldly_only=True)
-                reference = welfare(simulate(self._supply, plan)).take(world.ravel())
+                compared = simulate(self._supply, plan)
+                self._warn("counterfactual", compared, worlds)
+                reference = welfare(compared).take(world.ravel())
         except SolveError as error:
             if factors.shape[1] > 1:
                 return np.hstack([self._solve(point[:, None]) for point in factors.T])  # to name the point
-            point = ", ".join(f"{axis.name}={at:g}" for axis, at in zip(self._axes, factors[:, 0], strict=True))
-            raise SolveError(f"at {point}, {error}") from error
-        policy = welfare(solution)
-        headline = [*_physical_totals(solution), policy.outlay, policy.income]
-        return np.vstack([factors, *headline, *accounts(policy, reference)])
+            raise SolveError(f"at {self._name(factors[:, 0])}, {error}") from error
+        self._warn("policy", solution, factors)
+        totals = national_amounts(solution) | accounts(welfare(solution), reference)._asdict()
+        return np.vstack([factors, *(totals[column] for column in _COLUMNS)])
+
+    def _name(self, point: Floats) -> str:
+        return ", ".join(f"{axis.name}={at:g}" for axis, at in zip(self._axes, point, strict=True))
+
+    def _warn(self, subject: str, solution: Solution, factors: Floats | None) -> None:
+        """Each doubt once, at the first point that raises it."""
+        for doubt in list(self._untold[subject]):
+            if found := doubt(solution):
+                self._untold[subject].remove(doubt)
+                variant, text = found
+                where = "" if factors is None else f", first at {self._name(factors[:, variant])},"
+                warn([f"The sweep's {subject}{where} {text}"])
 
     def _scaled(self, plan: Plan, factors: Floats, worldly_only: bool = False) -> Plan:
         for axis, worldly, own in zip(self._axes, self._worldly, factors, strict=True):
@@ -189,12 +213,3 @@ class _Sweep:
             elif plan.budget_share is not None:
                 plan = replace(plan, budget_share=plan.budget_share * own)
         return plan
-
-
-def _physical_totals(solution: Solution) -> tuple[Floats, Floats, Floats]:
-    """Area, production and nitrogen, by variant."""
-    area = solution.area
-    tonnes, nitrogen = (
-        np.einsum("as,as->s", area, np.broadcast_to(rate, area.shape)) for rate in (solution.yield_, solution.nitrogen)
-    )
-    return area.sum(axis=0), tonnes, nitrogen / KG_PER_T

@@ -11,7 +11,7 @@ from rcp.accounts.aggregate import VARIABLES, Cells
 from rcp.accounts.efficiency import Comparisons
 from rcp.accounts.provenance import describe_inputs
 from rcp.accounts.results import Uncertainty
-from rcp.arrays import Floats
+from rcp.arrays import Floats, percent_change
 from rcp.calibration.model import Model, require_model
 from rcp.errors import SolveError, listing, refuse, warn
 from rcp.experiments import statistics
@@ -176,7 +176,10 @@ def _spreads(spread: float | Mapping[str, float]) -> dict[str, float]:
 def _summarise(
     experiment: Experiment, outcomes: list[Outcome], unranked: list[str], currency: str, info: dict[str, object]
 ) -> Uncertainty:
-    changes = np.stack([one.changes for one in outcomes])
+    amounts = np.stack([one.changes for one in outcomes])
+    in_units = statistics.quantiles(amounts.reshape(len(outcomes), -1))
+    changes = percent_change(experiment.baseline, experiment.baseline + amounts)
+    changes[..., VARIABLES.index("income")] = [one.income_pct for one in outcomes]
     efficiencies = np.stack([one.efficiencies for one in outcomes])
     flat, against = changes.reshape(len(outcomes), -1), experiment.against
     # Higher is better only for a policy that costs something: for a tax, it means a greater loss to farmers.
@@ -186,14 +189,21 @@ def _summarise(
     explained: dict[tuple[str, str], Floats] = {
         (name, variable): changes[:, position, experiment.cells.national_total, VARIABLES.index(variable)]
         for position, name in enumerate(experiment.reforms)
-        for variable in ("production", "nitrogen", "income")
+        for variable in ("production", "nitrogen", "income", "water")
     }
     explained |= {(name, "transfer_efficiency"): one for name, one in zip(against, efficiencies.T, strict=True)}
     names = experiment.input_names()
     inputs = pd.DataFrame([one.inputs for one in outcomes], columns=pd.MultiIndex.from_tuples(names))
     inputs = inputs[[(source, member) for source, member in names if experiment.spreads[source] > 0]]
     return Uncertainty(
-        ranges=pd.DataFrame({**keys, **statistics.quantiles(flat), **statistics.signs(flat)}),
+        ranges=pd.DataFrame(
+            {
+                **keys,
+                **statistics.quantiles(flat),
+                **statistics.signs(flat),
+                **{f"change_{name}": one for name, one in in_units.items()},
+            }
+        ),
         efficiency=pd.DataFrame(
             {
                 "scenario": list(against),

@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from rcp.arrays import KG_PER_T, Bools, Floats, Ints, sum_by
+from rcp.farming.curves import Curves
 from rcp.study.study import Study
 
 
@@ -35,7 +36,9 @@ class Farms:
     nitrogen_price: Floats  # per kg
     subsidy: Floats  # per kg
     curvature: Floats  # beta, for yield in t/ha; 0 where rate and yield are fixed
-    water: Floats  # m³/ha
+    mitscherlich: Bools  # the form of the curve
+    water: Floats  # m³/ha; 0 where it is not given
+    has_water: Bools
 
     @classmethod
     def of(cls, study: Study) -> Self:
@@ -69,12 +72,19 @@ class Farms:
             nitrogen_price=column("nitrogen_price_per_kg"),
             subsidy=column("subsidy_per_kg"),
             curvature=column("beta") / KG_PER_T,
+            mitscherlich=column("k") > 0,
             water=np.nan_to_num(column("water_m3_ha")),
+            has_water=~np.isnan(column("water_m3_ha")),
         )
 
     @cached_property
     def revenue(self) -> Floats:
         return self.price * self.yield_
+
+    @cached_property
+    def curves(self) -> Curves:
+        slope = (self.nitrogen_price - self.subsidy) / self.price
+        return Curves(self.nitrogen, self.yield_, slope, self.curvature, self.mitscherlich)
 
     @cached_property
     def land_area(self) -> Floats:

@@ -23,6 +23,7 @@ def base_levers(farms: Farms) -> Levers:
         "yield": farms.yield_,
         "cost": farms.cost,
         "area_payment": np.zeros_like(farms.area),
+        "output_payment": np.zeros_like(farms.area),
         "land": farms.land_area,
     }
     return {lever: values[:, None] for lever, values in levels.items()}

@@ -74,7 +74,7 @@ def budget_factors(farms: Farms, plan: Plan, shares: Floats, outlay: Callable[[L
 
 def _payments_at_base(farms: Farms, plan: Plan) -> Floats:
     """What the payments to be scaled would cost if farmers did not respond."""
-    per_ha = {"subsidy": farms.nitrogen, "area_payment": np.ones_like(farms.area)}
+    per_ha = {"subsidy": farms.nitrogen, "area_payment": np.ones_like(farms.area), "output_payment": farms.yield_}
     return np.asarray(sum((farms.area * per_ha[one]) @ np.maximum(0, plan.levers[one]) for one in plan.budget_scales))
 
 
@@ -88,7 +88,8 @@ def check_budget(farms: Farms, plan: Plan) -> None:
         remedy = "Remove [budget] and set the payment itself."
         raise refuse("the baseline pays no subsidy, so a share of its outlay is nothing", remedy, place)
     if ((_payments_at_base(farms, plan) == 0) & ((plan.budget_share > 0) | taxed)).any():
-        message = f"cannot be met, because no {' or '.join(plan.budget_scales)} is left to scale"
+        scaled = "payment" if plan.budget_scales == TRANSFERS else plan.budget_scales[0]
+        message = f"cannot be met, because no {scaled} is left to scale"
         raise refuse(message, "Keep or set one on some crop that uses it, or remove [budget].", place)
 
 

@@ -12,11 +12,14 @@ from rcp.simulation.plan import RESOURCES, Caps
 _NEGLIGIBLE = 1e-8
 
 
-def check_yields(farms: Farms, area: Floats, yield_: Floats) -> None:
-    if yield_.min() < 0 and len(wrong := np.flatnonzero(((yield_ < 0) & (area > 0)).any(axis=1))):
+def check_rates(farms: Farms, nitrogen: Floats) -> None:
+    if not farms.mitscherlich.any():
+        return
+    endless = (farms.curves.is_most(nitrogen) & farms.curves.mitscherlich).any(axis=1)
+    if len(rows := np.flatnonzero(endless)):
         raise SolveError(
-            f"the yield of {listing(map(farms.describe, wrong.tolist()), 3)} falls below zero, far outside what its "
-            "nitrogen curve describes. Make the change smaller, or check the curve in priors/nitrogen.csv."
+            f"nitrogen is free for {listing(map(farms.describe, rows.tolist()), 3)}, and a Mitscherlich curve then has "
+            "no optimum, since more always yields more. Keep the subsidy below the nitrogen price, or limit nitrogen."
         )
 
 

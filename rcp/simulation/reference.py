@@ -61,21 +61,15 @@ def equilibrium(supply: Supply, plan: Plan) -> tuple[Floats, Floats]:
     """Areas and total nitrogen by activity, where producers' plus consumers' surplus is greatest."""
     farms, levers = supply.farms, {lever: values[:, 0] for lever, values in plan.levers.items()}
     money = farms.area @ farms.revenue / len(farms.area)
-    share, extra, bend = (cp.Variable(len(farms.area)) for _ in range(3))
-    # With N = n0 x + extra, production is y0 x + m extra + beta extra² / x, which is concave.
-    responsive = farms.curvature < 0
-    dose = np.where(responsive, np.sqrt(farms.yield_ / np.where(responsive, -farms.curvature, 1)), 0)
+    share = cp.Variable(len(farms.area))
     area = cp.multiply(farms.area, share)
-    nitrogen = cp.multiply(farms.nitrogen, area) + cp.multiply(dose * farms.area, extra)
-    slope = (farms.nitrogen_price - farms.subsidy) / farms.revenue
-    production = cp.multiply(levers["yield"] * farms.area, share + cp.multiply(slope * dose, extra) - bend)
-    constraints = [
-        cp.SOC(share + bend, cp.vstack([2 * extra, share - bend]), axis=0),  # bend >= extra² / share
-        nitrogen / (farms.area * np.maximum(1, farms.nitrogen)) >= 0,
-    ]
+    constraints: list[Any] = []
+    extra_nitrogen, extra_yield = _nitrogen_curves(farms, share, constraints)
+    nitrogen = cp.multiply(farms.area, cp.multiply(farms.nitrogen, share) + extra_nitrogen)
+    production = cp.multiply(levers["yield"] * farms.area, share + extra_yield)
     other_cost = levers["cost"] - farms.nitrogen_price * farms.nitrogen - levers["area_payment"]
     net_price = levers["nitrogen_price"] - levers["subsidy"]
-    surplus = levers["crop_price"] @ production - net_price @ nitrogen - other_cost @ area
+    surplus = (levers["crop_price"] + levers["output_payment"]) @ production - net_price @ nitrogen - other_cost @ area
     for programme in supply.programmes():
         own, quadratic, land = programme.activities, programme.quadratic, farms.land_area[programme.lands]
         base = farms.area[own]
@@ -89,6 +83,29 @@ def equilibrium(supply: Supply, plan: Plan) -> tuple[Floats, Floats]:
         constraints += _limits(farms, plan.caps, [nitrogen, cp.multiply(farms.water, area)])
     _solve(surplus / money, constraints, 1e-12)
     return area.value, nitrogen.value
+
+
+def _nitrogen_curves(farms: Farms, share: Any, constraints: list[Any]) -> tuple[Any, Any]:
+    """x dn and x dy / y0, each over x0. In these, and not in rates, production is concave."""
+    extra, bend = cp.Variable(len(farms.area)), cp.Variable(len(farms.area))
+    slope = (farms.nitrogen_price - farms.subsidy) / farms.revenue
+    responsive = farms.curvature < 0
+    dose = np.where(responsive, np.sqrt(farms.yield_ / np.where(responsive, -farms.curvature, 1)), 0)
+    gain = cp.multiply(slope * dose, extra) - bend
+    if len(rows := np.flatnonzero(~farms.mitscherlich)):
+        # bend >= extra² / share
+        constraints.append(cp.SOC((share + bend)[rows], cp.vstack([2 * extra[rows], (share - bend)[rows]]), axis=0))
+    if len(rows := np.flatnonzero(farms.mitscherlich)):
+        k = -2 * farms.curvature[rows] / (slope * farms.yield_)[rows]
+        # What is left of the curve's rise, m / k at the base point, is at least share × exp(-k dn) of that.
+        left = share[rows] - cp.multiply(k / slope[rows], gain[rows])
+        constraints.append(cp.ExpCone(-cp.multiply(k * dose[rows], extra[rows]), share[rows], left))
+    extra_nitrogen = cp.multiply(dose, extra)
+    constraints += [
+        (cp.multiply(farms.nitrogen, share) + extra_nitrogen) / np.maximum(1, farms.nitrogen) >= 0,
+        share + gain >= 0,
+    ]
+    return extra_nitrogen, gain
 
 
 def _market_surplus(farms: Farms, demand: Demand, production: Any, constraints: list[Any]) -> Any:

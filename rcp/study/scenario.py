@@ -9,10 +9,10 @@ from rcp.reading.settings import Settings, Text, Texts, validate
 from rcp.reading.text import tidy
 
 BASELINE = "baseline"
-Lever = Literal["subsidy", "nitrogen_price", "crop_price", "yield", "cost", "area_payment", "land"]
-Transfer = Literal["subsidy", "area_payment"]
+Lever = Literal["subsidy", "nitrogen_price", "crop_price", "yield", "cost", "area_payment", "output_payment", "land"]
+Transfer = Literal["subsidy", "area_payment", "output_payment"]
 Resource = Literal["nitrogen", "water"]
-TRANSFERS: tuple[Transfer, ...] = ("subsidy", "area_payment")
+TRANSFERS: tuple[Transfer, ...] = ("subsidy", "area_payment", "output_payment")
 Amount = Annotated[float, Field(ge=-1e30, le=1e30)]
 Size = Annotated[float, Field(ge=0, le=1e30)]
 

@@ -74,6 +74,8 @@ NITROGEN = (
     Column("alpha", "number"),
     Column("beta", "negative"),
     Column("demand_elasticity", "not positive"),
+    Column("form", "text"),
+    Column("k", "number"),
     Column("source", "text"),
 )
 RESPONSES = (

@@ -43,7 +43,8 @@ class Study:
     activities : DataFrame
         A row for each crop that is grown in each region and system in the base year, under ids and with its zone.
         Each column's name gives its unit; cost_per_ha and water_m3_ha are NaN where they are not given. Yield in
-        kg/ha is gamma + alpha n + beta n², for n kg/ha of nitrogen.
+        kg/ha is gamma + alpha n + beta n², for n kg/ha of nitrogen. Where k is given, the curve is Mitscherlich's,
+        and that quadratic only touches it at the base year's rate.
     regions, crops : DataFrame
         Those that have area, by id, with name and aliases, and with zone or group.
     scenarios : dict of Scenario
