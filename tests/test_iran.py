@@ -69,6 +69,16 @@ def test_the_baseline_is_the_base_year_and_budgets_are_spent(iran, iran_results)
     assert set(targeted["crop"][targeted["subsidy"] > 0]) == {"wheat", "maize", "rice"}
 
 
+def test_only_irrigated_land_uses_water_and_a_drought_takes_a_fifth_of_it(iran, iran_results):
+    frame = iran.study.activities
+    water = frame.groupby(["system", "crop"])["water_m3_ha"].agg(["min", "max"])
+    assert water["min"].equals(water["max"]) and not water.loc["rainfed", "max"].any()
+    assert list(water.loc["irrigated", "max"][["wheat", "barley", "rice", "sugar_beet"]]) == [5280, 5280, 7700, 9990]
+    base = frame.eval("area_ha * water_m3_ha").groupby(frame["region"]).sum()
+    used = rows(iran_results.limits, "drought").set_index("place")["used"]
+    assert used.to_dict() == pytest.approx((0.8 * base).to_dict(), rel=1e-7)
+
+
 def test_results_are_near_those_of_an_independent_reconstruction(iran_results):
     changes, efficiency = iran_results.national(), iran_results.efficiency.set_index("scenario")["transfer_efficiency"]
     assert list(changes["abol"][["income", "nitrogen", "production"]]) == pytest.approx([-0.78, -7.9, -1.2], rel=0.05)

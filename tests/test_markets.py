@@ -137,7 +137,7 @@ def test_markets_are_compared_with_markets_and_budgets_are_still_spent(iran):
 
 
 def test_a_binding_cap_acts_like_a_tax_at_its_shadow_price(iran, iran_results):
-    cap = iran_results.limits.loc[0]
+    cap = rows(iran_results.limits, "nitrogen-cap").loc[0]
     assert (cap["used"], cap["shadow_price_unit"]) == (pytest.approx(cap["limit"], rel=1e-9), "IRR/kg")
     taxed = rcp.run(iran, policy(change("nitrogen_price", add=float(cap["shadow_price"]))))
     columns, capped = ["area_ha", "nitrogen_kg_ha"], rows(iran_results.activities, "nitrogen-cap")
@@ -162,9 +162,9 @@ def test_a_payment_per_hectare_loses_nothing_while_no_land_is_idle(iran_results)
     assert rows(iran_results.efficiency, "per-hectare")["transfer_efficiency"][0] == pytest.approx(1, abs=1e-9)
 
 
-def test_iran_has_no_water_to_limit(iran):
+def test_a_study_without_water_has_none_to_limit(model_of):
     with pytest.raises(rcp.InputError, match="needs water_m3_ha"):
-        rcp.run(iran, policy(limit=[{"what": "water", "scale": 0.9}]))
+        rcp.run(model_of(TWO_CROPS), policy(limit=[{"what": "water", "scale": 0.9}]))
 
 
 @pytest.mark.parametrize(

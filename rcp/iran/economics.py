@@ -1,4 +1,4 @@
-"""Give the reconstructed activities their prices, nitrogen, costs and yield curves."""
+"""Give the reconstructed activities their prices, nitrogen, costs, water and yield curves."""
 
 import numpy as np
 import pandas as pd
@@ -41,6 +41,7 @@ def _price_crop(frame: pd.DataFrame, facts: "pd.Series[float]", fall: float) -> 
         cost_per_ha=(other_cost + nitrogen_price * rate).round(),
         nitrogen_kg_ha=rate,
         subsidy_per_kg=subsidy,
+        water_m3_ha=np.where(frame["system"] == "irrigated", facts["irrigation_m3_ha"], 0.0),
         alpha=slope - 2 * beta * rate,
         beta=beta,
     )
