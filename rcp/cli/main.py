@@ -253,6 +253,13 @@ def fit_response(
     price_per_t: Annotated[float | None, typer.Option(help="The crop's price.")] = None,
     nitrogen_price_per_kg: Annotated[float | None, typer.Option(help="What farmers pay for nitrogen.")] = None,
     confidence: Annotated[float, typer.Option(help="The level of the optimum's interval.")] = 0.9,
+    form: Annotated[
+        str, typer.Option(metavar="NAME", help="quadratic, quadratic-plateau or mitscherlich.")
+    ] = "quadratic",
+    nitrogen_column: Annotated[str | None, typer.Option(metavar="TITLE", help="The column of rates.")] = None,
+    nitrogen_unit: Annotated[str | None, typer.Option(metavar="UNIT", help="Default: the title's, or kg/ha.")] = None,
+    yield_column: Annotated[str | None, typer.Option(metavar="TITLE", help="The column of yields.")] = None,
+    yield_unit: Annotated[str | None, typer.Option(metavar="UNIT", help="Default: the title's, or t/ha.")] = None,
     out: Out = RESULTS,
     debug: Debug = False,
 ) -> None:
@@ -260,7 +267,19 @@ def fit_response(
     with session(debug or context.obj):
         from rcp.cli import trials as command
 
-        command.fit_response(trials, crop, price_per_t, nitrogen_price_per_kg, confidence, out)
+        command.fit_response(
+            trials,
+            out,
+            crop=crop,
+            price_per_t=price_per_t,
+            nitrogen_price_per_kg=nitrogen_price_per_kg,
+            confidence=confidence,
+            form=form,
+            nitrogen_column=nitrogen_column,
+            nitrogen_unit=nitrogen_unit,
+            yield_column=yield_column,
+            yield_unit=yield_unit,
+        )
 
 
 def main() -> None:

@@ -4,20 +4,24 @@ import math
 from typing import Any
 
 import numpy as np
+from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from rcp.arrays import KG_PER_T
+from rcp.arrays import KG_PER_T, Floats
 from rcp.errors import warn
-from rcp.estimation.trials import KEYS, ResponseFit, curve_name
+from rcp.estimation.trial_curves import MITSCHERLICH, PLATEAU, QUADRATIC, Curve
+from rcp.estimation.trial_plots import KEYS
+from rcp.estimation.trials import ResponseFit, curve_name
 from rcp.reporting.drawing.colours import FALL, INK, MUTED
 from rcp.reporting.drawing.style import new_figure, styled
 
 _MOST_PANELS = 36
+_LINES = {QUADRATIC: "-", PLATEAU: "--", MITSCHERLICH: ":"}
 
 
 @styled
 def response_curves(fit: ResponseFit) -> Figure:
-    """Each trial's plots and fitted curve, with the economic optimum and its interval.
+    """Each trial's plots and its curve in every form, with the chosen form's optimum and profile interval.
 
     Parameters
     ----------
@@ -44,33 +48,47 @@ def response_curves(fit: ResponseFit) -> Figure:
         groups = groups[:_MOST_PANELS]
     columns = min(len(groups), 2 if len(groups) == 4 else 3)
     rows = math.ceil(len(groups) / columns)
-    figure = new_figure(4.2 * columns, 3.2 * rows)
-    curves: dict[object, Any] = {tuple(curve[key] for key in KEYS): curve for curve in fit.curves.to_dict("records")}
+    figure = new_figure(4.2 * columns, 4.2 * rows)
+    curves: dict[object, Any] = {_key(row): row for row in fit.curves.to_dict("records")}
+    forms = fit.comparison.to_dict("records")
     for position, (key, plots) in enumerate(groups, 1):
         ax, rates = figure.add_subplot(rows, columns, position), plots["nitrogen_kg_ha"]
         ax.scatter(rates, plots["yield_t_ha"], s=12, color=MUTED, linewidths=0)
         title, reach = curve_name(key) or "All plots", max(1, rates.max())
-        if curve := curves.get(key):
-            tried = np.linspace(rates.min(), rates.max(), 60)
-            ax.plot(
-                tried,
-                (curve["gamma"] + curve["alpha"] * tried + curve["beta"] * tried**2) / KG_PER_T,
-                color=INK,
-            )
-            if not math.isnan(optimum := curve["optimum_kg_ha"]):
-                low, high = curve["optimum_low"], curve["optimum_high"]
-                ax.axvline(optimum, color=FALL, label=f"optimum {optimum:,.0f} kg/ha")
-                ax.axvspan(
-                    low,
-                    high,
-                    color=FALL,
-                    alpha=0.15,
-                    lw=0,
-                    label=f"{curve['confidence']:.0%}: {low:,.0f}-{high:,.0f}",
-                )
-                ax.legend(loc="lower right", fontsize=8, frameon=True, edgecolor="none")
-                reach = min(1.5 * reach, max(reach, high))
+        if chosen := curves.get(key):
+            for row in forms:
+                if _key(row) == key:
+                    _draw_form(ax, row, np.linspace(rates.min(), rates.max(), 120), row["form"] == chosen["form"])
+            if math.isfinite(chosen["optimum_kg_ha"]):
+                reach = min(1.5 * reach, max(reach, chosen["profile_high"]))
+                _draw_optimum(ax, chosen, 1.04 * reach)
+            ax.legend(loc="upper left", bbox_to_anchor=(0, -0.2), borderaxespad=0, fontsize=8)
+            if chosen["no_prior_because"]:
+                title += " (no prior)"
         else:
             title += " (no curve)"
         ax.set(title=title, xlabel="Nitrogen (kg/ha)", ylabel="Yield (t/ha)", xlim=(-0.04 * reach, 1.04 * reach))
     return figure
+
+
+def _key(row: dict[Any, Any]) -> tuple[str, ...]:
+    return tuple(row[key] for key in KEYS)
+
+
+def _draw_form(ax: Axes, row: dict[Any, Any], rates: Floats, chosen: bool) -> None:
+    curve = Curve(row["form"], row["gamma"], row["alpha"], row["beta"], row["k"])
+    facts = [curve.form]
+    if math.isfinite(row["optimum_kg_ha"]):
+        facts.append(f"optimum {row['optimum_kg_ha']:,.0f}")
+    if not math.isnan(row["aicc_above_best"]):
+        facts.append(f"AICc +{row['aicc_above_best']:.1f}" if row["aicc_above_best"] else "best AICc")
+    colour, width = (INK, 2.0) if chosen else (MUTED, 1.0)
+    ax.plot(rates, curve.yields(rates) / KG_PER_T, _LINES[curve.form], color=colour, lw=width, label=", ".join(facts))
+
+
+def _draw_optimum(ax: Axes, row: dict[Any, Any], edge: float) -> None:
+    low, high = row["profile_low"], row["profile_high"]
+    ends = f"from {low:,.0f}, unbounded above" if math.isinf(high) else f"{low:,.0f}-{high:,.0f}"
+    ax.axvline(row["optimum_kg_ha"], color=FALL, label=f"optimum {row['optimum_kg_ha']:,.0f} kg/ha ({row['form']})")
+    label = f"{100 * row['confidence']:g}% profile interval: {ends}"
+    ax.axvspan(min(low, edge), min(high, edge), color=FALL, alpha=0.15, lw=0, label=label)
