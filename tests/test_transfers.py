@@ -109,3 +109,11 @@ def test_cost_less_farmers_gain_is_the_net_loss(model_of, seed, regimes, instrum
     loss = real_surplus(model, policy(extends="abol", markets=bool(regimes))) - real_surplus(model, scenario)
     assert loss > 0 and cost - row["income_gain"] == pytest.approx(loss, rel=1e-6)
     assert row["transfer_efficiency"] == pytest.approx(row["income_gain"] / cost)
+
+
+def test_a_range_of_income_follows_the_land_that_is_left(model_of):
+    # Income is 10 ha × (rent + 1,000), and rents vary by a quarter. On 1 ha it is rent + 1,900.
+    model = model_of(ONE_FIELD, {"priors/rents.csv": "mean\n5000\n"})
+    spread = {"elasticities": 0, "cross": 0, "curvature": 0}
+    ranges = rcp.uncertainty(model, policy(change("land", scale=0.1)), draws=12, spread=spread, jobs=1).ranges
+    np.testing.assert_allclose(ranges.query("variable == 'income'")[["p05", "p95"]], 100 * (6900 / 60_000 - 1))

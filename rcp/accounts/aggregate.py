@@ -73,6 +73,12 @@ class Cells:
         self._matrix = sparse.csr_array((np.ones(len(keys)), (self.cell, self.activity)))
         self.national_total = len(self._items) - 1
 
+    @property
+    def total_of_place(self) -> Ints:
+        """For each cell, the one of all crops in its place."""
+        items = len(self._items)
+        return np.asarray(np.searchsorted(self._keys, self._keys // items * items + items - 1))
+
     def __len__(self) -> int:
         return len(self._keys)
 

@@ -131,15 +131,16 @@ def _run_draw(experiment: Experiment, number: int) -> Outcome:
     rows = [accounts(totals[name], totals[other]) for name, other in experiment.against.items()]
     efficiencies = np.concatenate([row.transfer_efficiency for row in rows])
     costs = np.concatenate([row.cost for row in rows])
-    return Outcome(inputs, measured - own, _income_pct(point, own, measured), efficiencies, costs, error)
+    return Outcome(inputs, measured - own, _income_pct(cells, point, own, measured), efficiencies, costs, error)
 
 
-def _income_pct(point: Floats, own: Floats, measured: Floats) -> Floats:
+def _income_pct(cells: Cells, point: Floats, own: Floats, measured: Floats) -> Floats:
     """A draw's change in income, as a % of the point estimate's baseline.
 
     The level of income swings with the priors, and dividing by each draw's own would drown the policy's effect. So
-    the swing is taken out, on the land that is still farmed: where none is, the change is -100%.
+    the swing is taken out, on the share of the place's land that is still farmed. What is no longer grown is -100%.
     """
-    area, income = VARIABLES.index("area"), VARIABLES.index("income")
-    swing = (own[:, income] - point[:, income]) * measured[:, :, area] / point[:, area]
-    return percent_change(point[:, income], np.maximum(0, measured[:, :, income] - swing))
+    area, income = measured[:, :, VARIABLES.index("area")], VARIABLES.index("income")
+    farmed = (area / point[:, VARIABLES.index("area")])[:, cells.total_of_place]
+    left = measured[:, :, income] - (own[:, income] - point[:, income]) * farmed
+    return percent_change(point[:, income], np.where(area > 0, np.maximum(0, left), 0))
