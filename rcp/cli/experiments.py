@@ -8,23 +8,22 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from rcp.accounts.provenance import conflict, fingerprints
+from rcp.accounts.provenance import fingerprints
 from rcp.cli.running import calibrated
+from rcp.cli.saved_run import saved_run
 from rcp.cli.studies import open_study
 from rcp.cli.summaries import uncertainty_tables
 from rcp.cli.terminal import progress, say, show
 from rcp.csvfile import write_csv
 from rcp.display import TextTable, amount, fixed
-from rcp.errors import refuse, warn
+from rcp.errors import refuse
 from rcp.experiments.axes import parse_range, read_axes
 from rcp.experiments.draws import SOURCES
 from rcp.experiments.run import run
 from rcp.experiments.sweep import sweep_batches
 from rcp.experiments.uncertainty import uncertainty as draw_ranges
-from rcp.reporting.loading import load_run_info
-from rcp.reporting.output import Output, writing_to
+from rcp.reporting.output import writing_to
 from rcp.reporting.saving import add_readables, add_run, add_uncertainty
-from rcp.study.scenario import Scenario, ScenarioFile, parse_scenario
 
 _MOST_PLOTTED = 10_000
 _ROWS_SHOWN = 11
@@ -107,20 +106,6 @@ def _spreads(typed: Sequence[str]) -> dict[str, float]:
     return spreads
 
 
-def _saved_scenarios(output: Output, inputs: dict[str, str]) -> list[Scenario]:
-    """The scenarios of the folder's run, if it is of these inputs. Adding ranges should not lose them."""
-    earlier = output.inputs_of("run")
-    if earlier is None:
-        return []
-    if conflict(earlier, inputs):
-        warn([f"The run in {output.folder} is of other inputs, and gives way to the one behind these ranges."])
-        return []
-    return [
-        parse_scenario(name, {key: record[key] for key in record.keys() & ScenarioFile.model_fields}, "run.json")
-        for name, record in load_run_info(output.folder)["scenarios"].items()
-    ]
-
-
 def uncertainty(
     folder: Path | None,
     priors: str | None,
@@ -134,8 +119,10 @@ def uncertainty(
     scenarios, spreads = study._scenario_set.choose(wanted), _spreads(draws.spreads)
     model = calibrated(study)
     with writing_to(out) as output:
-        everything = {one.name: one for one in [*_saved_scenarios(output, fingerprints(study, scenarios)), *scenarios]}
-        results = run(model, list(everything.values()), counterfactual=counterfactual)
+        saved = saved_run(output, fingerprints(study, scenarios))
+        everything = {one.name: one for one in [*(saved.scenarios if saved else []), *scenarios]}
+        kept = saved.counterfactual(model) if saved and counterfactual is None else None
+        results = run(model, list(everything.values()), counterfactual=kept or counterfactual)
         with_figures = output.inputs_of("figures") is not None
         add_run(output, results)
         with progress("Drawing", draws.count) as tick:
@@ -145,7 +132,7 @@ def uncertainty(
                 draws=draws.count,
                 seed=draws.seed,
                 spread=spreads,
-                counterfactual=counterfactual,
+                counterfactual=kept or counterfactual,
                 jobs=draws.jobs,
                 scheduler=draws.scheduler,
                 progress=tick,
@@ -155,4 +142,8 @@ def uncertainty(
     for table in uncertainty_tables(ranges):
         show(table)
     say(f"\n{ranges!r}. {ranges.info['notes'][0]}")
+    if kept is not None:
+        say(f"Efficiency is measured against {kept.name}, as in the saved run. --counterfactual names another.")
+    elif saved and counterfactual is not None:
+        say(f"Efficiency is measured against {counterfactual}, in the saved run too.")
     say(f"Ranges are in {out / 'uncertainty.csv'}" + (f"; open {out / 'report.html'}" if with_report else ""))
