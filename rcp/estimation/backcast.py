@@ -8,8 +8,9 @@ import pandas as pd
 
 from rcp.arrays import Bools, Floats, ratio, sum_by
 from rcp.calibration.model import Model, require_model
+from rcp.calibration.supply import Supply
 from rcp.display import notebook_html
-from rcp.errors import listing, refuse, warn
+from rcp.errors import SolveError, listing, refuse, warn
 from rcp.farming.farms import Farms
 from rcp.simulation.solver import allocate
 from rcp.study.activities import read_activities
@@ -18,6 +19,7 @@ from rcp.study.schema import ACTIVITY_KEYS, ALL
 from rcp.study.study import Study
 
 _NO_CHANGE = 1e-9
+_MOST_DOUBLINGS = 60
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -80,7 +82,7 @@ def backcast(model: Model, later_study: str | Path) -> Backcast:
     present = later["area_ha"].notna().to_numpy()
     observed = later["area_ha"].fillna(0).to_numpy()
     land = sum_by(farms.land, observed, len(farms.land_area))
-    predicted = allocate(model._supply, _margin_change(farms, later, present)[:, None], land[:, None]).area[:, 0]
+    predicted = _divide(model._supply, _margin_change(farms, later, present), land)
     # Where land is gone, or has one crop, the answer was given with the question.
     scored = ((land > 0) & (np.bincount(farms.land) > 1))[farms.land]
     if not scored.any():
@@ -104,6 +106,24 @@ def backcast(model: Model, later_study: str | Path) -> Backcast:
     scores = pd.DataFrame({"activities": _scores(areas[scored]), "crops": _scores(by_crop)})
     notes = _notes(strangers, absent=~present, costless=present & ~(farms.has_cost & later_has_cost), unscored=~scored)
     return Backcast(areas=areas, scores=scores.rename_axis("measure").reset_index(), notes=notes)
+
+
+def _divide(supply: Supply, margin_change: Floats, land: Floats) -> Floats:
+    """The best areas that use all of the land, since the later year is known to have farmed it.
+
+    Land that earns a rent is full, and one rise in all its crops' margins does not change how it is divided.
+    """
+    farms = supply.farms
+    step = sum_by(farms.land, farms.area * farms.revenue, len(land)) / farms.land_area
+    rise = np.zeros_like(land)
+    for _ in range(_MOST_DOUBLINGS):
+        allocation = allocate(supply, (margin_change + rise[farms.land])[:, None], land[:, None])
+        rentless = (allocation.rent[:, 0] <= 0) & (land > 0)
+        if not rentless.any():
+            return allocation.area[:, 0]
+        rise[rentless] = (2 * rise + step)[rentless]
+    names = listing(farms.regions[region] for region in np.unique(farms.land_region[rentless]))
+    raise SolveError(f"the later land of {names} could not be filled. Check the units of its areas and costs.")
 
 
 def _notes(strangers: pd.DataFrame, absent: Bools, costless: Bools, unscored: Bools) -> tuple[str, ...]:
