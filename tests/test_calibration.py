@@ -116,6 +116,59 @@ def test_a_prior_out_of_reach_is_reported(model_of):
         model_of(ONE_FIELD, {"priors/elasticities.csv": "crop,mean,sd\na,0.5,0.1\n"})
 
 
+def with_paddy(rows, priors):
+    """a and b can meet their priors of 0.2 and 0.8, whatever happens on the paddy land."""
+    activities = f"{HEADER},system\nA,a,100,5,200,600,dry\nA,b,50,4,500,900,dry\n{rows}"
+    elasticities = f"crop,mean,sd\na,0.2,0.002\nb,0.8,0.008\n{priors}"
+    return TWO_CROPS | {"regions/activities.csv": activities, "priors/elasticities.csv": elasticities}
+
+
+def national_fit(model):
+    return model.elasticities.query("place_level == 'nation'").set_index("crop")["fitted"].to_dict()
+
+
+@pytest.mark.parametrize("sd", [1e-5, 1e-9, 1e-15])
+def test_a_crop_alone_on_its_land_with_a_tiny_sd_leaves_the_others_fitted(model_of, sd):
+    with pytest.warns(rcp.RcpWarning, match=r"prior for rice \(0.00 against 0.50\)\. .* was widened"):
+        model = model_of(with_paddy("A,rice,10,5,200,600,paddy\n", f"rice,0.5,{sd}\n"))
+    assert national_fit(model) == pytest.approx({"a": 0.2, "b": 0.8, "rice": 0}, abs=1e-4)
+    assert set(model.elasticities.query("crop == 'rice'")["prior_sd"]) == {sd}
+
+
+@pytest.mark.parametrize("sd", [1e-3, 1e-9])
+def test_a_crop_that_fills_its_land_with_a_tiny_sd_does_not_drag_its_neighbour(model_of, sd):
+    # Rice gains only what taro loses, so its elasticity is a hundredth of taro's: 0.5 would need 50.
+    rows = "A,rice,1000,5,200,600,paddy\nA,taro,10,5,200,600,paddy\n"
+    with pytest.warns(rcp.RcpWarning, match=r"prior for rice \(0.01 against 0.50\)\. "):
+        model = model_of(with_paddy(rows, f"rice,0.5,{sd}\ntaro,0.6,0.01\n"))
+    assert national_fit(model) == pytest.approx({"a": 0.2, "b": 0.8, "rice": 0.006, "taro": 0.6}, abs=1e-3)
+
+
+def test_a_tiny_sd_that_can_be_met_is_met_beside_one_that_cannot(model_of):
+    rows = "A,rice,1000,5,200,600,paddy\nA,taro,10,5,200,600,paddy\n"
+    with pytest.warns(rcp.RcpWarning, match=r"prior for rice \(0.01 against 0.50\)\. "):
+        model = model_of(with_paddy(rows, "rice,0.5,1e-9\ntaro,0.6,1e-9\n"))
+    assert national_fit(model)["taro"] == pytest.approx(0.6, abs=1e-5)
+
+
+def test_a_response_out_of_reach_with_a_tiny_sd_leaves_the_elasticities_fitted(model_of):
+    files = with_paddy("A,rice,10,5,200,600,paddy\n", "rice,0.5,1\n") | {
+        "priors/responses.csv": "scenario,crop,area_change_pct,sd\ndear,rice,5,1e-9\n",
+        "scenarios/dear.toml": '[[change]]\nwhat = "crop_price"\nscale = 1.1\ncrops = ["rice"]\n',
+    }
+    with pytest.warns(rcp.RcpWarning, match=r"rice under dear \(0.00% against 5.00%\)"):
+        model = model_of(files)
+    assert national_fit(model) == pytest.approx({"a": 0.2, "b": 0.8, "rice": 0}, abs=1e-4)
+
+
+def test_a_large_misfit_does_not_stop_the_coarser_search_of_a_draw(model_of):
+    with pytest.warns(rcp.RcpWarning, match="prior for rice"):
+        model = model_of(with_paddy("A,rice,10,5,200,600,paddy\n", "rice,0.5,0.001\n"))
+    posterior = posterior_of(model)
+    found = find_mode(posterior, tolerance=1e-3)
+    assert list(posterior.fitted(found).national) == pytest.approx([0.2, 0.8, 0], abs=1e-4)
+
+
 def test_observed_responses_pull_the_model_and_the_gap_is_reported(model_of):
     def misses(*parts):
         area = rcp.run(model_of(random_study(1), *parts), "abol").by_crop("area")["abol"]

@@ -6,8 +6,8 @@ import numpy as np
 import pandas as pd
 
 from rcp.arrays import Floats
-from rcp.calibration.hpd import Fitted, Posterior
-from rcp.calibration.search import find_mode
+from rcp.calibration.easing import FAR, NARROWEST, Fit, fit_priors
+from rcp.calibration.hpd import Fitted
 from rcp.calibration.supply import Supply, build_supply
 from rcp.calibration.targets import Targets, by_zone_and_crop, read_targets
 from rcp.display import fixed, notebook_html
@@ -18,7 +18,7 @@ from rcp.progress import Tick, no_progress
 from rcp.study.schema import ALL
 from rcp.study.study import Study
 
-_FAR = 2  # standard deviations
+_WIDENED = "A tiny sd that could not be met was widened, so as not to spoil the rest of the fit."
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -86,15 +86,15 @@ def calibrate(study: Study, *, progress: Tick = no_progress) -> Model:
     ['place_level', 'place', 'crop', 'prior', 'fitted', 'prior_sd']
     """
     farms = Farms.of(study)
-    blocks, targets = lay_out(farms), read_targets(study, farms)
-    posterior = Posterior(farms, blocks, targets)
-    parameters = find_mode(posterior, tick=progress)
-    fitted = posterior.fitted(parameters)
-    table = _elasticities(farms, targets, fitted)
-    messages = _out_of_reach(table, bool(targets.responses))
+    blocks, given = lay_out(farms), read_targets(study, farms)
+    fit = fit_priors(farms, blocks, given, progress)
+    table = _elasticities(farms, given, fit.fitted)
+    messages = _out_of_reach(table, bool(given.responses), widened=fit.targets is not given)
+    if fit.targets is not given:
+        messages += _responses_out_of_reach(farms, given, fit)
     warn(messages)
-    supply = build_supply(farms, blocks, posterior, parameters, targets.rents.mean)
-    return Model(study, table, messages, supply, targets, parameters, fitted)
+    supply = build_supply(farms, blocks, fit.posterior, fit.parameters, given.rents.mean)
+    return Model(study, table, messages, supply, fit.targets, fit.parameters, fit.fitted)
 
 
 def _elasticities(farms: Farms, targets: Targets, fitted: Fitted) -> pd.DataFrame:
@@ -113,8 +113,9 @@ def _elasticities(farms: Farms, targets: Targets, fitted: Fitted) -> pd.DataFram
     return table[grown].reset_index(drop=True)
 
 
-def _out_of_reach(table: pd.DataFrame, has_responses: bool) -> tuple[str, ...]:
-    far = table[(table["fitted"] - table["prior"]).abs() > _FAR * table["prior_sd"]]
+def _out_of_reach(table: pd.DataFrame, has_responses: bool, widened: bool) -> tuple[str, ...]:
+    sd = np.maximum(table["prior_sd"], NARROWEST * table["prior"]) if widened else table["prior_sd"]
+    far = table[(table["fitted"] - table["prior"]).abs() > FAR * sd]
     if table["place"][table["place_level"] == "zone"].nunique() == 1:
         far = far.drop_duplicates(["crop", "prior"])
     cases = [
@@ -126,4 +127,19 @@ def _out_of_reach(table: pd.DataFrame, has_responses: bool) -> tuple[str, ...]:
     reason = "A crop that fills most of its land cannot expand much, and one alone on it cannot move."
     if has_responses:
         reason = "The responses in the priors pull it there, or the crop has little room on its land."
-    return (f"The fitted elasticity is over {_FAR} sd from its prior for {listing(cases, 6)}. {reason}",)
+    if widened:
+        reason += f" {_WIDENED}"
+    return (f"The fitted elasticity is over {FAR} sd from its prior for {listing(cases, 6)}. {reason}",)
+
+
+def _responses_out_of_reach(farms: Farms, given: Targets, fit: Fit) -> tuple[str, ...]:
+    cases = []
+    for asked, used, fitted in zip(given.responses, fit.targets.responses, fit.fitted.responses, strict=True):
+        mean, sd = used.observed.mean, used.observed.sd
+        for crop in np.flatnonzero((sd > asked.observed.sd) & (np.abs(fitted - mean) > FAR * sd)):
+            cases.append(
+                f"{farms.crops[crop]} under {used.scenario} ({fixed(fitted[crop])}% against {mean[crop]:.2f}%)"
+            )
+    if not cases:
+        return ()
+    return (f"The fitted response is over {FAR} sd from the observed one for {listing(cases, 6)}. {_WIDENED}",)

@@ -15,10 +15,12 @@ from rcp.threads import single_threaded
 _ATTEMPTS = [(20, 500), (60, 2_000), *[(120, 5_000)] * 4]
 _ACCEPTED_GRADIENT = 1e-3  # of the logarithm, once rounding allows no further step
 _OUT_OF_BOUNDS = 50.0
+_FINEST_TOLERANCE = 1e-9
+_LARGE_MISFIT = 1e3  # the logarithm's gradient is smaller by this factor, so a coarse tolerance stops too soon
 
 
 def find_mode(
-    posterior: Posterior, start: Floats | None = None, tick: Tick = no_progress, tolerance: float = 1e-9
+    posterior: Posterior, start: Floats | None = None, tick: Tick = no_progress, tolerance: float = _FINEST_TOLERANCE
 ) -> Floats:
     """The parameters of greatest posterior density, searched from L = I or from `start`.
 
@@ -45,6 +47,8 @@ def find_mode(
             parameters = found.x
             settled = found.nit < iterations and np.abs(found.jac).max() <= _ACCEPTED_GRADIENT
             if settled and found.fun != _OUT_OF_BOUNDS:
+                if tolerance > _FINEST_TOLERANCE and found.fun > math.log(_LARGE_MISFIT):
+                    return find_mode(posterior, parameters, tick)
                 return np.asarray(parameters)
     raise SolveError(
         "The calibration did not converge. Look for a very small sd in priors/elasticities.csv or "
