@@ -104,8 +104,8 @@ def test_with_traders_counted_a_subsidy_is_a_net_loss(model_of):
     files = {"regions/markets.csv": f"{MARKET}\na,closed,-0.1,5000,,,\nb,fixed,,,,,\n"}
     results = rcp.run(model_of(TWO_CROPS, files), policy(change("area_payment", set=38, crops="a"), markets=True))
     row = rows(transfers(results)).loc[0]
-    assert (row["trader_gain"], row["cost"] - row["income_gain"] - row["trader_gain"]) == pytest.approx((-5000, 10.45))
-    assert not row["splits"] and "traders gain or lose" in render(results)
+    assert (row["trader_gain"], row["cost"] - row["income_gain"]) == pytest.approx((-5000, 10.45))
+    assert row["splits"] and "traders gain or lose" in render(results)
 
 
 def test_markets_without_a_shock_give_the_base_year(iran):

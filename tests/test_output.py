@@ -20,11 +20,12 @@ from rcp.reporting.output import writing_to
 from tests.support import HEADER, ONE_FIELD, ROOT, TWO_CROPS, policy, snapshot
 
 COLUMNS = {
-    "activities": "scenario region crop system area_ha yield_t_ha nitrogen_kg_ha production_t subsidy income",
+    "activities": "scenario region crop system area_ha yield_t_ha nitrogen_kg_ha production_t subsidy income "
+    "revenue gross_margin water_m3",
     "land": "scenario region system available_ha used_ha rent_per_ha",
     "summary": "scenario place_level place item_level item variable unit baseline value change_pct",
     "decomposition": "scenario place_level place item_level item method effect change_t",
-    "efficiency": "scenario counterfactual income_gain taxpayer_cost consumer_cost transfer_efficiency",
+    "efficiency": "scenario counterfactual income_gain taxpayer_cost consumer_cost transfer_efficiency trader_gain",
     "markets": "scenario crop price_per_t production_t consumption_t net_imports_t self_sufficiency "
     "consumer_surplus_change market",
     "elasticities": "place_level place crop prior fitted prior_sd",

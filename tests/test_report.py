@@ -45,20 +45,31 @@ def test_the_headline_numbers_are_those_of_the_csv_files(iran_folder):
     page = (iran_folder / "report.html").read_text(encoding="utf-8")
     summary = pd.read_csv(iran_folder / "summary.csv").query("item_level == 'total'")
     efficiency = pd.read_csv(iran_folder / "efficiency.csv").set_index("scenario")
-    table = text_of(re.search(r'<table id="headline">.*?</table>', page, re.S)[0].replace("</tr>", "|")).split("|")
-    for name, *cells in (row.split() for row in table[1:-1]):
-        own = summary.query("scenario == @name and place_level == 'nation'").set_index("variable")
-        changes = own["change_pct"][["income", "nitrogen", "production"]]
-        expected = [round(own["value"]["subsidy"] / 1e12, 3), *changes.round(2)]
-        expected.append(round(efficiency["transfer_efficiency"][name], 3))
-        assert [float(cell.strip("%").replace("–", "nan")) for cell in cells] == pytest.approx(expected, nan_ok=True)
-    assert len(table) == 6
+    national = summary.query("place_level == 'nation'").set_index(["scenario", "variable"]).sort_index()
+
+    def numbers(marker):
+        table = text_of(re.search(f"{marker}.*?</table>", page, re.S)[0].replace("</tr>", "|")).split("|")
+        rows = [row.replace(",", "").replace("%", "").replace("–", "nan").split() for row in table[1:-1]]
+        assert [row[0] for row in rows] == ["baseline", "abol", "targ", "abol-markets"]
+        return {name: list(map(float, cells)) for name, *cells in rows}
+
+    for name, cells in numbers('id="headline"').items():
+        value, base = national.loc[name, "value"], national.loc[name, "baseline"]
+        money = value["income"] - base["income"]
+        expected = [round(money / 1e12, 3), round(money / base["area"]), round(100 * money / base["revenue"], 2)]
+        expected += [round(value["subsidy"] / 1e12, 3), round(efficiency["transfer_efficiency"][name], 3)]
+        assert cells == pytest.approx(expected, nan_ok=True)
+    for marker, variables in (
+        ("Money:", ["revenue", "gross_margin", "subsidy", "income"]),
+        ("Quantities:", ["area", "production", "nitrogen", "water"]),
+    ):
+        for name, cells in list(numbers(marker).items())[1:]:
+            assert cells == pytest.approx(list(national.loc[name, "change_pct"][variables].round(2)))
 
     sentence = text_of(re.search(r'<p data-scenario="targ">.*?</p>', page)[0])
-    worst = summary.query("scenario == 'targ' and variable == 'income' and place_level == 'region'").nsmallest(
-        1, "change_pct"
-    )
-    assert f"most in {worst['place'].iloc[0]} ({worst['change_pct'].iloc[0]:.2f}%)" in sentence
+    regions = summary.query("scenario == 'targ' and place_level == 'region'").set_index(["variable", "place"])
+    per_ha = (regions["value"] - regions["baseline"])["income"] / regions["baseline"]["area"]
+    assert f"most per hectare in {per_ha.idxmin()} ({per_ha.min():,.0f} IRR/ha)" in sentence
     assert f"gain {efficiency['income_gain']['targ'] / 1e12:.2f} trillion IRR" in sentence
     assert f"efficiency of {efficiency['transfer_efficiency']['targ']:.3f}" in sentence
     markets = text_of(re.search(r'<p data-scenario="abol-markets">.*?</p>', page)[0])
@@ -140,9 +151,19 @@ def test_regions_without_shapes_and_shapes_without_regions_are_named(model_of):
 @pytest.mark.parametrize(
     ("files", "scenario", "phrases"),
     [
-        (TWO_CROPS, "baseline", ["no subsidy is paid", "no transfer whose efficiency"]),
-        (TWO_CROPS, policy(change("land", scale=0)), ["Farm income falls by 100.00%", "no transfer whose efficiency"]),
-        (TWO_CROPS, policy(change("area_payment", set=10)), ["It costs 1,500 currency units.", "efficiency of 1.000"]),
+        # Income is rent of 15,000, plus (20 × 100² + 40 × 50²) / 2.
+        (TWO_CROPS, "baseline", ["Revenue is 200,000 currency units, gross margin is 95,000", "income is 165,000"]),
+        (
+            TWO_CROPS,
+            policy(change("land", scale=0)),
+            ["falls by 165,000", "1,100 currency units per base hectare and 82.50% of", "-100.00%", "assumed rent."],
+        ),
+        (TWO_CROPS, policy(change("land", add=3)), ["3.00 ha (2.0% of the land) come into farming, so even"]),
+        (
+            TWO_CROPS,
+            policy(change("area_payment", set=10)),
+            ["No subsidy is paid", "costs 1,500 currency units.", "efficiency of 1.000"],
+        ),
         (ONE_FIELD, "abol", ["costs the budget nothing, which saves 750", "efficiency of 0.917"]),
         (
             ONE_FIELD | {"priors/rents.csv": "mean\n500"},

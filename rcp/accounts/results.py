@@ -7,17 +7,29 @@ import pandas as pd
 
 from rcp.accounts.aggregate import VARIABLES
 from rcp.display import notebook_html
+from rcp.errors import refuse
 from rcp.reading.names import Names
 from rcp.study.boundaries import Shapes
 from rcp.study.scenario import BASELINE
 from rcp.study.schema import ALIAS_SEPARATOR
 
-HEADLINE = ["area", "production", "nitrogen", "subsidy", "income"]
+_HEADLINE = ["area", "production", "nitrogen", "water", "revenue", "gross_margin", "subsidy", "income"]
+INCOME_EXPLAINED = (
+    "Farm income is the model's measure: gross margin, adjusted by a calibrated term for whatever else makes farmers "
+    "favour or avoid a crop. Its level follows from assumed rents and elasticities and can exceed revenue, so its "
+    "change in money is firmer than its change in %. A base hectare is one farmed in the baseline."
+)
+_RATES = ("yield", "nitrogen_rate", "income_per_ha")
 
 
 def national_totals(table: pd.DataFrame) -> pd.DataFrame:
     """The rows for the whole nation and all crops, of a table keyed like the summary."""
     return table[(table["place_level"] == "nation") & (table["item_level"] == "total")]
+
+
+def present(table: pd.DataFrame) -> set[str]:
+    """The columns that hold something other than zeros and gaps."""
+    return set(table.columns[(table.notna() & (table != 0)).any()])
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -27,8 +39,8 @@ class Uncertainty:
     Attributes
     ----------
     ranges : DataFrame
-        `p05`, `p50` and `p95` of each % change in `Results.summary`, and the shares of draws in which it is a rise
-        and a fall.
+        `p05`, `p50` and `p95` of each % change in `Results.summary`, the shares of draws in which it is a rise and
+        a fall, and `change_p05`, `change_p50` and `change_p95` in the variable's own unit.
     efficiency : DataFrame
         The same percentiles of transfer efficiency.
     comparisons : DataFrame
@@ -51,7 +63,7 @@ class Uncertainty:
     def _repr_html_(self) -> str:
         rows = national_totals(self.ranges).set_index(["scenario", "variable"])[["p05", "p50", "p95"]]
         lines = ["National change against the baseline, in %.", *self.info["notes"]]
-        return notebook_html(repr(self), lines, rows[rows.index.isin(HEADLINE, "variable")])
+        return notebook_html(repr(self), lines, rows[rows.index.isin(_HEADLINE, "variable")].dropna())
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -67,7 +79,7 @@ class Results:
     decomposition : DataFrame
         Changes in production by cause, in t.
     efficiency : DataFrame
-        Farmers' gain, its cost and their ratio, against a counterfactual.
+        Farmers' gain, its cost to everyone else and their ratio, against a counterfactual.
     elasticities : DataFrame
         As in `Model`.
     regions, crops : DataFrame
@@ -104,14 +116,16 @@ class Results:
 
         Parameters
         ----------
-        column : {"change_pct", "value", "baseline"}, default "change_pct"
-            The change in % of the baseline, the scenario's level, or the baseline's.
+        column : {"change_pct", "change", "change_per_ha", "value", "baseline"}, default "change_pct"
+            The change from the baseline: in %, in the variable's unit, or in that unit per hectare of the baseline
+            (NaN for a variable that is already per hectare). Or the scenario's level, or the baseline's.
 
         Returns
         -------
         DataFrame
             Variables by scenarios. Levels are area in ha, production and nitrogen in t, yield in t/ha,
-            nitrogen_rate in kg/ha, and subsidy, income and income_per_ha in the study's currency.
+            nitrogen_rate in kg/ha, water in m³, and subsidy, income, income_per_ha, revenue and gross_margin in the
+            study's currency. The level of income rests on the priors, so prefer its change in money to that in %.
 
         Examples
         --------
@@ -121,7 +135,7 @@ class Results:
         -100.0
         """
         rows = national_totals(self.summary)
-        table = rows.pivot(index="variable", columns="scenario", values=known(column, _COLUMNS, "column"))
+        table = _pivot(rows, "variable", known(column, _COLUMNS, "column"))
         return table.reindex(index=rows["variable"].unique(), columns=self.scenarios)
 
     def by_crop(self, variable: str, column: str = "change_pct") -> pd.DataFrame:
@@ -131,7 +145,7 @@ class Results:
         ----------
         variable : str
             One of the rows of `national`, with its unit.
-        column : {"change_pct", "value", "baseline"}, default "change_pct"
+        column : {"change_pct", "change", "change_per_ha", "value", "baseline"}, default "change_pct"
             As for `national`.
 
         Returns
@@ -155,7 +169,7 @@ class Results:
         ----------
         variable : str
             One of the rows of `national`, with its unit.
-        column : {"change_pct", "value", "baseline"}, default "change_pct"
+        column : {"change_pct", "change", "change_per_ha", "value", "baseline"}, default "change_pct"
             As for `national`.
         item : str, optional
             A crop or a group. By default, all crops.
@@ -171,6 +185,8 @@ class Results:
         >>> results = rcp.run(rcp.calibrate(rcp.load_study()), "abol")
         >>> print(results.by_region("subsidy", item="wheat").loc["Fars", "abol"])
         -100.0
+        >>> results.by_region("income", "change_per_ha")["abol"].idxmin()
+        'Mazandaran'
         """
         level = "total"
         if item is not None:
@@ -191,23 +207,45 @@ class Results:
         index: str,
         item: str | None = None,
     ) -> pd.DataFrame:
-        variable = known(variable, Names.of(VARIABLES), "variable")
-        rows = self.summary[self.summary["variable"] == variable]
+        variable, column = known(variable, Names.of(VARIABLES), "variable"), known(column, _COLUMNS, "column")
+        if column == "change_per_ha" and variable in _RATES:
+            raise refuse("is already per hectare", 'Ask for its "change".', "variable", variable)
+        rows = self.summary[self.summary["variable"].isin([variable, "area"])]
+        if not (rows["variable"] == variable).any():
+            message = "is not in these results, which an earlier rcp saved"
+            raise refuse(message, "Run the scenarios again.", "variable", variable)
         rows = rows[(rows["place_level"] == place_level) & (rows["item_level"] == item_level)]
         if item is not None:
             rows = rows[rows["item"] == item]
-        return rows.pivot(index=index, columns="scenario", values=known(column, _COLUMNS, "column"))[self.scenarios]
+        return _pivot(rows, index, column, variable)[self.scenarios]
 
     def __repr__(self) -> str:
         return f"Results for {self.info['study']['name']}: {', '.join(self.scenarios)}"
 
     def _repr_html_(self) -> str:
-        table = self.national().loc[HEADLINE].rename(index="{}, % change".format)
-        table.loc["transfer efficiency"] = self.efficiency.set_index("scenario")["transfer_efficiency"]
-        return notebook_html(repr(self), self.info["study"]["notes"][:1], table.rename_axis(index=None))
+        known_here = present(self.national("value").T)
+        table = self.national().loc[[one for one in _HEADLINE if one in known_here]].rename(index="{}, % change".format)
+        per_ha = f"income, change in {self.info['study']['currency']} per base ha"
+        table = pd.concat([self.national("change_per_ha").loc[["income"]].set_axis([per_ha]), table])
+        if "subsidy" in known_here:
+            table.loc["transfer efficiency"] = self.efficiency.set_index("scenario")["transfer_efficiency"]
+        return notebook_html(
+            repr(self), [*self.info["study"]["notes"][:1], INCOME_EXPLAINED], table.rename_axis(index=None)
+        )
 
 
-_COLUMNS = Names.of(["change_pct", "value", "baseline"])
+_COLUMNS = Names.of(["change_pct", "change", "change_per_ha", "value", "baseline"])
+
+
+def _pivot(rows: pd.DataFrame, index: str, column: str, variable: str | None = None) -> pd.DataFrame:
+    """Rows of the summary, which include their cells' areas, as a table with a column for each scenario."""
+    cell = ["scenario", "place", "item"]
+    change = (rows["value"] - rows["baseline"]).mask(rows["change_pct"] == 0, 0)  # not even rounding
+    base_area = rows["baseline"].where(rows["variable"] == "area").groupby([rows[key] for key in cell]).transform("max")
+    rows = rows.assign(change=change, change_per_ha=(change / base_area).mask(rows["variable"].isin(_RATES)))
+    if variable is not None:
+        rows = rows[rows["variable"] == variable]
+    return rows.pivot(index=index, columns="scenario", values=column)
 
 
 def known(typed: str, names: Names, what: str) -> str:

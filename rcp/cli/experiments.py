@@ -12,10 +12,9 @@ from rcp.accounts.provenance import fingerprints
 from rcp.cli.running import calibrated
 from rcp.cli.saved_run import saved_run
 from rcp.cli.studies import open_study
-from rcp.cli.summaries import uncertainty_tables
+from rcp.cli.summaries import sweep_table, uncertainty_tables
 from rcp.cli.terminal import progress, say, show
 from rcp.csvfile import write_csv
-from rcp.display import TextTable, amount, fixed
 from rcp.errors import refuse
 from rcp.experiments.axes import parse_range, read_axes
 from rcp.experiments.draws import SOURCES
@@ -68,20 +67,8 @@ def sweep(
         sample = pd.concat(kept)
         save_figure(plot(sample), output.file("sweep", "sweep.png"))
     shown = sample.iloc[np.unique(np.linspace(0, len(sample) - 1, _ROWS_SHOWN).round().astype(int))]
-    rows = [
-        [
-            *(f"{row[f'{name}_factor']:.4g}" for name in vary),
-            *(amount(row[column]) for column in ("subsidy", "income_gain", "nitrogen")),
-            fixed(row["transfer_efficiency"], 3),
-        ]
-        for row in shown.to_dict("records")
-    ]
-    money = [f"{title},\n{study.currency}" for title in ("Budget", "Farmers' gain")]
-    title = (
-        f"{len(rows)} of {points:,} points from {scenario.name}, with gains against {counterfactual or 'no subsidy'}"
-    )
-    header = [*(f"Factor on\n{name}" for name in vary), *money, "Nitrogen,\nt", "Efficiency"]
-    show(TextTable(title, header, rows, text_columns=0))
+    title = f"{len(shown)} of {points:,} points from {scenario.name}"
+    show(sweep_table(sample, shown, list(vary), title, counterfactual))
     part = f" (a random {len(sample):,} points)" if len(sample) < points else ""
     say(f"\nWrote {out / 'sweep.csv'} and {out / 'sweep.png'}{part}")
 

@@ -2,7 +2,11 @@
 
 from collections.abc import Sequence
 from pathlib import Path
+from typing import Any
 
+import pandas as pd
+
+from rcp.accounts.results import present
 from rcp.arrays import KG_PER_T
 from rcp.cli.terminal import say
 from rcp.display import amount
@@ -45,18 +49,23 @@ def check(folder: Path | None, priors: str | None, outside: Sequence[str]) -> No
             check_budget(farms, make_plan(study, farms, scenarios[-1]))
         except InputError as error:
             problems += error.problems
-    totals = [
-        amount((farms.area * farms.yield_).sum(), "t of crops"),
-        amount((farms.area * farms.nitrogen).sum() / KG_PER_T, "t of nitrogen"),
-        amount((farms.area * farms.revenue).sum(), f"{study.currency} of revenue"),
-        amount(farms.outlay, f"{study.currency} of subsidy"),
-    ]
+    totals: dict[str, Any] = {
+        "t of crops": farms.area @ farms.yield_,
+        "t of nitrogen": farms.area @ farms.nitrogen / KG_PER_T,
+        "m³ of water": farms.area @ study.activities["water_m3_ha"].to_numpy(),
+        f"{study.currency} of revenue": farms.area @ farms.revenue,
+        f"{study.currency} of subsidy": farms.outlay,
+    }
+    known = present(pd.DataFrame([totals]))
+    activities = f"{len(farms.area):,} activities"
+    if "t of nitrogen" in known:
+        activities += f", of which {(farms.curvature < 0).sum():,} respond to nitrogen"
     sections = {
         "Files": study._understood,
         "Understood": [
             *(f"{kind}: {listing(getattr(farms, kind), 14)}" for kind in ("regions", "zones", "crops", "systems")),
-            f"{len(farms.area):,} activities, of which {(farms.curvature < 0).sum():,} respond to nitrogen",
-            listing(totals),
+            activities,
+            listing(amount(total, unit) for unit, total in totals.items() if unit in known),
         ],
         "Scenarios": [f"{one.name}: {'. Then '.join(describe(one.content()))}" for one in scenarios] or ["none"],
     }

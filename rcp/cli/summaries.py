@@ -1,61 +1,70 @@
 """The tables that the terminal shows."""
 
+from collections.abc import Sequence
+from dataclasses import replace
+
 import pandas as pd
 
-from rcp.accounts.results import HEADLINE, Results, Uncertainty, national_totals, reforms
+from rcp.accounts.results import INCOME_EXPLAINED, Results, Uncertainty, present, reforms
 from rcp.display import NOT_DEFINED, TextTable, amount, fixed, magnitude, percent
 from rcp.reporting import views
-from rcp.study.scenario import BASELINE
+from rcp.reporting.focus import Focus, drawn_variables, national_ranges, sweep_variables
+from rcp.reporting.headline import income_columns, money_column, national_tables
+from rcp.reporting.income import losers_sentence, rent_sentence
+from rcp.reporting.quotas import quota_table, quotas
+from rcp.reporting.wording import SHORT_TITLES, written_unit
 
-_CROP_VARIABLES = ["area", "production", "nitrogen"]
 _SCENARIOS_ABREAST = 2
+_PERCENTILES = ("p05", "p50", "p95")
 
 
 def run_tables(results: Results) -> list[TextTable]:
-    tables = [
-        _headline(results),
-        *_crops(results),
-        _efficiency(results),
-        *_markets(results),
-        _limits(results),
-    ]
+    focus = Focus(results)
+    money, quantities = national_tables(results, focus)
+    if reforms(results):
+        tables = [_income(results), money, quantities, *_crops(results, focus)]
+    else:
+        tables = [replace(money, notes=[INCOME_EXPLAINED]), quantities]
+    if focus.has_transfers:
+        tables.append(_efficiency(results))
+    tables += [*_markets(results), _limits(results)]
     return [table for table in tables if table.rows]
 
 
-def _headline(results: Results) -> TextTable:
-    currency, changes = results.info["study"]["currency"], results.national()
-    base = results.national("value")[BASELINE]
-    scales = [magnitude(base[variable]) for variable in HEADLINE]
-    units = [
-        f"{word}\n{unit}".strip() for (_, word), unit in zip(scales, ["ha", "t", "t", currency, currency], strict=True)
-    ]
-    levels = [fixed(base[one] / size, 3 if word else 0) for one, (size, word) in zip(HEADLINE, scales, strict=True)]
-    rows = [[name, *map(percent, changes[name][HEADLINE])] for name in reforms(results)]
-    header = [
-        "",
-        *(f"{variable.capitalize()}\n{unit}" for variable, unit in zip(HEADLINE, units, strict=True)),
-    ]
-    return TextTable("The nation: baseline, and change from it", header, [[BASELINE, *levels], *rows])
+def _income(results: Results) -> TextTable:
+    names = reforms(results)
+    columns = income_columns(results, names)
+    rows = [list(row) for row in zip(names, *columns.values(), strict=True)]
+    notes = []
+    for name in names:
+        if text := f"{losers_sentence(results, name)} {rent_sentence(results, name)}".strip():
+            notes.append(f"{name}: {text}")
+    return TextTable("Farm income: change from the baseline", ["", *columns], rows, notes=[*notes, INCOME_EXPLAINED])
 
 
-def _crops(results: Results) -> list[TextTable]:
+def _crops(results: Results, focus: Focus) -> list[TextTable]:
     tables, names = [], reforms(results)
     for start in range(0, len(names), _SCENARIOS_ABREAST):
-        abreast = names[start : start + _SCENARIOS_ABREAST]
-        table = pd.concat([views.national_items(results, name)[_CROP_VARIABLES] for name in abreast], axis=1)
-        table = table.loc[["crop"]]
+        abreast = {
+            name: views.national_items(results, name)[["area", "production", *focus.inputs(name)[:1]]]
+            for name in names[start : start + _SCENARIOS_ABREAST]
+        }
+        table = pd.concat(abreast.values(), axis=1).loc[["crop"]]
         labels = views.item_labels(results, table.index)
         rows = [
             [label, *(fixed(one, 2, True) for one in row)] for label, row in zip(labels, table.to_numpy(), strict=True)
         ]
-        header = ["", *(f"{name}\n{variable}" for name in abreast for variable in _CROP_VARIABLES)]
+        header = ["", *(f"{name}\n{variable}" for name, own in abreast.items() for variable in own.columns)]
         tables.append(TextTable("Crops: % change", header, rows))
     return tables
 
 
 def _efficiency(results: Results) -> TextTable:
     table = views.transfers(results)
-    money = ["income_gain", "taxpayer_cost", "consumer_cost"]
+    titles = {"income_gain": "Farmers'\ngain", "taxpayer_cost": "Taxpayers'\ncost", "consumer_cost": "Consumers'\ncost"}
+    if table["trader_gain"].any():
+        titles["trader_gain"] = "Traders'\ngain"
+    money = list(titles)
     size, word = magnitude(table[money].abs().to_numpy().max(initial=0))
     rows = [
         [
@@ -70,7 +79,7 @@ def _efficiency(results: Results) -> TextTable:
     if word:
         unit = f"{word} {unit}"
     title = f"Transfer efficiency: money in {unit}"
-    header = ["", "Against", "Farmers'\ngain", "Taxpayers'\ncost", "Consumers'\ncost", "Efficiency"]
+    header = ["", "Against", *titles.values(), "Efficiency"]
     return TextTable(title, header, rows, text_columns=2, notes=views.mark_notes(table))
 
 
@@ -96,20 +105,35 @@ def _markets(results: Results) -> list[TextTable]:
 
 
 def _limits(results: Results) -> TextTable:
-    if results.limits is None:
-        return TextTable("", [], [])
-    rows = [
-        [
-            f"{row['scenario']}: {row['what']}, {'nation' if row['place_level'] == 'nation' else row['place']}",
-            *(amount(row[column], row["unit"]) for column in ("limit", "used")),
-            amount(row["shadow_price"], row["shadow_price_unit"]),
-        ]
-        for row in results.limits.groupby("scenario").head(6).to_dict("records")
-    ]
-    title = "Limits"
-    if len(rows) < len(results.limits):
-        title += f": {len(rows)} of the {len(results.limits):,} in limits.csv"
-    return TextTable(title, ["", "Limit", "Used", "Shadow price"], rows)
+    found = quotas(results)
+    table = quota_table(found)
+    spreads = [f"{quota.scenario}: {quota.sentence()}" for quota in found if quota.is_regional]
+    return replace(table, notes=[*spreads, *table.notes])
+
+
+def sweep_table(
+    sample: pd.DataFrame, rows: pd.DataFrame, levers: Sequence[str], title: str, counterfactual: str | None
+) -> TextTable:
+    """Some rows of a sweep, in the columns that its larger sample is about."""
+    currency, known = sample.attrs["currency"], present(sample)
+    has_transfers = bool({"subsidy", "taxpayer_cost"} & known)
+    columns = {f"Factor on\n{lever}": [f"{one:.4g}" for one in rows[f"{lever}_factor"]] for lever in levers}
+    if has_transfers:
+        columns[f"Budget,\n{currency}"] = list(map(amount, rows["subsidy"]))
+    notes = []
+    for variable in sweep_variables(sample)[:3]:
+        if variable == "transfer_efficiency":
+            columns["Efficiency"] = [fixed(one, 3) for one in rows[variable]]
+        elif variable == "income" and "income_gain" in known:
+            columns[f"Farmers' gain,\n{currency}"] = list(map(amount, rows["income_gain"]))
+            title += f", with gains against {counterfactual or ('no subsidy' if has_transfers else 'no limit')}"
+        else:
+            columns[f"{SHORT_TITLES[variable]},\n{written_unit(variable, currency)}"] = list(
+                map(amount, rows[variable])
+            )
+            if variable == "income":
+                notes.append(INCOME_EXPLAINED)
+    return TextTable(title, list(columns), [list(row) for row in zip(*columns.values(), strict=True)], 0, notes)
 
 
 def calibration_tables(elasticities: pd.DataFrame, responses: pd.DataFrame | None) -> list[TextTable]:
@@ -137,29 +161,29 @@ def _share(value: float) -> str:
 
 
 def uncertainty_tables(ranges: Uncertainty) -> list[TextTable]:
-    totals = national_totals(ranges.ranges)
-    totals = totals[totals["variable"].isin(views.MAPPED)]
-    changes = [
-        [
-            row["scenario"],
-            row["variable"],
-            *(percent(row[column]) for column in ("p05", "p50", "p95")),
-            _share(row["share_positive"]),
-            _share(row["share_negative"]),
-        ]
-        for row in totals.to_dict("records")
-    ]
+    changes = []
+    for row in national_ranges(ranges).to_dict("records"):
+        scenario, signs = row["scenario"], [_share(row["share_positive"]), _share(row["share_negative"])]
+        if row["variable"] == "income":
+            unit, cells = money_column(pd.Series([row[f"change_{one}"] for one in _PERCENTILES]), row["unit"], True)
+            changes.append([scenario, f"income, {unit}", *cells, *signs])
+        name = SHORT_TITLES[row["variable"]].lower()
+        changes.append([scenario, name, *(percent(row[one]) for one in _PERCENTILES), *signs])
     efficiency = ranges.efficiency.dropna().set_index(["scenario", "counterfactual"])
     ranked = [[one, other, _share(share)] for one, other, share in views.distinct_pairs(ranges.comparisons).to_numpy()]
+    has_transfers = "subsidy" in drawn_variables(ranges)
     main = ranges.drivers.drop_duplicates(["scenario", "variable"]).to_numpy()
     drivers = [
         [scenario, variable, f"{source}: {member}" if member else source, _share(share)]
         for scenario, variable, source, member, share in main
+        if has_transfers or variable != "transfer_efficiency"
     ]
-    tables = [
-        TextTable("National change over the draws", ["", "", "5%", "50%", "95%", "Rises", "Falls"], changes, 2),
-        TextTable("Transfer efficiency", ["", "Against", "5%", "50%", "95%"], _numbered(efficiency, 3), 2),
-        TextTable("Which policy is more efficient", ["This", "Than this", "In draws"], ranked, 2),
-        TextTable("The largest source of spread", ["", "", "Input", "Share"], drivers, 3),
-    ]
+    header = ["", "", "5%", "50%", "95%", "Rises", "Falls"]
+    tables = [TextTable("National change over the draws", header, changes, 2, [INCOME_EXPLAINED])]
+    if has_transfers:
+        tables += [
+            TextTable("Transfer efficiency", ["", "Against", "5%", "50%", "95%"], _numbered(efficiency, 3), 2),
+            TextTable("Which policy is more efficient", ["This", "Than this", "In draws"], ranked, 2),
+        ]
+    tables.append(TextTable("The largest source of spread", ["", "", "Input", "Share"], drivers, 3))
     return [table for table in tables if table.rows]

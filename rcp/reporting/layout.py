@@ -16,6 +16,7 @@ class Layout:
     texts: str
     numbers: str = ""
     optional: bool = False
+    later_numbers: str = ""  # columns that results saved by an earlier rcp lack
 
 
 RUN_TABLES = {
@@ -24,6 +25,7 @@ RUN_TABLES = {
         "Farmers' income gain for each unit of cost, against a counterfactual",
         "scenario counterfactual",
         "income_gain taxpayer_cost consumer_cost transfer_efficiency",
+        later_numbers="trader_gain",
     ),
     "summary": Layout(
         "summary",
@@ -36,6 +38,7 @@ RUN_TABLES = {
         "Each crop in each region and system",
         "scenario region crop system",
         "area_ha yield_t_ha nitrogen_kg_ha production_t subsidy income",
+        later_numbers="revenue gross_margin water_m3",
     ),
     "land": Layout(
         "land",
@@ -79,9 +82,10 @@ RUN_TABLES = {
 UNCERTAINTY_TABLES = {
     "uncertainty": Layout(
         "ranges",
-        "Ranges of each % change over the draws",
+        "Ranges of each change over the draws, in % and in its own unit",
         f"{_CELL} variable unit",
         "p05 p50 p95 share_positive share_negative",
+        later_numbers="change_p05 change_p50 change_p95",
     ),
     "uncertainty_efficiency": Layout(
         "efficiency", "Ranges of transfer efficiency", "scenario counterfactual", "p05 p50 p95"

@@ -1,5 +1,6 @@
 """Open a results folder again."""
 
+from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
@@ -13,6 +14,7 @@ from rcp.csvfile import RUN_AGAIN, read_csv
 from rcp.errors import Findings, listing, refuse, warn
 from rcp.reading.text import file_hash, read_json
 from rcp.reporting.layout import RUN_TABLES, UNCERTAINTY_TABLES, Layout
+from rcp.reporting.migration import notes_on_ranges, with_traders
 from rcp.reporting.output import STAGING, read_manifest, writing_to
 from rcp.study.boundaries import read_shapes
 from rcp.study.schema import ALL
@@ -67,7 +69,8 @@ def load_results(folder: str | Path = "results") -> Results:
     Returns
     -------
     Results
-        With the units of `run`, and every number as it was saved.
+        With the units of `run`, and every number as it was saved. Results that were saved without `trader_gain`
+        get it, and an efficiency that counts it.
 
     Raises
     ------
@@ -92,6 +95,7 @@ def load_results(folder: str | Path = "results") -> Results:
     if info["has_boundaries"]:
         shapes = read_shapes(folder / SHAPES_FILE, str(folder / SHAPES_FILE), Findings())
     _check_keys(folder, info, tables)
+    tables["efficiency"] = with_traders(tables["efficiency"], info)
     info["warnings"] += _edits(folder, "run")
     return Results(**tables, info=info, _shapes=shapes)
 
@@ -105,7 +109,7 @@ def load_run_info(folder: Path) -> dict[str, Any]:
 def load_uncertainty(folder: Path) -> Uncertainty:
     info = _read_info(folder / "uncertainty.json", _UncertaintyKeys)
     tables = _read_tables(folder, info.pop("rows"), UNCERTAINTY_TABLES)
-    info["notes"] += _edits(folder, "uncertainty")
+    info["notes"] += [*notes_on_ranges(tables["ranges"], tables["efficiency"]), *_edits(folder, "uncertainty")]
     return Uncertainty(**tables, info=info)
 
 
@@ -127,10 +131,18 @@ def _read_tables(folder: Path, rows: dict[str, int], layouts: dict[str, Layout])
     for name, layout in layouts.items():
         if name in rows or not layout.optional:
             file = folder / f"{name}.csv"
-            table = tables[layout.attribute] = read_csv(file, layout.texts.split(), layout.numbers.split())
+            table = tables[layout.attribute] = read_csv(file, layout.texts.split(), _number_columns(file, layout))
             if len(table) != rows.get(name):
                 raise refuse(f"has {len(table):,} rows, not the {rows.get(name, 0):,} written", RUN_AGAIN, str(file))
     return tables
+
+
+def _number_columns(file: Path, layout: Layout) -> list[str]:
+    header = []
+    with suppress(OSError), file.open("rb") as lines:  # reading the table will say what is wrong
+        header = lines.readline().decode(errors="replace").strip().split(",")
+    later = layout.later_numbers.split()
+    return layout.numbers.split() + (later if set(later) & set(header) else [])
 
 
 def _check_keys(folder: Path, info: dict[str, Any], tables: dict[str, pd.DataFrame]) -> None:

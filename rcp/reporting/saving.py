@@ -8,6 +8,7 @@ from rcp.csvfile import write_csv
 from rcp.errors import InputError, refuse, warn
 from rcp.reporting.layout import tables_of
 from rcp.reporting.loading import SHAPES_FILE, load_uncertainty
+from rcp.reporting.migration import with_amounts
 from rcp.reporting.output import Output, write_json, writing_to
 from rcp.study.boundaries import as_geojson
 
@@ -101,6 +102,8 @@ def saved_ranges(output: Output) -> Uncertainty | None:
 
 
 def add_readables(output: Output, results: Results, ranges: Uncertainty | None, report: bool, figures: bool) -> None:
+    if ranges is not None:
+        ranges = with_amounts(ranges, results)
     if report:
         from rcp.reporting.page.report import render
         from rcp.reporting.workbook import write_workbook

@@ -10,13 +10,34 @@ from rcp.arrays import ratio
 from rcp.reporting.wording import crop_names
 from rcp.study.scenario import BASELINE, is_policy_alone
 
-MAPPED = ("income", "nitrogen", "production")
 NO_CHANGE_PCT = 1e-7
 _MARKS = {
-    "*": "Prices, yields, costs or land change too, so the ratio does not measure a subsidy's efficiency.",
+    "*": "Prices, yields, costs, land or water change too, so the ratio does not measure a subsidy's efficiency.",
     "†": "This costs less than its counterfactual: the ratio is farmers' loss per unit saved, and lower is better.",
 }
-_TRADERS = "trader_surplus_change"
+_NOTABLE_LAND = 1e-6  # of the base year's
+
+
+def mapped_column(variable: str) -> str:
+    """How a change is best compared between regions.
+
+    A % of income rests on the assumed rents, and a % of water only repeats a regional limit.
+    """
+    return "change_per_ha" if variable in ("income", "water") else "change_pct"
+
+
+def regional(results: Results, variable: str, column: str) -> pd.DataFrame:
+    """Changes by region and scenario. What is only the solver's tolerance is zero."""
+    return results.by_region(variable, column).mask(results.by_region(variable).abs() <= NO_CHANGE_PCT, 0)
+
+
+def land_change(results: Results, scenario: str) -> tuple[float, float]:
+    """The hectares that go out of farming, idle or removed, and those that come into it."""
+    before, after = (
+        results.land["used_ha"][results.land["scenario"] == one].to_numpy() for one in (BASELINE, scenario)
+    )
+    change = np.where(np.abs(after - before) > _NOTABLE_LAND * before, after - before, 0)
+    return float(-change[change < 0].sum()), float(change[change > 0].sum())
 
 
 def item_labels(results: Results, index: pd.Index) -> list[str]:
@@ -56,20 +77,25 @@ def production_effects(results: Results, scenario: str, method: str = "three_fac
 def transfers(results: Results) -> pd.DataFrame:
     """The efficiency table's rows that show a difference, with what it takes to read them.
 
-    `pure`: policy alone explains the gain. `splits`: the cost is all either income or deadweight loss.
+    `cost`: to taxpayers, consumers and traders together. `pure`: policy alone explains the gain.
+    `splits`: the cost is all either income or net loss.
     """
     table, records = results.efficiency, scenario_records(results.info)
     pairs = [(records[one], records[other]) for one, other in table[["scenario", "counterfactual"]].to_numpy()]
     table = table.assign(
-        cost=table["taxpayer_cost"] + table["consumer_cost"],
-        trader_gain=[one.get(_TRADERS, 0) - other.get(_TRADERS, 0) for one, other in pairs],
-        pure=[is_policy_alone(one) and is_policy_alone(other) for one, other in pairs],
+        cost=table["taxpayer_cost"] + table["consumer_cost"] - table["trader_gain"],
+        pure=[_differ_in_policy_alone(one, other) for one, other in pairs],
     )
     splits = table["pure"] & (table["cost"] > 0) & table["transfer_efficiency"].between(0, 1 + 1e-9)
-    mark = np.where(table["pure"], np.where(table["cost"] < 0, "†", ""), "*")
-    table = table.assign(splits=splits & (table["trader_gain"] == 0), mark=mark)
+    table = table.assign(splits=splits, mark=np.where(table["pure"], np.where(table["cost"] < 0, "†", ""), "*"))
     table.loc[table["transfer_efficiency"].isna(), "mark"] = ""
     return table[(table["pure"] & (table["income_gain"] != 0)) | table["transfer_efficiency"].notna()]
+
+
+def _differ_in_policy_alone(one: dict[str, Any], other: dict[str, Any]) -> bool:
+    """A limit on water may be a drought, whose harm is not the subsidy's doing."""
+    own, theirs = ([limit for limit in each.get("limit", []) if limit["what"] == "water"] for each in (one, other))
+    return is_policy_alone(one) and is_policy_alone(other) and own == theirs
 
 
 def mark_notes(rows: pd.DataFrame) -> list[str]:

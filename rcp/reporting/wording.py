@@ -1,8 +1,12 @@
 """How results name things for a reader."""
 
 import unicodedata
+from dataclasses import dataclass
+from typing import Self
 
+from rcp.accounts.aggregate import UNITS
 from rcp.accounts.results import Results
+from rcp.display import amount, magnitude, percent
 
 TITLES = {
     "area": "Area",
@@ -13,8 +17,12 @@ TITLES = {
     "subsidy": "Subsidy paid",
     "income": "Farm income",
     "income_per_ha": "Income per hectare",
+    "revenue": "Revenue",
+    "gross_margin": "Gross margin",
+    "water": "Water use",
     "transfer_efficiency": "Transfer efficiency",
 }
+SHORT_TITLES = TITLES | {"nitrogen": "Nitrogen", "water": "Water", "subsidy": "Subsidy", "income": "Income"}
 CHANGE_UNIT = "% change from the baseline"
 
 
@@ -27,8 +35,60 @@ def isolated(name: str) -> str:
     return f"\u200e{name}\u200e" if has_right_to_left(name) else name
 
 
+def currency_of(results: Results) -> str:
+    return isolated(results.info["study"]["currency"])
+
+
+def written_unit(variable: str, currency: str) -> str:
+    return UNITS[variable].replace("m3", "m³").format(currency=currency)
+
+
+def unit_of(results: Results, variable: str) -> str:
+    return written_unit(variable, currency_of(results))
+
+
+@dataclass(frozen=True)
+class Measure:
+    """How the numbers on a map or on bars are written."""
+
+    unit: str
+    label: str
+    absent: str = "not grown, or none in the baseline"
+    is_change: bool = True
+
+    @classmethod
+    def of(cls, results: Results, variable: str, column: str) -> Self:
+        """For a column of `Results.by_region` that is a change."""
+        if column == "change_pct":
+            return cls("%", CHANGE_UNIT)
+        unit = unit_of(results, variable)
+        if column == "change":
+            return cls(unit, f"change from the baseline, {unit}")
+        return cls(f"{unit}/ha", f"change in {unit} per base hectare")
+
+    def number(self, value: float, pct_decimals: int = 2) -> str:
+        """For where the label gives the unit."""
+        return percent(value, pct_decimals) if self.unit == "%" else amount(value, signed=self.is_change)
+
+    def text(self, value: float) -> str:
+        return percent(value) if self.unit == "%" else amount(value, self.unit, self.is_change)
+
+    def tick(self, value: float) -> str:
+        """A round number, with no needless zeros."""
+        if value == 0:
+            return "0"
+        size, word = magnitude(value)
+        number = f"{value / size:{'+' if self.is_change else ''},.6g} {word}".strip()
+        return f"{number}%" if self.unit == "%" else number
+
+
 def region_names(results: Results) -> dict[str, str]:
     return dict(zip(results.regions["region"], results.regions["name"], strict=True))
+
+
+def region_in_prose(name: str) -> str:
+    """A bare number would read as an amount."""
+    return f"region {name}" if name.isdecimal() else isolated(name)
 
 
 def crop_names(results: Results) -> dict[str, str]:

@@ -12,7 +12,7 @@ import pandas as pd
 import xlsxwriter
 from xlsxwriter.exceptions import FileCreateError
 
-from rcp.accounts.results import Results, Uncertainty
+from rcp.accounts.results import INCOME_EXPLAINED, Results, Uncertainty
 from rcp.errors import warn
 from rcp.reporting.layout import RUN_TABLES, UNCERTAINTY_TABLES, tables_of
 
@@ -41,7 +41,7 @@ def write_workbook(path: Path, results: Results, ranges: Uncertainty | None) -> 
     with TemporaryDirectory(dir=path.parent, ignore_cleanup_errors=True) as scratch:
         book = xlsxwriter.Workbook(packed, {"constant_memory": streamed, "tmpdir": scratch})
         book.set_properties({"created": datetime(2000, 1, 1)})  # so that the same results give the same bytes
-        _about(book, results, contents)
+        _about(book, results, ranges, contents)
         for name, table in tables.items():
             _sheet(book, name, table)
         try:
@@ -53,7 +53,7 @@ def write_workbook(path: Path, results: Results, ranges: Uncertainty | None) -> 
     path.write_bytes(packed.getbuffer())
 
 
-def _about(book: Any, results: Results, contents: dict[str, str]) -> None:
+def _about(book: Any, results: Results, ranges: Uncertainty | None, contents: dict[str, str]) -> None:
     study = results.info["study"]
     sections = {
         "Study": {
@@ -62,7 +62,9 @@ def _about(book: Any, results: Results, contents: dict[str, str]) -> None:
             "money": study["currency"],
             "priors": study["priors"] or "default",
         }.items(),
-        "Notes": [("", note) for note in study["notes"]],
+        "Notes": [("", note) for note in [*study["notes"], INCOME_EXPLAINED]],
+        "Warnings": [("", warning) for warning in results.info["warnings"]],
+        "Ranges": [] if ranges is None else [("", note) for note in ranges.info["notes"]],
         "Scenarios": [(name, one.get("description", "")) for name, one in results.info["scenarios"].items()],
         "Sheets": contents.items(),
     }
@@ -95,7 +97,7 @@ def _number_format(sheet: str, column: str) -> str:
         return "0%"
     if column in _RATIOS or sheet == "uncertainty_efficiency":
         return "0.000"
-    return _CHANGE if column.endswith("_pct") or sheet == "uncertainty" else _BY_SIZE
+    return _CHANGE if column.endswith("_pct") or column in ("p05", "p50", "p95") else _BY_SIZE
 
 
 def _sheet(book: Any, name: str, table: pd.DataFrame) -> None:

@@ -8,13 +8,13 @@ from matplotlib.figure import Figure
 
 from rcp.accounts.results import Results, Uncertainty, known, national_totals, reforms
 from rcp.calibration.model import Model
-from rcp.display import fixed
+from rcp.display import fixed, magnitude
 from rcp.errors import listing
 from rcp.reading.names import Names
 from rcp.reporting.drawing.colours import FALL, INK, MUTED, RISE
 from rcp.reporting.drawing.style import canvas, name_rows, styled
 from rcp.reporting.views import item_labels, production_effects, transfers
-from rcp.reporting.wording import CHANGE_UNIT, TITLES, caveat, crop_names
+from rcp.reporting.wording import CHANGE_UNIT, TITLES, caveat, crop_names, written_unit
 
 _ROOM_FOR_LABEL = 8  # of a bar of 100
 
@@ -26,7 +26,7 @@ def _legend_above(ax: Axes, title: str) -> None:
 
 @styled
 def efficiency(results: Results, *, ax: Axes | None = None) -> Figure:
-    """Where each policy's cost goes: to farmers' income, or to deadweight loss.
+    """Where each policy's cost goes: to farmers' income, or to a net loss.
 
     Parameters
     ----------
@@ -38,7 +38,7 @@ def efficiency(results: Results, *, ax: Axes | None = None) -> Figure:
     Returns
     -------
     Figure
-        A bar for each policy, in money of each 100 that taxpayers and consumers pay.
+        A bar for each policy, in money of each 100 that it costs taxpayers, consumers and traders.
 
     Examples
     --------
@@ -54,11 +54,11 @@ def efficiency(results: Results, *, ax: Axes | None = None) -> Figure:
     ax.bar_label(
         bars, [fixed(one, 1) if one > _ROOM_FOR_LABEL else "" for one in kept], label_type="center", color="white"
     )
-    ax.barh(range(len(rows)), 100 - kept, 0.65, left=kept, color=FALL, label="deadweight loss")
+    ax.barh(range(len(rows)), 100 - kept, 0.65, left=kept, color=FALL, label="net loss")
     for row, one in enumerate(kept):
         ax.text(101, row, fixed(100 - one, 1), va="center")
     name_rows(ax, list(rows["scenario"]))
-    ax.set(xlim=(0, 108), xlabel=f"{currency} of each 100 that taxpayers and consumers pay")
+    ax.set(xlim=(0, 108), xlabel=f"{currency} of each 100 that it costs taxpayers, consumers and traders")
     if len(others):
         note = textwrap.fill(f"No bar, because the cost is not simply income plus loss: {listing(others)}", 80)
         ax.set_xlabel(f"{ax.get_xlabel()}\n{note}")
@@ -151,7 +151,9 @@ def elasticities(source: Results | Model, *, ax: Axes | None = None) -> Figure:
 
 
 @styled
-def ranges(uncertainty: Uncertainty, variable: str = "production", *, ax: Axes | None = None) -> Figure:
+def ranges(
+    uncertainty: Uncertainty, variable: str = "production", *, column: str = "change_pct", ax: Axes | None = None
+) -> Figure:
     """Each scenario's national change: the median, and the 5-95% range over the draws.
 
     Parameters
@@ -160,13 +162,15 @@ def ranges(uncertainty: Uncertainty, variable: str = "production", *, ax: Axes |
         From `rcp.uncertainty`.
     variable : str, default "production"
         One of the rows of `Results.national`.
+    column : {"change_pct", "change"}, default "change_pct"
+        The change in % of the baseline, or in the variable's own unit.
     ax : Axes, optional
         Where to draw. By default, on a new figure.
 
     Returns
     -------
     Figure
-        A row for each scenario, in % of the baseline.
+        A row for each scenario.
 
     Examples
     --------
@@ -178,11 +182,18 @@ def ranges(uncertainty: Uncertainty, variable: str = "production", *, ax: Axes |
     rows = national_totals(uncertainty.ranges)
     variable = known(variable, Names.of(rows["variable"]), "variable")
     rows = rows[rows["variable"] == variable]
+    spread, label = rows[["p05", "p50", "p95"]].to_numpy(), CHANGE_UNIT
+    if known(column, Names.of(["change_pct", "change"]), "column") == "change":
+        spread = rows[["change_p05", "change_p50", "change_p95"]].to_numpy()
+        size, word = magnitude(np.nan_to_num(np.abs(spread)).max(initial=0))
+        unit = f"{word} {written_unit(variable, uncertainty.info['study']['currency'])}".strip()
+        spread, label = spread / size, f"change from the baseline, {unit}"
+    low, median, high = spread.T
     figure, ax = canvas(ax, 7, 1.7 + 0.4 * len(rows), "".join(uncertainty.info["study"]["notes"][:1]))
-    ax.hlines(range(len(rows)), rows["p05"], rows["p95"], color="#a9b8c6", linewidth=7, label="5-95% of draws")
-    ax.plot(rows["p50"], range(len(rows)), "o", color=INK, markersize=5, label="median")
+    ax.hlines(range(len(rows)), low, high, color="#a9b8c6", linewidth=7, label="5-95% of draws")
+    ax.plot(median, range(len(rows)), "o", color=INK, markersize=5, label="median")
     name_rows(ax, list(rows["scenario"]))
     ax.axvline(0, color="#333", linewidth=0.8)
-    ax.set_xlabel(CHANGE_UNIT)
+    ax.set_xlabel(label)
     _legend_above(ax, TITLES[variable])
     return figure

@@ -7,21 +7,28 @@ from matplotlib.figure import Figure
 from rcp.accounts.results import Results, Uncertainty, reforms
 from rcp.reporting.drawing import charts, maps
 from rcp.reporting.filenames import LONGEST_NAME_BYTES, name_parts
-from rcp.reporting.views import MAPPED
+from rcp.reporting.focus import Focus, national_ranges
+from rcp.reporting.views import mapped_column
 
-_ROOM_FOR_SCENARIO = LONGEST_NAME_BYTES - len(f"regions-{max(MAPPED, key=len)}-.png")
+_ROOM_FOR_SCENARIO = LONGEST_NAME_BYTES - len("regions-production-.png")  # the longest
 
 
 def all_figures(results: Results, uncertainty: Uncertainty | None) -> Iterator[tuple[str, Figure]]:
-    yield "efficiency", charts.efficiency(results)
+    focus, names = Focus(results), name_parts(reforms(results), _ROOM_FOR_SCENARIO)
+    if focus.has_transfers:
+        yield "efficiency", charts.efficiency(results)
     yield "elasticities", charts.elasticities(results)
-    for scenario, name in name_parts(reforms(results), _ROOM_FOR_SCENARIO).items():
+    for scenario, name in names.items():
         yield f"decomposition-{name}", charts.decomposition(results, scenario)
-        for variable in MAPPED:
+    for variable, scenarios in focus.mapped().items():
+        column = mapped_column(variable)
+        for scenario in scenarios:
+            name = f"{variable}-{names[scenario]}"
             if results._shapes:
-                yield f"map-{variable}-{name}", maps.choropleth(results, scenario, variable)
+                yield f"map-{name}", maps.choropleth(results, scenario, variable, column=column)
             if variable == "income" or not results._shapes:
-                yield f"regions-{variable}-{name}", maps.regions(results, scenario, variable)
+                yield f"regions-{name}", maps.regions(results, scenario, variable, column=column)
     if uncertainty is not None:
-        for variable in MAPPED:
-            yield f"ranges-{variable}", charts.ranges(uncertainty, variable)
+        for variable in national_ranges(uncertainty)["variable"].unique():
+            column = "change" if variable == "income" else "change_pct"
+            yield f"ranges-{variable}", charts.ranges(uncertainty, variable, column=column)

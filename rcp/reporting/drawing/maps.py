@@ -13,13 +13,12 @@ from matplotlib.patches import Patch
 from matplotlib.patheffects import withStroke
 
 from rcp.accounts.results import Results, known, reforms
-from rcp.display import percent
 from rcp.errors import refuse, warn
 from rcp.reading.names import Names
 from rcp.reporting.drawing.colours import DIVERGING, FALL, HATCHING, NOT_GROWN, RISE, colour, scale_limit
 from rcp.reporting.drawing.style import canvas, name_rows, new_figure, styled
 from rcp.reporting.views import extremes
-from rcp.reporting.wording import CHANGE_UNIT, TITLES, caveat, region_names
+from rcp.reporting.wording import TITLES, Measure, caveat, region_names
 from rcp.study.boundaries import mismatches
 
 _MAP_INCHES = 8.0
@@ -31,6 +30,12 @@ def _title(scenario: str, variable: str, item: str | None) -> str:
     return f"{TITLES[known(variable, Names.of(TITLES), 'variable')]}{f', {item}' if item else ''}: {scenario}"
 
 
+def _changes(results: Results, variable: str, column: str, item: str | None) -> tuple[pd.DataFrame, Measure]:
+    column = known(column, Names.of(["change_pct", "change_per_ha", "change"]), "column of changes")
+    changes = results.by_region(variable, column, item=item)
+    return changes, Measure.of(results, known(variable, Names.of(TITLES), "variable"), column)
+
+
 @styled
 def choropleth(
     results: Results,
@@ -38,6 +43,7 @@ def choropleth(
     variable: str = "income",
     *,
     item: str | None = None,
+    column: str = "change_pct",
     limit: float | None = None,
     labels: bool = True,
     ax: Axes | None = None,
@@ -54,8 +60,11 @@ def choropleth(
         One of the rows of `Results.national`.
     item : str, optional
         A crop or a group. By default, all crops.
+    column : {"change_pct", "change_per_ha", "change"}, default "change_pct"
+        As for `Results.national`. Income is best compared per hectare.
     limit : float, optional
-        The colour scale runs from -limit to limit, in %. By default it is the same for every scenario in `results`.
+        The colour scale runs from -limit to limit, in the unit of `column`. By default it is the same for every
+        scenario in `results`.
     labels : bool, default True
         Whether to name the regions, where there is room.
     ax : Axes, optional
@@ -64,7 +73,7 @@ def choropleth(
     Returns
     -------
     Figure
-        The map, in % of the baseline. Without boundaries, the bars of `regions`, with a warning.
+        The map. Without boundaries, the bars of `regions`, with a warning.
 
     Examples
     --------
@@ -74,15 +83,15 @@ def choropleth(
     """
     if not results._shapes:
         warn(["The study has no regions/boundaries.geojson, so bars stand in for the map."])
-        return regions(results, scenario, variable, item=item, ax=ax)
+        return regions(results, scenario, variable, item=item, column=column, ax=ax)
     if limit is not None and not 0 < limit < math.inf:
-        raise refuse("is not above zero", "Give the % at which the scale should end.", "limit", str(limit))
+        raise refuse("is not above zero", "Give the change at which the scale should end.", "limit", str(limit))
     scenario = known(scenario, Names.of(results.scenarios), "scenario")
-    changes = results.by_region(variable, item=item)
+    changes, measure = _changes(results, variable, column, item)
     warn(f"{sentence}." for sentence in mismatches(results._shapes, changes.index))
     figure, ax = canvas(ax, _MAP_INCHES, _map_height(results), caveat(results))
     ax.set_title(_title(scenario, variable, item), loc="left")
-    _draw_map(results, changes[scenario], limit or scale_limit(changes), labels, ax)
+    _draw_map(results, changes[scenario], measure, limit or scale_limit(changes), labels, ax)
     return figure
 
 
@@ -96,7 +105,9 @@ def _map_height(results: Results) -> float:
     return _MAP_INCHES * share + 0.4
 
 
-def _draw_map(results: Results, changes: "pd.Series[float]", limit: float, labels: bool, ax: Axes) -> None:
+def _draw_map(
+    results: Results, changes: "pd.Series[float]", measure: Measure, limit: float, labels: bool, ax: Axes
+) -> None:
     from rcp.reporting.drawing.geography import SIZE, project
     from rcp.reporting.drawing.labels import LINE_HEIGHT, extent, place_labels
 
@@ -121,8 +132,9 @@ def _draw_map(results: Results, changes: "pd.Series[float]", limit: float, label
         pad=0.01,
         extend=ends[bool(changes.min() < -limit), bool(changes.max() > limit)],
     )
-    bar.set_label(CHANGE_UNIT)
-    bar.set_ticks(list(np.linspace(-limit, limit, 5)))
+    bar.set_label(measure.label)
+    ticks = [limit * step for step in (-1, -0.5, 0, 0.5, 1)]
+    bar.set_ticks(ticks, labels=list(map(measure.tick, ticks)))
     ax.set_axis_off()
 
     # Labels are sized in points but placed in map units, so the room must be known first.
@@ -134,7 +146,8 @@ def _draw_map(results: Results, changes: "pd.Series[float]", limit: float, label
     points_per_unit = float(np.min(room / (outlines.total_bounds[2:] + 0.08 * SIZE)))
     roomy = points_per_unit * SIZE >= _WIDTH_FOR_VALUES
     points = _LABEL_POINTS if roomy else min(_LABEL_POINTS, 22 * points_per_unit)
-    values = {str(region): percent(change, 1 if limit >= 5 else 2) for region, change in changes.dropna().items()}
+    decimals = 1 if limit >= 5 else 2
+    values = {str(region): measure.number(change, decimals) for region, change in changes.dropna().items()}
     placed = []
     if labels and points >= _SMALLEST_POINTS:
         placed = place_labels(outlines, region_names(results), points / points_per_unit, values if roomy else {})
@@ -156,6 +169,7 @@ def maps(
     *,
     scenarios: str | Sequence[str] | None = None,
     item: str | None = None,
+    column: str = "change_pct",
 ) -> Figure:
     """A map for each scenario, side by side on one scale.
 
@@ -169,11 +183,13 @@ def maps(
         By default, all but the baseline.
     item : str, optional
         A crop or a group. By default, all crops.
+    column : {"change_pct", "change_per_ha", "change"}, default "change_pct"
+        As for `Results.national`. Income is best compared per hectare.
 
     Returns
     -------
     Figure
-        Two maps to a row, in % of the baseline.
+        Two maps to a row.
 
     Examples
     --------
@@ -186,7 +202,7 @@ def maps(
     figure = new_figure(_MAP_INCHES * columns, _map_height(results) * rows, caveat(results))
     axes = [figure.add_subplot(rows, columns, position + 1) for position in range(len(names))]
     for name, ax in zip(names, axes, strict=True):
-        choropleth(results, name, variable, item=item, ax=ax)
+        choropleth(results, name, variable, item=item, column=column, ax=ax)
     return figure
 
 
@@ -197,6 +213,7 @@ def regions(
     variable: str = "income",
     *,
     item: str | None = None,
+    column: str = "change_pct",
     ax: Axes | None = None,
 ) -> Figure:
     """Winners and losers: a bar for each region, or for the 20 lowest and 20 highest.
@@ -211,30 +228,35 @@ def regions(
         One of the rows of `Results.national`.
     item : str, optional
         A crop or a group. By default, all crops.
+    column : {"change_pct", "change_per_ha", "change"}, default "change_pct"
+        As for `Results.national`. Income is best compared per hectare.
     ax : Axes, optional
         Where to draw. By default, on a new figure.
 
     Returns
     -------
     Figure
-        The bars in rising order, in % of the baseline.
+        The bars in rising order.
 
     Examples
     --------
     >>> import rcp
     >>> results = rcp.run(rcp.calibrate(rcp.load_study()), "targ")
-    >>> rcp.plot.regions(results, "targ").savefig("regions.png")
+    >>> rcp.plot.regions(results, "targ", column="change_per_ha").savefig("regions.png")
     """
     scenario = known(scenario, Names.of(results.scenarios), "scenario")
-    changes = results.by_region(variable, item=item)[scenario]
+    table, measure = _changes(results, variable, column, item)
+    changes = table[scenario]
     shown, names = extremes(changes), region_names(results)
     figure, ax = canvas(ax, 7, 1.6 + 0.22 * len(shown), caveat(results))
     bars = ax.barh(range(len(shown)), shown, color=[FALL if change < 0 else RISE for change in shown])
     size = name_rows(ax, [names[region] for region in shown.index])
-    ax.bar_label(bars, [percent(change) for change in shown], padding=3, fontsize=min(8, size))
+    ax.bar_label(bars, list(map(measure.number, shown)), padding=3, fontsize=min(8, size))
     ax.axvline(0, color="#333", linewidth=0.8)
     ax.use_sticky_edges = False
-    ax.margins(x=0.15)
+    ax.margins(x=0.2)
+    ax.locator_params(axis="x", nbins=5)
+    ax.xaxis.set_major_formatter(lambda value, _: measure.tick(round(value, 12)))
     part = f" (the {len(shown)} most extreme of {changes.count():,})" if len(shown) < changes.count() else ""
-    ax.set(title=_title(scenario, variable, item), xlabel=CHANGE_UNIT + part)
+    ax.set(title=_title(scenario, variable, item), xlabel=measure.label + part)
     return figure

@@ -14,6 +14,8 @@ from rcp.display import fixed, magnitude
 from rcp.estimation.backcast import Backcast
 from rcp.reporting.drawing.colours import INK, MUTED
 from rcp.reporting.drawing.style import canvas, new_figure, styled
+from rcp.reporting.focus import sweep_variables, swept_levers
+from rcp.reporting.wording import TITLES, written_unit
 
 _MOST_LINES = 12
 _SEQUENTIAL = ListedColormap(colormaps["viridis"](np.linspace(0, 0.85, 256)))  # yellow is faint on white
@@ -24,9 +26,18 @@ def _scaled(values: "pd.Series[float]", unit: str) -> tuple["pd.Series[float]", 
     return values / size, f"{word} {unit}".strip()
 
 
+def _panel(table: pd.DataFrame, variable: str, currency: str) -> tuple["pd.Series[float]", str]:
+    if variable == "transfer_efficiency":
+        return table[variable].round(9), "income gained per unit of cost"
+    return _scaled(table[variable], written_unit(variable, currency))
+
+
 @styled
 def sweep(table: pd.DataFrame, *, axes: Sequence[Axes] | None = None) -> Figure:
     """Income, nitrogen and efficiency against the budget, or against the first lever if the budget does not vary.
+
+    Water leads in a sweep of its limit, or in a study without nitrogen. Revenue, gross margin or production take the
+    place of what a study lacks.
 
     Parameters
     ----------
@@ -38,7 +49,7 @@ def sweep(table: pd.DataFrame, *, axes: Sequence[Axes] | None = None) -> Figure:
     Returns
     -------
     Figure
-        Three panels, with money in the study's currency and nitrogen in t.
+        Three panels, with money in the study's currency, nitrogen in t and water in m³.
 
     Examples
     --------
@@ -50,21 +61,13 @@ def sweep(table: pd.DataFrame, *, axes: Sequence[Axes] | None = None) -> Figure:
     if axes is None:
         axes = list(new_figure(12, 4, table.attrs.get("note", "")).subplots(1, 3))
     figure = cast(Figure, axes[0].get_figure(root=True))
-    factors = [column for column in table.columns if column.endswith("_factor")]
-    varied = [column for column in factors if table[column].nunique() > 1] or factors
+    varied = [f"{lever}_factor" for lever in swept_levers(table)]
     across, unit = _scaled(table["subsidy"], currency)
     label = f"Budget ({unit})"
-    if np.ptp(across) <= 1e-6 * across.abs().max():
-        across, label = (
-            table[varied[0]],
-            f"Factor on {varied[0].removesuffix('_factor')} (the budget does not vary)",
-        )
+    if np.ptp(across) <= 1e-6 * across.abs().max() or varied[0] == "limit.water_factor":
+        across, label = table[varied[0]], f"Factor on {varied[0].removesuffix('_factor')}"
     size = 16 if len(table) < 200 else 6
-    panels = {
-        "Farm income": _scaled(table["income"], currency),
-        "Nitrogen use": _scaled(table["nitrogen"], "t"),
-        "Transfer efficiency": (table["transfer_efficiency"].round(9), "income gained per unit of cost"),
-    }
+    panels = {TITLES[variable]: _panel(table, variable, currency) for variable in sweep_variables(table)[:3]}
     for ax, (title, (values, unit)) in zip(axes, panels.items(), strict=True):
         if len(varied) == 1:
             ax.plot(across, values, color=INK, marker="o" if len(table) <= 30 else "", markersize=3)
@@ -75,7 +78,13 @@ def sweep(table: pd.DataFrame, *, axes: Sequence[Axes] | None = None) -> Figure:
                     own = table[varied[1]] == level
                     ax.plot(across[own], values[own], color=_SEQUENTIAL(dots.norm(level)), linewidth=1)
         if values.isna().all():
-            ax.text(0.5, 0.5, "Not defined: nothing is paid.", ha="center", transform=ax.transAxes)
+            ax.text(
+                0.5,
+                0.5,
+                "Not defined: no point costs more than\nits counterfactual, or less.",
+                ha="center",
+                transform=ax.transAxes,
+            )
             ax.set(xticks=[], yticks=[])
         ax.set(title=title, xlabel=label, ylabel=unit)
         ax.grid()

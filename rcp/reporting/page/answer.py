@@ -1,17 +1,19 @@
 """The report's opening sentences, computed from the results."""
 
 import math
-from collections.abc import Hashable, Mapping
+import re
 from dataclasses import dataclass
-from typing import Any
 
 import pandas as pd
 
 from rcp.accounts.results import Results, scenario_records
 from rcp.display import amount, fixed, percent
 from rcp.errors import listing
+from rcp.reporting.focus import INPUTS, Focus
+from rcp.reporting.income import income_sentence, losers_sentence, rent_sentence
+from rcp.reporting.quotas import quotas
 from rcp.reporting.views import NO_CHANGE_PCT, transfers
-from rcp.reporting.wording import crop_names, isolated, region_names
+from rcp.reporting.wording import TITLES, crop_names, currency_of, isolated, unit_of
 from rcp.study.scenario import BASELINE
 
 _IMPORTS_NAMED = 4
@@ -22,7 +24,9 @@ _NOTABLE_SHARE = 0.01
 class Paragraph:
     scenario: str
     description: str
-    text: str
+    lead: str
+    detail: str
+    warnings: list[str]
 
 
 def _moves(change: float) -> str:
@@ -32,67 +36,119 @@ def _moves(change: float) -> str:
     return f"{'rises' if change > 0 else 'falls'} by {size}%"
 
 
+def _sentence(clauses: list[str]) -> str:
+    text = listing(clauses)
+    return f"{text[0].upper()}{text[1:]}." if text else ""
+
+
 def _named(changes: "pd.Series[float]", names: dict[str, str]) -> str:
     return listing(f"{isolated(names[str(key)])} ({percent(change)})" for key, change in changes.items())
 
 
 class Answer:
-    def __init__(self, results: Results) -> None:
-        self._results = results
-        self._currency = isolated(results.info["study"]["currency"])
+    def __init__(self, results: Results, focus: Focus) -> None:
+        self._results, self._focus = results, focus
+        self._currency = currency_of(results)
         self._values, self._changes = results.national("value"), results.national()
-        self._regional = results.by_region("income")
         self._transfers = {row["scenario"]: row for row in transfers(results).to_dict("records")}
+        self._quotas = quotas(results)
 
     def paragraphs(self) -> list[Paragraph]:
+        warnings = self._results.info["warnings"]
         return [
-            Paragraph(name, record.get("description", ""), " ".join(filter(None, self._sentences(name))))
+            Paragraph(
+                name,
+                record.get("description", ""),
+                " ".join(filter(None, self._lead(name))),
+                " ".join(filter(None, self._detail(name))),
+                [warning for warning in warnings if self._qualified_by(warning) == name],
+            )
             for name, record in self._results.info["scenarios"].items()
         ]
 
-    def _sentences(self, name: str) -> list[str]:
+    def _qualified_by(self, warning: str) -> str | None:
+        """The scenario that a warning names. One that is only a counterfactual qualifies the baseline's efficiency."""
+        named = [
+            name
+            for name in scenario_records(self._results.info)
+            if re.match(f"Scenario {re.escape(name)}[ ,:]", warning)
+        ]
+        if not named:
+            return None
+        name = max(named, key=len)
+        return name if name in self._results.scenarios else BASELINE
+
+    def _lead(self, name: str) -> list[str]:
         if name == BASELINE:
-            return [self._baseline(), self._efficiency(name), self._baseline_with_markets()]
-        parts = self._cost, self._effects, self._efficiency, self._losers, self._markets, self._limits
-        return [part(name) for part in parts]
+            return [self._baseline()]
+        return [sentence(self._results, name) for sentence in (income_sentence, rent_sentence, losers_sentence)]
+
+    def _detail(self, name: str) -> list[str]:
+        sentences = []
+        if name != BASELINE:
+            limits = [quota.sentence() for quota in self._quotas if quota.scenario == name]
+            sentences = [self._accounts(name), self._quantities(name), *limits, self._markets(name)]
+        if self._focus.has_transfers:
+            sentences += self._budget(name)
+        return sentences
+
+    def _budget(self, name: str) -> list[str]:
+        if name != BASELINE:
+            return [self._cost(name), self._efficiency(name)]
+        outlay = self._values[BASELINE]["subsidy"]
+        cost = f"The subsidy costs {self._money(outlay)}." if outlay else "No subsidy is paid."
+        return [cost, self._efficiency(name), self._baseline_with_markets()]
 
     def _money(self, value: float) -> str:
         return amount(abs(value), self._currency)
 
     def _baseline(self) -> str:
         base = self._values[BASELINE]
-        level = amount(base["income"], self._currency)
-        income = f"Farm income, as the model measures it, is {level} from {amount(base['area'], 'ha')}"
-        if base["subsidy"] == 0:
-            return f"{income}, and no subsidy is paid."
-        return f"{income}, and the subsidy costs {self._money(base['subsidy'])}."
+        sentence = f"Farmers grow {amount(base['production'], 't')} on {amount(base['area'], 'ha')}"
+        if inputs := self._focus.having(*INPUTS):
+            sentence += ", with " + listing(
+                f"{amount(base[one], unit_of(self._results, one))} of {one}" for one in inputs
+            )
+        levels = [
+            f"{TITLES[one].lower()} is {amount(base[one], self._currency)}"
+            for one in self._focus.having("revenue", "gross_margin", "income")
+        ]
+        return f"{sentence}. {_sentence(levels)}"
 
     def _baseline_with_markets(self) -> str:
         for name, record in self._results.info["solved_for_comparison"].items():
             row = self._transfers.get(name)
             if record.get("markets") and row is not None and row["pure"] and row["cost"] > 0:
                 ratio = fixed(row["transfer_efficiency"], 3)
-                return f"With prices responding and consumers counted, it is {ratio}{self._traders(row)}."
+                return f"With prices responding, and consumers and traders counted, it is {ratio}."
         return ""
 
     def _cost(self, name: str) -> str:
         outlay, base = self._values[name]["subsidy"], self._values[BASELINE]["subsidy"]
         if abs(outlay) <= 1e-8 * base:
-            return f"It costs the budget nothing{f', which saves {self._money(base)}' if base else ''}."
+            return f"The scenario costs the budget nothing{f', which saves {self._money(base)}' if base else ''}."
         if outlay < 0:
-            return f"It brings the budget {self._money(outlay)} in net taxes."
+            return f"The scenario brings the budget {self._money(outlay)} in net taxes."
         if math.isclose(outlay, base, rel_tol=1e-8):
-            return f"It costs {self._money(outlay)}, the same as the baseline."
+            return f"The scenario costs {self._money(outlay)}, the same as the baseline."
         difference = f", which is {self._money(outlay - base)} {'more' if outlay > base else 'less'} than the baseline"
-        return f"It costs {self._money(outlay)}{difference if base else ''}."
+        return f"The scenario costs {self._money(outlay)}{difference if base else ''}."
 
-    def _effects(self, name: str) -> str:
-        changes = self._changes[name]
-        income = f"Farm income {_moves(changes['income'])}"
-        if abs(changes["income"]) > NO_CHANGE_PCT:
-            income += f" ({self._money(self._values[name]['income'] - self._values[BASELINE]['income'])})"
-        nitrogen = [] if math.isnan(changes["nitrogen"]) else [f"nitrogen use {_moves(changes['nitrogen'])}"]
-        return listing([income, *nitrogen, f"production {_moves(changes['production'])}"]) + "."
+    def _accounts(self, name: str) -> str:
+        clauses = []
+        for variable in self._focus.having("revenue", "gross_margin"):
+            base, value = self._values.T[variable][[BASELINE, name]]
+            title, change = TITLES[variable].lower(), self._changes[name][variable]
+            if value == base or abs(change) <= NO_CHANGE_PCT:
+                clauses.append(f"{title} does not change")
+                continue
+            share = f" ({percent(change)})" if base > 0 else ""  # a % of a loss would mislead
+            clauses.append(f"{title} {'rises' if value > base else 'falls'} by {self._money(value - base)}{share}")
+        return _sentence(clauses)
+
+    def _quantities(self, name: str) -> str:
+        changes = self._changes[name][self._focus.having(*INPUTS, "production")].dropna()
+        return _sentence([f"{TITLES[str(one)].lower()} {_moves(change)}" for one, change in changes.items()])
 
     def _efficiency(self, name: str) -> str:
         row = self._transfers.get(name)
@@ -104,30 +160,13 @@ class Answer:
         if math.isnan(row["transfer_efficiency"]):
             return f"{against}, at the same cost."
         if row["cost"] < 0:
-            return f"{against}, or {ratio} for each 1 that taxpayers and consumers gain."
-        return f"{against}: a transfer efficiency of {ratio}{self._traders(row)}."
-
-    def _traders(self, row: Mapping[Hashable, Any]) -> str:
-        gain = row["trader_gain"]
-        if abs(gain) < _NOTABLE_SHARE * abs(row["cost"]):
-            return ""
-        return f", which leaves out the {self._money(gain)} that traders {'gain' if gain > 0 else 'lose'}"
+            return f"{against}, or {ratio} for each 1 that everyone else gains."
+        return f"{against}: a transfer efficiency of {ratio}."
 
     def _counterfactual(self, name: str) -> str:
         record = scenario_records(self._results.info)[name]
         abolitions = [[{"what": "subsidy", way: 0}] for way in ("set", "scale")]
         return "no subsidy at all" if record.get("change") in abolitions else isolated(name)
-
-    def _losers(self, name: str) -> str:
-        changes = self._regional[name].dropna()
-        if len(changes) < 2:
-            return ""
-        losers = changes[changes < -NO_CHANGE_PCT]
-        if losers.empty:
-            return "No region loses income."
-        count = "every region" if len(losers) == len(changes) else f"{len(losers):,} of {len(changes):,} regions"
-        worst = _named(losers.nsmallest(3), region_names(self._results))
-        return f"Income falls in {count}{', most in' if len(losers) > 3 else ':'} {worst}."
 
     def _markets(self, name: str) -> str:
         markets, names = self._results.markets, crop_names(self._results)
@@ -146,6 +185,9 @@ class Answer:
                 f"on average; {_named(moved[moved.abs().nlargest(3).index], names)} {verb} "
                 f"most, and consumers {'gain' if surplus > 0 else 'lose'} {self._money(surplus)}."
             )
+            traders = self._results.info["scenarios"][name].get("trader_surplus_change", 0)
+            if abs(traders) > _NOTABLE_SHARE * abs(surplus):
+                sentence += f" Traders {'gain' if traders > 0 else 'lose'} {self._money(traders)}."
         imports = before["net_imports_t"][before["net_imports_t"] > 0].nlargest(_IMPORTS_NAMED)
         extras = after["net_imports_t"][imports.index] - imports
         extras = extras[extras != 0].sort_values(key=abs, ascending=False)
@@ -154,20 +196,3 @@ class Answer:
             for crop, extra in zip(extras.index, extras, strict=True)
         ]
         return sentence + (f" Net imports change: {listing(changes)}." if changes else "")
-
-    def _limits(self, name: str) -> str:
-        limits, sentences = self._results.limits, []
-        if limits is None:
-            return ""
-        for (what, level), rows in limits[limits["scenario"] == name].groupby(["what", "place_level"]):
-            binding = rows[~(rows["shadow_price"] <= 0)]
-            if level == "region":
-                sentences.append(
-                    f"The limit on {what} binds in {len(binding):,} of {len(rows):,} regions that have one."
-                )
-            elif binding.empty:
-                sentences.append(f"The national limit on {what} does not bind.")
-            elif not math.isnan(price := binding["shadow_price"].iloc[0]):
-                charge = amount(price, isolated(binding["shadow_price_unit"].iloc[0]))
-                sentences.append(f"The limit on {what} acts like a tax of {charge}, which farmers do not pay.")
-        return " ".join(sentences)

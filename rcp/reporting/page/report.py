@@ -6,12 +6,16 @@ from typing import Any
 from jinja2 import Environment, FileSystemLoader, StrictUndefined
 
 from rcp import display
-from rcp.accounts.results import Results, Uncertainty, reforms, scenario_records
+from rcp.accounts.results import INCOME_EXPLAINED, Results, Uncertainty, reforms, scenario_records
 from rcp.errors import counted, listing, warn
 from rcp.reporting import views
-from rcp.reporting.page import sections
+from rcp.reporting.focus import Focus
+from rcp.reporting.headline import national_tables
+from rcp.reporting.page import places, sections
 from rcp.reporting.page.answer import Answer
-from rcp.reporting.wording import caveat, crop_names, isolated
+from rcp.reporting.page.ranges import ranges
+from rcp.reporting.quotas import quota_table, quotas
+from rcp.reporting.wording import caveat, crop_names, currency_of, isolated, region_in_prose
 from rcp.study.scenario import describe
 
 _LARGEST_BYTES = 5_000_000
@@ -26,37 +30,38 @@ def render(results: Results, uncertainty: Uncertainty | None = None) -> str:
         lstrip_blocks=True,
     )
     filters: dict[str, Any] = {"fixed": display.fixed, "percent": display.percent, "amount": display.amount}
-    environment.filters.update(filters, name=isolated, listing=listing, counted=counted)
-    info, values = results.info, results.national("value")
-    transfers = views.transfers(results)
+    environment.filters.update(filters, name=isolated, region=region_in_prose, listing=listing, counted=counted)
+    info, focus, limits = results.info, Focus(results), quotas(results)
+    transfers, geography = views.transfers(results), places.geography(results, focus)
+    solved = scenario_records(info) if focus.has_transfers else info["scenarios"]
     page = environment.get_template("report.html").render(
         info=info,
         study=info["study"],
-        currency=isolated(info["study"]["currency"]),
+        focus=focus,
+        currency=currency_of(results),
         caveat=caveat(results),
+        income_explained=INCOME_EXPLAINED,
         reforms=reforms(results),
         region_count=len(results.regions),
         crop_count=len(results.crops),
-        paragraphs=Answer(results).paragraphs(),
-        national_values=values,
-        national_changes=results.national(),
-        efficiency=dict(zip(results.efficiency["scenario"], results.efficiency["transfer_efficiency"], strict=True)),
+        paragraphs=Answer(results, focus).paragraphs(),
+        headline=sections.headline(results, focus),
+        national_tables=national_tables(results, focus),
         transfers=transfers.to_dict("records"),
         marks=dict(zip(transfers["scenario"], transfers["mark"], strict=True)),
-        mark_notes=views.mark_notes(transfers),
-        money_scale=display.magnitude(max(map(abs, [*values.T["subsidy"], *transfers["income_gain"]]))),
-        income_scale=display.magnitude(values["baseline"]["income_per_ha"]),
+        money_scale=display.magnitude(sections.reach(transfers[["income_gain", "taxpayer_cost", "consumer_cost"]])),
         crop_names=crop_names(results),
-        crop_tables=sections.crop_tables(results),
-        geography=sections.geography(results),
-        winners=sections.winners(results),
+        crop_tables=sections.crop_tables(results, focus),
+        geography=geography,
+        winners=places.winners(results),
         decomposition=sections.decomposition(results),
         markets=views.market_changes(results),
-        limits=sections.limits(results),
-        ranges=sections.ranges(results, uncertainty),
+        limits=quota_table(limits),
+        shadow_prices=[places.shadow_prices(results, one, geography["atlas"]) for one in limits if one.is_regional],
+        ranges=ranges(results, focus, uncertainty),
         elasticities=sections.elasticities(results),
         responses=None if results.responses is None else results.responses.to_dict("records"),
-        definitions={name: describe(record) for name, record in scenario_records(info).items()},
+        definitions={name: describe(record) for name, record in solved.items()},
     )
     if len(page.encode()) > _LARGEST_BYTES:
         warn(["The report is over 5 MB. Run fewer scenarios at a time for a lighter one."])

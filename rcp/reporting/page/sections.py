@@ -1,24 +1,45 @@
 """The numbers behind each section of the report. The templates only lay them out."""
 
+from functools import partial
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from rcp.accounts.results import Results, Uncertainty, national_totals, reforms
-from rcp.errors import listing, warn
+from rcp.accounts.results import Results, reforms
+from rcp.display import TextTable, fixed, magnitude
 from rcp.reporting import views
-from rcp.reporting.drawing.colours import colour, nice_ceiling, scale_limit
-from rcp.reporting.wording import TITLES, crop_names, region_names
-from rcp.study.boundaries import mismatches
+from rcp.reporting.drawing.colours import nice_ceiling
+from rcp.reporting.focus import INPUTS, Focus
+from rcp.reporting.headline import income_columns, money_column
+from rcp.reporting.wording import CHANGE_UNIT, SHORT_TITLES, crop_names, currency_of
 from rcp.study.scenario import BASELINE
 
 Section = dict[str, Any]
-_MOST_MAPPED_SHAPES = 20_000
-_MOST_LIMITS = 60
+_PRODUCTION = "Produc\u00adtion"  # may break on a phone
 
 
-def _reach(values: Any) -> float:
+def headline(results: Results, focus: Focus) -> TextTable:
+    """What each scenario does to farmers and, where anything is paid, what it costs."""
+    names = results.scenarios if focus.has_transfers else reforms(results)
+    columns, notes = income_columns(results, names), []
+    if focus.has_transfers:
+        unit, cells = money_column(results.national("value").T["subsidy"], currency_of(results))
+        transfers = views.transfers(results)
+        marks = dict(zip(transfers["scenario"], transfers["mark"], strict=True))
+        ratios = results.efficiency.set_index("scenario")["transfer_efficiency"]
+        columns[f"Budget cost, {unit}"] = cells
+        columns["Transfer effi\u00adciency"] = [fixed(ratios[name], 3) + marks.get(name, "") for name in names]
+        if ratios[names].isna().any():
+            notes.append(
+                "A dash means not defined: a policy that costs the same as its counterfactual has no efficiency."
+            )
+        notes += views.mark_notes(transfers)
+    rows = [list(row) for row in zip(names, *columns.values(), strict=True)]
+    return TextTable("", ["Scenario", *columns], rows, notes=notes)
+
+
+def reach(values: Any) -> float:
     """The value at which a bar fills its room."""
     return float(np.nanmax(np.append(np.abs(np.asarray(values, dtype=float)), 0.005)))
 
@@ -28,82 +49,59 @@ def _item_rows(results: Results, table: pd.DataFrame) -> list[Section]:
     return [{"level": level, "name": name, "numbers": numbers} for (level, _), name, numbers in rows]
 
 
-def crop_tables(results: Results) -> dict[str, list[Section]]:
+def crop_tables(results: Results, focus: Focus) -> list[Section]:
     """Changes for each reform, and the baseline's levels that they start from."""
-    variables = ["area", "yield", "production", "nitrogen_rate", "income_per_ha"]
-    columns = {name: "value" if name == BASELINE else "change_pct" for name in results.scenarios}
-    return {
-        name: _item_rows(results, views.national_items(results, name, column)[variables])
-        for name, column in columns.items()
-    }
-
-
-def _bars(results: Results, changes: pd.DataFrame) -> Section:
-    names, reach = region_names(results), _reach(changes)
-    panels = {
-        scenario: [(names[str(region)], change) for region, change in views.extremes(changes[scenario]).items()]
-        for scenario in changes
-    }
-    return {"panels": panels, "reach": reach, "counts": changes.count().to_dict()}
-
-
-def geography(results: Results) -> Section:
-    """Maps of each variable that the study has, or bars and the reason why."""
-    shapes, names, atlas = results._shapes, region_names(results), None
-    tables = {variable: results.by_region(variable)[reforms(results)] for variable in views.MAPPED}
-    tables = {variable: table for variable, table in tables.items() if table.notna().any(axis=None)}
-    notes = ["The study has no boundaries, so bars stand in for maps."]
-    if shapes and tables:
-        from rcp.reporting.page.atlas import draw_atlas
-
-        if len(shapes) * len(tables) * len(reforms(results)) <= _MOST_MAPPED_SHAPES:
-            atlas = draw_atlas(shapes, names)
-        notes = [f"{sentence}." for sentence in mismatches(shapes, names)]
-        if atlas is None:
-            notes = ["There are too many shapes and scenarios for one page, so bars stand in for maps."]
-            warn([f"{notes[0]} --figures draws the maps as files."])
-    variables = []
-    for variable, table in tables.items():
-        if atlas is None:
-            if variable != "income":  # winners and losers shows it
-                variables.append({"title": TITLES[variable], **_bars(results, table)})
-            continue
-        limit, drawn = scale_limit(table), table.reindex(list(atlas.paths))
-        panels = {
-            scenario: [
-                (names.get(region, region), change, None if np.isnan(change) else colour(change, limit))
-                for region, change in zip(drawn.index, drawn[scenario], strict=True)
-            ]
-            for scenario in table
-        }
-        legend = {
-            "limit": limit,
-            "stops": [colour(step, 1) for step in np.linspace(-1, 1, 11)],
-            "below": (drawn < -limit).any(axis=None),
-            "above": (drawn > limit).any(axis=None),
-            "absent": drawn.isna().any(axis=None),
-        }
-        variables.append({"key": variable, "title": TITLES[variable], "panels": panels, **legend})
-    return {"atlas": atlas, "variables": variables, "notes": notes}
-
-
-def winners(results: Results) -> Section:
-    changes = results.by_region("income")[reforms(results)]
-    per_ha, area = results.by_region("income_per_ha", "value"), results.by_region("area", "value")
-    disparity = [
-        {
-            "scenario": name,
-            "gini": views.gini(per_ha[name], area[name]),
-            "gain": None if name == BASELINE else int((changes[name] > views.NO_CHANGE_PCT).sum()),
-            "lose": None if name == BASELINE else int((changes[name] < -views.NO_CHANGE_PCT).sum()),
-        }
-        for name in results.scenarios
+    tables = [_crop_changes(results, focus, name) for name in reforms(results)]
+    base = views.national_items(results, BASELINE, "value")
+    inputs = [one for one in INPUTS if any(one in focus.inputs(name) for name in results.scenarios)]
+    quantities = {"Area, ha": (base["area"], 0), "Yield, t/ha": (base["yield"], 2)}
+    quantities[f"{_PRODUCTION}, t"] = base["production"], 0
+    if "nitrogen" in inputs:
+        quantities["Nitro\u00adgen, kg/ha"] = base["nitrogen_rate"], 0
+    if "water" in inputs:
+        quantities["Water, m³/ha"] = base["water"] / base["area"], 0
+    per_ha = base[focus.having("revenue", "gross_margin", "subsidy", "income")].div(base["area"], axis=0)
+    size, word = magnitude(reach(per_ha))
+    money = {SHORT_TITLES[one]: (per_ha[one] / size, 2 if word else 0) for one in per_ha.columns}
+    return [
+        *tables,
+        _crop_table(results, BASELINE, "quantities", quantities),
+        _crop_table(results, BASELINE, f"{word} {currency_of(results)} per hectare".strip(), money),
     ]
-    return {"disparity": disparity, **_bars(results, changes)}
+
+
+def _crop_changes(results: Results, focus: Focus, scenario: str) -> Section:
+    titles = {"area": "Area", "yield": "Yield", "production": _PRODUCTION}
+    if not focus.moving(scenario, "yield"):
+        del titles["yield"]
+    if "nitrogen" in focus.inputs(scenario):
+        titles["nitrogen_rate"] = "Nitro\u00adgen per ha"
+    if "water" in focus.inputs(scenario):
+        titles["water"] = "Water"
+    if any(views.land_change(results, scenario)):
+        # Income per hectare would rise as the poorest hectares stop.
+        titles |= dict.fromkeys(focus.having("revenue"), "Reve\u00adnue")
+    else:
+        titles["income_per_ha"] = "Income per ha"
+    changes = views.national_items(results, scenario)
+    columns = {title: (changes[variable], 2) for variable, title in titles.items()}
+    return _crop_table(results, scenario, CHANGE_UNIT, columns)
+
+
+def _crop_table(results: Results, scenario: str, unit: str, columns: dict[str, tuple[pd.Series, int]]) -> Section:
+    """Each column comes with its number of decimals."""
+    cells = {
+        title: values.map(partial(fixed, decimals=decimals, signed=scenario != BASELINE))
+        for title, (values, decimals) in columns.items()
+    }
+    return {"scenario": scenario, "unit": unit, "titles": list(cells), "rows": _item_rows(results, pd.DataFrame(cells))}
 
 
 def decomposition(results: Results) -> Section:
-    effects = {name: views.production_effects(results, name)[["area", "mix", "yield"]] for name in reforms(results)}
+    effects = {name: views.production_effects(results, name) for name in reforms(results)}
+    yields_move = any(table["yield"].abs().max() > views.NO_CHANGE_PCT for table in effects.values())
+    causes = ["area", "mix", "yield"] if yields_move else ["area", "mix"]
+    effects = {name: table[causes] for name, table in effects.items()}
     panels = {
         name: {
             "rows": _item_rows(results, table),
@@ -111,62 +109,11 @@ def decomposition(results: Results) -> Section:
         }
         for name, table in effects.items()
     }
-    return {"panels": panels, "reach": _reach(list(effects.values()))}
-
-
-def limits(results: Results) -> Section | None:
-    if (table := results.limits) is None:
-        return None
-    place = table["place"].map(region_names(results)).where(table["place_level"] == "region", "Nation")
-    rows = table.assign(place=place).groupby("scenario").head(_MOST_LIMITS)
-    return {"rows": rows.to_dict("records"), "count": len(table)}
+    return {"panels": panels, "causes": causes, "reach": reach(list(effects.values()))}
 
 
 def elasticities(results: Results) -> Section:
     table = results.elasticities[results.elasticities["place_level"] == "nation"]
     rows = table.assign(name=table["crop"].map(crop_names(results))).to_dict("records")
-    reach = nice_ceiling(max(_reach(table["fitted"]), _reach(table["prior"] + table["prior_sd"])))
-    return {"rows": rows, "reach": reach}
-
-
-def ranges(results: Results, uncertainty: Uncertainty | None) -> Section | None:
-    """The ranges of the scenarios that this run holds too."""
-    if uncertainty is None:
-        return None
-    totals, point = national_totals(uncertainty.ranges), results.national()
-    totals = totals[totals["scenario"].isin(results.scenarios) & totals["variable"].isin(views.MAPPED)].dropna()
-    if totals.empty:
-        return None
-    efficiency = uncertainty.efficiency.merge(results.efficiency, on=["scenario", "counterfactual"]).dropna(
-        subset="p50"
-    )
-    shared_counterfactuals = set(uncertainty.efficiency["counterfactual"]) & set(results.efficiency["counterfactual"])
-    ranked = uncertainty.comparisons
-    ranked = ranked[ranked[["scenario", "other"]].isin(list(efficiency["scenario"])).all(axis=1)]
-    rows = [
-        {
-            **row,
-            "title": TITLES[row["variable"]],
-            "point": point[row["scenario"]][row["variable"]],
-            "drivers": _drivers(results, uncertainty.drivers, row["scenario"], row["variable"]),
-        }
-        for row in totals.to_dict("records")
-    ]
-    return {
-        "rows": rows,
-        "efficiency": efficiency.to_dict("records"),
-        "ranked": views.distinct_pairs(ranked).to_dict("records"),
-        "other_counterfactual": not shared_counterfactuals,
-        "info": uncertainty.info,
-        "without": [name for name in reforms(results) if name not in set(totals["scenario"])],
-    }
-
-
-def _drivers(results: Results, drivers: pd.DataFrame, scenario: str, variable: str) -> str:
-    phrases = {"elasticities": "{} elasticity", "curvature": "{} nitrogen curve", "rents": "rent of {} land"}
-    rows = drivers[(drivers["scenario"] == scenario) & (drivers["variable"] == variable)]
-    names = crop_names(results)
-    return listing(
-        f"{phrases.get(source, source).format(names.get(member, member))} ({share:.0%})"
-        for source, member, share in rows[["source", "member", "share_of_variance"]].head(2).itertuples(index=False)
-    )
+    widest = nice_ceiling(max(reach(table["fitted"]), reach(table["prior"] + table["prior_sd"])))
+    return {"rows": rows, "reach": widest}

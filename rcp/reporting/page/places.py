@@ -1,0 +1,110 @@
+"""The report's results by region: maps, or bars where there can be none."""
+
+from typing import TYPE_CHECKING
+
+import numpy as np
+import pandas as pd
+
+from rcp.accounts.results import Results, reforms
+from rcp.display import amount
+from rcp.errors import warn
+from rcp.reporting import views
+from rcp.reporting.drawing.colours import colour, scale_limit
+from rcp.reporting.focus import Focus
+from rcp.reporting.income import disparity
+from rcp.reporting.page.sections import Section, reach
+from rcp.reporting.quotas import Quota
+from rcp.reporting.wording import TITLES, Measure, region_names
+from rcp.study.boundaries import mismatches
+from rcp.study.scenario import BASELINE
+
+if TYPE_CHECKING:
+    from rcp.reporting.page.atlas import Atlas
+
+_MOST_MAPPED_SHAPES = 20_000
+_MOST_LIMITS = 20
+
+
+def _bars(results: Results, changes: pd.DataFrame, measure: Measure) -> Section:
+    names = region_names(results)
+    panels = {
+        scenario: [(names[str(region)], change) for region, change in views.extremes(changes[scenario]).items()]
+        for scenario in changes
+    }
+    return {"panels": panels, "reach": reach(changes), "counts": changes.count().to_dict(), "measure": measure}
+
+
+def _maps(results: Results, atlas: "Atlas", table: pd.DataFrame, measure: Measure) -> Section:
+    """A map for each column, on one scale."""
+    names, limit, drawn = region_names(results), scale_limit(table), table.reindex(list(atlas.paths))
+    panels = {
+        scenario: [
+            (names.get(region, region), value, None if np.isnan(value) else colour(value, limit))
+            for region, value in zip(drawn.index, drawn[scenario], strict=True)
+        ]
+        for scenario in table
+    }
+    lowest = -limit if measure.is_change else 0
+    return {
+        "panels": panels,
+        "measure": measure,
+        "ticks": [measure.tick(one) for one in (lowest, (lowest + limit) / 2, limit)],
+        "stops": [colour(step, limit) for step in np.linspace(lowest, limit, 11)],
+        "below": (drawn < -limit).any(axis=None),
+        "above": (drawn > limit).any(axis=None),
+        "absent": drawn.isna().any(axis=None),
+    }
+
+
+def geography(results: Results, focus: Focus) -> Section:
+    """Maps of each variable that the run is about, or bars and the reason why."""
+    shapes, names, atlas, mapped = results._shapes, region_names(results), None, focus.mapped()
+    notes = ["The study has no boundaries, so bars stand in for maps."]
+    if shapes and mapped:
+        from rcp.reporting.page.atlas import draw_atlas
+
+        if len(shapes) * sum(map(len, mapped.values())) <= _MOST_MAPPED_SHAPES:
+            atlas = draw_atlas(shapes, names)
+        notes = [f"{sentence}." for sentence in mismatches(shapes, names)]
+        if atlas is None:
+            notes = ["There are too many shapes and scenarios for one page, so bars stand in for maps."]
+            warn([f"{notes[0]} --figures draws the maps as files."])
+    variables = []
+    for variable, scenarios in mapped.items():
+        column = views.mapped_column(variable)
+        table, measure = views.regional(results, variable, column)[scenarios], Measure.of(results, variable, column)
+        if atlas is not None:
+            variables.append({"key": variable, "title": TITLES[variable], **_maps(results, atlas, table, measure)})
+        elif variable != "income":  # winners and losers shows it
+            variables.append({"title": TITLES[variable], **_bars(results, table, measure)})
+    return {"atlas": atlas, "variables": variables, "notes": notes}
+
+
+def winners(results: Results) -> Section:
+    changes, gini = views.regional(results, "income", "change_per_ha")[reforms(results)], disparity(results)
+    counts = [
+        {
+            "scenario": name,
+            "gain": None if name == BASELINE else int((changes[name] > 0).sum()),
+            "lose": None if name == BASELINE else int((changes[name] < 0).sum()),
+        }
+        for name in results.scenarios
+    ]
+    return {"tally": counts, "gini": gini, **_bars(results, changes, Measure.of(results, "income", "change_per_ha"))}
+
+
+def shadow_prices(results: Results, quota: Quota, atlas: "Atlas | None") -> Section:
+    """A regional quota: the regions where more would be worth most and least, and a map of all."""
+    shown = quota.rows
+    if len(shown) > _MOST_LIMITS:
+        shown = pd.concat([shown.head(_MOST_LIMITS // 2), shown.tail(_MOST_LIMITS // 2)])
+    rows = [
+        [name, amount(limit), amount(used), amount(price)]
+        for name, limit, used, price in shown[["name", "limit", "used", "shadow_price"]].to_numpy()
+    ]
+    drawing = None
+    if atlas is not None and quota.prices.any():
+        measure = Measure(quota.price_unit, quota.price_unit, "no limit, or a ban", is_change=False)
+        drawing = _maps(results, atlas, quota.prices.to_frame(quota.scenario), measure)
+        drawing |= {"key": f"{quota.what}-shadow-price", "title": f"Shadow price of {quota.what}"}
+    return {"quota": quota, "rows": rows, "map": drawing}

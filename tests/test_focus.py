@@ -1,0 +1,75 @@
+"""A run is shown in the variables that it has and moves."""
+
+import re
+
+import pytest
+
+import rcp
+from rcp.reporting.page.report import render
+from tests.support import HEADER, TWO_CROPS
+from tests.test_income_told import section
+from tests.test_report import squares, text_of
+
+ANOTHER_SUBJECT = re.compile("nitrogen|subsid|transfer|efficiency|budget|taxpayer", re.I)
+# Each hectare of a that gives way to b saves 10 m³ and costs 20 + 40 more than the last, so saving 2% of Ash's 1,000 m³
+# has a shadow price of 12. Elm's a uses 30 m³, so there it is 4.
+THIRSTY = TWO_CROPS | {
+    "regions/activities.csv": f"{HEADER},water_m3_ha\nAsh,a,100,5,200,600,10\nAsh,b,50,4,500,900,0\n"
+    "Elm,a,100,5,200,600,30\nElm,b,50,4,500,900,0\n",
+    "priors/rents.csv": "mean\n1000\n",
+    "scenarios/dry.toml": '[[limit]]\nwhat = "water"\nscale = 0.98\nper = "region"\n',
+}
+
+
+def mapped(page):
+    return set(re.findall(r'<figure data-scenario="(.*?)" data-variable="(.*?)"', page))
+
+
+def test_a_study_about_water_is_told_without_nitrogen_or_subsidy(cli, folder_of, tmp_path):
+    study, out = folder_of(THIRSTY, squares(["Ash", "Elm"])), tmp_path / "results"
+    commands = [["check"], ["run", "--figures"], ["sweep", "--vary", "limit.water=0.98:1:2"]]
+    texts = [cli(*command, "--study", study).output.replace(str(study), "") for command in commands]
+    page = (out / "report.html").read_text(encoding="utf-8")
+    for text in [*texts, text_of(page), rcp.load_results(out)._repr_html_()]:
+        assert "water" in text.lower() and not ANOTHER_SUBJECT.findall(text)
+    assert "4,000 m³ of water" in texts[0] and "4,000 m³ of water" in page
+    assert {variable for _, variable in mapped(page)} == {"income", "water", "production", "water-shadow-price"}
+    figures = {file.stem for file in out.glob("figures/*.png")}
+    assert "map-water-dry" in figures and not ANOTHER_SUBJECT.findall(" ".join(figures))
+
+
+def test_regional_limits_make_one_line_with_their_shadow_prices(model_of):
+    page = render(rcp.run(model_of(THIRSTY)))
+    # (12 × 980 + 4 × 2,940) / 3,920 = 6
+    assert re.search(r"worth 6.00 \D+ on average, from 4.00 \D+ in Elm to 12.0 \D+ in Ash", section(page, "answer"))
+    limits = section(page, "limits")
+    assert "2 of 2 regions 3,920 m³ 3,920 m³ 6.00" in limits and "Ash 980 980 12.0 Elm 2,940 2,940 4.00" in limits
+
+
+def test_water_is_mapped_only_for_the_scenarios_about_it(iran):
+    page = render(rcp.run(iran, ["abol", "drought"]))
+    assert {variable for name, variable in mapped(page) if name == "abol"} == {"income", "nitrogen", "production"}
+    assert {("drought", "water"), ("drought", "area")} < mapped(page)
+    drought = re.search(r'<p data-scenario="drought">.*?</p>', page)[0]
+    assert "water use falls by 20.00%" in drought and "depends on the assumed rent" in drought
+    assert "efficiency" not in drought  # the harm is not the subsidy's
+
+
+def test_what_some_activity_lacks_is_left_out(model_of):
+    patchy = {"regions/activities.csv": f"{HEADER},water_m3_ha\nA,a,100,5,200,600,10\nB,b,50,4,500,,\n"}
+    answer = section(render(rcp.run(model_of(TWO_CROPS, patchy), "baseline")), "answer")
+    assert "Revenue is 200,000" in answer and not re.search("water|gross margin is|–", answer, re.I)
+
+
+@pytest.mark.parametrize(
+    ("study", "lever", "titles"),
+    [
+        ("iran", "subsidy", ["Farm income", "Nitrogen use", "Transfer efficiency"]),
+        ("iran", "limit.water", ["Farm income", "Water use", "Nitrogen use"]),
+        (THIRSTY, "crop_price", ["Farm income", "Water use", "Revenue"]),
+        (TWO_CROPS, "crop_price", ["Farm income", "Revenue", "Gross margin"]),
+    ],
+)
+def test_a_sweep_plots_what_it_is_about(iran, model_of, study, lever, titles):
+    table = rcp.sweep(iran if study == "iran" else model_of(study), {lever: [0.9, 1]})
+    assert [ax.get_title("left") for ax in rcp.plot.sweep(table).axes] == titles
