@@ -14,7 +14,7 @@ from rcp.importing.recipe import Recipe
 from rcp.importing.recipe_file import NAME
 from rcp.reading.titles import QUANTITIES, own_unit
 from rcp.reading.units import BUSHEL
-from rcp.study.study import Study, load_study
+from rcp.study.study import Study
 
 _MOST_CROPS = 30
 
@@ -25,7 +25,7 @@ def run(files: Sequence[Path], into: Path | None, year: str | None) -> None:
     for line in imported.understood:
         say(f"  {line}")
     try:
-        study = load_study(imported.folder)
+        study = imported.load()
     except InputError as error:
         raise InputError(f"The files are in {imported.folder}, but the study does not run yet.\n{error}") from error
     show(_totals(study, imported.recipe))

@@ -72,7 +72,10 @@ def keep_usable(activities: pd.DataFrame, years: list[str], findings: Findings) 
             raise refuse(f"No {quantity} was found for any area{_in(years)}. The crops are {names}", remedy)
         if rows.any():
             notes.append(f"Left out for want of a {quantity}: {described(rows)}")
-            findings.warn(notes[-1], f"To keep them, import a table that gives their {quantity}{_in(years)} too.")
+            regions = activities["region"][rows].unique()
+            where = f" in {listing(regions, 5)}" if len(regions) < activities["region"][in_base].nunique() else ""
+            remedy = f"To keep them, import a table that gives their {quantity}{where}{_in(years)} too."
+            findings.warn(notes[-1], remedy)
 
     unpriced = (
         lacking("nitrogen_price", activities["nitrogen_price"].notna()) & (activities["nitrogen"] > 0) & ~left_out

@@ -3,7 +3,7 @@
 import re
 from collections.abc import Iterable
 
-from rcp.errors import listing
+from rcp.errors import listing, refuse
 from rcp.importing.recipe import ASKED, ROLES, Meaning, Recipe, TableRecipe
 from rcp.importing.recipe_file import Place, RecipeFile
 from rcp.reading.grid import Grid
@@ -41,7 +41,10 @@ def _fault(meaning: Meaning, roles: list[str]) -> tuple[str, str] | None:
     if meaning.what in ("", *roles):
         return None
     if meaning.what not in QUANTITIES:
-        return f"'{meaning.what}' is not known", Names.of([*roles, *QUANTITIES]).hint(meaning.what)
+        choices = [*roles, *QUANTITIES]
+        if close := Names.of(choices).closest(meaning.what, 0.75):
+            return f"'{meaning.what}' is not known", f"Did you mean {close}?"
+        return f"'{meaning.what}' is not known", f'Write one of {listing(choices, 20)}, as in "area in ha".'
     quantity, unit = QUANTITIES[meaning.what], parse_unit(meaning.unit)
     example = f'Write it as in "{meaning.what} in {quantity.example}", or "" to leave it unused.'
     if meaning.what in OF_NITROGEN:
@@ -60,43 +63,47 @@ def ask_for_what_is_lacking(recipe: Recipe, recipe_file: RecipeFile) -> None:
     given = {meaning.what for table in recipe.table for meaning in table.quantities().values()}
     needs = {"area": ["area"], "yield": ["yield", "production"], "price": ["price", "revenue"]}
     lacking = [need for need, sources in needs.items() if not given & set(sources)]
+    examples = [f'"{need} in {QUANTITIES[need].example}"' for need in lacking]
+    asked = recipe_file.asked
     for number, table in enumerate(recipe.table):
-        meanings = [one for one in table.quantities().values() if one.what in ("area", "yield", "production", "price")]
+        meanings = [*table.columns.values(), *table.measures.values()]
         has_crop = table.titles("crop") or "crop" in table.every_row or any(one.crop for one in meanings)
-        wanted = []
-        if not has_crop and (meanings or lacking):
-            wanted.append('"crop"')
-        wanted += [f'"{need} in {QUANTITIES[need].example}"' for need in lacking]
-        unused = [
-            (name, title)
-            for name in ("measures", "columns")
-            for title, one in getattr(table, name).items()
-            if not one.what
-        ]
-        line: Place = ("table", number, *unused[0]) if unused else ("table", number, "file")
-        if lacking and not table.titles("region") and "region" not in table.every_row:
-            wanted.insert(0, '"region"')
-        if wanted and unused:
-            message = f"these lines of {table.file} are not filled in: {listing((title for _, title in unused), 20)}"
-            remedy = f"Write {listing(wanted)}, each with its true unit, on the lines of the columns that hold them."
-            if lacking:
-                remedy += (
-                    f" If the {listing(lacking)} {'are' if lacking[1:] else 'is'} in another file, import that too."
-                )
-            recipe_file.ask(line, message, remedy)
-        elif wanted:
-            remedy = "Import a table that has it too." if lacking else 'Add a line: every_row = { crop = "wheat" }'
-            recipe_file.ask(line, f"{table.file} gives no {listing(lacking or ['crop'])}", remedy)
-        elif not table.quantities() and not any(
-            other.quantities() for other in recipe.table if other.file == table.file
-        ):
-            remedy = 'Say what its columns hold, as in "price in USD/t", or delete its [[table]].'
-            recipe_file.ask(line, f"nothing in {table.file} is used", remedy)
+        if not any(other.quantities() for other in recipe.table if other.file == table.file):
+            keys = [] if has_crop else ['"crop"']
+            if "area" in lacking and not table.titles("region") and "region" not in table.every_row:
+                keys.insert(0, '"region"')
+            _ask_of_empty_lines(table, number, [*keys, *(examples or ['"price in USD/t" or the like'])], recipe_file)
+        elif not has_crop and any(one.what in ("area", "yield", "production", "price") for one in meanings):
+            line = f'every_row = {{ crop = "{table.part or "wheat"}" }}'
+            remedy = f'Write "crop" for the column that names it. If there is one crop, add below this line: {line}'
+            recipe_file.ask(("table", number, "file"), f"{table.file} gives no crop", remedy)
+    if lacking and recipe_file.asked == asked:
+        titles = ", ".join(f"{need.title()} ({QUANTITIES[need].example})" for need in lacking)
+        remedy = (
+            f"Type or download a table with titles such as Crop, {titles}, and add it: "
+            f"rcp import FILE --into {recipe_file.path.parent}. "
+            f"Or, if a column holds it, write {listing(examples)} on that column's line in {recipe_file.path}."
+        )
+        raise refuse(f"No table gives the {listing(lacking)}", remedy)
+
+
+def _ask_of_empty_lines(table: TableRecipe, number: int, wanted: list[str], recipe_file: RecipeFile) -> None:
+    section = "measures" if table.measures else "columns"
+    empty = [title for title, meaning in getattr(table, section).items() if not meaning.what]
+    remedy = f"Write {listing(wanted)} on the lines that hold them, with the true units. Or delete this [[table]]."
+    if empty:
+        message = f"these lines of {table.file} are not filled in: {listing(empty, 20)}"
+        recipe_file.ask(("table", number, section, empty[0]), message, remedy)
+    else:
+        recipe_file.ask(("table", number, "file"), f"nothing in {table.file} is used", remedy)
 
 
 def settle_currency(recipe: Recipe, recipe_file: RecipeFile) -> str:
     """The one currency of all the units. Empty if none names one."""
-    lines: dict[str, Place] = {recipe.currency: ("currency",)} if recipe.currency else {}
+    lines: dict[str, Place] = {}
+    if recipe.currency:
+        named = parse_unit(recipe.currency)
+        lines[named.currency if named and named.currency else recipe.currency] = ("currency",)
     for number, table in enumerate(recipe.table):
         for line, meaning in table.quantities().items():
             if (unit := parse_unit(meaning.unit)) and unit.currency:
@@ -119,7 +126,10 @@ def bushel_weights(crops: Iterable[str], recipe_file: RecipeFile) -> dict[str, f
         if line not in given:
             recipe_file.set(("bushel_lb", line), weight, "lb in a bushel")
         if isinstance(weight, str):
-            recipe_file.ask(("bushel_lb", line), f"the weight of a bushel of {crop} is not known", "Give it in lb.")
+            remedy = (
+                'Give it in lb. If the column\'s unit differs by crop, delete this line and mark the column as "value".'
+            )
+            recipe_file.ask(("bushel_lb", line), f"the weight of a bushel of {crop} is not known", remedy)
         else:
             weights[crop] = float(weight)
     return weights

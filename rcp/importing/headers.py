@@ -8,14 +8,17 @@ from rcp.errors import refuse
 from rcp.importing.downloads import Page
 from rcp.reading.grid import TOP_ROWS, Grid, as_text
 from rcp.reading.numbers import Cell, Merged, is_number
+from rcp.reading.titles import YEAR
 
-# Withheld, not available or too small to show, in the signs of USDA, Eurostat, the World Bank, ICRISAT and R.
-MISSING = re.compile(r"\((D|Z|NA|X|S|L|H|-)\)|:|\.{1,3}|…|x|n\.?/?a\.?|nan|null|#N/A|-(1|99+)([.,]0+)?", re.IGNORECASE)
+# Withheld, not available or too small to show, in the signs of USDA, Eurostat, the World Bank, ICRISAT and others.
+MISSING = re.compile(
+    r"\((D|Z|NA|X|S|L|H|-)\)|:|\*{1,3}|\.{1,3}|…|x|n\.?/?a\.?|nan|null|#N/A|-(1|99+)([.,]0+)?", re.IGNORECASE
+)
 _SAMPLE = 2000
 
 
 def find_header(page: Page) -> list[int]:
-    """The numbers of the header's rows: the first that is over half full, with one of crops above or of units below."""
+    """The header's row numbers: the first that is over half full, and any of crops, units or years beside it."""
     top = page.rows[:TOP_ROWS]
     widths = [len(_distinct(row)) for row in top]
     if not any(widths):
@@ -34,7 +37,10 @@ def _distinct(row: Sequence[Cell]) -> list[Cell]:
 
 
 def _continues_header(rows: Sequence[Sequence[Cell]]) -> bool:
-    """Whether the first row has no number, and has words above the numbers of the others."""
+    """Whether the first row has only years, or has no number and has words above the numbers of the others."""
+    texts = list(map(as_text, _distinct(rows[0]))) if rows else []
+    if len(texts) > 1 and not _distinct(rows[0][:1]) and all(re.fullmatch(YEAR, text) for text in texts):
+        return True
     if not rows or any(is_number(cell) for cell in rows[0]):
         return False
     return any(
@@ -54,6 +60,12 @@ def holds_numbers(cells: Sequence[Cell]) -> bool:
     texts = (cell for cell in cells if (text := as_text(cell)) and not MISSING.fullmatch(text))
     sample = [is_number(cell) for cell in islice(texts, _SAMPLE) if as_text(cell) != "-"]
     return 2 * sum(sample) > len(sample)
+
+
+def read_caption(page: Page, header_rows: Sequence[int]) -> list[str]:
+    """The phrases above the header, which often give the units."""
+    cells = (as_text(cell) for row in page.rows[: min(header_rows) - 1][:TOP_ROWS] for cell in _distinct(row))
+    return [phrase.strip() for text in cells for phrase in re.sub(r"^\((.*)\)$", r"\1", text).split(";")]
 
 
 def lay_out(page: Page, header_rows: Sequence[int], label: str) -> Grid:

@@ -1,18 +1,18 @@
 """From downloaded files to a study that runs."""
 
+import warnings
 from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
-import pandas as pd
-
 from rcp import limits
-from rcp.errors import Findings, InputError, listing, refuse, warn
+from rcp.errors import Findings, InputError, RcpWarning, listing, refuse, warn
 from rcp.importing import base_year, study_files
 from rcp.importing.boundaries import Undecided, import_shapes, is_boundary_file
 from rcp.importing.checks import settle_currency
 from rcp.importing.folder import DATASET, refuse_other_study, save, write_study
 from rcp.importing.joining import find_areas, join
+from rcp.importing.overlaps import warn_of_overlaps
 from rcp.importing.recipe import ASKED, Recipe
 from rcp.importing.recipe_file import NAME, RecipeFile
 from rcp.importing.tables import Tables
@@ -20,7 +20,6 @@ from rcp.reading.names import Names
 from rcp.reading.text import decode, read_bytes, read_toml
 from rcp.study.boundaries import Shapes
 from rcp.study.study import Study, load_study
-from rcp.study.totals import find_totals
 
 
 @dataclass(frozen=True)
@@ -28,6 +27,12 @@ class Imported:
     folder: Path
     recipe: Recipe
     understood: list[str]
+
+    def load(self) -> Study:
+        with warnings.catch_warnings():
+            # The import has named these already, with the remedy that suits a download.
+            warnings.filterwarnings("ignore", ".*(within rounding, the area is the sum|are sums of other)", RcpWarning)
+            return load_study(self.folder)
 
 
 def import_study(
@@ -67,7 +72,7 @@ def import_study(
     >>> rcp.import_study(["crops.csv", "prices.csv"], "ash")
     ash: 1 region, 2 crops, 3,000 hectares
     """
-    return load_study(import_files(files, into, year).folder)
+    return import_files(files, into, year).load()
 
 
 def import_files(files: str | Path | Sequence[str | Path], into: str | Path | None, year: int | str | None) -> Imported:
@@ -146,7 +151,10 @@ def _make_study(recipe_file: RecipeFile, tables: Tables, findings: Findings) -> 
     years = base_year.choose_years(activities, asked, findings)
     activities, notes = base_year.keep_usable(activities, years, findings)
     base = activities[activities["year"].isin(years or [""]) & (activities["area"] > 0)]
-    _warn_of_totals(base, recipe_file, findings)
+    warn_of_overlaps(base, recipe_file, findings)
+    if currency in ("LCU", "SLC") and base["region"].nunique() > 1:
+        remedy = "If the regions are countries, download their prices in USD."
+        findings.warn(f"{currency} stands for each country's own currency, yet all money is added up as one", remedy)
 
     shapes = _shapes(recipe_file, Names.of(base["region"]), findings)
     files = (
@@ -165,13 +173,6 @@ def _text(path: Path, findings: Findings) -> str:
         return ""
     read_toml(path, str(path), findings)
     return "\n".join(decode(read_bytes(path, str(path), limits.SETTINGS_FILE_BYTES), str(path), findings).splitlines())
-
-
-def _warn_of_totals(base: pd.DataFrame, recipe_file: RecipeFile, findings: Findings) -> None:
-    for kind, totals in find_totals(base.rename(columns={"area": "area_ha"})).items():
-        names = ", ".join(f'"{name}"' for name in totals)
-        remedy = f"If they are totals, add them in {recipe_file.path}: leave_out = [{names}]"
-        findings.warn(f"The areas of {listing(totals)} are sums of other {kind}s, and would count twice", remedy)
 
 
 def _shapes(recipe_file: RecipeFile, regions: Names, findings: Findings) -> Shapes | None:

@@ -44,26 +44,32 @@ def join(
     areas: pd.DataFrame, observations: pd.DataFrame, labels: Mapping[int, str], findings: Findings
 ) -> pd.DataFrame:
     """The areas, with a column for each quantity: per hectare, per tonne or per kg."""
-    others = observations[observations["quantity"] != "area"]
+    unpriced = (observations["quantity"] == "price") & (observations["value"] == 0)
+    others = observations[(observations["quantity"] != "area") & ~unpriced]
     aligned = [_align(rows, areas, labels[int(str(table))], findings) for table, rows in others.groupby("table")]
     others = pd.concat(aligned) if aligned else others
     area = areas["area"].to_numpy(dtype=float)
     activities = areas.copy()
-    for quantity in QUANTITIES.keys() - {"area"}:
+    own = {}  # an activity's own figures, as against those that are spread to it
+    for quantity in (name for name in QUANTITIES if name != "area"):
         rows = others[others["quantity"] == quantity]
         totals = rows["total"].to_numpy(dtype=bool)
-        per_unit = _nearest(areas, rows[~totals], spreads=True)
         of_total = ratio(_nearest(areas, rows[totals], spreads=False), area)
-        activities[quantity] = np.where(np.isnan(per_unit), of_total, per_unit)
+        activities[quantity] = _first_given(_nearest(areas, rows[~totals], spreads=True), of_total)
+        if quantity in ("yield", "price", "revenue"):
+            figures = _first_given(_nearest(areas, rows[~totals], spreads=False), of_total)
+            own[quantity] = np.where(figures > 0, figures, np.nan)
+        if len(rows) and activities[quantity].isna().all():
+            remedy = "Check its crops, places and years. A total for several activities is not shared out among them."
+            findings.warn(f"The {quantity} fits no activity, and is not used", remedy)
 
-    # Production is per hectare by now. An activity's own figure comes before one that was spread to it.
-    own_yield = _nearest(areas, others[others["quantity"] == "yield"], spreads=False)
-    _compare(own_yield, activities["production"].to_numpy(), area, findings)
-    activities["yield"] = _first_given(own_yield, activities["production"], activities["yield"])
-    own_price = _nearest(areas, others[others["quantity"] == "price"], spreads=False)
-    activities["price"] = _first_given(
-        own_price, ratio(activities["revenue"], activities["yield"]), activities["price"]
-    )
+    # Production and revenue are per hectare by now.
+    _compare("Production", "yield", activities["production"].to_numpy(), own["yield"], area, findings)
+    activities["yield"] = _first_given(own["yield"], activities["production"], activities["yield"])
+    own_unit_value, unit_value = (ratio(one, activities["yield"]) for one in (own["revenue"], activities["revenue"]))
+    tonnes = area * activities["yield"].to_numpy()
+    _compare("Revenue", "price", own_unit_value, own["price"], tonnes, findings)
+    activities["price"] = _first_given(own["price"], own_unit_value, activities["price"], unit_value)
     activities["price"] = activities["price"].where(activities["price"] > 0)
     return _with_ids(activities.drop(columns=["production", "revenue"]))
 
@@ -75,12 +81,13 @@ def _first_given(*choices: "Floats | pd.Series[float]") -> Floats:
     return values
 
 
-def _compare(given: Floats, implied: Floats, area: Floats, findings: Findings) -> None:
-    """A wrong unit shows as a gap between production, and area times yield."""
-    both = ~np.isnan(given + implied)
-    factor = float(ratio(area[both] @ implied[both], area[both] @ given[both]))
+def _compare(total: str, rate: str, implied: Floats, given: Floats, weights: Floats, findings: Findings) -> None:
+    """A wrong unit shows as a gap between the rate that is given, and the one that its total implies."""
+    both = ~np.isnan(given + implied + weights)
+    factor = float(ratio(weights[both] @ implied[both], weights[both] @ given[both]))
     if abs(factor - 1) > _DISAGREEMENT:
-        findings.warn(f"Production is {factor:.4g} times area × yield, and the yield is used", "Check the three units.")
+        message = f"{total} is {factor:.4g} times what the {rate} implies, and the {rate} is used"
+        findings.warn(message, "Check the units.")
 
 
 def _align(rows: pd.DataFrame, areas: pd.DataFrame, label: str, findings: Findings) -> pd.DataFrame:
@@ -107,7 +114,10 @@ def _align(rows: pd.DataFrame, areas: pd.DataFrame, label: str, findings: Findin
         if unmatched := [f'"{name}" = "{found}"' for name, found in close.items() if found not in set(rows[kind])]:
             remedy = f"If the spelling differs, add under [rename] in import.toml: {listing(unmatched)}"
             findings.warn(f"no area is given for its {kind} {listing(close)}", remedy, label)
-        elif strangers:
+        elif strangers and len(strangers) == rows[kind].nunique():
+            remedy = f'Match them under [rename] in import.toml, as in "{strangers[0]}" = "its name among the areas".'
+            findings.warn(f"none of its {kind}s has an area: {listing(strangers)}", remedy, label)
+        if strangers:
             findings.understood.append(f"{label}: no area, so not used: {listing(strangers)}")
     return rows
 

@@ -2,12 +2,14 @@
 
 import re
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from rcp.importing.recipe import ASKED, Meaning
 from rcp.reading.titles import QUANTITIES, Title, read_title
 from rcp.reading.units import BUSHEL, TON, distinct_currencies, parse_unit
 
+UNNAMED = "numbers"  # the measure of a table whose titles do not say what it holds
+_STANDS_IN = {"yield": "production", "revenue": "price"}
 _SECOND_BEST = re.compile("planted|sown|main area", re.IGNORECASE)
 _BEST = re.compile("standard humidity", re.IGNORECASE)  # Eurostat's series that all countries report
 
@@ -19,15 +21,30 @@ class Proposal:
     assumed: bool = False  # the remark is a guess, which the user must hear of
 
 
-def propose_meanings(titles: Sequence[str], crop_in_title: bool, side_by_side: bool) -> dict[str, Proposal]:
-    """A proposal for each title that names a quantity.
+def propose_meanings(
+    titles: Sequence[str], caption: Sequence[str], crop_in_title: bool, side_by_side: bool
+) -> dict[str, Proposal]:
+    """A proposal for each title that names a quantity. One with no unit takes any that the caption gives it.
 
     Columns stand `side_by_side`, so one serves for each quantity. Measures may each hold other rows.
     """
     found = {title: one for title in titles if (one := read_title(title))}
+    above = {one.quantity: one.unit for one in map(read_title, caption) if one and one.unit}
+    if UNNAMED in titles and len(above) == 1:
+        found[UNNAMED] = Title(min(above), "", "", "", "")
+    captioned = {title for title, one in found.items() if not one.unit and one.quantity in above}
+    found |= {title: replace(found[title], unit=above[found[title].quantity]) for title in captioned}
     currencies = distinct_currencies([unit.currency for one in found.values() if (unit := parse_unit(one.unit))])
     currency = "USD" if "USD" in currencies else "".join(currencies[:1])
     has_crops = crop_in_title and any(one.rest for one in found.values() if one.quantity == "area")
+    with_units = {(one.quantity, one.rest) for one in found.values() if one.unit}
+    # Quick Stats has the planted area of CORN, and the harvested area of CORN, GRAIN.
+    harvested = {
+        one.rest.partition(",")[0]
+        for title, one in found.items()
+        if one.quantity == "area" and "," in one.rest and not _SECOND_BEST.search(title)
+    }
+    harvested -= {one.rest for one in found.values() if one.quantity in ("yield", "production")}
 
     proposals: dict[str, Proposal] = {}
     rivals: dict[tuple[str, ...], list[str]] = {}
@@ -36,6 +53,10 @@ def propose_meanings(titles: Sequence[str], crop_in_title: bool, side_by_side: b
         qualified = " - " in one.rest if crop_in_title else bool(one.rest) and not is_part
         if qualified or (has_crops and not one.rest and one.quantity in ("area", "production", "revenue")):
             proposals[title] = Proposal(Meaning(), f"may be a kind of {one.quantity}")
+        elif not one.unit and (_STANDS_IN.get(one.quantity), one.rest) in with_units:
+            proposals[title] = Proposal(Meaning(), f"has no unit, and the {_STANDS_IN[one.quantity]} serves instead")
+        elif one.rest in harvested and _SECOND_BEST.search(title):
+            proposals[title] = Proposal(Meaning(), "the harvested areas of its kinds are taken")
         else:
             crop = one.rest if crop_in_title else ""
             rivals.setdefault((one.quantity, crop.casefold(), one.system, one.year), []).append(title)
@@ -49,6 +70,11 @@ def propose_meanings(titles: Sequence[str], crop_in_title: bool, side_by_side: b
             proposals[title] = Proposal(Meaning(), f"also {quantity}: '{best[0]}' is taken")
         for title in best:
             proposals[title] = _propose(title, found[title], bool(crop), list(found.values()))
+            if title in captioned:
+                remark = (
+                    f"the {quantity} is taken to be in {proposals[title].meaning.unit}, as the table's caption says"
+                )
+                proposals[title] = replace(proposals[title], remark=remark, assumed=True)
     return {title: proposals[title] for title in found}
 
 

@@ -13,14 +13,16 @@ from rcp.importing.recipe import ASKED, KEYS, Meaning, TableRecipe
 from rcp.importing.recipe_file import RecipeFile
 from rcp.importing.rows import Rows
 from rcp.reading.columns import Column
+from rcp.reading.grid import as_text
 from rcp.reading.names import name_key
-from rcp.reading.numbers import Cell, Numbers, Percent, parse_columns
+from rcp.reading.numbers import Numbers, Percent, parse_columns
 from rcp.reading.table import Table, take_numbers
 from rcp.reading.titles import QUANTITIES, own_unit
 from rcp.reading.units import BUSHEL
 
 # `title` is that of the number's line in import.toml. A `total` is for the whole area, not per hectare.
-COLUMNS = [*KEYS, "quantity", "total", "value", "table", "title", "row"]
+# Where rows give the same figure, that of the lowest `choice` is taken. A `marked` one is missing, not empty.
+COLUMNS = [*KEYS, "quantity", "total", "value", "table", "title", "row", "choice", "marked"]
 
 
 def observe(rows: Rows, table: TableRecipe, number: int, recipe_file: RecipeFile, findings: Findings) -> pd.DataFrame:
@@ -28,8 +30,12 @@ def observe(rows: Rows, table: TableRecipe, number: int, recipe_file: RecipeFile
     used: dict[str, pd.Index] = {}
     for column, _, _, index in series:
         used[column] = used[column].union(index) if column in used else index
-    marks = set(table.missing)
-    cells = {column: [_unmarked(cell, marks) for cell in rows.cells(column, index)] for column, index in used.items()}
+    cells, marked = {}, {}
+    for column, index in used.items():
+        written = rows.cells(column, index)
+        is_mark = {cell: as_text(cell) in table.missing for cell in set(written)} if table.missing else {}
+        cells[column] = ["" if is_mark.get(cell) else cell for cell in written]
+        marked[column] = pd.Series([is_mark.get(cell, False) for cell in written], index, dtype=bool)
     numbers = parse_columns(cells, rows.grid.separator == ",", decimal=table.decimal.strip(ASKED))
 
     values = {}
@@ -40,7 +46,7 @@ def observe(rows: Rows, table: TableRecipe, number: int, recipe_file: RecipeFile
         take_numbers(typed, Column(column, "not negative", required=True, adds_up=adds_up), numbers[column])
         values[column] = typed.frame[column]
 
-    parts = []
+    parts, bushels = [], dict[str, float]()
     for column, title, meaning, index in series:
         keys = rows.keys_of(index, meaning, values[column])
         unit, quantity = own_unit(meaning.unit), QUANTITIES[meaning.what]
@@ -48,12 +54,18 @@ def observe(rows: Rows, table: TableRecipe, number: int, recipe_file: RecipeFile
         found = values[column][keys.index]
         if unit.has(BUSHEL):
             weights = bushel_weights(keys["crop"][found.notna()].unique(), recipe_file)
+            bushels |= weights
             factors = {crop: unit.factor(own_unit(target), weight) for crop, weight in weights.items()}
             found = found * keys["crop"].map(factors).astype(float)
         else:
             found = found * unit.factor(own_unit(target))
-        keys = keys.assign(quantity=meaning.what, total="/" not in target, value=found)
-        parts.append(keys.assign(table=number, title=title, row=keys.index))
+        keys = keys.assign(
+            quantity=meaning.what, total="/" not in target, value=found, marked=marked[column][keys.index]
+        )
+        parts.append(keys.assign(table=number, title=title, row=keys.index, choice=rows.choices[keys.index]))
+    if bushels:
+        weighed = listing((f"{weight:g} lb of {crop}" for crop, weight in bushels.items()), 20)
+        findings.understood.append(f"a bushel is {weighed}")
     return pd.concat(parts, ignore_index=True) if parts else pd.DataFrame(columns=COLUMNS)
 
 
@@ -72,15 +84,12 @@ def _series(rows: Rows, table: TableRecipe) -> list[tuple[str, str, Meaning, pd.
     return series
 
 
-def _unmarked(cell: Cell, marks: set[str]) -> Cell:
-    return "" if (cell.strip() if isinstance(cell, str) else f"{cell:.15g}") in marks else cell
-
-
 def _point_at_recipe(typed: Table, numbers: Numbers, number: int, recipe_file: RecipeFile) -> None:
     """A download should stay as it is, so the remedy for its odd cells is a line in import.toml."""
     column = str(typed.typed.columns[0])
     cells = typed.typed[column]
-    remedy = f'If it marks a missing number, add it to missing = ["..."] under this table in {recipe_file.path}.'
+    line = f'missing = ["..."] below header_rows in {recipe_file.path}'
+    remedy = f"If it marks a missing number, add it to {line}. If not, correct the cell."
     firsts = ~cells.duplicated()
     typed.flag(firsts & cells.isin(numbers.unreadable), column, "is not a number", remedy)
     typed.flag(numbers.values < 0, column, "cannot be negative", remedy)

@@ -1,14 +1,14 @@
 """Work out a table's layout from its titles, and write that into import.toml."""
 
 import re
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from textwrap import shorten
 
 import pandas as pd
 
 from rcp.errors import Findings, listing
 from rcp.importing.headers import MISSING, holds_numbers
-from rcp.importing.meanings import Proposal, propose_meanings
+from rcp.importing.meanings import UNNAMED, Proposal, propose_meanings
 from rcp.importing.recipe import Meaning, TableRecipe
 from rcp.importing.recipe_file import RecipeFile
 from rcp.reading.grid import Grid, as_text, column_key
@@ -17,15 +17,19 @@ from rcp.reading.titles import KEYS, PLACES, YEAR, is_titled, read_title
 
 _YEAR_TITLE = re.compile(rf"[YX]?({YEAR})( \[YR\d+\])?")
 _WITH_CROP = "data item|short desc"  # Quick Stats names the crop, the quantity and the unit in one cell
-# The rows that hold a whole year's whole figure, in Quick Stats and FAOSTAT.
+_MULTIPLIER = "unit mult(iplier)?|multiplier|power ?code|scale|scalar factor"
+# The rows that hold a whole year's whole figure, in Quick Stats and FAOSTAT, the preferred first.
 _WHOLE = {
-    "period|reference period": ["YEAR", "MARKETING YEAR"],
+    "period|reference period": ["MARKETING YEAR", "YEAR"],
+    "program|source": ["SURVEY", "CENSUS"],
     "domain": ["TOTAL"],
     "months": ["Annual value"],
 }
 
 
-def propose_table(grid: Grid, recipe_file: RecipeFile, number: int, label: str, findings: Findings) -> None:
+def propose_table(
+    grid: Grid, caption: Sequence[str], recipe_file: RecipeFile, number: int, label: str, findings: Findings
+) -> None:
     cells = {title: grid.column(position) for position, title in enumerate(grid.header)}
     texts = {title: _distinct(column) for title, column in cells.items()}
     texts = {title: members for title, members in texts.items() if members}
@@ -34,7 +38,7 @@ def propose_table(grid: Grid, recipe_file: RecipeFile, number: int, label: str, 
         title: Proposal(Meaning(what=role))
         for title, role in (_places(cells, texts, numeric) | _keys(texts, numeric)).items()
     }
-    proposals |= _numbers([title for title in numeric if title not in proposals], proposals)
+    proposals |= _numbers([title for title in numeric if title not in proposals], proposals, caption)
 
     place = ("table", number)
     used = [title for title in numeric if title in proposals]
@@ -44,10 +48,10 @@ def propose_table(grid: Grid, recipe_file: RecipeFile, number: int, label: str, 
         recipe_file.set((*place, "decimal"), ".")
     for title, members in texts.items():
         whole = next((names for pattern, names in _WHOLE.items() if is_titled(title, pattern)), [])
-        kept = [member for member in members if member in whole]
-        if kept and len(kept) < len(members):
+        kept = [member for member in whole if member in members]
+        if kept and len(members) > 1:
             others = listing((member for member in members if member not in kept), 4)
-            recipe_file.set((*place, "keep", title), kept, f"not {others}")
+            recipe_file.set((*place, "keep", title), kept, others and f"not {others}")
     samples = {
         title: " | ".join(shorten(text, 30, placeholder="…") for text in members[:3])
         for title, members in texts.items()
@@ -56,13 +60,18 @@ def propose_table(grid: Grid, recipe_file: RecipeFile, number: int, label: str, 
 
 
 def propose_measures(
-    labels: "pd.Series[str]", table: TableRecipe, recipe_file: RecipeFile, number: int, label: str, findings: Findings
+    labels: "pd.Series[str]",
+    caption: Sequence[str],
+    recipe_file: RecipeFile,
+    number: int,
+    label: str,
+    findings: Findings,
 ) -> None:
     """Give each measure a line. Once there are lines, one that is missing has been deleted, or is new."""
-    measures = list(labels.unique())
+    measures, table = list(labels.unique()), recipe_file.recipe.table[number]
     if not table.measures:
         crop_in_title = not table.titles("crop") and "crop" not in table.every_row
-        proposals = propose_meanings(measures, crop_in_title, side_by_side=False)
+        proposals = propose_meanings(measures, caption, crop_in_title, side_by_side=False)
         _write(recipe_file, ("table", number, "measures"), proposals, dict.fromkeys(measures, ""), label, findings)
     elif unlisted := [one for one in measures if one not in table.measures]:
         remedy = f"To use one, add it under [table.measures] in {recipe_file.path}."
@@ -83,7 +92,7 @@ def _write(
             (*section, title), proposal.meaning.written(), "; ".join(filter(None, [sample, proposal.remark]))
         )
         if proposal.assumed:
-            findings.warn(proposal.remark, f"If they are not, correct {recipe_file.path}.", label)
+            findings.warn(proposal.remark, f"If that is wrong, correct {recipe_file.path}.", label)
 
 
 def _distinct(cells: list[Cell]) -> list[str]:
@@ -106,6 +115,9 @@ def _keys(texts: Mapping[str, list[str]], numeric: list[str]) -> dict[str, str]:
         for role in ("system", "measure"):
             roles |= dict.fromkeys(names_first([title for title in titled(role) if title not in numeric]), role)
         roles |= dict.fromkeys([title for title in titled("unit") if title not in numeric], "unit")
+    for title in names_first([title for title in texts if is_titled(title, _MULTIPLIER)]):
+        # A number there may be a power of ten, so it stays out of the unit, and the measure is asked about.
+        roles[title] = "measure" if title in numeric else "unit"
     return roles
 
 
@@ -135,7 +147,7 @@ def count_places(columns: pd.DataFrame) -> dict[str, int]:
     return {str(title): int(count) for title, count in (full if len(full) else columns).nunique().items()}
 
 
-def _numbers(titles: list[str], keys: Mapping[str, Proposal]) -> dict[str, Proposal]:
+def _numbers(titles: list[str], keys: Mapping[str, Proposal], caption: Sequence[str]) -> dict[str, Proposal]:
     roles = {title: proposal.meaning.what for title, proposal in keys.items()}
     years = {title: found[1] for title in titles if (found := _YEAR_TITLE.fullmatch(title))}
     if years:
@@ -144,11 +156,14 @@ def _numbers(titles: list[str], keys: Mapping[str, Proposal]) -> dict[str, Propo
     if plain and ("measure" in roles.values() or len(titles) == 1):
         return {plain[0]: Proposal(Meaning(what="value"))}
 
-    proposals = propose_meanings(titles, crop_in_title="crop" not in roles.values(), side_by_side=True)
+    crop_in_title = "crop" not in roles.values()
+    proposals = propose_meanings(titles, caption, crop_in_title, side_by_side=True)
+    if crop_in_title and not proposals and "region" in roles.values() and any(map(read_title, caption)):
+        return {title: Proposal(Meaning(what="value", crop=title)) for title in titles}
     units = [title for title, role in roles.items() if role == "unit"]
     for title in proposals:
         read = read_title(title)
-        if read and not read.unit and units_of(title, units):
+        if read and not read.unit and units_of(title, units) and title not in plain:
             proposals[title] = Proposal(Meaning(what="value"))
     return proposals
 
@@ -157,17 +172,19 @@ def units_of(title: str, units: list[str]) -> list[str]:
     """The unit columns that belong to a column of numbers: 'Unit' to all, 'Yield unit' to 'Yield'."""
     subjects = {unit: re.sub("units?(ofmeasure)?", "", column_key(unit)) for unit in units}
     own = [unit for unit, subject in subjects.items() if subject and subject in column_key(title)]
-    general = [unit for unit, subject in subjects.items() if not subject]
+    general = [unit for unit, subject in subjects.items() if not subject or is_titled(unit, f"currency|{_MULTIPLIER}")]
     return own or general or (units if is_titled(title, KEYS["value"]) or _YEAR_TITLE.fullmatch(title) else [])
 
 
 def measure_labels(table: TableRecipe, title: str, texts: pd.DataFrame) -> "pd.Series[str]":
     """What each row of a 'value' column holds, in the table's words: 'Area harvested (ha)'."""
     measures, units = table.titles("measure"), units_of(title, table.titles("unit"))
-    is_plain = is_titled(title, KEYS["value"]) or bool(table.columns[title].year)
+    is_plain = is_titled(title, KEYS["value"]) or bool(table.columns[title].year or table.columns[title].crop)
+    if not (measures or units or is_plain):
+        units = table.titles("crop")  # nothing else can tell its units apart
 
     def label(cells: tuple[str, ...]) -> str:
-        words = " ".join(filter(None, ["" if is_plain else title, *cells[: len(measures)]])) or "value"
+        words = " ".join(filter(None, ["" if is_plain else title, *cells[: len(measures)]])) or UNNAMED
         unit = " ".join(filter(None, cells[len(measures) :]))
         found = read_title(words)
         return words if not unit or (found and found.unit and unit in words) else f"{words} ({unit})"

@@ -1,5 +1,6 @@
 """The keys of import.toml: which files to read, and what their columns hold."""
 
+import re
 from typing import Annotated, Any, Literal
 
 from pydantic import BeforeValidator, Field, model_validator
@@ -12,6 +13,9 @@ KEYS = ["zone", "region", "crop", "system", "year"]
 ROLES = [*KEYS, "measure", "unit", "value"]
 
 Label = Annotated[Text, BeforeValidator(lambda value: str(value) if type(value) is int else value)]
+RowNumbers = Annotated[
+    list[Annotated[int, Field(ge=1)]], BeforeValidator(lambda value: [value] if type(value) is int else value)
+]
 
 
 class Meaning(Settings):
@@ -26,10 +30,14 @@ class Meaning(Settings):
     @model_validator(mode="before")
     @classmethod
     def _from_phrase(cls, written: Any) -> Any:
-        if not isinstance(written, str):
-            return written
-        what, _, unit = written.partition(" in ")
-        return {"what": what.strip().lower().replace(" ", "_"), "unit": unit}
+        if isinstance(written, str):
+            what, *unit = re.split(r"(?i) in | ?\((?=.*\)$)", written.strip(), maxsplit=1)
+            written = {"what": what, "unit": "".join(unit).removesuffix(")")}
+        if not isinstance(written, dict):
+            raise ValueError("must say in quotes what a column holds. A table's own keys go below its header_rows")
+        if isinstance(what := written.get("what"), str):
+            return {**written, "what": what.strip().lower().replace(" ", "_")}
+        return written
 
     @property
     def is_quantity(self) -> bool:
@@ -45,7 +53,7 @@ class Meaning(Settings):
 class TableRecipe(Settings):
     file: str
     part: str = ""  # a workbook's sheet, or a file in an archive
-    header_rows: list[Annotated[int, Field(ge=1)]] = Field(default_factory=list)
+    header_rows: RowNumbers = Field(default_factory=list)
     decimal: Literal["", ".", ",", "?"] = ""
     missing: Texts = Field(default_factory=list)
     fill_down: Texts = Field(default_factory=list)

@@ -18,6 +18,7 @@ def settle_repeats(
 ) -> pd.DataFrame:
     found = observations.dropna(subset="value")
     found = found.assign(part=found["title"].where(found["quantity"].isin(_IN_PARTS), ""))
+    found = _preferred(found, tables, findings)
     same = found.duplicated([*_SERIES, "part", "value"])
     for table, rows in found[same & (found["quantity"] == "area") & (found["value"] > 0)].groupby("table")["row"]:
         message = f"these rows repeat an earlier area, and count once: {listing(rows.unique(), 5)}"
@@ -29,6 +30,18 @@ def settle_repeats(
         _tell_of_parts(str(quantity), parts, findings)
     totals = found.groupby(_SERIES, sort=False, as_index=False).agg(value=("value", "sum"), table=("table", "first"))
     return pd.DataFrame(totals)
+
+
+def _preferred(found: pd.DataFrame, tables: Mapping[int, Rows], findings: Findings) -> pd.DataFrame:
+    """Of two rows that give one figure, the one whose text is named first under [table.keep]."""
+    if found["choice"].nunique() < 2:
+        return found
+    second = found["choice"] > found.groupby([*_SERIES, "part", "table"])["choice"].transform("min")
+    for table, quantities in found[second].groupby("table")["quantity"]:
+        message = f"several rows give the same {listing(quantities.unique())}"
+        remedy = "The one named first under [table.keep] in import.toml is taken."
+        findings.warn(message, remedy, tables[table].label)  # type: ignore[index]
+    return found[~second]
 
 
 def _tell_of_parts(quantity: str, parts: pd.DataFrame, findings: Findings) -> None:
@@ -50,8 +63,9 @@ def _ask_of_conflicts(
 ) -> None:
     told = set()
     by_series = conflicts.groupby([*_SERIES, "part"], sort=False)
-    firsts, seconds = (by_series.nth(position).set_index([*_SERIES, "part"]) for position in (0, 1))
-    pairs = firsts.join(seconds, rsuffix="_2").reset_index().drop_duplicates(["table", "table_2", "quantity"])
+    firsts, seconds = by_series.nth(0), by_series.nth(1)
+    pairs = firsts.merge(seconds, on=[*_SERIES, "part"], suffixes=("", "_2"))
+    pairs = pairs.drop_duplicates(["table", "table_2", "quantity"])
     for pair in pairs.to_dict("records"):
         one, other = tables[pair["table"]], tables[pair["table_2"]]
         if (one, other) in told:
@@ -65,7 +79,8 @@ def _ask_of_conflicts(
             recipe_file.set(place, [ASKED], f"some of {members}")
             message = f"rows {pair['row']} and {pair['row_2']} of {one.label} both give {subject}"
             remedy = (
-                f"They differ in {listing(differing, 4)}. Name the rows to keep here, from {members}; "
+                f"They differ in {listing(differing, 4)}. Name the rows to keep here, the preferred first, "
+                f"from {members}; "
                 'or delete this line, and mark that column as "region", "system" or "year".'
             )
             recipe_file.ask(place, message, remedy)

@@ -1,5 +1,7 @@
 """The rows of a table that are to be imported, and the zone, region, crop, system and year of each."""
 
+import re
+
 import pandas as pd
 
 from rcp.errors import Findings, listing
@@ -16,10 +18,15 @@ from rcp.study.years import first_year
 
 TOTAL = "\0total"  # a row that sums over this key
 _OF_ONE_CROP = ("area", "yield", "production", "price", "revenue")
+_CODE = re.compile(r"[A-Z][A-Z\d_-]*:(?=\S)")  # Eurostat can put one before each label
+_TRAILING_MARKS = re.compile(r"(?<=\S)(\s*(\.{2,}|…|\*| \d/))+\.?$")  # leader dots, and signs of footnotes
 
 
 class Rows:
-    """`texts` has the text of every column that holds names, for the rows that `keep` lets through."""
+    """`texts` has the text of every column that holds names, for the rows that `keep` lets through.
+
+    `choices` ranks those rows by the order of the names in `keep`.
+    """
 
     def __init__(self, grid: Grid, label: str, number: int, recipe_file: RecipeFile, findings: Findings) -> None:
         self.grid, self.label, self.names_seen = grid, label, set[str]()
@@ -29,7 +36,10 @@ class Rows:
         self._renames = {name_key(old): new for old, new in self._recipe.rename.items()}
         self._left_out = set(map(name_key, self._recipe.leave_out))
         self._joined: dict[str, pd.Series[str]] = {}
-        self.texts = self._kept(self._read_texts(), number, recipe_file)
+        self.total_crops: set[str] = set()
+        texts = self._read_texts()
+        self.choices = self._rank(texts, number, recipe_file).dropna()
+        self.texts = texts.loc[self.choices.index]
 
     def cells(self, title: str, rows: pd.Index) -> list[Cell]:
         position = self.grid.header.index(title)
@@ -45,12 +55,17 @@ class Rows:
         for title in titles:
             take_text(checked, Column(title, "key" if roles.get(title) in KEYS else "text"), list(typed[title]))
         texts = checked.frame.astype(object)
+        for title in set(roles) - set(table.keep):
+            members = texts[title].unique()
+            if all(map(_CODE.match, filter(None, members))):
+                texts[title] = texts[title].map({text: text.partition(":")[2] for text in members})
         for title in set(table.fill_down) & set(titles):
             texts[title] = texts[title].where(texts[title] != "", None).astype("string").ffill().fillna("")
         return texts.astype(object)
 
-    def _kept(self, texts: pd.DataFrame, number: int, recipe_file: RecipeFile) -> pd.DataFrame:
-        kept = pd.Series(True, texts.index)
+    def _rank(self, texts: pd.DataFrame, number: int, recipe_file: RecipeFile) -> "pd.Series[float]":
+        """NaN for a row that is not kept."""
+        ranks = pd.Series(0.0, texts.index)
         for title, wanted in self._table.keep.items():
             members = {name_key(text): text for text in texts[title].unique()}
             for name in wanted:
@@ -58,8 +73,10 @@ class Rows:
                     message = "is not filled in" if name == ASKED else f"has no '{name}'"
                     choices = f"Name the rows to keep, from {listing(f'{one!r}' for one in members.values())}."
                     recipe_file.ask(("table", number, "keep", title), f"{title} {message}", choices)
-            kept &= texts[title].map(name_key).isin(list(map(name_key, wanted)))
-        return texts[kept]
+            places = {name_key(name): place for place, name in enumerate(wanted)}
+            own = texts[title].map({text: places.get(name_key(text)) for text in texts[title].unique()})
+            ranks = ranks * len(wanted) + own.astype(float)
+        return ranks
 
     def keys_of(self, index: pd.Index, meaning: Meaning, values: "pd.Series[float]") -> pd.DataFrame:
         """The keys of one series. Rows that are left out, and notes with no number, are not among them."""
@@ -83,13 +100,14 @@ class Rows:
             if kind == "region":
                 unplaced &= keys["zone"] == ""  # a zone's own row is its total
             if kind == "year" or (kind == "crop" and meaning.what in _OF_ONE_CROP) or meaning.what == "area":
-                remedy = f"If it is the one above, add fill_down = [{title!r}] under this table in import.toml."
-                checked.flag(counts & unplaced & (kind != "system"), title, f"the {kind} is empty", remedy)
+                remedy = f"If it is the one above, add fill_down = [{title!r}] below header_rows in import.toml."
+                empty = counts & unplaced & (kind != "system")
+                checked.flag(empty & ~empty.duplicated(), title, f"the {kind} is empty", remedy)
         years = {name: first_year(name) for name in keys["year"].unique() if name not in ("", TOTAL)}
         undated = keys["year"].isin([name for name, year in years.items() if year is None])
         remedy = "Add it to leave_out in import.toml, or give it a year under [rename]."
         checked.flag(counts & undated, titles.get("year", meaning.year), "is not one year", remedy)
-        keys["year"] = keys["year"].map(lambda name: str(years.get(name) or name))
+        keys["year"] = keys["year"].map({name: str(years.get(name) or name) for name in keys["year"].unique()})
         return keys[(counts | ~undated) & (keys[["crop", "year"]] != TOTAL).all(axis=1)].replace(TOTAL, "")
 
     def _finest(self, kind: str) -> str:
@@ -111,11 +129,16 @@ class Rows:
         """The name after [rename], or None if it is left out."""
         if not name:
             return name
-        self.names_seen.add(name)
-        renamed = self._renames.get(name_key(name), name)
-        if {name_key(name), name_key(renamed)} & self._left_out:
+        plain = _TRAILING_MARKS.sub("", name) if len(name) < 200 else name
+        self.names_seen |= {name, plain}
+        renamed = self._renames.get(name_key(name)) or self._renames.get(name_key(plain), plain)
+        if set(map(name_key, (name, plain, renamed))) & self._left_out:
             return None
-        return TOTAL if names_a_total(renamed) or (kind != "region" and renamed.lower() == "all") else renamed
+        if not names_a_total(renamed) and (kind == "region" or renamed.lower() != "all"):
+            return renamed
+        if kind == "crop" and not renamed.isalpha():  # it may be the only row of its crop: 'Wheat, total'
+            self.total_crops.add(renamed)
+        return TOTAL
 
     def differing(self, one: int, other: int) -> list[str]:
         """The unused columns of names in which two rows differ."""

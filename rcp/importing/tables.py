@@ -8,7 +8,7 @@ import pandas as pd
 from rcp.errors import Findings, counted, listing, refuse
 from rcp.importing.checks import ask_for_what_is_lacking, check_lines
 from rcp.importing.downloads import Page, read_pages
-from rcp.importing.headers import find_header, lay_out
+from rcp.importing.headers import find_header, lay_out, read_caption
 from rcp.importing.observations import observe, spell_alike
 from rcp.importing.proposal import measure_labels, propose_measures, propose_table
 from rcp.importing.recipe import TableRecipe
@@ -17,7 +17,9 @@ from rcp.importing.repeats import settle_repeats
 from rcp.importing.rows import Rows, ask_of_unknown_names
 from rcp.reading.names import Names
 from rcp.reading.numbers import is_number
-from rcp.reading.titles import YEAR
+from rcp.reading.titles import YEAR, own_unit, read_title
+
+_MULTIPLE = re.compile(r"\b(thousands?|millions?|lakhs?|1?,?000s?)\b", re.IGNORECASE)
 
 
 class Tables:
@@ -51,7 +53,7 @@ class Tables:
         recipe_file, findings = self._recipe_file, self._findings
         tables = {number: self._rows(number) for number in range(len(recipe_file.recipe.table))}
         recipe = recipe_file.recipe
-        if not recipe_file.asked or any(tables.values()):
+        if not recipe_file.asked:
             ask_for_what_is_lacking(recipe, recipe_file)
         recipe_file.raise_questions(findings)
 
@@ -59,7 +61,8 @@ class Tables:
         parts = []
         for number, rows in read.items():
             parts.append(observe(rows, recipe.table[number], number, recipe_file, findings))
-            self._tell(rows, recipe.table[number], parts[-1])
+            self._tell(rows, recipe.table[number])
+            self._warn_of_gaps(parts[-1], rows.label)
         ask_of_unknown_names(recipe, set().union(*(rows.names_seen for rows in read.values())), recipe_file)
         recipe_file.raise_questions(findings)
         found = spell_alike(pd.concat([part for part in parts if len(part)] or parts, ignore_index=True))
@@ -77,21 +80,31 @@ class Tables:
         if len(pages) > 1:
             label += f", sheet {part}"
         self.labels[number] = label
-        grid = lay_out(pages[part], table.header_rows or find_header(pages[part]), label)
+        header_rows = table.header_rows or find_header(pages[part])
+        grid = lay_out(pages[part], header_rows, label)
+        caption = [part, *read_caption(pages[part], header_rows)]
         if not table.columns:
-            propose_table(grid, recipe_file, number, label, findings)
+            propose_table(grid, caption, recipe_file, number, label, findings)
             table = recipe_file.recipe.table[number]
         if not check_lines(table, number, grid, recipe_file):
             return None
         rows = Rows(grid, label, number, recipe_file, findings)
         if values := table.titles("value"):
             labels = pd.concat([measure_labels(table, title, rows.texts).drop_duplicates() for title in values])
-            propose_measures(labels, table, recipe_file, number, label, findings)
+            propose_measures(labels, caption, recipe_file, number, label, findings)
             if not check_lines(recipe_file.recipe.table[number], number, grid, recipe_file):
                 return None
+        self._warn_of_multiple(caption, recipe_file.recipe.table[number], label)
         return rows
 
-    def _tell(self, rows: Rows, table: TableRecipe, observations: pd.DataFrame) -> None:
+    def _warn_of_multiple(self, caption: list[str], table: TableRecipe, label: str) -> None:
+        units = [own_unit(meaning.unit) for meaning in table.quantities().values()]
+        scaled = list(filter(_MULTIPLE.search, caption))
+        if scaled and units and all(unit.top.multiple == 1 for unit in units):
+            remedy = f'If it holds for a column, say so in {self._recipe_file.path}, as in "area in 1000 ha".'
+            self._findings.warn(f"its caption says '{scaled[0][:80]}', but no unit has a multiple", remedy, label)
+
+    def _tell(self, rows: Rows, table: TableRecipe) -> None:
         if not table.quantities():
             self._findings.warn("nothing here is used", "Fill in its lines in import.toml, or delete them.", rows.label)
             return
@@ -105,13 +118,29 @@ class Tables:
             titles.setdefault(f"{meaning.what} in {meaning.unit}", []).append(title)
         lines = [f"{counted(len(rows.texts), 'row')}; {listing(keys) or 'no keys'}"]
         lines += [f"  {meaning}, from {listing(found, 2)}" for meaning, found in titles.items()]
+        unused = [title for title, one in (table.columns | table.measures).items() if not one.what]
+        if unused := [title for title in unused if (found := read_title(title)) and (found.unit or not found.rest)]:
+            lines.append(f"  not used: {listing(unused, 4)}")
         self._findings.understood += [f"{rows.label}: {lines[0]}", *lines[1:]]
 
-        areas = observations[observations["quantity"] == "area"]
-        gaps = areas[areas["value"].isna() & (areas["crop"] != "")]
-        if table.missing and len(gaps):
-            message = f"no area is given in {len(gaps):,} of {counted(len(areas), 'case')}, which count as none"
-            self._findings.warn(f"{message}: {listing(gaps['crop'].unique(), 5)}", file=rows.label)
+        if rows.total_crops:
+            remedy = "To keep one, give it another name under [rename] in import.toml."
+            self._findings.warn(f"left out as totals: {listing(sorted(rows.total_crops))}", remedy, rows.label)
+
+    def _warn_of_gaps(self, observations: pd.DataFrame, label: str) -> None:
+        """Areas that are marked as missing, or that a harvest shows to be."""
+        keys = ["zone", "region", "crop", "year"]
+        areas = observations[(observations["quantity"] == "area") & (observations["crop"] != "")]
+        given = areas[keys][areas["value"].notna()].drop_duplicates()
+        harvested = observations["quantity"].isin(["yield", "production"]) & (observations["value"] > 0)
+        harvested &= observations["crop"].isin(given["crop"].unique())
+        harvested &= observations["region"].isin(areas["region"].unique())
+        marked = areas[keys][areas["marked"].astype(bool)]
+        expected = pd.concat([given, marked, observations[keys][harvested]]).drop_duplicates()
+        gaps = expected.iloc[len(given) :]
+        if len(gaps):
+            message = f"no area is given in {len(gaps):,} of {counted(len(expected), 'case')}, which count as none"
+            self._findings.warn(f"{message}: {listing(gaps['crop'].unique(), 5)}", file=label)
 
 
 def _shown(path: Path) -> str:

@@ -44,7 +44,7 @@ def _explain(schema: type[Settings], error: Any, label: str) -> Problem:
     if error["type"] == "extra_forbidden":
         owner = schema
         for step in error["loc"][:-1]:
-            if isinstance(step, str):
+            if step in owner.model_fields:  # not a position in a list, or a name of the user's
                 owner = _nested(owner.model_fields[step].annotation) or owner
         remedy = Names.of(owner.model_fields).hint(path[-1])
         if owner is not schema and path[-1] in schema.model_fields:

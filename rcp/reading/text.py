@@ -161,6 +161,8 @@ def read_toml(path: Path, label: str, findings: Findings) -> dict[str, Any]:
         return tomllib.loads(re.sub("\r\n?", "\n", text))
     except (ValueError, RecursionError) as error:
         remedy = 'Put text in straight quotes, as in what = "subsidy", and write numbers as 0.5.'
+        if re.search(r"\w\\\w", text):
+            remedy += " In a path, write / in place of \\."
         raise refuse(f"is not valid TOML: {error}", remedy, label) from error
 
 

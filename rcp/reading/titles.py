@@ -43,7 +43,7 @@ OF_NITROGEN = ("nitrogen", "nitrogen_price", "subsidy")
 
 # Places from the largest to the smallest.
 PLACES = (
-    "country|nation|area|reporter",
+    "country|nation|(ref |reference )?area|reporter",
     "state|province|governorate|oblast|region|geo|geopolitical entity reporting|location|admin ?1|adm1",
     "zone|ag district|department|division|basin",
     "county|district|dist|woreda|municipality|township|admin ?2|adm2",
@@ -54,12 +54,12 @@ KEYS = {
     "system": "system|irrigation|season|water regime|practice",
     "year": "(crop |harvest |marketing )?year|yr|time( period)?",
     "measure": "element|data item|short desc|strucpro|structure of production|measure|indicator|variable|attribute",
-    "unit": r"(\w+ )?units?( of measure)?",
+    "unit": r"(\w+ )?units?( of measure)?|currency",
     "value": "(obs |observation )?value|amount",
 }
 _FILLER = (
     "harvested|planted|sown|cultivated|cultivation|bearing|total|average|mean|annual|producers?|farm ?gate|farm|"
-    "received|harvest|applied|application|used?|rate|variable|of|under|land|crops?|main|measured|"
+    "received|harvest|applied|application|used?|rate|variable|operating|consumption|of|under|land|crops?|main|measured|"
     r"(in )?eu standard humidity|cultivation/harvested/production"
 )
 _PART_OF_A_UNIT = r"per\b.*|(in )?(thousands?|millions?|1?,?000s?)"
@@ -131,11 +131,15 @@ def _is_unit(text: str) -> bool:
 def _split_unit(text: str) -> tuple[str, str]:
     """The title's words, and its unit: in brackets, or else at its end."""
     for found in reversed(list(re.finditer(r"[(\[]([^()\[\]]*)[)\]]", text))):
-        if _is_unit(found[1]) or found[1] == "%":
+        if found[1].lower() in ("%", "percent"):
+            return text, "%"
+        if _is_unit(found[1]):
             words = tidy(f"{text[: found.start()]} {text[found.end() :]}")
             # In 'Price per t (USD)', each part holds half of the unit.
             shorter, outer = _unit_at_end(words)
             whole = f"{found[1]} {outer}"
+            if outer and (own_unit(outer).kind, own_unit(found[1]).kind) == ("money", "mass"):
+                whole = f"{outer}/{found[1]}"  # 'price_usd (bu)'
             return (shorter, tidy(whole)) if outer and _is_unit(whole) else (words, tidy(found[1]))
     if measured := re.fullmatch(r"(.*?),? measured in (.*)", text, re.IGNORECASE):
         return measured[1], measured[2]

@@ -67,6 +67,7 @@ _PHRASES = {
     r"(?<![\d.,])(?<!\d )['’]?000['’]?s?(?!\d)": " 1000 ",
     r"(?<=\d)[, ](?=000\b)": "",
     r"(?<=\d lb) bales?\b": "",
+    r"(?<=\w) units$": "",  # the OECD's multiplier of one
     r"\bper\b": "/",
     r"(/ ?(year|yr|season)|\b(in|of|at|as)|\b[x×](?= ?\d))(?![a-z])": " ",
 }
