@@ -37,9 +37,11 @@ def test_groups_that_the_sums_cannot_show_are_known_by_name(imported, rows, susp
     assert f"leave_out = {suspects}" in said if suspects else "leave_out" not in said
 
 
-def test_a_sum_is_named_once(imported):
-    rows = "Ash,oats,1013,3\nAsh,rye,517,2\nElm,oats,731,4\nElm,rye,302,2\nWorld,oats,1744,3\nWorld,rye,819,2\n"
-    assert sum("World" in line for line in told(imported, HEADER + rows, PRICES)[1].split("\n")) == 1
+@pytest.mark.parametrize(("name", "oats"), [("World", 1744), ("Whole country", 5000)])
+def test_a_total_is_named_once(imported, name, oats):
+    rows = f"Ash,oats,1013,3\nAsh,rye,517,2\nElm,oats,731,4\nElm,rye,302,2\n{name},oats,{oats},3\n{name},rye,819,2\n"
+    said = [line for line in told(imported, HEADER + rows, PRICES)[1].split("\n") if name in line]
+    assert len(said) == 1 and "leave_out" in said[0]
 
 
 @pytest.mark.parametrize(

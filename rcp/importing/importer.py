@@ -31,7 +31,7 @@ class Imported:
     def load(self) -> Study:
         with warnings.catch_warnings():
             # The import has named these already, with the remedy that suits a download.
-            warnings.filterwarnings("ignore", ".*(within rounding, the area is the sum|are sums of other)", RcpWarning)
+            warnings.filterwarnings("ignore", ".*(may be totals|are sums of other)", RcpWarning)
             return load_study(self.folder)
 
 

@@ -7,15 +7,16 @@ import pandas as pd
 
 from rcp.errors import Findings, listing
 from rcp.importing.recipe_file import RecipeFile
+from rcp.reading.other_rows import may_name_a_total
 from rcp.study.totals import find_totals
 
 # A download seldom has all the parts of such a group, so its sums cannot give it away.
 _GROUPS = {
-    "region": r"world|(whole )?country|nation(al)?|all .*|european union.*|eu-?(\d\d.*)?|euro area.*|"
+    "region": r"world|european union.*|eu-?(\d\d.*)?|euro area.*|"
     r"((north|south|east|west)(ern)? |central |middle |south-eastern )?(americas?|asia|europe)|"
     r"((northern|southern|eastern|western|middle|sub-saharan) )?africa|oceania|"
     r".*(developed|developing|deficit) countries",
-    "crop": r"all .*|.* primary|"
+    "crop": r".* primary|"
     r"(cereals|(food ?|coarse )grains|grain crops|pulses|oil ?(seeds|crops)|fruits|vegetables|root crops)( for .*)?",
 }
 _ROUNDING = 0.01
@@ -32,9 +33,9 @@ def warn_of_overlaps(base: pd.DataFrame, recipe_file: RecipeFile, findings: Find
     sums = find_totals(base.rename(columns={"area": "area_ha"}))
     for kind, totals in sums.items():
         tell(list(totals), f"are sums of other {kind}s")
-    for kind, pattern in _GROUPS.items():
-        names = list(base[kind].unique())
-        suspects = [name for name in names if re.fullmatch(pattern, name, re.IGNORECASE)]
+    for kind in ("region", "crop", "system"):
+        names, groups = list(filter(None, base[kind].unique())), _GROUPS.get(kind, "")
+        suspects = [name for name in names if may_name_a_total(name) or re.fullmatch(groups, name, re.IGNORECASE)]
         if len(suspects) == len(names):
             suspects = []  # a study of groups
         if kind == "crop":

@@ -18,8 +18,17 @@ _FOOTNOTE = re.compile(r"#|\*|(sources?|notes?|منبع|ماخذ|مأخذ) ?:", 
 _UNIT = re.compile(r"\D*(m3\D*)?")
 
 
+def _kind(text: str) -> str:
+    text = text.casefold().replace("ك", "ک")
+    return next((name for name, pattern in _KINDS.items() if pattern.fullmatch(text)), "")
+
+
 def names_a_total(text: str) -> bool:
-    return bool(_KINDS["total"].fullmatch(text.casefold().replace("ك", "ک")))
+    return _kind(text) == "total"
+
+
+def may_name_a_total(text: str) -> bool:
+    return _kind(text) in ("doubtful", "all")
 
 
 def drop_other_rows(grid: Grid, label: str, keys: list[int], numeric: list[int], findings: Findings) -> None:
@@ -29,8 +38,7 @@ def drop_other_rows(grid: Grid, label: str, keys: list[int], numeric: list[int],
 
     def kind(cell: Cell) -> str:
         if cell not in kinds:
-            text = as_text(cell).casefold().replace("ك", "ک")
-            kinds[cell] = next((name for name, pattern in _KINDS.items() if pattern.fullmatch(text)), "")
+            kinds[cell] = _kind(as_text(cell))
         return kinds[cell]
 
     dropped, doubtful = _closing_remarks(grid), []
