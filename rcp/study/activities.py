@@ -19,13 +19,15 @@ _HIGHEST_YIELD_T_HA = 300
 _HIGHEST_NITROGEN_KG_HA = 2000
 
 
-def read_activities(source: Source) -> tuple[Table, Catalogue, pd.DataFrame | None] | None:
+def read_activities(
+    source: Source, livestock: Table | None = None
+) -> tuple[Table, Catalogue, pd.DataFrame | None] | None:
     """The base year's activities under their ids, and those of all years. None if they cannot be made out."""
     base_year = str(source.dataset.base_year)
     activities, regions, crops = map(source.table, ("activities", "regions", "crops"))
     if activities is None or source.is_unreadable("regions") or source.is_unreadable("crops"):
         return None
-    catalogue = build_catalogue(activities, regions, crops)
+    catalogue = build_catalogue(activities, regions, crops, livestock)
     try:
         history = _check(activities, catalogue, base_year, source.place("dataset"))
     except InputError as error:
@@ -39,7 +41,7 @@ def _check(table: Table, catalogue: Catalogue, base_year: str, settings: str) ->
 
     Returns the rows of all years, or None if no activity has several. `settings` says where base_year is set.
     """
-    _read_dashes_as_zero(table)
+    read_dashes_as_zero(table, "area_ha", "cost_per_ha")
     table.frame["zone"] = table.frame["region"].map(catalogue.regions["zone"]).fillna("").astype(str)
     history, years = None, 1
     if has_several_years(table):
@@ -64,7 +66,7 @@ def _check(table: Table, catalogue: Catalogue, base_year: str, settings: str) ->
         catalogue.regions.index.get_indexer(pd.Index(frame["region"])),
     )
     table.frame = frame.iloc[np.lexsort(order)]
-    _enforce_size(table)
+    enforce_size(table.frame, table.file)
     return history
 
 
@@ -82,9 +84,9 @@ def _dashes(table: Table, column: str) -> Bools:
     return typed.isin(marks).to_numpy()
 
 
-def _read_dashes_as_zero(table: Table) -> None:
+def read_dashes_as_zero(table: Table, *columns: str) -> None:
     """For an area or a cost, a dash is the accountant's zero."""
-    for column in ("area_ha", "cost_per_ha"):
+    for column in columns:
         table.frame.loc[_dashes(table, column), column] = 0.0
 
 
@@ -117,20 +119,29 @@ def _check_years_of_a_mean(table: Table) -> None:
     table.flag(~failed & (table.numbers("price_per_t") == 0), "price_per_t", "must be a number above zero", remedy)
 
 
-def _enforce_size(table: Table) -> None:
-    frame, remedy = table.frame, "Merge similar crops or systems."
+def enforce_size(
+    frame: pd.DataFrame, file: str, with_animals: bool = False, constraints: pd.Series | None = None
+) -> None:
+    """`frame` has each activity's zone, region, crop and system, and `constraints` the region of each constraint."""
+    remedy, kinds = "Merge similar crops or systems.", "crop-system pairs"
+    if with_animals:
+        remedy, kinds = "Merge similar crops, systems or animals.", "crop-system pairs and animals"
     pairs = frame.drop_duplicates(["zone", "crop", "system"])
     per_zone = pairs["zone"].value_counts()
     for zone, count in per_zone.head(1).items():
-        limits.enforce(count, limits.PAIRS_PER_ZONE, f"crop-system pairs in zone {zone}", remedy, table.file)
+        limits.enforce(count, limits.PAIRS_PER_ZONE, f"{kinds} in zone {zone}", remedy, file)
         entries = len(per_zone) * count**2
         what = "cost-matrix entries (zones × pairs in the largest²)"
-        limits.enforce(entries, limits.ZONE_MATRIX_ENTRIES, what, "Use fewer zones.", table.file)
+        limits.enforce(entries, limits.ZONE_MATRIX_ENTRIES, what, "Use fewer zones.", file)
     count = len(pairs.drop_duplicates(["crop", "system"]))
-    limits.enforce(count, limits.PAIRS, "crop-system pairs", remedy, table.file)
-    entries = (frame["region"].value_counts() ** 2).sum()
+    limits.enforce(count, limits.PAIRS, kinds, remedy, file)
+    sizes = frame["region"].value_counts()
     what = "cost-matrix entries (the sum over regions of their activities²)"
-    limits.enforce(entries, limits.MATRIX_ENTRIES, what, remedy, table.file)
+    if constraints is not None:
+        sizes += constraints.value_counts().reindex(sizes.index, fill_value=0)
+        what = "matrix entries (the sum over regions of (their activities + resources + rotations)²)"
+        remedy = "Merge regions, seasons or similar crops."
+    limits.enforce((sizes**2).sum(), limits.MATRIX_ENTRIES, what, remedy, file)
 
 
 def warn_of_yields_in_kg(table: Table, among: Bools | bool = True) -> None:

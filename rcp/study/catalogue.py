@@ -15,18 +15,37 @@ from rcp.study.schema import ALIAS_SEPARATOR, ALL
 class Catalogue:
     regions: pd.DataFrame  # name, zone and aliases, by region
     crops: pd.DataFrame  # name, group and aliases, by crop
-    names: dict[str, Names]  # by kind: region, zone, crop, group, system
+    names: dict[str, Names]  # by kind: region, zone, crop, group, system, animal, commodity, resource
 
-    def resolve(self, table: Table) -> None:
-        """Replace every typed region, zone, crop and system in a table by its id."""
+    def resolve(self, table: Table, crop_or: str = "") -> None:
+        """Replace every typed region, zone, crop and system by its id. A crop may also be of the kind `crop_or`."""
         for kind in ("region", "zone", "crop", "system"):
-            if kind in table.frame:
+            if kind not in table.frame:
+                continue
+            if kind == "crop" and crop_or and self.names[crop_or].ids:
+                table.resolve(kind, self.crops_and(crop_or), f"a crop or {crop_or} of this study")
+            else:
                 table.resolve(kind, self.names[kind], f"a {kind} of this study")
 
+    def crops_and(self, kind: str) -> Names:
+        """The names of the crops, together with those of the animals or the commodities."""
+        spellings = {id_: id_ for id_ in self.names[kind].ids}
+        for id_, name, aliases in zip(self.crops.index, self.crops["name"], self.crops["aliases"], strict=True):
+            for spelling in (id_, name, *ALIAS_SEPARATOR.split(aliases)):
+                if found := self.names["crop"].find(spelling):
+                    spellings[spelling] = found
+        return Names(spellings)
 
-def build_catalogue(activities: Table, regions: Table | None, crops: Table | None) -> Catalogue:
-    region_frame, region_names = _members("region", "zone", activities, regions)
-    crop_frame, crop_names = _members("crop", "group", activities, crops)
+
+def build_catalogue(
+    activities: Table, regions: Table | None, crops: Table | None, livestock: Table | None
+) -> Catalogue:
+    """As yet without animals, commodities or resources."""
+    typed = [] if regions else activities.frame["region"].tolist()
+    if livestock and not regions:
+        typed += _regions_without_crops(livestock, typed)
+    region_frame, region_names = _members("region", "zone", typed, regions)
+    crop_frame, crop_names = _members("crop", "group", [] if crops else activities.frame["crop"].tolist(), crops)
     if regions is not None:
         _fill_all_or_none(regions, "zone")
         region_frame["zone"] = region_frame["zone"].replace("", ALL)
@@ -42,6 +61,7 @@ def build_catalogue(activities: Table, regions: Table | None, crops: Table | Non
         "zone": Names.of(region_frame["zone"]),
         "group": Names.of(crop_frame["group"]),
         "system": Names.of(activities.frame["system"].tolist()),
+        **{kind: Names({}) for kind in ("animal", "commodity", "resource")},
     }
     for frame, kind in ((region_frame, "zone"), (crop_frame, "group")):
         frame[kind] = frame[kind].map({name: names[kind].find(name) or "" for name in frame[kind].unique()})
@@ -56,6 +76,23 @@ def build_catalogue(activities: Table, regions: Table | None, crops: Table | Non
     return Catalogue(region_frame, crop_frame, names)
 
 
+def _regions_without_crops(livestock: Table, cropped: list[str]) -> list[str]:
+    typed = livestock.frame["region"]
+    others = typed[~typed.isin(["", *cropped])]
+    if others.empty:
+        return []
+    known = Names.of(cropped)
+    own = typed.isin([name for name in others.unique() if not known.find(name)])
+
+    def remedy(row: int) -> str:
+        close = known.closest(typed[row])
+        question = f"Did you mean {close}? If not" if close else "If that is meant"
+        return f"{question}, list the regions in regions/regions.csv."
+
+    livestock.flag(own, "region", "is read as a region of its own, with no crops", remedy, warning=True)
+    return typed[own].tolist()
+
+
 def _fill_all_or_none(table: Table, column: str) -> None:
     empty = table.frame[column] == ""
     if empty.all():
@@ -64,9 +101,9 @@ def _fill_all_or_none(table: Table, column: str) -> None:
         table.flag(empty, column, "the cell is empty", f"Give every row a {column}, or none.")
 
 
-def _members(kind: str, parent: str, activities: Table, listed: Table | None) -> tuple[pd.DataFrame, Names]:
+def _members(kind: str, parent: str, typed: list[str], listed: Table | None) -> tuple[pd.DataFrame, Names]:
     if listed is None:
-        names = Names.of(activities.frame[kind].tolist())
+        names = Names.of(typed)
         return pd.DataFrame({"name": names.ids, parent: "", "aliases": ""}, pd.Index(names.ids, name=kind)), names
     frame = listed.frame
     listed.resolve(kind, Names.of(frame[kind].tolist()), f"a {kind}")

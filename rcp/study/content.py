@@ -16,7 +16,7 @@ from rcp.reading.settings import Settings
 from rcp.reading.table import Table
 from rcp.study.schema import TABLES
 
-_WORDS_FOR_READERS = {"source", "name", "aliases"}
+_WORDS_FOR_READERS = {"source", "name", "aliases", "unit"}
 _SETTINGS_OF_FORM = {"format", "name", "notes", "encoding"}
 _BITS = 32  # about ten digits: a spreadsheet does not keep all seventeen
 

@@ -32,6 +32,14 @@ def make_study(
     crops: pd.DataFrame | None = None,
     markets: pd.DataFrame | None = None,
     responses: pd.DataFrame | None = None,
+    livestock: pd.DataFrame | None = None,
+    commodities: pd.DataFrame | None = None,
+    flows: pd.DataFrame | None = None,
+    resources: pd.DataFrame | None = None,
+    uses: pd.DataFrame | None = None,
+    rotations: pd.DataFrame | None = None,
+    risk: pd.DataFrame | None = None,
+    correlations: pd.DataFrame | None = None,
     scenarios: Scenario | Iterable[Scenario] | Mapping[str, Scenario] = (),
     boundaries: object = None,
     name: str = "Study",
@@ -40,6 +48,7 @@ def make_study(
     notes: str | Sequence[str] = (),
     shrinkage: float | None = None,
     zone_spread: float | None = None,
+    risk_aversion: float | None = None,
 ) -> Study:
     """Make a study of DataFrames, with the same checks as `load_study`.
 
@@ -59,6 +68,12 @@ def make_study(
         Yield curves. Needed wherever nitrogen is used.
     regions, crops, markets, responses : DataFrame, optional
         Zones and names; groups and names; markets and trade; areas observed after a known shock.
+    livestock, commodities, flows : DataFrame, optional
+        Head of each animal by region; prices of goods that are not crops; products and feed, in t per ha or head.
+    resources, uses, rotations : DataFrame, optional
+        Labour, machinery and the like by region; what a hectare or a head takes of them; bounds on crops' shares.
+    risk, correlations : DataFrame, optional
+        The coefficient of variation of each revenue, and the correlations between them.
     scenarios : Scenario, or a list or dictionary of them
         These can then be named in `run`, in each other's `extends` and in `responses`.
     boundaries : path, GeoDataFrame or GeoJSON, optional
@@ -69,6 +84,8 @@ def make_study(
         If activities has several years, the one to take, or a range to average, as in "2014-2016".
     shrinkage, zone_spread : float, optional
         The settings of the calibration: by default 2 and 3.
+    risk_aversion : float, optional
+        Relative to a region's base revenue. By default 0, and risk then plays no part.
 
     Returns
     -------
@@ -99,10 +116,18 @@ def make_study(
         "crops": crops,
         "markets": markets,
         "responses": responses,
+        "livestock": livestock,
+        "commodities": commodities,
+        "flows": flows,
+        "resources": resources,
+        "uses": uses,
+        "rotations": rotations,
+        "risk": risk,
+        "correlations": correlations,
     }
     settings: dict[str, dict[str, Any]] = {
         "dataset": {"name": name, "currency": currency, "base_year": base_year, "notes": notes},
-        "calibration": {"shrinkage": shrinkage, "zone_spread": zone_spread},
+        "calibration": {"shrinkage": shrinkage, "zone_spread": zone_spread, "risk_aversion": risk_aversion},
     }
     study = read_study(_Frames(frames, settings, _by_name(scenarios), boundaries))
     warn(study.warnings)

@@ -21,12 +21,17 @@ def placeholder(value: float, reason: str) -> str:
     return f"placeholder {value:g}: {reason}"
 
 
-def with_caveat(notes: list[str], tables: dict[str, Table | None], activities: pd.DataFrame) -> list[str]:
-    """The study's notes. The first, which goes wherever a result goes, names the placeholders that are in use."""
+def with_caveat(
+    notes: list[str], tables: dict[str, Table | None], activities: pd.DataFrame, suppliers: pd.DataFrame
+) -> list[str]:
+    """The study's notes. The first, which goes wherever a result goes, names the placeholders that are in use.
+
+    `suppliers` has the zone and name of all that needs an elasticity: crops and animals.
+    """
     subjects = []
+    users = {"elasticities": suppliers, "nitrogen": activities[activities["nitrogen_kg_ha"] > 0], "rents": activities}
     for name, (subject, column) in _PRIORS.items():
-        users = activities[activities["nitrogen_kg_ha"] > 0] if name == "nitrogen" else activities
-        if (table := tables[name]) and _in_use(table, column, users):
+        if (table := tables[name]) and _in_use(table, column, users[name]):
             subjects.append(subject)
     if not subjects:
         return notes

@@ -16,9 +16,9 @@ _HIGHEST_ELASTICITY = 10
 @dataclass(frozen=True)
 class Priors:
     name: str | None
-    national: pd.DataFrame  # mean and sd of the area elasticity by crop; NaN where only zones have one
+    national: pd.DataFrame  # mean and sd of the area elasticity by crop or animal; NaN where only zones have one
     zonal: pd.DataFrame  # the same by zone and crop; NaN where the national one is to be spread
-    rents: pd.DataFrame  # mean and sd by region and system
+    rents: pd.DataFrame  # mean, sd and supply_elasticity by region and system
     responses: pd.DataFrame  # scenario, crop, area_change_pct, sd
     shrinkage: float
     zone_spread: float
@@ -82,10 +82,14 @@ def resolve_rents(table: Table, activities: pd.DataFrame) -> pd.DataFrame:
     message = f"is out of scale with a typical revenue of {revenue:,.6g} per hectare"
     odd = (rent > 20 * revenue) | ((rent > 0) & (rent < revenue / 1000))
     table.flag(odd, "mean", message, "Is it per hectare, in the study's currency?", warning=True)
+    free = (rent == 0) & (table.numbers("supply_elasticity") > 0)
+    remedy = "Give the rent to which the supply of land responds, or empty the cell."
+    table.flag(free, "supply_elasticity", "needs a rent above zero", remedy)
     land = activities[keys].drop_duplicates()
     lines = match_lines(table, keys, land)
     for system, regions in land[lines == NO_LINE].groupby("system")["region"]:
         remedy = "Add a line for it, or one with empty keys for all the rest."
         message = f"no rent for {system} land in {listing(regions)}"
         table.findings.errors.append(Problem(message, remedy, table.file))
-    return _means(table, lines, land).set_index(["region", "system"])[["mean", "sd"]]
+    rents = _means(table, lines, land).assign(supply_elasticity=np.nan_to_num(pick(table, "supply_elasticity", lines)))
+    return rents.set_index(["region", "system"])[["mean", "sd", "supply_elasticity"]]

@@ -64,6 +64,7 @@ RENTS = (
     Column("region", "key", narrows=True),
     Column("mean", "not negative", filled=True),
     Column("sd", "not negative"),
+    Column("supply_elasticity", "not negative"),
     Column("source", "text"),
 )
 NITROGEN = (
@@ -85,6 +86,62 @@ RESPONSES = (
     Column("sd", "positive", filled=True, in_percent=True),
     Column("source", "text"),
 )
+_PLACE = tuple(Column(key, "key", narrows=True) for key in ("system", "zone", "region"))
+LIVESTOCK = (
+    Column("region", "key", filled=True),
+    Column("animal", "key", filled=True),
+    Column("head", "not negative", required=True, adds_up=True),
+    Column("cost_per_head", "not negative"),
+    Column("source", "text"),
+)
+COMMODITIES = (
+    Column("commodity", "key", filled=True),
+    Column("price_per_t", "positive", filled=True),
+    Column("name", "text"),
+    Column("source", "text"),
+)
+FLOWS = (
+    Column("activity", "key", filled=True),
+    Column("commodity", "key", filled=True),
+    Column("t_per_unit", "number", filled=True),
+    *_PLACE,
+    Column("source", "text"),
+)
+RESOURCES = (
+    Column("region", "key", filled=True),
+    Column("resource", "key", filled=True),
+    Column("available", "not negative", adds_up=True),
+    Column("unit", "text"),
+    Column("shadow_price", "not negative"),
+    Column("supply_elasticity", "not negative"),
+    Column("source", "text"),
+)
+USES = (
+    Column("activity", "key", filled=True),
+    Column("resource", "key", filled=True),
+    Column("amount", "number", filled=True),
+    *_PLACE,
+    Column("source", "text"),
+)
+ROTATIONS = (
+    Column("crops", "key", filled=True, other_titles=("crop",)),
+    Column("min_share", "not negative"),
+    Column("max_share", "not negative"),
+    *_PLACE,
+    Column("source", "text"),
+)
+RISK = (
+    Column("crop", "key", required=True, other_titles=("activity",)),
+    Column("cv", "not negative", filled=True),
+    *_PLACE,
+    Column("source", "text"),
+)
+CORRELATIONS = (
+    Column("crop", "key", required=True),
+    Column("other", "key", required=True),
+    Column("correlation", "number", filled=True),
+    Column("source", "text"),
+)
 
 
 @dataclass(frozen=True)
@@ -94,6 +151,16 @@ class TableSpec:
     required: bool = False
 
 
+SECTOR_TABLES = {
+    "livestock": TableSpec("regions", LIVESTOCK),
+    "commodities": TableSpec("regions", COMMODITIES),
+    "flows": TableSpec("regions", FLOWS),
+    "resources": TableSpec("regions", RESOURCES),
+    "uses": TableSpec("regions", USES),
+    "rotations": TableSpec("regions", ROTATIONS),
+    "risk": TableSpec("priors", RISK),
+    "correlations": TableSpec("priors", CORRELATIONS),
+}
 TABLES = {
     "activities": TableSpec("regions", ACTIVITIES, required=True),
     "regions": TableSpec("regions", REGIONS),
@@ -103,6 +170,7 @@ TABLES = {
     "rents": TableSpec("priors", RENTS, required=True),
     "nitrogen": TableSpec("priors", NITROGEN),
     "responses": TableSpec("priors", RESPONSES),
+    **SECTOR_TABLES,
 }
 SETTINGS = {"dataset": "regions", "calibration": "priors"}  # each with its folder
 
@@ -126,3 +194,4 @@ class Dataset(Settings):
 class CalibrationSettings(Settings):
     shrinkage: Annotated[float, Field(gt=0, le=1e9)] = 2.0
     zone_spread: Annotated[float, Field(ge=1, le=1e3)] = 3.0
+    risk_aversion: Annotated[float, Field(ge=0, le=1e6)] = 0.0

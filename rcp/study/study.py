@@ -20,6 +20,10 @@ from rcp.study.responses import check_responses
 from rcp.study.scenario import Scenario
 from rcp.study.scenario_set import ScenarioSet
 from rcp.study.schema import CalibrationSettings
+from rcp.study.sector import Sector
+from rcp.study.sector.assembly import build_sector, read_sector_tables
+from rcp.study.sector.flows import with_tonnes
+from rcp.study.sector.names import with_sector_names
 from rcp.study.selection import Selector
 from rcp.study.source import Source
 
@@ -46,7 +50,7 @@ class Study:
         kg/ha is gamma + alpha n + beta n², for n kg/ha of nitrogen. Where k is given, the curve is Mitscherlich's,
         and that quadratic only touches it at the base year's rate.
     regions, crops : DataFrame
-        Those that have area, by id, with name and aliases, and with zone or group.
+        Those that have area (or, for a region, animals), by id, with name and aliases, and with zone or group.
     scenarios : dict of Scenario
         Those that can be run, by name, with `extends` followed. A faulty one is left out, with a warning.
 
@@ -70,7 +74,8 @@ class Study:
     warnings: tuple[str, ...]
     _history: pd.DataFrame | None  # the activities of all years, with `year` as written and `first_year` a number
     _priors: Priors
-    _markets: pd.DataFrame | None
+    _sector: Sector
+    _markets: pd.DataFrame | None  # by crop, and then by commodity
     _shapes: Shapes | None
     _scenario_set: ScenarioSet
     _hashes: dict[str, str]  # of each file's bytes
@@ -128,7 +133,9 @@ def load_study(path: str | Path | None = None, *, priors: str | None = None) -> 
 def read_study(source: Source) -> Study:
     findings, dataset = source.findings, source.dataset
     settings = source.settings("calibration", CalibrationSettings)
-    base = read_activities(source)
+    sector_tables = read_sector_tables(source)
+    livestock = sector_tables.get("livestock")
+    base = read_activities(source, livestock)
     markets = source.table("markets")
     elasticities = source.table("elasticities")
     rents = source.table("rents")
@@ -139,21 +146,37 @@ def read_study(source: Source) -> Study:
         findings.raise_errors()
     assert base is not None
     table, catalogue, history = base
-    for keyed in filter(None, (markets, elasticities, rents, curves, responses)):
-        catalogue.resolve(keyed)
+    catalogue = with_sector_names(catalogue, sector_tables)
+    keyed_tables = [(markets, "commodity"), (elasticities, "animal"), (rents, ""), (curves, ""), (responses, "")]
+    keyed_tables += [(one, "animal") for one in sector_tables.values()]
+    for keyed, crop_or in keyed_tables:
+        if keyed is not None:
+            catalogue.resolve(keyed, crop_or)
 
     # Rows whose names are unknown have been reported; what follows from them would be noise.
     named = table.frame[
         table.frame["crop"].isin(catalogue.crops.index) & table.frame[["zone", "system"]].ne("").all(axis=1)
     ]
-    elasticity_priors = None if elasticities is None else resolve_elasticities(elasticities, named)
     rent_priors = None if rents is None else resolve_rents(rents, named)
-    market_frame = None if markets is None else resolve_markets(markets, named)
     activities = table.frame
     if not source.is_unreadable("nitrogen"):
         activities = complete_curves(table, curves, source.place("nitrogen"))
     activities = activities.reset_index(drop=True)
-    regions, crops = (_grown(listed, activities, findings) for listed in (catalogue.regions, catalogue.crops))
+    inhabited = [activities["region"]]
+    if livestock is not None:
+        inhabited.append(livestock.frame["region"][livestock.frame["head"] > 0])
+    regions = _in_use(catalogue.regions, pd.concat(inhabited), findings)
+    crops = _in_use(catalogue.crops, activities["crop"], findings)
+    sector = build_sector(source, catalogue, table, regions, crops, rent_priors, settings.risk_aversion)
+    suppliers = named[["zone", "crop"]]
+    if sector.animals:
+        herds = sector.livestock[["zone", "animal"]].rename(columns={"animal": "crop"})
+        suppliers = pd.concat([suppliers, herds], ignore_index=True)
+    elasticity_priors = None if elasticities is None else resolve_elasticities(elasticities, suppliers)
+    market_frame = None
+    if markets is not None:
+        flows = with_tonnes(sector.flows, activities, sector.livestock)
+        market_frame = resolve_markets(markets, named, flows, catalogue.names["commodity"].ids)
     scenario_set = ScenarioSet(source.scenarios(), Selector(activities, catalogue), activities, market_frame)
     for path in scenario_set.read_all(findings):
         source.record(path)
@@ -166,12 +189,13 @@ def read_study(source: Source) -> Study:
 
     observed = pd.DataFrame(columns=_RESPONSE_COLUMNS) if responses is None else responses.frame[_RESPONSE_COLUMNS]
     priors = {"elasticities": elasticities, "nitrogen": curves, "rents": rents}
+    goods = crops.index.append(sector.commodities.index).rename("crop")
     root = None if source.root is None else source.root.resolve()
     return Study(
         name=dataset.name or (root.name if root else "Study"),
         currency=dataset.currency,
         base_year=str(dataset.base_year),
-        notes=tuple(with_caveat(dataset.notes, priors, activities)),
+        notes=tuple(with_caveat(dataset.notes, priors, activities, suppliers)),
         path=root,
         activities=activities,
         regions=regions,
@@ -179,8 +203,11 @@ def read_study(source: Source) -> Study:
         scenarios=dict(scenario_set.scenarios),
         warnings=tuple(dict.fromkeys(map(str, findings.warnings))),
         _history=history,
-        _priors=Priors(source.prior_set, *elasticity_priors, rent_priors, observed, **dict(settings)),
-        _markets=None if market_frame is None else market_frame.reindex(crops.index),
+        _priors=Priors(
+            source.prior_set, *elasticity_priors, rent_priors, observed, settings.shrinkage, settings.zone_spread
+        ),
+        _sector=sector,
+        _markets=None if market_frame is None else market_frame.reindex(goods),
         _shapes=shapes,
         _scenario_set=scenario_set,
         _hashes=dict(sorted(source.hashes.items())),
@@ -189,8 +216,8 @@ def read_study(source: Source) -> Study:
     )
 
 
-def _grown(listed: pd.DataFrame, activities: pd.DataFrame, findings: Findings) -> pd.DataFrame:
-    grown = listed.index.isin(activities[listed.index.name].unique())
+def _in_use(listed: pd.DataFrame, ids: pd.Series, findings: Findings) -> pd.DataFrame:
+    grown = listed.index.isin(ids.unique())
     if not grown.all():
         findings.understood.append(f"no area, so not in the model: {listing(listed.index[~grown])}")
     return listed[grown]
