@@ -133,7 +133,7 @@ def load_study(path: str | Path | None = None, *, priors: str | None = None) -> 
 def read_study(source: Source) -> Study:
     findings, dataset = source.findings, source.dataset
     settings = source.settings("calibration", CalibrationSettings)
-    sector_tables = read_sector_tables(source)
+    sector_tables = read_sector_tables(source, settings.risk_aversion)
     livestock = sector_tables.get("livestock")
     base = read_activities(source, livestock)
     markets = source.table("markets")
@@ -142,7 +142,8 @@ def read_study(source: Source) -> Study:
     curves = source.table("nitrogen")
     responses = source.table("responses")
     source.warn_of_unread()
-    if base is None or base[0].frame.empty:
+    lacks_names = bool(sector_tables) and any(map(source.is_unreadable, ("livestock", "commodities")))
+    if base is None or base[0].frame.empty or lacks_names:
         findings.raise_errors()
     assert base is not None
     table, catalogue, history = base

@@ -29,9 +29,17 @@ _COMPANIONS = [
 ]
 
 
-def read_sector_tables(source: Source) -> dict[str, Table]:
+def read_sector_tables(source: Source, risk_aversion: float) -> dict[str, Table]:
     """Those that are there, and could be made out."""
-    return {name: table for name in SECTOR_TABLES if (table := source.table(name))}
+    findings = source.findings
+    earlier = len(findings.errors)
+    tables = {name: table for name in SECTOR_TABLES if (table := source.table(name))}
+    # A stored study of crops alone may hold its author's own livestock.csv, of any shape, and must still open.
+    if source.root is not None and not tables and risk_aversion == 0:
+        for problem in findings.errors[earlier:]:
+            findings.warnings.append(replace(problem, remedy=f"{problem.remedy} Until then, the file is not read."))
+        del findings.errors[earlier:]
+    return tables
 
 
 def build_sector(
