@@ -187,3 +187,11 @@ def test_the_layout_of_blocks_does_not_matter(model_of, monkeypatch):
     model = model_of(files)
     assert len(model._supply.conditions) > 10
     pd.testing.assert_frame_equal(rcp.run(model, shock).activities, whole, rtol=1e-5, atol=1e-3)
+
+
+def test_a_zones_own_prior_and_the_nations_are_weighed_by_their_sds(model_of):
+    files = {
+        "regions/regions.csv": "region,zone\nA,x\n",
+        "priors/elasticities.csv": "crop,zone,mean,sd\na,,0.2,0.002\na,x,0.205,0.004\nb,,1,1e9\n",
+    }
+    assert national_fit(model_of(TWO_CROPS, files))["a"] == pytest.approx((4 * 0.2 + 0.205) / 5, abs=1e-4)
