@@ -50,6 +50,8 @@ def test_water_is_mapped_only_for_the_scenarios_about_it(iran):
     page = render(rcp.run(iran, ["abol", "drought"]))
     assert {variable for name, variable in mapped(page) if name == "abol"} == {"income", "nitrogen", "production"}
     assert {("drought", "water"), ("drought", "area")} < mapped(page)
+    scales = re.findall(r'data-variable="income".*?<div class="ticks"><span>(.*?)</span>', page, re.S)
+    assert scales[0] == "-800,000" and "million" in scales[1]  # a drought does not pale abolition's map
     drought = re.search(r'<p data-scenario="drought">.*?</p>', page)[0]
     assert "water use falls by 20.00%" in drought and "depends on the assumed rent" in drought
     assert "efficiency" not in drought  # the harm is not the subsidy's

@@ -43,6 +43,10 @@ class Focus:
         limits = self._results.info["scenarios"][scenario].get("limit", [])
         return leading_inputs(self._variables, [limit["what"] for limit in limits])
 
+    def peers(self, scenario: str, among: Iterable[str]) -> list[str]:
+        """Those about the same inputs. Only they share a colour scale, or a drought would pale every policy's map."""
+        return [name for name in among if self.inputs(name) == self.inputs(scenario)]
+
     def mapped(self) -> dict[str, list[str]]:
         """Each variable that is shown region by region, and the scenarios for which it is."""
         mapped: dict[str, list[str]] = {one: [] for one in ("income", *INPUTS, "area", "production")}

@@ -6,9 +6,10 @@ from matplotlib.figure import Figure
 
 from rcp.accounts.results import Results, Uncertainty, reforms
 from rcp.reporting.drawing import charts, maps
+from rcp.reporting.drawing.colours import scale_limit
 from rcp.reporting.filenames import LONGEST_NAME_BYTES, name_parts
 from rcp.reporting.focus import Focus, national_ranges
-from rcp.reporting.views import mapped_column
+from rcp.reporting.views import mapped_column, regional
 
 _ROOM_FOR_SCENARIO = LONGEST_NAME_BYTES - len("regions-production-.png")  # the longest
 
@@ -25,7 +26,8 @@ def all_figures(results: Results, uncertainty: Uncertainty | None) -> Iterator[t
         for scenario in scenarios:
             name = f"{variable}-{names[scenario]}"
             if results._shapes:
-                yield f"map-{name}", maps.choropleth(results, scenario, variable, column=column)
+                limit = scale_limit(regional(results, variable, column)[focus.peers(scenario, scenarios)])
+                yield f"map-{name}", maps.choropleth(results, scenario, variable, column=column, limit=limit)
             if variable == "income" or not results._shapes:
                 yield f"regions-{name}", maps.regions(results, scenario, variable, column=column)
     if uncertainty is not None:

@@ -34,25 +34,20 @@ def _bars(results: Results, changes: pd.DataFrame, measure: Measure) -> Section:
     return {"panels": panels, "reach": reach(changes), "counts": changes.count().to_dict(), "measure": measure}
 
 
-def _maps(results: Results, atlas: "Atlas", table: pd.DataFrame, measure: Measure) -> Section:
-    """A map for each column, on one scale."""
-    names, limit, drawn = region_names(results), scale_limit(table), table.reindex(list(atlas.paths))
-    panels = {
-        scenario: [
-            (names.get(region, region), value, None if np.isnan(value) else colour(value, limit))
-            for region, value in zip(drawn.index, drawn[scenario], strict=True)
-        ]
-        for scenario in table
-    }
+def _map(results: Results, atlas: "Atlas", values: "pd.Series[float]", limit: float, measure: Measure) -> Section:
+    names, drawn = region_names(results), values.reindex(list(atlas.paths))
     lowest = -limit if measure.is_change else 0
     return {
-        "panels": panels,
+        "shapes": [
+            (names.get(region, region), value, None if np.isnan(value) else colour(value, limit))
+            for region, value in zip(drawn.index, drawn, strict=True)
+        ],
         "measure": measure,
         "ticks": [measure.tick(one) for one in (lowest, (lowest + limit) / 2, limit)],
         "stops": [colour(step, limit) for step in np.linspace(lowest, limit, 11)],
-        "below": (drawn < -limit).any(axis=None),
-        "above": (drawn > limit).any(axis=None),
-        "absent": drawn.isna().any(axis=None),
+        "below": (drawn < -limit).any(),
+        "above": (drawn > limit).any(),
+        "absent": drawn.isna().any(),
     }
 
 
@@ -74,7 +69,11 @@ def geography(results: Results, focus: Focus) -> Section:
         column = views.mapped_column(variable)
         table, measure = views.regional(results, variable, column)[scenarios], Measure.of(results, variable, column)
         if atlas is not None:
-            variables.append({"key": variable, "title": TITLES[variable], **_maps(results, atlas, table, measure)})
+            panels = {
+                name: _map(results, atlas, table[name], scale_limit(table[focus.peers(name, scenarios)]), measure)
+                for name in scenarios
+            }
+            variables.append({"key": variable, "title": TITLES[variable], "panels": panels})
         elif variable != "income":  # winners and losers shows it
             variables.append({"title": TITLES[variable], **_bars(results, table, measure)})
     return {"atlas": atlas, "variables": variables, "notes": notes}
@@ -105,6 +104,6 @@ def shadow_prices(results: Results, quota: Quota, atlas: "Atlas | None") -> Sect
     drawing = None
     if atlas is not None and quota.prices.any():
         measure = Measure(quota.price_unit, quota.price_unit, "no limit, or a ban", is_change=False)
-        drawing = _maps(results, atlas, quota.prices.to_frame(quota.scenario), measure)
-        drawing |= {"key": f"{quota.what}-shadow-price", "title": f"Shadow price of {quota.what}"}
+        panels = {quota.scenario: _map(results, atlas, quota.prices, scale_limit(quota.prices), measure)}
+        drawing = {"key": f"{quota.what}-shadow-price", "title": f"Shadow price of {quota.what}", "panels": panels}
     return {"quota": quota, "rows": rows, "map": drawing}

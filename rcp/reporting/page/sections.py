@@ -80,7 +80,7 @@ def _crop_changes(results: Results, focus: Focus, scenario: str) -> Section:
         titles["water"] = "Water"
     if any(views.land_change(results, scenario)):
         # Income per hectare would rise as the poorest hectares stop.
-        titles |= dict.fromkeys(focus.having("revenue"), "Reve\u00adnue")
+        titles |= dict.fromkeys(focus.having("revenue"), "Revenue")
     else:
         titles["income_per_ha"] = "Income per ha"
     changes = views.national_items(results, scenario)
