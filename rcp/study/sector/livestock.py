@@ -33,9 +33,10 @@ def check_purpose(table: Table, first: int, flows: pd.DataFrame, uses: pd.DataFr
     cost = feed + np.nan_to_num(table.numbers("cost_per_head"))
     supplies = sum_by(uses["activity"].to_numpy(), uses["amount"] < 0, size)[first:] > 0
 
-    remedy = f"Give its products or feed in {flows_file}, or its cost_per_head."
+    remedy = f"Give its products or feed in {flows_file}, under the same spelling, or its cost_per_head."
     table.flag((revenue == 0) & (cost == 0), "animal", "has no product, feed or cost", remedy)
-    message, remedy = "has no product, and supplies no resource", f"If it has a product, add that to {flows_file}."
+    message = "has no product, and supplies no resource"
+    remedy = f"If it has a product, add that to {flows_file}, under the same spelling."
     table.flag((revenue == 0) & ~supplies, "animal", message, remedy, warning=True)
     remedy = f"Are its flows in {flows_file} in tonnes per head, and its cost per head? For kg, divide by 1000."
     costly = (revenue > 0) & (cost > 50 * revenue) & ~supplies
