@@ -1,4 +1,4 @@
-"""`python -m benchmarks [everyday] [scale] [solvers]` prints the table of docs/performance.md."""
+"""`python -m benchmarks [everyday] [scale] [solvers] [released]` prints the table of docs/performance.md."""
 
 import os
 import platform
@@ -9,6 +9,7 @@ from pathlib import Path
 
 from benchmarks.commands import everyday, scale
 from benchmarks.measure import Figure
+from benchmarks.released import released
 
 
 def solvers(folder: Path) -> Iterator[Figure]:
@@ -18,7 +19,7 @@ def solvers(folder: Path) -> Iterator[Figure]:
 
 
 def main() -> None:
-    parts = {part.__name__: part for part in (everyday, scale, solvers)}
+    parts = {part.__name__: part for part in (everyday, scale, solvers, released)}
     wanted = sys.argv[1:] or list(parts)
     if not set(wanted) <= set(parts):
         sys.exit(f"Choose among: {', '.join(parts)}")

@@ -1,6 +1,7 @@
 """The solver in use, against general-purpose ones on the same Iranian problems."""
 
 from collections.abc import Iterator
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -9,12 +10,13 @@ from scipy import sparse
 
 import rcp
 from benchmarks.measure import Figure, seconds
+from benchmarks.released import ROOT
 from rcp.arrays import Floats
 from rcp.calibration.supply import Supply
 from rcp.farming.hectare import best_hectare
 from rcp.farming.levers import base_levers
 from rcp.simulation import reference
-from rcp.simulation.plan import Plan, make_plan
+from rcp.simulation.plan import make_plan
 from rcp.simulation.simulate import simulate
 from rcp.study.folder import bundled_study
 
@@ -28,7 +30,7 @@ class WarmOsqp:
         quadratic = sparse.block_diag([one.quadratic for one in programmes], "csc")
         self.money = farms.area @ farms.revenue / len(farms.area)
         self.unit = np.sqrt(self.money / quadratic.diagonal())
-        self.rent = supply.rent[farms.land]
+        self.rent = farms.constraints.price[farms.land]
         scale = sparse.diags(self.unit)
         uses = sparse.block_diag([one.uses for one in programmes]) @ scale
         uses = sparse.diags(1 / sparse.linalg.norm(uses, axis=1)) @ uses
@@ -64,14 +66,14 @@ def solvers(_folder: Path) -> Iterator[Figure]:
 
     levers = base_levers(farms)
     levers["subsidy"] = levers["subsidy"] * factors[:500]
-    ours = simulate(supply, Plan("sweep", levers, None, (), None, None)).area
+    ours = simulate(supply, replace(make_plan(study, farms, study.scenarios["abol"]), levers=levers)).area
     first = {lever: values[:, :1] for lever, values in levers.items()}
-    loop = seconds(lambda: reference.regional_areas(supply, first))
+    loop = seconds(lambda: reference.regional_levels(supply, first))
     # OSQP is timed on its solves alone: its margins are ready, and it makes no totals.
     margins, warm = best_hectare(farms, levers).margin_change.T.copy(), WarmOsqp(supply)
     warm_time = seconds(lambda: [warm.areas(margin) for margin in margins]) / len(margins)
     gap = max(
-        _gap(reference.regional_areas(supply, first), ours[:, 0]),
+        _gap(reference.regional_levels(supply, first), ours[:, 0]),
         _gap(np.stack([warm.areas(margin) for margin in margins], 1), ours),
     )
     detail = f"{1e6 * swept:.0f} µs against {1e3 * loop:.0f} ms"
@@ -91,3 +93,11 @@ def solvers(_folder: Path) -> Iterator[Figure]:
     yield Figure("A scenario with markets", "`rcp.run`, with its baselines and all tables", 1e3 * whole, " ms", 50)
     detail = f"{1e3 * solve:.1f} ms against {1e3 * stated:.0f} ms"
     yield Figure("Its equilibrium, faster than the cvxpy statement", detail, stated / solve, "×", None, 10)
+
+    if (turkey := ROOT.parent / "shared/data/checks/turkey-1979").is_dir():
+        model = rcp.calibrate(rcp.load_study(turkey))
+        plan = make_plan(model.study, model._supply.farms, model.study.scenarios["few-tractors"])
+        solve = seconds(lambda: simulate(model._supply, plan), 15)
+        stated = seconds(lambda: reference.equilibrium(model._supply, plan), 3)
+        detail = f"{1e3 * solve:.1f} ms against {1e3 * stated:.0f} ms"
+        yield Figure("Turkey with markets, faster than its cvxpy statement", detail, stated / solve, "×", None, 10)

@@ -66,3 +66,70 @@ def random_study(
         "priors/nitrogen.csv": "crop,demand_elasticity\n,-0.4\n",
         "scenarios/abol.toml": ABOL,
     }
+
+
+def random_sector(seed: int, regions: int = 3, crops: int = 4) -> Files:
+    """A study with every part of the sector. The last region has animals alone.
+
+    `spring` labour has a price and can be hired, `traction` has a price and is supplied by oxen, and `autumn`
+    labour, `harvest` (which repeats it) and the rotation have a little slack.
+    """
+    files, random = random_study(seed, regions, crops, presence=0.9), np.random.default_rng([seed, 1])
+    fields = files["regions/activities.csv"]
+    assert isinstance(fields, pd.DataFrame)
+    names, kinds = (
+        [f"r{number}" for number in range(regions + 1)],
+        [*sorted(set(fields["crop"])), "cows", "hens", "oxen"],
+    )
+    herds = pd.MultiIndex.from_product([names, kinds[-3:]], names=["region", "animal"]).to_frame(index=False)
+    herds["head"] = random.uniform(0.5, 2, len(herds)) * np.tile([800, 90_000, 60], len(names))
+    herds["cost_per_head"] = np.tile([300, 4, 200], len(names))
+    tonnes = (fields["area_ha"] * fields["yield_t_ha"]).groupby(fields["crop"]).sum()
+    heads, feed = herds.groupby("animal")["head"].sum(), kinds[0]
+    flows = [
+        ("cows", "milk", 3),
+        ("cows", "straw", -0.5),
+        ("cows", feed, -0.05 * tonnes[feed] / heads["cows"]),
+        ("hens", "eggs", 0.012),
+        ("hens", feed, -0.02 * tonnes[feed] / heads["hens"]),
+        (feed, "straw", heads["cows"] / fields["area_ha"][fields["crop"] == feed].sum()),
+    ]
+
+    amounts = {name: pd.Series(random.uniform(5, 40, len(kinds)), kinds) for name in ("spring", "autumn", "traction")}
+    for name, amount in amounts.items():
+        amount[["cows", "hens", "oxen"]] = [0, 0, -20] if name == "traction" else [10, 0.05, 5]
+    amounts["harvest"] = 2 * amounts["autumn"]
+    levels = pd.concat(
+        [fields.groupby(["region", "crop"])["area_ha"].sum(), herds.set_index(["region", "animal"])["head"]]
+    )
+    autumn = (levels * amounts["autumn"][levels.index.get_level_values(1)].to_numpy()).groupby(level=0).sum()
+    resources = []
+    for region in names:
+        spare = autumn[region] * random.uniform(1, 1.1)
+        resources += [(region, "spring", None, 3, 0.7), (region, "autumn", spare), (region, "harvest", 2 * spare)]
+        if region != names[-1]:
+            resources.append((region, "traction", None, 2))
+    areas = fields.groupby(["region", "crop"])["area_ha"].sum().unstack(fill_value=0)
+    shares = areas[kinds[1]] / areas.sum(axis=1)
+
+    goods = [*kinds[:-3], "milk", "eggs", "straw"]
+    markets = {"crop": goods, "market": np.resize(["closed", "closed", "fixed"], len(goods)), "demand_elasticity": -0.5}
+    return files | {
+        "regions/regions.csv": pd.DataFrame({"region": names, "zone": [f"z{n % 2}" for n in range(len(names))]}),
+        "regions/livestock.csv": herds,
+        "regions/flows.csv": pd.DataFrame(flows, columns=["activity", "commodity", "t_per_unit"]),
+        "regions/commodities.csv": "commodity,price_per_t\nmilk,400\neggs,1500\nstraw,40\n",
+        "regions/resources.csv": pd.DataFrame(
+            resources, columns=["region", "resource", "available", "shadow_price", "supply_elasticity"]
+        ),
+        "regions/uses.csv": pd.concat(amounts).rename_axis(["resource", "activity"]).reset_index(name="amount"),
+        "regions/rotations.csv": pd.DataFrame(
+            {"crops": kinds[1], "min_share": 0.9 * shares, "max_share": np.minimum(1, 1.1 * shares)}
+        ).reset_index(),
+        "regions/markets.csv": pd.DataFrame(markets),
+        "priors/elasticities.csv": "crop,mean,sd\n,0.6,0.3\n",
+        "priors/rents.csv": "system,mean,supply_elasticity\nirrigated,150,\nrainfed,150,0.4\n",
+        "priors/risk.csv": pd.DataFrame({"crop": kinds, "cv": random.uniform(0.1, 0.4, len(kinds))}),
+        "priors/correlations.csv": "crop,other,correlation\n,,0.2\ncows,hens,-0.3\n",
+        "priors/calibration.toml": "risk_aversion = 2\n",
+    }

@@ -1,11 +1,14 @@
 """Array types and the few array helpers that every stage uses."""
 
 from collections.abc import Sequence
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike, NDArray
+
+if TYPE_CHECKING:
+    from scipy import sparse
 
 Floats = NDArray[np.floating[Any]]
 Ints = NDArray[np.intp]
@@ -36,3 +39,26 @@ def sum_by(index: Ints, values: ArrayLike, size: int) -> Floats:
 def labels(names: Sequence[str], codes: Ints) -> Any:
     """A column of text, made without checking each of its many rows."""
     return pd.Series(list(names), dtype="str").array.take(codes)
+
+
+def summing(index: Ints, size: int) -> "sparse.csr_array":
+    """The matrix that adds up rows within each of `size` groups."""
+    from scipy import sparse
+
+    return sparse.csr_array((np.ones(len(index)), (index, np.arange(len(index)))), shape=(size, len(index)))
+
+
+def padded(values: NDArray[Any], fill: float = 0) -> NDArray[Any]:
+    """With one more row, for the empty slots of a block to point at."""
+    return np.concatenate([values, np.full((1, *values.shape[1:]), fill, dtype=values.dtype)])
+
+
+def diagonal(matrices: Floats) -> Floats:
+    """A view of the diagonals of a stack of matrices, which can be written to."""
+    view: Floats = np.einsum("...ii->...i", matrices)
+    return view
+
+
+def take_variants(values: Floats, variants: Ints) -> Floats:
+    """These entries of the last axis, unless all variants share one."""
+    return values if values.shape[-1] == 1 else values[..., variants]

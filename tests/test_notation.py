@@ -2,7 +2,6 @@
 
 import re
 
-import numpy as np
 import pytest
 
 from rcp.calibration.hpd import Posterior
@@ -22,9 +21,19 @@ def objects(model_of):
     supply, targets, plan = model._supply, model._targets, plan_for(model, "abol")
     (conditions,), (programme,) = supply.conditions, supply.programmes()
     posterior = Posterior(supply.farms, [conditions.block], targets)
-    response = respond(supply, plan.levers, np.zeros(1), np.zeros((1, 2)))
+    response = respond(supply, plan.levers)
     calibrated = [model.study, supply.farms, targets, targets.national, posterior, posterior.zones, supply, conditions]
-    solved = [programme, plan, response, response.hectare, simulate(supply, plan)]
+    farms = supply.farms
+    solved = [
+        farms.constraints,
+        farms.flows,
+        farms.risk,
+        programme,
+        plan,
+        response,
+        response.hectare,
+        simulate(supply, plan),
+    ]
     return {type(one).__name__: one for one in [*calibrated, *solved]}
 
 

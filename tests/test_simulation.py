@@ -8,7 +8,7 @@ from hypothesis import strategies as st
 
 import rcp
 from benchmarks.synthetic import random_study
-from rcp.simulation import fallback, reference, solver
+from rcp.simulation import reference, solver
 from rcp.simulation.simulate import simulate
 from tests.support import ONE_FIELD, TWO_CROPS, change, plan_for, policy, rows
 
@@ -48,7 +48,7 @@ def test_an_activity_earns_its_share_of_the_objective(iran):
     margin = levers["crop_price"] * solution.yield_[:, 0] - (farms.nitrogen_price - farms.subsidy) * rate - other_cost
     for programme in supply.programmes():
         own = programme.activities
-        net = margin[own] - reference._linear_cost(supply, programme) - programme.quadratic @ area[own] / 2
+        net = margin[own] - reference.linear_cost(supply, programme) - programme.quadratic @ area[own] / 2
         np.testing.assert_allclose(solution.income[own, 0], area[own] * net, rtol=1e-9)
 
 
@@ -57,20 +57,17 @@ def test_the_fast_path_equals_cvxpy(iran, scenario):
     supply, plan = iran._supply, plan_for(iran, scenario)
     solution = simulate(supply, plan)
     assert (solution.area == 0).any() == (scenario != "abol")
-    assert (solution.rent == 0).any() or scenario is not SEVERE[1]
-    gap = (solution.area[:, 0] - reference.regional_areas(supply, plan.levers)) / supply.farms.area
+    assert (solution.shadow_price == 0).any() or scenario is not SEVERE[1]
+    gap = (solution.area[:, 0] - reference.regional_levels(supply, plan.levers)) / supply.farms.area
     assert np.abs(gap).max() < (1e-8 if scenario == "abol" else 1e-6)
 
 
 @pytest.mark.parametrize("scenario", [*SEVERE, policy(change("land", scale=0, systems=["rainfed"]))])
-def test_osqp_gives_the_same_answer_when_pivoting_gives_up(iran, monkeypatch, scenario):
-    plan, calls, by_osqp = plan_for(iran, scenario), [], fallback.positive_by_osqp
+def test_single_pivots_give_the_same_answer_as_block_pivots(iran, monkeypatch, scenario):
+    plan = plan_for(iran, scenario)
     expected = simulate(iran._supply, plan).area
-    monkeypatch.setattr(solver, "_PIVOT_ROUNDS", 0)
-    monkeypatch.setattr(solver, "_POLISH_ROUNDS", 1)
-    monkeypatch.setattr(fallback, "positive_by_osqp", lambda *problem: calls.append(1) or by_osqp(*problem))
+    monkeypatch.setattr(solver, "_PATIENCE", 0)
     np.testing.assert_allclose(simulate(iran._supply, plan).area, expected, rtol=1e-9, atol=1e-6)
-    assert len(calls) > 10
 
 
 def test_a_wrong_step_is_caught_and_an_unverified_answer_refused(iran, monkeypatch):
@@ -79,7 +76,6 @@ def test_a_wrong_step_is_caught_and_an_unverified_answer_refused(iran, monkeypat
     supply = replace(iran._supply, conditions=spoiled)
     np.testing.assert_allclose(simulate(supply, plan).area, simulate(iran._supply, plan).area, rtol=1e-11)
     monkeypatch.setattr(solver, "_PIVOT_ROUNDS", 0)
-    monkeypatch.setattr(solver, "_POLISH_ROUNDS", 0)
     with pytest.raises(rcp.SolveError, match=r"scenario abol: no optimum could be verified in .*Fars"):
         simulate(supply, plan)
 
@@ -93,7 +89,7 @@ def test_random_studies_return_their_base_year_and_agree_with_cvxpy(model_of, se
     results = rcp.run(model, shock)
     columns = ["area_ha", "yield_t_ha", "nitrogen_kg_ha"]
     np.testing.assert_allclose(rows(results.activities, "baseline")[columns], model.study.activities[columns], 1e-9)
-    expected = reference.regional_areas(model._supply, plan_for(model, shock).levers)
+    expected = reference.regional_levels(model._supply, plan_for(model, shock).levers)
     assert np.abs((rows(results.activities)["area_ha"] - expected) / model._supply.farms.area).max() < 1e-5
     assert (results.land["used_ha"] <= results.land["available_ha"] * (1 + 1e-9)).all()
     assert 0 < results.efficiency["transfer_efficiency"][0] <= 1

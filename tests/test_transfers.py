@@ -74,12 +74,12 @@ def real_surplus(model, scenario):
     )
     for programme in supply.programmes():
         own = area[programme.activities]
-        surplus -= reference._linear_cost(supply, programme) @ own + own @ programme.quadratic @ own / 2
+        surplus -= reference.linear_cost(supply, programme) @ own + own @ programme.quadratic @ own / 2
     for crop, market in enumerate(model.study._markets.itertuples() if plan.demand else []):
         if market.market == "fixed":
             continue
         slope = -market.demand_elasticity * market.consumption_t / market.price_per_t
-        grown = eaten = tonnes[farms.crop == crop].sum() - market.production_t
+        grown = eaten = tonnes[farms.kind == crop].sum() - market.production_t
         if market.market == "traded":
             dearer, cheaper = (
                 market.import_price_per_t - market.price_per_t,

@@ -13,7 +13,7 @@ import numpy as np
 from rcp.arrays import Floats, Ints, ratio
 from rcp.farming.farms import Farms
 from rcp.farming.levers import same_levers, scenario_levers
-from rcp.simulation.simulate import Solution
+from rcp.simulation.solution import Solution
 from rcp.study.scenario import BASELINE, Change, Scenario
 from rcp.study.scenario_set import ScenarioLike, ScenarioSet
 
@@ -52,9 +52,8 @@ ACCOUNTS = list(Accounts._fields)
 
 
 def welfare(solution: Solution) -> Welfare:
-    income = solution.income.sum(axis=0)
-    consumers, traders = (np.full_like(income, one) for one in (solution.consumer_surplus, solution.trader_surplus))
-    return Welfare(income, solution.outlay.sum(axis=0), consumers, traders)
+    income, outlay = solution.income.sum(axis=0), solution.outlay.sum(axis=0)
+    return Welfare(income, outlay, solution.consumer_surplus, solution.trader_surplus)
 
 
 def accounts(policy: Welfare, counterfactual: Welfare) -> Accounts:

@@ -7,7 +7,7 @@ import numpy as np
 
 from rcp.accounts.aggregate import Cells
 from rcp.arrays import Floats, ratio, sum_by
-from rcp.simulation.simulate import Solution
+from rcp.simulation.solution import Solution
 
 METHODS = {
     "method": ["two_factor", "two_factor", "three_factor", "three_factor", "three_factor"],
@@ -32,12 +32,12 @@ def decompose(cells: Cells, baseline: Solution, scenario: Solution) -> Floats:
     # What is no longer grown has no yield or share to blame.
     yield1 = np.where(area1 > 0, scenario.yield_[:, 0], yield0)
     total0, total1 = cells.sum(area0), cells.sum(area1)
-    mean0 = cells.sum(area0 * yield0) / total0
+    mean0 = ratio(cells.sum(area0 * yield0), total0, 0)
     mean1 = np.where(total1 > 0, ratio(cells.sum(area1 * yield1), total1), mean0)
     two = lmdi(np.stack([total0, mean0], 1), np.stack([total1, mean1], 1))
 
     cell, activity = cells.cell, cells.activity
-    share0 = area0[activity] / total0[cell]
+    share0 = ratio(area0[activity], total0[cell], 0)
     share1 = np.where(total1[cell] > 0, ratio(area1[activity], total1[cell]), share0)
     three = lmdi(
         np.stack([total0[cell], share0, yield0[activity]], 1),

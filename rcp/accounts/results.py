@@ -86,6 +86,8 @@ class Results:
         Names, aliases, and zones or groups.
     markets, limits, responses : DataFrame or None
         Prices and trade; limits and their shadow prices; fitted area responses. None if the run has none.
+    livestock, resources, rotations : DataFrame or None
+        Head and income; what is available and used, and its shadow price; shares of area. None if the study has none.
     info : dict
         What run.json holds.
     scenarios : list of str
@@ -103,6 +105,9 @@ class Results:
     markets: pd.DataFrame | None = None
     limits: pd.DataFrame | None = None
     responses: pd.DataFrame | None = None
+    livestock: pd.DataFrame | None = None
+    resources: pd.DataFrame | None = None
+    rotations: pd.DataFrame | None = None
     info: dict[str, Any]
     _shapes: Shapes | None = None
 

@@ -12,18 +12,15 @@ from rcp.accounts.lmdi import METHODS, decompose
 from rcp.arrays import labels, percent_change, ratio, sum_by
 from rcp.calibration.model import Model
 from rcp.farming.farms import Farms
-from rcp.farming.hectare import best_hectare
-from rcp.simulation.plan import RESOURCES, WRITTEN_UNIT, resource_use
-from rcp.simulation.simulate import Solution
-from rcp.simulation.solver import allocate
+from rcp.simulation.solution import Solution
+from rcp.simulation.supply_response import respond
 from rcp.study.scenario import BASELINE
-from rcp.study.schema import ALL
 
 Solutions = Mapping[str, Solution]
 Columns = dict[str, Any]
 
 
-def _by_scenario(parts: Mapping[str, Columns]) -> pd.DataFrame:
+def by_scenario(parts: Mapping[str, Columns]) -> pd.DataFrame:
     """One table from each scenario's columns. Joining arrays is far quicker than joining frames."""
     first = next(iter(parts.values()))
     owner = np.repeat(np.arange(len(parts)), [len(next(iter(part.values()))) for part in parts.values()])
@@ -32,36 +29,47 @@ def _by_scenario(parts: Mapping[str, Columns]) -> pd.DataFrame:
 
 
 def activities(farms: Farms, solutions: Solutions) -> pd.DataFrame:
+    fields = farms.fields
+
     def rows(solution: Solution) -> Columns:
+        numbers = {
+            "area_ha": solution.area,
+            "yield_t_ha": solution.yield_,
+            "nitrogen_kg_ha": solution.nitrogen,
+            "production_t": solution.production,
+            "subsidy": solution.outlay,
+            "income": solution.income,
+            "revenue": solution.revenue,
+            "gross_margin": solution.gross_margin,
+            "water_m3": solution.water,
+        }
         return {
-            "region": labels(farms.regions, farms.region),
-            "crop": labels(farms.crops, farms.crop),
-            "system": labels(farms.systems, farms.system),
-            "area_ha": solution.area[:, 0],
-            "yield_t_ha": solution.yield_[:, 0],
-            "nitrogen_kg_ha": solution.nitrogen[:, 0],
-            "production_t": solution.production[:, 0] + 0.0,
-            "subsidy": solution.outlay[:, 0] + 0.0,
-            "income": solution.income[:, 0] + 0.0,
-            "revenue": solution.revenue[:, 0] + 0.0,
-            "gross_margin": solution.gross_margin[:, 0] + 0.0,
-            "water_m3": solution.water[:, 0],
+            "region": labels(farms.regions, farms.region[fields]),
+            "crop": labels(farms.crops, farms.kind[fields]),
+            "system": labels(farms.systems, farms.system[fields]),
+            **{column: values[fields, 0] + 0.0 for column, values in numbers.items()},
         }
 
-    return _by_scenario({name: rows(solution) for name, solution in solutions.items()})
+    return by_scenario({name: rows(solution) for name, solution in solutions.items()})
 
 
-def land(farms: Farms, solutions: Solutions) -> pd.DataFrame:
+def livestock(farms: Farms, solutions: Solutions) -> pd.DataFrame | None:
+    herds = farms.herds
+
     def rows(solution: Solution) -> Columns:
+        numbers = {
+            "head": solution.level,
+            "income": solution.income,
+            "revenue": solution.revenue,
+            "gross_margin": solution.gross_margin,
+        }
         return {
-            "region": labels(farms.regions, farms.land_region),
-            "system": labels(farms.systems, farms.land_system),
-            "available_ha": solution.levers["land"][:, 0],
-            "used_ha": sum_by(farms.land, solution.area, len(farms.land_area)),
-            "rent_per_ha": solution.rent[:, 0],
+            "region": labels(farms.regions, farms.region[herds]),
+            "animal": labels(farms.kinds, farms.kind[herds]),
+            **{column: values[herds, 0] + 0.0 for column, values in numbers.items()},
         }
 
-    return _by_scenario({name: rows(solution) for name, solution in solutions.items()})
+    return by_scenario({name: rows(solution) for name, solution in solutions.items()}) if farms.animals else None
 
 
 def summary(cells: Cells, solutions: Solutions, currency: str) -> pd.DataFrame:
@@ -93,63 +101,35 @@ def markets(farms: Farms, regimes: pd.DataFrame | None, solutions: Solutions) ->
     demand = next(iter(moving.values()))
 
     def rows(solution: Solution) -> Columns:
-        shift = np.zeros(len(farms.crops)) if solution.price_shift is None else solution.price_shift
-        production = sum_by(farms.crop, solution.production, len(farms.crops))
+        shift, (production, feed) = solution.price_shift, solution.produced_and_fed()
         consumption = demand.consumed(shift)
         trade_adjusts = ~demand.clears | (shift <= demand.lowest_shift) | (shift >= demand.highest_shift)
-        return {
-            "crop": farms.crops,
+        trade_adjusts &= solution is not solutions[BASELINE]
+        numbers = {
             "price_per_t": demand.price + shift,
             "production_t": production,
             "consumption_t": consumption,
-            "net_imports_t": np.where(
-                trade_adjusts & (solution is not solutions[BASELINE]),
-                consumption - production,
-                demand.net_imports,
-            ),
-            "self_sufficiency": ratio(production, consumption),
+            "net_imports_t": np.where(trade_adjusts, consumption + feed - production, demand.net_imports),
+            "self_sufficiency": ratio(production, consumption + feed),
             "consumer_surplus_change": demand.surplus_change(shift),
-            "market": list(regimes["market"]),
         }
+        columns = {column: values[:, 0] for column, values in numbers.items()}
+        return {"crop": farms.flows.goods, **columns, "market": list(regimes["market"]), "feed_t": feed[:, 0]}
 
-    return _by_scenario({name: rows(solutions[name]) for name in [BASELINE, *moving]})
-
-
-def limits(farms: Farms, solutions: Solutions, currency: str) -> pd.DataFrame | None:
-    parts = {}
-    for name, solution in solutions.items():
-        if (caps := solution.plan.caps) is None or (signals := solution.signals) is None:
-            continue
-        use = resource_use(farms, solution.area[:, 0], solution.nitrogen[:, 0])
-        cap = np.vstack([caps.national, caps.regional])
-        place, resource = np.nonzero(np.isfinite(cap))
-        charge = np.vstack([signals.national_charge, signals.regional_charge])
-        parts[name] = {
-            "what": labels(RESOURCES, resource),
-            "place_level": labels(["nation", "region"], np.minimum(place, 1)),
-            "place": labels([ALL, *farms.regions], place),
-            "unit": labels(["t", "m3"], resource),
-            "limit": (cap / WRITTEN_UNIT)[place, resource],
-            "used": (np.vstack([use.sum(axis=0), use]) / WRITTEN_UNIT)[place, resource],
-            # Under a ban, any charge high enough would do.
-            "shadow_price": np.where(cap > 0, charge, np.nan)[place, resource],
-            "shadow_price_unit": labels([f"{currency}/kg", f"{currency}/m3"], resource),
-        }
-    return _by_scenario(parts) if parts else None
+    return by_scenario({name: rows(solutions[name]) for name in [BASELINE, *moving]})
 
 
 def responses(model: Model) -> pd.DataFrame | None:
     """Each observed response, beside the first-order one that was fitted to it and the full solve."""
     farms, parts = model._supply.farms, {}
-    base = sum_by(farms.crop, farms.area, len(farms.crops))
+    base = sum_by(farms.kind, farms.level, len(farms.kinds))
     for response, fitted in zip(model._targets.responses, model._fitted.responses, strict=True):
-        margin_change = best_hectare(farms, response.levers).margin_change
-        area = allocate(model._supply, margin_change, response.levers["land"]).area
+        level = respond(model._supply, response.levers).allocation.level
         parts[response.scenario] = {
-            "crop": farms.crops,
+            "crop": farms.kinds,
             "observed_pct": response.observed.mean,
             "sd": response.observed.sd,
             "first_order_pct": fitted,
-            "full_solve_pct": percent_change(base, sum_by(farms.crop, area, len(base))),
+            "full_solve_pct": percent_change(base, sum_by(farms.kind, level, len(base))),
         }
-    return _by_scenario(parts).dropna(ignore_index=True) if parts else None
+    return by_scenario(parts).dropna(ignore_index=True) if parts else None

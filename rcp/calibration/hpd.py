@@ -1,8 +1,8 @@
 """The highest-posterior-density problem: one full Cholesky factor per zone, with an analytic gradient.
 
-With C a region's part of L L', and a = A T its land rows in the same scale,
+With C a region's part of L L' plus T aV T, and a = A T the rows that bind in the base year, in the same scale,
 
-    P = C⁻¹ - C⁻¹ a' (a C⁻¹ a')⁻¹ a C⁻¹,    M = T P T,    dx = M dgm.
+    P = C⁻¹ - C⁻¹ a' (a C⁻¹ a' + H)⁻¹ a C⁻¹,    M = T P T,    dx = M dgm.
 
 Every fitted value is linear in P. So if W is the objective's derivative by P, then dP = -P dC P makes
 -P W P its derivative by C.
@@ -10,22 +10,23 @@ Every fitted value is linear in P. So if W is the objective's derivative by P, t
 The objective is the paper's equation 9, and the elasticities are its equation 12. docs/model.md lists the departures.
 """
 
+from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
 
-from rcp.arrays import Floats, Ints, ratio, sum_by
-from rcp.calibration.targets import Targets, by_zone_and_crop
+from rcp.arrays import Floats, Ints, diagonal, padded, ratio, sum_by
+from rcp.calibration.targets import Targets, by_zone_and_kind
 from rcp.calibration.zones import Zones
-from rcp.farming.blocks import Block, diagonal, padded
+from rcp.farming.blocks import Block
 from rcp.farming.farms import Farms
 from rcp.farming.hectare import best_hectare
 
 
 @dataclass(frozen=True)
 class Fitted:
-    national: Floats  # [crop]
-    zonal: Floats  # [zone, crop]
+    national: Floats  # [kind]
+    zonal: Floats  # [zone, kind]
     responses: list[Floats]  # % by crop, for each observed shock
 
 
@@ -36,8 +37,10 @@ class _Piece:
     block: Block
     entries: Ints
     scale: Floats  # t
-    land: Floats  # a, each row of length one
-    own_price: Floats  # t_i t_j revenue_j where i and j are one crop
+    binding: Floats  # a, each row of length one
+    corner: Floats  # the diagonal beside it: -H in that scale, or 1 for a row that does not bind
+    risk: Floats | float  # T aV T
+    own_price: Floats  # t_i t_j dgm_j, for a rise of 100% in the price of i's crop, or of the animal's products
 
 
 class Posterior:
@@ -45,17 +48,40 @@ class Posterior:
         self._farms, self._targets = farms, targets
         self.zones = Zones(farms)
         self.scales = self.zones.scales(targets.zonal.mean)
-        columns = padded(self.scales), padded(farms.revenue), padded(farms.crop)
-        self._pieces = [self._piece(block, *(column[block.activities] for column in columns)) for block in blocks]
-        self._area = by_zone_and_crop(farms, farms.area)
+        self._pieces = list(self._lay_out(blocks))
+        self._area = by_zone_and_kind(farms, farms.level)
         self._shocks = [padded(best_hectare(farms, one.levers).margin_change[:, 0]) for one in targets.responses]
         self._root = None if targets.centre is None else np.linalg.cholesky(targets.centre)
 
-    def _piece(self, block: Block, scale: Floats, revenue: Floats, crop: Ints) -> _Piece:
-        uses = block.uses * scale[:, None, :]
-        land = ratio(uses, np.linalg.norm(uses, axis=2, keepdims=True), 0)
-        own_price = (crop[:, :, None] == crop[:, None, :]) * scale[:, :, None] * (scale * revenue)[:, None, :]
-        return _Piece(block, self.zones.entries(block), scale, land, own_price)
+    def _lay_out(self, blocks: list[Block]) -> Iterator[_Piece]:
+        farms, constraints = self._farms, self._farms.constraints
+        scales, kinds = padded(self.scales), padded(farms.kind)
+        own_value = padded(np.where(farms.is_field, farms.price * farms.yield_, farms.turnover))
+        binds, slopes = padded(constraints.binds, False), padded(constraints.slope)
+        as_feed = None if farms.flows.only_harvests else padded(self._crops_in_other_flows())
+        for block in blocks:
+            scale, kind = scales[block.activities], kinds[block.activities]
+            rows = block.constraints[:, : binds[block.constraints].sum(axis=1).max()]
+            uses = block.uses[:, : rows.shape[1]] * binds[rows][:, :, None] * scale[:, None, :]
+            length = np.linalg.norm(uses, axis=2)
+            corner = -ratio(slopes[rows], length**2, -1)
+
+            value = (kind[:, :, None] == kind[:, None, :]) * own_value[block.activities][:, None, :]
+            if as_feed is not None:
+                value += as_feed[block.activities[:, None, :], kind[:, :, None]]
+            both = scale[:, :, None] * scale[:, None, :]
+            risk = both * farms.risk.matrices(farms.risk.cv, block.activities) if farms.risk.matters else 0.0
+            yield _Piece(
+                block, self.zones.entries(block), scale, ratio(uses, length[:, :, None], 0), corner, risk, both * value
+            )
+
+    def _crops_in_other_flows(self) -> Floats:
+        """By [activity, kind]. A crop's price also reaches the animals that eat it, and through them its area."""
+        farms, flows = self._farms, self._farms.flows
+        rows = flows.others.start + np.flatnonzero(flows.good[flows.others] < len(farms.crops))
+        values = np.zeros((len(farms.level), len(farms.kinds)))
+        values[flows.activity[rows], flows.good[rows]] = (flows.amount * flows.price)[rows]
+        return values
 
     def matrices(self, parameters: Floats) -> Floats:
         """L L' for each zone. The search runs on L relative to the centre's own factor."""
@@ -71,26 +97,26 @@ class Posterior:
         projections: list[Floats] = []
         for piece in self._pieces:
             # Inverting C with its border stays accurate where C alone is close to singular.
-            count, lands, width = piece.land.shape
-            bordered = np.zeros((count, width + lands, width + lands))
-            bordered[:, :width, :width] = matrices[piece.entries]
-            bordered[:, width:, :width], bordered[:, :width, width:] = piece.land, piece.land.mT
-            diagonal(bordered)[:, width:] = ~piece.block.real_lands
+            count, rows, width = piece.binding.shape
+            bordered = np.zeros((count, width + rows, width + rows))
+            bordered[:, :width, :width] = matrices[piece.entries] + piece.risk
+            bordered[:, width:, :width], bordered[:, :width, width:] = piece.binding, piece.binding.mT
+            diagonal(bordered)[:, width:] = piece.corner
             projections.append(np.linalg.inv(bordered)[:, :width, :width].copy())
         return projections
 
     def _measure(self, projections: list[Floats]) -> Fitted:
         farms = self._farms
-        by_price = padded(np.zeros_like(farms.area))
+        by_price = padded(np.zeros_like(farms.level))
         by_shock = np.zeros((len(self._shocks), len(by_price)))
         for piece, projection in zip(self._pieces, projections, strict=True):
             slots = piece.block.activities
             by_price[slots] = np.einsum("rij,rij->ri", projection, piece.own_price)  # equation 12
             for moved, shock in zip(by_shock, self._shocks, strict=True):
                 moved[slots] = piece.scale * np.einsum("rij,rj->ri", projection, piece.scale * shock[slots])
-        real = slice(len(farms.area))  # without the padding
-        own, national_area = by_zone_and_crop(farms, by_price[real]), self._area.sum(axis=0)
-        responses = [100 * sum_by(farms.crop, moved[real], len(farms.crops)) / national_area for moved in by_shock]
+        real = slice(len(farms.level))  # without the padding
+        own, national_area = by_zone_and_kind(farms, by_price[real]), self._area.sum(axis=0)
+        responses = [100 * sum_by(farms.kind, moved[real], len(farms.kinds)) / national_area for moved in by_shock]
         return Fitted(own.sum(axis=0) / national_area, ratio(own, self._area), responses)
 
     def __call__(self, parameters: Floats) -> tuple[float, Floats]:
@@ -101,12 +127,12 @@ class Posterior:
         national, by_national = targets.national.misfit(fitted.national)
         zonal, by_zonal = targets.zonal.misfit(fitted.zonal, 1 / len(farms.zones))
         value = national + zonal
-        own_weight = padded((by_national / national_area + ratio(by_zonal, self._area, 0))[farms.zone, farms.crop])
+        own_weight = padded((by_national / national_area + ratio(by_zonal, self._area, 0))[farms.zone, farms.kind])
         shock_weights = []
         for response, modelled in zip(targets.responses, fitted.responses, strict=True):
             misfit, by_response = response.observed.misfit(modelled)
             value += misfit
-            shock_weights.append(padded((100 * by_response / national_area)[farms.crop]))
+            shock_weights.append(padded((100 * by_response / national_area)[farms.kind]))
 
         by_matrix = np.zeros(self.zones.shape)
         for piece, projection in zip(self._pieces, projections, strict=True):

@@ -9,7 +9,7 @@ from rcp.arrays import Floats
 from rcp.calibration.easing import FAR, NARROWEST, Fit, fit_priors
 from rcp.calibration.hpd import Fitted
 from rcp.calibration.supply import Supply, build_supply
-from rcp.calibration.targets import Targets, by_zone_and_crop, read_targets
+from rcp.calibration.targets import Targets, by_zone_and_kind, read_targets
 from rcp.display import fixed, notebook_html
 from rcp.errors import listing, warn
 from rcp.farming.blocks import lay_out
@@ -93,18 +93,18 @@ def calibrate(study: Study, *, progress: Tick = no_progress) -> Model:
     if fit.targets is not given:
         messages += _responses_out_of_reach(farms, given, fit)
     warn(messages)
-    supply = build_supply(farms, blocks, fit.posterior, fit.parameters, given.rents.mean)
+    supply = build_supply(farms, blocks, fit.posterior, fit.parameters)
     return Model(study, table, messages, supply, fit.targets, fit.parameters, fit.fitted)
 
 
 def _elasticities(farms: Farms, targets: Targets, fitted: Fitted) -> pd.DataFrame:
-    crops = len(farms.crops)
-    grown = np.append(np.ones(crops, dtype=bool), by_zone_and_crop(farms, farms.area) > 0)
+    crops = len(farms.kinds)
+    grown = np.append(np.ones(crops, dtype=bool), by_zone_and_kind(farms, farms.level) > 0)
     table = pd.DataFrame(
         {
             "place_level": np.repeat(["nation", *["zone"] * len(farms.zones)], crops),
             "place": np.repeat([ALL, *farms.zones], crops),
-            "crop": farms.crops * (1 + len(farms.zones)),
+            "crop": farms.kinds * (1 + len(farms.zones)),
             "prior": np.append(targets.national.mean, targets.zonal.mean),
             "fitted": np.append(fitted.national, fitted.zonal),
             "prior_sd": np.append(targets.national.sd, targets.zonal.sd),
@@ -138,7 +138,7 @@ def _responses_out_of_reach(farms: Farms, given: Targets, fit: Fit) -> tuple[str
         mean, sd = used.observed.mean, used.observed.sd
         for crop in np.flatnonzero((sd > asked.observed.sd) & (np.abs(fitted - mean) > FAR * sd)):
             cases.append(
-                f"{farms.crops[crop]} under {used.scenario} ({fixed(fitted[crop])}% against {mean[crop]:.2f}%)"
+                f"{farms.kinds[crop]} under {used.scenario} ({fixed(fitted[crop])}% against {mean[crop]:.2f}%)"
             )
     if not cases:
         return ()

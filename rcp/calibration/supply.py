@@ -1,91 +1,147 @@
 """The calibrated regional programmes, held as their optimality conditions.
 
-With u = (x, phi), a region is at its optimum when u >= 0, w >= 0 and u w = 0, where
+With u = (x, phi) and G = Q + a V, a region is at its optimum when u >= 0, w >= 0 and u w = 0, where
 
-    w = J (u - u0) - (dgm, -db),    J = [[Q, A'], [-A, 0]].
+    w = w0 + J (u - u0) - (dgm, -db),    J = [[G, A'], [-A, H]].
 
-The linear cost d = gm0 - Q x0 - A' phi0 has cancelled, which is why the base year is exact. Everything is
-stored without units: areas as shares of their base, money as a share of the region's best revenue per ha.
+w0 is the base year's slack. The linear cost d = gm0 - G x0 - A' phi0 has cancelled, which is why the base year is
+exact. Everything is stored without units: levels as shares of their base, and money as a share of a typical revenue.
 """
 
-from collections.abc import Iterator
-from dataclasses import dataclass
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, replace
+from typing import Self
 
 import numpy as np
 
-from rcp.arrays import Floats, Ints
+from rcp.arrays import Bools, Floats, Ints, diagonal, padded, ratio
 from rcp.calibration.hpd import Posterior
-from rcp.farming.blocks import Block, diagonal, padded
+from rcp.farming.blocks import Block
 from rcp.farming.farms import Farms
 
 
 @dataclass(frozen=True)
 class Conditions:
-    """One block of regions. Rows are its activities' slots, then its lands'."""
+    """One block of regions. Rows are its activities' slots, then its constraints'."""
 
     block: Block
-    rows: Ints  # [region, row]: position among all activities, then all lands, then padding
+    rows: Ints  # [region, row]: position among all activities, then all constraints, then padding
     base: Floats  # u0: [region, row, 1]
+    slack: Floats  # w0
+    positive: Bools  # the rows that have no slack in the base year
     matrix: Floats  # J
-    inverse: Floats
+    inverse: Floats  # takes a shock to u - u0, for as long as those rows have none
 
 
 @dataclass(frozen=True)
 class Programme:
-    """One region's programme in hectares and money, as the model is written down."""
+    """One region's programme in hectares, head and money, as the model is written down."""
 
     region: int
     activities: Ints
-    lands: Ints
-    quadratic: Floats  # Q
+    constraints: Ints
+    quadratic: Floats  # G
     uses: Floats  # A
 
 
 @dataclass(frozen=True, eq=False)
 class Supply:
     farms: Farms
-    rent: Floats  # phi0 by land
-    base_slope: Floats  # Q x0 by activity
-    level_unit: Floats  # of u: activities, then lands
+    base_slope: Floats  # G x0 as calibrated, by activity
+    drift: Floats  # what a change in G since then adds to each margin at x0
+    level_unit: Floats  # of u: activities, constraints, and padding
     slack_unit: Floats  # of w
     conditions: list[Conditions]
+
+    def with_extra_cost(self, extra: Callable[[Conditions], Floats]) -> Self:
+        """The same d, with `extra` added to G. It is given in money, by [region, slot, slot]."""
+        drift, changed = padded(self.drift), []
+        for conditions in self.conditions:
+            slots, added = conditions.block.activities, extra(conditions)
+            own, matrix = conditions.rows[:, : slots.shape[1]], conditions.matrix.copy()
+            drift[slots] -= np.einsum("rij,rj->ri", added, self.level_unit[own])
+            matrix[:, : slots.shape[1], : slots.shape[1]] += added * self._scale(own)
+            changed.append(replace(conditions, matrix=matrix, inverse=_inverse(matrix, conditions.positive)))
+        return replace(self, drift=drift[:-1], conditions=changed)
+
+    def with_risk(self, cv: Floats) -> Self:
+        risk = self.farms.risk
+        if np.array_equal(cv, risk.cv):
+            return self
+        return self.with_extra_cost(
+            lambda one: risk.matrices(cv, one.block.activities) - risk.matrices(risk.cv, one.block.activities)
+        )
+
+    def quadratic(self, conditions: Conditions) -> Floats:
+        """G in money, by [region, slot, slot]."""
+        width = conditions.block.activities.shape[1]
+        return conditions.matrix[:, :width, :width] / self._scale(conditions.rows[:, :width])
+
+    def _scale(self, rows: Ints) -> Floats:
+        return np.asarray(self.level_unit[rows][:, None, :] / self.slack_unit[rows][:, :, None])
 
     def programmes(self) -> Iterator[Programme]:
         for conditions in self.conditions:
             block = conditions.block
-            for row, region in enumerate(block.regions):
-                activities, lands = (
-                    block.activities[row, block.real[row]],
-                    block.lands[row, block.real_lands[row]],
+            for row, quadratic in enumerate(self.quadratic(conditions)):
+                slots, rows = block.real[row], block.real_constraints[row]
+                yield Programme(
+                    int(block.regions[row]),
+                    block.activities[row, slots],
+                    block.constraints[row, rows],
+                    ((quadratic + quadratic.T) / 2)[np.ix_(slots, slots)],
+                    block.uses[row][np.ix_(rows, slots)],
                 )
-                scaled = conditions.matrix[row, : len(activities), : len(activities)]
-                quadratic = scaled * self.slack_unit[activities, None] / self.level_unit[activities]
-                uses = block.uses[row, : len(lands), : len(activities)]
-                yield Programme(int(region), activities, lands, (quadratic + quadratic.T) / 2, uses)
 
 
-def build_supply(farms: Farms, blocks: list[Block], posterior: Posterior, parameters: Floats, rent: Floats) -> Supply:
-    count, total = len(farms.area), len(farms.area) + len(rent)
-    _, first_activities = np.unique(farms.region, return_index=True)
-    money = np.maximum.reduceat(farms.revenue, first_activities)
-    level_unit = np.concatenate([farms.area, money[farms.land_region]])
-    slack_unit = np.concatenate([money[farms.region], farms.land_area])
-    base = padded(np.concatenate([farms.area, rent]) / level_unit, 1)
-    zone_matrices = posterior.matrices(parameters).ravel()
-    scales = padded(posterior.scales, 1)
-    level_units, slack_units = padded(level_unit, 1), padded(slack_unit, 1)
-    base_slope = np.zeros(count + 1)
-    conditions = []
+def build_supply(farms: Farms, blocks: list[Block], posterior: Posterior, parameters: Floats) -> Supply:
+    constraints, count = farms.constraints, len(farms.level)
+    level_unit, slack_unit = _units(farms)
+    base = padded(np.concatenate([farms.level, constraints.price]), 1) / level_unit
+    slack = padded(np.concatenate([np.zeros(count), constraints.slack])) / slack_unit
+    positive = padded(np.concatenate([np.ones(count, dtype=bool), constraints.binds]), True)
+    own_slope = padded(np.concatenate([np.zeros(count), constraints.slope]))
+    zone_matrices, scales, levels = (
+        posterior.matrices(parameters).ravel(),
+        padded(posterior.scales, 1),
+        padded(farms.level),
+    )
+
+    base_slope, conditions = np.zeros(count + 1), []
     for block in blocks:
         scale, width = scales[block.activities], block.activities.shape[1]
         quadratic = zone_matrices[posterior.zones.entries(block)] / (scale[:, :, None] * scale[:, None, :])
-        base_slope[block.activities] = np.einsum("rij,rj->ri", quadratic, block.areas)
-        rows = np.hstack([np.where(block.real, block.activities, total), count + block.lands])
+        if farms.risk.matters:
+            quadratic += farms.risk.matrices(farms.risk.cv, block.activities)
+        base_slope[block.activities] = np.einsum("rij,rj->ri", quadratic, levels[block.activities])
+
+        rows = np.hstack([np.where(block.real, block.activities, len(base) - 1), count + block.constraints])
         matrix = np.zeros((*rows.shape, rows.shape[1]))
         matrix[:, :width, :width] = quadratic
-        matrix[:, :width, width:] = block.uses.transpose(0, 2, 1)
+        matrix[:, :width, width:] = block.uses.mT
         matrix[:, width:, :width] = -block.uses
-        diagonal(matrix)[rows == total] = 1
-        matrix *= level_units[rows][:, None, :] / slack_units[rows][:, :, None]
-        conditions.append(Conditions(block, rows, base[rows][:, :, None], matrix, np.linalg.inv(matrix)))
-    return Supply(farms, rent, base_slope[:-1], level_unit, slack_unit, conditions)
+        diagonal(matrix)[:] += own_slope[rows]
+        diagonal(matrix)[rows == len(base) - 1] = 1
+        matrix *= level_unit[rows][:, None, :] / slack_unit[rows][:, :, None]
+        at = rows[:, :, None]
+        inverse = _inverse(matrix, positive[at])
+        conditions.append(Conditions(block, rows, base[at], slack[at], positive[at], matrix, inverse))
+    return Supply(farms, base_slope[:-1], np.zeros(count), level_unit, slack_unit, conditions)
+
+
+def _units(farms: Farms) -> tuple[Floats, Floats]:
+    """Of u and of w. A constraint's are its gross use, and the money that one unit of it carries."""
+    best_field = np.zeros(len(farms.regions))
+    np.maximum.at(best_field, farms.region[farms.fields], farms.turnover[farms.fields])
+    money = np.where(farms.is_field, best_field[farms.region], farms.turnover)
+    uses = abs(farms.constraints.matrix)
+    use = uses @ farms.level
+    worth = ratio(uses.sign() @ (money * farms.level), use, 1)
+    # An elastic row's supply counts too: its slack is small only against what a change in price brings in.
+    size = np.where(use > 0, use, 1) + farms.constraints.slope * farms.constraints.price
+    return padded(np.concatenate([farms.level, worth]), 1), padded(np.concatenate([money, size]), 1)
+
+
+def _inverse(matrix: Floats, positive: Bools) -> Floats:
+    both = positive & positive.mT
+    return np.linalg.inv(np.where(both, matrix, np.eye(matrix.shape[1]))) * both

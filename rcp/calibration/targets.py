@@ -36,23 +36,23 @@ class Response:
 
 @dataclass(frozen=True)
 class Targets:
-    national: Target  # [crop]
-    zonal: Target  # [zone, crop]
+    national: Target  # [kind]
+    zonal: Target  # [zone, kind]
     rents: Target  # [land]
     responses: tuple[Response, ...]
     shrinkage: float
     centre: Floats | None = None  # [zone, pair, pair]: where shrinkage pulls L L'; None is the identity
 
 
-def by_zone_and_crop(farms: Farms, values: Floats) -> Floats:
-    shape = len(farms.zones), len(farms.crops)
-    return sum_by(farms.zone * shape[1] + farms.crop, values, shape[0] * shape[1]).reshape(shape)
+def by_zone_and_kind(farms: Farms, values: Floats) -> Floats:
+    shape = len(farms.zones), len(farms.kinds)
+    return sum_by(farms.zone * shape[1] + farms.kind, values, shape[0] * shape[1]).reshape(shape)
 
 
 def read_targets(study: Study, farms: Farms) -> Targets:
     priors = study._priors
-    national = _target(priors.national.reindex(farms.crops))
-    given = _target(priors.zonal.reindex(pd.MultiIndex.from_product([farms.zones, farms.crops])))
+    national = _target(priors.national.reindex(farms.kinds))
+    given = _target(priors.zonal.reindex(pd.MultiIndex.from_product([farms.zones, farms.kinds])))
     spread = _zone_factors(farms, priors.zone_spread)
     mean, sd = (
         np.where(np.isnan(own.reshape(spread.shape)), nation * spread, own.reshape(spread.shape))
@@ -63,7 +63,7 @@ def read_targets(study: Study, farms: Farms) -> Targets:
         Response(
             str(name),
             scenario_levers(farms, study._scenario_set.get(str(name)), study._scenario_set.selector),
-            _target(rows.set_index("crop").reindex(farms.crops), "area_change_pct"),
+            _target(rows.set_index("crop").reindex(farms.kinds), "area_change_pct"),
         )
         for name, rows in priors.responses.groupby("scenario")
     )
@@ -77,7 +77,7 @@ def _target(frame: pd.DataFrame, mean: str = "mean") -> Target:
 
 def _zone_factors(farms: Farms, spread: float) -> Floats:
     """A zone that grows little of a crop, for its number of regions, can expand it more easily."""
-    production = by_zone_and_crop(farms, farms.area * farms.yield_)
+    production = by_zone_and_kind(farms, farms.level * np.where(farms.is_field, farms.yield_, 1))
     _, first_activities = np.unique(farms.region, return_index=True)
     regions = np.bincount(farms.zone[first_activities])
     national_mean = production.sum(axis=0) / regions.sum()

@@ -7,23 +7,23 @@ All zones are padded to one size, with one slot to spare for the padding of regi
 
 import numpy as np
 
-from rcp.arrays import Floats, Ints, sum_by
-from rcp.farming.blocks import Block, diagonal, padded
+from rcp.arrays import Floats, Ints, diagonal, padded, sum_by
+from rcp.farming.blocks import Block
 from rcp.farming.farms import Farms
 
 
 class Zones:
     def __init__(self, farms: Farms) -> None:
         self._farms = farms
-        self.pairs = len(farms.crops) * len(farms.systems)
-        keys = farms.zone * self.pairs + farms.crop * len(farms.systems) + farms.system
+        self.pairs = len(farms.kinds) * len(farms.systems)
+        keys = farms.zone * self.pairs + farms.kind * len(farms.systems) + farms.system
         grown, self._member = np.unique(keys, return_inverse=True)
         zone = grown // self.pairs
         sizes = np.bincount(zone)
         slots = np.arange(len(grown)) - (np.cumsum(sizes) - sizes)[zone]
         self.width = int(sizes.max()) + 1
         self.shape = len(sizes), self.width, self.width
-        self.pair = np.full(self.shape[:2], -1)  # [zone, slot]: crop × systems + system
+        self.pair = np.full(self.shape[:2], -1)  # [zone, slot]: kind × systems + system
         self.pair[zone, slots] = grown % self.pairs
         self._slot = padded(slots[self._member], self.width - 1)
         self._free = np.tri(self.width, dtype=bool) & (self.pair >= 0)[:, :, None]
@@ -32,8 +32,8 @@ class Zones:
     def scales(self, elasticities: Floats) -> Floats:
         """t for each activity, given the prior elasticity by zone and crop."""
         farms, count = self._farms, int(self._member.max()) + 1
-        revenue = sum_by(self._member, farms.area * farms.revenue, count) / sum_by(self._member, farms.area, count)
-        return np.asarray(np.sqrt(farms.area * elasticities[farms.zone, farms.crop] / revenue[self._member]))
+        revenue = sum_by(self._member, farms.level * farms.turnover, count) / sum_by(self._member, farms.level, count)
+        return np.asarray(np.sqrt(farms.level * elasticities[farms.zone, farms.kind] / revenue[self._member]))
 
     def entries(self, block: Block) -> Ints:
         """Where each entry of a region's matrix lies in the flattened stack of zone matrices."""

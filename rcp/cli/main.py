@@ -164,8 +164,8 @@ def sweep(
         typer.Option(
             metavar="LEVER=FROM:TO:STEPS",
             help="Factors on a lever, as in subsidy=0:2:101 or crop_price.wheat=0.8:1.2:5. Repeat it for a grid. "
-            "Levers: subsidy, nitrogen_price, crop_price, yield, cost, area_payment, output_payment, land, budget, "
-            "limit.nitrogen, limit.water.",
+            "Levers: subsidy, nitrogen_price, crop_price, yield, cost, area_payment, output_payment, risk, land, "
+            "resource, budget, limit.nitrogen, limit.water, limit.area.",
         ),
     ],
     scenario: Annotated[str, typer.Argument(metavar="[SCENARIO]", help="The scenario to start from.")] = "baseline",

@@ -7,10 +7,11 @@ import numpy as np
 import pandas as pd
 
 from rcp.arrays import Bools, Floats, ratio, sum_by
-from rcp.calibration.model import Model, require_model
+from rcp.calibration.model import Model, calibrate, require_model
 from rcp.calibration.supply import Supply
 from rcp.display import notebook_html
 from rcp.errors import SolveError, listing, refuse, warn
+from rcp.estimation.cropland import LEFT_OUT, crops_only, has_more_than_crops
 from rcp.farming.farms import Farms
 from rcp.simulation.solver import allocate
 from rcp.study.activities import read_activities
@@ -77,6 +78,9 @@ def backcast(model: Model, later_study: str | Path) -> Backcast:
     0
     """
     require_model(model)
+    left_out = (LEFT_OUT,) if has_more_than_crops(model.study) else ()
+    if left_out:
+        model = calibrate(crops_only(model.study))
     study, farms = model.study, model._supply.farms
     later, strangers = _later_activities(study, Path(later_study))
     present = later["area_ha"].notna().to_numpy()
@@ -105,7 +109,7 @@ def backcast(model: Model, later_study: str | Path) -> Backcast:
     by_crop = areas[scored].drop(columns=["region", "system", "scored"]).groupby("crop").sum()
     scores = pd.DataFrame({"activities": _scores(areas[scored]), "crops": _scores(by_crop)})
     notes = _notes(strangers, absent=~present, costless=present & ~(farms.has_cost & later_has_cost), unscored=~scored)
-    return Backcast(areas=areas, scores=scores.rename_axis("measure").reset_index(), notes=notes)
+    return Backcast(areas=areas, scores=scores.rename_axis("measure").reset_index(), notes=notes + left_out)
 
 
 def _divide(supply: Supply, margin_change: Floats, land: Floats) -> Floats:
@@ -118,9 +122,9 @@ def _divide(supply: Supply, margin_change: Floats, land: Floats) -> Floats:
     rise = np.zeros_like(land)
     for _ in range(_MOST_DOUBLINGS):
         allocation = allocate(supply, (margin_change + rise[farms.land])[:, None], land[:, None])
-        rentless = (allocation.rent[:, 0] <= 0) & (land > 0)
+        rentless = (allocation.price[:, 0] <= 0) & (land > 0)
         if not rentless.any():
-            return allocation.area[:, 0]
+            return allocation.level[:, 0]
         rise[rentless] = (2 * rise + step)[rentless]
     names = listing(farms.regions[region] for region in np.unique(farms.land_region[rentless]))
     raise SolveError(f"the later land of {names} could not be filled. Check the units of its areas and costs.")
@@ -189,9 +193,9 @@ def _margin_change(farms: Farms, later: pd.DataFrame, present: Bools) -> Floats:
     change = np.zeros_like(farms.area)
     for before, after in parts:
         totals = [
-            sum_by(farms.crop, np.where(present, one * farms.area, 0), len(farms.crops)) for one in (after, before)
+            sum_by(farms.kind, np.where(present, one * farms.area, 0), len(farms.crops)) for one in (after, before)
         ]
-        change += np.where(present, after, before * ratio(totals[0], totals[1], 1)[farms.crop]) - before
+        change += np.where(present, after, before * ratio(totals[0], totals[1], 1)[farms.kind]) - before
     return change
 
 

@@ -12,12 +12,12 @@ from rcp import limits
 from rcp.arrays import Floats
 from rcp.errors import refuse
 from rcp.reading.names import Names
-from rcp.study.scenario import BASELINE, Budget, Change, Lever, Limit, Resource, Scenario, parse_scenario
+from rcp.study.scenario import BASELINE, Budget, Change, Lever, Limit, Limited, Scenario, parse_scenario
 from rcp.study.selection import Selector
 
 _LEVERS = Names.of([*get_args(Lever), "budget", "limit"])
-_RESOURCES = Names.of(get_args(Resource))
-_KINDS = ("crop", "region", "zone", "system")
+_LIMITED = Names.of(get_args(Limited))
+_KINDS = ("crop", "region", "zone", "system", "resource")
 _FEWER_POINTS = "Use fewer steps."
 
 
@@ -88,9 +88,9 @@ def _step(name: str, selector: Selector) -> Change | Budget | Limit:
             raise refuse("cannot be filtered", "Write budget alone.", "--vary", name)
         return Budget(share=1.0)
     if lever == "limit":
-        if not (resource := _RESOURCES.find(where)):
-            raise refuse("is not a limit", "Write limit.nitrogen or limit.water.", "--vary", name)
-        return Limit.model_validate({"what": resource, "scale": 1.0})
+        if not (limited := _LIMITED.find(where)):
+            raise refuse("is not a limit", "Write limit.nitrogen, limit.water or limit.area.", "--vary", name)
+        return Limit.model_validate({"what": limited, "scale": 1.0})
     filters: dict[str, list[str]] = {}
     members = [member for member in where.split(".") if member]
     if _kinds(where, selector):  # one name, even if it holds a dot
@@ -101,10 +101,15 @@ def _step(name: str, selector: Selector) -> Change | Budget | Limit:
             everything = Names.of(id_ for names in selector.catalogue.names.values() for id_ in names.ids)
             if kinds:
                 raise refuse(f"is both a {kinds[0]} and a {kinds[1]}", "Rename one of them.", "--vary", member)
-            raise refuse("is no crop, group, region, zone or system", everything.hint(member), "--vary", member)
+            raise refuse(
+                "is no crop, group, region, zone or system, or other name in the study",
+                everything.hint(member),
+                "--vary",
+                member,
+            )
         filters.setdefault(f"{kinds[0]}s", []).append(member)
-    step = {"what": lever, "scale": 1.0, **selector.resolve(filters, f"--vary {name}")}
-    return parse_scenario(name, {"change": [step]}, f"--vary {name}").change[0]
+    step = parse_scenario(name, {"change": [{"what": lever, "scale": 1.0, **filters}]}, f"--vary {name}").change[0]
+    return step.model_copy(update=selector.resolve(filters, step.subject, f"--vary {name}"))
 
 
 def _kinds(member: str, selector: Selector) -> list[str]:

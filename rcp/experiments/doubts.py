@@ -5,7 +5,7 @@ from collections.abc import Callable
 import numpy as np
 
 from rcp.arrays import Bools
-from rcp.simulation.simulate import Solution
+from rcp.simulation.solution import Solution
 
 Doubt = tuple[int, str]  # the first variant that raises it, and what the scenario does there
 _LARGE_MOVE, _WIDESPREAD = 0.5, 0.1

@@ -8,16 +8,16 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from rcp.accounts.aggregate import VARIABLES, Cells
+from rcp.accounts.aggregate import Cells
 from rcp.accounts.efficiency import accounts, welfare
-from rcp.arrays import Floats, percent_change, ratio
+from rcp.arrays import Floats, diagonal, percent_change, ratio
 from rcp.calibration.hpd import Posterior
 from rcp.calibration.search import find_mode
 from rcp.calibration.supply import build_supply
 from rcp.calibration.targets import Target, Targets
 from rcp.calibration.zones import Zones
 from rcp.errors import RcpError, SolveError
-from rcp.farming.blocks import Block, diagonal
+from rcp.farming.blocks import Block
 from rcp.farming.farms import Farms
 from rcp.simulation.plan import Plan
 from rcp.simulation.simulate import simulate
@@ -59,8 +59,7 @@ class Experiment:
     seed: int
 
     def input_names(self) -> list[tuple[str, str]]:
-        crops, systems = self.farms.crops, self.farms.systems
-        members = {"elasticities": crops, "curvature": crops, "rents": systems}
+        members = {"elasticities": self.farms.kinds, "curvature": self.farms.crops, "rents": self.farms.systems}
         return [(source, name) for source, names in members.items() for name in names]
 
 
@@ -80,7 +79,7 @@ def draw_inputs(experiment: Experiment, number: int) -> tuple[Farms, Targets, Fl
     farms, targets, spreads = experiment.farms, experiment.targets, experiment.spreads
     random = np.random.default_rng(np.random.SeedSequence(experiment.seed, spawn_key=(number,)))
     inputs = random.standard_normal(len(experiment.input_names()))
-    elasticity, curvature, rent = np.split(inputs, [len(farms.crops), 2 * len(farms.crops)])
+    elasticity, curvature, rent = np.split(inputs, [len(farms.kinds), len(farms.kinds) + len(farms.crops)])
     rents = targets.rents
     rents = Target(rents.mean, np.where(np.isnan(rents.sd), RENT_RELATIVE_SD * rents.mean, rents.sd))
     drawn = replace(
@@ -91,7 +90,9 @@ def draw_inputs(experiment: Experiment, number: int) -> tuple[Farms, Targets, Fl
         centre=_random_centre(Zones(farms), random, CROSS_SD * spreads["cross"]),
     )
     bend = np.exp(CURVATURE_LOG_SD * spreads["curvature"] * curvature)
-    return replace(farms, curvature=farms.curvature * bend[farms.crop]), drawn, inputs
+    curvature = farms.curvature * np.pad(bend, (0, len(farms.animals)))[farms.kind]
+    prices = np.concatenate([drawn.rents.mean, farms.constraints.price[farms.constraints.lands.stop :]])
+    return replace(farms, curvature=curvature, constraints=replace(farms.constraints, price=prices)), drawn, inputs
 
 
 def _lognormal(prior: Target, normal: Floats, spread: float) -> Target:
@@ -119,9 +120,9 @@ def _run_draw(experiment: Experiment, number: int) -> Outcome:
     blocks = experiment.blocks
     posterior = Posterior(farms, blocks, targets)
     parameters = find_mode(posterior, experiment.start, tolerance=_FIT_TOLERANCE)
-    supply = build_supply(farms, blocks, posterior, parameters, targets.rents.mean)
+    supply = build_supply(farms, blocks, posterior, parameters)
     solved = {plan.name: simulate(supply, plan) for plan in experiment.plans}
-    error = float(np.abs(solved[BASELINE].area[:, 0] / farms.area - 1).max())
+    error = float(np.abs(solved[BASELINE].level[:, 0] / farms.level - 1).max())
     if not error <= TOLERANCE:
         raise SolveError("the base year is not reproduced")
     cells, point = experiment.cells, experiment.baseline
@@ -140,7 +141,9 @@ def _income_pct(cells: Cells, point: Floats, own: Floats, measured: Floats) -> F
     The level of income swings with the priors, and dividing by each draw's own would drown the policy's effect. So
     the swing is taken out, on the share of the place's land that is still farmed. What is no longer grown is -100%.
     """
-    area, income = measured[:, :, VARIABLES.index("area")], VARIABLES.index("income")
-    farmed = (area / point[:, VARIABLES.index("area")])[:, cells.total_of_place]
+    area, income = (cells.variables.index(variable) for variable in ("area", "income"))
+    farmed = ratio(measured[:, :, area], point[:, area], 1)[:, cells.total_of_place]
     left = measured[:, :, income] - (own[:, income] - point[:, income]) * farmed
-    return percent_change(point[:, income], np.where(area > 0, np.maximum(0, left), 0))
+    # Taking the swing out never turns an income into a loss.
+    left = np.where(measured[:, :, income] == 0, 0, np.maximum(left, np.minimum(0, measured[:, :, income])))
+    return percent_change(point[:, income], left)

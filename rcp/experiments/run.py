@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 from typing import Any
 
-from rcp.accounts import tables
+from rcp.accounts import scarcity, tables
 from rcp.accounts.aggregate import Cells
 from rcp.accounts.efficiency import Comparisons
 from rcp.accounts.provenance import describe_inputs
@@ -13,7 +13,8 @@ from rcp.errors import warn
 from rcp.experiments.doubts import DOUBTS
 from rcp.farming.levers import base_levers, same_levers
 from rcp.simulation.plan import make_plan
-from rcp.simulation.simulate import Solution, simulate
+from rcp.simulation.simulate import simulate
+from rcp.simulation.solution import Solution
 from rcp.study.scenario import BASELINE, Scenario
 from rcp.study.scenario_set import ScenarioLike
 from rcp.threads import single_threaded
@@ -74,7 +75,7 @@ def run(
     cells = Cells(farms, list(study.crops["group"]))
     return Results(
         activities=tables.activities(farms, shown),
-        land=tables.land(farms, shown),
+        land=scarcity.land(farms, shown),
         summary=tables.summary(cells, shown, study.currency),
         decomposition=tables.decomposition(cells, shown),
         efficiency=tables.efficiency(comparisons.against, solved),
@@ -82,8 +83,11 @@ def run(
         regions=study.regions.reset_index(),
         crops=study.crops.reset_index(),
         markets=tables.markets(farms, study._markets, shown),
-        limits=tables.limits(farms, shown, study.currency),
+        limits=scarcity.limits(farms, shown, study.currency),
         responses=tables.responses(model),
+        livestock=tables.livestock(farms, shown),
+        resources=scarcity.resources(farms, study._sector.constraints, shown),
+        rotations=scarcity.rotations(farms, study._sector.constraints, shown),
         info={
             **describe_inputs(study, comparisons.scenarios.values()),
             "scenarios": {name: records[name] for name in shown},
@@ -98,7 +102,7 @@ def run(
 
 def _record(scenario: Scenario, solution: Solution) -> dict[str, Any]:
     factor = solution.budget_factor
-    traders = {"trader_surplus_change": solution.trader_surplus} if scenario.markets else {}
+    traders = {"trader_surplus_change": solution.trader_surplus.item()} if scenario.markets else {}
     return {**scenario.content(), "budget_factor": None if factor is None else float(factor[0]), **traders}
 
 
@@ -107,6 +111,9 @@ def _doubts(scenario: Scenario, solution: Solution, asked_for: bool) -> list[str
     subject = f"Scenario {scenario.name}" if asked_for else f"Scenario {scenario.name}, the counterfactual,"
     doubts = [f"{subject} {found[1]}" for doubt in DOUBTS if (found := doubt(solution))]
     is_plain = not (scenario.limit or scenario.markets) and scenario.name != BASELINE
-    if asked_for and is_plain and same_levers(solution.levers, base_levers(solution.farms)):
+    if asked_for and not solution.farms.risk.matters and any(change.what == "risk" for change in scenario.change):
+        remedy = "Give risk_aversion and priors/risk.csv, or choose a set of priors that has them."
+        doubts.append(f"{subject} changes risk, to which farmers are indifferent in these priors. {remedy}")
+    elif asked_for and is_plain and same_levers(solution.levers, base_levers(solution.farms)):
         doubts.append(f"{subject} changes nothing. Does it scale something that is zero?")
     return doubts

@@ -16,8 +16,9 @@ from rcp.errors import SolveError, refuse, warn
 from rcp.experiments.axes import Axis, read_axes, with_axes
 from rcp.experiments.doubts import DOUBTS
 from rcp.farming.levers import Levers, rows_of
-from rcp.simulation.plan import RESOURCES, Caps, Plan, make_plan
-from rcp.simulation.simulate import Solution, simulate
+from rcp.simulation.plan import Plan, make_plan
+from rcp.simulation.simulate import simulate
+from rcp.simulation.solution import Solution
 from rcp.study.scenario import BASELINE, TRANSFERS, Change, Limit
 from rcp.study.scenario_set import ScenarioLike
 from rcp.threads import single_threaded
@@ -121,7 +122,7 @@ class _Sweep:
             own: Levers = {lever: self._reference.levers[lever] for lever in TRANSFERS}
             self._reference = replace(self._reference, levers=self._plan.levers | own)
         self._rows = {
-            axis.name: rows_of(farms, axis.step.what, scenario_set.selector.select(axis.step.filters()))
+            axis.name: rows_of(farms, axis.step, scenario_set.selector)
             for axis in self._axes
             if isinstance(axis.step, Change)
         }
@@ -135,8 +136,11 @@ class _Sweep:
             reference = simulate(self._supply, self._reference)
             self._warn("counterfactual", reference, None)
             self._reference_welfare = welfare(reference)
-        one_by_one = any(plan.demand or plan.caps for plan in (self._plan, self._reference))
-        self._width = 1 if one_by_one else max(1, _ENTRIES_AT_ONCE // len(farms.area))
+        one_by_one = any(isinstance(axis.step, Change) and axis.step.what == "risk" for axis in self._axes)
+        self._columns = [*_COLUMNS, *(f"head.{animal}" for animal in farms.animals)]
+        if farms.risk.matters:
+            self._columns.append("risk_premium")
+        self._width = 1 if one_by_one else max(1, _ENTRIES_AT_ONCE // len(farms.level))
 
     def _check(self, axis: Axis) -> None:
         if not isinstance(axis.step, Change):
@@ -155,7 +159,7 @@ class _Sweep:
     def batches(self) -> Iterator[pd.DataFrame]:
         shape = [len(axis.factors) for axis in self._axes]
         points, size = math.prod(shape), self._width * _SOLVES_PER_BATCH
-        columns = [*(f"{axis.name}_factor" for axis in self._axes), *_COLUMNS]
+        columns = [*(f"{axis.name}_factor" for axis in self._axes), *self._columns]
         for start in range(0, points, size):
             positions = np.unravel_index(np.arange(start, min(points, start + size)), shape)
             factors = np.stack([axis.factors[at] for axis, at in zip(self._axes, positions, strict=True)])
@@ -181,7 +185,7 @@ class _Sweep:
             raise SolveError(f"at {self._name(factors[:, 0])}, {error}") from error
         self._warn("policy", solution, factors)
         totals = national_amounts(solution) | accounts(welfare(solution), reference)._asdict()
-        return np.vstack([factors, *(totals[column] for column in _COLUMNS)])
+        return np.vstack([factors, *(totals[column] for column in self._columns)])
 
     def _name(self, point: Floats) -> str:
         return ", ".join(f"{axis.name}={at:g}" for axis, at in zip(self._axes, point, strict=True))
@@ -203,13 +207,8 @@ class _Sweep:
                 values = plan.levers[axis.step.what]
                 scaled = np.where(self._rows[axis.name], values * own, values)
                 plan = replace(plan, levers={**plan.levers, axis.step.what: scaled})
-            elif isinstance(axis.step, Limit) and plan.caps:
-                caps = Caps(plan.caps.national.copy(), plan.caps.regional.copy())
-                factor = own.item()  # limits are solved a point at a time
-                for cap in (caps.national[None], caps.regional):
-                    column = cap[:, RESOURCES.index(axis.step.what)]
-                    column[np.isfinite(column)] *= factor
-                plan = replace(plan, caps=caps)
+            elif isinstance(axis.step, Limit):
+                plan = replace(plan, quotas=plan.quotas.scaled(axis.step.what, own))
             elif plan.budget_share is not None:
                 plan = replace(plan, budget_share=plan.budget_share * own)
         return plan

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from rcp import limits
-from rcp.accounts.aggregate import VARIABLES, Cells
+from rcp.accounts.aggregate import Cells
 from rcp.accounts.efficiency import Comparisons
 from rcp.accounts.provenance import describe_inputs
 from rcp.accounts.results import Uncertainty
@@ -91,12 +91,12 @@ def uncertainty(
     comparisons = Comparisons(study._scenario_set, farms, chosen, counterfactual)
     doubts = []
     cells = Cells(farms, list(study.crops["group"]))
-    if draws * len(reforms) * len(cells) * len(VARIABLES) > _MOST_STORED_VALUES:
+    if draws * len(reforms) * len(cells) * len(cells.variables) > _MOST_STORED_VALUES:
         cells = Cells(farms, list(study.crops["group"]), with_regions=False)
         doubts.append(
             "Ranges are for zones and the nation only: with this many draws, regions would not fit in memory."
         )
-    stored = draws * len(reforms) * len(cells) * len(VARIABLES)
+    stored = draws * len(reforms) * len(cells) * len(cells.variables)
     limits.enforce(stored, _MOST_STORED_VALUES, "values to keep", "Use fewer draws or scenarios.")
     plans = {name: make_plan(study, farms, one) for name, one in comparisons.scenarios.items()}
     experiment = Experiment(
@@ -179,7 +179,7 @@ def _summarise(
     amounts = np.stack([one.changes for one in outcomes])
     in_units = statistics.quantiles(amounts.reshape(len(outcomes), -1))
     changes = percent_change(experiment.baseline, experiment.baseline + amounts)
-    changes[..., VARIABLES.index("income")] = [one.income_pct for one in outcomes]
+    changes[..., experiment.cells.variables.index("income")] = [one.income_pct for one in outcomes]
     efficiencies = np.stack([one.efficiencies for one in outcomes])
     flat, against = changes.reshape(len(outcomes), -1), experiment.against
     # Higher is better only for a policy that costs something: for a tax, it means a greater loss to farmers.
@@ -187,7 +187,9 @@ def _summarise(
     keys = experiment.cells.summary_keys(experiment.reforms, currency)
 
     explained: dict[tuple[str, str], Floats] = {
-        (name, variable): changes[:, position, experiment.cells.national_total, VARIABLES.index(variable)]
+        (name, variable): changes[
+            :, position, experiment.cells.national_total, experiment.cells.variables.index(variable)
+        ]
         for position, name in enumerate(experiment.reforms)
         for variable in ("production", "nitrogen", "income", "water")
     }

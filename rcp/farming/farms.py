@@ -6,31 +6,41 @@ from typing import Self
 
 import numpy as np
 import pandas as pd
+from scipy import sparse
 
-from rcp.arrays import KG_PER_T, Bools, Floats, Ints, sum_by
+from rcp.arrays import KG_PER_T, Bools, Floats, Ints, ratio, sum_by, summing
+from rcp.farming.constraints import Constraints
 from rcp.farming.curves import Curves
+from rcp.farming.flows import Flows
+from rcp.farming.risk import Risk
 from rcp.study.study import Study
 
 
 @dataclass(frozen=True, eq=False)
 class Farms:
-    """Activities lie in order of region. A land is one system's hectares in one region."""
+    """The activities are the `fields`, each a crop in one system of one region, and then the `herds`.
+
+    An animal is counted in head. It has no area, yield or nitrogen: what it gives and eats is in `flows`.
+    """
 
     regions: list[str]
     zones: list[str]
     crops: list[str]
+    animals: list[str]
     systems: list[str]
+    fields: slice
+    herds: slice
     region: Ints
     zone: Ints
-    crop: Ints
-    system: Ints
-    land: Ints
-    land_region: Ints
+    kind: Ints  # among the crops, and then the animals
+    system: Ints  # 0 for an animal
+    land: Ints  # by field: its row of `constraints`
     land_system: Ints
-    area: Floats  # ha
+    level: Floats  # x0: ha or head
     yield_: Floats  # t/ha
-    price: Floats  # per t
-    cost: Floats  # per ha; 0 where it is not given, since only its changes matter
+    price: Floats  # of the harvest, per t
+    revenue: Floats  # R: of all products, per ha or head
+    cost: Floats  # per ha or head, without feed; 0 where it is not given, since only its changes matter
     has_cost: Bools
     nitrogen: Floats  # kg/ha
     nitrogen_price: Floats  # per kg
@@ -39,61 +49,107 @@ class Farms:
     mitscherlich: Bools  # the form of the curve
     water: Floats  # m³/ha; 0 where it is not given
     has_water: Bools
+    flows: Flows
+    constraints: Constraints
+    risk: Risk
 
     @classmethod
     def of(cls, study: Study) -> Self:
-        frame = study.activities
-        region = study.regions.index.get_indexer(pd.Index(frame["region"]))
-        zone, zones = frame["zone"].factorize(sort=True)
-        system, systems = frame["system"].factorize(sort=True)
-        lands, land = np.unique(region * len(systems) + system, return_inverse=True)
+        fields, herds, animals = study.activities, study._sector.livestock, study._sector.animals
 
-        def column(name: str) -> Floats:
-            return frame[name].to_numpy(dtype=float)
+        def names(of_fields: str, of_herds: str) -> pd.Index:
+            both: pd.Series[str] = pd.concat([fields[of_fields], herds[of_herds]]) if animals else fields[of_fields]
+            return pd.Index(both)
 
+        def column(of_fields: str, of_herds: str = "") -> Floats:
+            return np.concatenate(
+                [fields[of_fields], herds[of_herds] if of_herds else np.zeros(len(herds))], dtype=float
+            )
+
+        region = study.regions.index.get_indexer(names("region", "region"))
+        kind = pd.Index([*study.crops.index, *animals]).get_indexer(names("crop", "animal"))
+        zone, zones = names("zone", "zone").factorize(sort=True)
+        system, systems = fields["system"].factorize(sort=True)
+        lands, land = np.unique(region[: len(fields)] * len(systems) + system, return_inverse=True)
+        land_region, land_system = np.divmod(lands, len(systems))
+        land_names = pd.MultiIndex.from_arrays([study.regions.index[land_region], systems[land_system]])
+
+        level, cost, water = column("area_ha", "head"), column("cost_per_ha", "cost_per_head"), column("water_m3_ha")
+        flows = Flows.of(study)
+        revenue = sum_by(flows.activity, np.maximum(0, flows.amount) * flows.price, len(level))
         return cls(
             regions=list(study.regions.index),
             zones=list(zones),
             crops=list(study.crops.index),
+            animals=list(animals),
             systems=list(systems),
+            fields=slice(0, len(fields)),
+            herds=slice(len(fields), None),
             region=region,
             zone=zone,
-            crop=study.crops.index.get_indexer(pd.Index(frame["crop"])),
-            system=system,
+            kind=kind,
+            system=np.pad(system, (0, len(herds))),
             land=land,
-            land_region=lands // len(systems),
-            land_system=lands % len(systems),
-            area=column("area_ha"),
+            land_system=land_system,
+            level=level,
             yield_=column("yield_t_ha"),
             price=column("price_per_t"),
-            cost=np.nan_to_num(column("cost_per_ha")),
-            has_cost=~np.isnan(column("cost_per_ha")),
+            revenue=revenue,
+            cost=np.nan_to_num(cost),
+            has_cost=~np.isnan(cost),
             nitrogen=column("nitrogen_kg_ha"),
             nitrogen_price=column("nitrogen_price_per_kg"),
             subsidy=column("subsidy_per_kg"),
             curvature=column("beta") / KG_PER_T,
             mitscherlich=column("k") > 0,
-            water=np.nan_to_num(column("water_m3_ha")),
-            has_water=~np.isnan(column("water_m3_ha")),
+            water=np.nan_to_num(water),
+            has_water=~np.isnan(water),
+            flows=flows,
+            constraints=Constraints.of(study, level, land, land_names),
+            risk=Risk.of(study, region, kind, level, revenue),
         )
 
+    @property
+    def kinds(self) -> list[str]:
+        return [*self.crops, *self.animals]
+
     @cached_property
-    def revenue(self) -> Floats:
-        return self.price * self.yield_
+    def is_field(self) -> Bools:
+        return self.kind < len(self.crops)
+
+    @cached_property
+    def area(self) -> Floats:
+        """In ha; 0 for an animal."""
+        return self.level * self.is_field
+
+    @cached_property
+    def turnover(self) -> Floats:
+        """The money that gives an activity its scale: its revenue, or for a draught animal what it costs to keep."""
+        feed = sum_by(self.flows.activity, np.minimum(0, self.flows.amount) * self.flows.price, len(self.level))
+        return np.where(self.revenue > 0, self.revenue, self.cost - feed)
 
     @cached_property
     def curves(self) -> Curves:
-        slope = (self.nitrogen_price - self.subsidy) / self.price
+        slope = ratio(self.nitrogen_price - self.subsidy, self.price, 0)
         return Curves(self.nitrogen, self.yield_, slope, self.curvature, self.mitscherlich)
 
     @cached_property
+    def by_region(self) -> sparse.csr_array:
+        return summing(self.region, len(self.regions))
+
+    @property
+    def land_region(self) -> Ints:
+        return self.constraints.region[self.constraints.lands]
+
+    @property
     def land_area(self) -> Floats:
-        return sum_by(self.land, self.area, len(self.land_region))
+        return self.constraints.available[self.constraints.lands]
 
     @cached_property
     def outlay(self) -> float:
         return float(np.sum(self.subsidy * self.nitrogen * self.area))
 
     def describe(self, activity: int) -> str:
-        system = f"{self.systems[self.system[activity]]} " if len(self.systems) > 1 else ""
-        return f"{system}{self.crops[self.crop[activity]]} in {self.regions[self.region[activity]]}"
+        has_system = len(self.systems) > 1 and self.is_field[activity]
+        system = f"{self.systems[self.system[activity]]} " if has_system else ""
+        return f"{system}{self.kinds[self.kind[activity]]} in {self.regions[self.region[activity]]}"

@@ -1,4 +1,4 @@
-"""The best nitrogen rate on a hectare, and what the hectare then yields and earns.
+"""The best nitrogen rate on a hectare, and what the hectare, or a head of livestock, then yields and earns.
 
 Profit is greatest where the value of dy/dn is w - s. The scenario's factor on yield scales the whole curve.
 Working in differences makes the base year exact to the last bit.
@@ -20,11 +20,16 @@ class Hectare:
     margin_change: Floats  # gross margin less the base year's
 
 
+def _received(farms: Farms, levers: Levers) -> tuple[Floats, Floats]:
+    """What a tonne of the harvest brings, and the scenario's factor on yield."""
+    price = farms.flows.harvest_price(levers["crop_price"]) + levers["output_payment"]
+    return price, levers["yield"] / np.where(farms.is_field, farms.yield_, 1)[:, None]
+
+
 def best_hectare(farms: Farms, levers: Levers) -> Hectare:
     curves, base_rate, base_yield = farms.curves, farms.nitrogen[:, None], farms.yield_[:, None]
     net_price = levers["nitrogen_price"] - levers["subsidy"]
-    received = levers["crop_price"] + levers["output_payment"]
-    yield_factor = levers["yield"] / base_yield
+    received, yield_factor = _received(farms, levers)
     worth = received * yield_factor
 
     worthless = worth <= 0
@@ -34,15 +39,17 @@ def best_hectare(farms: Farms, levers: Levers) -> Hectare:
     rate = base_rate + extra
     yield_ = yield_factor * np.maximum(0, base_yield + curves.extra_yield(extra))
 
-    base_margin = (farms.revenue - (farms.nitrogen_price - farms.subsidy) * farms.nitrogen)[:, None]
+    base_margin = (farms.price * farms.yield_ - (farms.nitrogen_price - farms.subsidy) * farms.nitrogen)[:, None]
     other = levers["area_payment"] - (levers["cost"] - farms.cost[:, None]) - base_margin
+    if not farms.flows.only_harvests:
+        other = other + farms.flows.other_value(levers["crop_price"] - farms.flows.price[:, None])
     return Hectare(rate, yield_, received * yield_ - net_price * rate + other)
 
 
 def nitrogen_response(farms: Farms, levers: Levers, hectare: Hectare) -> tuple[Floats, Floats]:
     """-dn/dw, and the ratio of nitrogen's net price to the crop's, which turns it into dn/dp."""
-    curves, received = farms.curves, levers["crop_price"] + levers["output_payment"]
-    worth = received * levers["yield"] / farms.yield_[:, None]
+    curves, (received, yield_factor) = farms.curves, _received(farms, levers)
+    worth = received * yield_factor
     is_free = ~(curves.is_least(hectare.nitrogen) | curves.is_most(hectare.nitrogen))
     response = ratio(is_free, -curves.bend(hectare.nitrogen - farms.nitrogen[:, None]) * worth, 0)
     return response, ratio(levers["nitrogen_price"] - levers["subsidy"], received, 0)

@@ -1,7 +1,7 @@
 """Every lever's value after a scenario's changes.
 
-Each lever is an array with a row for each activity (for land: each land) and a column for each variant
-of the scenario. A lever that all variants share has one column.
+Each lever is an array with a column for each variant of the scenario; one that all variants share has one column.
+Its rows are the activities, except that crop_price has the flows, and land and resource their constraints.
 """
 
 import numpy as np
@@ -9,7 +9,7 @@ import numpy as np
 from rcp.arrays import Bools, Floats
 from rcp.errors import refuse
 from rcp.farming.farms import Farms
-from rcp.study.scenario import TRANSFERS, Lever, Scenario
+from rcp.study.scenario import TRANSFERS, Change, Lever, Scenario
 from rcp.study.selection import Selector
 
 Levers = dict[Lever, Floats]
@@ -19,21 +19,26 @@ def base_levers(farms: Farms) -> Levers:
     levels: Levers = {
         "subsidy": farms.subsidy,
         "nitrogen_price": farms.nitrogen_price,
-        "crop_price": farms.price,
+        "crop_price": farms.flows.price,
         "yield": farms.yield_,
         "cost": farms.cost,
-        "area_payment": np.zeros_like(farms.area),
-        "output_payment": np.zeros_like(farms.area),
+        "area_payment": np.zeros_like(farms.level),
+        "output_payment": np.zeros_like(farms.level),
+        "risk": farms.risk.cv,
         "land": farms.land_area,
+        "resource": farms.constraints.available[farms.constraints.resources],
     }
     return {lever: values[:, None] for lever, values in levels.items()}
 
 
-def rows_of(farms: Farms, lever: Lever, activities: Bools) -> Bools:
-    """The lever's rows that belong to the selected activities, as a column."""
-    if lever == "land":
-        return np.isin(np.arange(len(farms.land_area)), farms.land[activities])[:, None]
-    return activities[:, None]
+def rows_of(farms: Farms, change: Change, selector: Selector) -> Bools:
+    """The rows of its lever that a change selects, as a column."""
+    selected = selector.select(change.filters(), change.subject)
+    if change.what == "land":
+        return np.isin(np.arange(len(farms.land_area)), farms.land[selected])[:, None]
+    if change.subject == "fields":
+        selected = np.pad(selected, (0, len(farms.level) - len(selected)))
+    return selected[:, None]
 
 
 def scenario_levers(farms: Farms, scenario: Scenario, selector: Selector) -> Levers:
@@ -44,19 +49,36 @@ def scenario_levers(farms: Farms, scenario: Scenario, selector: Selector) -> Lev
             after = np.full_like(before, change.set)
         else:
             after = before + (change.add or 0) if change.scale is None else before * change.scale
-        selected = rows_of(farms, change.what, selector.select(change.filters()))
-        levers[change.what] = np.where(selected, after, before)
-    for lever, values in levers.items():
+        levers[change.what] = np.where(rows_of(farms, change, selector), after, before)
+    for lever in dict.fromkeys(change.what for change in scenario.change):
+        values = levers[lever]
         wrong = ~(np.abs(values) <= 1e30)
         if lever == "cost":  # one that is not given can fall by any amount
             wrong |= (values < 0) & farms.has_cost[:, None]
         elif lever not in TRANSFERS:  # a negative transfer is a tax
             wrong |= values < 0
         for row in np.flatnonzero(wrong)[:1]:
-            activity = int(np.argmax(farms.land == row) if lever == "land" else row)
-            message = f"makes the {lever} of {farms.describe(activity)} {values[row, 0]:,.6g}"
+            message = f"makes the {lever} of {_describe(farms, lever, int(row), selector)} {values[row, 0]:,.6g}"
             raise refuse(message, "Make the change smaller, or filter it.", f"scenario {scenario.name}")
     return levers
+
+
+def _describe(farms: Farms, lever: Lever, row: int, selector: Selector) -> str:
+    if lever == "resource":
+        return selector.describe_resource(row)
+    if lever == "land":
+        return farms.describe(int(np.argmax(farms.land == row)))
+    if lever == "crop_price" and row >= farms.fields.stop:
+        return f"{farms.flows.goods[farms.flows.good[row]]} for {farms.describe(farms.flows.activity[row])}"
+    return farms.describe(row)
+
+
+def available(farms: Farms, levers: Levers) -> Floats:
+    """b, by constraint and variant."""
+    constraints, land, resource = farms.constraints, levers["land"], levers["resource"]
+    amounts = np.zeros((len(constraints.available), max(land.shape[1], resource.shape[1])))
+    amounts[constraints.lands], amounts[constraints.resources] = land, resource
+    return amounts
 
 
 def variants(levers: Levers) -> int:

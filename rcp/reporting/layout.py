@@ -55,12 +55,30 @@ RUN_TABLES = {
         "scenario crop market",
         "price_per_t production_t consumption_t net_imports_t self_sufficiency consumer_surplus_change",
         optional=True,
+        later_numbers="feed_t",
     ),
     "limits": Layout(
         "limits",
         "Limits, their use and their shadow prices",
         "scenario what place_level place unit shadow_price_unit",
         "limit used shadow_price",
+        optional=True,
+    ),
+    "livestock": Layout(
+        "livestock", "Each animal in each region", "scenario region animal", "head income revenue gross_margin", True
+    ),
+    "resources": Layout(
+        "resources",
+        "Resources available and used, and what one more unit is worth",
+        "scenario region resource unit",
+        "available used shadow_price",
+        optional=True,
+    ),
+    "rotations": Layout(
+        "rotations",
+        "Rules on crops' shares of the area, and what one more hectare of leeway is worth",
+        "scenario region system crops bound",
+        "limit_share share shadow_price",
         optional=True,
     ),
     "elasticities": Layout(

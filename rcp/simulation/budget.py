@@ -5,7 +5,7 @@ from collections.abc import Callable
 import numpy as np
 from scipy.optimize.elementwise import find_root
 
-from rcp.arrays import Floats, Ints, ratio
+from rcp.arrays import Floats, Ints, ratio, take_variants
 from rcp.display import amount
 from rcp.errors import SolveError, refuse
 from rcp.farming.farms import Farms
@@ -19,18 +19,20 @@ _MOST_DOUBLINGS = 50
 
 def scaled_levers(plan: Plan, factors: Floats, variants: Ints) -> Levers:
     """These variants' levers, with their payments scaled. Taxes stay as they are."""
-    levers = {lever: values if values.shape[1] == 1 else values[:, variants] for lever, values in plan.levers.items()}
+    levers = {lever: take_variants(values, variants) for lever, values in plan.levers.items()}
     for lever in plan.budget_scales:
         levers[lever] = np.where(levers[lever] > 0, levers[lever] * factors, levers[lever])
     return levers
 
 
-def budget_factors(farms: Farms, plan: Plan, shares: Floats, outlay: Callable[[Levers], Floats]) -> Floats:
-    """`outlay` solves the model at given levers. There is one share and one factor for each variant."""
+def budget_factors(farms: Farms, plan: Plan, outlay: Callable[[Levers, Ints], Floats]) -> Floats:
+    """`outlay` solves the model at the levers of some variants. There is one factor for each variant."""
+    assert plan.budget_share is not None
+    shares = np.broadcast_to(plan.budget_share, plan.variants)
     target, everything = shares * farms.outlay, np.arange(len(shares))
 
     def excess(factors: Floats, variants: Ints) -> Floats:
-        return outlay(scaled_levers(plan, factors, variants)) - target[variants]
+        return outlay(scaled_levers(plan, factors, variants), variants) - target[variants]
 
     check_budget(farms, plan)
     without = excess(np.zeros(len(shares)), everything)

@@ -1,4 +1,4 @@
-"""Each crop's national demand: a straight line through the base point, down to zero consumption."""
+"""Each good's national demand: a straight line through the base point, down to zero consumption."""
 
 from dataclasses import dataclass
 from typing import Self
@@ -11,12 +11,13 @@ from rcp.arrays import Bools, Floats, ratio
 
 @dataclass(frozen=True)
 class Demand:
-    """By crop. A shift is a change in the national price, per tonne."""
+    """As columns, by good. A shift is a change in the national price, per tonne."""
 
     clears: Bools  # the market, not the scenario, sets the price
     price: Floats
     consumption: Floats
     net_imports: Floats
+    size: Floats  # of the market: the most of production and use
     slope: Floats  # tonnes lost for each unit of price
     lowest_shift: Floats  # export parity
     highest_shift: Floats  # import parity
@@ -24,9 +25,9 @@ class Demand:
     @classmethod
     def of(cls, markets: pd.DataFrame) -> Self:
         def column(name: str) -> Floats:
-            return markets[name].to_numpy(dtype=float)
+            return markets[name].to_numpy(dtype=float)[:, None]
 
-        price, regime = column("price_per_t"), markets["market"].to_numpy()
+        price, regime = column("price_per_t"), markets["market"].to_numpy()[:, None]
         traded = regime == "traded"
         export, import_ = (np.where(traded, column(f"{way}_price_per_t"), np.nan) for way in ("export", "import"))
         return cls(
@@ -34,6 +35,7 @@ class Demand:
             price=price,
             consumption=column("consumption_t"),
             net_imports=column("net_imports_t"),
+            size=np.maximum(column("production_t"), column("consumption_t") + column("feed_t")),
             slope=-np.nan_to_num(column("demand_elasticity")) * column("consumption_t") / price,
             lowest_shift=np.where(np.isnan(export), -np.inf, np.minimum(0, export - price)),
             highest_shift=np.where(np.isnan(import_), np.inf, np.maximum(0, import_ - price)),

@@ -1,25 +1,25 @@
-"""Clear the markets and meet the limits, by finding the prices at which the regions do so of themselves.
+"""Clear the markets and meet the quotas, by finding the signals at which the regions do so of themselves.
 
-Those prices minimise the dual of the surplus-maximising problem:
+Those signals minimise the dual of the surplus-maximising problem:
 
     farmers' best income + consumers' surplus + price shift × base net imports + charge × cap.
 
-Regional charges are found inside, for all regions at once; crop prices and national charges outside.
+Regional charges are found inside, for all regions at once; prices and national charges outside. Each variant of the
+scenario is a problem of its own, and all are solved together.
 """
 
 from dataclasses import dataclass
 
 import numpy as np
 
-from rcp.arrays import Floats, ratio, sum_by
+from rcp.arrays import Floats, Ints, diagonal, ratio, take_variants
 from rcp.calibration.supply import Supply
 from rcp.errors import SolveError, listing
-from rcp.farming.blocks import diagonal
 from rcp.farming.levers import Levers
 from rcp.simulation.newton import Box, Point, minimise
-from rcp.simulation.plan import RESOURCES, Plan, no_caps, resource_use
+from rcp.simulation.plan import Plan
 from rcp.simulation.solver import TOLERANCE
-from rcp.simulation.supply_response import CHARGES, PRICES, SupplyResponse, respond
+from rcp.simulation.supply_response import SupplyResponse, respond
 
 _HIGHEST_PRICE = 1e3  # times the base price; a market that needs more has no equilibrium worth the name
 _LOWEST_PRICE = 1e-6
@@ -27,10 +27,10 @@ _LOWEST_PRICE = 1e-6
 
 @dataclass(frozen=True)
 class Signals:
-    shift: Floats  # [crop]: from the scenario's price, per tonne
-    national_charge: Floats  # [resource]
-    regional_charge: Floats  # [region, resource]
-    residual: float
+    shift: Floats  # [good, variant]: from the scenario's price, per tonne
+    national_charge: Floats  # [quota, variant]
+    regional_charge: Floats  # [region, quota, variant]
+    residual: float = 0.0
 
     @property
     def charge(self) -> Floats:
@@ -38,93 +38,131 @@ class Signals:
 
 
 class Equilibrium:
-    """Finds a plan's signals. Each search starts where the last one ended."""
+    """Finds a plan's signals. Each variant's search starts where its last one ended.
+
+    A national problem's variables are the price shifts of the goods that clear, and then the charges.
+    """
 
     def __init__(self, supply: Supply, plan: Plan) -> None:
-        farms = self._farms = supply.farms
-        self._supply, self._demand = supply, plan.demand
-        self._caps = plan.caps or no_caps(farms)
-        self._crops = np.flatnonzero(plan.demand.clears if plan.demand else [])
-        revenue = sum_by(farms.region, farms.area * farms.revenue, len(farms.regions))
-        use = resource_use(farms, farms.area, farms.nitrogen)
-        self._regional_box = _charge_box(self._caps.regional, use, revenue)
-        self._box = self._with_prices(_charge_box(self._caps.national[None], use.sum(0)[None], revenue.sum()[None]))
-        self._at, self._regional_charge = np.zeros_like(self._box.unit), np.zeros_like(use)
-        self._regional_imbalance = np.zeros_like(use)
+        farms, quotas = supply.farms, plan.quotas
+        self._supply, self._farms, self._demand, self._quotas = supply, farms, plan.demand, quotas
+        self._goods = np.flatnonzero(plan.demand.clears if plan.demand else [])
+        self._prices, self._charges = slice(0, len(self._goods)), slice(len(self._goods), None)
+        self._has_regional = bool(np.isfinite(quotas.regional).any())
+        revenue = farms.by_region @ (farms.level * farms.turnover)
+        use = quotas.use(farms, farms.level[:, None], farms.nitrogen[:, None])[:, :, 0]
+        self._regional_box = _charge_box(quotas.regional[:, :, 0], use, revenue)
+        self._box = self._with_prices(_charge_box(quotas.national.T[:1], use.sum(0)[None], revenue.sum()[None]))
+        self._national_start = np.zeros((plan.variants, self._box.unit.size))
+        self._regional_start = np.zeros((*use.shape, plan.variants))
 
     def _with_prices(self, charges: Box) -> Box:
-        if self._demand is None:
+        if (demand := self._demand) is None:
             return charges
-        farms, demand = self._farms, self._demand
-        cheapest = np.full(len(farms.crops), np.inf)
-        np.minimum.at(cheapest, farms.crop, farms.price)
+        flows = self._farms.flows
+        cheapest = np.full((len(flows.goods), 1), np.inf)
+        np.minimum.at(cheapest[:, 0], flows.good, flows.price)
         prices = [
             np.maximum(demand.lowest_shift, (_LOWEST_PRICE - 1) * cheapest),
             np.minimum(demand.highest_shift, _HIGHEST_PRICE * demand.price),
             demand.price,
-            np.maximum(demand.consumption, demand.consumption - demand.net_imports),
+            demand.size,
         ]
         others = [charges.lower, charges.upper, charges.unit, charges.gradient_unit]
         lower, upper, unit, gradient_unit = (
-            np.hstack([one[None, self._crops], other]) for one, other in zip(prices, others, strict=True)
+            np.hstack([one[self._goods].T, other]) for one, other in zip(prices, others, strict=True)
         )
         return Box(lower, upper, unit, gradient_unit, charges.value_unit)
 
-    def find(self, levers: Levers) -> tuple[SupplyResponse, Signals]:
-        self._at, imbalance = minimise(lambda at: self._national(levers, at[0]), self._at, self._box, 1e-11)
-        residual = max(imbalance.max(), self._regional_imbalance.max())
-        signals = Signals(self._shift(self._at[0]), self._at[0, CHARGES], self._regional_charge, float(residual))
+    def find(self, levers: Levers, variants: Ints) -> tuple[SupplyResponse, Signals]:
+        """`levers` are those of these variants."""
+        self._levers = levers
+        self._regional_charge: Floats = self._regional_start[:, :, variants]
+        self._national_caps, self._regional_caps = (
+            np.nan_to_num(take_variants(caps, variants), posinf=0)
+            for caps in (self._quotas.national, self._quotas.regional)
+        )
+        self._regional_imbalance: Floats = np.zeros_like(self._regional_charge)
+        at, imbalance = minimise(self._national, self._national_start[variants], self._box, 1e-11)
+        residual = max(imbalance.max(initial=0), self._regional_imbalance.max(initial=0))
         if not residual <= TOLERANCE:
-            raise SolveError(f"no equilibrium was found for {listing(self._unsettled(imbalance[0]))}.")
-        return self._response, signals
+            raise SolveError(f"no equilibrium was found for {listing(self._unsettled(imbalance))}.")
+        self._national_start[variants], self._regional_start[:, :, variants] = at, self._regional_charge
+        return self._response, Signals(self._shift(at), at[:, self._charges].T, self._regional_charge, float(residual))
 
     def _shift(self, at: Floats) -> Floats:
-        shift = np.zeros(len(self._farms.crops))
-        shift[self._crops] = at[PRICES]
+        shift = np.zeros((len(self._farms.flows.goods), len(at)))
+        shift[self._goods] = at[:, self._prices].T
         return shift
 
-    def _regional(self, levers: Levers, at: Floats, charge: Floats) -> Point:
-        self._response = respond(self._supply, levers, self._shift(at), at[CHARGES] + charge)
-        self._hessian, self._charge_rows = self._response.curvature(self._crops)
-        caps = _finite(self._caps.regional)
-        value = self._response.income_by_region() + np.sum(charge * caps, axis=1)
-        self._regional_point = Point(value, caps - self._response.use(), self._charge_rows[:, :, CHARGES])
-        return self._regional_point
+    def _respond(self, at: Floats, regional_charge: Floats) -> None:
+        """Leave the regions' response, and what follows from it, for the two searches to read."""
+        farms, levers, quotas = self._farms, dict(self._levers), self._quotas
+        levers["crop_price"] = levers["crop_price"] + self._shift(at)[farms.flows.good]
+        if quotas:
+            per_unit, per_nitrogen = quotas.charges(farms, at[:, self._charges].T + regional_charge)
+            levers["cost"], levers["nitrogen_price"] = (
+                levers["cost"] + per_unit,
+                levers["nitrogen_price"] + per_nitrogen,
+            )
+        response = self._response = respond(self._supply, levers)
+        self._hessian, self._charge_rows = response.curvature(self._goods, quotas, self._has_regional)
+        self._use = quotas.use(farms, response.allocation.level, response.hectare.nitrogen)
+        self._value = farms.by_region @ response.income + np.sum(regional_charge * self._regional_caps, axis=1)
 
-    def _national(self, levers: Levers, at: Floats) -> Point:
-        self._regional_charge, self._regional_imbalance = minimise(
-            lambda charge: self._regional(levers, at, charge), self._regional_charge, self._regional_box, 1e-12
-        )
-        caps, hessian = _finite(self._caps.national), self._hessian
-        value = self._regional_point.value.sum() + at[CHARGES] @ caps
-        gradient = np.concatenate([self._response.production()[self._crops], caps - self._response.use().sum(0)])
-        # A regional charge that binds moves so as to hold its region's use still: the Schur complement.
-        rows = self._charge_rows * (self._regional_charge > 0)[:, :, None]
-        if rows.any():
-            own = rows[:, :, CHARGES] * (self._regional_charge > 0)[:, None, :]
-            scale = np.sqrt(ratio(1, np.abs(diagonal(own)), 0))[:, :, None]
-            inverse = np.linalg.pinv(own * scale * scale.transpose(0, 2, 1), rcond=1e-10, hermitian=True)
-            hessian = hessian - np.tensordot(rows * scale, inverse @ (rows * scale), axes=([0, 1], [0, 1]))
+    def _settle_regions(self, at: Floats) -> None:
+        regions, quotas, variants = self._regional_charge.shape
+
+        def unfolded(by_problem: Floats) -> Floats:
+            return by_problem.reshape(regions, variants, quotas).mT
+
+        def evaluate(charge: Floats) -> Point:
+            self._respond(at, unfolded(charge))
+            gradient = (self._regional_caps - self._use).mT.reshape(-1, quotas)
+            hessian = self._charge_rows[..., self._charges].reshape(-1, quotas, quotas)
+            return Point(self._value.ravel(), gradient, hessian)
+
+        start = self._regional_charge.mT.reshape(-1, quotas)
+        charge, imbalance = minimise(evaluate, start, self._regional_box.repeated(variants), 1e-12)
+        self._regional_charge, self._regional_imbalance = unfolded(charge), unfolded(imbalance)
+
+    def _national(self, at: Floats) -> Point:
+        if self._has_regional:
+            self._settle_regions(at)
+        else:
+            self._respond(at, self._regional_charge)
+        value = self._value.sum(axis=0) + np.sum(at[:, self._charges].T * self._national_caps, axis=0)
+        gradient = np.vstack([self._response.net_output()[self._goods], self._national_caps - self._use.sum(axis=0)])
+        hessian = self._hessian - self._held_still()
         if demand := self._demand:
             shift = self._shift(at)
-            value += demand.surplus_change(shift).sum() + shift @ demand.net_imports
-            gradient[PRICES] += (demand.net_imports - demand.consumed(shift))[self._crops]
-            slopes = np.zeros_like(gradient)
-            slopes[PRICES] = np.where(demand.consumed(shift) > 0, demand.slope, 0)[self._crops]
-            hessian = hessian + np.diag(slopes)
-        return Point(np.array([value]), gradient[None], hessian[None])
+            consumed = demand.consumed(shift)
+            value += np.sum(demand.surplus_change(shift) + shift * demand.net_imports, axis=0)
+            gradient[self._prices] += (demand.net_imports - consumed)[self._goods]
+            diagonal(hessian)[:, self._prices] += np.where(consumed > 0, demand.slope, 0)[self._goods].T
+        return Point(value, gradient.T, hessian)
+
+    def _held_still(self) -> Floats | float:
+        """A regional charge that binds moves so as to hold its region's use still: the Schur complement."""
+        binds = (self._regional_charge > 0).mT
+        if not binds.any() or (self._box.upper == self._box.lower).all():
+            return 0.0
+        rows = self._charge_rows * binds[..., None]
+        own = rows[..., self._charges] * binds[..., None, :]
+        scale = np.sqrt(ratio(1, np.abs(diagonal(own)), 0))[..., None]
+        inverse = np.linalg.pinv(own * scale * scale.mT, rcond=1e-10, hermitian=True)
+        return np.asarray(((rows * scale).mT @ inverse @ (rows * scale)).sum(axis=0))
 
     def _unsettled(self, imbalance: Floats) -> list[str]:
-        names = [f"the market for {self._farms.crops[crop]}" for crop in self._crops]
-        names += [f"the national limit on {resource}" for resource in RESOURCES]
-        return [name for name, left in zip(names, imbalance, strict=True) if not left <= TOLERANCE] + [
-            f"the limit on {RESOURCES[resource]} in {self._farms.regions[region]}"
-            for region, resource in np.argwhere(~(self._regional_imbalance <= TOLERANCE))
+        quotas, farms = self._quotas, self._farms
+        names = [f"the market for {farms.flows.goods[good]}" for good in self._goods]
+        names += [f"the national limit on {quotas.name(quota)}" for quota in range(len(quotas))]
+        national = np.flatnonzero(~(imbalance <= TOLERANCE).all(axis=0))
+        regional = np.argwhere(~(self._regional_imbalance <= TOLERANCE).all(axis=2))
+        return [
+            *(names[signal] for signal in national),
+            *(f"the limit on {quotas.name(quota)} in {farms.regions[region]}" for region, quota in regional),
         ]
-
-
-def _finite(caps: Floats) -> Floats:
-    return np.where(np.isinf(caps), 0, caps)
 
 
 def _charge_box(caps: Floats, use: Floats, revenue: Floats) -> Box:

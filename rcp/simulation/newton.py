@@ -9,8 +9,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from rcp.arrays import Bools, Floats, ratio
-from rcp.farming.blocks import diagonal
+from rcp.arrays import Bools, Floats, diagonal, ratio
 
 _MOST_STEPS = 400
 _LEAST_DAMPING = 1e-10
@@ -34,6 +33,10 @@ class Box:
     gradient_unit: Floats
     value_unit: Floats
 
+    def repeated(self, times: int) -> "Box":
+        """For problems that each stand this many times in a row."""
+        return Box(*(np.repeat(one, times, axis=0) for one in vars(self).values()))
+
     def free(self, at: Floats, gradient: Floats) -> Bools:
         return ~(((at <= self.lower) & (gradient >= 0)) | ((at >= self.upper) & (gradient <= 0)))
 
@@ -48,7 +51,7 @@ def minimise(evaluate: Callable[[Floats], Point], start: Floats, box: Box, toler
     metric = box.gradient_unit / box.unit
     damping = np.full(len(at), _LEAST_DAMPING)
     for _ in range(_MOST_STEPS):
-        unsettled = box.imbalance(at, point.gradient).max(axis=1) > tolerance
+        unsettled = box.imbalance(at, point.gradient).max(axis=1, initial=0) > tolerance
         if not unsettled.any():
             break
         free = box.free(at, point.gradient) & unsettled[:, None]

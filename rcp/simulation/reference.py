@@ -9,90 +9,132 @@ from typing import Any
 import cvxpy as cp
 import numpy as np
 
-from rcp.arrays import Floats, sum_by
+from rcp.arrays import Floats, ratio, sum_by
 from rcp.calibration.supply import Programme, Supply
 from rcp.errors import SolveError
 from rcp.farming.farms import Farms
 from rcp.farming.hectare import best_hectare
-from rcp.farming.levers import Levers
+from rcp.farming.levers import Levers, available
 from rcp.simulation.demand import Demand
-from rcp.simulation.plan import Caps, Plan
+from rcp.simulation.plan import Plan
+from rcp.simulation.quotas import Quotas
 
 
 def _solve(objective: Any, constraints: list[Any], tolerance: float) -> None:
     problem = cp.Problem(cp.Maximize(objective), constraints)
-    problem.solve(cp.CLARABEL, tol_gap_abs=tolerance, tol_gap_rel=tolerance, tol_feas=tolerance)
+    tolerances = dict.fromkeys(["tol_gap_abs", "tol_gap_rel", "tol_feas"], tolerance)
+    problem.solve(cp.CLARABEL, **tolerances)
+    if problem.status == cp.OPTIMAL_INACCURATE:  # as where constraints repeat each other; shorter steps get through
+        problem.solve(cp.CLARABEL, max_step_fraction=0.8, **tolerances)
     if problem.status not in (cp.OPTIMAL, cp.OPTIMAL_INACCURATE):
         raise SolveError(f"cvxpy finds the problem {problem.status}")
 
 
-def _linear_cost(supply: Supply, programme: Programme) -> Floats:
-    """d = gm0 - Q x0 - A' phi"""
+def linear_cost(supply: Supply, programme: Programme) -> Floats:
+    """d = gm0 - G x0 - A' phi0, from the calibrated programme."""
     farms, own = supply.farms, programme.activities
-    margin = farms.revenue[own] - farms.cost[own] + farms.subsidy[own] * farms.nitrogen[own]
-    return margin - programme.quadratic @ farms.area[own] - programme.uses.T @ supply.rent[programme.lands]
+    rents = programme.uses.T @ farms.constraints.price[programme.constraints]
+    return _base_margin(farms)[own] - programme.quadratic @ farms.level[own] - rents
 
 
-def regional_areas(supply: Supply, levers: Levers) -> Floats:
-    """At fixed prices, for each region:  max (gm - d)'x - x'Qx/2  subject to  Ax <= b, x >= 0."""
-    farms = supply.farms
-    base_margin = farms.revenue - farms.cost + farms.subsidy * farms.nitrogen
-    margin = base_margin + best_hectare(farms, levers).margin_change[:, 0]
-    areas = np.empty_like(farms.area)
+def _base_margin(farms: Farms) -> Floats:
+    flows = farms.flows
+    return (
+        sum_by(flows.activity, flows.amount * flows.price, len(farms.level))
+        - farms.cost
+        + farms.subsidy * farms.nitrogen
+    )
+
+
+def _quadratic(farms: Farms, programme: Programme, cv: Floats) -> Floats:
+    """G, with the scenario's risk in place of the base year's."""
+    own = programme.activities
+    correlations, weight = farms.risk.correlations[np.ix_(farms.kind[own], farms.kind[own])], farms.risk.weight[own]
+    after, before = (np.outer(one[own] * weight, one[own] * weight) for one in (cv, farms.risk.cv))
+    return programme.quadratic + correlations * (after - before)
+
+
+def _keep_within(farms: Farms, programme: Programme, level: Any, amounts: Floats, constraints: list[Any]) -> Any:
+    """Add A x <= b + dz, and return the cost of hiring dz."""
+    rows = programme.constraints
+    if not len(rows):
+        return 0
+    price, slope = farms.constraints.price[rows], farms.constraints.slope[rows]
+    size = np.abs(programme.uses) @ farms.level[programme.activities]
+    size[size == 0] = 1
+    if not slope.any():
+        constraints.append(programme.uses @ level / size <= amounts[rows] / size)
+        return 0
+    unit = np.sqrt(slope * size * price)
+    hired = cp.Variable(len(rows))
+    constraints.append((programme.uses @ level - cp.multiply(unit, hired)) / size <= amounts[rows] / size)
+    return (price * unit) @ hired + np.where(slope > 0, size * price, 1) @ cp.square(hired) / 2
+
+
+def regional_levels(supply: Supply, levers: Levers) -> Floats:
+    """At fixed prices, for each region:  max (gm - d)'x - x'Gx/2 - hiring,  subject to  Ax <= b + dz, x >= 0."""
+    farms, amounts = supply.farms, available(supply.farms, levers)[:, 0]
+    margin = _base_margin(farms) + best_hectare(farms, levers).margin_change[:, 0]
+    levels = np.empty_like(farms.level)
     for programme in supply.programmes():
-        own, quadratic, land = programme.activities, programme.quadratic, farms.land_area[programme.lands]
-        base = farms.area[own]
-        money = base @ farms.revenue[own]
+        own, quadratic = programme.activities, _quadratic(farms, programme, levers["risk"][:, 0])
+        base = farms.level[own]
+        money = base @ farms.turnover[own]
         unit = np.sqrt(money / np.diag(quadratic))
         move = cp.Variable(len(own))
-        area = base + cp.multiply(unit, move)
-        slope = margin[own] - _linear_cost(supply, programme) - quadratic @ base
+        level = base + cp.multiply(unit, move)
+        slope = margin[own] - linear_cost(supply, programme) - quadratic @ base
         curve = cp.psd_wrap(quadratic * np.outer(unit, unit) / money)
-        constraints = [
-            area / base >= 0,
-            programme.uses @ area / land <= levers["land"][programme.lands, 0] / land,
-        ]
-        _solve((slope * unit / money) @ move - cp.quad_form(move, curve) / 2, constraints, 1e-13)
-        areas[own] = area.value
-    return areas
+        constraints = [level / base >= 0]
+        hiring = _keep_within(farms, programme, level, amounts, constraints)
+        _solve((slope * unit / money) @ move - cp.quad_form(move, curve) / 2 - hiring / money, constraints, 1e-13)
+        levels[own] = level.value
+    return levels
 
 
 def equilibrium(supply: Supply, plan: Plan) -> tuple[Floats, Floats]:
-    """Areas and total nitrogen by activity, where producers' plus consumers' surplus is greatest."""
+    """Levels and total nitrogen by activity, where producers' plus consumers' surplus is greatest."""
     farms, levers = supply.farms, {lever: values[:, 0] for lever, values in plan.levers.items()}
-    money = farms.area @ farms.revenue / len(farms.area)
-    share = cp.Variable(len(farms.area))
-    area = cp.multiply(farms.area, share)
+    flows, amounts = farms.flows, available(farms, plan.levers)[:, 0]
+    money = farms.level @ farms.turnover / len(farms.level)
+    share = cp.Variable(len(farms.level))
+    level = cp.multiply(farms.level, share)
     constraints: list[Any] = []
     extra_nitrogen, extra_yield = _nitrogen_curves(farms, share, constraints)
-    nitrogen = cp.multiply(farms.area, cp.multiply(farms.nitrogen, share) + extra_nitrogen)
-    production = cp.multiply(levers["yield"] * farms.area, share + extra_yield)
+    nitrogen = cp.multiply(farms.level, cp.multiply(farms.nitrogen, share) + extra_nitrogen)
+    tonnes = harvest = cp.multiply(levers["yield"] * farms.level, share + extra_yield)
+    if not flows.only_harvests:
+        tonnes = harvest[flows.harvests]
+        if len(others := flows.activity[flows.others]):
+            tonnes = cp.hstack([tonnes, cp.multiply(flows.amount[flows.others], level[others])])
+
     other_cost = levers["cost"] - farms.nitrogen_price * farms.nitrogen - levers["area_payment"]
     net_price = levers["nitrogen_price"] - levers["subsidy"]
-    surplus = (levers["crop_price"] + levers["output_payment"]) @ production - net_price @ nitrogen - other_cost @ area
+    surplus = (
+        levers["crop_price"] @ tonnes + levers["output_payment"] @ harvest - net_price @ nitrogen - other_cost @ level
+    )
     for programme in supply.programmes():
-        own, quadratic, land = programme.activities, programme.quadratic, farms.land_area[programme.lands]
-        base = farms.area[own]
+        own, quadratic = programme.activities, _quadratic(farms, programme, levers["risk"])
+        base = farms.level[own]
         root = np.linalg.cholesky(quadratic * np.outer(base, base) / money).T
-        surplus -= (_linear_cost(supply, programme) + quadratic @ base) @ area[own]
+        surplus -= (linear_cost(supply, programme) + quadratic @ base) @ level[own]
         surplus -= money * cp.sum_squares(root @ (share[own] - 1)) / 2
-        constraints.append(programme.uses @ area[own] / land <= levers["land"][programme.lands] / land)
+        surplus -= _keep_within(farms, programme, level[own], amounts, constraints)
     if plan.demand:
-        surplus += _market_surplus(farms, plan.demand, production, constraints)
-    if plan.caps:
-        constraints += _limits(farms, plan.caps, [nitrogen, cp.multiply(farms.water, area)])
+        surplus += _market_surplus(farms, plan.demand, tonnes, constraints)
+    constraints += _limits(farms, plan.quotas, level, nitrogen)
     _solve(surplus / money, constraints, 1e-12)
-    return area.value, nitrogen.value
+    return level.value, nitrogen.value
 
 
 def _nitrogen_curves(farms: Farms, share: Any, constraints: list[Any]) -> tuple[Any, Any]:
     """x dn and x dy / y0, each over x0. In these, and not in rates, production is concave."""
-    extra, bend = cp.Variable(len(farms.area)), cp.Variable(len(farms.area))
-    slope = (farms.nitrogen_price - farms.subsidy) / farms.revenue
+    extra, bend = cp.Variable(len(farms.level)), cp.Variable(len(farms.level))
+    slope = ratio(farms.nitrogen_price - farms.subsidy, farms.price * farms.yield_, 0)
     responsive = farms.curvature < 0
     dose = np.where(responsive, np.sqrt(farms.yield_ / np.where(responsive, -farms.curvature, 1)), 0)
     gain = cp.multiply(slope * dose, extra) - bend
-    if len(rows := np.flatnonzero(~farms.mitscherlich)):
+    if len(rows := np.flatnonzero(responsive & ~farms.mitscherlich)):
         # bend >= extra² / share
         constraints.append(cp.SOC((share + bend)[rows], cp.vstack([2 * extra[rows], (share - bend)[rows]]), axis=0))
     if len(rows := np.flatnonzero(farms.mitscherlich)):
@@ -100,6 +142,8 @@ def _nitrogen_curves(farms: Farms, share: Any, constraints: list[Any]) -> tuple[
         # What is left of the curve's rise, m / k at the base point, is at least share × exp(-k dn) of that.
         left = share[rows] - cp.multiply(k / slope[rows], gain[rows])
         constraints.append(cp.ExpCone(-cp.multiply(k * dose[rows], extra[rows]), share[rows], left))
+    if len(rows := np.flatnonzero(~responsive)):
+        constraints += [bend[rows] == 0, extra[rows] == 0]
     extra_nitrogen = cp.multiply(dose, extra)
     constraints += [
         (cp.multiply(farms.nitrogen, share) + extra_nitrogen) / np.maximum(1, farms.nitrogen) >= 0,
@@ -108,30 +152,34 @@ def _nitrogen_curves(farms: Farms, share: Any, constraints: list[Any]) -> tuple[
     return extra_nitrogen, gain
 
 
-def _market_surplus(farms: Farms, demand: Demand, production: Any, constraints: list[Any]) -> Any:
+def _market_surplus(farms: Farms, demand: Demand, tonnes: Any, constraints: list[Any]) -> Any:
     """What buyers would pay beyond the base price, which the regions' revenue already counts."""
     surplus = 0
-    for crop in np.flatnonzero(demand.clears):
-        size = demand.consumption[crop]
-        more = cp.Variable()
-        available = cp.sum(production[farms.crop == crop]) + demand.net_imports[crop]
-        for sign, parity in ((1, demand.highest_shift[crop]), (-1, demand.lowest_shift[crop])):
+    for good in np.flatnonzero(demand.clears):
+        size, slope = demand.size[good, 0], demand.slope[good, 0]
+        supplied = cp.sum(tonnes[farms.flows.good == good]) + demand.net_imports[good, 0]
+        for sign, parity in ((1, demand.highest_shift[good, 0]), (-1, demand.lowest_shift[good, 0])):
             if np.isfinite(parity):
                 traded = size * cp.Variable(nonneg=True)
-                available += sign * traded
+                supplied += sign * traded
                 surplus -= sign * parity * traded
-        constraints += [1 + more == available / size, more >= -1]
-        surplus -= size**2 * cp.square(more) / (2 * demand.slope[crop])
+        if slope == 0:  # all of it is fed
+            constraints.append(supplied / size == 0)
+            continue
+        more, base = cp.Variable(), demand.consumption[good, 0] / size
+        constraints += [base + more == supplied / size, more >= -base]
+        surplus -= size**2 * cp.square(more) / (2 * slope)
     return surplus
 
 
-def _limits(farms: Farms, caps: Caps, uses: list[Any]) -> list[Any]:
+def _limits(farms: Farms, quotas: Quotas, level: Any, nitrogen: Any) -> list[Any]:
     limits = []
-    for column, (use, rate) in enumerate(zip(uses, (farms.nitrogen, farms.water), strict=True)):
-        size = np.maximum(1, sum_by(farms.region, farms.area * rate, len(farms.regions)))
-        if np.isfinite(caps.national[column]):
-            limits.append(cp.sum(use) / size.sum() <= caps.national[column] / size.sum())
-        for region in np.flatnonzero(np.isfinite(caps.regional[:, column])):
-            cap = caps.regional[region, column]
+    sizes = np.maximum(1, quotas.use(farms, farms.level[:, None], farms.nitrogen[:, None])[:, :, 0])
+    for quota, size in enumerate(sizes.T):
+        use = cp.multiply(quotas.per_unit[:, quota], level) + cp.multiply(quotas.per_nitrogen[:, quota], nitrogen)
+        if np.isfinite(cap := quotas.national[quota, 0]):
+            limits.append(cp.sum(use) / size.sum() <= cap / size.sum())
+        for region in np.flatnonzero(np.isfinite(quotas.regional[:, quota, 0])):
+            cap = quotas.regional[region, quota, 0]
             limits.append(cp.sum(use[farms.region == region]) / size[region] <= cap / size[region])
     return limits

@@ -1,134 +1,59 @@
-"""Solve a plan: its budget outermost, then its markets and limits, then the regions."""
+"""Solve a plan: its budget outermost, then its markets and quotas, then the regions."""
 
-from dataclasses import dataclass, replace
-from functools import cached_property
+from dataclasses import replace
 
 import numpy as np
 
-from rcp.arrays import Floats, sum_by
+from rcp.arrays import Ints
 from rcp.calibration.supply import Supply
 from rcp.errors import SolveError
-from rcp.farming.farms import Farms
-from rcp.farming.hectare import best_hectare
-from rcp.farming.levers import Levers, variants
+from rcp.farming.levers import Levers
 from rcp.simulation.budget import budget_factors, scaled_levers
-from rcp.simulation.checks import check_limits, check_markets, check_rates
-from rcp.simulation.equilibrium import Equilibrium, Signals
-from rcp.simulation.plan import NITROGEN, WATER, Plan
-from rcp.simulation.solver import allocate
-from rcp.simulation.supply_response import income
-
-
-@dataclass(frozen=True)
-class Solution:
-    """Arrays are [activity or land, variant]. With markets or limits there is one variant."""
-
-    farms: Farms
-    plan: Plan
-    levers: Levers  # after the budget's factor
-    area: Floats
-    yield_: Floats
-    nitrogen: Floats
-    outlay: Floats
-    income: Floats
-    rent: Floats
-    residual: float
-    signals: Signals | None = None
-    price_shift: Floats | None = None  # [crop]: the national price less the base year's, with markets
-    budget_factor: Floats | None = None
-
-    @cached_property
-    def production(self) -> Floats:
-        return self.area * self.yield_
-
-    @cached_property
-    def revenue(self) -> Floats:
-        """At market prices, without payments."""
-        shift = 0 if self.signals is None else self.signals.shift[self.farms.crop, None]
-        return self.production * (self.levers["crop_price"] + shift)
-
-    @property
-    def gross_margin(self) -> Floats:
-        """Revenue and payments, less variable cost. NaN where no cost is given."""
-        farms = self.farms
-        # The base year's nitrogen is part of the cost that is given.
-        given_nitrogen = np.where(farms.has_cost, farms.nitrogen_price * farms.nitrogen, np.nan)[:, None]
-        cost = self.levers["cost"] - given_nitrogen + self.levers["nitrogen_price"] * self.nitrogen
-        return self.revenue + self.outlay - self.area * cost
-
-    @property
-    def water(self) -> Floats:
-        """NaN where it is not given."""
-        return self.area * np.where(self.farms.has_water, self.farms.water, np.nan)[:, None]
-
-    @property
-    def consumer_surplus(self) -> float:
-        """Against the base year; zero while prices are fixed."""
-        if self.plan.demand is None or self.price_shift is None:
-            return 0.0
-        return float(self.plan.demand.surplus_change(self.price_shift).sum())
-
-    @property
-    def trader_surplus(self) -> float:
-        """What those who hold the base year's trade gain as a market's price moves. Against the base year."""
-        if self.plan.demand is None or self.signals is None:
-            return 0.0
-        return float(self.signals.shift @ self.plan.demand.net_imports) + 0.0
+from rcp.simulation.checks import check_solution
+from rcp.simulation.equilibrium import Equilibrium
+from rcp.simulation.plan import Plan
+from rcp.simulation.solution import Solution
+from rcp.simulation.supply_response import respond
 
 
 def simulate(supply: Supply, plan: Plan) -> Solution:
-    farms = supply.farms
-    equilibrium = Equilibrium(supply, plan) if plan.demand or plan.caps else None
+    """All variants must share their risk, since it changes the programme's matrix."""
+    (cv,) = plan.levers["risk"].T
+    supply = supply.with_risk(cv)
+    equilibrium = Equilibrium(supply, plan) if plan.demand or plan.quotas else None
+    every = np.arange(plan.variants)
 
-    def solve(levers: Levers) -> Solution:
-        return _solve(supply, plan, levers, equilibrium)
+    def solve(levers: Levers, variants: Ints) -> Solution:
+        return _solve(supply, plan, levers, variants, equilibrium)
 
     try:
         if plan.budget_share is None:
-            solution = solve(plan.levers)
+            solution = solve(plan.levers, every)
         else:
-            shares = np.broadcast_to(plan.budget_share, max(variants(plan.levers), len(plan.budget_share)))
-            factors = budget_factors(farms, plan, shares, lambda levers: solve(levers).outlay.sum(axis=0))
-            solution = replace(solve(scaled_levers(plan, factors, np.arange(len(shares)))), budget_factor=factors)
-        check_rates(farms, solution.nitrogen)
-        if plan.caps:
-            check_limits(farms, plan.caps, solution.area[:, 0], solution.levers["land"][:, 0])
-        if plan.demand and solution.signals:
-            production = sum_by(farms.crop, solution.production, len(farms.crops))
-            check_markets(farms, plan.demand, solution.signals.shift, production)
+            factors = budget_factors(supply.farms, plan, lambda *problem: solve(*problem).outlay.sum(axis=0))
+            solution = replace(solve(scaled_levers(plan, factors, every), every), budget_factor=factors)
+        check_solution(solution)
     except SolveError as error:
         raise SolveError(f"scenario {plan.name}: {error}") from error
     return solution
 
 
-def _solve(supply: Supply, plan: Plan, levers: Levers, equilibrium: Equilibrium | None) -> Solution:
-    farms, signals, price_shift = supply.farms, None, None
-    if equilibrium is None:
-        hectare = best_hectare(farms, levers)
-        allocation = allocate(supply, hectare.margin_change, levers["land"])
-        earned = income(supply, hectare, allocation)
-    else:
-        response, signals = equilibrium.find(levers)
-        hectare, allocation = response.hectare, response.allocation
-        # A limit is a quota: its shadow price steers farmers, but they do not pay it.
-        charge = signals.charge[farms.region]
-        charged = charge[:, NITROGEN, None] * hectare.nitrogen + charge[:, WATER, None] * farms.water[:, None]
-        earned = income(supply, hectare, allocation) + allocation.area * charged
-        tonnes, crops = farms.area * farms.yield_, len(farms.crops)
-        decreed = sum_by(farms.crop, tonnes * (levers["crop_price"][:, 0] - farms.price), crops)
-        price_shift = signals.shift + decreed / sum_by(farms.crop, tonnes, crops)
-    payments = levers["subsidy"] * hectare.nitrogen + levers["output_payment"] * hectare.yield_ + levers["area_payment"]
+def _solve(supply: Supply, plan: Plan, levers: Levers, variants: Ints, equilibrium: Equilibrium | None) -> Solution:
+    response, signals = (respond(supply, levers), None) if equilibrium is None else equilibrium.find(levers, variants)
+    hectare, allocation, income = response.hectare, response.allocation, response.income
+    if signals and plan.quotas:
+        # A quota's charge steers farmers, but they do not pay it.
+        per_unit, per_nitrogen = plan.quotas.charges(supply.farms, signals.charge)
+        income = income + allocation.level * (per_unit + per_nitrogen * hectare.nitrogen)
     return Solution(
-        farms=farms,
+        farms=supply.farms,
         plan=plan,
         levers=levers,
-        area=allocation.area,
+        level=allocation.level,
         yield_=hectare.yield_,
         nitrogen=hectare.nitrogen,
-        outlay=allocation.area * payments,
-        income=earned,
-        rent=allocation.rent,
+        income=income,
+        shadow_price=allocation.price,
         residual=max(allocation.residual, signals.residual if signals else 0),
         signals=signals,
-        price_shift=price_shift,
     )

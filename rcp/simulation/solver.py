@@ -1,61 +1,66 @@
 """Solve every region's programme, for many variants of a scenario at once.
 
-While the same constraints bind as in the base year, one matrix product gives the exact answer. Regions
-that fail the optimality check are pivoted to another set of constraints, together; OSQP takes any that
-pivoting leaves. No answer is returned unchecked.
+While the same constraints bind as in the base year, one matrix product gives the exact answer. Regions that fail the
+optimality check are pivoted to another set of constraints, together. No answer is returned unchecked.
 """
 
 from dataclasses import dataclass
 
 import numpy as np
 
-from rcp.arrays import Bools, Floats, Ints
+from rcp.arrays import Bools, Floats, Ints, diagonal
 from rcp.calibration.supply import Conditions, Supply
 from rcp.errors import SolveError, listing
-from rcp.farming.blocks import diagonal
 
 TOLERANCE = 1e-9
 _EXACT = 1e-12
-_PIVOT_ROUNDS = 25
-_POLISH_ROUNDS = 3
+# Constraints can repeat each other, or have no activity left to hold. Giving each this much lets the equations be
+# solved all the same, and picks the least price that serves: on land that is gone, what its first hectare would earn.
+_GIVE = 1e-14
+_PATIENCE = 5
+_PIVOT_ROUNDS = 2_000
 _PIVOT_ENTRIES = 2_000_000
 
 
 @dataclass(frozen=True)
 class Allocation:
-    area: Floats  # [activity, variant]
-    rent: Floats  # [land, variant]
+    level: Floats  # [activity, variant]
+    price: Floats  # [constraint, variant]
     residual: float  # the largest breach of an optimality condition, without units
 
 
-def allocate(supply: Supply, margin_change: Floats, land: Floats) -> Allocation:
+def allocate(supply: Supply, margin_change: Floats, available: Floats) -> Allocation:
     count = len(margin_change)
-    shocks = np.zeros((len(supply.level_unit) + 1, max(margin_change.shape[1], land.shape[1])))
-    shocks[:count] = margin_change / supply.slack_unit[:count, None]
-    shocks[count:-1] = 1 - land / supply.slack_unit[count:, None]
+    shocks = np.zeros((len(supply.level_unit), max(margin_change.shape[1], available.shape[1])))
+    shocks[:count] = margin_change + supply.drift[:, None]
+    shocks[count:-1] = supply.farms.constraints.available[:, None] - available
+    shocks /= supply.slack_unit[:, None]
     levels = np.empty_like(shocks)
     worst = 0.0
     for conditions in supply.conditions:
-        shock = shocks[conditions.rows]
-        step = conditions.inverse @ shock
-        level = conditions.base + step
-        residual = _breach(level, conditions.matrix @ step - shock)
-        regions, columns = np.nonzero(~(residual <= _EXACT))
-        batch = max(1, _PIVOT_ENTRIES // conditions.matrix[0].size)
-        for start in range(0, len(regions), batch):
-            rows, variants = regions[start : start + batch], columns[start : start + batch]
-            pivoted, breach = _solve_otherwise(conditions, rows, shock[rows, :, variants][:, :, None])
-            level[rows, :, variants] = pivoted[:, :, 0]
-            residual[rows, variants] = breach
+        levels[conditions.rows], residual = _solve(conditions, shocks[conditions.rows])
         if len(failed := conditions.block.regions[~(residual <= TOLERANCE).all(axis=1)]):
             names = listing(supply.farms.regions[region] for region in failed)
             raise SolveError(f"no optimum could be verified in {names}. Check the size and units of the changes.")
-        levels[conditions.rows] = level
         worst = max(worst, float(residual.max()))
-    levels = levels[:-1]  # without the padding
     levels[levels < _EXACT] = 0
     levels *= supply.level_unit[:, None]
-    return Allocation(levels[:count], levels[count:], worst)
+    return Allocation(levels[:count], levels[count:-1], worst)
+
+
+def _solve(conditions: Conditions, shock: Floats) -> tuple[Floats, Floats]:
+    """u by [region, row, variant], and the breach by [region, variant]."""
+    step = conditions.inverse @ shock
+    level, slack = conditions.base + step, conditions.matrix @ step - (shock - conditions.slack)
+    residual = _breach(level, slack)
+    regions, variants = np.nonzero(~(residual <= _EXACT))
+    batch = max(1, _PIVOT_ENTRIES // conditions.matrix[0].size)
+    for start in range(0, len(regions), batch):
+        rows, columns = regions[start : start + batch], variants[start : start + batch]
+        own_shock, own_level, own_slack = (one[rows, :, columns][:, :, None] for one in (shock, level, slack))
+        found, residual[rows, columns] = _pivot(conditions, rows, own_shock, own_level > own_slack)
+        level[rows, :, columns] = found[:, :, 0]
+    return level, residual
 
 
 def _breach(level: Floats, slack: Floats) -> Floats:
@@ -63,50 +68,42 @@ def _breach(level: Floats, slack: Floats) -> Floats:
     return np.asarray(np.abs(np.minimum(level, slack)).max(axis=1))
 
 
-def restricted(conditions: Conditions, regions: Ints, positive: Bools) -> tuple[Floats, Bools]:
-    """The equations that hold when `positive` areas and rents have no slack, and the others are zero."""
-    width = conditions.block.activities.shape[1]
-    positive = positive.copy()
-    # Land on which nothing grows does not determine its own rent.
-    farmed = conditions.block.uses[regions] @ positive[:, :width] > 0
-    positive[:, width:] &= farmed | ~conditions.block.real_lands[regions, :, None]
-    matrix = conditions.matrix[regions] * positive
+def restricted(conditions: Conditions, regions: Ints, positive: Bools) -> Floats:
+    """The equations that hold when the `positive` levels and prices have no slack, and the others are zero."""
+    matrix = conditions.matrix[regions] * (positive & positive.mT)
     diagonal(matrix)[:] += ~positive[:, :, 0]
-    return matrix, positive
+    diagonal(matrix)[:, conditions.block.activities.shape[1] :] += _GIVE
+    return matrix
 
 
-def _solve_otherwise(conditions: Conditions, regions: Ints, shock: Floats) -> tuple[Floats, Floats]:
-    level, residual = _pivot(conditions, regions, shock, np.ones(shock.shape, dtype=bool), _PIVOT_ROUNDS)
-    if len(left := np.flatnonzero(~(residual <= TOLERANCE))):
-        from rcp.simulation.fallback import positive_by_osqp
+def _pivot(conditions: Conditions, regions: Ints, shock: Floats, positive: Bools) -> tuple[Floats, Floats]:
+    """Stop what has turned negative and start what would pay, until nothing changes.
 
-        positive = np.stack([positive_by_osqp(conditions, regions[one], shock[one]) for one in left])
-        level[left], residual[left] = _pivot(conditions, regions[left], shock[left], positive, _POLISH_ROUNDS)
-    return level, residual
-
-
-def _pivot(conditions: Conditions, regions: Ints, shock: Floats, positive: Bools, rounds: int) -> tuple[Floats, Floats]:
-    """Stop what has turned negative and restart what would pay, until nothing changes."""
-    width = conditions.block.activities.shape[1]
+    All wrong rows change at once while that makes fewer of them. Otherwise only the last does, which is slower but
+    cannot go in circles (Murty's rule, joined to block pivots as by Júdice and Pires).
+    """
+    offset = conditions.slack[regions] - conditions.matrix[regions] @ conditions.base[regions] - shock
+    offset[np.abs(offset) < _GIVE] = 0  # so that nothing left is exactly nothing
     levels, residuals = np.zeros_like(shock), np.full(len(shock), np.inf)
-    pending = np.arange(len(shock))
-    for _ in range(rounds):
-        rows, push = regions[pending], shock[pending]
-        base, uses = conditions.base[rows], conditions.block.uses[rows]
-        no_land = push[:, width:] >= 1
-        barred = np.concatenate([uses.transpose(0, 2, 1) @ no_land > 0, no_land], axis=1)
-        matrix, positive = restricted(conditions, rows, positive & ~barred)
-        step = np.where(positive, np.linalg.solve(matrix, np.where(positive, push, -base)), -base)
-        # Where no land is left, its rent is what the first hectare would earn.
-        loss = (conditions.matrix[rows] @ step - push)[:, :width]
-        step[:, width:] += no_land * np.maximum(0, (uses * -loss.transpose(0, 2, 1)).max(axis=2, keepdims=True))
-        level, slack = base + step, conditions.matrix[rows] @ step - push
-        # Rounding grows with the answer, so a huge shock is judged against its own size.
-        size = np.maximum(1, np.maximum(np.abs(push), np.abs(step)).max(axis=1) / 100)
-        levels[pending], residuals[pending] = level, (_breach(level, slack) / size)[:, 0]
-        wrong = np.where(positive, level, slack) < -_EXACT * size[:, None]
-        unsettled = wrong.any(axis=(1, 2))
-        pending, positive = pending[unsettled], (positive ^ wrong)[unsettled]
+    fewest, stalled = np.full(len(shock), np.inf), np.zeros(len(shock), dtype=int)
+    pending = np.flatnonzero(np.isfinite(shock).all(axis=(1, 2)))
+    positive = positive[pending]
+    for _ in range(_PIVOT_ROUNDS):
         if not len(pending):
             break
+        rows = regions[pending]
+        level = np.linalg.solve(restricted(conditions, rows, positive), -offset[pending] * positive)
+        slack = offset[pending] + conditions.matrix[rows] @ level
+        # Rounding grows with the answer, so a huge shock is judged against its own size.
+        size = np.maximum(1, np.maximum(np.abs(shock[pending]), np.abs(level)).max(axis=1, keepdims=True) / 100)
+        residuals[pending] = _breach(level / size, slack / size)[:, 0]
+        levels[pending] = level
+
+        wrong = np.where(positive, level, slack) < -_EXACT * size
+        count = wrong.sum(axis=(1, 2))
+        stalled[pending] = np.where(count < fewest[pending], 0, stalled[pending] + 1)
+        fewest[pending] = np.minimum(fewest[pending], count)
+        is_last = np.cumsum(wrong, axis=1) == count[:, None, None]
+        wrong &= is_last | (stalled[pending] < _PATIENCE)[:, None, None]
+        pending, positive = pending[count > 0], (positive ^ wrong)[count > 0]
     return levels, residuals

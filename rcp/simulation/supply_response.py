@@ -1,30 +1,20 @@
-"""How the regions respond to a shift in crop prices and a charge on nitrogen and water, with derivatives.
+"""How the regions respond to signals, a shift in each good's price and a charge on each quota, with derivatives.
 
-A region's best income is convex in these signals. Its gradient is production and minus resource use
+A region's best income is convex in these signals. Its gradient is net output and minus the use of quotas
 (Hotelling's lemma), and its Hessian adds the response of area to that of the nitrogen rate.
 """
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
-from rcp.arrays import Floats, Ints, sum_by
-from rcp.calibration.supply import Supply
-from rcp.farming.blocks import padded
+from rcp.arrays import Bools, Floats, Ints, padded, ratio
+from rcp.calibration.supply import Conditions, Supply
 from rcp.farming.hectare import Hectare, best_hectare, nitrogen_response
-from rcp.farming.levers import Levers
-from rcp.simulation.plan import NITROGEN, RESOURCES, WATER, resource_use
+from rcp.farming.levers import Levers, available
+from rcp.simulation.quotas import Quotas
 from rcp.simulation.solver import Allocation, allocate, restricted
-
-# A vector of signals holds the crops' price shifts, and then a charge for each resource.
-PRICES = slice(None, -len(RESOURCES))
-CHARGES = slice(-len(RESOURCES), None)
-
-
-def income(supply: Supply, hectare: Hectare, allocation: Allocation) -> Floats:
-    """Each activity's x (gm - d - Qx/2), simplified by the optimality conditions."""
-    rents = (supply.rent[:, None] + allocation.rent)[supply.farms.land]
-    return allocation.area * (hectare.margin_change + rents + supply.base_slope[:, None]) / 2
 
 
 @dataclass(frozen=True)
@@ -34,63 +24,89 @@ class SupplyResponse:
     hectare: Hectare
     allocation: Allocation
 
-    def income_by_region(self) -> Floats:
-        farms = self.supply.farms
-        return sum_by(farms.region, income(self.supply, self.hectare, self.allocation), len(farms.regions))
+    @cached_property
+    def income(self) -> Floats:
+        """Each activity's x (gm - d - G x / 2), simplified by the optimality conditions, less its share of hiring."""
+        constraints, level, price = self.supply.farms.constraints, self.allocation.level, self.allocation.price
+        both_prices = constraints.price[:, None] + price
+        per_unit = self.hectare.margin_change + constraints.transposed @ both_prices + self.supply.base_slope[:, None]
+        if not constraints.slope.any():
+            return np.asarray(level * per_unit / 2)
+        # The area under each supply curve is shared among its users, or if none is left, those of the base year.
+        cost, users = constraints.hired(price) * both_prices / 2, constraints.matrix.maximum(0)
+        base = self.supply.farms.level[:, None]
+        use = users @ level
+        hiring = level * (users.T @ ratio(cost, use, 0)) + base * (users.T @ ratio(cost * (use == 0), users @ base, 0))
+        return np.asarray(level * per_unit / 2 - hiring)
 
-    def production(self) -> Floats:
-        farms = self.supply.farms
-        return sum_by(farms.crop, self.allocation.area * self.hectare.yield_, len(farms.crops))
+    def net_output(self) -> Floats:
+        """Production less feed, by [good, variant]."""
+        flows = self.supply.farms.flows
+        return np.asarray(flows.by_good @ flows.tonnes(self.allocation.level, self.hectare.yield_))
 
-    def use(self) -> Floats:
-        return resource_use(self.supply.farms, self.allocation.area[:, 0], self.hectare.nitrogen[:, 0])
+    def curvature(self, goods: Ints, quotas: Quotas, by_region: bool) -> tuple[Floats, Floats]:
+        """The Hessian in these goods' prices and then the charges, by variant.
 
-    def curvature(self, crops: Ints) -> tuple[Floats, Floats]:
-        """The national Hessian in these crops' prices and the charges, and each region's rows for the charges."""
-        farms, area = self.supply.farms, self.allocation.area
-        rate_response, price_ratio = nitrogen_response(farms, self.levers, self.hectare)
-        per_activity = [
-            self.hectare.yield_,
-            self.hectare.nitrogen,
-            farms.water[:, None],
-            price_ratio,
-            area * rate_response,
-        ]
-        columns, crop = padded(np.hstack(per_activity)), padded(farms.crop, -1)
-        levels = padded(np.vstack([area, self.allocation.rent]), 1)
-        signals = len(crops) + len(RESOURCES)
-        national = np.zeros((signals, signals))
-        regional = np.zeros((len(farms.regions), len(RESOURCES), signals))
+        And, if `by_region`, each region's own rows for the charges: [region, variant, quota, signal].
+        """
+        farms, level = self.supply.farms, self.allocation.level
+        on_margin, on_rate, rate_weight = self._effects(goods, quotas)
+        variants, signals = on_margin.shape[1:]
+        positive = padded(np.vstack([level, self.allocation.price]) > 0, True)
+        national = _inner(on_rate, rate_weight * on_rate)
+        regional = np.zeros((len(farms.regions), variants, len(quotas) * by_region, signals))
         for conditions in self.supply.conditions:
-            block, width = conditions.block, conditions.block.activities.shape[1]
-            yield_, nitrogen, water, ratio, weight = np.split(columns[block.activities], len(per_activity), axis=2)
-            priced = crop[block.activities][:, :, None] == crops
-            on_margin = np.concatenate([priced * yield_, -nitrogen, -water], axis=2)
-            on_rate = np.concatenate([priced * ratio, -np.ones_like(water), np.zeros_like(water)], axis=2)
-
-            push = np.zeros((*conditions.rows.shape, signals))
-            push[:, :width] = on_margin / self.supply.slack_unit[block.activities[:, :1, None]]
-            moved = conditions.inverse @ push
-            positive = levels[conditions.rows] > 0
-            if len(cornered := np.flatnonzero(~positive.all(axis=(1, 2)))):
-                matrix, positive = restricted(conditions, cornered, positive[cornered])
-                moved[cornered] = np.linalg.solve(matrix, push[cornered] * positive)
-
-            causes = np.concatenate([on_margin, on_rate], axis=1)
-            effects = np.concatenate([moved[:, :width] * block.areas[:, :, None], weight * on_rate], axis=1)
-            national += np.tensordot(causes, effects, axes=([0, 1], [0, 1]))
-            regional[block.regions] = causes[:, :, CHARGES].transpose(0, 2, 1) @ effects
+            slots = conditions.block.activities
+            causes = on_margin[slots]
+            moved = self._moved(conditions, causes, positive[conditions.rows])
+            stacked = slots.size, variants, signals
+            national += _inner(causes.reshape(stacked), moved.reshape(stacked))
+            if by_region:
+                causes = np.concatenate([causes, on_rate[slots]], axis=1)[..., len(goods) :]
+                effects = np.concatenate([moved, rate_weight[slots] * on_rate[slots]], axis=1)
+                regional[conditions.block.regions] = _inner(causes, effects)
         return national, regional
 
+    def _effects(self, goods: Ints, quotas: Quotas) -> tuple[Floats, Floats, Floats]:
+        """What each signal does to margins and to the worth of nitrogen, and how total nitrogen answers the latter.
 
-def respond(supply: Supply, levers: Levers, shift: Floats, charge: Floats) -> SupplyResponse:
-    """`shift` is by crop, `charge` by region and resource."""
-    farms = supply.farms
-    signalled: Levers = {
-        **levers,
-        "crop_price": levers["crop_price"] + shift[farms.crop, None],
-        "nitrogen_price": levers["nitrogen_price"] + charge[farms.region, NITROGEN, None],
-        "cost": levers["cost"] + charge[farms.region, WATER, None] * farms.water[:, None],
-    }
-    hectare = best_hectare(farms, signalled)
-    return SupplyResponse(supply, signalled, hectare, allocate(supply, hectare.margin_change, levers["land"]))
+        By [activity, variant, signal], with a last activity for padding.
+        """
+        farms, level = self.supply.farms, self.allocation.level
+        rate_response, price_ratio = nitrogen_response(farms, self.levers, self.hectare)
+        on_margin, on_rate = np.zeros((2, len(level) + 1, level.shape[1], len(goods) + len(quotas)))
+        if not farms.flows.only_harvests:
+            on_margin[:-1, :, : len(goods)] = farms.flows.fixed_amounts[:, goods].toarray()[:, None, :]
+        field, signal = np.nonzero(farms.kind[farms.fields, None] == goods)
+        on_margin[field, :, signal] += self.hectare.yield_[field]
+        on_rate[field, :, signal] = price_ratio[field]
+        on_margin[:-1, :, len(goods) :] = -quotas.rates(self.hectare.nitrogen).mT
+        on_rate[:-1, :, len(goods) :] = -quotas.per_nitrogen[:, None, :]
+        return on_margin, on_rate, padded(level * rate_response)[:, :, None]
+
+    def _moved(self, conditions: Conditions, causes: Floats, positive: Bools) -> Floats:
+        """The change in levels for these changes in margins, both by [region, slot, variant, signal]."""
+        regions, width, variants, signals = causes.shape
+        own = conditions.rows[:, :width]
+        push = causes / self.supply.slack_unit[own][:, :, None, None]
+        moved = (conditions.inverse[:, :width, :width] @ push.reshape(regions, width, variants * signals)).reshape(
+            push.shape
+        )
+        rows, columns = np.nonzero((positive != conditions.positive).any(axis=1))
+        if len(rows):
+            kept = positive[rows, :, columns][:, :, None]
+            whole = np.zeros((*kept.shape[:2], signals))
+            whole[:, :width] = push[rows, :, columns]
+            moved[rows, :, columns] = np.linalg.solve(restricted(conditions, rows, kept), whole * kept)[:, :width]
+        return np.asarray(moved * self.supply.level_unit[own][:, :, None, None])
+
+
+def _inner(causes: Floats, effects: Floats) -> Floats:
+    """From two of [..., activity, variant, signal] to [..., variant, signal, signal], summed over activities."""
+    return np.asarray(causes.swapaxes(-3, -2).mT @ effects.swapaxes(-3, -2))
+
+
+def respond(supply: Supply, levers: Levers) -> SupplyResponse:
+    hectare = best_hectare(supply.farms, levers)
+    allocation = allocate(supply, hectare.margin_change, available(supply.farms, levers))
+    return SupplyResponse(supply, levers, hectare, allocation)

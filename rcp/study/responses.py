@@ -13,9 +13,12 @@ def check_responses(table: Table, scenario_set: ScenarioSet, crops: pd.DataFrame
     indirect = [
         name
         for name, one in scenario_set.scenarios.items()
-        if one.budget or one.markets or one.limit or any(change.what == "land" for change in one.change)
+        if one.budget
+        or one.markets
+        or one.limit
+        or any(change.what in ("land", "resource", "risk") for change in one.change)
     ]
-    message = "has a budget, markets, a limit or a change of land, so its shock is not known before calibration"
+    message = "has a budget, markets, a limit, or changes land, resources or risk, so its shock is not known in advance"
     table.flag(table.frame["scenario"].isin(indirect), "scenario", message, "State the shock as plain changes.")
     faulty = table.frame["scenario"].isin(list(scenario_set.faulty))
     table.flag(faulty, "scenario", "is a faulty scenario", "Mend it, as the calibration needs it.")

@@ -9,33 +9,67 @@ from rcp.reading.settings import Settings, Text, Texts, validate
 from rcp.reading.text import tidy
 
 BASELINE = "baseline"
-Lever = Literal["subsidy", "nitrogen_price", "crop_price", "yield", "cost", "area_payment", "output_payment", "land"]
+Lever = Literal[
+    "subsidy",
+    "nitrogen_price",
+    "crop_price",
+    "yield",
+    "cost",
+    "area_payment",
+    "output_payment",
+    "risk",
+    "land",
+    "resource",
+]
+Subject = Literal["fields", "activities", "flows", "resources"]  # what filters choose among
 Transfer = Literal["subsidy", "area_payment", "output_payment"]
-Resource = Literal["nitrogen", "water"]
+Limited = Literal["nitrogen", "water", "area"]
 TRANSFERS: tuple[Transfer, ...] = ("subsidy", "area_payment", "output_payment")
 Amount = Annotated[float, Field(ge=-1e30, le=1e30)]
 Size = Annotated[float, Field(ge=0, le=1e30)]
 
 
-class Places(Settings):
+LIMIT_UNITS = {"nitrogen": "t", "water": "m³", "area": "ha"}
+_SUBJECTS: dict[str, Subject] = {
+    "crop_price": "flows",
+    "cost": "activities",
+    "risk": "activities",
+    "resource": "resources",
+}
+
+
+class Filtered(Settings):
     regions: Texts | None = None
     zones: Texts | None = None
     except_regions: Texts | None = None
     except_zones: Texts | None = None
+    crops: Texts | None = None
+    systems: Texts | None = None
+    except_crops: Texts | None = None
+    except_systems: Texts | None = None
+
+    @property
+    def subject(self) -> Subject:
+        return "fields"
+
+    def crop_filters(self) -> dict[str, list[str]]:
+        return {key: names for key, names in self.filters().items() if key.endswith(("crops", "systems"))}
 
     def filters(self) -> dict[str, list[str]]:
         return {key: value for key, value in self if isinstance(value, list)}
 
 
-class Change(Places):
+class Change(Filtered):
     what: Lever
     scale: Size | None = None
     set: Amount | None = None
     add: Amount | None = None
-    crops: Texts | None = None
-    systems: Texts | None = None
-    except_crops: Texts | None = None
-    except_systems: Texts | None = None
+    resources: Texts | None = None
+    except_resources: Texts | None = None
+
+    @property
+    def subject(self) -> Subject:
+        return _SUBJECTS.get(self.what, "fields")
 
     @model_validator(mode="after")
     def _is_coherent(self) -> Self:
@@ -43,6 +77,10 @@ class Change(Places):
             raise ValueError("give exactly one of scale, set and add")
         if self.what == "land" and (self.crops is not None or self.except_crops is not None):
             raise ValueError("land belongs to a region and system, so remove the filter on crops")
+        if self.what == "resource" and self.crop_filters():
+            raise ValueError("a resource belongs to a region, so remove the filter on crops or systems")
+        if self.what != "resource" and (self.resources is not None or self.except_resources is not None):
+            raise ValueError('a filter on resources needs what = "resource"')
         return self
 
 
@@ -51,17 +89,25 @@ class Budget(Settings):
     what: Transfer | None = None
 
 
-class Limit(Places):
-    what: Resource
+class Limit(Filtered):
+    what: Limited
     scale: Size | None = None
     set: Size | None = None
     per: Literal["nation", "region"] = "nation"
+
+    @property
+    def covers(self) -> str:
+        """The crops and systems that it is on, in words. Empty for all."""
+        filters = self.crop_filters().items()
+        return "; ".join(
+            f"{'not ' if key.startswith('except') else ''}{', '.join(sorted(ids))}" for key, ids in filters
+        )
 
     @model_validator(mode="after")
     def _is_coherent(self) -> Self:
         if (self.scale is None) == (self.set is None):
             raise ValueError("give exactly one of scale and set")
-        if self.per == "nation" and self.filters():
+        if self.per == "nation" and self.filters() != self.crop_filters():
             raise ValueError('a filter on regions or zones needs per = "region"')
         return self
 
@@ -84,7 +130,7 @@ class Scenario(ScenarioFile):
     extends : str or None
         The scenario whose changes come first. None in `Study.scenarios`, where it has been followed.
     change, limit : list
-        The changes, in order, and the limits on nitrogen or water. Each has the keys of `rcp.scenario` as attributes.
+        The changes, in order, and the limits. Each has the keys of `rcp.scenario` as attributes.
     budget : object or None
         Its `share` of the baseline's outlay is what the payments are scaled to cost.
     markets : bool or None
@@ -118,13 +164,14 @@ def scenario(name: str, **content: Any) -> Scenario:
         What results call it.
     change : list of dict, optional
         Applied in order. Each has `what`, and one of `scale`, `set` and `add`. `what` is subsidy or nitrogen_price
-        (money per kg of nitrogen), crop_price (per t), yield (t/ha), cost or area_payment (money per ha), or land
-        (ha). `crops`, `regions`, `zones` and `systems`, or `except_crops` and the like, say where it applies.
+        (money per kg of nitrogen), crop_price or output_payment (per t), yield (t/ha), cost (per ha or head),
+        area_payment (per ha), risk (the cv of revenue), land (ha) or resource (in its own unit). `crops`, `regions`,
+        `zones`, `systems` and `resources`, or `except_crops` and the like, say where it applies.
     budget : dict, optional
         Scales the payments, or the one named by `what`, to cost `share` times the baseline's outlay.
     limit : list of dict, optional
-        Each caps `what`, nitrogen (t) or water (m³), at `set`, or at `scale` times its use in the base year. `per`
-        is "nation" or "region".
+        Each caps `what`, nitrogen (t), water (m³) or area (ha), at `set`, or at `scale` times its use in the base
+        year. `per` is "nation" or "region". It takes the same filters.
     markets : bool, optional
         Let crop prices respond to production.
     extends : str, optional
@@ -147,7 +194,7 @@ def scenario(name: str, **content: Any) -> Scenario:
 
 
 def is_policy_alone(content: dict[str, Any]) -> bool:
-    """Whether a scenario's content leaves prices, yields, costs and land as they are."""
+    """Whether a scenario's content changes nothing but payments."""
     return all(change["what"] in TRANSFERS for change in content.get("change", []))
 
 
@@ -179,7 +226,7 @@ def _describe_budget(budget: dict[str, Any], factor: float | None) -> str:
 
 
 def _describe_limit(limit: dict[str, Any]) -> str:
-    unit = "t" if limit["what"] == "nitrogen" else "m³"
+    unit = LIMIT_UNITS[limit["what"]]
     size = f"{100 * limit['scale']:g}% of the base year's" if "scale" in limit else f"{limit['set']:,.10g} {unit}"
     place = "in each region" if limit.get("per") == "region" else "nationally"
     return f"{limit['what']} limited {place} to {size}{_describe_filters(limit)}"

@@ -12,11 +12,11 @@ from rcp.reading.names import Names
 from rcp.reading.text import read_toml, tidy
 from rcp.study.folder import scenario_files
 from rcp.study.needs import unmet_needs
-from rcp.study.scenario import BASELINE, Places, Scenario, parse_scenario
+from rcp.study.scenario import BASELINE, Filtered, Scenario, parse_scenario
 from rcp.study.selection import Selector
 
 ScenarioLike = str | Path | Scenario
-P = TypeVar("P", bound=Places)
+P = TypeVar("P", bound=Filtered)
 _BASELINE = Scenario(name=BASELINE, description="No change from the base year")
 _LONGEST_CHAIN = 100
 
@@ -159,7 +159,9 @@ class ScenarioSet:
         resolved = []
         for number, step in enumerate(steps, 1):
             try:
-                resolved.append(step.model_copy(update=self.selector.resolve(step.filters(), f"{label} {number}")))
+                resolved.append(
+                    step.model_copy(update=self.selector.resolve(step.filters(), step.subject, f"{label} {number}"))
+                )
             except InputError as error:
                 problems += error.problems
         return resolved

@@ -178,7 +178,7 @@ def read_study(source: Source) -> Study:
     if markets is not None:
         flows = with_tonnes(sector.flows, activities, sector.livestock)
         market_frame = resolve_markets(markets, named, flows, catalogue.names["commodity"].ids)
-    scenario_set = ScenarioSet(source.scenarios(), Selector(activities, catalogue), activities, market_frame)
+    scenario_set = ScenarioSet(source.scenarios(), Selector(activities, catalogue, sector), activities, market_frame)
     for path in scenario_set.read_all(findings):
         source.record(path)
     if responses is not None:

@@ -1,0 +1,71 @@
+"""What holds a region back: A x <= b + H (phi - phi0). Land, labour and a rotation are all rows of this.
+
+A row has signed coefficients, since an activity may supply what others use. In the base year it has either slack or
+a price phi0. More of it can be hired, or leaves, along a straight line of slope H.
+"""
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Self
+
+import numpy as np
+import pandas as pd
+from scipy import sparse
+
+from rcp.arrays import Bools, Floats, Ints, ratio
+from rcp.study.study import Study
+
+
+@dataclass(frozen=True, eq=False)
+class Constraints:
+    """The rows are the lands, then the resources, then the rotations."""
+
+    lands: slice
+    resources: slice
+    rotations: slice
+    region: Ints
+    matrix: sparse.csr_array  # A
+    available: Floats  # b
+    slack: Floats  # b - A x0
+    binds: Bools  # in the base year; land does even where its rent is zero
+    price: Floats  # phi0
+    elasticity: Floats
+
+    @classmethod
+    def of(cls, study: Study, level: Floats, land: Ints, lands: pd.MultiIndex) -> Self:
+        """`land` is each crop activity's position in `lands`, which are (region, system)."""
+        others, uses, rents = study._sector.constraints, study._sector.uses, study._priors.rents.reindex(lands)
+        rows = np.concatenate([land, len(lands) + uses["constraint"].to_numpy(dtype=np.intp)])
+        columns = np.concatenate([np.arange(len(land)), uses["activity"].to_numpy(dtype=np.intp)])
+        amounts = np.concatenate([np.ones(len(land)), uses["amount"].to_numpy(dtype=float)])
+        matrix = sparse.csr_array((amounts, (rows, columns)), shape=(len(lands) + len(others), len(level)))
+
+        used = matrix @ level
+        available = np.concatenate([used[: len(lands)], others["available"].to_numpy(dtype=float)])
+        binds = np.concatenate([np.ones(len(lands), dtype=bool), others["shadow_price"].to_numpy() > 0])
+        first_rotation = len(lands) + int((others["kind"] == "resource").sum())
+        return cls(
+            lands=slice(0, len(lands)),
+            resources=slice(len(lands), first_rotation),
+            rotations=slice(first_rotation, len(available)),
+            region=study.regions.index.get_indexer(lands.get_level_values(0).append(pd.Index(others["region"]))),
+            matrix=matrix,
+            available=available,
+            slack=np.where(binds, 0, np.maximum(0, available - used)),
+            binds=binds,
+            price=np.concatenate([rents["mean"], others["shadow_price"]], dtype=float),
+            elasticity=np.concatenate([rents["supply_elasticity"], others["supply_elasticity"]], dtype=float),
+        )
+
+    @cached_property
+    def slope(self) -> Floats:
+        """H"""
+        return ratio(self.elasticity * self.available, self.price, 0)
+
+    @cached_property
+    def transposed(self) -> sparse.csr_array:
+        return self.matrix.T.tocsr()
+
+    def hired(self, price: Floats) -> Floats:
+        """What a rise in each row's price brings in, by variant."""
+        return self.slope[:, None] * (price - self.price[:, None])

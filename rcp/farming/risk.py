@@ -1,0 +1,44 @@
+"""The cost of risk, a x'Vx / 2, where V_ij = rho_ij cv_i cv_j R_i R_j and a = risk aversion / the region's revenue."""
+
+from dataclasses import dataclass
+from typing import Self
+
+import numpy as np
+
+from rcp.arrays import Floats, Ints, padded, ratio, sum_by, summing
+from rcp.study.study import Study
+
+
+@dataclass(frozen=True, eq=False)
+class Risk:
+    """`cv` is the base year's. The methods take a scenario's."""
+
+    cv: Floats
+    weight: Floats  # R sqrt(a)
+    correlations: Floats  # [kind, kind]
+    kind: Ints
+    region: Ints
+
+    @classmethod
+    def of(cls, study: Study, region: Ints, kind: Ints, level: Floats, revenue: Floats) -> Self:
+        sector = study._sector
+        aversion = ratio(sector.risk_aversion, sum_by(region, level * revenue, len(study.regions)), 0)
+        return cls(sector.cv, revenue * np.sqrt(aversion)[region], sector.correlations, kind, region)
+
+    @property
+    def matters(self) -> bool:
+        return bool(self.weight.any())
+
+    def matrices(self, cv: Floats, activities: Ints) -> Floats:
+        """a V, for regions whose activities are given as [region, slot]."""
+        spread, kind = padded(cv * self.weight)[activities], padded(self.kind)[activities]
+        correlations: Floats = self.correlations[kind[:, :, None], kind[:, None, :]]
+        return np.asarray(correlations * spread[:, :, None] * spread[:, None, :])
+
+    def premium(self, cv: Floats, level: Floats) -> Floats:
+        """Each activity's part of a x'Vx / 2, by variant."""
+        exposure = level * cv * self.weight[:, None]
+        regions, kinds = self.region.max() + 1, len(self.correlations)
+        by_kind = summing(self.region * kinds + self.kind, regions * kinds) @ exposure
+        shared = self.correlations @ by_kind.reshape(regions, kinds, -1)
+        return np.asarray(exposure * shared[self.region, self.kind] / 2)

@@ -1,0 +1,112 @@
+"""A solved scenario, and the farm's accounts that follow from it."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from rcp.arrays import Floats, ratio
+from rcp.farming.farms import Farms
+from rcp.farming.levers import Levers, available
+from rcp.simulation.equilibrium import Signals
+from rcp.simulation.plan import Plan
+
+
+@dataclass(frozen=True)
+class Solution:
+    """Arrays are [activity, variant] unless they say otherwise. Rates have one variant where all are alike."""
+
+    farms: Farms
+    plan: Plan
+    levers: Levers  # after the budget's factor
+    level: Floats  # ha or head
+    yield_: Floats
+    nitrogen: Floats
+    income: Floats
+    shadow_price: Floats  # [constraint, variant]; for land, its rent
+    residual: float
+    signals: Signals | None = None
+    budget_factor: Floats | None = None
+
+    @cached_property
+    def area(self) -> Floats:
+        """In ha; 0 for an animal."""
+        return self.level * self.farms.is_field[:, None] if self.farms.animals else self.level
+
+    @cached_property
+    def production(self) -> Floats:
+        """The harvest, in t."""
+        return self.level * self.yield_
+
+    @cached_property
+    def outlay(self) -> Floats:
+        levers = self.levers
+        per_ha = levers["subsidy"] * self.nitrogen + levers["output_payment"] * self.yield_ + levers["area_payment"]
+        return self.level * per_ha
+
+    @cached_property
+    def prices(self) -> Floats:
+        """By flow, once the markets have moved them."""
+        prices = self.levers["crop_price"]
+        return prices if self.signals is None else prices + self.signals.shift[self.farms.flows.good]
+
+    @cached_property
+    def revenue(self) -> Floats:
+        """Of all products at market prices, without payments."""
+        flows = self.farms.flows
+        return self.level * (self.yield_ * flows.harvest_price(self.prices) + flows.other_value(self.prices, 1))
+
+    @property
+    def gross_margin(self) -> Floats:
+        """Revenue and payments, less variable cost and feed. NaN where no cost is given."""
+        farms = self.farms
+        # The base year's nitrogen is part of the cost that is given.
+        given_nitrogen = np.where(farms.has_cost, farms.nitrogen_price * farms.nitrogen, np.nan)[:, None]
+        cost = self.levers["cost"] - given_nitrogen - farms.flows.other_value(self.prices, -1)
+        return self.revenue + self.outlay - self.level * (cost + self.levers["nitrogen_price"] * self.nitrogen)
+
+    @property
+    def water(self) -> Floats:
+        """NaN where it is not given."""
+        return self.level * np.where(self.farms.has_water, self.farms.water, np.nan)[:, None]
+
+    @property
+    def risk_premium(self) -> Floats:
+        """Already taken off income."""
+        return self.farms.risk.premium(self.levers["risk"], self.level)
+
+    @property
+    def available(self) -> Floats:
+        """By constraint, with what has been hired or has left."""
+        return available(self.farms, self.levers) + self.farms.constraints.hired(self.shadow_price)
+
+    def produced_and_fed(self) -> tuple[Floats, Floats]:
+        """In t, by [good, variant]."""
+        flows = self.farms.flows
+        tonnes = flows.tonnes(self.level, self.yield_)
+        return flows.by_good @ np.maximum(0, tonnes), flows.by_good @ np.maximum(0, -tonnes)
+
+    @cached_property
+    def price_shift(self) -> Floats:
+        """The national price less the base year's, by [good, variant]: the market's shift, and the scenario's."""
+        flows = self.farms.flows
+        tonnes = (self.farms.level[flows.activity] * flows.amount)[:, None]
+        # Weighted by production; for what is only fed, by feed.
+        is_produced = (flows.by_good @ np.maximum(0, tonnes) > 0)[flows.good]
+        weights = np.maximum(0, np.where(is_produced, tonnes, -tonnes))
+        decreed = flows.by_good @ (weights * (self.levers["crop_price"] - flows.price[:, None]))
+        return ratio(decreed, flows.by_good @ weights, 0) + (0 if self.signals is None else self.signals.shift)
+
+    @property
+    def consumer_surplus(self) -> Floats:
+        """Against the base year, by variant. Zero without markets."""
+        if self.plan.demand is None:
+            return np.zeros(self.level.shape[1])
+        return np.asarray(self.plan.demand.surplus_change(self.price_shift).sum(axis=0))
+
+    @property
+    def trader_surplus(self) -> Floats:
+        """What those who hold the base year's trade gain as a market's price moves."""
+        if self.plan.demand is None or self.signals is None:
+            return np.zeros(self.level.shape[1])
+        return np.asarray(np.sum(self.signals.shift * self.plan.demand.net_imports, axis=0) + 0.0)
