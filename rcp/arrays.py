@@ -15,6 +15,7 @@ Ints = NDArray[np.intp]
 Bools = NDArray[np.bool_]
 
 KG_PER_T = 1000.0
+_TEXT = pd.Series(dtype="str").dtype  # `object` before pandas 3
 
 
 def ratio(numerator: ArrayLike, denominator: ArrayLike, otherwise: float = np.nan) -> Floats:
@@ -38,7 +39,12 @@ def sum_by(index: Ints, values: ArrayLike, size: int) -> Floats:
 
 def labels(names: Sequence[str], codes: Ints) -> Any:
     """A column of text, made without checking each of its many rows."""
-    return pd.Series(list(names), dtype="str").array.take(codes)
+    return pd.array(np.array(names, dtype=object), dtype=_TEXT).take(codes)
+
+
+def total(values: Floats) -> Floats:
+    """Over the rows. As a product, this is several times quicker than a sum down a few columns."""
+    return np.ones(len(values)) @ values
 
 
 def summing(index: Ints, size: int) -> "sparse.csr_array":

@@ -27,7 +27,7 @@ COLUMNS = {
     "decomposition": "scenario place_level place item_level item method effect change_t",
     "efficiency": "scenario counterfactual income_gain taxpayer_cost consumer_cost transfer_efficiency trader_gain",
     "markets": "scenario crop price_per_t production_t consumption_t net_imports_t self_sufficiency "
-    "consumer_surplus_change market",
+    "consumer_surplus_change market feed_t",
     "elasticities": "place_level place crop prior fitted prior_sd",
 }
 

@@ -142,7 +142,12 @@ def test_costs_change_no_result_that_does_not_use_them(model_of):
         assert model.study.activities["cost_per_ha"].isna().sum() == gaps
         results = rcp.run(model, scenario)
         for name in ("activities", "summary", "efficiency"):
-            pd.testing.assert_frame_equal(getattr(results, name), getattr(expected, name), rtol=1e-7, atol=1e-6)
+            found, wanted = (
+                getattr(one, name).drop(columns="gross_margin", errors="ignore") for one in (results, expected)
+            )
+            rest = found["variable"] != "gross_margin" if name == "summary" else slice(None)
+            pd.testing.assert_frame_equal(found[rest], wanted[rest], rtol=1e-7, atol=1e-6)
+        assert results.activities["gross_margin"].isna().sum() == 2 * gaps
 
 
 def test_only_a_cost_that_is_given_can_be_scaled_or_set(model_of):

@@ -12,7 +12,7 @@ import numpy as np
 import pandas as pd
 from scipy import sparse
 
-from rcp.arrays import KG_PER_T, Bools, Floats, Ints, labels, ratio
+from rcp.arrays import KG_PER_T, Bools, Floats, Ints, labels, ratio, total
 from rcp.farming.farms import Farms
 from rcp.simulation.solution import Solution
 from rcp.study.schema import ALL
@@ -44,7 +44,7 @@ def amounts(solution: Solution) -> dict[str, Floats]:
     found = {
         "area": solution.area,
         "production": solution.production,
-        "nitrogen": solution.area * solution.nitrogen,
+        "nitrogen": solution.total_nitrogen,
         "subsidy": solution.outlay,
         "income": solution.income,
         "revenue": solution.revenue,
@@ -58,8 +58,8 @@ def amounts(solution: Solution) -> dict[str, Floats]:
 
 def national_amounts(solution: Solution) -> dict[str, Floats]:
     """By variant, in the units of the summary."""
-    totals = {name: values.sum(axis=0) for name, values in amounts(solution).items()}
     farms = solution.farms
+    totals = {name: total(values) for name, values in amounts(solution).items()}
     for kind, animal in enumerate(farms.animals, len(farms.crops)):
         totals[f"head.{animal}"] = solution.level[farms.kind == kind].sum(axis=0)
     return totals | {"nitrogen": totals["nitrogen"] / KG_PER_T}
@@ -121,12 +121,13 @@ class Cells:
     def keys(self, scenarios: Sequence[str], inner: dict[str, list[str]]) -> dict[str, Any]:
         """The key columns of a table with a row for each scenario, cell and position in `inner`."""
         depth = len(next(iter(inner.values())))
-        scenario, cell, position = (one.ravel() for one in np.indices((len(scenarios), len(self), depth)))
-        place, item = np.divmod(self._keys[cell], len(self._items))
-        columns = {"scenario": labels(scenarios, scenario)}
+        place, item = np.divmod(self._keys, len(self._items))
+        columns = {"scenario": labels(scenarios, np.arange(len(scenarios)).repeat(len(self) * depth))}
         for kind, members, codes in (("place", self._places, place), ("item", self._items, item)):
+            codes = np.tile(codes.repeat(depth), len(scenarios))
             columns[f"{kind}_level"] = labels([level for level, _ in members], codes)
             columns[kind] = labels([name for _, name in members], codes)
+        position = np.tile(np.arange(depth), len(scenarios) * len(self))
         return columns | {column: labels(names, position) for column, names in inner.items()}
 
     def summary_keys(self, scenarios: Sequence[str], currency: str) -> dict[str, Any]:

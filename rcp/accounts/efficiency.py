@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from rcp.arrays import Floats, Ints, ratio
+from rcp.arrays import Floats, Ints, ratio, total
 from rcp.farming.farms import Farms
 from rcp.farming.levers import same_levers, scenario_levers
 from rcp.simulation.solution import Solution
@@ -52,8 +52,7 @@ ACCOUNTS = list(Accounts._fields)
 
 
 def welfare(solution: Solution) -> Welfare:
-    income, outlay = solution.income.sum(axis=0), solution.outlay.sum(axis=0)
-    return Welfare(income, outlay, solution.consumer_surplus, solution.trader_surplus)
+    return Welfare(total(solution.income), total(solution.outlay), solution.consumer_surplus, solution.trader_surplus)
 
 
 def accounts(policy: Welfare, counterfactual: Welfare) -> Accounts:

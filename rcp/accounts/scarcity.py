@@ -22,12 +22,12 @@ def _balance(solution: Solution, rows: slice, titles: list[str]) -> Columns:
 def land(farms: Farms, solutions: Solutions) -> pd.DataFrame:
     keys = {"region": labels(farms.regions, farms.land_region), "system": labels(farms.systems, farms.land_system)}
     titles = ["available_ha", "used_ha", "rent_per_ha"]
-    return by_scenario({name: keys | _balance(one, farms.constraints.lands, titles) for name, one in solutions.items()})
+    return by_scenario({name: _balance(one, farms.constraints.lands, titles) for name, one in solutions.items()}, keys)
 
 
 def resources(farms: Farms, constraints: pd.DataFrame, solutions: Solutions) -> pd.DataFrame | None:
     """`constraints` are the study's, other than land."""
-    listed = constraints[constraints["kind"] == "resource"]
+    listed = constraints[constraints["kind"] == "resource"] if len(constraints) else constraints
     if listed.empty:
         return None
     keys = {"region": listed["region"], "resource": listed["name"], "unit": listed["unit"]}
@@ -36,7 +36,7 @@ def resources(farms: Farms, constraints: pd.DataFrame, solutions: Solutions) -> 
 
 
 def rotations(farms: Farms, constraints: pd.DataFrame, solutions: Solutions) -> pd.DataFrame | None:
-    listed = constraints[constraints["kind"] == "rotation"]
+    listed = constraints[constraints["kind"] == "rotation"] if len(constraints) else constraints
     if listed.empty:
         return None
     keys = {"region": listed["region"], "system": listed["system"], "crops": listed["name"], "bound": listed["bound"]}

@@ -20,12 +20,20 @@ Solutions = Mapping[str, Solution]
 Columns = dict[str, Any]
 
 
-def by_scenario(parts: Mapping[str, Columns]) -> pd.DataFrame:
-    """One table from each scenario's columns. Joining arrays is far quicker than joining frames."""
+def by_scenario(parts: Mapping[str, Columns], keys: Columns | None = None) -> pd.DataFrame:
+    """One table from each scenario's columns, after `keys`, which are the same for all.
+
+    Joining arrays is far quicker than joining frames.
+    """
     first = next(iter(parts.values()))
-    owner = np.repeat(np.arange(len(parts)), [len(next(iter(part.values()))) for part in parts.values()])
-    columns = {name: np.concatenate([part[name] for part in parts.values()]) for name in first}
-    return pd.DataFrame({"scenario": labels(list(parts), owner), **columns}, copy=False)
+    lengths = [len(next(iter(part.values()))) for part in parts.values()]
+    again = np.tile(np.arange(lengths[0]), len(parts))
+    columns = {
+        "scenario": labels(list(parts), np.repeat(np.arange(len(parts)), lengths)),
+        **{name: values.take(again) for name, values in (keys or {}).items()},
+        **{name: np.concatenate([part[name] for part in parts.values()]) for name in first},
+    }
+    return pd.DataFrame(columns, copy=False)
 
 
 def activities(farms: Farms, solutions: Solutions) -> pd.DataFrame:
@@ -43,14 +51,14 @@ def activities(farms: Farms, solutions: Solutions) -> pd.DataFrame:
             "gross_margin": solution.gross_margin,
             "water_m3": solution.water,
         }
-        return {
-            "region": labels(farms.regions, farms.region[fields]),
-            "crop": labels(farms.crops, farms.kind[fields]),
-            "system": labels(farms.systems, farms.system[fields]),
-            **{column: values[fields, 0] + 0.0 for column, values in numbers.items()},
-        }
+        return {column: values[fields, 0] + 0.0 for column, values in numbers.items()}
 
-    return by_scenario({name: rows(solution) for name, solution in solutions.items()})
+    keys = {
+        "region": labels(farms.regions, farms.region[fields]),
+        "crop": labels(farms.crops, farms.kind[fields]),
+        "system": labels(farms.systems, farms.system[fields]),
+    }
+    return by_scenario({name: rows(solution) for name, solution in solutions.items()}, keys)
 
 
 def livestock(farms: Farms, solutions: Solutions) -> pd.DataFrame | None:

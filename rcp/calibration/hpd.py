@@ -39,7 +39,7 @@ class _Piece:
     scale: Floats  # t
     binding: Floats  # a, each row of length one
     corner: Floats  # the diagonal beside it: -H in that scale, or 1 for a row that does not bind
-    risk: Floats | float  # T aV T
+    risk: Floats | None  # T aV T
     own_price: Floats  # t_i t_j dgm_j, for a rise of 100% in the price of i's crop, or of the animal's products
 
 
@@ -70,7 +70,7 @@ class Posterior:
             if as_feed is not None:
                 value += as_feed[block.activities[:, None, :], kind[:, :, None]]
             both = scale[:, :, None] * scale[:, None, :]
-            risk = both * farms.risk.matrices(farms.risk.cv, block.activities) if farms.risk.matters else 0.0
+            risk = both * farms.risk.matrices(farms.risk.cv, block.activities) if farms.risk.matters else None
             yield _Piece(
                 block, self.zones.entries(block), scale, ratio(uses, length[:, :, None], 0), corner, risk, both * value
             )
@@ -99,7 +99,9 @@ class Posterior:
             # Inverting C with its border stays accurate where C alone is close to singular.
             count, rows, width = piece.binding.shape
             bordered = np.zeros((count, width + rows, width + rows))
-            bordered[:, :width, :width] = matrices[piece.entries] + piece.risk
+            bordered[:, :width, :width] = (
+                matrices[piece.entries] if piece.risk is None else matrices[piece.entries] + piece.risk
+            )
             bordered[:, width:, :width], bordered[:, :width, width:] = piece.binding, piece.binding.mT
             diagonal(bordered)[:, width:] = piece.corner
             projections.append(np.linalg.inv(bordered)[:, :width, :width].copy())

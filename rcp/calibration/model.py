@@ -116,14 +116,14 @@ def _elasticities(farms: Farms, targets: Targets, fitted: Fitted) -> pd.DataFram
 def _out_of_reach(table: pd.DataFrame, has_responses: bool, widened: bool) -> tuple[str, ...]:
     sd = np.maximum(table["prior_sd"], NARROWEST * table["prior"]) if widened else table["prior_sd"]
     far = table[(table["fitted"] - table["prior"]).abs() > FAR * sd]
+    if far.empty:
+        return ()
     if table["place"][table["place_level"] == "zone"].nunique() == 1:
         far = far.drop_duplicates(["crop", "prior"])
     cases = [
         f"{crop}{'' if place == ALL else f' in {place}'} ({fixed(fitted)} against {prior:.2f})"
         for place, crop, prior, fitted in far[["place", "crop", "prior", "fitted"]].itertuples(index=False)
     ]
-    if not cases:
-        return ()
     reason = "A crop that fills most of its land cannot expand much, and one alone on it cannot move."
     if has_responses:
         reason = "The responses in the priors pull it there, or the crop has little room on its land."

@@ -58,7 +58,6 @@ def read_targets(study: Study, farms: Farms) -> Targets:
         np.where(np.isnan(own.reshape(spread.shape)), nation * spread, own.reshape(spread.shape))
         for own, nation in ((given.mean, national.mean), (given.sd, national.sd))
     )
-    lands = [np.array(farms.regions)[farms.land_region], np.array(farms.systems)[farms.land_system]]
     responses = tuple(
         Response(
             str(name),
@@ -67,7 +66,7 @@ def read_targets(study: Study, farms: Farms) -> Targets:
         )
         for name, rows in priors.responses.groupby("scenario")
     )
-    rents = _target(priors.rents.reindex(pd.MultiIndex.from_arrays(lands)))
+    rents = Target(farms.constraints.price[farms.constraints.lands], farms.constraints.price_sd)
     return Targets(national, Target(mean, sd), rents, responses, priors.shrinkage)
 
 

@@ -30,7 +30,10 @@ Priors = Annotated[str | None, typer.Option(metavar="NAME", help="Use the set of
 Out = Annotated[Path, typer.Option(metavar="DIR", help="The folder for the results.")]
 Counterfactual = Annotated[
     str | None,
-    typer.Option(metavar="SCENARIO", help="What efficiency is measured against. Default: no subsidy."),
+    typer.Option(
+        metavar="SCENARIO",
+        help="What efficiency is measured against. Default: no subsidy, or for ranges the saved run's.",
+    ),
 ]
 NoReport = Annotated[bool, typer.Option("--no-report", help="Leave out report.html and results.xlsx.")]
 Figures = Annotated[bool, typer.Option("--figures", help="Also write every map and chart as PNG and SVG.")]

@@ -9,6 +9,7 @@ from rcp.simulation.solution import Solution
 
 Doubt = tuple[int, str]  # the first variant that raises it, and what the scenario does there
 _LARGE_MOVE, _WIDESPREAD = 0.5, 0.1
+_SOME_YIELD = 1e-6  # t/ha
 
 
 def _examples(solution: Solution, where: Bools) -> str:
@@ -34,9 +35,8 @@ def _paid_to_use_nitrogen(solution: Solution) -> Doubt | None:
 
 def _large_moves(solution: Solution) -> Doubt | None:
     farms, base = solution.farms, solution.farms.nitrogen[:, None]
-    moved = np.abs(solution.nitrogen - base) > _LARGE_MOVE * base
-    widespread = farms.area @ moved > _WIDESPREAD * farms.area.sum()
-    if not widespread.any():
+    moved = (solution.nitrogen < (1 - _LARGE_MOVE) * base) | (solution.nitrogen > (1 + _LARGE_MOVE) * base)
+    if not moved.any() or not (widespread := farms.area @ moved > _WIDESPREAD * farms.area.sum()).any():
         return None
     variant = int(widespread.argmax())
     where = moved[:, variant]
@@ -53,8 +53,7 @@ def _large_moves(solution: Solution) -> Doubt | None:
 
 
 def _no_yield(solution: Solution) -> Doubt | None:
-    barren = solution.farms.curves.is_barren(solution.nitrogen)
-    if not barren.any():
+    if solution.yield_.min() > _SOME_YIELD or not (barren := solution.farms.curves.is_barren(solution.nitrogen)).any():
         return None
     variant = int(barren.any(axis=0).argmax())
     where = barren[:, variant]

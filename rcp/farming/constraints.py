@@ -29,11 +29,13 @@ class Constraints:
     slack: Floats  # b - A x0
     binds: Bools  # in the base year; land does even where its rent is zero
     price: Floats  # phi0
+    price_sd: Floats  # of the lands' rents; NaN where none is given
     elasticity: Floats
 
     @classmethod
-    def of(cls, study: Study, level: Floats, land: Ints, lands: pd.MultiIndex) -> Self:
-        """`land` is each crop activity's position in `lands`, which are (region, system)."""
+    def of(cls, study: Study, level: Floats, land: Ints, land_region: Ints, land_systems: pd.Index) -> Self:
+        """`land` is each crop activity's row, and each such row has a region and a system."""
+        lands = pd.MultiIndex.from_arrays([study.regions.index[land_region], land_systems])
         others, uses, rents = study._sector.constraints, study._sector.uses, study._priors.rents.reindex(lands)
         rows = np.concatenate([land, len(lands) + uses["constraint"].to_numpy(dtype=np.intp)])
         columns = np.concatenate([np.arange(len(land)), uses["activity"].to_numpy(dtype=np.intp)])
@@ -48,12 +50,13 @@ class Constraints:
             lands=slice(0, len(lands)),
             resources=slice(len(lands), first_rotation),
             rotations=slice(first_rotation, len(available)),
-            region=study.regions.index.get_indexer(lands.get_level_values(0).append(pd.Index(others["region"]))),
+            region=np.concatenate([land_region, study.regions.index.get_indexer(pd.Index(others["region"]))]),
             matrix=matrix,
             available=available,
             slack=np.where(binds, 0, np.maximum(0, available - used)),
             binds=binds,
             price=np.concatenate([rents["mean"], others["shadow_price"]], dtype=float),
+            price_sd=rents["sd"].to_numpy(dtype=float),
             elasticity=np.concatenate([rents["supply_elasticity"], others["supply_elasticity"]], dtype=float),
         )
 

@@ -72,10 +72,9 @@ class Farms:
         system, systems = fields["system"].factorize(sort=True)
         lands, land = np.unique(region[: len(fields)] * len(systems) + system, return_inverse=True)
         land_region, land_system = np.divmod(lands, len(systems))
-        land_names = pd.MultiIndex.from_arrays([study.regions.index[land_region], systems[land_system]])
 
         level, cost, water = column("area_ha", "head"), column("cost_per_ha", "cost_per_head"), column("water_m3_ha")
-        flows = Flows.of(study)
+        flows = Flows.of(study, kind[: len(fields)])
         revenue = sum_by(flows.activity, np.maximum(0, flows.amount) * flows.price, len(level))
         return cls(
             regions=list(study.regions.index),
@@ -105,7 +104,7 @@ class Farms:
             water=np.nan_to_num(water),
             has_water=~np.isnan(water),
             flows=flows,
-            constraints=Constraints.of(study, level, land, land_names),
+            constraints=Constraints.of(study, level, land, land_region, pd.Index(systems[land_system])),
             risk=Risk.of(study, region, kind, level, revenue),
         )
 

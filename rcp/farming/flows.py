@@ -27,7 +27,8 @@ class Flows:
     activities: int
 
     @classmethod
-    def of(cls, study: Study) -> Self:
+    def of(cls, study: Study, crop: Ints) -> Self:
+        """`crop` is each field's."""
         fields, others = study.activities, study._sector.flows
         goods = pd.Index([*study.crops.index, *study._sector.commodities.index])
         return cls(
@@ -35,7 +36,7 @@ class Flows:
             harvests=slice(0, len(fields)),
             others=slice(len(fields), None),
             activity=np.concatenate([np.arange(len(fields)), others["activity"].to_numpy(dtype=np.intp)]),
-            good=goods.get_indexer(pd.Index(fields["crop"]).append(pd.Index(others["commodity"]))),
+            good=np.concatenate([crop, goods.get_indexer(pd.Index(others["commodity"]))]),
             amount=np.concatenate([fields["yield_t_ha"], others["t_per_unit"]], dtype=float),
             price=np.concatenate([fields["price_per_t"], others["price_per_t"]], dtype=float),
             activities=len(fields) + len(study._sector.livestock),

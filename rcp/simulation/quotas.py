@@ -46,6 +46,8 @@ class Quotas:
             else:
                 quotas.per_unit[covered, column] = farms.water[covered] if limit.what == "water" else 1
 
+        if not limits:
+            return quotas
         base = quotas.use(farms, farms.level[:, None], farms.nitrogen[:, None])
         for limit in limits:
             column = list(subjects).index((limit.what, limit.covers))

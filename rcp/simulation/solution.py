@@ -39,10 +39,20 @@ class Solution:
         return self.level * self.yield_
 
     @cached_property
+    def total_nitrogen(self) -> Floats:
+        """In kg."""
+        return self.level * self.nitrogen
+
+    @cached_property
     def outlay(self) -> Floats:
-        levers = self.levers
-        per_ha = levers["subsidy"] * self.nitrogen + levers["output_payment"] * self.yield_ + levers["area_payment"]
-        return self.level * per_ha
+        outlay = self.total_nitrogen * self.levers["subsidy"]
+        for rate, paid_on in (
+            (self.levers["output_payment"], self.production),
+            (self.levers["area_payment"], self.level),
+        ):
+            if rate.any():
+                outlay += rate * paid_on
+        return outlay
 
     @cached_property
     def prices(self) -> Floats:
@@ -54,7 +64,8 @@ class Solution:
     def revenue(self) -> Floats:
         """Of all products at market prices, without payments."""
         flows = self.farms.flows
-        return self.level * (self.yield_ * flows.harvest_price(self.prices) + flows.other_value(self.prices, 1))
+        harvests = self.production * flows.harvest_price(self.prices)
+        return harvests if flows.only_harvests else harvests + self.level * flows.other_value(self.prices, 1)
 
     @property
     def gross_margin(self) -> Floats:
@@ -63,7 +74,7 @@ class Solution:
         # The base year's nitrogen is part of the cost that is given.
         given_nitrogen = np.where(farms.has_cost, farms.nitrogen_price * farms.nitrogen, np.nan)[:, None]
         cost = self.levers["cost"] - given_nitrogen - farms.flows.other_value(self.prices, -1)
-        return self.revenue + self.outlay - self.level * (cost + self.levers["nitrogen_price"] * self.nitrogen)
+        return self.revenue + self.outlay - self.level * cost - self.levers["nitrogen_price"] * self.total_nitrogen
 
     @property
     def water(self) -> Floats:
@@ -90,12 +101,14 @@ class Solution:
     def price_shift(self) -> Floats:
         """The national price less the base year's, by [good, variant]: the market's shift, and the scenario's."""
         flows = self.farms.flows
+        shift = np.zeros((len(flows.goods), 1)) if self.signals is None else self.signals.shift
+        if not (decreed := self.levers["crop_price"] - flows.price[:, None]).any():
+            return shift
         tonnes = (self.farms.level[flows.activity] * flows.amount)[:, None]
         # Weighted by production; for what is only fed, by feed.
         is_produced = (flows.by_good @ np.maximum(0, tonnes) > 0)[flows.good]
         weights = np.maximum(0, np.where(is_produced, tonnes, -tonnes))
-        decreed = flows.by_good @ (weights * (self.levers["crop_price"] - flows.price[:, None]))
-        return ratio(decreed, flows.by_good @ weights, 0) + (0 if self.signals is None else self.signals.shift)
+        return shift + ratio(flows.by_good @ (weights * decreed), flows.by_good @ weights, 0)
 
     @property
     def consumer_surplus(self) -> Floats:

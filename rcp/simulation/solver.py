@@ -32,7 +32,7 @@ class Allocation:
 def allocate(supply: Supply, margin_change: Floats, available: Floats) -> Allocation:
     count = len(margin_change)
     shocks = np.zeros((len(supply.level_unit), max(margin_change.shape[1], available.shape[1])))
-    shocks[:count] = margin_change + supply.drift[:, None]
+    shocks[:count] = margin_change + supply.drift[:, None] if supply.drift.any() else margin_change
     shocks[count:-1] = supply.farms.constraints.available[:, None] - available
     shocks /= supply.slack_unit[:, None]
     levels = np.empty_like(shocks)
@@ -51,7 +51,9 @@ def allocate(supply: Supply, margin_change: Floats, available: Floats) -> Alloca
 def _solve(conditions: Conditions, shock: Floats) -> tuple[Floats, Floats]:
     """u by [region, row, variant], and the breach by [region, variant]."""
     step = conditions.inverse @ shock
-    level, slack = conditions.base + step, conditions.matrix @ step - (shock - conditions.slack)
+    level, slack = conditions.base + step, conditions.matrix @ step - shock
+    if conditions.slack.any():
+        slack += conditions.slack
     residual = _breach(level, slack)
     regions, variants = np.nonzero(~(residual <= _EXACT))
     batch = max(1, _PIVOT_ENTRIES // conditions.matrix[0].size)
@@ -65,7 +67,8 @@ def _solve(conditions: Conditions, shock: Floats) -> tuple[Floats, Floats]:
 
 def _breach(level: Floats, slack: Floats) -> Floats:
     """Zero if and only if both are non-negative and one of each pair is zero."""
-    return np.asarray(np.abs(np.minimum(level, slack)).max(axis=1))
+    least = np.minimum(level, slack)
+    return np.asarray(np.abs(least, out=least).max(axis=1))
 
 
 def restricted(conditions: Conditions, regions: Ints, positive: Bools) -> Floats:
