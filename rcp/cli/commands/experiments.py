@@ -1,0 +1,66 @@
+"""The commands that solve a study many times."""
+
+from typing import Annotated
+
+import typer
+
+from rcp.cli.options import RESULTS, Counterfactual, Debug, NoReport, Out, Priors, Scenarios, StudyFolder
+from rcp.cli.terminal import session
+
+app = typer.Typer()
+
+
+@app.command()
+def sweep(
+    context: typer.Context,
+    vary: Annotated[
+        list[str],
+        typer.Option(
+            metavar="LEVER=FROM:TO:STEPS",
+            help="Factors on a lever, as in subsidy=0:2:101 or crop_price.wheat=0.8:1.2:5. Repeat it for a grid. "
+            "Levers: subsidy, nitrogen_price, crop_price, yield, cost, area_payment, output_payment, risk, land, "
+            "resource, budget, limit.nitrogen, limit.water, limit.area.",
+        ),
+    ],
+    scenario: Annotated[str, typer.Argument(metavar="[SCENARIO]", help="The scenario to start from.")] = "baseline",
+    study: StudyFolder = None,
+    priors: Priors = None,
+    out: Out = RESULTS,
+    counterfactual: Counterfactual = None,
+    debug: Debug = False,
+) -> None:
+    """Solve a grid of variants of a scenario."""
+    with session(debug or context.obj):
+        from rcp.cli import experiments
+
+        experiments.sweep(study, priors, scenario, vary, counterfactual, out)
+
+
+@app.command()
+def uncertainty(
+    context: typer.Context,
+    scenarios: Scenarios = None,
+    draws: Annotated[int, typer.Option(metavar="N", help="How many times to draw and recalibrate.")] = 200,
+    seed: Annotated[int, typer.Option(metavar="N", help="The same seed gives the same draws.")] = 0,
+    spread: Annotated[
+        list[str] | None,
+        typer.Option(
+            metavar="[INPUT=]FACTOR",
+            help="Multiply the stated spreads: all, or that of elasticities, cross, curvature or rents.",
+        ),
+    ] = None,
+    jobs: Annotated[int | None, typer.Option(metavar="N", help="Local cores to use. Default: all.")] = None,
+    scheduler: Annotated[str | None, typer.Option(metavar="ADDRESS", help="Use this Dask cluster.")] = None,
+    study: StudyFolder = None,
+    priors: Priors = None,
+    out: Out = RESULTS,
+    counterfactual: Counterfactual = None,
+    no_report: NoReport = False,
+    debug: Debug = False,
+) -> None:
+    """Give results a range, by drawing the assumed inputs."""
+    with session(debug or context.obj):
+        from rcp.cli import experiments
+
+        draw = experiments.Draws(draws, seed, spread or [], jobs, scheduler)
+        experiments.uncertainty(study, priors, scenarios, counterfactual, draw, out, not no_report)
