@@ -15,7 +15,7 @@ Ints = NDArray[np.intp]
 Bools = NDArray[np.bool_]
 
 KG_PER_T = 1000.0
-_TEXT = pd.Series(dtype="str").dtype  # `object` before pandas 3
+_TEXT: Any = pd.Series(dtype="str").dtype  # `object` before pandas 3
 
 
 def ratio(numerator: ArrayLike, denominator: ArrayLike, otherwise: float = np.nan) -> Floats:

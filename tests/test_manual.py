@@ -1,5 +1,6 @@
 """The notebooks, the manual's examples and tables, and the promises that it makes."""
 
+import json
 import re
 import shlex
 import shutil
@@ -9,7 +10,7 @@ import nbformat
 import pytest
 
 import rcp
-from rcp.reporting.layout import RUN_TABLES, tables_of
+from rcp.reporting.layout import tables_of
 from tests.support import ROOT
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
@@ -28,7 +29,9 @@ def test_a_notebook_runs_and_shows_pictures(path, tmp_path):
     assert not [output for output in outputs if output.get("name") == "stderr" and "Warning" in output["text"]]
 
 
-@pytest.mark.parametrize("name", ["README.md", "docs/your-data.md", "docs/scenarios.md", "docs/python.md"])
+@pytest.mark.parametrize(
+    "name", ["README.md", "docs/your-data.md", "docs/field-trials.md", "docs/scenarios.md", "docs/python.md"]
+)
 def test_a_pages_examples_work(name, cli, iran, monkeypatch, tmp_path):
     for file, text in re.findall(r"```csv (\S+)\n(.*?)```", (ROOT / name).read_text(encoding="utf-8"), re.S):
         (tmp_path / file).write_text(text, encoding="utf-8")
@@ -75,6 +78,7 @@ def test_a_study_and_results_of_format_1_open_whole(cli, tmp_path):
     folder = shutil.copytree(ROOT / "tests" / "format-1", tmp_path / "old")
     assert not cli("report", folder / "saved").stderr
     assert "How sure is this?" in (folder / "saved" / "report.html").read_text(encoding="utf-8")
-    assert list(tables_of(rcp.load_results(folder / "saved"))) == list(RUN_TABLES)
+    saved = json.loads((folder / "saved" / "run.json").read_text(encoding="utf-8"))["rows"]
+    assert {name: len(table) for name, table in tables_of(rcp.load_results(folder / "saved")).items()} == saved
     cli("run", "mixed", "--study", folder, "--out", folder / "saved")
     assert rcp.load_results(folder / "saved").national()["mixed"]["subsidy"] == pytest.approx(-50)

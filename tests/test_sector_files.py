@@ -162,6 +162,12 @@ def test_a_group_and_the_list_of_its_crops_are_one_rule(study_of):
     assert sector.constraints.query("kind == 'rotation'")["share"].tolist() == [1, 0.6]
 
 
+def test_a_last_line_of_several_words_and_a_share_is_no_footnote(study_of):
+    study = study_of(MIXED, adding(ROTATIONS, "wheat; barley; beans,0.5,,,,", "From a farm survey,,,,,"))
+    [warning] = study.warnings
+    assert "row 6" in warning and "wheat; barley; beans" in set(study._sector.constraints["name"])
+
+
 def test_risk_covers_crops_and_animals(study_of):
     sector = study_of(MIXED)._sector
     assert sector.cv.tolist() == [0.3, 0.1, 0, 0, 0.3, 0, 0, 0, 0.2] and sector.risk_aversion == 2

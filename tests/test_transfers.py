@@ -112,8 +112,11 @@ def test_cost_less_farmers_gain_is_the_net_loss(model_of, seed, regimes, instrum
 
 
 def test_a_range_of_income_follows_the_land_that_is_left(model_of):
-    # Income is 10 ha × (rent + 1,000), and rents vary by a quarter. On 1 ha it is rent + 1,900.
+    # Income is 10 ha × (rent + 1,000), and on 1 ha it is rent + 1,900. The point estimate's is 60,000.
     model = model_of(ONE_FIELD, {"priors/rents.csv": "mean\n5000\n"})
     spread = {"elasticities": 0, "cross": 0, "curvature": 0}
-    ranges = rcp.uncertainty(model, policy(change("land", scale=0.1)), draws=12, spread=spread, jobs=1).ranges
-    np.testing.assert_allclose(ranges.query("variable == 'income'")[["p05", "p95"]], 100 * (6900 / 60_000 - 1))
+    ranges = rcp.uncertainty(model, policy(change("land", scale=0.1)), draws=21, spread=spread, jobs=1).ranges
+    income = ranges.query("variable == 'income'").iloc[0]
+    rents = (-income[["change_p05", "change_p95"]].to_numpy(float) - 8100) / 9
+    expected = -100 * (9 * rents + 8100) / (0.1 * 60_000 + 0.9 * 10 * (rents + 1000))
+    assert rents[0] > 5000 > rents[1] and list(income[["p05", "p95"]]) == pytest.approx(expected)

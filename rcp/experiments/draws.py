@@ -138,12 +138,12 @@ def _run_draw(experiment: Experiment, number: int) -> Outcome:
 def _income_pct(cells: Cells, point: Floats, own: Floats, measured: Floats) -> Floats:
     """A draw's change in income, as a % of the point estimate's baseline.
 
-    The level of income swings with the priors, and dividing by each draw's own would drown the policy's effect. So
-    the swing is taken out, on the share of the place's land that is still farmed. What is no longer grown is -100%.
+    The level of income swings with the priors, and dividing by each draw's own would drown the policy's effect. But
+    to lose land is to lose that level, so the draw's own counts for the share of the place's land that is lost.
     """
     area, income = (cells.variables.index(variable) for variable in ("area", "income"))
-    farmed = ratio(measured[:, :, area], point[:, area], 1)[:, cells.total_of_place]
-    left = measured[:, :, income] - (own[:, income] - point[:, income]) * farmed
-    # Taking the swing out never turns an income into a loss.
-    left = np.where(measured[:, :, income] == 0, 0, np.maximum(left, np.minimum(0, measured[:, :, income])))
-    return percent_change(point[:, income], left)
+    farmed = np.minimum(1, ratio(measured[:, :, area], point[:, area], 1))[:, cells.total_of_place]
+    level = np.where(own[:, income] * point[:, income] > 0, own[:, income], point[:, income])
+    before, after = farmed * point[:, income] + (1 - farmed) * level, measured[:, :, income]
+    left = np.maximum(before + after - own[:, income], np.minimum(0, after))
+    return percent_change(before, np.where(after == 0, 0, left))

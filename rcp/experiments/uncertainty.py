@@ -16,19 +16,29 @@ from rcp.calibration.model import Model, require_model
 from rcp.errors import SolveError, listing, refuse, warn
 from rcp.experiments import statistics
 from rcp.experiments.draws import SOURCES, Experiment, Outcome
+from rcp.farming.farms import Farms
 from rcp.progress import Tick, no_progress
 from rcp.reading.names import Names
 from rcp.simulation.plan import make_plan
 from rcp.simulation.simulate import simulate
-from rcp.study.scenario import BASELINE, is_policy_alone
+from rcp.study.scenario import BASELINE, differ_in_policy_alone
 from rcp.study.scenario_set import ScenarioLike
 
 _MOST_STORED_VALUES = 200_000_000
 _WIDEST_SPREAD = 10
-_LEFT_OUT = (
-    "The ranges cover elasticities, cross-effects, nitrogen curvature and rents. They leave out errors in the "
-    "base-year data, in prices and in demand, and the form of the model itself, so the true uncertainty is wider."
-)
+
+
+def _scope(farms: Farms) -> str:
+    drawn = ["elasticities", "cross-effects", "rents"]
+    left_out = "errors in the base-year data, in prices and in demand"
+    if (farms.curvature < 0).any():
+        drawn.insert(2, "nitrogen curvature")
+    if farms.risk.matters or len(farms.constraints.price) > len(farms.land_area):
+        left_out = "errors in the base-year data, in prices, demand, risk and resources"
+    return (
+        f"The ranges cover {listing(drawn)}. They leave out {left_out}, and the form of the model itself, "
+        "so the true uncertainty is wider."
+    )
 
 
 def uncertainty(
@@ -126,11 +136,12 @@ def uncertainty(
     if failures:
         count = f"{len(failures):,} of {draws:,} draws failed and are not in the ranges, which may narrow them."
         doubts.append(f"{count} The first: {failures[0]['reason']}")
-    policies = {name for name, one in comparisons.scenarios.items() if is_policy_alone(one.content())}
-    unranked = [name for name, other in comparisons.against.items() if not {name, other} <= policies]
+    contents = {name: one.content() for name, one in comparisons.scenarios.items()}
+    pairs = comparisons.against.items()
+    unranked = [name for name, other in pairs if not differ_in_policy_alone(contents[name], contents[other])]
     if unranked:
         doubts.append(
-            f"The ratio for {listing(unranked)} is no efficiency, as prices, yields, costs or land change too."
+            f"The ratio for {listing(unranked)} is no efficiency, as prices, yields, costs, land or water change too."
         )
     warn(doubts)
     return _summarise(
@@ -145,7 +156,7 @@ def uncertainty(
             "spreads": dict(experiment.spreads),
             "failures": failures,
             "largest_base_year_error": max(one.base_year_error for one in outcomes),
-            "notes": [_LEFT_OUT, *doubts],
+            "notes": [_scope(farms), *doubts],
         },
     )
 

@@ -31,8 +31,13 @@ def may_name_a_total(text: str) -> bool:
     return _kind(text) in ("doubtful", "all")
 
 
-def drop_other_rows(grid: Grid, label: str, keys: list[int], numeric: list[int], findings: Findings) -> None:
-    """`keys` and `numeric` are the positions of the columns that hold names and numbers."""
+def drop_other_rows(
+    grid: Grid, label: str, keys: list[int], numeric: list[int], findings: Findings, sparse: bool = False
+) -> None:
+    """`keys` and `numeric` are the positions of the columns that hold names and numbers.
+
+    In a `sparse` table, a name and a number can make a whole row.
+    """
     _drop_units(grid, label, numeric, findings)
     kinds: dict[Cell, str] = {}
 
@@ -41,7 +46,7 @@ def drop_other_rows(grid: Grid, label: str, keys: list[int], numeric: list[int],
             kinds[cell] = _kind(as_text(cell))
         return kinds[cell]
 
-    dropped, doubtful = _closing_remarks(grid), []
+    dropped, doubtful = _closing_remarks(grid, numeric if sparse else []), []
     alls: dict[int, list[int]] = {}
     for number, row in grid.rows.items():
         found = [kind(row[position]) if position < len(row) else "" for position in keys]
@@ -92,11 +97,14 @@ def _is_footnote(filled: list[Cell], row: Sequence[Cell], grid: Grid) -> bool:
     return short and len(grid.header) > 1 and bool(_FOOTNOTE.match(as_text(filled[0])))
 
 
-def _closing_remarks(grid: Grid) -> set[int]:
-    """Lines of prose under a wide table."""
+def _closing_remarks(grid: Grid, numeric: list[int]) -> set[int]:
+    """Lines of prose under a wide table. A line with a number in one of the columns `numeric` is data."""
     remarks = set()
     for number in reversed(grid.rows):
-        texts = list(filter(None, map(as_text, grid.rows[number])))
+        row = grid.rows[number]
+        texts = list(filter(None, map(as_text, row)))
+        if len(texts) == 2 and any(re.match(r"[.,]?\d", as_text(row[at])) for at in numeric if at < len(row)):
+            break
         if len(grid.header) < 5 or len(texts) > 2 or len(texts[0].split()) <= len(texts):
             break
         remarks.add(number)

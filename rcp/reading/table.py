@@ -110,7 +110,7 @@ def check_table(grid: Grid, label: str, columns: Sequence[Column], findings: Fin
     positions = located.positions
     present = [(one, positions[one.name]) for one in columns if one.name in positions]
     keys, numbers_at = [at for one, at in present if one.kind == "key"], [at for one, at in present if one.numeric]
-    drop_other_rows(grid, label, keys, numbers_at, findings)
+    drop_other_rows(grid, label, keys, numbers_at, findings, sparse=sum(one.needed for one in columns) <= 2)
     cells = {name: grid.column(position) for name, position in positions.items()}
     table = Table(label, pd.DataFrame(cells, index=pd.Index(list(grid.rows), dtype=int), dtype=object), findings)
     check_row_lengths(grid, table, max(positions.values()) + 1)

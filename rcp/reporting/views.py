@@ -8,7 +8,7 @@ import pandas as pd
 from rcp.accounts.results import Results, scenario_records
 from rcp.arrays import ratio
 from rcp.reporting.wording import crop_names
-from rcp.study.scenario import BASELINE, is_policy_alone
+from rcp.study.scenario import BASELINE, differ_in_policy_alone
 
 NO_CHANGE_PCT = 1e-7
 _MARKS = {
@@ -84,18 +84,12 @@ def transfers(results: Results) -> pd.DataFrame:
     pairs = [(records[one], records[other]) for one, other in table[["scenario", "counterfactual"]].to_numpy()]
     table = table.assign(
         cost=table["taxpayer_cost"] + table["consumer_cost"] - table["trader_gain"],
-        pure=[_differ_in_policy_alone(one, other) for one, other in pairs],
+        pure=[differ_in_policy_alone(one, other) for one, other in pairs],
     )
     splits = table["pure"] & (table["cost"] > 0) & table["transfer_efficiency"].between(0, 1 + 1e-9)
     table = table.assign(splits=splits, mark=np.where(table["pure"], np.where(table["cost"] < 0, "†", ""), "*"))
     table.loc[table["transfer_efficiency"].isna(), "mark"] = ""
     return table[(table["pure"] & (table["income_gain"] != 0)) | table["transfer_efficiency"].notna()]
-
-
-def _differ_in_policy_alone(one: dict[str, Any], other: dict[str, Any]) -> bool:
-    """A limit on water may be a drought, whose harm is not the subsidy's doing."""
-    own, theirs = ([limit for limit in each.get("limit", []) if limit["what"] == "water"] for each in (one, other))
-    return is_policy_alone(one) and is_policy_alone(other) and own == theirs
 
 
 def mark_notes(rows: pd.DataFrame) -> list[str]:

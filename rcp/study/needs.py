@@ -27,10 +27,8 @@ def unmet_needs(
             touched = selector.rows(change.filters(), "activities")
             if len(lacking := touched[touched["cost_per_ha"].isna()]):
                 examples = listing((lacking["crop"] + " in " + lacking["region"]).unique(), 3)
-                message = (
-                    f"scaling or setting cost needs cost_per_ha or cost_per_head, which is not given for {examples}"
-                )
-                needs.append((message, "Add it to the activities, or change cost by an amount, with add."))
+                message = f"scaling or setting cost needs cost_per_ha, which is not given for {examples}"
+                needs.append((message, "Add it (for animals, cost_per_head), or change cost by an amount, with add."))
     if scenario.markets and markets is None:
         needs.append(("markets = true needs a sound regions/markets.csv", "Add one, with a line for each crop."))
     elif scenario.markets and markets is not None:

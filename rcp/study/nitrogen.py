@@ -89,7 +89,7 @@ def complete_curves(activities: Table, curves: Table | None, place: str) -> pd.D
     )
     remedy = f"Fill it in, or give both alpha and beta in {place}."
     flag(fertilized & np.isnan(market_price), _PRICE, "the nitrogen price is needed here", remedy)
-    if (rate > 0).any() or (subsidy > 0).any() or curves is not None:
+    if (rate > 0).any() or (subsidy > 0).any() or (curves is not None and _RATE in activities.typed):
         flag(
             unknown_rate,
             _RATE,

@@ -39,6 +39,10 @@ _SUBJECTS: dict[str, Subject] = {
 
 
 class Filtered(Settings):
+    """A change or a limit, and where it applies."""
+
+    what: str
+    scale: Size | None = None
     regions: Texts | None = None
     zones: Texts | None = None
     except_regions: Texts | None = None
@@ -61,7 +65,6 @@ class Filtered(Settings):
 
 class Change(Filtered):
     what: Lever
-    scale: Size | None = None
     set: Amount | None = None
     add: Amount | None = None
     resources: Texts | None = None
@@ -91,7 +94,6 @@ class Budget(Settings):
 
 class Limit(Filtered):
     what: Limited
-    scale: Size | None = None
     set: Size | None = None
     per: Literal["nation", "region"] = "nation"
 
@@ -193,9 +195,11 @@ def scenario(name: str, **content: Any) -> Scenario:
     return parse_scenario(name, content, f"scenario {name}")
 
 
-def is_policy_alone(content: dict[str, Any]) -> bool:
-    """Whether a scenario's content changes nothing but payments."""
-    return all(change["what"] in TRANSFERS for change in content.get("change", []))
+def differ_in_policy_alone(one: dict[str, Any], other: dict[str, Any]) -> bool:
+    """Whether two scenarios' contents change nothing but payments. A limit on water may be a drought, not a policy."""
+    own, theirs = ([limit for limit in each.get("limit", []) if limit["what"] == "water"] for each in (one, other))
+    changes = [*one.get("change", []), *other.get("change", [])]
+    return own == theirs and all(change["what"] in TRANSFERS for change in changes)
 
 
 def describe(content: dict[str, Any]) -> list[str]:
