@@ -1,5 +1,6 @@
 """Commands on a study's files."""
 
+import re
 from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
@@ -31,8 +32,19 @@ def open_study(folder: Path | None, priors: str | None) -> Study:
     return study
 
 
-def init(folder: Path, template: bool) -> None:
-    init_study(folder, template=template)
+def _first_commands(readme: Path) -> list[str]:
+    """The lines of a README's first block of shell commands."""
+    block = re.search(r"```sh\n(.*?)```", readme.read_text(encoding="utf-8"), re.S)
+    return block[1].splitlines() if block else []
+
+
+def init(folder: Path, template: bool, example: str | None) -> None:
+    init_study(folder, template=template, example=example)
+    if example is not None:
+        say(f"Wrote the {example} example to {folder}. Its README.md explains it.")
+        if commands := _first_commands(folder / "README.md"):
+            say("\n  ".join(["In that folder:", *commands]))
+        return
     say(f"Wrote {'a template study' if template else 'the Iran study'} to {folder}.")
     guide = "Its README.md explains each file. " if template else ""
     say(f"{guide}Edit it, then in that folder: rcp check, and rcp run.")

@@ -18,6 +18,7 @@ from rcp.study.source import Source
 PARTS = ("regions", "priors", "scenarios")
 _PACKAGE = Path(__file__).resolve().parents[1]
 TEMPLATE = _PACKAGE / "study" / "template"
+EXAMPLES = _PACKAGE / "examples"
 _TABLE_ENDINGS = (".csv", *WORKBOOK_ENDINGS)
 # A table in another format that stands beside one of these is most often the download from which it was made.
 _PREFERRED_ENDINGS = (".csv", ".xlsx")
@@ -38,8 +39,8 @@ def default_study() -> Path:
     return Path.cwd() if is_study(Path.cwd()) else bundled_study()
 
 
-def init_study(folder: str | Path, *, template: bool = False) -> Path:
-    """Copy the Iran study, or a tiny template, into a folder for editing.
+def init_study(folder: str | Path, *, template: bool = False, example: str | None = None) -> Path:
+    """Copy the Iran study, a tiny template or an example into a folder for editing.
 
     Parameters
     ----------
@@ -47,11 +48,13 @@ def init_study(folder: str | Path, *, template: bool = False) -> Path:
         Made if it does not exist. Nothing is overwritten: a folder that holds part of a study is an InputError.
     template : bool
         Write a small made-up study, with a README.md that explains each file, instead of Iran.
+    example : str, optional
+        The name of a bundled example to write instead of Iran. Its README.md says what to run.
 
     Returns
     -------
     Path
-        The folder, ready for `load_study`.
+        The folder. If it holds a study, it is ready for `load_study`.
 
     Examples
     --------
@@ -61,8 +64,7 @@ def init_study(folder: str | Path, *, template: bool = False) -> Path:
     ['README.md', 'priors', 'regions', 'scenarios']
     """
     target = Path(folder)
-    source = TEMPLATE if template else bundled_study()
-    parts = [*PARTS, "README.md"] if template else PARTS
+    source, parts = _original(template, example)
     if taken := [part for part in parts if (target / part).exists()]:
         raise refuse(f"already holds {listing(taken)}", "Choose a new folder.", str(target))
     try:
@@ -76,6 +78,17 @@ def init_study(folder: str | Path, *, template: bool = False) -> Path:
     except OSError as error:
         raise refuse(f"cannot be written ({error.strerror})", "Choose another folder.", str(target)) from error
     return target
+
+
+def _original(template: bool, example: str | None) -> tuple[Path, Sequence[str]]:
+    """The folder to copy from, and the files and folders to take from it."""
+    if example is None:
+        return (TEMPLATE, [*PARTS, "README.md"]) if template else (bundled_study(), PARTS)
+    if template:
+        raise refuse("The template and an example cannot share a folder", "Ask for one of them.")
+    examples = Names.of(readme.parent.name for readme in EXAMPLES.glob("*/README.md"))
+    source = EXAMPLES / examples.require(example, "an example", "--example")
+    return source, sorted(entry.name for entry in source.iterdir())
 
 
 def visible_files(folder: Path) -> list[Path]:

@@ -36,13 +36,16 @@ def init(
     context: typer.Context,
     folder: Annotated[Path, typer.Argument(metavar="DIR")],
     template: Annotated[bool, typer.Option("--template", help="A tiny, explained study instead of Iran.")] = False,
+    example: Annotated[
+        str | None, typer.Option(metavar="NAME", help="A worked example instead of Iran, such as mixed.")
+    ] = None,
     debug: Debug = False,
 ) -> None:
     """Copy out a study to edit."""
     with session(debug or context.obj):
         from rcp.cli import studies
 
-        studies.init(folder, template)
+        studies.init(folder, template, example)
 
 
 @app.command()
