@@ -8,7 +8,7 @@ w0 is the base year's slack. The linear cost d = gm0 - G x0 - A' phi0 has cancel
 exact. Everything is stored without units: levels as shares of their base, and money as a share of a typical revenue.
 """
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass, replace
 from typing import Self
 
@@ -47,8 +47,9 @@ class Programme:
 @dataclass(frozen=True, eq=False)
 class Supply:
     farms: Farms
-    base_slope: Floats  # G x0 as calibrated, by activity
-    drift: Floats  # what a change in G since then adds to each margin at x0
+    cv: Floats  # the risk that G holds
+    base_slope: Floats  # gm0 - d - A' phi0, by activity: G x0 as calibrated
+    drift: Floats  # what changes in G and d since then add to each margin at x0
     level_unit: Floats  # of u: activities, constraints, and padding
     slack_unit: Floats  # of w
     conditions: list[Conditions]
@@ -66,11 +67,30 @@ class Supply:
 
     def with_risk(self, cv: Floats) -> Self:
         risk = self.farms.risk
-        if np.array_equal(cv, risk.cv):
+        if np.array_equal(cv, self.cv):
             return self
-        return self.with_extra_cost(
-            lambda one: risk.matrices(cv, one.block.activities) - risk.matrices(risk.cv, one.block.activities)
+        changed = self.with_extra_cost(
+            lambda one: risk.matrices(cv, one.block.activities) - risk.matrices(self.cv, one.block.activities)
         )
+        return replace(changed, cv=cv)
+
+    def with_lower_cost(self, saving: Floats) -> Self:
+        """With `saving` taken off d."""
+        return replace(self, base_slope=self.base_slope + saving, drift=self.drift + saving)
+
+    def with_land(self, factors: Floats) -> "Supply":
+        """As if calibrated, with the same B, on a base year whose lands were each larger by a factor."""
+        if (factors == 1).all():
+            return self
+        farms = self.farms.with_land(factors)
+        root = padded(np.sqrt(farms.level / self.farms.level), 1)
+
+        def cost(conditions: Conditions) -> Floats:
+            slots = conditions.block.activities
+            own = self.quadratic(conditions) - self.farms.risk.matrices(self.cv, slots)
+            return np.asarray(own / (root[slots][:, :, None] * root[slots][:, None, :]))
+
+        return _assemble(farms, ((one.block, cost(one)) for one in self.conditions))
 
     def quadratic(self, conditions: Conditions) -> Floats:
         """G in money, by [region, slot, slot]."""
@@ -95,22 +115,28 @@ class Supply:
 
 
 def build_supply(farms: Farms, blocks: list[Block], posterior: Posterior, parameters: Floats) -> Supply:
+    zone_matrices, scales = posterior.matrices(parameters).ravel(), padded(posterior.scales, 1)
+
+    def cost(block: Block) -> Floats:
+        scale = scales[block.activities]
+        return np.asarray(zone_matrices[posterior.zones.entries(block)] / (scale[:, :, None] * scale[:, None, :]))
+
+    return _assemble(farms, ((block, cost(block)) for block in blocks))
+
+
+def _assemble(farms: Farms, costs: Iterable[tuple[Block, Floats]]) -> Supply:
+    """Each block comes with its Q."""
     constraints, count = farms.constraints, len(farms.level)
     level_unit, slack_unit = _units(farms)
     base = padded(np.concatenate([farms.level, constraints.price]), 1) / level_unit
     slack = padded(np.concatenate([np.zeros(count), constraints.slack])) / slack_unit
     positive = padded(np.concatenate([np.ones(count, dtype=bool), constraints.binds]), True)
     own_slope = padded(np.concatenate([np.zeros(count), constraints.slope]))
-    zone_matrices, scales, levels = (
-        posterior.matrices(parameters).ravel(),
-        padded(posterior.scales, 1),
-        padded(farms.level),
-    )
+    levels = padded(farms.level)
 
     base_slope, conditions = np.zeros(count + 1), []
-    for block in blocks:
-        scale, width = scales[block.activities], block.activities.shape[1]
-        quadratic = zone_matrices[posterior.zones.entries(block)] / (scale[:, :, None] * scale[:, None, :])
+    for block, quadratic in costs:
+        width = block.activities.shape[1]
         if farms.risk.matters:
             quadratic += farms.risk.matrices(farms.risk.cv, block.activities)
         base_slope[block.activities] = np.einsum("rij,rj->ri", quadratic, levels[block.activities])
@@ -126,7 +152,7 @@ def build_supply(farms: Farms, blocks: list[Block], posterior: Posterior, parame
         at = rows[:, :, None]
         inverse = _inverse(matrix, positive[at])
         conditions.append(Conditions(block, rows, base[at], slack[at], positive[at], matrix, inverse))
-    return Supply(farms, base_slope[:-1], np.zeros(count), level_unit, slack_unit, conditions)
+    return Supply(farms, farms.risk.cv, base_slope[:-1], np.zeros(count), level_unit, slack_unit, conditions)
 
 
 def _units(farms: Farms) -> tuple[Floats, Floats]:

@@ -4,7 +4,7 @@ A row has signed coefficients, since an activity may supply what others use. In 
 a price phi0. More of it can be hired, or leaves, along a straight line of slope H.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Self
 
@@ -59,6 +59,14 @@ class Constraints:
             price_sd=rents["sd"].to_numpy(dtype=float),
             elasticity=np.concatenate([rents["supply_elasticity"], others["supply_elasticity"]], dtype=float),
         )
+
+    def at(self, level: Floats) -> Self:
+        """With b moved so that these levels would be the optimum at the same prices. Only land's H moves with it."""
+        used = self.matrix @ level
+        available = np.where(self.binds, used, np.maximum(used, self.available))
+        elasticity = self.elasticity * ratio(self.available, available, 0)
+        elasticity[self.lands] = self.elasticity[self.lands]
+        return replace(self, available=available, slack=available - used, elasticity=elasticity)
 
     @cached_property
     def slope(self) -> Floats:

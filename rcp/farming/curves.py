@@ -16,13 +16,13 @@ _MOST_DECAY = 25.0
 
 class Curves:
     def __init__(self, rate: Floats, yield_: Floats, slope: Floats, beta: Floats, mitscherlich: Bools) -> None:
-        self.rate, self.slope, self.beta = rate[:, None], slope[:, None], beta[:, None]
+        self.rate, self.yield_, self.slope, self.beta = rate[:, None], yield_[:, None], slope[:, None], beta[:, None]
         self.mitscherlich = (mitscherlich & (beta < 0))[:, None]
         self._rows = rows = np.flatnonzero(self.mitscherlich)
         self.k = ratio(-2 * self.beta, self.slope, 0) * self.mitscherlich
 
         # The rate stays where neither it nor the yield is below zero.
-        base_yield, responds = yield_[:, None], self.beta < 0
+        base_yield, responds = self.yield_, self.beta < 0
         root = np.sqrt(self.slope**2 - 4 * self.beta * base_yield)
         barren = -ratio(2 * base_yield, root + self.slope, np.inf)
         most = ratio(root + self.slope, -2 * self.beta, 0)

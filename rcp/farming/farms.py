@@ -1,6 +1,6 @@
 """A study's base year as plain arrays, with one entry for each activity."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Self
 
@@ -52,6 +52,8 @@ class Farms:
     flows: Flows
     constraints: Constraints
     risk: Risk
+    yield_gain: Floats | float = 0.0  # t/ha at the base year's rate, from technical progress since
+    slope_gain: Floats | float = 0.0  # likewise in dy/dn
 
     @classmethod
     def of(cls, study: Study) -> Self:
@@ -108,6 +110,14 @@ class Farms:
             risk=Risk.of(study, region, kind, level, revenue),
         )
 
+    def with_land(self, factors: Floats) -> Self:
+        """With each land, and every field on it, larger by a factor."""
+        level = self.level.copy()
+        level[self.fields] *= factors[self.land]
+        before, after = (self.by_region @ (one * self.revenue) for one in (self.level, level))
+        risk = replace(self.risk, weight=self.risk.weight * np.sqrt(ratio(before, after, 1))[self.region])
+        return replace(self, level=level, constraints=self.constraints.at(level), risk=risk)
+
     @property
     def kinds(self) -> list[str]:
         return [*self.crops, *self.animals]
@@ -130,7 +140,8 @@ class Farms:
     @cached_property
     def curves(self) -> Curves:
         slope = ratio(self.nitrogen_price - self.subsidy, self.price, 0)
-        return Curves(self.nitrogen, self.yield_, slope, self.curvature, self.mitscherlich)
+        yield_ = np.maximum(0, self.yield_ + self.yield_gain)
+        return Curves(self.nitrogen, yield_, slope + self.slope_gain, self.curvature, self.mitscherlich)
 
     @cached_property
     def by_region(self) -> sparse.csr_array:

@@ -27,7 +27,7 @@ def _received(farms: Farms, levers: Levers) -> tuple[Floats, Floats]:
 
 
 def best_hectare(farms: Farms, levers: Levers) -> Hectare:
-    curves, base_rate, base_yield = farms.curves, farms.nitrogen[:, None], farms.yield_[:, None]
+    curves = farms.curves
     net_price = levers["nitrogen_price"] - levers["subsidy"]
     received, yield_factor = _received(farms, levers)
     worth = received * yield_factor
@@ -36,8 +36,8 @@ def best_hectare(farms: Farms, levers: Levers) -> Hectare:
     extra = curves.extra_rate(net_price / np.where(worthless, 1, worth))
     if worthless.any():
         extra = np.where(worthless, curves.least_extra, extra)
-    rate = base_rate + extra
-    yield_ = yield_factor * np.maximum(0, base_yield + curves.extra_yield(extra))
+    rate = curves.rate + extra
+    yield_ = yield_factor * np.maximum(0, curves.yield_ + curves.extra_yield(extra))
 
     base_margin = (farms.price * farms.yield_ - (farms.nitrogen_price - farms.subsidy) * farms.nitrogen)[:, None]
     other = levers["area_payment"] - (levers["cost"] - farms.cost[:, None]) - base_margin

@@ -17,19 +17,20 @@ class Catalogue:
     crops: pd.DataFrame  # name, group and aliases, by crop
     names: dict[str, Names]  # by kind: region, zone, crop, group, system, animal, commodity, resource
 
-    def resolve(self, table: Table, crop_or: str = "") -> None:
-        """Replace every typed region, zone, crop and system by its id. A crop may also be of the kind `crop_or`."""
+    def resolve(self, table: Table, *crop_or: str) -> None:
+        """Replace every typed region, zone, crop and system by its id. A crop may also be of the kinds `crop_or`."""
+        others = [kind for kind in crop_or if kind and self.names[kind].ids]
         for kind in ("region", "zone", "crop", "system"):
             if kind not in table.frame:
                 continue
-            if kind == "crop" and crop_or and self.names[crop_or].ids:
-                table.resolve(kind, self.crops_and(crop_or), f"a crop or {crop_or} of this study")
+            if kind == "crop" and others:
+                table.resolve(kind, self.crops_and(*others), f"a crop or {' or '.join(others)} of this study")
             else:
                 table.resolve(kind, self.names[kind], f"a {kind} of this study")
 
-    def crops_and(self, kind: str) -> Names:
+    def crops_and(self, *kinds: str) -> Names:
         """The names of the crops, together with those of the animals or the commodities."""
-        spellings = {id_: id_ for id_ in self.names[kind].ids}
+        spellings = {id_: id_ for kind in kinds for id_ in self.names[kind].ids}
         for id_, name, aliases in zip(self.crops.index, self.crops["name"], self.crops["aliases"], strict=True):
             for spelling in (id_, name, *ALIAS_SEPARATOR.split(aliases)):
                 if found := self.names["crop"].find(spelling):

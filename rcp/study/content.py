@@ -47,7 +47,8 @@ def table_digest(name: str, frame: pd.DataFrame) -> str:
     if not (words or numbers):
         return ""
     # No two rows of a sound table have the same keys, so these settle the order.
-    order = np.lexsort(list(codes.values())) if codes else np.arange(len(frame))
+    keys = [numbers["year"]] if "year" in numbers else list(codes.values())
+    order = np.lexsort(keys) if keys else np.arange(len(frame))
     digest = hashlib.sha256(json.dumps([words, list(numbers)]).encode())
     for values in [*codes.values(), *numbers.values()]:
         digest.update(values[order].astype("<f8").tobytes())

@@ -40,6 +40,8 @@ def make_study(
     rotations: pd.DataFrame | None = None,
     risk: pd.DataFrame | None = None,
     correlations: pd.DataFrame | None = None,
+    economy: pd.DataFrame | None = None,
+    trends: pd.DataFrame | None = None,
     scenarios: Scenario | Iterable[Scenario] | Mapping[str, Scenario] = (),
     boundaries: object = None,
     name: str = "Study",
@@ -49,6 +51,7 @@ def make_study(
     shrinkage: float | None = None,
     zone_spread: float | None = None,
     risk_aversion: float | None = None,
+    adjustment: float | None = None,
 ) -> Study:
     """Make a study of DataFrames, with the same checks as `load_study`.
 
@@ -74,6 +77,8 @@ def make_study(
         Labour, machinery and the like by region; what a hectare or a head takes of them; bounds on crops' shares.
     risk, correlations : DataFrame, optional
         The coefficient of variation of each revenue, and the correlations between them.
+    economy, trends : DataFrame, optional
+        For `project`: population and income per head by year; growth in yields, prices, costs and land, in % a year.
     scenarios : Scenario, or a list or dictionary of them
         These can then be named in `run`, in each other's `extends` and in `responses`.
     boundaries : path, GeoDataFrame or GeoJSON, optional
@@ -86,6 +91,8 @@ def make_study(
         The settings of the calibration: by default 2 and 3.
     risk_aversion : float, optional
         Relative to a region's base revenue. By default 0, and risk then plays no part.
+    adjustment : float, optional
+        The share of the gap to their optimum that areas close in a year of a projection. By default 0.15.
 
     Returns
     -------
@@ -124,10 +131,17 @@ def make_study(
         "rotations": rotations,
         "risk": risk,
         "correlations": correlations,
+        "economy": economy,
+        "trends": trends,
     }
     settings: dict[str, dict[str, Any]] = {
         "dataset": {"name": name, "currency": currency, "base_year": base_year, "notes": notes},
-        "calibration": {"shrinkage": shrinkage, "zone_spread": zone_spread, "risk_aversion": risk_aversion},
+        "calibration": {
+            "shrinkage": shrinkage,
+            "zone_spread": zone_spread,
+            "risk_aversion": risk_aversion,
+            "adjustment": adjustment,
+        },
     }
     study = read_study(_Frames(frames, settings, _by_name(scenarios), boundaries))
     warn(study.warnings)

@@ -22,6 +22,7 @@ class Priors:
     responses: pd.DataFrame  # scenario, crop, area_change_pct, sd
     shrinkage: float
     zone_spread: float
+    adjustment: float  # the share of the gap to their optimum that areas close in a year
 
 
 def match_lines(table: Table, keys: list[str], targets: pd.DataFrame) -> Ints:

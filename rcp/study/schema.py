@@ -49,6 +49,7 @@ MARKETS = (
     Column("demand_elasticity", "not positive"),
     Column("import_price_per_t", "positive"),
     Column("export_price_per_t", "positive"),
+    Column("income_elasticity", "number"),
     Column("source", "text"),
 )
 ELASTICITIES = (
@@ -142,6 +143,20 @@ CORRELATIONS = (
     Column("correlation", "number", filled=True),
     Column("source", "text"),
 )
+ECONOMY = (
+    Column("year", "positive", filled=True),
+    Column("population", "positive", required=True),
+    Column("income_per_head", "positive"),
+    Column("source", "text"),
+)
+TRENDS = (
+    Column("what", "key", filled=True),
+    Column("crop", "key", narrows=True),
+    *_PLACE,
+    Column("growth_pct", "number", filled=True, in_percent=True),
+    Column("sd", "not negative", in_percent=True),
+    Column("source", "text"),
+)
 
 
 @dataclass(frozen=True)
@@ -171,6 +186,8 @@ TABLES = {
     "nitrogen": TableSpec("priors", NITROGEN),
     "responses": TableSpec("priors", RESPONSES),
     **SECTOR_TABLES,
+    "economy": TableSpec("regions", ECONOMY),
+    "trends": TableSpec("priors", TRENDS),
 }
 SETTINGS = {"dataset": "regions", "calibration": "priors"}  # each with its folder
 
@@ -195,3 +212,4 @@ class CalibrationSettings(Settings):
     shrinkage: Annotated[float, Field(gt=0, le=1e9)] = 2.0
     zone_spread: Annotated[float, Field(ge=1, le=1e3)] = 3.0
     risk_aversion: Annotated[float, Field(ge=0, le=1e6)] = 0.0
+    adjustment: Annotated[float, Field(ge=0.001, le=1)] = 0.15

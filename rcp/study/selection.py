@@ -44,7 +44,7 @@ class Selector:
             "flows": flows,
             "resources": self._resources.rename(columns={"name": "resource"}),
         }
-        self._columns: dict[tuple[int, str], tuple[np.ndarray, pd.Index]] = {}
+        self._columns: dict[tuple[Subject, str], tuple[np.ndarray, pd.Index]] = {}
 
     def ids(self, kind: str, typed: str) -> list[str]:
         """What a typed name stands for; a group stands for its crops. Empty if it is unknown."""
@@ -89,16 +89,16 @@ class Selector:
         frame = self._frames[subject]
         selected = np.ones(len(frame), dtype=bool)
         for key, ids in filters.items():
-            named = self._is_in(frame, _kind(key), ids)
+            named = self._is_in(subject, _kind(key), ids)
             if _kind(key) == "crop" and "seller" in frame:
-                named |= self._is_in(frame, "seller", ids)
+                named |= self._is_in(subject, "seller", ids)
             selected &= named != key.startswith("except_")
         return selected
 
-    def _is_in(self, frame: pd.DataFrame, column: str, ids: list[str]) -> Bools:
-        if (id(frame), column) not in self._columns:
-            self._columns[id(frame), column] = pd.Index(frame[column]).factorize()
-        codes, members = self._columns[id(frame), column]
+    def _is_in(self, subject: Subject, column: str, ids: list[str]) -> Bools:
+        if (subject, column) not in self._columns:
+            self._columns[subject, column] = pd.Index(self._frames[subject][column]).factorize()
+        codes, members = self._columns[subject, column]
         return np.asarray(members.isin(ids)[codes])
 
     def rows(self, filters: dict[str, list[str]], subject: Subject) -> pd.DataFrame:

@@ -11,6 +11,7 @@ from rcp.study.activities import read_activities
 from rcp.study.boundaries import Shapes, mismatches
 from rcp.study.catalogue import Catalogue
 from rcp.study.content import content_digest
+from rcp.study.economy import read_economy
 from rcp.study.folder import StudyFolder, default_study
 from rcp.study.markets import resolve_markets
 from rcp.study.nitrogen import complete_curves
@@ -26,6 +27,7 @@ from rcp.study.sector.flows import with_tonnes
 from rcp.study.sector.names import with_sector_names
 from rcp.study.selection import Selector
 from rcp.study.source import Source
+from rcp.study.trends import Trends, resolve_trends
 
 _RESPONSE_COLUMNS = ["scenario", "crop", "area_change_pct", "sd"]
 
@@ -76,6 +78,8 @@ class Study:
     _priors: Priors
     _sector: Sector
     _markets: pd.DataFrame | None  # by crop, and then by commodity
+    _economy: pd.DataFrame | None  # population and income_per_head, by year
+    _trends: Trends
     _shapes: Shapes | None
     _scenario_set: ScenarioSet
     _hashes: dict[str, str]  # of each file's bytes
@@ -141,6 +145,8 @@ def read_study(source: Source) -> Study:
     rents = source.table("rents")
     curves = source.table("nitrogen")
     responses = source.table("responses")
+    economy = read_economy(source.table("economy"))
+    trend_lines = source.table("trends")
     source.warn_of_unread()
     lacks_names = bool(sector_tables) and any(map(source.is_unreadable, ("livestock", "commodities")))
     if base is None or base[0].frame.empty or lacks_names:
@@ -178,7 +184,9 @@ def read_study(source: Source) -> Study:
     if markets is not None:
         flows = with_tonnes(sector.flows, activities, sector.livestock)
         market_frame = resolve_markets(markets, named, flows, catalogue.names["commodity"].ids)
-    scenario_set = ScenarioSet(source.scenarios(), Selector(activities, catalogue, sector), activities, market_frame)
+    selector = Selector(activities, catalogue, sector)
+    trends = resolve_trends(trend_lines, selector, activities)
+    scenario_set = ScenarioSet(source.scenarios(), selector, activities, market_frame)
     for path in scenario_set.read_all(findings):
         source.record(path)
     if responses is not None:
@@ -205,10 +213,18 @@ def read_study(source: Source) -> Study:
         warnings=tuple(dict.fromkeys(map(str, findings.warnings))),
         _history=history,
         _priors=Priors(
-            source.prior_set, *elasticity_priors, rent_priors, observed, settings.shrinkage, settings.zone_spread
+            source.prior_set,
+            *elasticity_priors,
+            rent_priors,
+            observed,
+            settings.shrinkage,
+            settings.zone_spread,
+            settings.adjustment,
         ),
         _sector=sector,
         _markets=None if market_frame is None else market_frame.reindex(goods),
+        _economy=economy,
+        _trends=trends,
         _shapes=shapes,
         _scenario_set=scenario_set,
         _hashes=dict(sorted(source.hashes.items())),
