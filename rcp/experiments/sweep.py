@@ -9,21 +9,20 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 from rcp.accounts.aggregate import national_amounts
-from rcp.accounts.efficiency import Comparisons, accounts, welfare
-from rcp.arrays import Floats
+from rcp.accounts.efficiency import Comparisons, Welfare, accounts, welfare
+from rcp.arrays import Floats, Ints
 from rcp.calibration.model import Model, require_model
 from rcp.errors import SolveError, refuse, warn
 from rcp.experiments.axes import Axis, read_axes, with_axes
 from rcp.experiments.doubts import DOUBTS
+from rcp.experiments.evaluation import Measure, evaluate, points_at_once
 from rcp.farming.levers import Levers, rows_of
 from rcp.simulation.plan import Plan, make_plan
 from rcp.simulation.simulate import simulate
 from rcp.simulation.solution import Solution
 from rcp.study.scenario import BASELINE, TRANSFERS, Change, Limit
 from rcp.study.scenario_set import ScenarioLike
-from rcp.threads import single_threaded
 
-_ENTRIES_AT_ONCE = 15_000  # activities × points; larger arrays leave the cache and measured half the speed
 _SOLVES_PER_BATCH = 32
 _COLUMNS = (
     *("area", "production", "nitrogen", "subsidy", "income"),
@@ -136,11 +135,10 @@ class _Sweep:
             reference = simulate(self._supply, self._reference)
             self._warn("counterfactual", reference, None)
             self._reference_welfare = welfare(reference)
-        one_by_one = any(isinstance(axis.step, Change) and axis.step.what == "risk" for axis in self._axes)
         self._columns = [*_COLUMNS, *(f"head.{animal}" for animal in farms.animals)]
         if farms.risk.matters:
             self._columns.append("risk_premium")
-        self._width = 1 if one_by_one else max(1, _ENTRIES_AT_ONCE // len(farms.level))
+        self._width = points_at_once(self._supply)
 
     def _check(self, axis: Axis) -> None:
         if not isinstance(axis.step, Change):
@@ -163,29 +161,38 @@ class _Sweep:
         for start in range(0, points, size):
             positions = np.unravel_index(np.arange(start, min(points, start + size)), shape)
             factors = np.stack([axis.factors[at] for axis, at in zip(self._axes, positions, strict=True)])
-            with single_threaded():
-                parts = [self._solve(factors[:, at : at + self._width]) for at in range(0, len(factors.T), self._width)]
+            parts = [self._solve(factors[:, at : at + self._width]) for at in range(0, len(factors.T), self._width)]
             batch = pd.DataFrame(np.hstack(parts).T, columns=columns)
             batch.attrs.update(self._labels.items())
             yield batch
 
     def _solve(self, factors: Floats) -> Floats:
-        try:
-            solution = simulate(self._supply, self._scaled(self._plan, factors))
-            reference = self._reference_welfare
-            if reference is None:
-                worlds, world = np.unique(np.where(self._worldly[:, None], factors, 1), axis=1, return_inverse=True)
-                plan = self._scaled(self._reference, worlds, worldly_only=True)
-                compared = simulate(self._supply, plan)
-                self._warn("counterfactual", compared, worlds)
-                reference = welfare(compared).take(world.ravel())
-        except SolveError as error:
-            if factors.shape[1] > 1:
-                return np.hstack([self._solve(point[:, None]) for point in factors.T])  # to name the point
-            raise SolveError(f"at {self._name(factors[:, 0])}, {error}") from error
-        self._warn("policy", solution, factors)
-        totals = national_amounts(solution) | accounts(welfare(solution), reference)._asdict()
+        def measure(solution: Solution, points: Ints) -> dict[str, Floats]:
+            self._warn("policy", solution, factors[:, points])
+            return national_amounts(solution) | welfare(solution)._asdict()
+
+        totals = self._totals(self._scaled(self._plan, factors), factors, measure)
+        policy = Welfare(*(totals[name] for name in Welfare._fields))
+        totals |= accounts(policy, self._reference_welfare or self._compared(factors))._asdict()
         return np.vstack([factors, *(totals[column] for column in self._columns)])
+
+    def _compared(self, factors: Floats) -> Welfare:
+        worlds, world = np.unique(np.where(self._worldly[:, None], factors, 1), axis=1, return_inverse=True)
+
+        def measure(solution: Solution, points: Ints) -> dict[str, Floats]:
+            self._warn("counterfactual", solution, worlds[:, points])
+            return welfare(solution)._asdict()
+
+        plan = self._scaled(self._reference, worlds, worldly_only=True)
+        return Welfare(**self._totals(plan, worlds, measure)).take(world.ravel())
+
+    def _totals(self, plan: Plan, factors: Floats, measure: Measure) -> dict[str, Floats]:
+        found = evaluate(self._supply, plan, measure)
+        for point, error in found.failures.items():
+            if isinstance(error, SolveError):
+                raise SolveError(f"at {self._name(factors[:, point])}, {error}") from error
+            raise error
+        return found.totals
 
     def _name(self, point: Floats) -> str:
         return ", ".join(f"{axis.name}={at:g}" for axis, at in zip(self._axes, point, strict=True))
