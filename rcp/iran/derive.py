@@ -42,6 +42,7 @@ def derive(root: Path) -> None:
         "priors/published/responses": pd.DataFrame(
             {"scenario": "abol", "crop": crops.index, "area_change_pct": observed.to_numpy(), "sd": 0.3}
         ).assign(source=f"model results in {published.PAPER} Table 2 (not observations); sd assumed"),
+        **_risk(crops),
     }
     for name, table in tables.items():
         _write(table, root / f"{name}.csv")
@@ -80,6 +81,14 @@ def _markets(crops: pd.DataFrame) -> pd.DataFrame:
 def _elasticities(crops: pd.DataFrame, relative_sd: float, remark: str) -> pd.DataFrame:
     mean = crops["area_elasticity"]
     return pd.DataFrame({"mean": mean, "sd": relative_sd * mean, "source": f"{_IMPACT}; {remark}"}).reset_index()
+
+
+def _risk(crops: pd.DataFrame) -> dict[str, pd.DataFrame]:
+    series = "FAOSTAT national revenue per ha 1997-2016"
+    cv = pd.DataFrame({"cv": crops["revenue_cv"], "source": f"{series}: deflated and about its trend"})
+    every_pair = {"crop": [""], "other": "", "correlation": published.REVENUE_CORRELATION}
+    correlations = pd.DataFrame(every_pair).assign(source=f"assumed for every pair: the mean in {series}")
+    return {"priors/risk-averse/risk": cv.reset_index(), "priors/risk-averse/correlations": correlations}
 
 
 def _fit_rents(root: Path, priors: str | None, income: float) -> None:

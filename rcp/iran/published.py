@@ -13,6 +13,7 @@ KNOWN_AREAS = {
     ("Fars", "barley"): 121_693,
     ("Gilan", "rice"): 0,
 }
+REVENUE_CORRELATION = 0.17  # the mean over pairs of crops, in the series behind revenue_cv
 EFFICIENCIES = {"universal": 0.94, "targeted": 0.93}
 
 
