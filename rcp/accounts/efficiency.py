@@ -104,6 +104,7 @@ class Comparisons:
         return name
 
     def _same(self, one: Scenario, other: Scenario) -> bool:
-        if (bool(one.markets), one.budget, one.limit) != (bool(other.markets), other.budget, other.limit):
+        rules = [(bool(each.markets), each.budget, each.limit, each.target) for each in (one, other)]
+        if rules[0] != rules[1]:
             return False
         return same_levers(*(scenario_levers(self._farms, each, self._scenario_set.selector) for each in (one, other)))

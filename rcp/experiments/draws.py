@@ -3,8 +3,11 @@
 A draw's random numbers depend on the seed and its own number only, so it is the same on any worker.
 """
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
+from contextlib import closing
 from dataclasses import dataclass, replace
+from functools import partial
+from typing import Any, Generic, TypeVar
 
 import numpy as np
 
@@ -13,12 +16,13 @@ from rcp.accounts.efficiency import accounts, welfare
 from rcp.arrays import Floats, diagonal, percent_change, ratio
 from rcp.calibration.hpd import Posterior
 from rcp.calibration.search import find_mode
-from rcp.calibration.supply import build_supply
+from rcp.calibration.supply import Supply, build_supply
 from rcp.calibration.targets import Target, Targets
 from rcp.calibration.zones import Zones
 from rcp.errors import RcpError, SolveError
 from rcp.farming.blocks import Block
 from rcp.farming.farms import Farms
+from rcp.progress import Tick
 from rcp.simulation.plan import Plan
 from rcp.simulation.simulate import simulate
 from rcp.simulation.solver import TOLERANCE
@@ -30,6 +34,9 @@ CROSS_SD = 0.15
 CURVATURE_LOG_SD = 0.3
 RENT_RELATIVE_SD = 0.25  # where rents.csv gives no sd
 _FIT_TOLERANCE = 1e-6  # a closer fit moves Iran's ranges by about 0.001 percentage points, and takes 40% longer
+_DRAWS_PER_TASK = 4
+S = TypeVar("S", bound="Sampler")
+T = TypeVar("T")
 
 
 @dataclass(frozen=True)
@@ -43,18 +50,13 @@ class Outcome:
 
 
 @dataclass(frozen=True)
-class Experiment:
-    """All that a worker needs."""
+class Sampler:
+    """All that a worker needs to calibrate on a draw."""
 
     farms: Farms
     blocks: list[Block]
     targets: Targets
     start: Floats
-    plans: list[Plan]
-    reforms: list[str]
-    against: dict[str, str]
-    cells: Cells
-    baseline: Floats  # of the point estimate: [cell, variable]
     spreads: Mapping[str, float]
     seed: int
 
@@ -62,20 +64,65 @@ class Experiment:
         members = {"elasticities": self.farms.kinds, "curvature": self.farms.crops, "rents": self.farms.systems}
         return [(source, name) for source, names in members.items() for name in names]
 
+    def calibrate(self, number: int) -> tuple[Supply, Floats]:
+        """A draw's programmes, and the standard normal numbers behind them."""
+        farms, targets, inputs = draw_inputs(self, number)
+        posterior = Posterior(farms, self.blocks, targets)
+        parameters = find_mode(posterior, self.start, tolerance=_FIT_TOLERANCE)
+        return build_supply(farms, self.blocks, posterior, parameters), inputs
 
-def run_draws(experiment: Experiment, numbers: range) -> dict[int, Outcome | str]:
+
+@dataclass(frozen=True)
+class Experiment(Sampler):
+    plans: list[Plan]
+    reforms: list[str]
+    against: dict[str, str]
+    cells: Cells
+    baseline: Floats  # of the point estimate: [cell, variable]
+
+
+@dataclass(frozen=True)
+class Draws(Generic[T]):
+    outcomes: list[T]  # in the order of their numbers
+    failures: list[dict[str, Any]]  # each with its draw and reason
+    doubts: list[str]
+
+
+def run_draws(
+    one_draw: Callable[[S, int], T], sampler: S, draws: int, jobs: int | None, scheduler: str | None, progress: Tick
+) -> Draws[T]:
+    from rcp.experiments.workers import distribute
+
+    tasks = [range(start, min(draws, start + _DRAWS_PER_TASK)) for start in range(0, draws, _DRAWS_PER_TASK)]
+    finished: dict[int, T | str] = {}
+    with closing(distribute(partial(_try_draws, one_draw), sampler, tasks, jobs, scheduler)) as batches:
+        for batch in batches:
+            finished |= batch
+            progress(len(batch))
+    ordered = sorted(finished.items(), key=lambda item: item[0])
+    failures = [{"draw": number, "reason": one} for number, one in ordered if isinstance(one, str)]
+    if len(failures) == draws:
+        raise SolveError(f"every draw failed. The first: {failures[0]['reason']}")
+    doubts = []
+    if failures:
+        count = f"{len(failures):,} of {draws:,} draws failed and are not in the ranges, which may narrow them."
+        doubts.append(f"{count} The first: {failures[0]['reason']}")
+    return Draws([one for _, one in ordered if not isinstance(one, str)], failures, doubts)
+
+
+def _try_draws(one_draw: Callable[[S, int], T], sampler: S, numbers: range) -> dict[int, T | str]:
     """Each draw's outcome, or the reason why it failed."""
-    outcomes: dict[int, Outcome | str] = {}
+    outcomes: dict[int, T | str] = {}
     with single_threaded():
         for number in numbers:
             try:
-                outcomes[number] = _run_draw(experiment, number)
+                outcomes[number] = one_draw(sampler, number)
             except (RcpError, np.linalg.LinAlgError) as error:
                 outcomes[number] = str(error)
     return outcomes
 
 
-def draw_inputs(experiment: Experiment, number: int) -> tuple[Farms, Targets, Floats]:
+def draw_inputs(experiment: Sampler, number: int) -> tuple[Farms, Targets, Floats]:
     farms, targets, spreads = experiment.farms, experiment.targets, experiment.spreads
     random = np.random.default_rng(np.random.SeedSequence(experiment.seed, spawn_key=(number,)))
     inputs = random.standard_normal(len(experiment.input_names()))
@@ -115,14 +162,10 @@ def _random_centre(zones: Zones, random: np.random.Generator, sd: float) -> Floa
     return np.asarray(matrices / (size[:, :, None] * size[:, None, :]))
 
 
-def _run_draw(experiment: Experiment, number: int) -> Outcome:
-    farms, targets, inputs = draw_inputs(experiment, number)
-    blocks = experiment.blocks
-    posterior = Posterior(farms, blocks, targets)
-    parameters = find_mode(posterior, experiment.start, tolerance=_FIT_TOLERANCE)
-    supply = build_supply(farms, blocks, posterior, parameters)
+def run_scenarios(experiment: Experiment, number: int) -> Outcome:
+    supply, inputs = experiment.calibrate(number)
     solved = {plan.name: simulate(supply, plan) for plan in experiment.plans}
-    error = float(np.abs(solved[BASELINE].level[:, 0] / farms.level - 1).max())
+    error = float(np.abs(solved[BASELINE].level[:, 0] / supply.farms.level - 1).max())
     if not error <= TOLERANCE:
         raise SolveError("the base year is not reproduced")
     cells, point = experiment.cells, experiment.baseline

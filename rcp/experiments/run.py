@@ -110,7 +110,7 @@ def _doubts(scenario: Scenario, solution: Solution, asked_for: bool) -> list[str
     """A counterfactual that was not asked for still stands behind every efficiency."""
     subject = f"Scenario {scenario.name}" if asked_for else f"Scenario {scenario.name}, the counterfactual,"
     doubts = [f"{subject} {found[1]}" for doubt in DOUBTS if (found := doubt(solution))]
-    is_plain = not (scenario.limit or scenario.markets) and scenario.name != BASELINE
+    is_plain = not (scenario.limit or scenario.markets or scenario.target) and scenario.name != BASELINE
     if asked_for and not solution.farms.risk.matters and any(change.what == "risk" for change in scenario.change):
         remedy = "Give risk_aversion and priors/risk.csv, or choose a set of priors that has them."
         doubts.append(f"{subject} changes risk, to which farmers are indifferent in these priors. {remedy}")

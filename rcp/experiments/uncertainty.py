@@ -1,7 +1,6 @@
 """How far results move when the assumed inputs do."""
 
 from collections.abc import Mapping, Sequence
-from contextlib import closing
 
 import numpy as np
 import pandas as pd
@@ -13,9 +12,9 @@ from rcp.accounts.provenance import describe_inputs
 from rcp.accounts.results import Uncertainty
 from rcp.arrays import Floats, percent_change
 from rcp.calibration.model import Model, require_model
-from rcp.errors import SolveError, listing, refuse, warn
+from rcp.errors import listing, refuse, warn
 from rcp.experiments import statistics
-from rcp.experiments.draws import SOURCES, Experiment, Outcome
+from rcp.experiments.draws import SOURCES, Experiment, Outcome, run_draws, run_scenarios
 from rcp.farming.farms import Farms
 from rcp.progress import Tick, no_progress
 from rcp.reading.names import Names
@@ -89,10 +88,8 @@ def uncertainty(
     >>> rcp.uncertainty(model, "abol", draws=4, spread={"curvature": 2}, jobs=1)
     Ranges over 4 draws, of which 0 failed
     """
-    from rcp.experiments.workers import distribute
-
     require_model(model)
-    _check_options(draws, seed, jobs, scheduler)
+    check_options(draws, seed, jobs, scheduler)
     study, farms = model.study, model._supply.farms
     chosen = study._scenario_set.choose(scenarios)
     reforms = [one.name for one in chosen if one.name != BASELINE]
@@ -123,19 +120,9 @@ def uncertainty(
         seed=seed,
     )
 
-    finished: dict[int, Outcome | str] = {}
-    with closing(distribute(experiment, draws, jobs, scheduler)) as batches:
-        for batch in batches:
-            finished |= batch
-            progress(len(batch))
-    ordered = sorted(finished.items())
-    failures = [{"draw": number, "reason": one} for number, one in ordered if isinstance(one, str)]
-    outcomes = [one for _, one in ordered if isinstance(one, Outcome)]
-    if not outcomes:
-        raise SolveError(f"every draw failed. The first: {failures[0]['reason']}")
-    if failures:
-        count = f"{len(failures):,} of {draws:,} draws failed and are not in the ranges, which may narrow them."
-        doubts.append(f"{count} The first: {failures[0]['reason']}")
+    drawn = run_draws(run_scenarios, experiment, draws, jobs, scheduler, progress)
+    outcomes = drawn.outcomes
+    doubts += drawn.doubts
     contents = {name: one.content() for name, one in comparisons.scenarios.items()}
     pairs = comparisons.against.items()
     unranked = [name for name, other in pairs if not differ_in_policy_alone(contents[name], contents[other])]
@@ -154,14 +141,14 @@ def uncertainty(
             "draws": draws,
             "seed": seed,
             "spreads": dict(experiment.spreads),
-            "failures": failures,
+            "failures": drawn.failures,
             "largest_base_year_error": max(one.base_year_error for one in outcomes),
             "notes": [_scope(farms), *doubts],
         },
     )
 
 
-def _check_options(draws: int, seed: int, jobs: int | None, scheduler: str | None) -> None:
+def check_options(draws: int, seed: int, jobs: int | None, scheduler: str | None) -> None:
     for name, value, least in (
         ("draws", draws, 1),
         ("seed", seed, 0),

@@ -1,27 +1,28 @@
-"""Hand draws out to local cores, or to a Dask cluster."""
+"""Hand tasks out to local cores, or to a Dask cluster."""
 
 import os
 import signal
-from collections.abc import Generator
-from typing import Any
+from collections.abc import Callable, Generator, Sequence
+from typing import Any, TypeVar
 
 from joblib import Parallel, cpu_count, delayed
 from joblib.parallel import LokyBackend
 
 from rcp.errors import SolveError, refuse
-from rcp.experiments.draws import Experiment, Outcome, run_draws
 
-Finished = Generator[dict[int, Outcome | str], None, None]
-_DRAWS_PER_TASK = 4
+S = TypeVar("S")
+T = TypeVar("T")
+R = TypeVar("R")
 _PATIENCE_S = 10
 
 
-def distribute(experiment: Experiment, draws: int, jobs: int | None, scheduler: str | None) -> Finished:
-    """Outcomes by draw, in the order in which they finish."""
-    tasks = [range(start, min(draws, start + _DRAWS_PER_TASK)) for start in range(0, draws, _DRAWS_PER_TASK)]
+def distribute(
+    work: Callable[[S, T], R], shared: S, tasks: Sequence[T], jobs: int | None, scheduler: str | None
+) -> Generator[R, None, None]:
+    """`work(shared, task)` for each task, in the order in which they finish."""
     if scheduler is not None:
-        return _on_cluster(experiment, tasks, scheduler)
-    return _on_cores(experiment, tasks, min(jobs or cpu_count(), len(tasks)))
+        return _on_cluster(work, shared, tasks, scheduler)
+    return _on_cores(work, shared, tasks, min(jobs or cpu_count(), len(tasks)))
 
 
 def _leave_interrupts_to(parent: int) -> None:
@@ -37,16 +38,16 @@ class _Processes(LokyBackend):  # type: ignore[misc]
         return super().configure(*arguments, **options, initializer=_leave_interrupts_to, initargs=(os.getpid(),))
 
 
-def _on_cores(experiment: Experiment, tasks: list[range], jobs: int) -> Finished:
+def _on_cores(work: Callable[[S, T], R], shared: S, tasks: Sequence[T], jobs: int) -> Generator[R, None, None]:
     pool = Parallel(jobs, backend=_Processes(), return_as="generator_unordered", max_nbytes=None, batch_size=1)
-    yield from pool(delayed(run_draws)(experiment, task) for task in tasks)
+    yield from pool(delayed(work)(shared, task) for task in tasks)
 
 
-def _itself(experiment: Experiment) -> Experiment:
-    return experiment
+def _itself(shared: S) -> S:
+    return shared
 
 
-def _on_cluster(experiment: Experiment, tasks: list[range], address: str) -> Finished:
+def _on_cluster(work: Callable[[S, T], R], shared: S, tasks: Sequence[T], address: str) -> Generator[R, None, None]:
     try:
         from distributed import Client, as_completed
     except ImportError as error:
@@ -60,10 +61,10 @@ def _on_cluster(experiment: Experiment, tasks: list[range], address: str) -> Fin
         try:
             client.wait_for_workers(1, timeout=6 * _PATIENCE_S)
             # As a task, unlike scattered data, it can be made again when the worker that held it is lost.
-            shared = client.submit(_itself, experiment, pure=False)
-            futures = [client.submit(run_draws, shared, task, pure=False, retries=2) for task in tasks]
+            held = client.submit(_itself, shared, pure=False)
+            futures = [client.submit(work, held, task, pure=False, retries=2) for task in tasks]
             for future in as_completed(futures, loop=client.loop):
                 yield future.result()
         except Exception as error:
             remedy = "Check that it has workers, and that each has this version of rcp."
-            raise SolveError(f"the Dask cluster could not finish the draws ({error!r}). {remedy}") from error
+            raise SolveError(f"the Dask cluster could not finish the work ({error!r}). {remedy}") from error

@@ -4,6 +4,8 @@ Each lever is an array with a column for each variant of the scenario; one that 
 Its rows are the activities, except that crop_price has the flows, and land and resource their constraints.
 """
 
+from collections.abc import Sequence
+
 import numpy as np
 
 from rcp.arrays import Bools, Floats
@@ -41,14 +43,19 @@ def rows_of(farms: Farms, change: Change, selector: Selector) -> Bools:
     return selected[:, None]
 
 
-def scenario_levers(farms: Farms, scenario: Scenario, selector: Selector) -> Levers:
-    levers = base_levers(farms)
-    for change in scenario.change:
+def scenario_levers(
+    farms: Farms, scenario: Scenario, selector: Selector, start: Levers | None = None, weights: Sequence[float] = ()
+) -> Levers:
+    """By default from the base year's levers, and in full. A change with a weight goes that share of its way."""
+    levers = dict(start or base_levers(farms))
+    for change, weight in zip(scenario.change, weights or [1] * len(scenario.change), strict=True):
         before = levers[change.what]
         if change.set is not None:
             after = np.full_like(before, change.set)
         else:
             after = before + (change.add or 0) if change.scale is None else before * change.scale
+        if weight < 1:
+            after = before + weight * (after - before)
         levers[change.what] = np.where(rows_of(farms, change, selector), after, before)
     for lever in dict.fromkeys(change.what for change in scenario.change):
         values = levers[lever]

@@ -18,10 +18,11 @@ _MOST_DOUBLINGS = 50
 
 
 def scaled_levers(plan: Plan, factors: Floats, variants: Ints) -> Levers:
-    """These variants' levers, with their payments scaled. Taxes stay as they are."""
+    """These variants' levers, with their payments scaled."""
     levers = {lever: take_variants(values, variants) for lever, values in plan.levers.items()}
     for lever in plan.budget_scales:
-        levers[lever] = np.where(levers[lever] > 0, levers[lever] * factors, levers[lever])
+        scalable = take_variants(plan.scalable(lever), variants)
+        levers[lever] = levers[lever] - scalable + scalable * factors
     return levers
 
 
@@ -77,7 +78,7 @@ def budget_factors(farms: Farms, plan: Plan, outlay: Callable[[Levers, Ints], Fl
 def _payments_at_base(farms: Farms, plan: Plan) -> Floats:
     """What the payments to be scaled would cost if farmers did not respond."""
     per_ha = {"subsidy": farms.nitrogen, "area_payment": np.ones_like(farms.area), "output_payment": farms.yield_}
-    return np.asarray(sum((farms.area * per_ha[one]) @ np.maximum(0, plan.levers[one]) for one in plan.budget_scales))
+    return np.asarray(sum((farms.area * per_ha[one]) @ plan.scalable(one) for one in plan.budget_scales))
 
 
 def check_budget(farms: Farms, plan: Plan) -> None:
@@ -98,5 +99,6 @@ def check_budget(farms: Farms, plan: Plan) -> None:
 def _free_nitrogen(farms: Farms, plan: Plan) -> Floats:
     """The factor past which some farmer would be paid to use nitrogen."""
     paid_for = (farms.nitrogen > 0) & (farms.subsidy <= farms.nitrogen_price) & ("subsidy" in plan.budget_scales)
-    factors = ratio(plan.levers["nitrogen_price"][paid_for], np.maximum(0, plan.levers["subsidy"][paid_for]), np.inf)
+    room = plan.levers["nitrogen_price"] - plan.unscaled.get("subsidy", 0)
+    factors = ratio(room[paid_for], plan.scalable("subsidy")[paid_for], np.inf)
     return np.asarray(factors.min(axis=0, initial=np.inf))

@@ -1,6 +1,6 @@
 """Each good's national demand: a straight line through the base point, down to zero consumption."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Self
 
 import numpy as np
@@ -40,6 +40,18 @@ class Demand:
             lowest_shift=np.where(np.isnan(export), -np.inf, np.minimum(0, export - price)),
             highest_shift=np.where(np.isnan(import_), np.inf, np.maximum(0, import_ - price)),
         )
+
+    def grown(self, factors: Floats) -> Self:
+        """With each good's line stretched, so that this many times as much is bought at any price."""
+        consumption, size = self.consumption * factors, self.size * np.maximum(1, factors)
+        return replace(self, consumption=consumption, slope=self.slope * factors, size=size)
+
+    def with_world_prices(self, factors: Floats) -> Self:
+        """With each good's import and export parity multiplied."""
+        lowest, highest = (
+            one * factors + self.price * (factors - 1) for one in (self.lowest_shift, self.highest_shift)
+        )
+        return replace(self, lowest_shift=lowest, highest_shift=highest)
 
     def consumed(self, shift: Floats) -> Floats:
         return np.maximum(0, self.consumption - self.slope * shift)

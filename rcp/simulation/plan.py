@@ -1,6 +1,6 @@
 """A scenario as arrays, ready to be solved."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 
@@ -9,6 +9,7 @@ from rcp.farming.farms import Farms
 from rcp.farming.levers import Levers, scenario_levers, variants
 from rcp.simulation.demand import Demand
 from rcp.simulation.quotas import Quotas
+from rcp.simulation.sufficiency import Sufficiency
 from rcp.study.scenario import TRANSFERS, Scenario, Transfer
 from rcp.study.study import Study
 
@@ -21,11 +22,17 @@ class Plan:
     budget_scales: tuple[Transfer, ...]
     demand: Demand | None
     quotas: Quotas
+    targets: Sufficiency | None = None
+    unscaled: Levers = field(default_factory=dict)  # the part of these payments that the budget leaves alone
 
     @property
     def variants(self) -> int:
         budgets = 1 if self.budget_share is None else len(self.budget_share)
         return max(variants(self.levers), budgets, self.quotas.national.shape[1])
+
+    def scalable(self, lever: Transfer) -> Floats:
+        """What the budget's factor applies to. Taxes stay as they are."""
+        return np.asarray(np.maximum(0, self.levers[lever] - self.unscaled.get(lever, 0)))
 
 
 def make_plan(study: Study, farms: Farms, scenario: Scenario) -> Plan:
@@ -37,4 +44,5 @@ def make_plan(study: Study, farms: Farms, scenario: Scenario) -> Plan:
         budget_scales=(budget.what,) if budget and budget.what else TRANSFERS,
         demand=Demand.of(study._markets) if scenario.markets and study._markets is not None else None,
         quotas=Quotas.of(farms, scenario.limit, selector),
+        targets=Sufficiency.of(farms, scenario.target, study._markets),
     )

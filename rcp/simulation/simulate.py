@@ -1,4 +1,4 @@
-"""Solve a plan: its budget outermost, then its markets and quotas, then the regions."""
+"""Solve a plan: its budget outermost, then its targets, then its markets and quotas, then the regions."""
 
 from dataclasses import replace
 
@@ -14,6 +14,7 @@ from rcp.simulation.equilibrium import Equilibrium
 from rcp.simulation.plan import Plan
 from rcp.simulation.solution import Solution
 from rcp.simulation.supply_response import respond
+from rcp.simulation.target_payments import meet_targets
 
 
 def simulate(supply: Supply, plan: Plan) -> Solution:
@@ -23,8 +24,13 @@ def simulate(supply: Supply, plan: Plan) -> Solution:
     equilibrium = Equilibrium(supply, plan) if plan.demand or plan.quotas else None
     every = np.arange(plan.variants)
 
-    def solve(levers: Levers, variants: Ints) -> Solution:
+    def without_targets(levers: Levers, variants: Ints) -> Solution:
         return _solve(supply, plan, levers, variants, equilibrium)
+
+    def solve(levers: Levers, variants: Ints) -> Solution:
+        if plan.targets is None:
+            return without_targets(levers, variants)
+        return meet_targets(supply.farms, plan.targets, levers, variants, without_targets)
 
     try:
         if plan.budget_share is None:

@@ -8,6 +8,7 @@ import numpy as np
 from rcp.arrays import Floats, ratio
 from rcp.farming.farms import Farms
 from rcp.farming.levers import Levers, available
+from rcp.simulation.demand import Demand
 from rcp.simulation.equilibrium import Signals
 from rcp.simulation.plan import Plan
 
@@ -27,6 +28,7 @@ class Solution:
     residual: float
     signals: Signals | None = None
     budget_factor: Floats | None = None
+    target_payment: Floats | None = None  # per t, by [target, variant]; it is in the levers too
 
     @cached_property
     def area(self) -> Floats:
@@ -96,6 +98,11 @@ class Solution:
         flows = self.farms.flows
         tonnes = flows.tonnes(self.level, self.yield_)
         return flows.by_good @ np.maximum(0, tonnes), flows.by_good @ np.maximum(0, -tonnes)
+
+    def produced_and_used(self, demand: Demand) -> tuple[Floats, Floats]:
+        """The two sides of self-sufficiency. Use is consumption and feed."""
+        produced, fed = self.produced_and_fed()
+        return produced, demand.consumed(self.price_shift) + fed
 
     @cached_property
     def price_shift(self) -> Floats:

@@ -29,6 +29,9 @@ def unmet_needs(
                 examples = listing((lacking["crop"] + " in " + lacking["region"]).unique(), 3)
                 message = f"scaling or setting cost needs cost_per_ha, which is not given for {examples}"
                 needs.append((message, "Add it (for animals, cost_per_head), or change cost by an amount, with add."))
+    if scenario.target and markets is None:
+        remedy = "Add one, with a line for each crop and its imports_t."
+        needs.append(("a target needs a sound regions/markets.csv, to know what is consumed", remedy))
     if scenario.markets and markets is None:
         needs.append(("markets = true needs a sound regions/markets.csv", "Add one, with a line for each crop."))
     elif scenario.markets and markets is not None:

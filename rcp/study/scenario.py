@@ -1,4 +1,4 @@
-"""The scenario language: a short list of changes, and perhaps a budget, markets and limits."""
+"""The scenario language: a short list of changes, and perhaps a budget, markets, limits, targets and a timetable."""
 
 from typing import Annotated, Any, Literal, Self
 
@@ -27,6 +27,7 @@ Limited = Literal["nitrogen", "water", "area"]
 TRANSFERS: tuple[Transfer, ...] = ("subsidy", "area_payment", "output_payment")
 Amount = Annotated[float, Field(ge=-1e30, le=1e30)]
 Size = Annotated[float, Field(ge=0, le=1e30)]
+Year = Annotated[int, Field(ge=1000, le=9999)]
 
 
 LIMIT_UNITS = {"nitrogen": "t", "water": "m³", "area": "ha"}
@@ -38,7 +39,27 @@ _SUBJECTS: dict[str, Subject] = {
 }
 
 
-class Filtered(Settings):
+class Timed(Settings):
+    """What a projection can phase in."""
+
+    from_year: Year | None = None
+    by_year: Year | None = None
+
+    @model_validator(mode="after")
+    def _is_in_order(self) -> Self:
+        if self.from_year and self.by_year and self.by_year < self.from_year:
+            raise ValueError(f"by_year, {self.by_year}, is before from_year, {self.from_year}: change one of them")
+        return self
+
+    def timed_by(self, scenario: "Timed") -> Self:
+        """With the scenario's years where it has none of its own, as far as they fit those that it has."""
+        start, end = self.from_year or scenario.from_year, self.by_year or scenario.by_year
+        if start and end and end < start:
+            start = end = self.from_year or self.by_year
+        return self.model_copy(update={"from_year": start, "by_year": end})
+
+
+class Filtered(Timed):
     """A change or a limit, and where it applies."""
 
     what: str
@@ -87,7 +108,7 @@ class Change(Filtered):
         return self
 
 
-class Budget(Settings):
+class Budget(Timed):
     share: Size
     what: Transfer | None = None
 
@@ -114,13 +135,19 @@ class Limit(Filtered):
         return self
 
 
-class ScenarioFile(Settings):
+class Target(Timed):
+    crop: Text
+    self_sufficiency: Annotated[float, Field(gt=0, le=1e6)]
+
+
+class ScenarioFile(Timed):
     description: Text = ""
     extends: Text | None = None
     markets: bool | None = None
     change: list[Change] = Field(default_factory=list)
     budget: Budget | None = None
     limit: list[Limit] = Field(default_factory=list)
+    target: list[Target] = Field(default_factory=list)
 
 
 class Scenario(ScenarioFile):
@@ -131,8 +158,10 @@ class Scenario(ScenarioFile):
     name, description : str
     extends : str or None
         The scenario whose changes come first. None in `Study.scenarios`, where it has been followed.
-    change, limit : list
-        The changes, in order, and the limits. Each has the keys of `rcp.scenario` as attributes.
+    change, limit, target : list
+        The changes, in order, the limits and the targets. Each has the keys of `rcp.scenario` as attributes.
+    from_year, by_year : int or None
+        None in `Study.scenarios`, where they have passed to each change, limit, target and the budget.
     budget : object or None
         Its `share` of the baseline's outlay is what the payments are scaled to cost.
     markets : bool or None
@@ -151,6 +180,14 @@ class Scenario(ScenarioFile):
     def content(self) -> dict[str, Any]:
         """The scenario in the words of its file."""
         return self.model_dump(exclude={"name"}, exclude_defaults=True)
+
+
+def steps_of(scenario: ScenarioFile) -> list[Timed]:
+    return [*scenario.change, *scenario.limit, *scenario.target, *filter(None, [scenario.budget])]
+
+
+def has_timetable(scenario: Scenario) -> bool:
+    return any(step.from_year or step.by_year for step in steps_of(scenario))
 
 
 def parse_scenario(name: str, content: dict[str, Any], label: str) -> Scenario:
@@ -174,6 +211,10 @@ def scenario(name: str, **content: Any) -> Scenario:
     limit : list of dict, optional
         Each caps `what`, nitrogen (t), water (m³) or area (ha), at `set`, or at `scale` times its use in the base
         year. `per` is "nation" or "region". It takes the same filters.
+    target : list of dict, optional
+        Each pays for a `crop` by the tonne, as little as brings production to `self_sufficiency` times its use.
+    from_year, by_year : int, optional
+        The first and last years of phasing in, for `project`; `run` ignores them. Any step may have its own.
     markets : bool, optional
         Let crop prices respond to production.
     extends : str, optional
@@ -202,12 +243,14 @@ def differ_in_policy_alone(one: dict[str, Any], other: dict[str, Any]) -> bool:
     return own == theirs and all(change["what"] in TRANSFERS for change in changes)
 
 
-def describe(content: dict[str, Any]) -> list[str]:
+def describe(content: dict[str, Any], *, with_years: bool = False) -> list[str]:
     """A scenario's content as phrases, one for each thing that it does."""
-    phrases = [_describe_change(change) for change in content.get("change", [])]
-    if content.get("budget"):
-        phrases.append(_describe_budget(content["budget"], content.get("budget_factor")))
-    phrases += [_describe_limit(limit) for limit in content.get("limit", [])]
+    steps = [(_describe_change(change), change) for change in content.get("change", [])]
+    if budget := content.get("budget"):
+        steps.append((_describe_budget(budget, content.get("budget_factor")), budget))
+    steps += [(_describe_limit(limit), limit) for limit in content.get("limit", [])]
+    steps += [(_describe_target(target), target) for target in content.get("target", [])]
+    phrases = [phrase + _describe_years(step) if with_years else phrase for phrase, step in steps]
     if content.get("markets"):
         phrases.append("crop prices respond")
     return phrases or ["no change"]
@@ -234,6 +277,19 @@ def _describe_limit(limit: dict[str, Any]) -> str:
     size = f"{100 * limit['scale']:g}% of the base year's" if "scale" in limit else f"{limit['set']:,.10g} {unit}"
     place = "in each region" if limit.get("per") == "region" else "nationally"
     return f"{limit['what']} limited {place} to {size}{_describe_filters(limit)}"
+
+
+def _describe_target(target: dict[str, Any]) -> str:
+    return f"{target['crop']} paid per tonne to reach a self-sufficiency of {target['self_sufficiency']:g}"
+
+
+def _describe_years(step: dict[str, Any]) -> str:
+    start, end = step.get("from_year"), step.get("by_year")
+    if start and end and start < end:
+        return f", phased in from {start} to {end}"
+    if start:
+        return f", from {start}"
+    return f", phased in by {end}" if end else ""
 
 
 def _describe_filters(step: dict[str, Any]) -> str:

@@ -12,7 +12,7 @@ from rcp.reading.names import Names
 from rcp.reading.text import read_toml, tidy
 from rcp.study.folder import scenario_files
 from rcp.study.needs import unmet_needs
-from rcp.study.scenario import BASELINE, Filtered, Scenario, parse_scenario
+from rcp.study.scenario import BASELINE, Filtered, Scenario, Target, parse_scenario
 from rcp.study.selection import Selector
 
 ScenarioLike = str | Path | Scenario
@@ -136,24 +136,44 @@ class ScenarioSet:
         problems: list[Problem] = []
         changes = self._in_ids(written.change, f"{label}, change", problems)
         limits = self._in_ids(written.limit, f"{label}, limit", problems)
+        targets = self._targets_in_ids(written.target, label, problems)
         parent = _BASELINE
         if written.extends is not None:
             try:
                 parent = self._parent(written.extends, label, path, findings, chain)
             except InputError as error:
                 problems += error.problems
+        budget = written.budget or parent.budget
         whole = Scenario(
             name=written.name,
             description=written.description,
             markets=(parent.markets if written.markets is None else written.markets) or None,
-            change=[*parent.change, *changes],
-            budget=written.budget or parent.budget,
-            limit=[*parent.limit, *limits],
+            change=[one.timed_by(written) for one in (*parent.change, *changes)],
+            budget=budget and budget.timed_by(written),
+            limit=[one.timed_by(written) for one in (*parent.limit, *limits)],
+            target=list({one.crop: one.timed_by(written) for one in (*parent.target, *targets)}.values()),
         )
         problems += unmet_needs(whole, label, self.selector, self._activities, self._markets)
         if problems:
             raise InputError(*problems)
         return whole
+
+    def _targets_in_ids(self, targets: list[Target], label: str, problems: list[Problem]) -> list[Target]:
+        resolved: dict[str, Target] = {}
+        crops = self.selector.catalogue.names["crop"]
+        for number, target in enumerate(targets, 1):
+            place = f"{label}, target {number} crop"
+            if (crop := crops.find(target.crop)) is None:
+                problems.append(
+                    Problem("is not a crop of this study", crops.hint(target.crop), place, value=target.crop)
+                )
+            elif not self.selector.select({"crops": [crop]}, "fields").any():
+                problems.append(Problem("has no area", "Remove the target.", place, value=target.crop))
+            elif crop in resolved:
+                problems.append(Problem("has a target already", "Keep one of them.", place, value=target.crop))
+            else:
+                resolved[crop] = target.model_copy(update={"crop": crop})
+        return list(resolved.values())
 
     def _in_ids(self, steps: list[P], label: str, problems: list[Problem]) -> list[P]:
         resolved = []
