@@ -1,4 +1,5 @@
 import itertools
+import shutil
 
 import pytest
 from hypothesis import HealthCheck, Phase, settings
@@ -72,3 +73,15 @@ def iran_folder(iran, tmp_path_factory):
     """Saved results with their report. Tests copy it before they change it."""
     results = rcp.run(iran, ["abol", "targ", "abol-markets"])
     return rcp.save_results(results, tmp_path_factory.mktemp("iran") / "results")
+
+
+@pytest.fixture(scope="module")
+def browser():
+    playwright = pytest.importorskip("playwright.sync_api", reason="Playwright is not installed")
+    program = next(filter(None, map(shutil.which, ["chromium", "chromium-browser", "google-chrome"])), None)
+    if program is None:
+        pytest.skip("Chromium is not installed")
+    with playwright.sync_playwright() as driver:
+        chromium = driver.chromium.launch(executable_path=program, args=["--disable-background-networking"])
+        yield chromium
+        chromium.close()

@@ -48,3 +48,7 @@ def plan_for(model, scenario):
 
 def snapshot(folder):
     return {path.relative_to(folder).as_posix(): path.is_file() and path.read_bytes() for path in folder.rglob("*")}
+
+
+def overflow(page):
+    return max(page.locator("html, .scroll").evaluate_all("all => all.map(e => e.scrollWidth - e.clientWidth)"))

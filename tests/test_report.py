@@ -5,7 +5,6 @@ import csv
 import html
 import json
 import re
-import shutil
 from pathlib import Path
 
 import numpy as np
@@ -24,7 +23,7 @@ from rcp.reporting.drawing.colours import NOT_GROWN, colour, scale_limit
 from rcp.reporting.drawing.geography import project
 from rcp.reporting.drawing.labels import place_labels
 from rcp.reporting.page.report import render
-from tests.support import HEADER, ONE_FIELD, TWO_CROPS, change, policy
+from tests.support import HEADER, ONE_FIELD, TWO_CROPS, change, overflow, policy
 
 AWKWARD = ["<b>x</b>", "=1+1", "$a_b$", "$\\frac$", "گندم", "[red]y[/red]", "007", "NA", "a;=2", "'=3", "<r>z</r>"]
 
@@ -242,22 +241,6 @@ def test_objects_display_in_jupyter_with_their_text_escaped(model_of):
     model = model_of(ONE_FIELD, {"regions/dataset.toml": "name = '<b>x</b>'"})
     for shown in (model.study, model, rcp.run(model)):
         assert "<table" in shown._repr_html_() and "&lt;b&gt;x" in shown._repr_html_()
-
-
-@pytest.fixture(scope="module")
-def browser():
-    playwright = pytest.importorskip("playwright.sync_api", reason="Playwright is not installed")
-    program = next(filter(None, map(shutil.which, ["chromium", "chromium-browser", "google-chrome"])), None)
-    if program is None:
-        pytest.skip("Chromium is not installed")
-    with playwright.sync_playwright() as driver:
-        chromium = driver.chromium.launch(executable_path=program, args=["--disable-background-networking"])
-        yield chromium
-        chromium.close()
-
-
-def overflow(page):
-    return max(page.locator("html, .scroll").evaluate_all("all => all.map(e => e.scrollWidth - e.clientWidth)"))
 
 
 def test_tables_fit_a_phone_in_a_wide_font(browser, iran_folder):

@@ -75,12 +75,15 @@ def production_effects(results: Results, scenario: str, method: str = "three_fac
 
 
 def transfers(results: Results) -> pd.DataFrame:
+    return marked_transfers(results.efficiency, scenario_records(results.info))
+
+
+def marked_transfers(table: pd.DataFrame, records: dict[str, dict[str, Any]]) -> pd.DataFrame:
     """The efficiency table's rows that show a difference, with what it takes to read them.
 
     `cost`: to taxpayers, consumers and traders together. `pure`: policy alone explains the gain.
     `splits`: the cost is all either income or net loss.
     """
-    table, records = results.efficiency, scenario_records(results.info)
     pairs = [(records[one], records[other]) for one, other in table[["scenario", "counterfactual"]].to_numpy()]
     table = table.assign(
         cost=table["taxpayer_cost"] + table["consumer_cost"] - table["trader_gain"],

@@ -25,16 +25,16 @@ _MOST_MAPPED_SHAPES = 20_000
 _MOST_LIMITS = 20
 
 
-def _bars(results: Results, changes: pd.DataFrame, measure: Measure) -> Section:
+def bar_panels(results: Results, changes: pd.DataFrame, measure: Measure) -> Section:
     names = region_names(results)
     panels = {
-        scenario: [(names[str(region)], change) for region, change in views.extremes(changes[scenario]).items()]
+        scenario: [(region, names[str(region)], change) for region, change in views.extremes(changes[scenario]).items()]
         for scenario in changes
     }
     return {"panels": panels, "reach": reach(changes), "counts": changes.count().to_dict(), "measure": measure}
 
 
-def _map(results: Results, atlas: "Atlas", values: "pd.Series[float]", limit: float, measure: Measure) -> Section:
+def map_panel(results: Results, atlas: "Atlas", values: "pd.Series[float]", limit: float, measure: Measure) -> Section:
     names, drawn = region_names(results), values.reindex(list(atlas.paths))
     lowest = -limit if measure.is_change else 0
     return {
@@ -70,12 +70,12 @@ def geography(results: Results, focus: Focus) -> Section:
         table, measure = views.regional(results, variable, column)[scenarios], Measure.of(results, variable, column)
         if atlas is not None:
             panels = {
-                name: _map(results, atlas, table[name], scale_limit(table[focus.peers(name, scenarios)]), measure)
+                name: map_panel(results, atlas, table[name], scale_limit(table[focus.peers(name, scenarios)]), measure)
                 for name in scenarios
             }
             variables.append({"key": variable, "title": TITLES[variable], "panels": panels})
         elif variable != "income":  # winners and losers shows it
-            variables.append({"title": TITLES[variable], **_bars(results, table, measure)})
+            variables.append({"title": TITLES[variable], **bar_panels(results, table, measure)})
     return {"atlas": atlas, "variables": variables, "notes": notes}
 
 
@@ -89,7 +89,11 @@ def winners(results: Results) -> Section:
         }
         for name in results.scenarios
     ]
-    return {"tally": counts, "gini": gini, **_bars(results, changes, Measure.of(results, "income", "change_per_ha"))}
+    return {
+        "tally": counts,
+        "gini": gini,
+        **bar_panels(results, changes, Measure.of(results, "income", "change_per_ha")),
+    }
 
 
 def shadow_prices(results: Results, quota: Quota, atlas: "Atlas | None") -> Section:
@@ -104,6 +108,6 @@ def shadow_prices(results: Results, quota: Quota, atlas: "Atlas | None") -> Sect
     drawing = None
     if atlas is not None and quota.prices.any():
         measure = Measure(quota.price_unit, quota.price_unit, "no limit, or a ban", is_change=False)
-        panels = {quota.scenario: _map(results, atlas, quota.prices, scale_limit(quota.prices), measure)}
+        panels = {quota.scenario: map_panel(results, atlas, quota.prices, scale_limit(quota.prices), measure)}
         drawing = {"key": f"{quota.what}-shadow-price", "title": f"Shadow price of {quota.what}", "panels": panels}
     return {"quota": quota, "rows": rows, "map": drawing}

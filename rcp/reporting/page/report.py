@@ -19,11 +19,13 @@ from rcp.reporting.wording import caveat, crop_names, currency_of, isolated, reg
 from rcp.study.scenario import describe
 
 _LARGEST_BYTES = 5_000_000
+TEMPLATES = Path(__file__).parent / "templates"
 
 
-def render(results: Results, uncertainty: Uncertainty | None = None) -> str:
+def templates(*more_folders: Path) -> Environment:
+    """The report's templates, and those of another page that is made of the same parts."""
     environment = Environment(
-        loader=FileSystemLoader(Path(__file__).parent / "templates"),
+        loader=FileSystemLoader([TEMPLATES, *more_folders]),
         autoescape=True,
         undefined=StrictUndefined,
         trim_blocks=True,
@@ -31,37 +33,45 @@ def render(results: Results, uncertainty: Uncertainty | None = None) -> str:
     )
     filters: dict[str, Any] = {"fixed": display.fixed, "percent": display.percent, "amount": display.amount}
     environment.filters.update(filters, name=isolated, region=region_in_prose, listing=listing, counted=counted)
+    return environment
+
+
+def render(results: Results, uncertainty: Uncertainty | None = None) -> str:
     info, focus, limits = results.info, Focus(results), quotas(results)
     transfers, geography = views.transfers(results), places.geography(results, focus)
     solved = scenario_records(info) if focus.has_transfers else info["scenarios"]
-    page = environment.get_template("report.html").render(
-        info=info,
-        study=info["study"],
-        focus=focus,
-        currency=currency_of(results),
-        caveat=caveat(results),
-        income_explained=INCOME_EXPLAINED,
-        reforms=reforms(results),
-        region_count=len(results.regions),
-        crop_count=len(results.crops),
-        paragraphs=Answer(results, focus).paragraphs(),
-        headline=sections.headline(results, focus),
-        national_tables=national_tables(results, focus),
-        transfers=transfers.to_dict("records"),
-        marks=dict(zip(transfers["scenario"], transfers["mark"], strict=True)),
-        money_scale=display.magnitude(sections.reach(transfers[["income_gain", "taxpayer_cost", "consumer_cost"]])),
-        crop_names=crop_names(results),
-        crop_tables=sections.crop_tables(results, focus),
-        geography=geography,
-        winners=places.winners(results),
-        decomposition=sections.decomposition(results),
-        markets=views.market_changes(results),
-        limits=quota_table(limits),
-        shadow_prices=[places.shadow_prices(results, one, geography["atlas"]) for one in limits if one.is_regional],
-        ranges=ranges(results, focus, uncertainty),
-        elasticities=sections.elasticities(results),
-        responses=None if results.responses is None else results.responses.to_dict("records"),
-        definitions={name: describe(record) for name, record in solved.items()},
+    page = (
+        templates()
+        .get_template("report.html")
+        .render(
+            info=info,
+            study=info["study"],
+            focus=focus,
+            currency=currency_of(results),
+            caveat=caveat(results),
+            income_explained=INCOME_EXPLAINED,
+            reforms=reforms(results),
+            region_count=len(results.regions),
+            crop_count=len(results.crops),
+            paragraphs=Answer(results, focus).paragraphs(),
+            headline=sections.headline(results, focus),
+            national_tables=national_tables(results, focus),
+            transfers=transfers.to_dict("records"),
+            marks=dict(zip(transfers["scenario"], transfers["mark"], strict=True)),
+            money_scale=sections.money_scale(transfers),
+            crop_names=crop_names(results),
+            crop_tables=sections.crop_tables(results, focus),
+            geography=geography,
+            winners=places.winners(results),
+            decomposition=sections.decomposition(results),
+            markets=views.market_changes(results),
+            limits=quota_table(limits),
+            shadow_prices=[places.shadow_prices(results, one, geography["atlas"]) for one in limits if one.is_regional],
+            ranges=ranges(results, focus, uncertainty),
+            elasticities=sections.elasticities(results),
+            responses=None if results.responses is None else results.responses.to_dict("records"),
+            definitions={name: describe(record) for name, record in solved.items()},
+        )
     )
     if len(page.encode()) > _LARGEST_BYTES:
         warn(["The report is over 5 MB. Run fewer scenarios at a time for a lighter one."])

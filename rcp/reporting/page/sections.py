@@ -44,7 +44,12 @@ def reach(values: Any) -> float:
     return float(np.nanmax(np.append(np.abs(np.asarray(values, dtype=float)), 0.005)))
 
 
-def _item_rows(results: Results, table: pd.DataFrame) -> list[Section]:
+def money_scale(transfers: pd.DataFrame) -> tuple[float, str]:
+    """The divisor, and its word, for the accounts of `views.transfers`."""
+    return magnitude(reach(transfers[["income_gain", "taxpayer_cost", "consumer_cost"]]))
+
+
+def item_rows(results: Results, table: pd.DataFrame) -> list[Section]:
     rows = zip(table.index, views.item_labels(results, table.index), table.to_numpy().tolist(), strict=True)
     return [{"level": level, "name": name, "numbers": numbers} for (level, _), name, numbers in rows]
 
@@ -94,7 +99,7 @@ def _crop_table(results: Results, scenario: str, unit: str, columns: dict[str, t
         title: values.map(partial(fixed, decimals=decimals, signed=scenario != BASELINE))
         for title, (values, decimals) in columns.items()
     }
-    return {"scenario": scenario, "unit": unit, "titles": list(cells), "rows": _item_rows(results, pd.DataFrame(cells))}
+    return {"scenario": scenario, "unit": unit, "titles": list(cells), "rows": item_rows(results, pd.DataFrame(cells))}
 
 
 def decomposition(results: Results) -> Section:
@@ -104,7 +109,7 @@ def decomposition(results: Results) -> Section:
     effects = {name: table[causes] for name, table in effects.items()}
     panels = {
         name: {
-            "rows": _item_rows(results, table),
+            "rows": item_rows(results, table),
             "two_factor": views.production_effects(results, name, "two_factor").iloc[-1],
         }
         for name, table in effects.items()
