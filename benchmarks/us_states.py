@@ -1,6 +1,6 @@
 """Turn USDA figures for the US states into studies: `python -m benchmarks.us_states DATA OUT`.
 
-DATA holds us_states_2003_2007.csv and us_prices_costs_2003_2007.csv; docs/backcast.md describes them.
+docs/backcast.md describes the three files in DATA.
 """
 
 import sys
@@ -42,7 +42,18 @@ def us_study(data: str | Path, year: int) -> Files:
     }
 
 
+def us_history(data: str | Path) -> Files:
+    """The rent only lets the study load: a backcast is given the land, and does not use it."""
+    return {
+        "regions/activities.csv": (Path(data) / "us_states_1973_2007.csv").read_bytes(),
+        "regions/dataset.toml": 'name = "US states"\ncurrency = "USD"\nbase_year = "2005-2007"\n',
+        "priors/elasticities.csv": ELASTICITIES,
+        "priors/rents.csv": "mean,source\n150,assumed\n",
+    }
+
+
 if __name__ == "__main__":
     source, target = sys.argv[1:]
+    write_files(Path(target) / "history", us_history(source))
     for base_year in (2003, 2007):
         write_files(Path(target) / str(base_year), us_study(source, base_year))

@@ -1,8 +1,9 @@
 """Maps and charts. Each function returns a matplotlib figure; those of one panel draw on `ax` if given."""
 
+from rcp.reporting.drawing.backcasts import backcast
 from rcp.reporting.drawing.charts import decomposition, efficiency, elasticities, ranges
 from rcp.reporting.drawing.maps import choropleth, maps, regions
-from rcp.reporting.drawing.scatter import backcast, sweep
+from rcp.reporting.drawing.scatter import sweep
 from rcp.reporting.drawing.trials import response_curves
 
 __all__ = [

@@ -71,7 +71,7 @@ def _check(table: Table, catalogue: Catalogue, base_year: str, settings: str) ->
 
 
 def _history(frame: pd.DataFrame) -> pd.DataFrame:
-    dated = frame[frame["year"] != ""].reset_index(drop=True)
+    dated = frame[frame["year"] != ""].reset_index(names="row")
     starts = {label: first_year(label) for label in dated["year"].unique()}
     return dated.assign(first_year=dated["year"].map(starts).astype(float))
 

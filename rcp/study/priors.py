@@ -23,6 +23,7 @@ class Priors:
     shrinkage: float
     zone_spread: float
     adjustment: float  # the share of the gap to their optimum that areas close in a year
+    lines: dict[str, pd.DataFrame]  # elasticities, risk and correlations as written, for what other years grew
 
 
 def match_lines(table: Table, keys: list[str], targets: pd.DataFrame) -> Ints:

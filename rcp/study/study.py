@@ -30,6 +30,7 @@ from rcp.study.source import Source
 from rcp.study.trends import Trends, resolve_trends
 
 _RESPONSE_COLUMNS = ["scenario", "crop", "area_change_pct", "sd"]
+_PRIORS_BY_CROP = ("elasticities", "risk", "correlations")
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -74,7 +75,7 @@ class Study:
     crops: pd.DataFrame
     scenarios: dict[str, Scenario]
     warnings: tuple[str, ...]
-    _history: pd.DataFrame | None  # the activities of all years, with `year` as written and `first_year` a number
+    _history: pd.DataFrame | None  # the activities of all years, with their `row`, `year` as written and `first_year`
     _priors: Priors
     _sector: Sector
     _markets: pd.DataFrame | None  # by crop, and then by commodity
@@ -220,6 +221,7 @@ def read_study(source: Source) -> Study:
             settings.shrinkage,
             settings.zone_spread,
             settings.adjustment,
+            {name: source.tables[name].frame for name in _PRIORS_BY_CROP if name in source.tables},
         ),
         _sector=sector,
         _markets=None if market_frame is None else market_frame.reindex(goods),

@@ -25,7 +25,7 @@ SUBJECTS: dict[Trend, Subject] = {
     "land": "fields",
 }
 _KEYS = ["crop", *PLACE_KEYS]
-_FASTEST_PCT, _SUSPECT_PCT = 50, 10
+FASTEST_PCT, SUSPECT_PCT = 50, 10
 
 
 @dataclass(frozen=True)
@@ -67,7 +67,7 @@ def _check_lines(table: Table, selector: Selector) -> None:
         wrong = crop.isin(names[kind].ids) & ~what.isin([only, "land"])
         table.flag(wrong, "crop", f"can have a trend in {only} alone", "Remove the row.")
     size, remedy = np.abs(table.numbers("growth_pct")), "It is in % a year, with inflation taken out."
-    table.flag(size > _FASTEST_PCT, "growth_pct", f"is beyond {_FASTEST_PCT}% a year", remedy)
-    suspect = (size > _SUSPECT_PCT) & (size <= _FASTEST_PCT)
+    table.flag(size > FASTEST_PCT, "growth_pct", f"is beyond {FASTEST_PCT}% a year", remedy)
+    suspect = (size > SUSPECT_PCT) & (size <= FASTEST_PCT)
     table.flag(suspect, "growth_pct", "is very fast for a lasting trend", remedy, warning=True)
-    table.flag(table.numbers("sd") > _SUSPECT_PCT, "sd", f"is beyond {_SUSPECT_PCT}% a year", remedy)
+    table.flag(table.numbers("sd") > SUSPECT_PCT, "sd", f"is beyond {SUSPECT_PCT}% a year", remedy)

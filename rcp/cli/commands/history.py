@@ -9,19 +9,27 @@ from rcp.cli.options import RESULTS, Debug, Out, Priors, StudyFolder
 from rcp.cli.terminal import session
 
 app = typer.Typer()
+Years = Annotated[str | None, typer.Option(metavar="FIRST-LAST", help="Use only these years of the history.")]
 
 
 @app.command()
 def backcast(
     context: typer.Context,
-    later_study: Annotated[Path, typer.Argument(metavar="LATER_STUDY", help="A study folder for a later year.")],
+    later_study: Annotated[
+        Path | None,
+        typer.Argument(
+            metavar="[LATER_STUDY]", help="A study of a later year. Default: the study's own years, in turn."
+        ),
+    ] = None,
     study: StudyFolder = None,
     priors: Priors = None,
+    years: Years = None,
+    first_target: Annotated[int | None, typer.Option(metavar="YEAR", help="The first year to score.")] = None,
     out: Out = RESULTS,
     debug: Debug = False,
 ) -> None:
-    """Predict a later year's areas, and score the prediction."""
+    """Predict areas that are already known, and score the predictions."""
     with session(debug or context.obj):
-        from rcp.cli import evidence
+        from rcp.cli import history
 
-        evidence.backcast(study, priors, later_study, out)
+        history.backcast(study, priors, later_study, years, first_target, out)

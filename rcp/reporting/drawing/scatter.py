@@ -1,4 +1,4 @@
-"""Charts of sweeps and backcasts."""
+"""The chart of a sweep."""
 
 from collections.abc import Sequence
 from typing import cast
@@ -10,10 +10,9 @@ from matplotlib.axes import Axes
 from matplotlib.colors import ListedColormap
 from matplotlib.figure import Figure
 
-from rcp.display import fixed, magnitude
-from rcp.estimation.backcast import Backcast
-from rcp.reporting.drawing.colours import INK, MUTED
-from rcp.reporting.drawing.style import canvas, new_figure, styled
+from rcp.display import magnitude
+from rcp.reporting.drawing.colours import INK
+from rcp.reporting.drawing.style import new_figure, styled
 from rcp.reporting.focus import sweep_variables, swept_levers
 from rcp.reporting.wording import TITLES, written_unit
 
@@ -90,47 +89,4 @@ def sweep(table: pd.DataFrame, *, axes: Sequence[Axes] | None = None) -> Figure:
         ax.grid()
     if len(varied) > 1:
         figure.colorbar(dots, ax=list(axes), label=f"Factor on {varied[1].removesuffix('_factor')}", pad=0.02)
-    return figure
-
-
-@styled
-def backcast(result: Backcast, *, ax: Axes | None = None) -> Figure:
-    """Observed against predicted change in area.
-
-    Parameters
-    ----------
-    result : Backcast
-        From `rcp.backcast`.
-    ax : Axes, optional
-        Where to draw. By default, on a new figure.
-
-    Returns
-    -------
-    Figure
-        A point for each activity that was scored, in 1000 ha.
-
-    Examples
-    --------
-    The later year is made up here: wheat is a tenth dearer, and a twentieth more of it is grown.
-
-    >>> import rcp
-    >>> model = rcp.calibrate(rcp.load_study())
-    >>> later = model.study.activities.drop(columns=["zone", "gamma", "alpha", "beta"])
-    >>> later.loc[later["crop"] == "wheat", ["price_per_t", "area_ha"]] *= [1.1, 1.05]
-    >>> folder = rcp.init_study("later")
-    >>> later.to_csv("later/regions/activities.csv", index=False)
-    >>> rcp.plot.backcast(rcp.backcast(model, folder)).savefig("backcast.png")
-    """
-    areas = result.areas[result.areas["scored"]]
-    predicted, observed = ((areas[column] - areas["base_ha"]) / 1000 for column in ("predicted_ha", "observed_ha"))
-    figure, ax = canvas(ax, 6, 6)
-    ax.axline((0, 0), slope=1, color=MUTED, linewidth=0.8, linestyle="--", label="a perfect prediction")
-    ax.scatter(predicted, observed, s=14, color=INK, alpha=0.6, linewidths=0)
-    reach = 1.08 * max(predicted.abs().max(), observed.abs().max()) or 1
-    score = result.scores.set_index("measure")["activities"]["theil_u"]
-    ax.set(xlim=(-reach, reach), ylim=(-reach, reach), aspect="equal")
-    ax.set(xlabel="Predicted change (1000 ha)", ylabel="Observed change (1000 ha)")
-    ax.set_title(f"Backcast: Theil's U is {fixed(score)} (below 1 beats no change)")
-    ax.grid()
-    ax.legend(loc="lower right")
     return figure

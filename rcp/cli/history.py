@@ -1,0 +1,91 @@
+"""Commands that test the model against a study's past, and learn from it."""
+
+from pathlib import Path
+
+import pandas as pd
+
+from rcp.accounts.provenance import fingerprints
+from rcp.cli.running import calibrated
+from rcp.cli.studies import open_study
+from rcp.cli.terminal import progress, say, show
+from rcp.csvfile import write_csv
+from rcp.display import TextTable, fixed
+from rcp.errors import counted
+from rcp.estimation.backcast import Backcast
+from rcp.estimation.backcast import backcast as predict
+from rcp.reporting.output import writing_to
+
+_SCORES = {
+    "count": ("Compared", 0),
+    "share_of_directions_right": ("Share of directions right", 2),
+    **{f"error_pct_p{share}": (f"Error, % of base area: {share}th percentile", 1) for share in (25, 50, 75, 90)},
+    "error_pct_area_weighted": ("Error, % of base area: mean by area", 1),
+    "regression_slope": ("Actual on predicted change: slope", 2),
+    "regression_intercept_ha": ("Actual on predicted change: intercept, ha", 0),
+    "regression_r2": ("Actual on predicted change: R²", 2),
+    "theil_u": ("Theil's U (below 1 beats 'nothing changes')", 2),
+    "constant_shares_directions_right": ("Constant shares, for comparison: directions right", 2),
+    "constant_shares_theil_u": ("Constant shares, for comparison: Theil's U", 2),
+}
+_RULES = {
+    "theil_u": "The model",
+    "smoothed_shares_theil_u": "Smoothed shares, with no prices",
+    "constant_shares_theil_u": "Constant shares",
+}
+_COUNTS = {"Predictions": "count", "Predictions with an interval": "intervals"}
+_SLIGHT = 0.01  # of Theil's U
+
+
+def backcast(
+    folder: Path | None, priors: str | None, later: Path | None, years: str | None, first_target: int | None, out: Path
+) -> None:
+    study = open_study(folder, priors)
+    model = study if later is None else calibrated(study)
+    with progress("Predicting") as tick:
+        result = predict(model, later, years=years, first_target=first_target, progress=tick)
+
+    from rcp.reporting.drawing import backcasts
+    from rcp.reporting.drawing.style import save_figure
+
+    with writing_to(out) as output:
+        output.claim("backcast", fingerprints(study, []))
+        write_csv(output.file("backcast", "backcast.csv"), result.areas)
+        write_csv(output.file("backcast", "backcast_scores.csv"), result.scores)
+        save_figure(backcasts.backcast(result), output.file("backcast", "backcast.png"))
+    show(_rolling_scores(result) if later is None else _later_scores(result, later))
+    say("\n" + "\n".join([*result.notes, f"Wrote backcast.csv, backcast_scores.csv and backcast.png to {out}"]))
+
+
+def _later_scores(result: Backcast, later: Path) -> TextTable:
+    rows = []
+    for measure, *numbers in result.scores.to_numpy():
+        title, decimals = _SCORES[measure]
+        rows.append([title, *(fixed(one, decimals) for one in numbers)])
+    return TextTable(f"Predicted against observed areas in {later}", ["", "Activities", "National\ncrops"], rows)
+
+
+def _rolling_scores(result: Backcast) -> TextTable:
+    scores = result._by_horizon()
+    means = scores.mean(axis=1)
+
+    def row(title: str, measure: str, decimals: int) -> list[str]:
+        return [title, *(fixed(one, decimals) for one in [*scores.loc[measure], means[measure]])]
+
+    rows = [row(f"Theil's U: {rule.lower()}", measure, 3) for measure, rule in _RULES.items()]
+    rows += [
+        ["Theil's U: nothing changes", *[fixed(1, 3)] * (len(scores.columns) + 1)],
+        row("Share of directions right", "share_of_directions_right", 2),
+        row("Error, % of base area: mean by area", "error_pct_area_weighted", 1),
+        row("Share of 90% intervals that hold", "interval_coverage", 2),
+        *([*row(title, measure, 0)[:-1], ""] for title, measure in _COUNTS.items()),
+    ]
+    header = ["", *(f"{counted(horizon, 'year')}\nahead" for horizon in scores.columns.astype(int)), "Mean"]
+    return TextTable("Predicted against observed areas", header, rows, notes=[_what_prices_add(means)])
+
+
+def _what_prices_add(means: "pd.Series[float]") -> str:
+    gain = means["smoothed_shares_theil_u"] - means["theil_u"]
+    if pd.isna(gain):
+        return "Theil's U is not defined, as no area changed."
+    verdict = "add next to nothing to" if abs(gain) < _SLIGHT else "improve on" if gain > 0 else "do worse than"
+    return f"A lower U is better. Here prices {verdict} smoothed shares, which are given the same land."
