@@ -24,7 +24,7 @@ lint: .venv/.extra-lint
 notebooks: .venv/.extra-notebooks
 	$(BIN)/jupyter lab notebooks
 
-benchmark: .venv/.installed
+benchmark: .venv/.extra-test
 	$(BIN)/python -m benchmarks
 
 .venv/.installed: pyproject.toml

@@ -1,4 +1,4 @@
-"""`python -m benchmarks [everyday] [scale] [solvers] [released]` prints the table of docs/performance.md."""
+"""`python -m benchmarks [everyday] [scale] [solvers] [explorer] [released]` prints the table of docs/performance.md."""
 
 import os
 import platform
@@ -8,6 +8,7 @@ from collections.abc import Iterator
 from pathlib import Path
 
 from benchmarks.commands import everyday, scale
+from benchmarks.explorer import explorer
 from benchmarks.measure import Figure
 from benchmarks.released import released
 
@@ -19,7 +20,7 @@ def solvers(folder: Path) -> Iterator[Figure]:
 
 
 def main() -> None:
-    parts = {part.__name__: part for part in (everyday, scale, solvers, released)}
+    parts = {part.__name__: part for part in (everyday, scale, solvers, explorer, released)}
     wanted = sys.argv[1:] or list(parts)
     if not set(wanted) <= set(parts):
         sys.exit(f"Choose among: {', '.join(parts)}")

@@ -1,11 +1,11 @@
 import itertools
-import shutil
 
 import pytest
 from hypothesis import HealthCheck, Phase, settings
 from typer.testing import CliRunner
 
 import rcp
+from benchmarks.explorer import find_chromium
 from benchmarks.synthetic import write_files
 from rcp.cli.main import app
 from tests.support import ROOT
@@ -78,7 +78,7 @@ def iran_folder(iran, tmp_path_factory):
 @pytest.fixture(scope="module")
 def browser():
     playwright = pytest.importorskip("playwright.sync_api", reason="Playwright is not installed")
-    program = next(filter(None, map(shutil.which, ["chromium", "chromium-browser", "google-chrome"])), None)
+    program = find_chromium()
     if program is None:
         pytest.skip("Chromium is not installed")
     with playwright.sync_playwright() as driver:

@@ -97,6 +97,7 @@ class Answer:
 
     scenario: Scenario  # with `extends` followed and ids filled in
     solutions: dict[str, Solution]  # its own, the baseline's and the counterfactuals', by name
+    scenarios: dict[str, Scenario]  # likewise
     against: dict[str, str]  # each scenario's counterfactual
     cells: Cells
     currency: str
@@ -137,7 +138,7 @@ class Evaluator:
             solutions = {name: self._solve(one) for name, one in comparisons.scenarios.items()}
         except RcpError as error:
             return error
-        return Answer(chosen[-1], solutions, comparisons.against, self.cells, study.currency)
+        return Answer(chosen[-1], solutions, comparisons.scenarios, comparisons.against, self.cells, study.currency)
 
     def _solve(self, scenario: Scenario) -> Solution:
         key, supply = scenario.model_dump_json(), self._model._supply

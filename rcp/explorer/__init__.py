@@ -1,0 +1,1 @@
+"""The live page: a model behind sliders, served to this computer alone."""

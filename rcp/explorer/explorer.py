@@ -1,0 +1,144 @@
+"""Answer the page's questions about one model."""
+
+import threading
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Any
+
+from rcp.accounts.results import INCOME_EXPLAINED, Results
+from rcp.calibration.model import Model
+from rcp.errors import RcpError, refuse
+from rcp.experiments.evaluation import Answer, Evaluator
+from rcp.experiments.run import run
+from rcp.explorer.controls import Controls
+from rcp.explorer.outcome import Outcome
+from rcp.explorer.state import State
+from rcp.explorer.view import View, transfers_of
+from rcp.reporting import views
+from rcp.reporting.focus import Focus
+from rcp.reporting.page import answer as opening
+from rcp.reporting.page import report, sections
+from rcp.reporting.quotas import quota_table, quotas
+from rcp.reporting.wording import caveat, currency_of
+from rcp.study.scenario import BASELINE, Change, Scenario, describe
+from rcp.study.scenario_file import scenario_text
+
+POLICY, PINNED = "my-policy", "pinned"
+_ABOLITION = Scenario(name="yardstick", change=[Change(what="subsidy", set=0)])
+
+
+class Explorer:
+    """It keeps nothing of one request for the next but solutions, so any number of tabs can share it."""
+
+    def __init__(self, model: Model, first: Sequence[Scenario] = ()) -> None:
+        """The page opens on the first of `first`, which join the study's scenarios as places to start from."""
+        study = model.study
+        self._model, self._evaluator, self._solving = model, Evaluator(model), threading.Lock()
+        self._templates = report.templates(Path(__file__).parent / "templates")
+        self._templates.auto_reload = False
+        starts = {BASELINE: study._scenario_set.get(BASELINE), **study.scenarios, **{one.name: one for one in first}}
+        self._opening = first[0].name if first else min(study.scenarios, default=BASELINE)
+        self._controls = Controls(model, starts, self._starting_factor)
+        self._baseline = run(model, BASELINE)
+        self._view = View(self._baseline, self._answer(_ABOLITION))
+
+    def page(self) -> str:
+        return self._render(
+            "explorer.html",
+            study=self._baseline.info["study"],
+            caveat=caveat(self._baseline),
+            income_explained=INCOME_EXPLAINED,
+            opening=self._opening,
+            controls=self._controls,
+            view=self._view,
+            has_markets=self._model.study._markets is not None,
+            has_outlay=self._model._supply.farms.outlay != 0,
+        )
+
+    def view(self, state: State) -> dict[str, Any]:
+        """The controls' positions, and either `parts` of the page by their ids or the `problem` that stops them."""
+        self._check(state)
+        draft = self._controls.draft(state.policy, POLICY)
+        try:
+            answers = [self._answer(draft.scenario), *map(self._answer, self._pinned(state))]
+        except RcpError as error:
+            return {"controls": self._controls.positions(draft, None), "problem": str(error)}
+        outcomes, view = list(map(Outcome.of, answers)), self._view
+        transfers = transfers_of(outcomes)
+        tables = [table(one, state.region) for table in (view.crops, view.animals) for one in outcomes]
+        parts = {
+            "figures": self._render(
+                "figures.html", figures=view.figures(outcomes, transfers), notes=views.mark_notes(transfers)
+            ),
+            "doubts": self._render("doubts.html", answers=answers),
+            "crop-tables": self._render("crop_tables.html", tables=list(filter(None, tables))),
+            "accounts": self._render(
+                "efficiency.html",
+                transfers=transfers.to_dict("records"),
+                money_scale=sections.money_scale(transfers),
+                currency=currency_of(self._baseline),
+            ),
+        }
+        if len(view.regions) > 1:
+            section = view.by_region(outcomes, state.variable, state.fit_colours)
+            parts["places"] = self._render("regions.html", section=section, atlas=view.atlas)
+        return {"controls": self._controls.positions(draft, _budget_factor(answers[0])), "parts": parts}
+
+    def words(self, state: State) -> dict[str, Any]:
+        """The report's sentences, prices and limits. They need a full run, so the page asks once the sliders rest."""
+        results = self._run(state)
+        paragraphs = opening.Answer(results, Focus(results)).paragraphs()
+        records = results.info["scenarios"]
+        words = self._render(
+            "words.html",
+            paragraphs=[one for one in paragraphs if one.scenario != BASELINE],
+            counterfactual_doubts=paragraphs[0].warnings,
+            definitions={name: describe(record) for name, record in records.items()},
+            markets=views.market_changes(results),
+            limits=quota_table(quotas(results)),
+            shadow_prices=[],
+        )
+        return {"parts": {"words": words}}
+
+    def scenario_file(self, state: State) -> str:
+        return scenario_text(self._controls.draft(state.policy, POLICY).scenario)
+
+    def report(self, state: State) -> str:
+        return report.render(self._run(state))
+
+    def _check(self, state: State) -> None:
+        for what, key, known in (
+            ("map", state.variable, self._view.variables),
+            ("region", state.region, self._view.regions),
+        ):
+            if key is not None and key not in known:
+                raise refuse(f"is not a {what} of this study", "Choose another.", "the page's address", key)
+
+    def _pinned(self, state: State) -> list[Scenario]:
+        return [] if state.pinned is None else [self._controls.draft(state.pinned, PINNED).scenario]
+
+    def _answer(self, scenario: Scenario) -> Answer:
+        with self._solving:
+            answer = self._evaluator.answer(scenario)
+        if isinstance(answer, RcpError):
+            raise answer
+        return answer
+
+    def _starting_factor(self, start: Scenario) -> float | None:
+        try:
+            return _budget_factor(self._answer(start))
+        except RcpError:
+            return None  # the page gives the reason, and its sliders may yet find an answer
+
+    def _run(self, state: State) -> Results:
+        scenarios = [self._controls.draft(state.policy, POLICY).scenario, *self._pinned(state)]
+        with self._solving:
+            return run(self._model, scenarios)
+
+    def _render(self, template: str, **context: Any) -> str:
+        return self._templates.get_template(template).render(context)
+
+
+def _budget_factor(answer: Answer) -> float | None:
+    factor = answer.solution.budget_factor
+    return None if factor is None else float(factor[0])

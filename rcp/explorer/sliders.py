@@ -1,0 +1,208 @@
+"""The sliders that a study allows, and the changes that moving one writes.
+
+A slider shows its lever's mean over some crops, weighted by the base year's quantities: so it shows any scenario
+truly, however uneven. Moving it keeps the pattern within those crops wherever there is one to keep.
+"""
+
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass, field, replace
+
+import numpy as np
+
+from rcp.arrays import Bools, Floats
+from rcp.calibration.model import Model
+from rcp.farming.levers import base_levers, rows_of
+from rcp.reading.settings import validate
+from rcp.reporting.drawing.colours import nice_ceiling
+from rcp.reporting.wording import isolated
+from rcp.study.scenario import Change, Lever
+
+_TITLES: dict[Lever, str] = {
+    "subsidy": "Nitrogen subsidy",
+    "area_payment": "Payment per hectare",
+    "output_payment": "Payment per tonne",
+    "nitrogen_price": "Nitrogen price",
+    "crop_price": "Product prices",
+    "resource": "Resources",
+}
+_PER = {"subsidy": "kg", "area_payment": "ha", "output_payment": "t", "nitrogen_price": "kg"}
+_PERCENT_RANGES = {"subsidy": (0, 300), "nitrogen_price": (50, 300), "crop_price": (50, 150), "resource": (0, 200)}
+_LARGEST_PAYMENT = 0.1  # of revenue, at the end of a slider
+_STEPS = 200
+
+
+def rounded(number: float) -> float:
+    """Without the noise of division, which would make a scenario file hard to read."""
+    return float(f"{number:.12g}")
+
+
+@dataclass(frozen=True, eq=False)
+class Slider:
+    lever: Lever
+    level: str  # "all", "animals", "group" or "one"
+    id: str
+    label: str
+    members: list[str]  # crops, animals or resources
+    filtered: bool  # False if the change needs no filter to reach just these
+    rows: Bools  # of the lever
+    weights: Floats  # for those rows; they sum to 1
+    base: Floats  # likewise
+    parts: list["Slider"] = field(default_factory=list)
+    in_percent: bool = False  # of the baseline; else in money
+
+    @property
+    def key(self) -> str:
+        return f"{self.lever}.{self.level}.{self.id}".rstrip(".")
+
+    def family(self) -> Iterator["Slider"]:
+        yield self
+        for part in self.parts:
+            yield from part.family()
+
+    def mean(self, levels: Floats) -> float:
+        return float(self.weights @ levels[self.rows])
+
+    def position(self, levels: Floats) -> float:
+        mean = self.mean(levels)
+        return rounded(100 * mean / float(self.weights @ self.base) if self.in_percent else mean)
+
+    def change(self, **how: float) -> Change:
+        where = {_filter_of(self.lever): self.members} if self.filtered else {}
+        return validate(Change, {"what": self.lever, **how, **where}, f"{_TITLES[self.lever]}, {self.label}")
+
+    def excepted_from(self, change: Change) -> Change:
+        key = f"except_{_filter_of(self.lever)}"
+        return change.model_copy(update={key: list(dict.fromkeys([*(getattr(change, key) or []), *self.members]))})
+
+    def move(self, levels: Floats, position: float) -> Change | None:
+        """Bring `levels` to this position, in place, and return the change that does the same."""
+        if position == self.position(levels):
+            return None
+        own, before = levels[self.rows], self.mean(levels)
+        after = position / 100 * float(self.weights @ self.base) if self.in_percent else position
+        if not self.in_percent and (own == own[0]).all():
+            levels[self.rows] = after
+            return self.change(set=after)
+        has_one_sign = (own >= 0).all() or (own <= 0).all()
+        if before and has_one_sign and after / before >= 0:
+            levels[self.rows] *= (factor := rounded(after / before))
+            return self.change(scale=factor)
+        levels[self.rows] += (difference := rounded(after - before))
+        return self.change(add=difference)
+
+
+@dataclass(frozen=True)
+class Panel:
+    """One lever's sliders, which share a range."""
+
+    title: str
+    unit: str
+    money_unit: str  # empty where a mean in money would say nothing
+    lowest: float
+    highest: float
+    step: float
+    sliders: list[Slider]
+
+
+class Sliders:
+    def __init__(self, model: Model) -> None:
+        self._study, self._farms = model.study, model._supply.farms
+        self._selector = model.study._scenario_set.selector
+        self._base = {lever: values[:, 0] for lever, values in base_levers(self._farms).items()}
+        farms = self._farms
+        nitrogen = farms.area * farms.nitrogen
+        self._quantities: dict[Lever, Floats] = {
+            "subsidy": nitrogen,
+            "area_payment": farms.area,
+            "output_payment": farms.area * farms.yield_,
+            "nitrogen_price": nitrogen,
+            "crop_price": farms.level[farms.flows.activity] * np.abs(farms.flows.amount),
+            "resource": np.ones_like(self._base["resource"]),
+        }
+        self.panels = [panel for lever in _TITLES if (panel := self._panel(lever))]
+        self._every = {one.key: one for panel in self.panels for top in panel.sliders for one in top.family()}
+        self._with_markets = self._less_market_prices()
+
+    def working(self, markets: bool) -> Mapping[str, Slider | None]:
+        """By key. With markets, a slider leaves out the prices that they set, and is None if they set them all."""
+        return self._with_markets if markets else self._every
+
+    def _less_market_prices(self) -> dict[str, Slider | None]:
+        working: dict[str, Slider | None] = dict(self._every)
+        if (markets := self._study._markets) is None:
+            return working
+        flows = self._farms.flows
+        clears = (markets["market"] != "fixed").reindex(flows.goods, fill_value=False).to_numpy()[flows.good]
+        prices = [one for one in self._every.values() if one.lever == "crop_price"]
+        fixed = {one.id for one in prices if one.level == "one" and not clears[one.rows].any()}
+        for one in prices:
+            members = [member for member in one.members if member in fixed]
+            working[one.key] = self._slider(one.lever, one.level, one.id, one.label, members)
+        return working
+
+    def _slider(self, lever: Lever, level: str, id_: str, label: str, members: list[str]) -> Slider | None:
+        """None if the lever bears on nothing there."""
+        change = Change.model_validate({"what": lever, "scale": 1, _filter_of(lever): members})
+        rows = rows_of(self._farms, change, self._selector)[:, 0]
+        weights, base = self._quantities[lever][rows], self._base[lever][rows]
+        in_percent = lever in _PERCENT_RANGES and lever != "subsidy"
+        if not weights.sum() > 0 or (in_percent and not weights @ base > 0):
+            return None
+        everything = rows_of(self._farms, Change(what=lever, scale=1), self._selector)[:, 0]
+        filtered = level != "all" or not np.array_equal(rows, everything)
+        return Slider(lever, level, id_, label, members, filtered, rows, weights / weights.sum(), base, [], in_percent)
+
+    def _crop_sliders(self, lever: Lever) -> list[Slider]:
+        """One for all crops, with the groups and the crops as its parts."""
+        crops = self._study.crops
+        crops = crops[crops.index.isin(self._study.activities["crop"])]
+        whole = self._slider(lever, "all", "", "All crops", list(crops.index))
+        if whole is None or lever == "nitrogen_price" or len(crops) == 1:
+            return [whole] if whole else []
+        for group, names in crops.groupby("group", sort=False)["name"]:
+            singles = self._singles(lever, dict(zip(names.index, names, strict=True)))
+            together = self._slider(lever, "group", str(group), f"All {group}", list(names.index))
+            if group and together and len(singles) > 1 and len(names) < len(crops):
+                whole.parts.append(replace(together, parts=singles))
+            else:
+                whole.parts.extend(singles)
+        return [whole]
+
+    def _singles(self, lever: Lever, labels: Mapping[str, str]) -> list[Slider]:
+        return [one for id_, label in labels.items() if (one := self._slider(lever, "one", id_, label, [id_]))]
+
+    def _panel(self, lever: Lever) -> Panel | None:
+        if lever == "resource":
+            sliders = self._singles(lever, {name: name for name in self._selector.catalogue.names["resource"].ids})
+        else:
+            sliders = self._crop_sliders(lever)
+        if lever == "crop_price":
+            animals = self._farms.animals
+            parts = self._singles(lever, {animal: animal for animal in animals})
+            if herds := self._slider(lever, "animals", "", "All animals' products", animals):
+                sliders.append(replace(herds, parts=parts))
+        if not sliders:
+            return None
+        family = [one for top in sliders for one in top.family()]
+        money_unit = f"{isolated(self._study.currency)}/{_PER[lever]}" if lever in _PER else ""
+        if lever == "subsidy" and all(one.weights @ one.base > 0 for one in family):
+            sliders = list(map(_in_percent, sliders))
+        if sliders[0].in_percent:
+            return Panel(_TITLES[lever], "% of the baseline", money_unit, *_PERCENT_RANGES[lever], 1, sliders)
+        highest = nice_ceiling(self._largest(lever) or 1)
+        return Panel(_TITLES[lever], money_unit, money_unit, 0, highest, rounded(highest / _STEPS), sliders)
+
+    def _largest(self, lever: Lever) -> float:
+        """Nitrogen made free, or a payment that is a large part of revenue."""
+        farms = self._farms
+        if lever == "subsidy" and (bill := self._quantities[lever] @ farms.nitrogen_price):
+            return float(bill / self._quantities[lever].sum())
+        return float(_LARGEST_PAYMENT * farms.area @ farms.revenue / self._quantities[lever].sum())
+
+
+def _filter_of(lever: Lever) -> str:
+    return "resources" if lever == "resource" else "crops"
+
+
+def _in_percent(slider: Slider) -> Slider:
+    return replace(slider, in_percent=True, parts=list(map(_in_percent, slider.parts)))

@@ -1,0 +1,152 @@
+"""What follows the sliders: the headline figures, the map, the crops and the efficiency."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any
+
+import pandas as pd
+
+from rcp.accounts.results import Results
+from rcp.display import NOT_DEFINED, amount, fixed, percent
+from rcp.experiments.evaluation import Answer
+from rcp.explorer.outcome import Outcome, Places
+from rcp.reporting import views
+from rcp.reporting.drawing.colours import scale_limit
+from rcp.reporting.focus import INPUTS, Focus
+from rcp.reporting.headline import money_column
+from rcp.reporting.page import places, sections
+from rcp.reporting.page.sections import Section
+from rcp.reporting.wording import CHANGE_UNIT, TITLES, Measure, currency_of, region_names, unit_of
+from rcp.study.boundaries import Shapes, mismatches
+from rcp.study.scenario import BASELINE
+
+if TYPE_CHECKING:
+    from rcp.reporting.page.atlas import Atlas
+
+_MOST_SHAPES = 4_000
+
+
+@dataclass(frozen=True)
+class Figure:
+    number: str
+    unit: str = ""
+    note: str = ""
+
+
+class View:
+    def __init__(self, baseline: Results, yardstick: Answer) -> None:
+        """`baseline` gives the study's names and units. No map's scale is finer than `yardstick` needs."""
+        self._baseline, self._currency = baseline, currency_of(baseline)
+        self._places, self._yardstick = Places(yardstick.cells), Outcome.of(yardstick)
+        self._inputs = Focus(baseline).having(*INPUTS)
+        order = views.item_order(baseline)
+        self._labels = dict(zip(order, views.item_labels(baseline, pd.MultiIndex.from_tuples(order)), strict=True))
+        self.regions = region_names(baseline)
+        self.variables = {one: TITLES[one] for one in ("income", *self._inputs, "production", "area")}
+        self.atlas, self.map_notes = _atlas(baseline._shapes, self.regions)
+
+    def figures(self, outcomes: Sequence[Outcome], transfers: pd.DataFrame) -> dict[str, dict[str, Any]]:
+        """Each headline figure's title, and its value for each policy."""
+        marks = dict(zip(transfers["scenario"], transfers["mark"], strict=True))
+        each = [self._figures(outcome, marks.get(outcome.name, "")) for outcome in outcomes]
+        titles = TITLES | {"subsidy": "Budget cost"}
+        return {key: {"title": titles[key], "each": [figures[key] for figures in each]} for key in each[0]}
+
+    def _figures(self, outcome: Outcome, mark: str) -> dict[str, Figure]:
+        def national(variable: str, column: str) -> float:
+            return float(outcome.at([self._places.nation], variable, column)[0])
+
+        def money(variable: str, column: str, note: str) -> Figure:
+            number, _, word = amount(national(variable, column), signed=column == "change").partition(" ")
+            return Figure(number, f"{word} {self._currency}".strip(), note)
+
+        per_ha = amount(national("income", "change_per_ha"), signed=True)
+        extra = national("subsidy", "change")
+        against = f"{amount(abs(extra))} {'more' if extra > 0 else 'less'} than" if extra else "the same as"
+        efficiency = outcome.answer.efficiency
+        ratio = efficiency["transfer_efficiency"][efficiency["scenario"] == outcome.name].item()
+        figures = {
+            "income": money("income", "change", f"{per_ha} per base hectare"),
+            "subsidy": money("subsidy", "value", f"{against} the baseline"),
+            "transfer_efficiency": Figure(fixed(ratio, 3) + mark, note="farmers' gain per unit of cost"),
+        }
+        if math.isnan(ratio):
+            figures["transfer_efficiency"] = Figure(NOT_DEFINED, note="nothing is transferred")
+        for variable in (*self._inputs, "production"):
+            level = amount(national(variable, "value"), unit_of(self._baseline, variable))
+            figures[variable] = Figure(percent(national(variable, "change_pct")), note=f"to {level}")
+        return figures
+
+    def by_region(self, outcomes: Sequence[Outcome], variable: str, fit_colours: bool) -> Section:
+        """Maps or bars, on one scale. Unless fitted it holds still, or halving a policy would change no colour."""
+        column = views.mapped_column(variable)
+        measure, rows = Measure.of(self._baseline, variable, column), self._places.region_rows
+        changes = pd.DataFrame({one.name: one.at(rows, variable, column) for one in outcomes}, self._places.regions)
+        least = self._yardstick.at(rows, variable, column)
+        holds_still = not fit_colours and bool(least.any())
+        section = {"key": variable, "title": TITLES[variable]}
+        if self.atlas is None:
+            section |= places.bar_panels(self._baseline, changes, measure)
+            return section | {"reach": max(sections.reach(changes), sections.reach(least) if holds_still else 0)}
+        limit = scale_limit(changes)
+        if holds_still:
+            limit = max(limit, scale_limit(least)) if changes.any(axis=None) else scale_limit(least)
+        panels = {name: places.map_panel(self._baseline, self.atlas, changes[name], limit, measure) for name in changes}
+        return section | {"panels": panels}
+
+    def crops(self, outcome: Outcome, region: str | None) -> Section:
+        cells = self._places.items(region)
+        items = [item for item in self._labels if item in cells]
+        titles = {"area": "Area", "production": "Produc\u00adtion"}
+        if "nitrogen" in self._inputs:
+            titles |= {"yield": "Yield", "nitrogen_rate": "Nitro\u00adgen per ha"}
+        labels = [(item[0], self._labels[item]) for item in items]
+        if ("total", "all") in cells and any(level == "animal" for level, _ in cells):
+            labels[-1] = "total", "All crops; income with animals"
+        return self._table(outcome, "Crop", labels, [cells[item] for item in items], titles)
+
+    def animals(self, outcome: Outcome, region: str | None) -> Section | None:
+        herds = {item: row for item, row in self._places.items(region).items() if item[0] == "animal"}
+        return self._table(outcome, "Animal", list(herds), list(herds.values()), {"head": "Head"}) if herds else None
+
+    def _table(
+        self, outcome: Outcome, subject: str, labels: list[tuple[str, str]], rows: list[int], titles: dict[str, str]
+    ) -> Section:
+        columns = [[fixed(one, signed=True) for one in outcome.at(rows, key, "change_pct")] for key in titles]
+        unit, income = money_column(pd.Series(outcome.at(rows, "income", "change")), self._currency, signed=True)
+        return {
+            "scenario": outcome.name,
+            "subject": subject,
+            "unit": CHANGE_UNIT,
+            "titles": [*titles.values(), f"Income change, {unit}"],
+            "rows": [
+                {"level": level, "name": name, "numbers": numbers}
+                for (level, name), *numbers in zip(labels, *columns, income, strict=True)
+            ],
+        }
+
+
+def _atlas(shapes: Shapes | None, names: dict[str, str]) -> tuple["Atlas | None", list[str]]:
+    """The outlines if they can be drawn, and what a reader should know of them."""
+    if not shapes or len(names) == 1:
+        return None, ["The study has no boundaries, so bars stand in for the map."]
+    from rcp.reporting.page.atlas import draw_atlas
+
+    atlas = draw_atlas(shapes, names) if len(shapes) <= _MOST_SHAPES else None
+    if atlas is None:
+        return None, ["There are too many shapes to repaint, so bars stand in for the map."]
+    return atlas, [f"{sentence}." for sentence in mismatches(shapes, names)]
+
+
+def transfers_of(outcomes: Sequence[Outcome]) -> pd.DataFrame:
+    """As `views.transfers`, for these policies and the baselines that they are to be read beside."""
+    answers = [outcome.answer for outcome in outcomes]
+    table = pd.concat([answer.efficiency for answer in answers], ignore_index=True).drop_duplicates("scenario")
+    records = {name: one.content() for answer in answers for name, one in answer.scenarios.items()}
+    names = [outcome.name for outcome in outcomes]
+    # With markets, the baseline to compare with is the one in which prices respond too.
+    if all(answer.scenario.markets for answer in answers):
+        table = table[table["scenario"] != BASELINE]
+    table = table.sort_values("scenario", key=lambda column: ~column.isin(names), kind="stable")
+    return views.marked_transfers(table, records)
