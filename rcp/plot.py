@@ -4,6 +4,7 @@ from rcp.reporting.drawing.backcasts import backcast
 from rcp.reporting.drawing.charts import decomposition, efficiency, elasticities, ranges
 from rcp.reporting.drawing.maps import choropleth, maps, regions
 from rcp.reporting.drawing.scatter import sweep
+from rcp.reporting.drawing.sector import livestock, resources
 from rcp.reporting.drawing.trials import response_curves
 
 __all__ = [
@@ -12,9 +13,11 @@ __all__ = [
     "decomposition",
     "efficiency",
     "elasticities",
+    "livestock",
     "maps",
     "ranges",
     "regions",
+    "resources",
     "response_curves",
     "sweep",
 ]

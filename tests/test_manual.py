@@ -30,7 +30,15 @@ def test_a_notebook_runs_and_shows_pictures(path, tmp_path):
 
 
 @pytest.mark.parametrize(
-    "name", ["README.md", "docs/your-data.md", "docs/field-trials.md", "docs/scenarios.md", "docs/python.md"]
+    "name",
+    [
+        "README.md",
+        "docs/your-data.md",
+        "docs/field-trials.md",
+        "docs/farm-sector.md",
+        "docs/scenarios.md",
+        "docs/python.md",
+    ],
 )
 def test_a_pages_examples_work(name, cli, iran, monkeypatch, tmp_path):
     for file, text in re.findall(r"```csv (\S+)\n(.*?)```", (ROOT / name).read_text(encoding="utf-8"), re.S):

@@ -5,7 +5,7 @@ from typing import Any
 
 import pandas as pd
 
-from rcp.accounts.aggregate import VARIABLES
+from rcp.accounts.aggregate import SECTOR_UNITS, VARIABLES
 from rcp.display import notebook_html
 from rcp.errors import refuse
 from rcp.reading.names import Names
@@ -13,13 +13,15 @@ from rcp.study.boundaries import Shapes
 from rcp.study.scenario import BASELINE
 from rcp.study.schema import ALIAS_SEPARATOR
 
-_HEADLINE = ["area", "production", "nitrogen", "water", "revenue", "gross_margin", "subsidy", "income"]
+_HEADLINE = ["area", "production", "nitrogen", "water", "revenue", "gross_margin", "subsidy", "income", "risk_premium"]
 INCOME_EXPLAINED = (
     "Farm income is the model's measure: gross margin, adjusted by a calibrated term for whatever else makes farmers "
     "favour or avoid a crop. Its level follows from assumed rents and elasticities and can exceed revenue, so its "
     "change in money is firmer than its change in %. A base hectare is one farmed in the baseline."
 )
 _RATES = ("yield", "nitrogen_rate", "income_per_ha")
+_MONEY = ("subsidy", "income", "revenue", "gross_margin", "risk_premium")
+_DIVISORS = {"change_per_ha": "area", "change_of_revenue": "revenue"}
 
 
 def national_totals(table: pd.DataFrame) -> pd.DataFrame:
@@ -88,6 +90,8 @@ class Results:
         Prices and trade; limits and their shadow prices; fitted area responses. None if the run has none.
     livestock, resources, rotations : DataFrame or None
         Head and income; what is available and used, and its shadow price; shares of area. None if the study has none.
+    commodities : DataFrame or None
+        The names of the goods that are not crops.
     info : dict
         What run.json holds.
     scenarios : list of str
@@ -108,6 +112,7 @@ class Results:
     livestock: pd.DataFrame | None = None
     resources: pd.DataFrame | None = None
     rotations: pd.DataFrame | None = None
+    commodities: pd.DataFrame | None = None
     info: dict[str, Any]
     _shapes: Shapes | None = None
 
@@ -117,13 +122,14 @@ class Results:
         return list(self.info["scenarios"])
 
     def national(self, column: str = "change_pct") -> pd.DataFrame:
-        """Every variable, for the nation and all crops.
+        """Every variable, for the nation and all crops. Animals count in the money.
 
         Parameters
         ----------
-        column : {"change_pct", "change", "change_per_ha", "value", "baseline"}, default "change_pct"
-            The change from the baseline: in %, in the variable's unit, or in that unit per hectare of the baseline
-            (NaN for a variable that is already per hectare). Or the scenario's level, or the baseline's.
+        column : {"change_pct", "change", "change_per_ha", "change_of_revenue", "value", "baseline"}
+            The change from the baseline: in % (the default), in the variable's unit, in that unit per hectare of the
+            baseline (NaN for a variable that is already per hectare), or in % of the baseline's revenue (NaN for one
+            that is not money). Or the scenario's level, or the baseline's.
 
         Returns
         -------
@@ -131,6 +137,7 @@ class Results:
             Variables by scenarios. Levels are area in ha, production and nitrogen in t, yield in t/ha,
             nitrogen_rate in kg/ha, water in m³, and subsidy, income, income_per_ha, revenue and gross_margin in the
             study's currency. The level of income rests on the priors, so prefer its change in money to that in %.
+            A study with risk adds risk_premium. One with animals adds head, which is NaN here: see `by_animal`.
 
         Examples
         --------
@@ -150,7 +157,7 @@ class Results:
         ----------
         variable : str
             One of the rows of `national`, with its unit.
-        column : {"change_pct", "change", "change_per_ha", "value", "baseline"}, default "change_pct"
+        column : str, default "change_pct"
             As for `national`.
 
         Returns
@@ -167,6 +174,32 @@ class Results:
         """
         return self._slice(variable, column, "nation", "crop", "item").reindex(self.crops["crop"])
 
+    def by_animal(self, variable: str, column: str = "change_pct") -> pd.DataFrame:
+        """One variable for each animal, in the whole nation.
+
+        Parameters
+        ----------
+        variable : {"head", "revenue", "gross_margin", "income", "risk_premium"}
+            All but head are in the study's currency.
+        column : str, default "change_pct"
+            As for `national`.
+
+        Returns
+        -------
+        DataFrame
+            Animals by scenarios.
+
+        Examples
+        --------
+        >>> import rcp
+        >>> results = rcp.run(rcp.calibrate(rcp.load_study(rcp.init_study("mixed", example="mixed"))))
+        >>> print(results.by_animal("head", "value").loc["cows", "baseline"])
+        5000.0
+        """
+        if self.livestock is None:
+            raise refuse("these results have no animals", "They come from a study's regions/livestock.csv.")
+        return self._slice(variable, column, "nation", "animal", "item").reindex(animals(self))
+
     def by_region(self, variable: str, column: str = "change_pct", *, item: str | None = None) -> pd.DataFrame:
         """One variable for each region.
 
@@ -174,10 +207,10 @@ class Results:
         ----------
         variable : str
             One of the rows of `national`, with its unit.
-        column : {"change_pct", "change", "change_per_ha", "value", "baseline"}, default "change_pct"
+        column : str, default "change_pct"
             As for `national`.
         item : str, optional
-            A crop or a group. By default, all crops.
+            A crop, a group or an animal. By default, all.
 
         Returns
         -------
@@ -199,8 +232,9 @@ class Results:
             spellings = {group: group for group in crops["group"] if group}
             for crop, name, aliases in crops[["crop", "name", "aliases"]].to_numpy():
                 spellings |= dict.fromkeys(filter(None, [crop, name, *ALIAS_SEPARATOR.split(aliases)]), crop)
-            item = known(item, Names(spellings), "crop or group")
-            level = "crop" if item in set(crops["crop"]) else "group"
+            herds = {animal: animal for animal in animals(self)}
+            item = known(item, Names(spellings | herds), "crop, group or animal" if herds else "crop or group")
+            level = "animal" if item in herds else "crop" if item in set(crops["crop"]) else "group"
         return self._slice(variable, column, "region", level, "place", item).reindex(self.regions["region"])
 
     def _slice(
@@ -215,10 +249,17 @@ class Results:
         variable, column = known(variable, Names.of(VARIABLES), "variable"), known(column, _COLUMNS, "column")
         if column == "change_per_ha" and variable in _RATES:
             raise refuse("is already per hectare", 'Ask for its "change".', "variable", variable)
-        rows = self.summary[self.summary["variable"].isin([variable, "area"])]
+        if column == "change_of_revenue" and variable not in _MONEY:
+            raise refuse("is not a sum of money", 'Ask for its "change_pct".', "variable", variable)
+        rows = self.summary[self.summary["variable"].isin([variable, _DIVISORS.get(column, variable)])]
+        if variable in SECTOR_UNITS and not (rows["variable"] == variable).any():
+            remedy = "Only a study with animals has head, and only one with risk aversion a risk_premium."
+            raise refuse("is not in these results", remedy, "variable", variable)
         if not (rows["variable"] == variable).any():
             message = "is not in these results, which an earlier rcp saved"
             raise refuse(message, "Run the scenarios again.", "variable", variable)
+        if variable == "head" and item_level != "animal":
+            raise refuse("is counted for each animal apart", "Name one as the item, or use by_animal.", value=variable)
         rows = rows[(rows["place_level"] == place_level) & (rows["item_level"] == item_level)]
         if item is not None:
             rows = rows[rows["item"] == item]
@@ -232,6 +273,8 @@ class Results:
         table = self.national().loc[[one for one in _HEADLINE if one in known_here]].rename(index="{}, % change".format)
         per_ha = f"income, change in {self.info['study']['currency']} per base ha"
         table = pd.concat([self.national("change_per_ha").loc[["income"]].set_axis([per_ha]), table])
+        if self.livestock is not None:
+            table = pd.concat([table, self.by_animal("head").rename(index="head of {}, % change".format)])
         if "subsidy" in known_here:
             table.loc["transfer efficiency"] = self.efficiency.set_index("scenario")["transfer_efficiency"]
         return notebook_html(
@@ -239,15 +282,21 @@ class Results:
         )
 
 
-_COLUMNS = Names.of(["change_pct", "change", "change_per_ha", "value", "baseline"])
+_COLUMNS = Names.of(["change_pct", "change", "change_per_ha", "change_of_revenue", "value", "baseline"])
 
 
 def _pivot(rows: pd.DataFrame, index: str, column: str, variable: str | None = None) -> pd.DataFrame:
-    """Rows of the summary, which include their cells' areas, as a table with a column for each scenario."""
+    """Rows of the summary, which include the column's divisor, as a table with a column for each scenario."""
     cell = ["scenario", "place", "item"]
     change = (rows["value"] - rows["baseline"]).mask(rows["change_pct"] == 0, 0)  # not even rounding
-    base_area = rows["baseline"].where(rows["variable"] == "area").groupby([rows[key] for key in cell]).transform("max")
-    rows = rows.assign(change=change, change_per_ha=(change / base_area).mask(rows["variable"].isin(_RATES)))
+    rows = rows.assign(change=change)
+    if column in _DIVISORS:
+        divisor = rows["baseline"].where((rows["variable"] == _DIVISORS[column]) & (rows["baseline"] > 0))
+        relative = change / divisor.groupby([rows[key] for key in cell]).transform("max")
+        if column == "change_per_ha":
+            rows[column] = relative.mask(rows["variable"].isin(_RATES))
+        else:
+            rows[column] = 100 * relative.where(rows["variable"].isin(_MONEY))
     if variable is not None:
         rows = rows[rows["variable"] == variable]
     return rows.pivot(index=index, columns="scenario", values=column)
@@ -260,6 +309,10 @@ def known(typed: str, names: Names, what: str) -> str:
 def scenario_records(info: dict[str, Any]) -> dict[str, dict[str, Any]]:
     """Every scenario that a run solved, as run.json records it."""
     return {**info["scenarios"], **info["solved_for_comparison"]}
+
+
+def animals(results: Results) -> list[str]:
+    return [] if results.livestock is None else list(results.livestock["animal"].unique())
 
 
 def reforms(results: Results) -> list[str]:

@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 
 from rcp.accounts.tables import Columns, Solutions, by_scenario
-from rcp.arrays import labels, ratio
+from rcp.arrays import Floats, labels, ratio
 from rcp.farming.farms import Farms
 from rcp.simulation.quotas import WRITTEN_UNIT
 from rcp.simulation.solution import Solution
@@ -83,3 +83,9 @@ def limits(farms: Farms, solutions: Solutions, currency: str) -> pd.DataFrame | 
             "covers": labels(quotas.covers, quota),
         }
     return by_scenario(parts) if parts else None
+
+
+def mean_shadow_price(solution: Solution, weights: Floats) -> Floats:
+    """By variant: what a unit is worth if the resources grow in proportion to `weights`, which has a row for each."""
+    prices = solution.shadow_price[solution.farms.constraints.resources]
+    return np.asarray((weights * prices).sum(axis=0) / weights.sum())

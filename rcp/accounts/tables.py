@@ -80,6 +80,11 @@ def livestock(farms: Farms, solutions: Solutions) -> pd.DataFrame | None:
     return by_scenario({name: rows(solution) for name, solution in solutions.items()}) if farms.animals else None
 
 
+def commodities(listed: pd.DataFrame) -> pd.DataFrame | None:
+    """`listed` are the study's, by id."""
+    return listed[["name"]].rename_axis("commodity").reset_index() if len(listed) else None
+
+
 def summary(cells: Cells, solutions: Solutions, currency: str) -> pd.DataFrame:
     measured = {name: cells.measure(solution).ravel() for name, solution in solutions.items()}
     value, baseline = np.concatenate(list(measured.values())) + 0.0, np.tile(measured[BASELINE], len(solutions))
@@ -90,7 +95,8 @@ def summary(cells: Cells, solutions: Solutions, currency: str) -> pd.DataFrame:
 def decomposition(cells: Cells, solutions: Solutions) -> pd.DataFrame:
     names = [name for name in solutions if name != BASELINE]
     effects = np.ravel([decompose(cells, solutions[BASELINE], solutions[name]) for name in names])
-    return pd.DataFrame(cells.keys(names, METHODS) | {"change_t": effects}, copy=False)
+    table = pd.DataFrame(cells.keys(names, METHODS) | {"change_t": effects}, copy=False)
+    return table[table["item_level"] != "animal"].reset_index(drop=True) if cells.is_animal.any() else table
 
 
 def efficiency(against: Mapping[str, str], solutions: Solutions) -> pd.DataFrame:

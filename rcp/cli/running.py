@@ -56,7 +56,7 @@ def calibrate(folder: Path | None, priors: str | None, out: Path) -> None:
             for name, table in found.items():
                 if table is not None:
                     write_csv(output.file("calibrate", name), table)
-    for text in calibration_tables(model.elasticities, found["responses.csv"]):
+    for text in calibration_tables(model.elasticities, found["responses.csv"], bool(study._sector.animals)):
         show(text)
     if earlier_run is not None and conflict(earlier_run, inputs):
         warn([f"Nothing was saved, because {out} holds a run of other inputs. Give another --out, or use rcp run."])

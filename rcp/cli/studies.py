@@ -9,6 +9,7 @@ import pandas as pd
 
 from rcp.accounts.results import present
 from rcp.arrays import KG_PER_T
+from rcp.cli.sector import describe_sector
 from rcp.cli.terminal import say
 from rcp.display import amount
 from rcp.errors import InputError, Problem, counted, listing
@@ -64,8 +65,8 @@ def check(folder: Path | None, priors: str | None, outside: Sequence[str]) -> No
     totals: dict[str, Any] = {
         "t of crops": farms.area @ farms.yield_,
         "t of nitrogen": farms.area @ farms.nitrogen / KG_PER_T,
-        "m³ of water": farms.area @ study.activities["water_m3_ha"].to_numpy(),
-        f"{study.currency} of revenue": farms.area @ farms.revenue,
+        "m³ of water": farms.area[farms.fields] @ study.activities["water_m3_ha"].to_numpy(),
+        f"{study.currency} of revenue": farms.level @ farms.revenue,
         f"{study.currency} of subsidy": farms.outlay,
     }
     known = present(pd.DataFrame([totals]))
@@ -78,6 +79,7 @@ def check(folder: Path | None, priors: str | None, outside: Sequence[str]) -> No
             *(f"{kind}: {listing(getattr(farms, kind), 14)}" for kind in ("regions", "zones", "crops", "systems")),
             activities,
             listing(amount(total, unit) for unit, total in totals.items() if unit in known),
+            *describe_sector(study, farms),
         ],
         "Scenarios": [f"{one.name}: {'. Then '.join(describe(one.content()))}" for one in scenarios] or ["none"],
     }

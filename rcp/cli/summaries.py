@@ -8,11 +8,13 @@ import pandas as pd
 from rcp.accounts.results import INCOME_EXPLAINED, Results, Uncertainty, present, reforms
 from rcp.display import NOT_DEFINED, TextTable, amount, fixed, magnitude, percent
 from rcp.reporting import views
-from rcp.reporting.focus import Focus, drawn_variables, national_ranges, sweep_variables
+from rcp.reporting.focus import Focus, drawn_variables, herd_ranges, national_ranges, sweep_variables, sweeps_the_sector
 from rcp.reporting.headline import income_columns, money_column, national_tables
 from rcp.reporting.income import losers_sentence, rent_sentence
 from rcp.reporting.quotas import quota_table, quotas
-from rcp.reporting.wording import SHORT_TITLES, written_unit
+from rcp.reporting.resources import binding_table, resources, rotations
+from rcp.reporting.sector import head_table, risk_table
+from rcp.reporting.wording import SHORT_TITLES, swept_title
 
 _SCENARIOS_ABREAST = 2
 _PERCENTILES = ("p05", "p50", "p95")
@@ -25,6 +27,7 @@ def run_tables(results: Results) -> list[TextTable]:
         tables = [_income(results), money, quantities, *_crops(results, focus)]
     else:
         tables = [replace(money, notes=[INCOME_EXPLAINED]), quantities]
+    tables += [head_table(results), *_constraints(results), risk_table(results)]
     if focus.has_transfers:
         tables.append(_efficiency(results))
     tables += [*_markets(results), _limits(results)]
@@ -59,6 +62,16 @@ def _crops(results: Results, focus: Focus) -> list[TextTable]:
     return tables
 
 
+def _constraints(results: Results) -> list[TextTable]:
+    tables = []
+    for title, found in (("Resources", resources(results)), ("Rotations", rotations(results))):
+        table = binding_table(f"{title} that bind", found, results.scenarios)
+        if found and not table.rows:
+            table = replace(table, rows=[["every scenario", "no region", "0"]], notes=[])
+        tables.append(table)
+    return tables
+
+
 def _efficiency(results: Results) -> TextTable:
     table = views.transfers(results)
     titles = {"income_gain": "Farmers'\ngain", "taxpayer_cost": "Taxpayers'\ncost", "consumer_cost": "Consumers'\ncost"}
@@ -84,15 +97,17 @@ def _efficiency(results: Results) -> TextTable:
 
 
 def _markets(results: Results) -> list[TextTable]:
+    feed = ["Feed"] if views.has_feed(results) else []
     return [
         TextTable(
             f"Markets: {name}",
-            ["", "Market", "Price", "Net imports,\nchange in t", "Self-\nsufficiency"],
+            ["", "Market", "Price", *feed, "Net imports,\nchange in t", "Self-\nsufficiency"],
             [
                 [
                     row["name"],
                     row["market"],
                     percent(row["price_pct"]),
+                    *([percent(row["feed_pct"])] if feed else []),
                     fixed(row["extra_imports"], 0, True),
                     fixed(row["self_sufficiency"]),
                 ]
@@ -124,24 +139,25 @@ def sweep_table(
     for variable in sweep_variables(sample)[:3]:
         if variable == "transfer_efficiency":
             columns["Efficiency"] = [fixed(one, 3) for one in rows[variable]]
-        elif variable == "income" and "income_gain" in known:
+        elif variable == "income" and "income_gain" in known and not sweeps_the_sector(sample):
             columns[f"Farmers' gain,\n{currency}"] = list(map(amount, rows["income_gain"]))
             title += f", with gains against {counterfactual or ('no subsidy' if has_transfers else 'no limit')}"
         else:
-            columns[f"{SHORT_TITLES[variable]},\n{written_unit(variable, currency)}"] = list(
-                map(amount, rows[variable])
-            )
+            columns[",\n".join(swept_title(variable, currency, SHORT_TITLES))] = list(map(amount, rows[variable]))
             if variable == "income":
                 notes.append(INCOME_EXPLAINED)
     return TextTable(title, list(columns), [list(row) for row in zip(*columns.values(), strict=True)], 0, notes)
 
 
-def calibration_tables(elasticities: pd.DataFrame, responses: pd.DataFrame | None) -> list[TextTable]:
+def calibration_tables(
+    elasticities: pd.DataFrame, responses: pd.DataFrame | None, has_animals: bool = False
+) -> list[TextTable]:
     national, zonal = (elasticities[elasticities["place_level"] == level] for level in ("nation", "zone"))
     spread = zonal.groupby("crop")["fitted"].agg(["min", "max"])
     table = national.set_index("crop")[["prior", "prior_sd", "fitted"]].join(spread)
     header = ["", "Prior", "sd", "Fitted", "Lowest\nzone", "Highest\nzone"]
-    tables = [TextTable("National elasticity of area to the crop's own price", header, _numbered(table))]
+    of_animals = ", and of head to the animal's products' prices" if has_animals else ""
+    tables = [TextTable(f"National elasticity of area to the crop's own price{of_animals}", header, _numbered(table))]
     if responses is not None:
         table = responses.set_index(["scenario", "crop"]).drop(columns="sd")
         header = ["", "", "Given", "First order", "Full solve"]
@@ -169,6 +185,15 @@ def uncertainty_tables(ranges: Uncertainty) -> list[TextTable]:
             changes.append([scenario, f"income, {unit}", *cells, *signs])
         name = SHORT_TITLES[row["variable"]].lower()
         changes.append([scenario, name, *(percent(row[one]) for one in _PERCENTILES), *signs])
+    for row in herd_ranges(ranges).to_dict("records"):
+        cells = [
+            *(percent(row[one]) for one in _PERCENTILES),
+            _share(row["share_positive"]),
+            _share(row["share_negative"]),
+        ]
+        changes.append([row["scenario"], f"head of {row['item']}", *cells])
+    scenarios = list(ranges.ranges["scenario"].unique())
+    changes.sort(key=lambda line: scenarios.index(line[0]))
     efficiency = ranges.efficiency.dropna().set_index(["scenario", "counterfactual"])
     ranked = [[one, other, _share(share)] for one, other, share in views.distinct_pairs(ranges.comparisons).to_numpy()]
     has_transfers = "subsidy" in drawn_variables(ranges)

@@ -86,6 +86,7 @@ def run(
         limits=scarcity.limits(farms, shown, study.currency),
         responses=tables.responses(model),
         livestock=tables.livestock(farms, shown),
+        commodities=tables.commodities(study._sector.commodities),
         resources=scarcity.resources(farms, study._sector.constraints, shown),
         rotations=scarcity.rotations(farms, study._sector.constraints, shown),
         info={

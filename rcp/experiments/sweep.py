@@ -10,6 +10,7 @@ from numpy.typing import ArrayLike
 
 from rcp.accounts.aggregate import national_amounts
 from rcp.accounts.efficiency import Comparisons, Welfare, accounts, welfare
+from rcp.accounts.scarcity import mean_shadow_price
 from rcp.arrays import Floats, Ints
 from rcp.calibration.model import Model, require_model
 from rcp.errors import SolveError, refuse, warn
@@ -57,7 +58,8 @@ def sweep(
     DataFrame
         A row for each point: `LEVER_factor` for each lever; `area` in ha; `production` and `nitrogen` in t;
         `subsidy`, `income`, `income_gain`, `taxpayer_cost` and `consumer_cost` in the study's currency; and
-        `transfer_efficiency`, the income gained for each unit of cost.
+        `transfer_efficiency`, the income gained for each unit of cost. A study with animals adds `head.ANIMAL`, and
+        one with risk `risk_premium`. The lever "resource.NAME" adds `shadow_price.NAME`, in money per unit.
 
     Examples
     --------
@@ -138,7 +140,20 @@ class _Sweep:
         self._columns = [*_COLUMNS, *(f"head.{animal}" for animal in farms.animals)]
         if farms.risk.matters:
             self._columns.append("risk_premium")
+        self._priced = self._resource_weights(study._sector.constraints["name"].to_numpy())
+        self._columns += self._priced
         self._width = points_at_once(self._supply)
+
+    def _resource_weights(self, names: np.ndarray) -> dict[str, Floats]:
+        """For each axis that scales one resource: the column of its shadow price, and how much each region has."""
+        weights = {}
+        for axis in self._axes:
+            if isinstance(axis.step, Change) and axis.step.what == "resource":
+                rows = self._rows[axis.name]
+                if len(set(names[np.flatnonzero(rows)])) == 1:
+                    column = "shadow_price" + "".join(axis.name.partition(".")[1:])
+                    weights[column] = rows * self._plan.levers["resource"]
+        return weights
 
     def _check(self, axis: Axis) -> None:
         if not isinstance(axis.step, Change):
@@ -169,7 +184,8 @@ class _Sweep:
     def _solve(self, factors: Floats) -> Floats:
         def measure(solution: Solution, points: Ints) -> dict[str, Floats]:
             self._warn("policy", solution, factors[:, points])
-            return national_amounts(solution) | welfare(solution)._asdict()
+            prices = {column: mean_shadow_price(solution, weights) for column, weights in self._priced.items()}
+            return national_amounts(solution) | welfare(solution)._asdict() | prices
 
         totals = self._totals(self._scaled(self._plan, factors), factors, measure)
         policy = Welfare(*(totals[name] for name in Welfare._fields))

@@ -20,7 +20,7 @@ from rcp.progress import Tick, no_progress
 from rcp.reading.names import Names
 from rcp.simulation.plan import make_plan
 from rcp.simulation.simulate import simulate
-from rcp.study.scenario import BASELINE, differ_in_policy_alone
+from rcp.study.scenario import BASELINE, TRANSFERS, differ_in_policy_alone
 from rcp.study.scenario_set import ScenarioLike
 
 _MOST_STORED_VALUES = 200_000_000
@@ -126,10 +126,9 @@ def uncertainty(
     contents = {name: one.content() for name, one in comparisons.scenarios.items()}
     pairs = comparisons.against.items()
     unranked = [name for name, other in pairs if not differ_in_policy_alone(contents[name], contents[other])]
-    if unranked:
-        doubts.append(
-            f"The ratio for {listing(unranked)} is no efficiency, as prices, yields, costs, land or water change too."
-        )
+    if unranked and any(plan.levers[lever].any() for plan in plans.values() for lever in TRANSFERS):
+        reason = "as prices, yields, costs, risk or resources change too"
+        doubts.append(f"The ratio for {listing(unranked)} is no efficiency, {reason}.")
     warn(doubts)
     return _summarise(
         experiment,

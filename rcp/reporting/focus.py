@@ -8,7 +8,7 @@ from rcp.accounts.results import Results, Uncertainty, national_totals, present,
 from rcp.reporting.views import NO_CHANGE_PCT, land_change
 
 INPUTS = ("nitrogen", "water")  # in order of precedence
-_RANGED = ("income", "revenue", "gross_margin", *INPUTS, "production")
+_RANGED = ("income", "revenue", "gross_margin", *INPUTS, "production", "risk_premium")
 
 
 def leading_inputs(variables: Iterable[str], limited: Iterable[str]) -> list[str]:
@@ -74,6 +74,12 @@ def national_ranges(uncertainty: Uncertainty) -> pd.DataFrame:
     return rows.loc[order.sort_values(["scenario", "variable"]).index]
 
 
+def herd_ranges(uncertainty: Uncertainty) -> pd.DataFrame:
+    """The national ranges of each animal's head."""
+    rows = uncertainty.ranges
+    return rows[(rows["place_level"] == "nation") & (rows["item_level"] == "animal") & (rows["variable"] == "head")]
+
+
 def swept_levers(table: pd.DataFrame) -> list[str]:
     """The levers that take several factors in a sweep's table, or all if none does."""
     factors = [column for column in table.columns if column.endswith("_factor")]
@@ -81,12 +87,30 @@ def swept_levers(table: pd.DataFrame) -> list[str]:
     return [column.removesuffix("_factor") for column in varied]
 
 
+def sweeps_the_sector(table: pd.DataFrame) -> bool:
+    """Whether a sweep is first about resources, risk or what animals earn, and so about no budget."""
+    lever = swept_levers(table)[0].partition(".")[0]
+    has_animals = any(column.startswith("head.") for column in table.columns)
+    return lever in ("resource", "risk") or (has_animals and lever in ("crop_price", "cost"))
+
+
 def sweep_variables(table: pd.DataFrame) -> list[str]:
     """The columns of a sweep that say most about it, in that order."""
     variables = present(table)
+    if sweeps_the_sector(table):
+        return _sector_variables(table)
     limited = [lever.removeprefix("limit.") for lever in swept_levers(table) if lever.startswith("limit.")]
     wanted = ["income", *leading_inputs(variables, limited)]
     # With less water, the ratio would blame the subsidy for a drought.
     if "water" not in limited and {"subsidy", "taxpayer_cost"} & variables:
         wanted.append("transfer_efficiency")
     return [*wanted, *(one for one in ("revenue", "gross_margin") if one in variables), "production", "area"]
+
+
+def _sector_variables(table: pd.DataFrame) -> list[str]:
+    wanted = ["income", *(column for column in table.columns if column.startswith("shadow_price"))]
+    if "risk_premium" in table and any(lever.partition(".")[0] == "risk" for lever in swept_levers(table)):
+        wanted.append("risk_premium")
+    heads = table[[column for column in table.columns if column.startswith("head.")]]
+    moved = (1 - heads.min() / heads.max()).sort_values(ascending=False, kind="stable")
+    return [*wanted, *moved.index[moved > NO_CHANGE_PCT], "production", "area"]

@@ -1,7 +1,8 @@
 """Who gains and who loses.
 
 The level of modelled income comes from the priors, so a % of it moves with an assumed rent. Changes are told in money,
-per base hectare and as a share of revenue instead, and regions are ranked by the change per base hectare.
+per base hectare and as a share of revenue instead, and regions are ranked by the change per base hectare; in a
+study with animals, which take no hectares, by the share of revenue.
 """
 
 import math
@@ -11,8 +12,8 @@ import pandas as pd
 from rcp.accounts.results import Results
 from rcp.display import amount, fixed
 from rcp.errors import listing
-from rcp.reporting.views import NO_CHANGE_PCT, gini, land_change, regional
-from rcp.reporting.wording import currency_of, region_in_prose, region_names
+from rcp.reporting.views import NO_CHANGE_PCT, gini, land_change, mapped_column, regional
+from rcp.reporting.wording import Measure, currency_of, region_in_prose, region_names
 from rcp.study.scenario import BASELINE
 
 _REGIONS_NAMED = 3
@@ -40,20 +41,27 @@ def income_sentence(results: Results, scenario: str) -> str:
     return f"Farm income {verb} by {amount(abs(money), currency)}, which is {listing(sizes)}."
 
 
+def regional_income(results: Results) -> tuple[pd.DataFrame, Measure]:
+    """The change by region and scenario, in the measure by which regions are ranked."""
+    column = mapped_column("income", results.livestock is not None)
+    return regional(results, "income", column), Measure.of(results, "income", column)
+
+
 def losers_sentence(results: Results, scenario: str) -> str:
-    changes = regional(results, "income", "change_per_ha")[scenario].dropna()
+    changes = regional(results, "income", "change")[scenario].dropna()
     if len(changes) < 2:
         return ""
     losers = changes[changes < 0]
     if losers.empty:
         return "No region loses income."
     count = "every region" if len(losers) == len(changes) else f"{len(losers):,} of {len(changes):,} regions"
-    names, unit = region_names(results), f"{currency_of(results)}/ha"
+    names, (relative, measure) = region_names(results), regional_income(results)
+    suffix, most = (" of revenue", "most") if measure.unit == "%" else ("", "most per hectare")
     worst = listing(
-        f"{region_in_prose(names[str(region)])} ({amount(change, unit, signed=True)})"
-        for region, change in losers.nsmallest(_REGIONS_NAMED).items()
+        f"{region_in_prose(names[str(region)])} ({measure.text(change)}{suffix})"
+        for region, change in relative[scenario][losers.index].nsmallest(_REGIONS_NAMED).items()
     )
-    return f"Income falls in {count}{', most per hectare in' if len(losers) > _REGIONS_NAMED else ':'} {worst}."
+    return f"Income falls in {count}{f', {most} in' if len(losers) > _REGIONS_NAMED else ':'} {worst}."
 
 
 def rent_sentence(results: Results, scenario: str) -> str:
@@ -71,7 +79,8 @@ def rent_sentence(results: Results, scenario: str) -> str:
 def disparity(results: Results) -> dict[str, float]:
     """By scenario: the Gini coefficient of revenue plus payments per base hectare. Empty without revenue.
 
-    The base year's land both divides and weighs, so a region that stops farming counts as the poorest.
+    The base year's land both divides and weighs, so a region that stops farming counts as the poorest. One that
+    has only animals has no weight.
     """
     if "revenue" not in results.national().index:
         return {}

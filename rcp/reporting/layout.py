@@ -17,6 +17,7 @@ class Layout:
     numbers: str = ""
     optional: bool = False
     later_numbers: str = ""  # columns that results saved by an earlier rcp lack
+    later_texts: str = ""
 
 
 RUN_TABLES = {
@@ -63,6 +64,7 @@ RUN_TABLES = {
         "scenario what place_level place unit shadow_price_unit",
         "limit used shadow_price",
         optional=True,
+        later_texts="covers",
     ),
     "livestock": Layout(
         "livestock", "Each animal in each region", "scenario region animal", "head income revenue gross_margin", True
@@ -96,6 +98,7 @@ RUN_TABLES = {
     ),
     "regions": Layout("regions", "The regions' names and zones", "region name zone aliases"),
     "crops": Layout("crops", "The crops' names and groups", "crop name group aliases"),
+    "commodities": Layout("commodities", "The names of the goods that are not crops", "commodity name", optional=True),
 }
 UNCERTAINTY_TABLES = {
     "uncertainty": Layout(

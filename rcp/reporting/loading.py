@@ -131,30 +131,36 @@ def _read_tables(folder: Path, rows: dict[str, int], layouts: dict[str, Layout])
     for name, layout in layouts.items():
         if name in rows or not layout.optional:
             file = folder / f"{name}.csv"
-            table = tables[layout.attribute] = read_csv(file, layout.texts.split(), _number_columns(file, layout))
+            table = tables[layout.attribute] = read_csv(file, *_columns(file, layout))
             if len(table) != rows.get(name):
                 raise refuse(f"has {len(table):,} rows, not the {rows.get(name, 0):,} written", RUN_AGAIN, str(file))
     return tables
 
 
-def _number_columns(file: Path, layout: Layout) -> list[str]:
+def _columns(file: Path, layout: Layout) -> tuple[list[str], list[str]]:
+    """Those of text and those of numbers."""
     header = []
     with suppress(OSError), file.open("rb") as lines:  # reading the table will say what is wrong
         header = lines.readline().decode(errors="replace").strip().split(",")
-    later = layout.later_numbers.split()
-    return layout.numbers.split() + (later if set(later) & set(header) else [])
+
+    def expected(always: str, later: str) -> list[str]:
+        return always.split() + (later.split() if set(later.split()) & set(header) else [])
+
+    return expected(layout.texts, layout.later_texts), expected(layout.numbers, layout.later_numbers)
 
 
 def _check_keys(folder: Path, info: dict[str, Any], tables: dict[str, pd.DataFrame]) -> None:
     """The tables refer to each other by name, so a name edited in one would leave holes in the report."""
     regions, crops, scenarios = tables["regions"], tables["crops"], set(scenario_records(info))
+    animals = {*tables["livestock"]["animal"]} if "livestock" in tables else set()
+    commodities = {*tables["commodities"]["commodity"]} if "commodities" in tables else set()
     allowed = {
         "scenario": scenarios,
         "counterfactual": scenarios,
         "region": {*regions["region"]},
-        "crop": {*crops["crop"]},
+        "crop": {*crops["crop"], *animals, *commodities},
         "place": {*regions["region"], *regions["zone"], ALL},
-        "item": {*crops["crop"], *crops["group"], ALL},
+        "item": {*crops["crop"], *crops["group"], *animals, ALL},
         "variable": {*VARIABLES},
     }
     for name, table in tables.items():

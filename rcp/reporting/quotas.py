@@ -16,7 +16,7 @@ class Quota:
     """A scenario's national limit on a resource, or all its regional ones."""
 
     scenario: str
-    what: str
+    what: str  # with the crops and systems that it covers, unless it covers all
     is_regional: bool
     unit: str
     price_unit: str
@@ -69,11 +69,15 @@ def quotas(results: Results) -> list[Quota]:
     if results.limits is None:
         return []
     found = []
-    for (scenario, what, level), rows in results.limits.groupby(["scenario", "what", "place_level"], sort=False):
+    limits = results.limits if "covers" in results.limits else results.limits.assign(covers="")
+    for (scenario, what, covers, level), rows in limits.groupby(
+        ["scenario", "what", "covers", "place_level"], sort=False
+    ):
+        subject = f"{what} ({isolated(str(covers))})" if covers else str(what)
         rows = rows.assign(name=rows["place"].map(region_names(results))).set_index("place")
         unit, price_unit = (isolated(rows[one].iloc[0].replace("m3", "m³")) for one in ("unit", "shadow_price_unit"))
         ordered = rows.sort_values("shadow_price", ascending=False, kind="stable")
-        found.append(Quota(str(scenario), str(what), level == "region", unit, price_unit, ordered))
+        found.append(Quota(str(scenario), subject, level == "region", unit, price_unit, ordered))
     return found
 
 

@@ -6,23 +6,26 @@ import numpy as np
 import pandas as pd
 
 from rcp.accounts.results import Results, scenario_records
-from rcp.arrays import ratio
+from rcp.arrays import percent_change, ratio
 from rcp.reporting.wording import crop_names
 from rcp.study.scenario import BASELINE, differ_in_policy_alone
 
 NO_CHANGE_PCT = 1e-7
 _MARKS = {
-    "*": "Prices, yields, costs, land or water change too, so the ratio does not measure a subsidy's efficiency.",
+    "*": "Prices, yields, costs, risk or resources change too, so the ratio does not measure a subsidy's efficiency.",
     "†": "This costs less than its counterfactual: the ratio is farmers' loss per unit saved, and lower is better.",
 }
 _NOTABLE_LAND = 1e-6  # of the base year's
 
 
-def mapped_column(variable: str) -> str:
+def mapped_column(variable: str, has_animals: bool = False) -> str:
     """How a change is best compared between regions.
 
-    A % of income rests on the assumed rents, and a % of water only repeats a regional limit.
+    A % of income rests on the assumed rents, and a % of water only repeats a regional limit. Income per hectare
+    says little where animals earn it, as they take no cropland.
     """
+    if variable == "income" and has_animals:
+        return "change_of_revenue"
     return "change_per_ha" if variable in ("income", "water") else "change_pct"
 
 
@@ -58,10 +61,24 @@ def item_order(results: Results) -> list[tuple[str, str]]:
 
 
 def national_items(results: Results, scenario: str, column: str = "change_pct") -> pd.DataFrame:
-    """Items by variables."""
+    """Items by variables. The total is of crops alone."""
     rows = results.summary[results.summary["place_level"] == "nation"]
-    table = rows[rows["scenario"] == scenario].pivot(index=["item_level", "item"], columns="variable", values=column)
-    return table.reindex(item_order(results))
+    rows = rows[rows["scenario"] == scenario]
+    if results.livestock is not None:
+        rows = _without_animals(rows)
+    return rows.pivot(index=["item_level", "item"], columns="variable", values=column).reindex(item_order(results))
+
+
+def _without_animals(rows: pd.DataFrame) -> pd.DataFrame:
+    """One scenario's national rows, with the total's money summed again over the crops."""
+    total, crops = (rows[rows["item_level"] == level].set_index("variable") for level in ("total", "crop"))
+    levels = ["baseline", "value"]
+    for variable in total.index.intersection(["revenue", "gross_margin", "income", "risk_premium"]):
+        total.loc[variable, levels] = crops.loc[[variable], levels].sum(skipna=False).to_numpy()
+    for level in levels:
+        total.loc["income_per_ha", level] = float(ratio(total[level]["income"], total[level]["area"]))
+    total["change_pct"] = percent_change(total["baseline"].to_numpy(), total["value"].to_numpy())
+    return pd.concat([rows[rows["item_level"] != "total"], total.reset_index()], ignore_index=True)
 
 
 def production_effects(results: Results, scenario: str, method: str = "three_factor") -> pd.DataFrame:
@@ -101,20 +118,29 @@ def mark_notes(rows: pd.DataFrame) -> list[str]:
 
 
 def market_changes(results: Results) -> dict[str, list[Any]]:
-    """For each scenario with markets, a record for each crop with its changes from the baseline."""
+    """For each scenario with markets, a record for each good with its changes from the baseline."""
     if results.markets is None:
         return {}
     tables = {str(name): rows.set_index("crop") for name, rows in results.markets.groupby("scenario", sort=False)}
     base, names = tables.pop(BASELINE), crop_names(results)
+
+    def change(table: pd.DataFrame, column: str) -> "pd.Series[float]":
+        return 100 * (table[column] / base[column].where(base[column] > 0) - 1)
+
     return {
         name: table.assign(
             name=table.index.map(names),
             price_pct=100 * (table["price_per_t"] / base["price_per_t"] - 1),
-            consumption_pct=100 * (table["consumption_t"] / base["consumption_t"] - 1),
+            consumption_pct=change(table, "consumption_t"),
+            feed_pct=change(table, "feed_t") if "feed_t" in table else np.nan,
             extra_imports=table["net_imports_t"] - base["net_imports_t"],
         ).to_dict("records")
         for name, table in tables.items()
     }
+
+
+def has_feed(results: Results) -> bool:
+    return results.markets is not None and "feed_t" in results.markets and bool(results.markets["feed_t"].any())
 
 
 def distinct_pairs(comparisons: pd.DataFrame) -> pd.DataFrame:

@@ -4,8 +4,8 @@ import unicodedata
 from dataclasses import dataclass
 from typing import Self
 
-from rcp.accounts.aggregate import UNITS
-from rcp.accounts.results import Results
+from rcp.accounts.aggregate import SECTOR_UNITS, UNITS
+from rcp.accounts.results import Results, animals
 from rcp.display import amount, magnitude, percent
 
 TITLES = {
@@ -20,6 +20,8 @@ TITLES = {
     "revenue": "Revenue",
     "gross_margin": "Gross margin",
     "water": "Water use",
+    "head": "Head",
+    "risk_premium": "Risk premium",
     "transfer_efficiency": "Transfer efficiency",
 }
 SHORT_TITLES = TITLES | {"nitrogen": "Nitrogen", "water": "Water", "subsidy": "Subsidy", "income": "Income"}
@@ -40,7 +42,15 @@ def currency_of(results: Results) -> str:
 
 
 def written_unit(variable: str, currency: str) -> str:
-    return UNITS[variable].replace("m3", "m³").format(currency=currency)
+    return (UNITS | SECTOR_UNITS)[variable].replace("m3", "m³").format(currency=currency)
+
+
+def swept_title(column: str, currency: str, titles: dict[str, str] = TITLES) -> tuple[str, str]:
+    """The title and the unit of a sweep's column, which may name an animal or a resource after a dot."""
+    variable, _, member = column.partition(".")
+    if variable == "shadow_price":
+        return f"Shadow price of {member or 'the resource'}", f"{currency} per unit"
+    return f"Number of {member}" if member else titles[variable], written_unit(variable, currency)
 
 
 def unit_of(results: Results, variable: str) -> str:
@@ -61,6 +71,8 @@ class Measure:
         """For a column of `Results.by_region` that is a change."""
         if column == "change_pct":
             return cls("%", CHANGE_UNIT)
+        if column == "change_of_revenue":
+            return cls("%", "change in % of the baseline's revenue")
         unit = unit_of(results, variable)
         if column == "change":
             return cls(unit, f"change from the baseline, {unit}")
@@ -92,7 +104,11 @@ def region_in_prose(name: str) -> str:
 
 
 def crop_names(results: Results) -> dict[str, str]:
-    return dict(zip(results.crops["crop"], results.crops["name"], strict=True))
+    """And those of animals and commodities, which stand in the same columns."""
+    names = dict(zip(results.crops["crop"], results.crops["name"], strict=True))
+    if results.commodities is not None:
+        names |= zip(results.commodities["commodity"], results.commodities["name"], strict=True)
+    return names | {animal: animal for animal in animals(results)}
 
 
 def caveat(results: Results) -> str:

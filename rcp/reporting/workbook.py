@@ -62,7 +62,7 @@ def _about(book: Any, results: Results, ranges: Uncertainty | None, contents: di
             "money": study["currency"],
             "priors": study["priors"] or "default",
         }.items(),
-        "Notes": [("", note) for note in [*study["notes"], INCOME_EXPLAINED]],
+        "Notes": [("", note) for note in [*study["notes"], INCOME_EXPLAINED, *_sector_notes(results)]],
         "Warnings": [("", warning) for warning in results.info["warnings"]],
         "Ranges": [] if ranges is None else [("", note) for note in ranges.info["notes"]],
         "Scenarios": [(name, one.get("description", "")) for name, one in results.info["scenarios"].items()],
@@ -84,6 +84,15 @@ def _about(book: Any, results: Results, ranges: Uncertainty | None, contents: di
             row += 2
 
 
+def _sector_notes(results: Results) -> list[str]:
+    notes = []
+    if results.livestock is not None:
+        notes.append("Animals count in the money of every total, and in none of area or tonnes.")
+    if (results.summary["variable"] == "risk_premium").any():
+        notes.append("The risk premium is already taken off income, but not off gross margin.")
+    return notes
+
+
 def _write_text(sheet: Any, row: int, column: int, text: str) -> None:
     if text.startswith("<r>") and text.endswith("</r>"):
         # XlsxWriter would take this for its own markup.
@@ -95,6 +104,8 @@ def _write_text(sheet: Any, row: int, column: int, text: str) -> None:
 def _number_format(sheet: str, column: str) -> str:
     if column.startswith("share_"):
         return "0%"
+    if column in ("share", "limit_share"):
+        return "0.0%"
     if column in _RATIOS or sheet == "uncertainty_efficiency":
         return "0.000"
     return _CHANGE if column.endswith("_pct") or column in ("p05", "p50", "p95") else _BY_SIZE

@@ -94,6 +94,8 @@ class Study:
             "hectare": self.activities["area_ha"].sum(),
         }
         sizes = ", ".join(counted(count, noun) for noun, count in counts.items())
+        if self._sector.animals:
+            sizes += f", {counted(len(self._sector.animals), 'kind')} of animal"
         return f"{self.name}: {sizes}"
 
     def _repr_html_(self) -> str:

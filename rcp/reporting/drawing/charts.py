@@ -141,10 +141,12 @@ def elasticities(source: Results | Model, *, ax: Axes | None = None) -> Figure:
     rows = np.arange(len(table))
     ax.errorbar(table["prior"], rows, xerr=table["prior_sd"], fmt="o", color=MUTED, mfc="white", label="prior ± 1 sd")
     ax.plot(table["fitted"], rows, "D", color=RISE, markersize=5, zorder=3, label="fitted")
-    name_rows(ax, [names[crop] for crop in table["crop"]])
+    name_rows(ax, [names.get(crop, crop) for crop in table["crop"]])
+    has_animals = len(table) > len((source if isinstance(source, Results) else source.study).crops)
+    response = "area or head for a 1% rise in its prices" if has_animals else "area for a 1% rise in the crop's price"
     ax.set(
         xlim=(min(0, table["fitted"].min() * 1.2), None),
-        xlabel="% change in area for a 1% rise in the crop's price",
+        xlabel=f"% change in {response}",
     )
     _legend_above(ax, "Prior and fitted elasticities")
     return figure

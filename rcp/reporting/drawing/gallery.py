@@ -5,7 +5,7 @@ from collections.abc import Iterator
 from matplotlib.figure import Figure
 
 from rcp.accounts.results import Results, Uncertainty, reforms
-from rcp.reporting.drawing import charts, maps
+from rcp.reporting.drawing import charts, maps, sector
 from rcp.reporting.drawing.colours import scale_limit
 from rcp.reporting.filenames import LONGEST_NAME_BYTES, name_parts
 from rcp.reporting.focus import Focus, national_ranges
@@ -21,8 +21,13 @@ def all_figures(results: Results, uncertainty: Uncertainty | None) -> Iterator[t
     yield "elasticities", charts.elasticities(results)
     for scenario, name in names.items():
         yield f"decomposition-{name}", charts.decomposition(results, scenario)
+        if results.livestock is not None:
+            yield f"livestock-{name}", sector.livestock(results, scenario)
+    if results.resources is not None:
+        for scenario, name in name_parts(results.scenarios, _ROOM_FOR_SCENARIO).items():
+            yield f"resources-{name}", sector.resources(results, scenario)
     for variable, scenarios in focus.mapped().items():
-        column = mapped_column(variable)
+        column = mapped_column(variable, results.livestock is not None)
         for scenario in scenarios:
             name = f"{variable}-{names[scenario]}"
             if results._shapes:

@@ -31,7 +31,9 @@ def _title(scenario: str, variable: str, item: str | None) -> str:
 
 
 def _changes(results: Results, variable: str, column: str, item: str | None) -> tuple[pd.DataFrame, Measure]:
-    column = known(column, Names.of(["change_pct", "change_per_ha", "change"]), "column of changes")
+    column = known(
+        column, Names.of(["change_pct", "change_per_ha", "change_of_revenue", "change"]), "column of changes"
+    )
     changes = results.by_region(variable, column, item=item)
     return changes, Measure.of(results, known(variable, Names.of(TITLES), "variable"), column)
 
@@ -59,8 +61,8 @@ def choropleth(
     variable : str, default "income"
         One of the rows of `Results.national`.
     item : str, optional
-        A crop or a group. By default, all crops.
-    column : {"change_pct", "change_per_ha", "change"}, default "change_pct"
+        A crop, a group or an animal. By default, all.
+    column : {"change_pct", "change_per_ha", "change_of_revenue", "change"}, default "change_pct"
         As for `Results.national`. Income is best compared per hectare.
     limit : float, optional
         The colour scale runs from -limit to limit, in the unit of `column`. By default it is the same for every
@@ -182,8 +184,8 @@ def maps(
     scenarios : str or list of str, optional
         By default, all but the baseline.
     item : str, optional
-        A crop or a group. By default, all crops.
-    column : {"change_pct", "change_per_ha", "change"}, default "change_pct"
+        A crop, a group or an animal. By default, all.
+    column : {"change_pct", "change_per_ha", "change_of_revenue", "change"}, default "change_pct"
         As for `Results.national`. Income is best compared per hectare.
 
     Returns
@@ -227,8 +229,8 @@ def regions(
     variable : str, default "income"
         One of the rows of `Results.national`.
     item : str, optional
-        A crop or a group. By default, all crops.
-    column : {"change_pct", "change_per_ha", "change"}, default "change_pct"
+        A crop, a group or an animal. By default, all.
+    column : {"change_pct", "change_per_ha", "change_of_revenue", "change"}, default "change_pct"
         As for `Results.national`. Income is best compared per hectare.
     ax : Axes, optional
         Where to draw. By default, on a new figure.

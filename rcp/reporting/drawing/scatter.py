@@ -13,8 +13,8 @@ from matplotlib.figure import Figure
 from rcp.display import magnitude
 from rcp.reporting.drawing.colours import INK
 from rcp.reporting.drawing.style import new_figure, styled
-from rcp.reporting.focus import sweep_variables, swept_levers
-from rcp.reporting.wording import TITLES, written_unit
+from rcp.reporting.focus import sweep_variables, sweeps_the_sector, swept_levers
+from rcp.reporting.wording import TITLES, swept_title
 
 _MOST_LINES = 12
 _SEQUENTIAL = ListedColormap(colormaps["viridis"](np.linspace(0, 0.85, 256)))  # yellow is faint on white
@@ -25,10 +25,11 @@ def _scaled(values: "pd.Series[float]", unit: str) -> tuple["pd.Series[float]", 
     return values / size, f"{word} {unit}".strip()
 
 
-def _panel(table: pd.DataFrame, variable: str, currency: str) -> tuple["pd.Series[float]", str]:
+def _panel(table: pd.DataFrame, variable: str, currency: str) -> tuple[str, "pd.Series[float]", str]:
     if variable == "transfer_efficiency":
-        return table[variable].round(9), "income gained per unit of cost"
-    return _scaled(table[variable], written_unit(variable, currency))
+        return TITLES[variable], table[variable].round(9), "income gained per unit of cost"
+    title, unit = swept_title(variable, currency)
+    return title, *_scaled(table[variable], unit)
 
 
 @styled
@@ -36,7 +37,8 @@ def sweep(table: pd.DataFrame, *, axes: Sequence[Axes] | None = None) -> Figure:
     """Income, nitrogen and efficiency against the budget, or against the first lever if the budget does not vary.
 
     Water leads in a sweep of its limit, or in a study without nitrogen. Revenue, gross margin or production take the
-    place of what a study lacks.
+    place of what a study lacks. A sweep of a resource, of risk, or of prices or costs in a study with animals, shows
+    the shadow price, the risk premium or the herds that move most, against its lever.
 
     Parameters
     ----------
@@ -63,11 +65,11 @@ def sweep(table: pd.DataFrame, *, axes: Sequence[Axes] | None = None) -> Figure:
     varied = [f"{lever}_factor" for lever in swept_levers(table)]
     across, unit = _scaled(table["subsidy"], currency)
     label = f"Budget ({unit})"
-    if np.ptp(across) <= 1e-6 * across.abs().max() or varied[0] == "limit.water_factor":
+    if np.ptp(across) <= 1e-6 * across.abs().max() or varied[0] == "limit.water_factor" or sweeps_the_sector(table):
         across, label = table[varied[0]], f"Factor on {varied[0].removesuffix('_factor')}"
     size = 16 if len(table) < 200 else 6
-    panels = {TITLES[variable]: _panel(table, variable, currency) for variable in sweep_variables(table)[:3]}
-    for ax, (title, (values, unit)) in zip(axes, panels.items(), strict=True):
+    panels = [_panel(table, variable, currency) for variable in sweep_variables(table)[:3]]
+    for ax, (title, values, unit) in zip(axes, panels, strict=True):
         if len(varied) == 1:
             ax.plot(across, values, color=INK, marker="o" if len(table) <= 30 else "", markersize=3)
         else:

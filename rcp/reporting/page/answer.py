@@ -7,11 +7,14 @@ from dataclasses import dataclass
 import pandas as pd
 
 from rcp.accounts.results import Results, scenario_records
+from rcp.arrays import ratio
 from rcp.display import amount, fixed, percent
 from rcp.errors import listing
 from rcp.reporting.focus import INPUTS, Focus
 from rcp.reporting.income import income_sentence, losers_sentence, rent_sentence
 from rcp.reporting.quotas import quotas
+from rcp.reporting.resources import constraint_sentences, resources, rotations
+from rcp.reporting.sector import herds_sentence, risk_sentence
 from rcp.reporting.views import NO_CHANGE_PCT, transfers
 from rcp.reporting.wording import TITLES, crop_names, currency_of, isolated, unit_of
 from rcp.study.scenario import BASELINE
@@ -52,6 +55,7 @@ class Answer:
         self._values, self._changes = results.national("value"), results.national()
         self._transfers = {row["scenario"]: row for row in transfers(results).to_dict("records")}
         self._quotas = quotas(results)
+        self._constraints = resources(results), rotations(results)
 
     def paragraphs(self) -> list[Paragraph]:
         warnings = self._results.info["warnings"]
@@ -80,14 +84,16 @@ class Answer:
 
     def _lead(self, name: str) -> list[str]:
         if name == BASELINE:
-            return [self._baseline()]
+            return [self._baseline(), risk_sentence(self._results, name)]
         return [sentence(self._results, name) for sentence in (income_sentence, rent_sentence, losers_sentence)]
 
     def _detail(self, name: str) -> list[str]:
-        sentences = []
+        sentences = constraints = constraint_sentences(*self._constraints, name)
         if name != BASELINE:
             limits = [quota.sentence() for quota in self._quotas if quota.scenario == name]
-            sentences = [self._accounts(name), self._quantities(name), *limits, self._markets(name)]
+            sentences = [self._accounts(name), self._quantities(name), herds_sentence(self._results, name)]
+            sentences += [*constraints, risk_sentence(self._results, name), *limits, self._markets(name)]
+            sentences.append(self._windfall(name))
         if self._focus.has_transfers:
             sentences += self._budget(name)
         return sentences
@@ -113,14 +119,14 @@ class Answer:
             f"{TITLES[one].lower()} is {amount(base[one], self._currency)}"
             for one in self._focus.having("revenue", "gross_margin", "income")
         ]
-        return f"{sentence}. {_sentence(levels)}"
+        return " ".join(filter(None, [f"{sentence}.", herds_sentence(self._results, BASELINE), _sentence(levels)]))
 
     def _baseline_with_markets(self) -> str:
         for name, record in self._results.info["solved_for_comparison"].items():
             row = self._transfers.get(name)
             if record.get("markets") and row is not None and row["pure"] and row["cost"] > 0:
-                ratio = fixed(row["transfer_efficiency"], 3)
-                return f"With prices responding, and consumers and traders counted, it is {ratio}."
+                efficiency = fixed(row["transfer_efficiency"], 3)
+                return f"With prices responding, and consumers and traders counted, it is {efficiency}."
         return ""
 
     def _cost(self, name: str) -> str:
@@ -156,17 +162,33 @@ class Answer:
             return ""
         gain = f"farmers {'gain' if row['income_gain'] >= 0 else 'lose'} {self._money(row['income_gain'])}"
         against = f"Compared with {self._counterfactual(row['counterfactual'])}, {gain}"
-        ratio = fixed(row["transfer_efficiency"], 3)
+        efficiency = fixed(row["transfer_efficiency"], 3)
         if math.isnan(row["transfer_efficiency"]):
             return f"{against}, at the same cost."
         if row["cost"] < 0:
-            return f"{against}, or {ratio} for each 1 that everyone else gains."
-        return f"{against}: a transfer efficiency of {ratio}."
+            return f"{against}, or {efficiency} for each 1 that everyone else gains."
+        return f"{against}: a transfer efficiency of {efficiency}."
 
     def _counterfactual(self, name: str) -> str:
         record = scenario_records(self._results.info)[name]
         abolitions = [[{"what": "subsidy", way: 0}] for way in ("set", "scale")]
         return "no subsidy at all" if record.get("change") in abolitions else isolated(name)
+
+    def _windfall(self, name: str) -> str:
+        """Where demand is inelastic, a smaller harvest can pay more, which a reader may take for a mistake."""
+        markets = self._results.markets
+        if markets is None or name not in set(markets["scenario"]):
+            return ""
+        clearing = markets[markets["market"] != "fixed"]
+        before, after = (clearing[clearing["scenario"] == one].set_index("crop") for one in (BASELINE, name))
+        sold = after["production_t"] - after.get("feed_t", 0)
+        windfall = float((after["price_per_t"] - before["price_per_t"]) @ sold)
+        if not (
+            self._changes[name]["income"] > NO_CHANGE_PCT
+            and self._results.national("change")[name]["income"] < windfall
+        ):
+            return ""
+        return f"Farmers gain only because market prices move, which brings them {self._money(windfall)}."
 
     def _markets(self, name: str) -> str:
         markets, names = self._results.markets, crop_names(self._results)
@@ -175,13 +197,15 @@ class Answer:
         before, after = (markets[markets["scenario"] == one].set_index("crop") for one in (BASELINE, name))
         prices = 100 * (after["price_per_t"] / before["price_per_t"] - 1)
         moved = prices[prices.abs() > NO_CHANGE_PCT]
-        sentence = "No crop price changes."
+        only_crops = self._results.commodities is None
+        sentence = "No crop price changes." if only_crops else "No price changes."
         if len(moved):
             basket = (before["price_per_t"] * before["consumption_t"]).to_numpy()
             surplus = after["consumer_surplus_change"].sum()
             verb = "moves" if len(moved) == 1 else "move"
+            mean = float(ratio(prices.to_numpy() @ basket, basket.sum(), 0))
             sentence = (
-                f"The price of the crops that people consume {_moves(prices.to_numpy() @ basket / basket.sum())} "
+                f"The price of the {'crops' if only_crops else 'goods'} that people consume {_moves(mean)} "
                 f"on average; {_named(moved[moved.abs().nlargest(3).index], names)} {verb} "
                 f"most, and consumers {'gain' if surplus > 0 else 'lose'} {self._money(surplus)}."
             )

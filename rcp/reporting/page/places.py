@@ -11,7 +11,7 @@ from rcp.errors import warn
 from rcp.reporting import views
 from rcp.reporting.drawing.colours import colour, scale_limit
 from rcp.reporting.focus import Focus
-from rcp.reporting.income import disparity
+from rcp.reporting.income import disparity, regional_income
 from rcp.reporting.page.sections import Section, reach
 from rcp.reporting.quotas import Quota
 from rcp.reporting.wording import TITLES, Measure, region_names
@@ -66,7 +66,7 @@ def geography(results: Results, focus: Focus) -> Section:
             warn([f"{notes[0]} --figures draws the maps as files."])
     variables = []
     for variable, scenarios in mapped.items():
-        column = views.mapped_column(variable)
+        column = views.mapped_column(variable, results.livestock is not None)
         table, measure = views.regional(results, variable, column)[scenarios], Measure.of(results, variable, column)
         if atlas is not None:
             panels = {
@@ -80,7 +80,8 @@ def geography(results: Results, focus: Focus) -> Section:
 
 
 def winners(results: Results) -> Section:
-    changes, gini = views.regional(results, "income", "change_per_ha")[reforms(results)], disparity(results)
+    changes, gini = views.regional(results, "income", "change"), disparity(results)
+    relative, measure = regional_income(results)
     counts = [
         {
             "scenario": name,
@@ -89,11 +90,14 @@ def winners(results: Results) -> Section:
         }
         for name in results.scenarios
     ]
-    return {
-        "tally": counts,
-        "gini": gini,
-        **bar_panels(results, changes, Measure.of(results, "income", "change_per_ha")),
-    }
+    return {"tally": counts, "gini": gini, **bar_panels(results, relative[reforms(results)], measure)}
+
+
+def price_map(
+    results: Results, atlas: "Atlas", scenario: str, what: str, prices: "pd.Series[float]", measure: Measure
+) -> Section:
+    panels = {scenario: map_panel(results, atlas, prices, scale_limit(prices), measure)}
+    return {"key": f"{what}-shadow-price", "title": f"Shadow price of {what}", "panels": panels}
 
 
 def shadow_prices(results: Results, quota: Quota, atlas: "Atlas | None") -> Section:
@@ -108,6 +112,5 @@ def shadow_prices(results: Results, quota: Quota, atlas: "Atlas | None") -> Sect
     drawing = None
     if atlas is not None and quota.prices.any():
         measure = Measure(quota.price_unit, quota.price_unit, "no limit, or a ban", is_change=False)
-        panels = {quota.scenario: map_panel(results, atlas, quota.prices, scale_limit(quota.prices), measure)}
-        drawing = {"key": f"{quota.what}-shadow-price", "title": f"Shadow price of {quota.what}", "panels": panels}
+        drawing = price_map(results, atlas, quota.scenario, quota.what, quota.prices, measure)
     return {"quota": quota, "rows": rows, "map": drawing}

@@ -6,10 +6,10 @@ from rcp.accounts.results import Results, Uncertainty, reforms
 from rcp.display import percent
 from rcp.errors import listing
 from rcp.reporting import views
-from rcp.reporting.focus import Focus, national_ranges
+from rcp.reporting.focus import Focus, herd_ranges, national_ranges
 from rcp.reporting.headline import money_column
 from rcp.reporting.page.sections import Section
-from rcp.reporting.wording import TITLES, crop_names, currency_of
+from rcp.reporting.wording import TITLES, crop_names, currency_of, isolated
 
 _PERCENTILES = ["p05", "p50", "p95"]
 
@@ -23,7 +23,7 @@ def ranges(results: Results, focus: Focus, uncertainty: Uncertainty | None) -> S
     if totals.empty:
         return None
     found = {
-        "rows": _rows(results, totals, uncertainty.drivers),
+        "rows": _rows(results, totals, uncertainty.drivers) + _herd_rows(results, uncertainty),
         "info": uncertainty.info,
         "without": [name for name in reforms(results) if name not in set(totals["scenario"])],
         "efficiency": [],
@@ -46,6 +46,19 @@ def _rows(results: Results, totals: pd.DataFrame, drivers: pd.DataFrame) -> list
             row["drivers"] = ""
         changes = [in_pct[scenario][variable], *(record[one] for one in _PERCENTILES)]
         rows.append(row | {"cells": list(map(percent, changes))})
+    return rows
+
+
+def _herd_rows(results: Results, uncertainty: Uncertainty) -> list[Section]:
+    if results.livestock is None:
+        return []
+    rows, point = [], results.by_animal("head")
+    for record in herd_ranges(uncertainty).to_dict("records"):
+        if record["scenario"] in results.scenarios:
+            changes = [point[record["scenario"]][record["item"]], *(record[one] for one in _PERCENTILES)]
+            row: Section = {key: record[key] for key in ("scenario", "share_positive", "share_negative")}
+            title = f"Head of {isolated(record['item'])}"
+            rows.append(row | {"title": title, "drivers": "", "cells": list(map(percent, changes))})
     return rows
 
 

@@ -6,7 +6,7 @@ from typing import Any
 from jinja2 import Environment, FileSystemLoader, StrictUndefined
 
 from rcp import display
-from rcp.accounts.results import INCOME_EXPLAINED, Results, Uncertainty, reforms, scenario_records
+from rcp.accounts.results import INCOME_EXPLAINED, Results, Uncertainty, animals, reforms, scenario_records
 from rcp.errors import counted, listing, warn
 from rcp.reporting import views
 from rcp.reporting.focus import Focus
@@ -14,7 +14,9 @@ from rcp.reporting.headline import national_tables
 from rcp.reporting.page import places, sections
 from rcp.reporting.page.answer import Answer
 from rcp.reporting.page.ranges import ranges
+from rcp.reporting.page.scarcity import scarcity
 from rcp.reporting.quotas import quota_table, quotas
+from rcp.reporting.sector import herd_tables, risk_table
 from rcp.reporting.wording import caveat, crop_names, currency_of, isolated, region_in_prose
 from rcp.study.scenario import describe
 
@@ -40,38 +42,41 @@ def render(results: Results, uncertainty: Uncertainty | None = None) -> str:
     info, focus, limits = results.info, Focus(results), quotas(results)
     transfers, geography = views.transfers(results), places.geography(results, focus)
     solved = scenario_records(info) if focus.has_transfers else info["scenarios"]
-    page = (
-        templates()
-        .get_template("report.html")
-        .render(
-            info=info,
-            study=info["study"],
-            focus=focus,
-            currency=currency_of(results),
-            caveat=caveat(results),
-            income_explained=INCOME_EXPLAINED,
-            reforms=reforms(results),
-            region_count=len(results.regions),
-            crop_count=len(results.crops),
-            paragraphs=Answer(results, focus).paragraphs(),
-            headline=sections.headline(results, focus),
-            national_tables=national_tables(results, focus),
-            transfers=transfers.to_dict("records"),
-            marks=dict(zip(transfers["scenario"], transfers["mark"], strict=True)),
-            money_scale=sections.money_scale(transfers),
-            crop_names=crop_names(results),
-            crop_tables=sections.crop_tables(results, focus),
-            geography=geography,
-            winners=places.winners(results),
-            decomposition=sections.decomposition(results),
-            markets=views.market_changes(results),
-            limits=quota_table(limits),
-            shadow_prices=[places.shadow_prices(results, one, geography["atlas"]) for one in limits if one.is_regional],
-            ranges=ranges(results, focus, uncertainty),
-            elasticities=sections.elasticities(results),
-            responses=None if results.responses is None else results.responses.to_dict("records"),
-            definitions={name: describe(record) for name, record in solved.items()},
-        )
+    template = templates().get_template("report.html")
+    page = template.render(
+        info=info,
+        study=info["study"],
+        focus=focus,
+        currency=currency_of(results),
+        caveat=caveat(results),
+        income_explained=INCOME_EXPLAINED,
+        reforms=reforms(results),
+        region_count=len(results.regions),
+        crop_count=len(results.crops),
+        paragraphs=Answer(results, focus).paragraphs(),
+        headline=sections.headline(results, focus),
+        national_tables=national_tables(results, focus),
+        transfers=transfers.to_dict("records"),
+        marks=dict(zip(transfers["scenario"], transfers["mark"], strict=True)),
+        money_scale=sections.money_scale(transfers),
+        crop_names=crop_names(results),
+        crop_tables=sections.crop_tables(results, focus),
+        animals=animals(results),
+        herd_tables=herd_tables(results),
+        scarcity=scarcity(results, geography["atlas"]),
+        risk=risk_table(results),
+        geography=geography,
+        winners=places.winners(results),
+        decomposition=sections.decomposition(results),
+        markets=views.market_changes(results),
+        has_feed=views.has_feed(results),
+        has_commodities=results.commodities is not None,
+        limits=quota_table(limits),
+        shadow_prices=[places.shadow_prices(results, one, geography["atlas"]) for one in limits if one.is_regional],
+        ranges=ranges(results, focus, uncertainty),
+        elasticities=sections.elasticities(results),
+        responses=None if results.responses is None else results.responses.to_dict("records"),
+        definitions={name: describe(record) for name, record in solved.items()},
     )
     if len(page.encode()) > _LARGEST_BYTES:
         warn(["The report is over 5 MB. Run fewer scenarios at a time for a lighter one."])

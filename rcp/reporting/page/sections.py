@@ -66,7 +66,7 @@ def crop_tables(results: Results, focus: Focus) -> list[Section]:
     if "water" in inputs:
         quantities["Water, m³/ha"] = base["water"] / base["area"], 0
     per_ha = base[focus.having("revenue", "gross_margin", "subsidy", "income")].div(base["area"], axis=0)
-    size, word = magnitude(reach(per_ha))
+    size, word = magnitude(per_ha.abs().median().max())  # one very dear crop must not round the rest to nothing
     money = {SHORT_TITLES[one]: (per_ha[one] / size, 2 if word else 0) for one in per_ha.columns}
     return [
         *tables,

@@ -1,0 +1,136 @@
+"""Which resource or rotation binds where, and what one more unit of it is worth."""
+
+from dataclasses import dataclass
+
+import pandas as pd
+
+from rcp.accounts.results import Results
+from rcp.display import TextTable, amount
+from rcp.errors import listing
+from rcp.reporting.wording import currency_of, isolated, region_in_prose, region_names
+from rcp.study.scenario import BASELINE
+
+_NO_WORTH = 1e-9  # a smaller shadow price is rounding
+_NOTABLE = 0.05  # of a shadow price: a smaller change goes untold
+_NAMED = 3
+
+
+@dataclass(frozen=True)
+class Constraint:
+    """A resource, a land or a rotation in one scenario, in all the regions that have it."""
+
+    scenario: str
+    name: str
+    unit: str  # of what its shadow price is the worth
+    price_unit: str
+    rows: pd.DataFrame  # by region, with its name, `shadow_price` and `base_price`; the highest shadow price first
+
+    @property
+    def binding(self) -> pd.DataFrame:
+        return self.rows[self.rows["shadow_price"] > 0]
+
+    @property
+    def released(self) -> pd.DataFrame:
+        """Where it binds in the baseline only."""
+        return self.rows[(self.rows["shadow_price"] == 0) & (self.rows["base_price"] > 0)]
+
+    @property
+    def is_news(self) -> bool:
+        """Whether the baseline binds, or a scenario moves a shadow price."""
+        if self.scenario == BASELINE:
+            return not self.binding.empty
+        before = self.rows["base_price"]
+        return bool(((self.rows["shadow_price"] - before).abs() > _NOTABLE * before).any())
+
+    def where(self) -> str:
+        binding = self.binding
+        if len(binding) > _NAMED:
+            return f"{len(binding):,} of {len(self.rows):,} regions"
+        return _places(binding) or "no region"
+
+    def worth(self) -> str:
+        """Where it binds: the prices in the order of `where`, or of many regions the lowest and the highest."""
+        prices = list(map(amount, self.binding["shadow_price"]))
+        if len(set(prices)) <= 1:
+            text = prices[0] if prices else "0"
+        else:
+            text = listing(prices) if len(prices) <= _NAMED else f"{prices[-1]} to {prices[0]}"
+        return f"{text} {self.price_unit}"
+
+    def sentence(self) -> str:
+        clauses = []
+        if len(self.binding):
+            clauses.append(f"binds in {self.where()}, where one more unit is worth {self.worth()}")
+        if len(self.released):
+            clauses.append(f"no longer binds in {_places(self.released)}")
+        return f"The supply of {self.name} {', and '.join(clauses)}."
+
+
+def _places(rows: pd.DataFrame) -> str:
+    return listing(map(region_in_prose, rows["name"]), _NAMED)
+
+
+def _constraints(results: Results, table: pd.DataFrame) -> list[Constraint]:
+    """`table` has the columns scenario, region, what, unit and shadow_price, and the same rows for each scenario."""
+    prices = table["shadow_price"].mask(table["shadow_price"] < _NO_WORTH, 0)
+    table = table.assign(shadow_price=prices, name=table["region"].map(region_names(results)))
+    base = table.loc[table["scenario"] == BASELINE, ["region", "what", "shadow_price"]]
+    table = table.merge(base.rename(columns={"shadow_price": "base_price"}), how="left", on=["region", "what"])
+    found = []
+    for (scenario, what), rows in table.groupby(["scenario", "what"], sort=False):
+        unit = isolated(rows["unit"].iloc[0])
+        ordered = rows.set_index("region").sort_values(["shadow_price", "base_price"], ascending=False)
+        found.append(Constraint(str(scenario), isolated(str(what)), unit, _price_unit(results, unit), ordered))
+    return found
+
+
+def _price_unit(results: Results, unit: str) -> str:
+    """As in 'USD/hour', for a resource that is counted in hours."""
+    singular = unit.removesuffix("s") if unit.endswith(("hours", "days", "weeks", "months", "years")) else unit
+    return f"{currency_of(results)}/{singular or 'unit'}"
+
+
+def resources(results: Results) -> list[Constraint]:
+    """Their rows also have `available` and `used`."""
+    table = results.resources
+    return [] if table is None else _constraints(results, table.assign(what=table["resource"]))
+
+
+def lands(results: Results) -> list[Constraint]:
+    """In the form of `resources`, with the rent as the shadow price."""
+    table = results.land.rename(columns={"available_ha": "available", "used_ha": "used", "rent_per_ha": "shadow_price"})
+    what = table["system"] + " land" if table["system"].nunique() > 1 else "cropland"
+    return _constraints(results, table.assign(what=what, unit="ha"))
+
+
+def rotations(results: Results) -> list[Constraint]:
+    table = results.rotations
+    if table is None:
+        return []
+    rules = [
+        f"{crops} at {'most' if bound == 'max' else 'least'} {100 * share:g}%{f' of {system} land' if system else ''}"
+        for crops, bound, share, system in table[["crops", "bound", "limit_share", "system"]].to_numpy()
+    ]
+    return _constraints(results, table.assign(what=rules, unit="ha"))
+
+
+def constraint_sentences(supplies: list[Constraint], rules: list[Constraint], scenario: str) -> list[str]:
+    """What a scenario does to the resources and the rotations; for the baseline, which of them bind."""
+    told = [one for one in supplies if one.scenario == scenario and one.is_news]
+    sentences = [one.sentence() for one in told[:_NAMED]]
+    if len(told) > _NAMED:
+        verb = "binds too" if scenario == BASELINE else "changes in worth too"
+        sentences.append(f"The supply of {listing(one.name for one in told[_NAMED:])} {verb}.")
+    if supplies and not told and scenario == BASELINE:
+        sentences.append("No resource other than land is fully used.")
+    binding = [one for one in rules if one.scenario == scenario and len(one.binding)]
+    return sentences + [f"The rule “{one.name}” binds in {one.where()}." for one in binding[:_NAMED]]
+
+
+def binding_table(title: str, found: list[Constraint], scenarios: list[str]) -> TextTable:
+    """A line for each one that binds, and a note of the scenarios in which none does."""
+    binding = [one for one in found if len(one.binding)]
+    rows = [[f"{one.scenario}: {one.name}", one.where(), one.worth()] for one in binding]
+    free = [isolated(name) for name in scenarios if all(one.scenario != name for one in binding)]
+    notes = [f"None binds in {listing(free)}."] if free and found else []
+    return TextTable(title, ["", "Binds in", "One more unit is worth"], rows, 2, notes)

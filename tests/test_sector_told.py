@@ -1,0 +1,226 @@
+"""The sector in the terminal, the report, the workbook, the figures and saved results. The cases are test_sector's."""
+
+import re
+import shutil
+
+import openpyxl
+import pandas as pd
+import pytest
+
+import rcp
+from benchmarks.synthetic import random_sector
+from rcp.cli.summaries import run_tables
+from rcp.reporting import views
+from rcp.reporting.layout import tables_of
+from rcp.reporting.page.report import render
+from tests.support import CHECKS, TWO_CROPS, change, needs_checks, policy
+from tests.test_markets import MARKET
+from tests.test_report import squares, text_of
+from tests.test_sector import AREA_LIMITS, HENS, SHOCKS, labour
+
+SECTIONS = {"livestock", "resources", "risk"}
+RENT = {"priors/rents.csv": "mean\n1000\n"}
+RISK = {"priors/risk.csv": "crop,cv\n,0.1\n", "priors/calibration.toml": "risk_aversion = 2\n"}
+# B has hens and no crops. Feed that is 60 dearer takes 60 hens from each region, and 0.05 (1000² - 940²) = 5,820.
+LANDLESS = HENS | {
+    "regions/regions.csv": "region\nA\nB\n",
+    "regions/livestock.csv": "region,animal,head,cost_per_head\nA,hens,1000,10\nB,hens,1000,10\n",
+}
+DEAR_FEED = policy(change("crop_price", add=60, crops="a"))
+
+
+def words(markup):
+    return " ".join(text_of(markup).split())
+
+
+def section(page, name):
+    return words(re.search(f'<section id="{name}".*?</section>', page, re.S)[0])
+
+
+def terminal(results):
+    return {table.title: table for table in run_tables(results)}
+
+
+@pytest.mark.parametrize(
+    ("files", "expected"),
+    [
+        ({}, set()),
+        (HENS, {"livestock"}),
+        (labour("300,,"), {"resources"}),
+        ({"regions/rotations.csv": "crops,min_share\na,0.6\n"}, {"resources"}),
+        (RISK, {"risk"}),
+    ],
+)
+def test_the_report_has_only_the_sections_of_its_study(model_of, files, expected):
+    page = render(rcp.run(model_of(TWO_CROPS, files), DEAR_FEED))
+    assert SECTIONS & set(re.findall('<section id="(.*?)"', page)) == expected
+    for name, word in (("livestock", "animal"), ("resources", "resource"), ("risk", "risk")):
+        assert (word in words(page).lower()) == (name in expected)
+
+
+def test_a_resource_is_told_where_it_binds_with_its_worth(model_of):
+    results = rcp.run(model_of(TWO_CROPS, labour("300,,"), RENT), policy(change("resource", set=230)))
+    page = render(results)
+    assert "No resource other than land is fully used." in section(page, "answer")
+    assert re.search(r"labour binds in A, where one more unit is worth 300 [\w ]+/unit", section(page, "answer"))
+    assert "labour 300 250 0 cropland, ha 150 150 1,000" in section(page, "resources")
+    assert "labour 230 230 300 0 cropland, ha 150 150 500 1,000" in section(page, "resources")
+    table = terminal(results)["Resources that bind"]
+    assert [row[:2] for row in table.rows] == [["test: labour", "A"]] and table.notes == ["None binds in baseline."]
+    ax = rcp.plot.resources(results, "baseline").axes[0]
+    assert ax.patches[0].get_width() == pytest.approx(100 * 250 / 300)
+
+
+def test_a_resource_that_goes_slack_is_told_too(model_of):
+    results = rcp.run(model_of(TWO_CROPS, labour(",7,1e-6")), policy(change("resource", scale=2)))
+    assert "The supply of labour no longer binds in A." in words(render(results))
+
+
+def test_a_sweep_of_a_resource_gives_its_shadow_price(model_of):
+    table = rcp.sweep(model_of(TWO_CROPS, labour("300,,"), RENT), {"resource.labour": [230 / 300, 0.8, 1]})
+    assert list(table["shadow_price.labour"]) == pytest.approx([300, 150, 0])
+    ax = rcp.plot.sweep(table).axes[1]
+    assert (ax.get_title("left"), ax.get_xlabel()) == ("Shadow price of labour", "Factor on resource.labour")
+
+
+def test_rules_and_limits_name_their_crops(model_of):
+    rise = change("crop_price", scale=1.6, crops="b")
+    ruled = rcp.run(model_of(TWO_CROPS, {"regions/rotations.csv": "crops,min_share\na,0.6\n"}), policy(rise))
+    assert "test: a at least 60% A 600 " in section(render(ruled), "resources")
+    limits = [{"what": "area", "crops": "b", "set": 60}, {"what": "area", "crops": "a", "set": 120}]
+    table = terminal(rcp.run(model_of(TWO_CROPS), policy(rise, limit=limits)))["Limits"]
+    assert [row[:3] for row in table.rows] == [
+        ["test: area (b)", "nationally", "60.0 ha"],
+        ["test: area (a)", "no", "120 ha"],
+    ]
+
+
+def test_a_region_with_only_animals_is_ranked_by_its_revenue(model_of):
+    results = rcp.run(model_of(TWO_CROPS, LANDLESS), DEAR_FEED)
+    assert results.by_region("income", "change_of_revenue")["test"]["B"] == pytest.approx(-100 * 5820 / 50_000)
+    assert pd.isna(results.by_region("income", "change_per_ha")["test"]["B"])
+    assert list(results.by_region("head", item="Hens")["test"]) == pytest.approx([-6, -6])
+    page = render(results)
+    assert "Income falls in 1 of 2 regions: B (-11.64% of revenue)." in words(page)
+    assert "hens -6.00% -6,000 -13,680 -11,640" in section(page, "livestock")
+    assert "hens 2,000 50.0 20.0 50.0" in section(page, "livestock")
+    assert not re.search(r"\b(inf|nan)\b", words(page))
+    assert "animal" not in set(results.decomposition["item_level"])
+    assert rcp.plot.livestock(results, "test").axes[0].patches[0].get_width() == pytest.approx(-6)
+
+
+def test_the_total_of_all_crops_leaves_the_animals_money_out(model_of):
+    results = rcp.run(model_of(TWO_CROPS, HENS), DEAR_FEED)
+    assert results.national("baseline")["test"]["revenue"] == pytest.approx(250_000)
+    revenue = views.national_items(results, "test")["revenue"]["total", "all"]
+    assert revenue == pytest.approx(100 * ((105 * 1300 + 45 * 2000) / 200_000 - 1))
+
+
+def test_what_a_study_lacks_is_refused_with_the_reason(model_of):
+    plain, hens = (rcp.run(model_of(TWO_CROPS, files), DEAR_FEED) for files in ({}, HENS))
+    for ask, reason in (
+        (lambda: plain.by_animal("head"), "no animals"),
+        (lambda: plain.by_crop("risk_premium"), "risk aversion"),
+        (lambda: rcp.plot.resources(plain, "test"), "no resources"),
+        (lambda: hens.by_region("head"), "each animal apart"),
+        (lambda: hens.by_region("area", "change_of_revenue"), "not a sum of money"),
+    ):
+        with pytest.raises(rcp.InputError, match=reason):
+            ask()
+
+
+def test_the_risk_premium_is_told(model_of):
+    # a = 2 / 200,000, and each crop's revenue has an sd of 10,000. Insuring one halves the premium of 1,000.
+    insured = policy(change("risk", set=0, crops="b"), change("cost", add=20, crops="b"))  # so that no area moves
+    page = render(rcp.run(model_of(TWO_CROPS, RISK), insured))
+    assert "baseline 1,000 0.50% test 500 -50.00% 0.25%" in section(page, "risk")
+    assert "What it costs to insure is counted only" in section(page, "answer")
+
+
+def test_a_gain_from_a_poor_harvest_is_put_down_to_prices(model_of):
+    # Demand is 500 - dp / 2. One crop on fixed land yields 450 t, so the price rises by 100.
+    files = {
+        "regions/activities.csv": TWO_CROPS["regions/activities.csv"].rsplit("A,b", 1)[0],
+        "regions/markets.csv": f"{MARKET}\na,closed,-0.2,,,,\n",
+        "priors/elasticities.csv": "crop,mean,sd\na,0.5,1e9\n",
+    }
+    model = model_of(TWO_CROPS, files)
+    poor, cheap = (policy(one, markets=True) for one in (change("yield", scale=0.9), change("cost", scale=0.9)))
+    assert "only because market prices move, which brings them 45,000" in words(render(rcp.run(model, poor)))
+    assert "only because" not in words(render(rcp.run(model, cheap)))
+
+
+def test_a_whole_sector_is_saved_and_opens_as_it_was(model_of, tmp_path):
+    files = random_sector(0)
+    regions = sorted(set(re.findall(r"^r\d+", files["regions/activities.csv"] + files["regions/livestock.csv"], re.M)))
+    model = model_of(files, squares(regions))
+    short = policy(*SHOCKS["slack rows bind"][:1], markets=True, limit=AREA_LIMITS)
+    results, drawn = rcp.run(model, short), rcp.uncertainty(model, short, draws=3, jobs=1)
+    loaded = rcp.load_results(rcp.save_results(results, tmp_path / "out", uncertainty=drawn))
+    assert {"livestock", "resources", "rotations", "commodities", "limits"} <= tables_of(loaded).keys()
+    for name, table in tables_of(results).items():
+        pd.testing.assert_frame_equal(tables_of(loaded)[name], table, check_dtype=False, obj=name)
+    page = (tmp_path / "out" / "report.html").read_text(encoding="utf-8")
+    assert render(loaded, drawn) == page
+    assert "Head of cows" in section(page, "ranges") and "Shadow price of" in section(page, "resources")
+    assert set(tables_of(results)) < set(openpyxl.load_workbook(tmp_path / "out" / "results.xlsx").sheetnames)
+
+
+def test_the_sectors_names_stay_text(model_of, tmp_path):
+    files = {
+        name: text.replace("hens", "<b>hens</b>").replace("labour", "=1+1")
+        for name, text in (HENS | labour("300,,")).items()
+    }
+    files["regions/commodities.csv"] = "commodity,price_per_t,name\neggs,1000,<i>Eggs</i>\nmeat,1000,007\nstraw,1,\n"
+    files["regions/markets.csv"] = "crop,market\n" + "".join(
+        f"{one},fixed\n" for one in ("a", "b", "eggs", "meat", "straw")
+    )
+    results = rcp.run(model_of(TWO_CROPS, files), policy(change("resource", set=230), markets=True))
+    page = render(rcp.load_results(rcp.save_results(results, tmp_path / "out", report=False)))
+    assert "<b>" not in page and "<i>Eggs" not in page
+    assert all(name in words(page) for name in ("<b>hens</b>", "<i>Eggs</i> fixed", "007 fixed", "supply of =1+1"))
+
+
+def test_the_mixed_example_is_marked_and_does_what_its_readme_says(cli, monkeypatch, tmp_path):
+    commands = cli("init", "mixed", "--example", "mixed").stdout.split("In that folder:\n")[1].splitlines()
+    monkeypatch.chdir("mixed")
+    check, run, sweep = (cli(*command.split()[1:]) for command in commands)
+    assert not check.stderr and not run.stderr and "Shadow price of harvest_labour" in sweep.stdout
+    for line in ("animals: 5,000 cows and 80,000 sheep", "regions with animals only: Hills", "13,000 t of barley"):
+        assert line in check.stdout
+    assert "resource pasture: 48,000 used of 50,000 ha, in 2 regions; binds in Hills" in check.stdout
+    assert "made up" in run.stdout and "made up" in (tmp_path / "mixed/results/report.html").read_text(encoding="utf-8")
+    results = rcp.load_results("results")
+    assert results.by_animal("head")["dearer-feed"]["cows"] < 0 < results.by_crop("area")["insurance"]["wheat"]
+    assert results.national()["labour-shortage"]["area"] < 0
+
+
+@pytest.mark.parametrize(
+    ("file", "old", "new", "place"),
+    [
+        ("resources", "Valley,spring_labour,90000", "Valley,spring_labour,9000", "resources.csv, row 2"),
+        ("rotations", "0.82", "0.78", "rotations.csv, row 2"),
+        ("markets", "soy_meal,fixed,3000", "soy_meal,fixed,2000", "markets.csv, row 10"),
+        ("uses", "sheep,pasture", "sheep,pastur", "uses.csv, row 14"),
+        ("flows", "sheep,wool", "sheep,wol", "flows.csv, row 13"),
+    ],
+)
+def test_the_command_line_names_a_faulty_row(cli, file, old, new, place):
+    path = rcp.init_study("mixed", example="mixed") / "regions" / f"{file}.csv"
+    path.write_text(path.read_text(encoding="utf-8").replace(old, new), encoding="utf-8")
+    assert place in cli("run", "--study", "mixed", code=2).stderr
+
+
+def test_insurance_draws_iran_towards_wheat_only_if_farmers_mind_risk(iran_results):
+    assert not iran_results.by_crop("area")["wheat-insurance"].any()
+    results = rcp.run(rcp.calibrate(rcp.load_study(priors="risk-averse")), "wheat-insurance")
+    areas = results.by_crop("area")["wheat-insurance"]
+    assert list(areas.index[areas > 0]) == ["wheat"] and results.livestock is None and results.resources is None
+
+
+@needs_checks
+def test_turkey_runs_to_a_report(cli, tmp_path):
+    cli("run", "--study", shutil.copytree(CHECKS / "turkey-1979", tmp_path / "turkey"))
+    page = (tmp_path / "results" / "report.html").read_text(encoding="utf-8")
+    assert "The supply of tractor_q2 binds in Turkey" in section(page, "answer")
+    assert "sheep 46,026,000" in section(page, "livestock") and not re.search(r"\b(inf|nan)\b", words(page))
