@@ -152,7 +152,7 @@ def test_a_gain_from_a_poor_harvest_is_put_down_to_prices(model_of):
 
 def test_a_whole_sector_is_saved_and_opens_as_it_was(model_of, tmp_path):
     files = random_sector(0)
-    regions = sorted(set(re.findall(r"^r\d+", files["regions/activities.csv"] + files["regions/livestock.csv"], re.M)))
+    regions = sorted({*files["regions/activities.csv"]["region"], *files["regions/livestock.csv"]["region"]})
     model = model_of(files, squares(regions))
     short = policy(*SHOCKS["slack rows bind"][:1], markets=True, limit=AREA_LIMITS)
     results, drawn = rcp.run(model, short), rcp.uncertainty(model, short, draws=3, jobs=1)
@@ -162,6 +162,7 @@ def test_a_whole_sector_is_saved_and_opens_as_it_was(model_of, tmp_path):
         pd.testing.assert_frame_equal(tables_of(loaded)[name], table, check_dtype=False, obj=name)
     page = (tmp_path / "out" / "report.html").read_text(encoding="utf-8")
     assert render(loaded, drawn) == page
+    assert "Good Market Price Consump\xadtion Feed" in section(page, "markets")
     assert "Head of cows" in section(page, "ranges") and "Shadow price of" in section(page, "resources")
     assert set(tables_of(results)) < set(openpyxl.load_workbook(tmp_path / "out" / "results.xlsx").sheetnames)
 

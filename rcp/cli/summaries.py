@@ -97,7 +97,8 @@ def _efficiency(results: Results) -> TextTable:
 
 
 def _markets(results: Results) -> list[TextTable]:
-    feed = ["Feed"] if views.has_feed(results) else []
+    changes = views.market_changes(results)
+    feed = ["Feed"] if any(row["is_fed"] for rows in changes.values() for row in rows) else []
     return [
         TextTable(
             f"Markets: {name}",
@@ -115,7 +116,7 @@ def _markets(results: Results) -> list[TextTable]:
             ],
             text_columns=2,
         )
-        for name, rows in views.market_changes(results).items()
+        for name, rows in changes.items()
     ]
 
 

@@ -133,14 +133,12 @@ def market_changes(results: Results) -> dict[str, list[Any]]:
             price_pct=100 * (table["price_per_t"] / base["price_per_t"] - 1),
             consumption_pct=change(table, "consumption_t"),
             feed_pct=change(table, "feed_t") if "feed_t" in table else np.nan,
+            is_fed=base.get("feed_t", 0) > 0,
+            is_crop=table.index.isin(results.crops["crop"]),
             extra_imports=table["net_imports_t"] - base["net_imports_t"],
         ).to_dict("records")
         for name, table in tables.items()
     }
-
-
-def has_feed(results: Results) -> bool:
-    return results.markets is not None and "feed_t" in results.markets and bool(results.markets["feed_t"].any())
 
 
 def distinct_pairs(comparisons: pd.DataFrame) -> pd.DataFrame:
