@@ -18,12 +18,14 @@ if TYPE_CHECKING:
     from rcp.accounts.results import Results, Uncertainty
     from rcp.calibration.model import Model, calibrate
     from rcp.estimation.backcast import Backcast, backcast
+    from rcp.estimation.equations.estimate import Equations
     from rcp.estimation.trials import ResponseFit, fit_response
     from rcp.experiments.run import run
     from rcp.experiments.sweep import sweep, sweep_batches
     from rcp.experiments.uncertainty import uncertainty
     from rcp.importing.importer import import_study
     from rcp.iran.replication import replicate
+    from rcp.reporting.equations.saving import equations
     from rcp.reporting.loading import load_results
     from rcp.reporting.saving import save_results
     from rcp.study.folder import init_study
@@ -34,6 +36,8 @@ if TYPE_CHECKING:
 _HOMES = {
     "estimation.backcast": "Backcast backcast",
     "accounts.results": "Results Uncertainty",
+    "estimation.equations.estimate": "Equations",
+    "reporting.equations.saving": "equations",
     "experiments.run": "run",
     "experiments.sweep": "sweep sweep_batches",
     "estimation.trials": "ResponseFit fit_response",
@@ -49,10 +53,10 @@ _HOMES = {
     "study.study": "Study load_study",
 }
 __all__ = [
-    "Backcast", "InputError", "Model", "RcpError", "RcpWarning", "ResponseFit", "Results", "Scenario",
-    "SolveError", "Study", "Uncertainty", "__version__", "backcast", "calibrate", "fit_response", "import_study",
-    "init_study", "load_results", "load_study", "make_study", "plot", "replicate", "run", "save_results", "scenario",
-    "sweep", "sweep_batches", "uncertainty",
+    "Backcast", "Equations", "InputError", "Model", "RcpError", "RcpWarning", "ResponseFit", "Results", "Scenario",
+    "SolveError", "Study", "Uncertainty", "__version__", "backcast", "calibrate", "equations", "fit_response",
+    "import_study", "init_study", "load_results", "load_study", "make_study", "plot", "replicate", "run",
+    "save_results", "scenario", "sweep", "sweep_batches", "uncertainty",
 ]  # fmt: skip
 
 

@@ -1,0 +1,1 @@
+"""Recursive chains of estimated equations and identities, and ARDL with its bounds test."""

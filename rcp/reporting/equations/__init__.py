@@ -1,0 +1,1 @@
+"""Estimated equations as tables to read, figures, a page and files."""
