@@ -1,4 +1,4 @@
-"""`python -m benchmarks [everyday] [scale] [solvers] [explorer] [released]` prints the table of docs/performance.md."""
+"""`python -m benchmarks [PART]...` prints the table of docs/performance.md."""
 
 import os
 import platform
@@ -19,8 +19,14 @@ def solvers(folder: Path) -> Iterator[Figure]:
     return measure(folder)
 
 
+def outlook(folder: Path) -> Iterator[Figure]:
+    from benchmarks.outlook import outlook as measure
+
+    return measure(folder)
+
+
 def main() -> None:
-    parts = {part.__name__: part for part in (everyday, scale, solvers, explorer, released)}
+    parts = {part.__name__: part for part in (everyday, scale, solvers, outlook, explorer, released)}
     wanted = sys.argv[1:] or list(parts)
     if not set(wanted) <= set(parts):
         sys.exit(f"Choose among: {', '.join(parts)}")

@@ -106,9 +106,10 @@ def random_sector(seed: int, regions: int = 3, crops: int = 4) -> Files:
     resources = []
     for region in names:
         spare = autumn[region] * random.uniform(1, 1.1)
-        resources += [(region, "spring", None, 3, 0.7), (region, "autumn", spare), (region, "harvest", 2 * spare)]
+        resources.append((region, "spring", None, 3, 0.7))
+        resources += [(region, "autumn", spare, None, None), (region, "harvest", 2 * spare, None, None)]
         if region != names[-1]:
-            resources.append((region, "traction", None, 2))
+            resources.append((region, "traction", None, 2, None))
     areas = fields.groupby(["region", "crop"])["area_ha"].sum().unstack(fill_value=0)
     shares = areas[kinds[1]] / areas.sum(axis=1)
 

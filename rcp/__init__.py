@@ -15,11 +15,13 @@ from rcp.version import __version__
 
 if TYPE_CHECKING:
     from rcp import plot
+    from rcp.accounts.outlook import Outlook
     from rcp.accounts.results import Results, Uncertainty
     from rcp.calibration.model import Model, calibrate
     from rcp.estimation.backcast import Backcast, backcast
     from rcp.estimation.equations.estimate import Equations
     from rcp.estimation.trials import ResponseFit, fit_response
+    from rcp.experiments.projection import project
     from rcp.experiments.run import run
     from rcp.experiments.sweep import sweep, sweep_batches
     from rcp.experiments.uncertainty import uncertainty
@@ -27,6 +29,7 @@ if TYPE_CHECKING:
     from rcp.iran.replication import replicate
     from rcp.reporting.equations.saving import equations
     from rcp.reporting.loading import load_results
+    from rcp.reporting.outlook.saving import save_outlook
     from rcp.reporting.saving import save_results
     from rcp.study.folder import init_study
     from rcp.study.making import make_study
@@ -38,6 +41,9 @@ _HOMES = {
     "accounts.results": "Results Uncertainty",
     "estimation.equations.estimate": "Equations",
     "reporting.equations.saving": "equations",
+    "accounts.outlook": "Outlook",
+    "experiments.projection": "project",
+    "reporting.outlook.saving": "save_outlook",
     "experiments.run": "run",
     "experiments.sweep": "sweep sweep_batches",
     "estimation.trials": "ResponseFit fit_response",
@@ -53,10 +59,10 @@ _HOMES = {
     "study.study": "Study load_study",
 }
 __all__ = [
-    "Backcast", "Equations", "InputError", "Model", "RcpError", "RcpWarning", "ResponseFit", "Results", "Scenario",
-    "SolveError", "Study", "Uncertainty", "__version__", "backcast", "calibrate", "equations", "fit_response",
-    "import_study", "init_study", "load_results", "load_study", "make_study", "plot", "replicate", "run",
-    "save_results", "scenario", "sweep", "sweep_batches", "uncertainty",
+    "Backcast", "Equations", "InputError", "Model", "Outlook", "RcpError", "RcpWarning", "ResponseFit", "Results",
+    "Scenario", "SolveError", "Study", "Uncertainty", "__version__", "backcast", "calibrate", "equations",
+    "fit_response", "import_study", "init_study", "load_results", "load_study", "make_study", "plot", "project",
+    "replicate", "run", "save_outlook", "save_results", "scenario", "sweep", "sweep_batches", "uncertainty",
 ]  # fmt: skip
 
 

@@ -6,6 +6,7 @@ from rcp.reporting.drawing.maps import choropleth, maps, regions
 from rcp.reporting.drawing.scatter import sweep
 from rcp.reporting.drawing.sector import livestock, resources
 from rcp.reporting.drawing.trials import response_curves
+from rcp.reporting.outlook.figures import path
 
 __all__ = [
     "backcast",
@@ -15,6 +16,7 @@ __all__ = [
     "elasticities",
     "livestock",
     "maps",
+    "path",
     "ranges",
     "regions",
     "resources",

@@ -92,6 +92,8 @@ class Results:
         Head and income; what is available and used, and its shadow price; shares of area. None if the study has none.
     commodities : DataFrame or None
         The names of the goods that are not crops.
+    targets : DataFrame or None
+        The payment, cost and land that each target for self-sufficiency takes. None if the run has none.
     info : dict
         What run.json holds.
     scenarios : list of str
@@ -113,6 +115,7 @@ class Results:
     resources: pd.DataFrame | None = None
     rotations: pd.DataFrame | None = None
     commodities: pd.DataFrame | None = None
+    targets: pd.DataFrame | None = None
     info: dict[str, Any]
     _shapes: Shapes | None = None
 

@@ -7,9 +7,10 @@ import numpy as np
 import pandas as pd
 
 from rcp.accounts.aggregate import Cells
+from rcp.accounts.balances import balance, target_accounts
 from rcp.accounts.efficiency import ACCOUNTS, accounts, welfare
 from rcp.accounts.lmdi import METHODS, decompose
-from rcp.arrays import labels, percent_change, ratio, sum_by
+from rcp.arrays import labels, percent_change, sum_by
 from rcp.calibration.model import Model
 from rcp.farming.farms import Farms
 from rcp.simulation.solution import Solution
@@ -18,6 +19,7 @@ from rcp.study.scenario import BASELINE
 
 Solutions = Mapping[str, Solution]
 Columns = dict[str, Any]
+_TARGET_NUMBERS = ("target", "self_sufficiency", "price_per_t", "output_payment_per_t", "land_needed_ha", "target_cost")
 
 
 def by_scenario(parts: Mapping[str, Columns], keys: Columns | None = None) -> pd.DataFrame:
@@ -115,22 +117,22 @@ def markets(farms: Farms, regimes: pd.DataFrame | None, solutions: Solutions) ->
     demand = next(iter(moving.values()))
 
     def rows(solution: Solution) -> Columns:
-        shift, (production, feed) = solution.price_shift, solution.produced_and_fed()
-        consumption = demand.consumed(shift)
-        trade_adjusts = ~demand.clears | (shift <= demand.lowest_shift) | (shift >= demand.highest_shift)
-        trade_adjusts &= solution is not solutions[BASELINE]
-        numbers = {
-            "price_per_t": demand.price + shift,
-            "production_t": production,
-            "consumption_t": consumption,
-            "net_imports_t": np.where(trade_adjusts, consumption + feed - production, demand.net_imports),
-            "self_sufficiency": ratio(production, consumption + feed),
-            "consumer_surplus_change": demand.surplus_change(shift),
-        }
-        columns = {column: values[:, 0] for column, values in numbers.items()}
-        return {"crop": farms.flows.goods, **columns, "market": list(regimes["market"]), "feed_t": feed[:, 0]}
+        columns = balance(solution, demand, solution is solutions[BASELINE])
+        feed = columns.pop("feed_t")
+        return {"crop": farms.flows.goods, **columns, "market": list(regimes["market"]), "feed_t": feed}
 
     return by_scenario({name: rows(solutions[name]) for name in [BASELINE, *moving]})
+
+
+def targets(farms: Farms, solutions: Solutions, without: Solutions) -> pd.DataFrame | None:
+    """`without` has each scenario with targets, solved without them."""
+    parts = {}
+    for name, solution in solutions.items():
+        if (own := solution.plan.targets) is not None:
+            numbers = balance(solution, own.demand) | target_accounts(solution, without[name])
+            parts[name] = {"crop": [farms.crops[good] for good in own.goods]}
+            parts[name] |= {column: numbers[column][own.goods].tolist() for column in _TARGET_NUMBERS}
+    return by_scenario(parts) if parts else None
 
 
 def responses(model: Model) -> pd.DataFrame | None:

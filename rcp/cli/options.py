@@ -24,5 +24,8 @@ Counterfactual = Annotated[
 ]
 NoReport = Annotated[bool, typer.Option("--no-report", help="Leave out report.html and results.xlsx.")]
 Figures = Annotated[bool, typer.Option("--figures", help="Also write every map and chart as PNG and SVG.")]
+Seed = Annotated[int, typer.Option(metavar="N", help="The same seed gives the same draws.")]
+Jobs = Annotated[int | None, typer.Option(metavar="N", help="Local cores to use. Default: all.")]
+Scheduler = Annotated[str | None, typer.Option(metavar="ADDRESS", help="Use this Dask cluster.")]
 Debug = Annotated[bool, typer.Option("--debug", help="Show the traceback of an error.")]
 RESULTS = Path("results")

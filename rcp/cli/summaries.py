@@ -14,6 +14,7 @@ from rcp.reporting.income import losers_sentence, rent_sentence
 from rcp.reporting.quotas import quota_table, quotas
 from rcp.reporting.resources import binding_table, resources, rotations
 from rcp.reporting.sector import head_table, risk_table
+from rcp.reporting.targets import target_table
 from rcp.reporting.wording import SHORT_TITLES, swept_title
 
 _SCENARIOS_ABREAST = 2
@@ -30,7 +31,7 @@ def run_tables(results: Results) -> list[TextTable]:
     tables += [head_table(results), *_constraints(results), risk_table(results)]
     if focus.has_transfers:
         tables.append(_efficiency(results))
-    tables += [*_markets(results), _limits(results)]
+    tables += [*_markets(results), _limits(results), target_table(results)]
     return [table for table in tables if table.rows]
 
 

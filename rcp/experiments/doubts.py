@@ -44,7 +44,7 @@ def _large_moves(solution: Solution) -> Doubt | None:
         f"moves the nitrogen rate by over half on {_share(solution, where)} of the area, "
         "far from where the yield curves were fitted."
     )
-    if (where & ~farms.mitscherlich).any():
+    if (where & ~farms.mitscherlich & (solution.nitrogen < base)[:, variant]).any():
         text += (
             " A quadratic curve extends demand as a straight line, which overstates a large fall:"
             " try form = mitscherlich in priors/nitrogen.csv."

@@ -1,6 +1,7 @@
 """Run scenarios on a calibrated model."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import Any
 
 from rcp.accounts import scarcity, tables
@@ -65,6 +66,7 @@ def run(
     plans = [make_plan(study, farms, one) for one in comparisons.scenarios.values()]
     with single_threaded():
         solved = {plan.name: simulate(model._supply, plan) for plan in plans}
+        untargeted = {one.name: simulate(model._supply, replace(one, targets=None)) for one in plans if one.targets}
     shown = {one.name: solved[one.name] for one in chosen}
     doubts = [
         doubt for name, one in comparisons.scenarios.items() for doubt in _doubts(one, solved[name], name in shown)
@@ -89,6 +91,7 @@ def run(
         commodities=tables.commodities(study._sector.commodities),
         resources=scarcity.resources(farms, study._sector.constraints, shown),
         rotations=scarcity.rotations(farms, study._sector.constraints, shown),
+        targets=tables.targets(farms, shown, untargeted),
         info={
             **describe_inputs(study, comparisons.scenarios.values()),
             "scenarios": {name: records[name] for name in shown},

@@ -9,6 +9,7 @@ from rcp.experiments.run import run
 from rcp.iran import published
 from rcp.iran.areas import reconstruct
 from rcp.iran.economics import price_activities
+from rcp.iran.outlook import outlook_tables
 from rcp.study.study import load_study
 
 _IMPACT = "IFPRI IMPACT v3 (that model's assumption)"
@@ -43,6 +44,7 @@ def derive(root: Path) -> None:
             {"scenario": "abol", "crop": crops.index, "area_change_pct": observed.to_numpy(), "sd": 0.3}
         ).assign(source=f"model results in {published.PAPER} Table 2 (not observations); sd assumed"),
         **_risk(crops),
+        **outlook_tables(crops),
     }
     for name, table in tables.items():
         _write(table, root / f"{name}.csv")
@@ -73,7 +75,8 @@ def _markets(crops: pd.DataFrame) -> pd.DataFrame:
         "imports_t": 1000 * crops["imports_kt"],
         "exports_t": 1000 * crops["exports_kt"],
         "demand_elasticity": crops["demand_elasticity"],
-        "source": f"market: assumed; elasticity: {_IMPACT}; " + trade,
+        "income_elasticity": crops["income_elasticity"],
+        "source": f"market and income elasticity: assumed; demand elasticity: {_IMPACT}; " + trade,
     }
     return pd.DataFrame(columns).reset_index()
 

@@ -30,6 +30,10 @@ def provinces() -> pd.DataFrame:
     return _table("provinces", "region")
 
 
+def economy() -> pd.DataFrame:
+    return _table("economy", "year")
+
+
 def group_totals() -> pd.DataFrame:
     """Table A4."""
     return _table("tableA4_provinces", "group", "region").sort_index()

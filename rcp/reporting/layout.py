@@ -66,6 +66,13 @@ RUN_TABLES = {
         optional=True,
         later_texts="covers",
     ),
+    "targets": Layout(
+        "targets",
+        "Targets for self-sufficiency, and the payment, land and money that they take",
+        "scenario crop",
+        "target self_sufficiency price_per_t output_payment_per_t land_needed_ha target_cost",
+        optional=True,
+    ),
     "livestock": Layout(
         "livestock", "Each animal in each region", "scenario region animal", "head income revenue gross_margin", True
     ),

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from typing import Self
 
 from rcp.accounts.aggregate import SECTOR_UNITS, UNITS
+from rcp.accounts.outlook import Outlook
 from rcp.accounts.results import Results, animals
 from rcp.display import amount, magnitude, percent
 
@@ -37,7 +38,7 @@ def isolated(name: str) -> str:
     return f"\u200e{name}\u200e" if has_right_to_left(name) else name
 
 
-def currency_of(results: Results) -> str:
+def currency_of(results: Results | Outlook) -> str:
     return isolated(results.info["study"]["currency"])
 
 
@@ -94,7 +95,7 @@ class Measure:
         return f"{number}%" if self.unit == "%" else number
 
 
-def region_names(results: Results) -> dict[str, str]:
+def region_names(results: Results | Outlook) -> dict[str, str]:
     return dict(zip(results.regions["region"], results.regions["name"], strict=True))
 
 
@@ -111,6 +112,6 @@ def crop_names(results: Results) -> dict[str, str]:
     return names | {animal: animal for animal in animals(results)}
 
 
-def caveat(results: Results) -> str:
+def caveat(results: Results | Outlook) -> str:
     """The study's first note, which goes wherever a result goes."""
     return "".join(results.info["study"]["notes"][:1])

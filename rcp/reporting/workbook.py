@@ -1,8 +1,9 @@
-"""results.xlsx: a sheet for each table, formatted for reading. Text is written as text, never as a formula."""
+"""Workbooks: a sheet for each table, formatted for reading. Text is written as text, never as a formula."""
 
 import io
 import math
 import traceback
+from collections.abc import Mapping
 from datetime import datetime
 from pathlib import Path
 from tempfile import TemporaryDirectory
@@ -20,20 +21,36 @@ _MOST_ROWS = 200_000
 _MOST_CELLS_IN_MEMORY = 1_000_000
 _CHANGE = "+0.00;-0.00;0.00"
 _BY_SIZE = "[>=1000]#,##0;[<=-1000]-#,##0;#,##0.00"
-_RATIOS = {"transfer_efficiency", "self_sufficiency", "prior", "fitted", "prior_sd"}
+_RATIOS = {"transfer_efficiency", "self_sufficiency", "target", "prior", "fitted", "prior_sd"}
 
 
 def write_workbook(path: Path, results: Results, ranges: Uncertainty | None) -> None:
     tables = tables_of(results)
     if ranges is not None:
         tables |= tables_of(ranges)
-    contents = {name: (RUN_TABLES | UNCERTAINTY_TABLES)[name].meaning for name in tables}
+    meanings = {name: layout.meaning for name, layout in (RUN_TABLES | UNCERTAINTY_TABLES).items()}
+    notes = {
+        "Notes": [INCOME_EXPLAINED, *_sector_notes(results)],
+        "Ranges": [] if ranges is None else ranges.info["notes"],
+    }
+    write_sheets(path, tables, meanings, results.info, notes)
+
+
+def write_sheets(
+    path: Path,
+    tables: Mapping[str, pd.DataFrame],
+    meanings: Mapping[str, str],
+    info: dict[str, Any],
+    notes: Mapping[str, list[str]],
+) -> None:
+    """After a sheet about them, on which `notes` stand under the headings Notes and Ranges."""
+    tables, contents = dict(tables), {name: meanings[name] for name in tables}
     for name, table in tables.items():
         if len(table) > _MOST_ROWS:
             coarse = table[table["place_level"] != "region"] if "place_level" in table else table[:0]
             tables[name] = coarse[:_MOST_ROWS]
             contents[name] += f". Too long for a sheet: all {len(table):,} rows are in {name}.csv"
-            warn([f"results.xlsx holds {len(tables[name]):,} of the {len(table):,} rows of {name}.csv."])
+            warn([f"{path.name} holds {len(tables[name]):,} of the {len(table):,} rows of {name}.csv."])
     # Streaming rows to disk saves memory, but takes a third longer.
     streamed = sum(table.size for table in tables.values()) > _MOST_CELLS_IN_MEMORY
     packed = io.BytesIO()
@@ -41,7 +58,7 @@ def write_workbook(path: Path, results: Results, ranges: Uncertainty | None) -> 
     with TemporaryDirectory(dir=path.parent, ignore_cleanup_errors=True) as scratch:
         book = xlsxwriter.Workbook(packed, {"constant_memory": streamed, "tmpdir": scratch})
         book.set_properties({"created": datetime(2000, 1, 1)})  # so that the same results give the same bytes
-        _about(book, results, ranges, contents)
+        _about(book, info, notes, contents)
         for name, table in tables.items():
             _sheet(book, name, table)
         try:
@@ -53,8 +70,8 @@ def write_workbook(path: Path, results: Results, ranges: Uncertainty | None) -> 
     path.write_bytes(packed.getbuffer())
 
 
-def _about(book: Any, results: Results, ranges: Uncertainty | None, contents: dict[str, str]) -> None:
-    study = results.info["study"]
+def _about(book: Any, info: dict[str, Any], notes: Mapping[str, list[str]], contents: dict[str, str]) -> None:
+    study = info["study"]
     sections = {
         "Study": {
             "name": study["name"],
@@ -62,10 +79,10 @@ def _about(book: Any, results: Results, ranges: Uncertainty | None, contents: di
             "money": study["currency"],
             "priors": study["priors"] or "default",
         }.items(),
-        "Notes": [("", note) for note in [*study["notes"], INCOME_EXPLAINED, *_sector_notes(results)]],
-        "Warnings": [("", warning) for warning in results.info["warnings"]],
-        "Ranges": [] if ranges is None else [("", note) for note in ranges.info["notes"]],
-        "Scenarios": [(name, one.get("description", "")) for name, one in results.info["scenarios"].items()],
+        "Notes": [("", note) for note in [*study["notes"], *notes["Notes"]]],
+        "Warnings": [("", warning) for warning in info["warnings"]],
+        "Ranges": [("", note) for note in notes["Ranges"]],
+        "Scenarios": [(name, one.get("description", "")) for name, one in info["scenarios"].items()],
         "Sheets": contents.items(),
     }
     sheet = book.add_worksheet("about")
@@ -102,6 +119,10 @@ def _write_text(sheet: Any, row: int, column: int, text: str) -> None:
 
 
 def _number_format(sheet: str, column: str) -> str:
+    if column == "year":
+        return "0"
+    if sheet == "outlook_ranges":
+        return _BY_SIZE
     if column.startswith("share_"):
         return "0%"
     if column in ("share", "limit_share"):
@@ -113,7 +134,7 @@ def _number_format(sheet: str, column: str) -> str:
 
 def _sheet(book: Any, name: str, table: pd.DataFrame) -> None:
     sheet = book.add_worksheet(name)
-    numeric = [table[column].dtype.kind == "f" for column in table]
+    numeric = [table[column].dtype.kind in "fi" for column in table]
     for position, column in enumerate(table.columns):
         values = table[column]
         if numeric[position]:

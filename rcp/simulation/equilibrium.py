@@ -74,6 +74,9 @@ class Equilibrium:
         )
         return Box(lower, upper, unit, gradient_unit, charges.value_unit)
 
+    def start_at(self, shift: Floats) -> None:
+        self._national_start[:, self._prices] = shift[self._goods].T
+
     def find(self, levers: Levers, variants: Ints) -> tuple[SupplyResponse, Signals]:
         """`levers` are those of these variants."""
         self._levers = levers

@@ -4,6 +4,7 @@ Unlike a constraint, a quota can be national, and can bear on the nitrogen rate.
 at which the regions keep to it of themselves.
 """
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import Self
 
@@ -30,8 +31,19 @@ class Quotas:
     regional: Floats  # [region, quota, variant]
 
     @classmethod
-    def of(cls, farms: Farms, limits: list[Limit], selector: Selector) -> Self:
-        """Limits on the same thing share a quota, and a later one replaces an earlier one in the same place."""
+    def of(
+        cls,
+        farms: Farms,
+        limits: list[Limit],
+        selector: Selector,
+        weights: Sequence[float] = (),
+        unlimited: tuple[Floats, Floats] | None = None,
+    ) -> Self:
+        """Limits on the same thing share a quota, and a later one replaces an earlier one in the same place.
+
+        A limit with a weight has gone that share of its way, from the earlier one or from the use at the `unlimited`
+        levels and nitrogen rates.
+        """
         ordered = sorted(limits, key=lambda limit: list(WRITTEN_UNIT).index(limit.what))
         subjects = {(limit.what, limit.covers): limit for limit in ordered}
         shape = len(farms.level), len(subjects)
@@ -49,14 +61,17 @@ class Quotas:
         if not limits:
             return quotas
         base = quotas.use(farms, farms.level[:, None], farms.nitrogen[:, None])
-        for limit in limits:
+        free = base if unlimited is None else quotas.use(farms, *unlimited)
+        for limit, weight in zip(limits, weights or [1] * len(limits), strict=True):
             column = list(subjects).index((limit.what, limit.covers))
             share, amount = limit.scale or 0, (limit.set or 0) * WRITTEN_UNIT[limit.what]
             if limit.per == "nation":
-                quotas.national[column] = amount + share * base[:, column].sum()
+                cap, use = amount + share * base[:, column].sum(), free[:, column].sum()
+                quotas.national[column] = _phased(cap, weight, quotas.national[column], use)
             else:
                 regions = np.unique(farms.region[farms.fields][selector.select(limit.filters(), "fields")])
-                quotas.regional[regions, column] = amount + share * base[regions, column]
+                cap, at = amount + share * base[regions, column], (regions, column)
+                quotas.regional[at] = _phased(cap, weight, quotas.regional[at], free[at])
         return quotas
 
     def __len__(self) -> int:
@@ -86,3 +101,7 @@ class Quotas:
         """What a charge by [region, quota, variant] adds to the cost of a hectare, and of a kg of nitrogen."""
         own = charge[farms.region]
         return np.einsum("aq,aqv->av", self.per_unit, own), np.einsum("aq,aqv->av", self.per_nitrogen, own)
+
+
+def _phased(cap: Floats, weight: float, earlier: Floats, use: Floats) -> Floats:
+    return cap + (1 - weight) * (np.minimum(earlier, np.maximum(use, cap)) - cap)

@@ -92,8 +92,13 @@ def regional_levels(supply: Supply, levers: Levers) -> Floats:
     return levels
 
 
-def equilibrium(supply: Supply, plan: Plan) -> tuple[Floats, Floats]:
-    """Levels and total nitrogen by activity, where producers' plus consumers' surplus is greatest."""
+def equilibrium(
+    supply: Supply, plan: Plan, previous: Floats | None = None, adjustment: float = 1.0
+) -> tuple[Floats, Floats]:
+    """Levels and total nitrogen by activity, where producers' plus consumers' surplus is greatest.
+
+    Given the `previous` year's levels, it is less the cost of moving from them.
+    """
     farms, levers = supply.farms, {lever: values[:, 0] for lever, values in plan.levers.items()}
     flows, amounts = farms.flows, available(farms, plan.levers)[:, 0]
     money = farms.level @ farms.turnover / len(farms.level)
@@ -102,7 +107,8 @@ def equilibrium(supply: Supply, plan: Plan) -> tuple[Floats, Floats]:
     constraints: list[Any] = []
     extra_nitrogen, extra_yield = _nitrogen_curves(farms, share, constraints)
     nitrogen = cp.multiply(farms.level, cp.multiply(farms.nitrogen, share) + extra_nitrogen)
-    tonnes = harvest = cp.multiply(levers["yield"] * farms.level, share + extra_yield)
+    progress = ratio(farms.curves.yield_[:, 0], farms.yield_, 0)
+    tonnes = harvest = cp.multiply(levers["yield"] * progress * farms.level, share + extra_yield)
     if not flows.only_harvests:
         tonnes = harvest[flows.harvests]
         if len(others := flows.activity[flows.others]):
@@ -119,6 +125,8 @@ def equilibrium(supply: Supply, plan: Plan) -> tuple[Floats, Floats]:
         root = np.linalg.cholesky(quadratic * np.outer(base, base) / money).T
         surplus -= (linear_cost(supply, programme) + quadratic @ base) @ level[own]
         surplus -= money * cp.sum_squares(root @ (share[own] - 1)) / 2
+        if previous is not None:
+            surplus -= (1 / adjustment - 1) * money * cp.sum_squares(root @ (share[own] - previous[own] / base)) / 2
         surplus -= _keep_within(farms, programme, level[own], amounts, constraints)
     if plan.demand:
         surplus += _market_surplus(farms, plan.demand, tonnes, constraints)
@@ -130,15 +138,16 @@ def equilibrium(supply: Supply, plan: Plan) -> tuple[Floats, Floats]:
 def _nitrogen_curves(farms: Farms, share: Any, constraints: list[Any]) -> tuple[Any, Any]:
     """x dn and x dy / y0, each over x0. In these, and not in rates, production is concave."""
     extra, bend = cp.Variable(len(farms.level)), cp.Variable(len(farms.level))
-    slope = ratio(farms.nitrogen_price - farms.subsidy, farms.price * farms.yield_, 0)
+    yield_ = farms.curves.yield_[:, 0]
+    slope = ratio(farms.curves.slope[:, 0], yield_, 0)
     responsive = farms.curvature < 0
-    dose = np.where(responsive, np.sqrt(farms.yield_ / np.where(responsive, -farms.curvature, 1)), 0)
+    dose = np.where(responsive, np.sqrt(yield_ / np.where(responsive, -farms.curvature, 1)), 0)
     gain = cp.multiply(slope * dose, extra) - bend
     if len(rows := np.flatnonzero(responsive & ~farms.mitscherlich)):
         # bend >= extra² / share
         constraints.append(cp.SOC((share + bend)[rows], cp.vstack([2 * extra[rows], (share - bend)[rows]]), axis=0))
     if len(rows := np.flatnonzero(farms.mitscherlich)):
-        k = -2 * farms.curvature[rows] / (slope * farms.yield_)[rows]
+        k = -2 * farms.curvature[rows] / (slope * yield_)[rows]
         # What is left of the curve's rise, m / k at the base point, is at least share × exp(-k dn) of that.
         left = share[rows] - cp.multiply(k / slope[rows], gain[rows])
         constraints.append(cp.ExpCone(-cp.multiply(k * dose[rows], extra[rows]), share[rows], left))

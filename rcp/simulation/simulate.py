@@ -17,11 +17,17 @@ from rcp.simulation.supply_response import respond
 from rcp.simulation.target_payments import meet_targets
 
 
-def simulate(supply: Supply, plan: Plan) -> Solution:
-    """All variants must share their risk, since it changes the programme's matrix."""
+def simulate(supply: Supply, plan: Plan, near: Solution | None = None) -> Solution:
+    """All variants must share their risk, since it changes the programme's matrix.
+
+    The searches for prices and payments start from those of `near`, a solution of one variant.
+    """
     (cv,) = plan.levers["risk"].T
     supply = supply.with_risk(cv)
     equilibrium = Equilibrium(supply, plan) if plan.demand or plan.quotas else None
+    if equilibrium and near and near.signals:
+        equilibrium.start_at(near.signals.shift)
+    payments = near.target_payment if near else None
     every = np.arange(plan.variants)
 
     def without_targets(levers: Levers, variants: Ints) -> Solution:
@@ -30,7 +36,7 @@ def simulate(supply: Supply, plan: Plan) -> Solution:
     def solve(levers: Levers, variants: Ints) -> Solution:
         if plan.targets is None:
             return without_targets(levers, variants)
-        return meet_targets(supply.farms, plan.targets, levers, variants, without_targets)
+        return meet_targets(supply.farms, plan.targets, levers, variants, without_targets, payments)
 
     try:
         if plan.budget_share is None:

@@ -23,9 +23,14 @@ _NUDGE = 1e-6  # of the price and the payment
 
 
 def meet_targets(
-    farms: Farms, targets: Sufficiency, levers: Levers, variants: Ints, solve: Callable[[Levers, Ints], Solution]
+    farms: Farms,
+    targets: Sufficiency,
+    levers: Levers,
+    variants: Ints,
+    solve: Callable[[Levers, Ints], Solution],
+    near: Floats | None,
 ) -> Solution:
-    """`solve` gives the solution at the levers of some variants."""
+    """`solve` gives the solution at the levers of some variants. `near` are payments to start from."""
     count, paid_on = len(targets.goods), farms.kind[:, None] == targets.goods
     price, size = (one[targets.goods].T for one in (targets.demand.price, targets.demand.size))
 
@@ -44,7 +49,8 @@ def meet_targets(
 
     # There is no function to minimise, and an endless unit for its value has the search go by the gradients alone.
     box = Box(0 * price, _HIGHEST_PAYMENT * price, price, size, np.array([np.inf]))
-    payments, imbalance = minimise(evaluate, np.zeros((len(variants), count)), box, TOLERANCE / 20)
+    start = np.zeros((len(variants), count)) + (near.T if near is not None and len(near) == count else 0)
+    payments, imbalance = minimise(evaluate, start, box, TOLERANCE / 20)
     solution = replace(paying(payments, np.arange(len(variants))), target_payment=payments.T)
     reached = ratio(*_balance(solution, targets), np.inf)
     for variant, target in np.argwhere((payments >= box.upper) & (reached < targets.ratios - TOLERANCE))[:1]:

@@ -14,7 +14,7 @@ def read_economy(table: Table | None) -> pd.DataFrame | None:
     if table is None or table.frame.empty:
         return None
     year = table.numbers("year")
-    table.flag((year % 1 > 0) | (year > 9999), "year", "is not a year", "Write it in full, as in 2030.")
+    table.flag((year % 1 > 0) | (year < 1000) | (year > 9999), "year", "is not a year", "Write it in full, as in 2030.")
     table.forbid_duplicates(["year"])
     frame = table.frame[table.sound()].sort_values("year")
     if table.sound().all() and frame["population"].isna().all():

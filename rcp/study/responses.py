@@ -16,9 +16,10 @@ def check_responses(table: Table, scenario_set: ScenarioSet, crops: pd.DataFrame
         if one.budget
         or one.markets
         or one.limit
+        or one.target
         or any(change.what in ("land", "resource", "risk") for change in one.change)
     ]
-    message = "has a budget, markets, a limit, or changes land, resources or risk, so its shock is not known in advance"
+    message = "has a budget, markets, a limit or target, or changes land, resources or risk, so its shock is not known"
     table.flag(table.frame["scenario"].isin(indirect), "scenario", message, "State the shock as plain changes.")
     faulty = table.frame["scenario"].isin(list(scenario_set.faulty))
     table.flag(faulty, "scenario", "is a faulty scenario", "Mend it, as the calibration needs it.")

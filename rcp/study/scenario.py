@@ -251,6 +251,8 @@ def describe(content: dict[str, Any], *, with_years: bool = False) -> list[str]:
     steps += [(_describe_limit(limit), limit) for limit in content.get("limit", [])]
     steps += [(_describe_target(target), target) for target in content.get("target", [])]
     phrases = [phrase + _describe_years(step) if with_years else phrase for phrase, step in steps]
+    if not with_years and any(_describe_years(step) for _, step in steps):
+        phrases[-1] += " (all in full at once: only a projection phases them in)"
     if content.get("markets"):
         phrases.append("crop prices respond")
     return phrases or ["no change"]

@@ -4,7 +4,19 @@ from typing import Annotated
 
 import typer
 
-from rcp.cli.options import RESULTS, Counterfactual, Debug, NoReport, Out, Priors, Scenarios, StudyFolder
+from rcp.cli.options import (
+    RESULTS,
+    Counterfactual,
+    Debug,
+    Jobs,
+    NoReport,
+    Out,
+    Priors,
+    Scenarios,
+    Scheduler,
+    Seed,
+    StudyFolder,
+)
 from rcp.cli.terminal import session
 
 app = typer.Typer()
@@ -41,7 +53,7 @@ def uncertainty(
     context: typer.Context,
     scenarios: Scenarios = None,
     draws: Annotated[int, typer.Option(metavar="N", help="How many times to draw and recalibrate.")] = 200,
-    seed: Annotated[int, typer.Option(metavar="N", help="The same seed gives the same draws.")] = 0,
+    seed: Seed = 0,
     spread: Annotated[
         list[str] | None,
         typer.Option(
@@ -49,8 +61,8 @@ def uncertainty(
             help="Multiply the stated spreads: all, or that of elasticities, cross, curvature or rents.",
         ),
     ] = None,
-    jobs: Annotated[int | None, typer.Option(metavar="N", help="Local cores to use. Default: all.")] = None,
-    scheduler: Annotated[str | None, typer.Option(metavar="ADDRESS", help="Use this Dask cluster.")] = None,
+    jobs: Jobs = None,
+    scheduler: Scheduler = None,
     study: StudyFolder = None,
     priors: Priors = None,
     out: Out = RESULTS,

@@ -15,6 +15,7 @@ from rcp.reporting.income import income_sentence, losers_sentence, rent_sentence
 from rcp.reporting.quotas import quotas
 from rcp.reporting.resources import constraint_sentences, resources, rotations
 from rcp.reporting.sector import herds_sentence, risk_sentence
+from rcp.reporting.targets import target_sentences
 from rcp.reporting.views import NO_CHANGE_PCT, transfers
 from rcp.reporting.wording import TITLES, crop_names, currency_of, isolated, unit_of
 from rcp.study.scenario import BASELINE
@@ -85,7 +86,8 @@ class Answer:
     def _lead(self, name: str) -> list[str]:
         if name == BASELINE:
             return [self._baseline(), risk_sentence(self._results, name)]
-        return [sentence(self._results, name) for sentence in (income_sentence, rent_sentence, losers_sentence)]
+        effects = [sentence(self._results, name) for sentence in (income_sentence, rent_sentence, losers_sentence)]
+        return [*target_sentences(self._results, name), *effects]
 
     def _detail(self, name: str) -> list[str]:
         sentences = constraints = constraint_sentences(*self._constraints, name)

@@ -5,6 +5,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 import pandas as pd
 
+from rcp.accounts.outlook import Outlook
 from rcp.accounts.results import Results, reforms
 from rcp.display import amount
 from rcp.errors import warn
@@ -25,7 +26,7 @@ _MOST_MAPPED_SHAPES = 20_000
 _MOST_LIMITS = 20
 
 
-def bar_panels(results: Results, changes: pd.DataFrame, measure: Measure) -> Section:
+def bar_panels(results: Results | Outlook, changes: pd.DataFrame, measure: Measure) -> Section:
     names = region_names(results)
     panels = {
         scenario: [(region, names[str(region)], change) for region, change in views.extremes(changes[scenario]).items()]
@@ -34,7 +35,9 @@ def bar_panels(results: Results, changes: pd.DataFrame, measure: Measure) -> Sec
     return {"panels": panels, "reach": reach(changes), "counts": changes.count().to_dict(), "measure": measure}
 
 
-def map_panel(results: Results, atlas: "Atlas", values: "pd.Series[float]", limit: float, measure: Measure) -> Section:
+def map_panel(
+    results: Results | Outlook, atlas: "Atlas", values: "pd.Series[float]", limit: float, measure: Measure
+) -> Section:
     names, drawn = region_names(results), values.reindex(list(atlas.paths))
     lowest = -limit if measure.is_change else 0
     return {

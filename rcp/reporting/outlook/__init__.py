@@ -1,0 +1,1 @@
+"""A projection as sentences, tables, figures, a page and files."""
