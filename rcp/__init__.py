@@ -20,6 +20,7 @@ if TYPE_CHECKING:
     from rcp.calibration.model import Model, calibrate
     from rcp.estimation.backcast import Backcast, backcast
     from rcp.estimation.equations.estimate import Equations
+    from rcp.estimation.estimates import Estimates, estimate
     from rcp.estimation.trials import ResponseFit, fit_response
     from rcp.experiments.projection import project
     from rcp.experiments.run import run
@@ -30,6 +31,7 @@ if TYPE_CHECKING:
     from rcp.reporting.equations.saving import equations
     from rcp.reporting.loading import load_results
     from rcp.reporting.outlook.saving import save_outlook
+    from rcp.reporting.prior_set import save_estimates
     from rcp.reporting.saving import save_results
     from rcp.study.folder import init_study
     from rcp.study.making import make_study
@@ -38,6 +40,8 @@ if TYPE_CHECKING:
 
 _HOMES = {
     "estimation.backcast": "Backcast backcast",
+    "estimation.estimates": "Estimates estimate",
+    "reporting.prior_set": "save_estimates",
     "accounts.results": "Results Uncertainty",
     "estimation.equations.estimate": "Equations",
     "reporting.equations.saving": "equations",
@@ -59,10 +63,11 @@ _HOMES = {
     "study.study": "Study load_study",
 }
 __all__ = [
-    "Backcast", "Equations", "InputError", "Model", "Outlook", "RcpError", "RcpWarning", "ResponseFit", "Results",
-    "Scenario", "SolveError", "Study", "Uncertainty", "__version__", "backcast", "calibrate", "equations",
-    "fit_response", "import_study", "init_study", "load_results", "load_study", "make_study", "plot", "project",
-    "replicate", "run", "save_outlook", "save_results", "scenario", "sweep", "sweep_batches", "uncertainty",
+    "Backcast", "Equations", "Estimates", "InputError", "Model", "Outlook", "RcpError", "RcpWarning", "ResponseFit",
+    "Results", "Scenario", "SolveError", "Study", "Uncertainty", "__version__", "backcast", "calibrate", "equations",
+    "estimate", "fit_response", "import_study", "init_study", "load_results", "load_study", "make_study", "plot",
+    "project", "replicate", "run", "save_estimates", "save_outlook", "save_results", "scenario", "sweep",
+    "sweep_batches", "uncertainty",
 ]  # fmt: skip
 
 

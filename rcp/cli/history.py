@@ -1,5 +1,6 @@
 """Commands that test the model against a study's past, and learn from it."""
 
+from contextlib import AbstractContextManager, nullcontext
 from pathlib import Path
 
 import pandas as pd
@@ -10,10 +11,16 @@ from rcp.cli.studies import open_study
 from rcp.cli.terminal import progress, say, show
 from rcp.csvfile import write_csv
 from rcp.display import TextTable, fixed
-from rcp.errors import counted
+from rcp.errors import counted, listing
 from rcp.estimation.backcast import Backcast
 from rcp.estimation.backcast import backcast as predict
+from rcp.estimation.estimates import estimate as estimate_priors
+from rcp.estimation.history import History
+from rcp.estimation.origins import count_origins
+from rcp.progress import Tick, no_progress
 from rcp.reporting.output import writing_to
+from rcp.reporting.prior_set import FILES, destination, protect_edits, save_estimates
+from rcp.study.study import Study
 
 _SCORES = {
     "count": ("Compared", 0),
@@ -33,6 +40,7 @@ _RULES = {
     "constant_shares_theil_u": "Constant shares",
 }
 _COUNTS = {"Predictions": "count", "Predictions with an interval": "intervals"}
+_MOST_LINES = 40
 _SLIGHT = 0.01  # of Theil's U
 
 
@@ -41,7 +49,7 @@ def backcast(
 ) -> None:
     study = open_study(folder, priors)
     model = study if later is None else calibrated(study)
-    with progress("Predicting") as tick:
+    with _rolling(study, years) if later is None else nullcontext(no_progress) as tick:
         result = predict(model, later, years=years, first_target=first_target, progress=tick)
 
     from rcp.reporting.drawing import backcasts
@@ -89,3 +97,33 @@ def _what_prices_add(means: "pd.Series[float]") -> str:
         return "Theil's U is not defined, as no area changed."
     verdict = "add next to nothing to" if abs(gain) < _SLIGHT else "improve on" if gain > 0 else "do worse than"
     return f"A lower U is better. Here prices {verdict} smoothed shares, which are given the same land."
+
+
+def estimate(folder: Path | None, years: str | None, out: Path | None, overwrite: bool) -> None:
+    study = open_study(folder, None)
+    target = destination(study, out)
+    protect_edits(target, overwrite)  # a refusal should not wait for the calibrations
+    with _rolling(study, years) as tick:
+        estimates = estimate_priors(study, years=years, progress=tick)
+    save_estimates(estimates, target, overwrite=overwrite)
+    title = f"Trends over {estimates.years}, in % a year"
+    show(_lines(title, estimates.trends, {"growth_pct": "Growth", "sd": "Standard\nerror"}))
+    show(_lines("Risk in revenue per hectare", estimates.risk, {"cv": "cv", "se": "Standard\nerror"}))
+    say("\n" + estimates._adjustment_told(), "bold")
+    say("\n".join(["", *estimates.notes, "", f"Wrote {listing(FILES)} to {target}"]))
+    if target.resolve().parent.parent == study.path and target.resolve().parent.name == "priors":
+        say(f"Read them and edit them. To use them, give any command --priors {target.resolve().name}")
+
+
+def _lines(title: str, table: pd.DataFrame, numbers: dict[str, str]) -> TextTable:
+    keys = [key for key in ("what", "crop", "system", "zone", "region") if key in table and table[key].ne("").any()]
+    rows = [
+        [*(line[key] for key in keys), *(fixed(line[name], 3) for name in numbers)]
+        for line in table.head(_MOST_LINES).to_dict("records")
+    ]
+    rest = [f"And {counted(len(table) - len(rows), 'more line')} in the file."] if len(table) > len(rows) else []
+    return TextTable(title, [*map(str.capitalize, keys), *numbers.values()], rows, len(keys), rest)
+
+
+def _rolling(study: Study, years: str | None) -> AbstractContextManager[Tick]:
+    return progress("Calibrating on each year", count_origins(History.of(study, years)))

@@ -55,7 +55,7 @@ class History:
         places = rows["first_year"].to_numpy(dtype=np.intp) - span[0], by_activity.ngroup().to_numpy()
 
         def spread(column: str, absent: float = np.nan) -> Floats:
-            values = np.full((len(span), by_activity.ngroups), absent)
+            values = np.full((len(span), by_activity.ngroups), absent, dtype=float)
             values[places] = rows[column]
             return values
 
@@ -85,6 +85,10 @@ class History:
     def codes(self, *keys: str) -> Ints:
         """For each activity, the number of its group among those that share these keys, in sorted order."""
         return np.asarray(self.activities.groupby(list(keys)).ngroup(), dtype=np.intp)
+
+    def groups(self, *keys: str) -> pd.DataFrame:
+        """Their keys, in that order."""
+        return self.activities.groupby(list(keys)).size().index.to_frame(index=False)
 
     def filled(self, values: Floats) -> Floats:
         """With a missing value taken as its crop's mean that year, in its own system if possible.

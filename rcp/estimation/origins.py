@@ -78,6 +78,10 @@ class Prediction:
         return np.where(self.smoothed_shares > 0, level, 0)
 
 
+def count_origins(history: History) -> int:
+    return len(history.years) - YEARS_BEFORE - 1
+
+
 def predictions(study: Study, history: History, tick: Tick) -> Iterator[Prediction]:
     """By origin, and then by horizon. `tick` hears of each origin."""
     known = _Known(history)

@@ -18,8 +18,8 @@ from rcp.accounts.provenance import conflict
 from rcp.errors import RcpError, listing, refuse, warn
 from rcp.reading.text import file_hash
 from rcp.reporting.filenames import LONGEST_NAME_BYTES, is_our_name, same_file_key
+from rcp.study.folder import MANIFEST
 
-MANIFEST = "manifest.json"
 STAGING = ".rcp-unfinished"
 _NO_ROOM = (errno.ENOSPC, errno.EFBIG, errno.EDQUOT)
 

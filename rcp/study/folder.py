@@ -16,6 +16,7 @@ from rcp.study.schema import SETTINGS, TABLES
 from rcp.study.source import Source
 
 PARTS = ("regions", "priors", "scenarios")
+MANIFEST = "manifest.json"  # lists the files that rcp wrote, in results or in a set of priors
 _PACKAGE = Path(__file__).resolve().parents[1]
 TEMPLATE = _PACKAGE / "study" / "template"
 EXAMPLES = _PACKAGE / "examples"
@@ -140,7 +141,7 @@ class StudyFolder(Source):
         expected = Names.of(self._asked)
         for directory in [*self._directories("regions"), *self._directories("priors")]:
             for file in visible_files(directory):
-                if file not in read and file.suffix.lower() != ".md":
+                if file not in read and file.suffix.lower() != ".md" and file.name != MANIFEST:
                     close = expected.closest(file.name)
                     remedy = f"Did you mean {close}, and is this its folder?" if close else ""
                     self.findings.warnings.append(Problem("is not read", remedy, self._label(file)))

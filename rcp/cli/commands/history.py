@@ -33,3 +33,21 @@ def backcast(
         from rcp.cli import history
 
         history.backcast(study, priors, later_study, years, first_target, out)
+
+
+@app.command()
+def estimate(
+    context: typer.Context,
+    study: StudyFolder = None,
+    years: Years = None,
+    out: Annotated[Path | None, typer.Option(metavar="DIR", help="Default: priors/estimated in the study.")] = None,
+    overwrite: Annotated[
+        bool, typer.Option("--overwrite", help="Replace files that you have edited, and keep each as NAME-edited.")
+    ] = False,
+    debug: Debug = False,
+) -> None:
+    """Estimate trends, risk and the speed of adjustment from the study's years, as a set of priors."""
+    with session(debug or context.obj):
+        from rcp.cli import history
+
+        history.estimate(study, years, out, overwrite)
