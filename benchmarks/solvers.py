@@ -11,6 +11,8 @@ from scipy import sparse
 import rcp
 from benchmarks.measure import Figure, seconds
 from benchmarks.released import ROOT
+from benchmarks.synthetic import write_files
+from benchmarks.us_states import us_history
 from rcp.arrays import Floats
 from rcp.calibration.supply import Supply
 from rcp.farming.hectare import best_hectare
@@ -19,6 +21,8 @@ from rcp.simulation import reference
 from rcp.simulation.plan import make_plan
 from rcp.simulation.simulate import simulate
 from rcp.study.folder import bundled_study
+
+CHECKS = ROOT.parent / "shared" / "data" / "checks"
 
 
 class WarmOsqp:
@@ -57,7 +61,7 @@ def _gap(one: Floats, other: Floats) -> float:
     return float(np.abs(one / other - 1).max())
 
 
-def solvers(_folder: Path) -> Iterator[Figure]:
+def solvers(folder: Path) -> Iterator[Figure]:
     study = rcp.load_study(bundled_study())
     model = rcp.calibrate(study)
     supply, farms = model._supply, model._supply.farms
@@ -94,7 +98,13 @@ def solvers(_folder: Path) -> Iterator[Figure]:
     detail = f"{1e3 * solve:.1f} ms against {1e3 * stated:.0f} ms"
     yield Figure("Its equilibrium, faster than the cvxpy statement", detail, stated / solve, "×", None, 10)
 
-    if (turkey := ROOT.parent / "shared/data/checks/turkey-1979").is_dir():
+    if (CHECKS / "us_states_1973_2007.csv").is_file():
+        states = rcp.load_study(write_files(folder / "us-states", us_history(CHECKS)))
+        rolling = seconds(lambda: rcp.backcast(states), 3)
+        detail = f"{rolling:.1f} s against {1e3 * loop:.0f} ms"
+        yield Figure("The rolling backcast of the US states, against that cvxpy loop", detail, rolling / loop, "×", 100)
+
+    if (turkey := CHECKS / "turkey-1979").is_dir():
         model = rcp.calibrate(rcp.load_study(turkey))
         plan = make_plan(model.study, model._supply.farms, model.study.scenarios["few-tractors"])
         solve = seconds(lambda: simulate(model._supply, plan), 15)

@@ -43,7 +43,7 @@ def us_study(data: str | Path, year: int) -> Files:
 
 
 def us_history(data: str | Path) -> Files:
-    """The rent only lets the study load: a backcast is given the land, and does not use it."""
+    """The rent only lets the study load: a rolling backcast is given the land, and does not use it."""
     return {
         "regions/activities.csv": (Path(data) / "us_states_1973_2007.csv").read_bytes(),
         "regions/dataset.toml": 'name = "US states"\ncurrency = "USD"\nbase_year = "2005-2007"\n',
