@@ -159,6 +159,13 @@ def test_a_trend_too_wild_to_load_is_left_out_and_a_failed_harvest_is_told():
         rcp.save_estimates(found)
 
 
+def test_a_remedy_names_the_sets_own_settings_which_replace_the_studys(folder_of):
+    folder = folder_of(files_with(two_crops(yield_t_ha=([5, 4, 6, 4, 5], 4))))
+    rcp.save_estimates(rcp.estimate(rcp.load_study(folder)))
+    with pytest.warns(rcp.RcpWarning, match="Set that in priors/estimated/calibration.toml"):
+        rcp.load_study(folder, priors="estimated")
+
+
 def test_the_command_writes_a_set_and_never_loses_an_edit(cli, folder_of):
     folder = folder_of(files_with(two_crops(yield_t_ha=([4.6, 4.7, 4.8, 4.9, 5], 4))))
     trends = folder / "priors" / "estimated" / "trends.csv"

@@ -118,8 +118,9 @@ class StudyFolder(Source):
         self.prior_set = None if priors is None else self._find_prior_set(priors)
 
     def place(self, name: str) -> str:
-        file = f"{TABLES[name].folder}/{name}.csv" if name in TABLES else f"{SETTINGS[name]}/{name}.toml"
-        return self._label(self.root / file)
+        part, file = (TABLES[name].folder, f"{name}.csv") if name in TABLES else (SETTINGS[name], f"{name}.toml")
+        paths = [directory / file for directory in self._directories(part)]
+        return self._label(next(filter(Path.is_file, paths), paths[-1]))
 
     def record(self, path: Path) -> None:
         self.hashes[self._label(path)] = file_hash(path)
