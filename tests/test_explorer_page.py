@@ -205,12 +205,13 @@ def test_a_mangled_address_says_so_and_reset_mends_it(page, iran_link):
 
 @pytest.mark.parametrize("boundaries", [squares([MARKUP, "B"]), {}], ids=["map", "bars"])
 def test_names_stay_text(browser, model_of, boundaries):
-    rows = [[region, crop, 10, 5, 200, 600, 150, 0.5, 1.5] for region in (MARKUP, "B") for crop in ("a", f'"{MARKUP}')]
+    crops = ["a", f'"{MARKUP}']
+    rows = [[region, crop, 10, 5, 200, 600, 150, 0.5, 1.5] for region in (MARKUP, "B") for crop in crops]
     files = {
         "regions/activities.csv": pd.DataFrame(rows, columns=NITROGEN_HEADER.split(",")),
         "regions/dataset.toml": f"name = '{MARKUP}'\ncurrency = '{MARKUP}'\nnotes = ['{MARKUP}']",
-        "priors/elasticities.csv": "mean,sd\n0.5,1e9\n",
-        "priors/nitrogen.csv": None,
+        "priors/elasticities.csv": pd.DataFrame({"crop": crops, "mean": 0.5, "sd": 1e9}),
+        "priors/nitrogen.csv": pd.DataFrame({"crop": crops, "beta": -0.05}),
         "scenarios/abol.toml": f"description = '{MARKUP}'\n[[change]]\nwhat = 'subsidy'\nset = 0",
     }
     explorer = Explorer(model_of(ONE_FIELD, files, boundaries))

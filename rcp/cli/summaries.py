@@ -94,7 +94,7 @@ def _efficiency(results: Results) -> TextTable:
         unit = f"{word} {unit}"
     title = f"Transfer efficiency: money in {unit}"
     header = ["", "Against", *titles.values(), "Efficiency"]
-    return TextTable(title, header, rows, text_columns=2, notes=views.mark_notes(table))
+    return TextTable(title, header, rows, text_columns=2, notes=views.mark_notes(table["mark"]))
 
 
 def _markets(results: Results) -> list[TextTable]:

@@ -1,5 +1,6 @@
 """From what was done on the page to a scenario, and from that scenario back to where each control stands."""
 
+import math
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from typing import Any, TypeVar
@@ -16,6 +17,7 @@ from rcp.study.scenario import TRANSFERS, Change, Lever, Scenario
 
 T = TypeVar("T")
 Levels = dict[Lever, Floats]
+_SAME = 5e-4  # a smaller share does not show in three digits
 
 
 @dataclass(frozen=True)
@@ -118,7 +120,7 @@ class Controls:
             "sliders": sliders,
             "caps": {key: cap.read(scenario).model_dump() for key, cap in self._caps.items()},
             "markets": bool(scenario.markets),
-            "budget_note": "" if abs(factor - 1) < 5e-4 else f"payments × {amount(factor)}",
+            "budget_note": "" if math.isclose(factor, 1, rel_tol=_SAME) else f"payments × {amount(factor)}",
         }
 
 
@@ -131,10 +133,10 @@ def _scaled_by_budget(scenario: Scenario) -> tuple[Lever, ...]:
 def _money_note(slider: Slider, levels: Floats, paid: Floats, unit: str) -> str:
     if not unit:
         return ""
-    asked, given = (amount(slider.mean(values), unit) for values in (levels, paid))
-    if given != asked:
-        return f"{given} paid"
-    return given if slider.in_percent else ""
+    asked, given = slider.mean(levels), slider.mean(paid)
+    if not math.isclose(asked, given, rel_tol=_SAME):
+        return f"{amount(given, unit)} paid"
+    return amount(given, unit) if slider.in_percent else ""
 
 
 def _known(things: Mapping[str, T], key: str, what: str) -> T:

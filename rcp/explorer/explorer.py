@@ -65,17 +65,17 @@ class Explorer:
             return {"controls": self._controls.positions(draft, None), "problem": str(error)}
         outcomes, view = list(map(Outcome.of, answers)), self._view
         transfers = transfers_of(outcomes)
+        notes = views.mark_notes(row["mark"] for row in transfers.values())
+        differences = list(filter(views.shows_a_difference, transfers.values()))
         tables = [table(one, state.region) for table in (view.crops, view.animals) for one in outcomes]
         parts = {
-            "figures": self._render(
-                "figures.html", figures=view.figures(outcomes, transfers), notes=views.mark_notes(transfers)
-            ),
+            "figures": self._render("figures.html", figures=view.figures(outcomes, transfers), notes=notes),
             "doubts": self._render("doubts.html", answers=answers),
             "crop-tables": self._render("crop_tables.html", tables=list(filter(None, tables))),
             "accounts": self._render(
                 "efficiency.html",
-                transfers=transfers.to_dict("records"),
-                money_scale=sections.money_scale(transfers),
+                transfers=differences,
+                money_scale=sections.money_scale(differences),
                 currency=currency_of(self._baseline),
             ),
         }

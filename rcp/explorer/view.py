@@ -5,8 +5,10 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
+import numpy as np
 import pandas as pd
 
+from rcp.accounts.efficiency import accounts, welfare
 from rcp.accounts.results import Results
 from rcp.display import NOT_DEFINED, amount, fixed, percent
 from rcp.experiments.evaluation import Answer
@@ -19,7 +21,6 @@ from rcp.reporting.page import places, sections
 from rcp.reporting.page.sections import Section
 from rcp.reporting.wording import CHANGE_UNIT, TITLES, Measure, currency_of, region_names, unit_of
 from rcp.study.boundaries import Shapes, mismatches
-from rcp.study.scenario import BASELINE
 
 if TYPE_CHECKING:
     from rcp.reporting.page.atlas import Atlas
@@ -46,14 +47,13 @@ class View:
         self.variables = {one: TITLES[one] for one in ("income", *self._inputs, "production", "area")}
         self.atlas, self.map_notes = _atlas(baseline._shapes, self.regions)
 
-    def figures(self, outcomes: Sequence[Outcome], transfers: pd.DataFrame) -> dict[str, dict[str, Any]]:
+    def figures(self, outcomes: Sequence[Outcome], transfers: dict[str, dict[str, Any]]) -> dict[str, dict[str, Any]]:
         """Each headline figure's title, and its value for each policy."""
-        marks = dict(zip(transfers["scenario"], transfers["mark"], strict=True))
-        each = [self._figures(outcome, marks.get(outcome.name, "")) for outcome in outcomes]
+        each = [self._figures(outcome, transfers[outcome.name]) for outcome in outcomes]
         titles = TITLES | {"subsidy": "Budget cost"}
         return {key: {"title": titles[key], "each": [figures[key] for figures in each]} for key in each[0]}
 
-    def _figures(self, outcome: Outcome, mark: str) -> dict[str, Figure]:
+    def _figures(self, outcome: Outcome, transfer: dict[str, Any]) -> dict[str, Figure]:
         def national(variable: str, column: str) -> float:
             return float(outcome.at([self._places.nation], variable, column)[0])
 
@@ -64,8 +64,7 @@ class View:
         per_ha = amount(national("income", "change_per_ha"), signed=True)
         extra = national("subsidy", "change")
         against = f"{amount(abs(extra))} {'more' if extra > 0 else 'less'} than" if extra else "the same as"
-        efficiency = outcome.answer.efficiency
-        ratio = efficiency["transfer_efficiency"][efficiency["scenario"] == outcome.name].item()
+        ratio, mark = transfer["transfer_efficiency"], transfer["mark"]
         figures = {
             "income": money("income", "change", f"{per_ha} per base hectare"),
             "subsidy": money("subsidy", "value", f"{against} the baseline"),
@@ -84,14 +83,13 @@ class View:
         measure, rows = Measure.of(self._baseline, variable, column), self._places.region_rows
         changes = pd.DataFrame({one.name: one.at(rows, variable, column) for one in outcomes}, self._places.regions)
         least = self._yardstick.at(rows, variable, column)
-        holds_still = not fit_colours and bool(least.any())
+        holds_still = not fit_colours
         section = {"key": variable, "title": TITLES[variable]}
         if self.atlas is None:
             section |= places.bar_panels(self._baseline, changes, measure)
             return section | {"reach": max(sections.reach(changes), sections.reach(least) if holds_still else 0)}
-        limit = scale_limit(changes)
-        if holds_still:
-            limit = max(limit, scale_limit(least)) if changes.any(axis=None) else scale_limit(least)
+        needs = [changes.to_numpy(), least] if holds_still else [changes.to_numpy()]
+        limit = max((scale_limit(values) for values in needs if np.nan_to_num(values).any()), default=1)
         panels = {name: places.map_panel(self._baseline, self.atlas, changes[name], limit, measure) for name in changes}
         return section | {"panels": panels}
 
@@ -139,14 +137,15 @@ def _atlas(shapes: Shapes | None, names: dict[str, str]) -> tuple["Atlas | None"
     return atlas, [f"{sentence}." for sentence in mismatches(shapes, names)]
 
 
-def transfers_of(outcomes: Sequence[Outcome]) -> pd.DataFrame:
-    """As `views.transfers`, for these policies and the baselines that they are to be read beside."""
-    answers = [outcome.answer for outcome in outcomes]
-    table = pd.concat([answer.efficiency for answer in answers], ignore_index=True).drop_duplicates("scenario")
-    records = {name: one.content() for answer in answers for name, one in answer.scenarios.items()}
-    names = [outcome.name for outcome in outcomes]
-    # With markets, the baseline to compare with is the one in which prices respond too.
-    if all(answer.scenario.markets for answer in answers):
-        table = table[table["scenario"] != BASELINE]
-    table = table.sort_values("scenario", key=lambda column: ~column.isin(names), kind="stable")
-    return views.marked_transfers(table, records)
+def transfers_of(outcomes: Sequence[Outcome]) -> dict[str, dict[str, Any]]:
+    """By name, the `marked` accounts of these policies, and then of the baselines to read them beside."""
+    rows = {}
+    for answer in (outcome.answer for outcome in outcomes):
+        records = {name: one.content() for name, one in answer.scenarios.items()}
+        for name, other in answer.against.items():
+            # With markets, the baseline to compare with is the one in which prices respond too.
+            if bool(answer.scenarios[name].markets) == bool(answer.scenario.markets):
+                found = accounts(welfare(answer.solutions[name]), welfare(answer.solutions[other]))._asdict()
+                row = {"scenario": name, "counterfactual": other} | {key: one.item() for key, one in found.items()}
+                rows[name] = views.marked(row, records)
+    return {outcome.name: rows[outcome.name] for outcome in outcomes} | rows

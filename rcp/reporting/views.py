@@ -1,5 +1,6 @@
 """Slices of the results that the terminal, the figures and the report all show."""
 
+from collections.abc import Iterable, Mapping
 from typing import Any
 
 import numpy as np
@@ -92,29 +93,42 @@ def production_effects(results: Results, scenario: str, method: str = "three_fac
 
 
 def transfers(results: Results) -> pd.DataFrame:
-    return marked_transfers(results.efficiency, scenario_records(results.info))
+    """The efficiency table's rows that show a difference, each `marked`."""
+    records, table = scenario_records(results.info), results.efficiency
+    rows = [marked(row, records) for row in table.to_dict("records")]
+    return pd.DataFrame(rows, table.index).loc[list(map(shows_a_difference, rows))]
 
 
-def marked_transfers(table: pd.DataFrame, records: dict[str, dict[str, Any]]) -> pd.DataFrame:
-    """The efficiency table's rows that show a difference, with what it takes to read them.
+def marked(row: Mapping[Any, Any], records: Mapping[str, dict[str, Any]]) -> dict[str, Any]:
+    """A row of the efficiency table, with what it takes to read it.
 
     `cost`: to taxpayers, consumers and traders together. `pure`: policy alone explains the gain.
     `splits`: the cost is all either income or net loss.
     """
-    pairs = [(records[one], records[other]) for one, other in table[["scenario", "counterfactual"]].to_numpy()]
-    table = table.assign(
-        cost=table["taxpayer_cost"] + table["consumer_cost"] - table["trader_gain"],
-        pure=[differ_in_policy_alone(one, other) for one, other in pairs],
-    )
-    splits = table["pure"] & (table["cost"] > 0) & table["transfer_efficiency"].between(0, 1 + 1e-9)
-    table = table.assign(splits=splits, mark=np.where(table["pure"], np.where(table["cost"] < 0, "†", ""), "*"))
-    table.loc[table["transfer_efficiency"].isna(), "mark"] = ""
-    return table[(table["pure"] & (table["income_gain"] != 0)) | table["transfer_efficiency"].notna()]
+    cost, efficiency = row["taxpayer_cost"] + row["consumer_cost"] - row["trader_gain"], row["transfer_efficiency"]
+    pure = differ_in_policy_alone(records[row["scenario"]], records[row["counterfactual"]])
+    mark = ""
+    if not np.isnan(efficiency) and not pure:
+        mark = "*"
+    elif not np.isnan(efficiency) and cost < 0:
+        mark = "†"
+    return {
+        **row,
+        "cost": cost,
+        "pure": pure,
+        "splits": pure and cost > 0 and 0 <= efficiency <= 1 + 1e-9,
+        "mark": mark,
+    }
 
 
-def mark_notes(rows: pd.DataFrame) -> list[str]:
-    """A sentence for each mark that these rows of `transfers` carry."""
-    return [f"{mark} {note}" for mark, note in _MARKS.items() if mark in set(rows["mark"])]
+def shows_a_difference(row: Mapping[str, Any]) -> bool:
+    return bool(row["pure"] and row["income_gain"] != 0) or not np.isnan(row["transfer_efficiency"])
+
+
+def mark_notes(marks: Iterable[str]) -> list[str]:
+    """A sentence for each of these marks of `transfers`."""
+    used = set(marks)
+    return [f"{mark} {note}" for mark, note in _MARKS.items() if mark in used]
 
 
 def market_changes(results: Results) -> dict[str, list[Any]]:

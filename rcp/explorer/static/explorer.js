@@ -5,6 +5,7 @@ import { showControls, watchControls } from "./controls.js";
 import { patch } from "./patch.js";
 
 const WORDS_AFTER_MS = 400;
+const SLOW_MS = 800;
 const element = (id) => document.getElementById(id);
 const downloads = [...document.querySelectorAll("[data-download]")];
 
@@ -46,7 +47,9 @@ async function refresh() {
     asked = edition;
     touched = new Set();
     const reply = ask("view", JSON.stringify(state)).then((response) => response.json());
+    const dimming = setTimeout(() => element("results").classList.add("outdated"), SLOW_MS);
     show(await reply.catch((error) => ({ problem: error.message })));
+    clearTimeout(dimming);
   }
   asking = false;
   element("results").ariaBusy = "false";

@@ -11,6 +11,7 @@ from rcp.reporting.views import NO_CHANGE_PCT
 
 # The darkest ends are left off so that black labels stay legible; an odd count puts zero on the middle.
 DIVERGING = ListedColormap(colormaps["PuOr"](np.linspace(0.1, 0.9, 255)))
+_HEX = [to_hex(DIVERGING(step)) for step in range(DIVERGING.N)]
 FALL, RISE, INK, MUTED = "#d9821e", "#6f5fa3", "#24405c", "#66707a"
 NOT_GROWN, HATCHING = "#d5d8dc", "#8a9097"
 _NICE = (1, 1.5, 2, 3, 4, 5, 6, 8, 10)
@@ -31,4 +32,5 @@ def scale_limit(changes: ArrayLike) -> float:
 
 
 def colour(change: float, limit: float) -> str:
-    return to_hex(DIVERGING(float(np.clip(0.5 + change / (2 * limit), 0, 1))))
+    share = min(max(0.5 + change / (2 * limit), 0), 1)
+    return _HEX[min(int(share * len(_HEX)), len(_HEX) - 1)]

@@ -58,7 +58,7 @@ def render(results: Results, uncertainty: Uncertainty | None = None) -> str:
         national_tables=national_tables(results, focus),
         transfers=transfers.to_dict("records"),
         marks=dict(zip(transfers["scenario"], transfers["mark"], strict=True)),
-        money_scale=sections.money_scale(transfers),
+        money_scale=sections.money_scale(transfers.to_dict("records")),
         crop_names=crop_names(results),
         crop_tables=sections.crop_tables(results, focus),
         animals=animals(results),

@@ -34,7 +34,7 @@ def headline(results: Results, focus: Focus) -> TextTable:
             notes.append(
                 "A dash means not defined: a policy that costs the same as its counterfactual has no efficiency."
             )
-        notes += views.mark_notes(transfers)
+        notes += views.mark_notes(transfers["mark"])
     rows = [list(row) for row in zip(names, *columns.values(), strict=True)]
     return TextTable("", ["Scenario", *columns], rows, notes=notes)
 
@@ -44,9 +44,11 @@ def reach(values: Any) -> float:
     return float(np.nanmax(np.append(np.abs(np.asarray(values, dtype=float)), 0.005)))
 
 
-def money_scale(transfers: pd.DataFrame) -> tuple[float, str]:
+def money_scale(transfers: list[dict[Any, Any]]) -> tuple[float, str]:
     """The divisor, and its word, for the accounts of `views.transfers`."""
-    return magnitude(reach(transfers[["income_gain", "taxpayer_cost", "consumer_cost"]]))
+    return magnitude(
+        reach([row[one] for row in transfers for one in ("income_gain", "taxpayer_cost", "consumer_cost")])
+    )
 
 
 def item_rows(results: Results, table: pd.DataFrame) -> list[Section]:
