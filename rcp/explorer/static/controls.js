@@ -66,12 +66,17 @@ function place(control, number) {
   if (box !== typingIn) box.value = Math.abs(number) >= 1000 ? Math.round(number) : Number(number.toPrecision(4));
 }
 
+function showNote(control, text) {
+  const note = control.querySelector("small");
+  if (note.textContent !== text) note.textContent = text;
+}
+
 /** Leave alone the `touched` controls, which the user has moved since the server was asked. */
 export function showControls(positions, touched) {
   for (const [key, control] of sliders) {
     const { at, note, works } = positions.sliders[key];
     if (!touched.has(control) && at !== control.position) place(control, at);
-    control.querySelector("small").textContent = note;
+    showNote(control, note);
     for (const one of control.querySelectorAll("input")) one.disabled = !works;
   }
   for (const [key, control] of caps) {
@@ -79,6 +84,6 @@ export function showControls(positions, touched) {
     input(control, "checkbox").checked = positions.caps[key].on;
     place(control, positions.caps[key].percent);
   }
-  if (caps.has("budget")) caps.get("budget").querySelector("small").textContent = positions.budget_note;
+  if (caps.has("budget")) showNote(caps.get("budget"), positions.budget_note);
   if (!touched.has(markets)) markets.checked = positions.markets;
 }
