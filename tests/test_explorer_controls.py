@@ -2,6 +2,7 @@
 
 import re
 
+import pandas as pd
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
@@ -11,6 +12,7 @@ from rcp.explorer.controls import Controls
 from rcp.explorer.explorer import Explorer
 from rcp.explorer.state import Policy, State
 from rcp.farming.levers import scenario_levers
+from rcp.reporting.headline import money_column
 from rcp.study.scenario_file import scenario_text
 from tests.support import NITROGEN_HEADER, ROOT, TWO_CROPS, change, plan_for, policy
 from tests.test_report import text_of
@@ -166,3 +168,17 @@ def test_a_start_with_no_answer_can_be_moved_to_one(uneven):
     stuck = explorer.view(State(policy=done()))
     assert "cannot be spent" in stuck["problem"] and stuck["controls"]["caps"]["budget"]["percent"] == 10_000
     assert "parts" in explorer.view(State(policy=done(caps={"budget": {"on": True, "percent": 90}})))
+
+
+def test_with_animals_the_page_tells_what_a_run_does(mixed):
+    explorer, state = Explorer(mixed), State(policy=done(start="dearer-feed"))
+    results = rcp.run(mixed, "dearer-feed")
+    parts = {name: " ".join(text_of(part).split()) for name, part in explorer.view(state)["parts"].items()}
+    for region, share in results.by_region("income", "change_of_revenue")["dearer-feed"].items():
+        assert f"{results.regions.set_index('region')['name'][region]} {share:+.2f}%" in parts["places"]
+    for animal, head in results.by_animal("head")["dearer-feed"].items():
+        assert f"{animal} {head:+.2f} " in parts["crop-tables"]
+    crops_alone = results.by_crop("income", "change")["dearer-feed"].sum()
+    total = re.search(r"All crops .* (\S+) my-policy", parts["crop-tables"])[1]
+    assert total == money_column(pd.Series([crops_alone]), "", signed=True)[1][0]
+    assert "What holds farming back" in explorer.words(state)["parts"]["words"]

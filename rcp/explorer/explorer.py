@@ -18,7 +18,9 @@ from rcp.reporting import views
 from rcp.reporting.focus import Focus
 from rcp.reporting.page import answer as opening
 from rcp.reporting.page import report, sections
+from rcp.reporting.page.scarcity import scarcity
 from rcp.reporting.quotas import quota_table, quotas
+from rcp.reporting.sector import risk_table
 from rcp.reporting.wording import caveat, currency_of
 from rcp.study.scenario import BASELINE, Change, Scenario, describe
 from rcp.study.scenario_file import scenario_text
@@ -85,7 +87,7 @@ class Explorer:
         return {"controls": self._controls.positions(draft, _budget_factor(answers[0])), "parts": parts}
 
     def words(self, state: State) -> dict[str, Any]:
-        """The report's sentences, prices and limits. They need a full run, so the page asks once the sliders rest."""
+        """The report's sentences, prices and shadow prices. They need a full run, so the page asks once the sliders rest."""
         results = self._run(state)
         paragraphs = opening.Answer(results, Focus(results)).paragraphs()
         records = results.info["scenarios"]
@@ -97,6 +99,11 @@ class Explorer:
             markets=views.market_changes(results),
             limits=quota_table(quotas(results)),
             shadow_prices=[],
+            herd_tables=[],  # they follow the sliders, beside the crops
+            scarcity=scarcity(results, None),
+            risk=risk_table(results),
+            currency=currency_of(results),
+            region_count=len(results.regions),
         )
         return {"parts": {"words": words}}
 

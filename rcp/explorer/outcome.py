@@ -54,6 +54,7 @@ class Outcome:
             "change": change,
             "change_pct": np.where(still, 0, change_pct),
             "change_per_ha": ratio(change, base[:, [cells.variables.index("area")]]),
+            "change_of_revenue": 100 * ratio(change, base[:, [cells.variables.index("revenue")]]),
         }
         return cls(answer, columns)
 

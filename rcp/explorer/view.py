@@ -10,6 +10,7 @@ import pandas as pd
 
 from rcp.accounts.efficiency import accounts, welfare
 from rcp.accounts.results import Results
+from rcp.arrays import Floats
 from rcp.display import NOT_DEFINED, amount, fixed, percent
 from rcp.experiments.evaluation import Answer
 from rcp.explorer.outcome import Outcome, Places
@@ -79,7 +80,7 @@ class View:
 
     def by_region(self, outcomes: Sequence[Outcome], variable: str, fit_colours: bool) -> Section:
         """Maps or bars, on one scale. Unless fitted it holds still, or halving a policy would change no colour."""
-        column = views.mapped_column(variable)
+        column = views.mapped_column(variable, self._baseline.livestock is not None)
         measure, rows = Measure.of(self._baseline, variable, column), self._places.region_rows
         changes = pd.DataFrame({one.name: one.at(rows, variable, column) for one in outcomes}, self._places.regions)
         least = self._yardstick.at(rows, variable, column)
@@ -93,26 +94,40 @@ class View:
         panels = {name: places.map_panel(self._baseline, self.atlas, changes[name], limit, measure) for name in changes}
         return section | {"panels": panels}
 
-    def crops(self, outcome: Outcome, region: str | None) -> Section:
+    def crops(self, outcome: Outcome, region: str | None) -> Section | None:
+        """None for a region that has only animals."""
         cells = self._places.items(region)
         items = [item for item in self._labels if item in cells]
+        is_crop = np.array([level == "crop" for level, _ in items])
+        if not is_crop.any():
+            return None
         titles = {"area": "Area", "production": "Produc\u00adtion"}
         if "nitrogen" in self._inputs:
             titles |= {"yield": "Yield", "nitrogen_rate": "Nitro\u00adgen per ha"}
-        labels = [(item[0], self._labels[item]) for item in items]
-        if ("total", "all") in cells and any(level == "animal" for level, _ in cells):
-            labels[-1] = "total", "All crops; income with animals"
-        return self._table(outcome, "Crop", labels, [cells[item] for item in items], titles)
+        rows = [cells[item] for item in items]
+        income = outcome.at(rows, "income", "change")
+        income[-1] = income[is_crop].sum()  # the place's total counts its animals too
+        return self._table(outcome, "Crop", [(item[0], self._labels[item]) for item in items], rows, titles, income)
 
     def animals(self, outcome: Outcome, region: str | None) -> Section | None:
         herds = {item: row for item, row in self._places.items(region).items() if item[0] == "animal"}
-        return self._table(outcome, "Animal", list(herds), list(herds.values()), {"head": "Head"}) if herds else None
+        if not herds:
+            return None
+        rows = list(herds.values())
+        return self._table(outcome, "Animal", list(herds), rows, {"head": "Head"}, outcome.at(rows, "income", "change"))
 
     def _table(
-        self, outcome: Outcome, subject: str, labels: list[tuple[str, str]], rows: list[int], titles: dict[str, str]
+        self,
+        outcome: Outcome,
+        subject: str,
+        labels: list[tuple[str, str]],
+        rows: list[int],
+        titles: dict[str, str],
+        income: Floats,
     ) -> Section:
+        """Each label is a row's level and name."""
         columns = [[fixed(one, signed=True) for one in outcome.at(rows, key, "change_pct")] for key in titles]
-        unit, income = money_column(pd.Series(outcome.at(rows, "income", "change")), self._currency, signed=True)
+        unit, money = money_column(pd.Series(income), self._currency, signed=True)
         return {
             "scenario": outcome.name,
             "subject": subject,
@@ -120,7 +135,7 @@ class View:
             "titles": [*titles.values(), f"Income change, {unit}"],
             "rows": [
                 {"level": level, "name": name, "numbers": numbers}
-                for (level, name), *numbers in zip(labels, *columns, income, strict=True)
+                for (level, name), *numbers in zip(labels, *columns, money, strict=True)
             ],
         }
 
