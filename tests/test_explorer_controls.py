@@ -153,7 +153,7 @@ def test_after_any_moves_the_file_does_what_the_sliders_show(model_and_controls,
 def test_a_study_of_one_region_and_no_nitrogen_gets_only_what_it_can_use(model_of):
     explorer = Explorer(model_of(TWO_CROPS))
     page = explorer.page()
-    assert re.findall(r"<legend>(.*?) <", page) == ["Payment per hectare", "Payment per tonne", "Product prices"]
+    assert re.findall(r"<legend>(.*?) <", page) == ["Payment per hectare", "Payment per tonne", "Prices"]
     assert "data-cap" not in page and 'id="maps"' not in page and "needs regions/markets.csv" in page
     parts = explorer.view(State(policy=done(("area_payment.one.a", 60), start="baseline")))["parts"]
     # 60 / (20 + 40) = 1 ha moves from b to a. It costs 60 × 101, and farmers gain 60 × 100.5.
@@ -181,4 +181,5 @@ def test_with_animals_the_page_tells_what_a_run_does(mixed):
     crops_alone = results.by_crop("income", "change")["dearer-feed"].sum()
     total = re.search(r"All crops .* (\S+) my-policy", parts["crop-tables"])[1]
     assert total == money_column(pd.Series([crops_alone]), "", signed=True)[1][0]
+    assert explorer.view(state)["controls"]["sliders"]["crop_price.one.soy_meal"]["at"] == 160
     assert "What holds farming back" in explorer.words(state)["parts"]["words"]

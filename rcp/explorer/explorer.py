@@ -87,7 +87,7 @@ class Explorer:
         return {"controls": self._controls.positions(draft, _budget_factor(answers[0])), "parts": parts}
 
     def words(self, state: State) -> dict[str, Any]:
-        """The report's sentences, prices and shadow prices. They need a full run, so the page asks once the sliders rest."""
+        """The report's sentences and prices. They need a full run, so the page asks once the sliders rest."""
         results = self._run(state)
         paragraphs = opening.Answer(results, Focus(results)).paragraphs()
         records = results.info["scenarios"]

@@ -54,6 +54,7 @@ def serving(explorer: Explorer, listener: socket.socket) -> Iterator[str]:
     config = uvicorn.Config(
         app, ws="none", lifespan="off", proxy_headers=False, log_config=None, access_log=False, server_header=False
     )
+    config.load()  # here, so that a failure stops the command and not just the thread
     server = uvicorn.Server(config)
     thread = threading.Thread(target=server.run, args=([listener],), daemon=True)
     # Both settings belong to the whole process, so requests that overlap could not each set and restore them.

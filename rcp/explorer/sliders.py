@@ -22,7 +22,7 @@ _TITLES: dict[Lever, str] = {
     "area_payment": "Payment per hectare",
     "output_payment": "Payment per tonne",
     "nitrogen_price": "Nitrogen price",
-    "crop_price": "Product prices",
+    "crop_price": "Prices",
     "resource": "Resources",
 }
 _PER = {"subsidy": "kg", "area_payment": "ha", "output_payment": "t", "nitrogen_price": "kg"}
@@ -39,10 +39,10 @@ def rounded(number: float) -> float:
 @dataclass(frozen=True, eq=False)
 class Slider:
     lever: Lever
-    level: str  # "all", "animals", "group" or "one"
+    level: str  # "all", "goods", "group" or "one"
     id: str
     label: str
-    members: list[str]  # crops, animals or resources
+    members: list[str]  # crops, commodities or resources
     filtered: bool  # False if the change needs no filter to reach just these
     rows: Bools  # of the lever
     weights: Floats  # for those rows; they sum to 1
@@ -176,11 +176,11 @@ class Sliders:
             sliders = self._singles(lever, {name: name for name in self._selector.catalogue.names["resource"].ids})
         else:
             sliders = self._crop_sliders(lever)
-        if lever == "crop_price":
-            animals = self._farms.animals
-            parts = self._singles(lever, {animal: animal for animal in animals})
-            if herds := self._slider(lever, "animals", "", "All animals' products", animals):
-                sliders.append(replace(herds, parts=parts))
+        if lever == "crop_price" and len(self._study._sector.commodities):
+            names = self._study._sector.commodities["name"]
+            parts = self._singles(lever, dict(zip(names.index, names, strict=True)))
+            if others := self._slider(lever, "goods", "", "All other goods", [part.id for part in parts]):
+                sliders.append(replace(others, parts=parts))
         if not sliders:
             return None
         family = [one for top in sliders for one in top.family()]

@@ -63,11 +63,16 @@ class View:
             return Figure(number, f"{word} {self._currency}".strip(), note)
 
         per_ha = amount(national("income", "change_per_ha"), signed=True)
+        income_note = f"{per_ha} per base hectare"
+        # Where prices respond, what farmers gain may be only what consumers pay.
+        surplus = outcome.answer.solution.consumer_surplus.item()
+        if abs(surplus) > views.NO_CHANGE_PCT / 100 * national("revenue", "baseline"):
+            income_note += f"; consumers {'gain' if surplus > 0 else 'lose'} {amount(abs(surplus))}"
         extra = national("subsidy", "change")
         against = f"{amount(abs(extra))} {'more' if extra > 0 else 'less'} than" if extra else "the same as"
         ratio, mark = transfer["transfer_efficiency"], transfer["mark"]
         figures = {
-            "income": money("income", "change", f"{per_ha} per base hectare"),
+            "income": money("income", "change", income_note),
             "subsidy": money("subsidy", "value", f"{against} the baseline"),
             "transfer_efficiency": Figure(fixed(ratio, 3) + mark, note="farmers' gain per unit of cost"),
         }
