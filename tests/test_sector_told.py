@@ -95,6 +95,22 @@ def test_rules_and_limits_name_their_crops(model_of):
     ]
 
 
+def test_many_regions_are_told_in_brief(model_of):
+    # With b 1,200 dearer, a rule lets it take 10 more ha, or 2.5, and the last is worth 1,200 - 60 × those.
+    regions = [f"r{number}" for number in range(8)]
+    header, *fields = TWO_CROPS["regions/activities.csv"].splitlines(keepends=True)
+    files = labour("300,,") | {
+        "regions/activities.csv": header + "".join(one + line[1:] for one in regions for line in fields),
+        "regions/resources.csv": "region,resource,available\n" + "".join(f"{one},labour,300\n" for one in regions),
+        "regions/rotations.csv": "crops,min_share,region\na,0.6,\na,0.65,r0\n",
+    }
+    short, dear = policy(change("resource", set=230)), policy(change("crop_price", scale=1.6, crops="b"), name="dear")
+    page = render(rcp.run(model_of(TWO_CROPS, RENT, files), [short, dear]))
+    assert "labour binds in 8 of 8 regions, where one more unit is worth 300 " in section(page, "answer")
+    assert "3 more 690 690 at most 300" in section(page, "resources")
+    assert "dear: a at least 60% to 65% 8 of 8 regions 600 to 1,050 " in section(page, "resources")
+
+
 def test_a_region_with_only_animals_is_ranked_by_its_revenue(model_of):
     results = rcp.run(model_of(TWO_CROPS, LANDLESS), DEAR_FEED)
     assert results.by_region("income", "change_of_revenue")["test"]["B"] == pytest.approx(-100 * 5820 / 50_000)
@@ -167,6 +183,17 @@ def test_a_whole_sector_is_saved_and_opens_as_it_was(model_of, tmp_path):
     assert set(tables_of(results)) < set(openpyxl.load_workbook(tmp_path / "out" / "results.xlsx").sheetnames)
 
 
+def test_draws_speak_of_no_efficiency_where_nothing_is_paid(model_of):
+    notes = rcp.uncertainty(model_of(TWO_CROPS, HENS), DEAR_FEED, draws=1, jobs=1).info["notes"]
+    assert "efficiency" not in " ".join(notes)
+
+
+def test_one_dear_crop_does_not_round_the_others_money_away(model_of):
+    activities = TWO_CROPS["regions/activities.csv"] + "A,c,1,40,50000,900\n"
+    files = {"regions/activities.csv": activities, "priors/elasticities.csv": "crop,mean,sd\n,0.5,1e9\n"}
+    assert " a 1,000 400 " in section(render(rcp.run(model_of(TWO_CROPS, files), "baseline")), "crops")
+
+
 def test_the_sectors_names_stay_text(model_of, tmp_path):
     files = {
         name: text.replace("hens", "<b>hens</b>").replace("labour", "=1+1")
@@ -209,7 +236,8 @@ def test_the_mixed_example_is_marked_and_does_what_its_readme_says(cli, monkeypa
 def test_the_command_line_names_a_faulty_row(cli, file, old, new, place):
     path = rcp.init_study("mixed", example="mixed") / "regions" / f"{file}.csv"
     path.write_text(path.read_text(encoding="utf-8").replace(old, new), encoding="utf-8")
-    assert place in cli("run", "--study", "mixed", code=2).stderr
+    [error] = cli("run", "--study", "mixed", code=2).stderr.splitlines()
+    assert place in error
 
 
 def test_insurance_draws_iran_towards_wheat_only_if_farmers_mind_risk(iran_results):

@@ -42,6 +42,12 @@ class Constraint:
         before = self.rows["base_price"]
         return bool(((self.rows["shadow_price"] - before).abs() > _NOTABLE * before).any())
 
+    @property
+    def importance(self) -> float:
+        """How far the value of a resource's scarcity moves, in money; in the baseline, that value."""
+        before = 0 if self.scenario == BASELINE else self.rows["base_price"]
+        return float(((self.rows["shadow_price"] - before) * self.rows["used"]).abs().sum())
+
     def where(self) -> str:
         binding = self.binding
         if len(binding) > _NAMED:
@@ -107,24 +113,37 @@ def rotations(results: Results) -> list[Constraint]:
     table = results.rotations
     if table is None:
         return []
-    rules = [
-        f"{crops} at {'most' if bound == 'max' else 'least'} {100 * share:g}%{f' of {system} land' if system else ''}"
-        for crops, bound, share, system in table[["crops", "bound", "limit_share", "system"]].to_numpy()
-    ]
-    return _constraints(results, table.assign(what=rules, unit="ha"))
+    # A rule whose share differs by region is still told as one.
+    shares = table.groupby(["crops", "bound", "system"])["limit_share"]
+    rules = map(
+        _rule, table["crops"], table["bound"], table["system"], shares.transform("min"), shares.transform("max")
+    )
+    return _constraints(results, table.assign(what=list(rules), unit="ha"))
+
+
+def _rule(crops: str, bound: str, system: str, lowest: float, highest: float) -> str:
+    share = " to ".join(dict.fromkeys(f"{100 * one:.4g}%" for one in (lowest, highest)))
+    land = f" of {system} land" if system else ""
+    return f"{crops} at {'most' if bound == 'max' else 'least'} {share}{land}"
 
 
 def constraint_sentences(supplies: list[Constraint], rules: list[Constraint], scenario: str) -> list[str]:
     """What a scenario does to the resources and the rotations; for the baseline, which of them bind."""
-    told = [one for one in supplies if one.scenario == scenario and one.is_news]
+    told = news(supplies, scenario)
     sentences = [one.sentence() for one in told[:_NAMED]]
     if len(told) > _NAMED:
-        verb = "binds too" if scenario == BASELINE else "changes in worth too"
-        sentences.append(f"The supply of {listing(one.name for one in told[_NAMED:])} {verb}.")
+        rest = listing(one.name for one in told[_NAMED:])
+        sentences.append(f"So does that of {rest}." if scenario == BASELINE else f"The worth of {rest} changes too.")
     if supplies and not told and scenario == BASELINE:
         sentences.append("No resource other than land is fully used.")
     binding = [one for one in rules if one.scenario == scenario and len(one.binding)]
     return sentences + [f"The rule “{one.name}” binds in {one.where()}." for one in binding[:_NAMED]]
+
+
+def news(supplies: list[Constraint], scenario: str) -> list[Constraint]:
+    """The resources that are worth telling of, the most important first."""
+    told = [one for one in supplies if one.scenario == scenario and one.is_news]
+    return sorted(told, key=lambda one: one.importance, reverse=True)
 
 
 def binding_table(title: str, found: list[Constraint], scenarios: list[str]) -> TextTable:

@@ -195,7 +195,10 @@ def read_study(source: Source) -> Study:
     if responses is not None:
         check_responses(responses, scenario_set, crops)
     shapes = _read_boundaries(source, catalogue, regions)
-    scenario_set.report_faulty(findings)
+    # Faulty tables leave no sector, and then every scenario that names a part of it would seem faulty too.
+    lost_sector = sector_tables.keys() & {"flows", "resources"} and sector.flows.empty and sector.constraints.empty
+    if not (lost_sector and findings.errors):
+        scenario_set.report_faulty(findings)
     findings.raise_errors()
     assert elasticity_priors is not None and rent_priors is not None
 

@@ -8,7 +8,7 @@ from rcp.accounts.results import Results
 from rcp.display import amount
 from rcp.reporting.page.places import price_map
 from rcp.reporting.page.sections import Section
-from rcp.reporting.resources import Constraint, binding_table, lands, resources, rotations
+from rcp.reporting.resources import Constraint, binding_table, lands, news, resources, rotations
 from rcp.reporting.wording import Measure
 from rcp.study.scenario import BASELINE
 
@@ -28,8 +28,8 @@ def scarcity(results: Results, atlas: "Atlas | None") -> Section | None:
     for one in [*supplies, *lands(results)]:
         panels[one.scenario] += _lines(one, len(results.regions) > 1)
     maps = []
-    if atlas is not None and len(results.regions) > 1:
-        maps = [_map(results, one, atlas) for one in _worth_a_map(supplies)]
+    if atlas is not None:
+        maps = [_map(results, one, atlas) for one in _worth_a_map(supplies, results.scenarios)]
     rules_table = binding_table("Rotations and cropping rules", rules, results.scenarios) if rules else None
     return {"panels": panels, "maps": maps, "rotations": rules_table}
 
@@ -56,18 +56,12 @@ def _lines(one: Constraint, has_regions: bool) -> list[Section]:
     return lines
 
 
-def _worth_a_map(supplies: list[Constraint]) -> list[Constraint]:
-    """In each scenario, the resource whose scarcity gains most in value."""
-
-    def gain(one: Constraint) -> float:
-        before = 0 if one.scenario == BASELINE else one.rows["base_price"]
-        return float(((one.rows["shadow_price"] - before) * one.rows["used"].abs()).sum())
-
-    chosen: dict[str, Constraint] = {}
-    for one in supplies:
-        if one.is_news and len(one.binding) and (one.scenario not in chosen or gain(one) > gain(chosen[one.scenario])):
-            chosen[one.scenario] = one
-    return list(chosen.values())[:_MOST_MAPS]
+def _worth_a_map(supplies: list[Constraint], scenarios: list[str]) -> list[Constraint]:
+    """In each scenario, the most important resource whose shadow price differs between regions."""
+    chosen = []
+    for scenario in scenarios:
+        chosen += [one for one in news(supplies, scenario) if one.rows["shadow_price"].map(amount).nunique() > 1][:1]
+    return chosen[:_MOST_MAPS]
 
 
 def _map(results: Results, one: Constraint, atlas: "Atlas") -> Section:
