@@ -19,6 +19,12 @@ def solvers(folder: Path) -> Iterator[Figure]:
     return measure(folder)
 
 
+def designs(folder: Path) -> Iterator[Figure]:
+    from benchmarks.designs import designs as measure
+
+    return measure(folder)
+
+
 def outlook(folder: Path) -> Iterator[Figure]:
     from benchmarks.outlook import outlook as measure
 
@@ -26,7 +32,7 @@ def outlook(folder: Path) -> Iterator[Figure]:
 
 
 def main() -> None:
-    parts = {part.__name__: part for part in (everyday, scale, solvers, outlook, explorer, released)}
+    parts = {part.__name__: part for part in (everyday, scale, solvers, designs, outlook, explorer, released)}
     wanted = sys.argv[1:] or list(parts)
     if not set(wanted) <= set(parts):
         sys.exit(f"Choose among: {', '.join(parts)}")

@@ -16,6 +16,7 @@ from rcp.version import __version__
 if TYPE_CHECKING:
     from rcp import plot
     from rcp.accounts.outlook import Outlook
+    from rcp.accounts.design import Design
     from rcp.accounts.results import Results, Uncertainty
     from rcp.calibration.model import Model, calibrate
     from rcp.estimation.backcast import Backcast, backcast
@@ -23,6 +24,7 @@ if TYPE_CHECKING:
     from rcp.estimation.estimates import Estimates, estimate
     from rcp.estimation.trials import ResponseFit, fit_response
     from rcp.experiments.projection import project
+    from rcp.experiments.design.design import design
     from rcp.experiments.run import run
     from rcp.experiments.sweep import sweep, sweep_batches
     from rcp.experiments.uncertainty import uncertainty
@@ -48,6 +50,8 @@ _HOMES = {
     "accounts.outlook": "Outlook",
     "experiments.projection": "project",
     "reporting.outlook.saving": "save_outlook",
+    "accounts.design": "Design",
+    "experiments.design.design": "design",
     "experiments.run": "run",
     "experiments.sweep": "sweep sweep_batches",
     "estimation.trials": "ResponseFit fit_response",
@@ -63,11 +67,11 @@ _HOMES = {
     "study.study": "Study load_study",
 }
 __all__ = [
-    "Backcast", "Equations", "Estimates", "InputError", "Model", "Outlook", "RcpError", "RcpWarning", "ResponseFit",
-    "Results", "Scenario", "SolveError", "Study", "Uncertainty", "__version__", "backcast", "calibrate", "equations",
-    "estimate", "fit_response", "import_study", "init_study", "load_results", "load_study", "make_study", "plot",
-    "project", "replicate", "run", "save_estimates", "save_outlook", "save_results", "scenario", "sweep",
-    "sweep_batches", "uncertainty",
+    "Backcast", "Design", "Equations", "Estimates", "InputError", "Model", "Outlook", "RcpError", "RcpWarning",
+    "ResponseFit", "Results", "Scenario", "SolveError", "Study", "Uncertainty", "__version__", "backcast",
+    "calibrate", "design", "equations", "estimate", "fit_response", "import_study", "init_study", "load_results",
+    "load_study", "make_study", "plot", "project", "replicate", "run", "save_estimates", "save_outlook",
+    "save_results", "scenario", "sweep", "sweep_batches", "uncertainty",
 ]  # fmt: skip
 
 

@@ -16,6 +16,9 @@ MATRIX_ENTRIES = 200_000_000
 ZONE_MATRIX_ENTRIES = 10_000_000
 SWEEP_POINTS = 10_000_000
 DRAWS = 20_000
+DESIGN_RATES = 500
+DESIGN_CONDITIONS = 2_000
+DESIGN_SEARCHES = 1_000  # starts, or budgets
 
 
 def enforce(count: float, limit: int, what: str, remedy: str, file: str = "") -> None:

@@ -2,6 +2,7 @@
 
 from rcp.reporting.drawing.backcasts import backcast
 from rcp.reporting.drawing.charts import decomposition, efficiency, elasticities, ranges
+from rcp.reporting.drawing.frontier import frontier
 from rcp.reporting.drawing.maps import choropleth, maps, regions
 from rcp.reporting.drawing.scatter import sweep
 from rcp.reporting.drawing.sector import livestock, resources
@@ -14,6 +15,7 @@ __all__ = [
     "decomposition",
     "efficiency",
     "elasticities",
+    "frontier",
     "livestock",
     "maps",
     "path",

@@ -22,7 +22,7 @@ from rcp.experiments.run import run
 from rcp.experiments.sweep import sweep_batches
 from rcp.experiments.uncertainty import uncertainty as draw_ranges
 from rcp.reporting.output import writing_to
-from rcp.reporting.saving import add_readables, add_run, add_uncertainty
+from rcp.reporting.saving import add_readables, add_run, add_uncertainty, saved_design
 
 _MOST_PLOTTED = 10_000
 _ROWS_SHOWN = 11
@@ -125,7 +125,7 @@ def uncertainty(
                 progress=tick,
             )
         add_uncertainty(output, ranges)
-        add_readables(output, results, ranges, with_report, with_figures)
+        add_readables(output, results, ranges, with_report, with_figures, saved_design(out, results))
     for table in uncertainty_tables(ranges):
         show(table)
     say(f"\n{ranges!r}. {ranges.info['notes'][0]}")

@@ -15,7 +15,7 @@ from rcp.errors import refuse, warn
 from rcp.experiments.run import run as run_scenarios
 from rcp.reporting.loading import load_results, load_uncertainty
 from rcp.reporting.output import writing_to
-from rcp.reporting.saving import add_readables, save_results
+from rcp.reporting.saving import add_readables, save_results, saved_design
 from rcp.study.study import Study
 
 
@@ -73,7 +73,7 @@ def report(saved: Path, out: Path, figures: bool) -> None:
     with progress("Writing"), writing_to(out) as output:
         if output.inputs_of("run") is not None and not out.samefile(saved):
             raise refuse("holds another run, whose report this would replace", "Choose another --out.", str(out))
-        add_readables(output, results, ranges, True, figures)
+        add_readables(output, results, ranges, True, figures, saved_design(saved, results))
     say(f"{results!r}")
     written = f"Wrote {out / 'report.html'} and {out / 'results.xlsx'}"
     if figures:

@@ -13,9 +13,12 @@ from rcp.cli.sector import describe_sector
 from rcp.cli.terminal import say
 from rcp.display import amount
 from rcp.errors import InputError, Problem, counted, listing
+from rcp.experiments.design.rates import read_rates
+from rcp.experiments.design.totals import read_totals
 from rcp.farming.farms import Farms
 from rcp.simulation.budget import check_budget
 from rcp.simulation.plan import make_plan
+from rcp.study.design import design_files, read_design
 from rcp.study.folder import bundled_study, default_study, init_study
 from rcp.study.scenario import describe
 from rcp.study.study import Study, load_study
@@ -51,6 +54,16 @@ def init(folder: Path, template: bool, example: str | None) -> None:
     say(f"{guide}Edit it, then in that folder: rcp check, and rcp run.")
 
 
+def _check_design(study: Study, farms: Farms, name: str) -> str:
+    brief = read_design(study, name)
+    rates = read_rates(study, farms, brief, make_plan(study, farms, brief.start))
+    aim, *conditions = read_totals(study, farms, brief)
+    way = "most" if aim.sign > 0 else "least"
+    return (
+        f"{name}: the {way} {aim.what}, with {counted(len(rates), 'rate')} and {counted(len(conditions), 'condition')}"
+    )
+
+
 def check(folder: Path | None, priors: str | None, outside: Sequence[str]) -> None:
     study = open_study(folder, priors)
     farms, scenario_set = Farms.of(study), study._scenario_set
@@ -60,6 +73,12 @@ def check(folder: Path | None, priors: str | None, outside: Sequence[str]) -> No
         try:
             scenarios.append(scenario_set.get(wanted))
             check_budget(farms, make_plan(study, farms, scenarios[-1]))
+        except InputError as error:
+            problems += error.problems
+    designs = []
+    for name in design_files(study):
+        try:
+            designs.append(_check_design(study, farms, name))
         except InputError as error:
             problems += error.problems
     totals: dict[str, Any] = {
@@ -83,6 +102,8 @@ def check(folder: Path | None, priors: str | None, outside: Sequence[str]) -> No
         ],
         "Scenarios": [f"{one.name}: {'. Then '.join(describe(one.content()))}" for one in scenarios] or ["none"],
     }
+    if designs:
+        sections["Designs"] = designs
     for title, lines in sections.items():
         say(f"\n{title}", "bold")
         for line in lines:

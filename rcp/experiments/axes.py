@@ -33,16 +33,23 @@ class Axis:
 def parse_range(text: str) -> tuple[str, Floats]:
     """'subsidy=0:2:101' to its lever and its factors."""
     name, _, numbers = text.rpartition("=")
-    try:
-        start, end, steps = numbers.split(":")
-        first, last, count = float(start), float(end), int(steps)
-        if not (name and math.isfinite(first + last)) or count < (1 if first == last else 2):
-            raise ValueError(text)
-    except ValueError as error:
+    if not name or (factors := parse_steps(numbers, limits.SWEEP_POINTS, "sweep points", "--vary")) is None:
         remedy = "Write LEVER=FROM:TO:STEPS with at least two steps, as in subsidy=0:2:101."
-        raise refuse("is not a range", remedy, "--vary", text) from error
-    limits.enforce(min(count, 10**30), limits.SWEEP_POINTS, "sweep points", _FEWER_POINTS, "--vary")
-    return name.strip(), np.linspace(first, last, count)
+        raise refuse("is not a range", remedy, "--vary", text)
+    return name.strip(), factors
+
+
+def parse_steps(text: str, most: int, what: str, option: str) -> Floats | None:
+    """'0:2:101' to its numbers. None if it is no range."""
+    try:
+        start, end, length = text.split(":")
+        first, last, count = float(start), float(end), int(length)
+    except ValueError:
+        return None
+    if not math.isfinite(first + last) or count < (1 if first == last else 2):
+        return None
+    limits.enforce(min(count, 10**30), most, what, _FEWER_POINTS, option)
+    return np.linspace(first, last, count)
 
 
 def read_axes(vary: Mapping[str, ArrayLike], selector: Selector) -> list[Axis]:

@@ -27,7 +27,7 @@ _MOST_STORED_VALUES = 200_000_000
 _WIDEST_SPREAD = 10
 
 
-def _scope(farms: Farms) -> str:
+def scope(farms: Farms) -> str:
     drawn = ["elasticities", "cross-effects", "rents"]
     left_out = "errors in the base-year data, in prices and in demand"
     if (farms.curvature < 0).any():
@@ -142,7 +142,7 @@ def uncertainty(
             "spreads": dict(experiment.spreads),
             "failures": drawn.failures,
             "largest_base_year_error": max(one.base_year_error for one in outcomes),
-            "notes": [_scope(farms), *doubts],
+            "notes": [scope(farms), *doubts],
         },
     )
 

@@ -4,6 +4,7 @@ from dataclasses import dataclass
 
 import pandas as pd
 
+from rcp.accounts.design import Design
 from rcp.accounts.results import Results, Uncertainty
 
 _CELL = "scenario place_level place item_level item"
@@ -128,9 +129,29 @@ UNCERTAINTY_TABLES = {
         "share_of_variance",
     ),
 }
+DESIGN_TABLES = {
+    "design_rates": Layout(
+        "rates", "The rates that the design chose", "what covers by member unit", "rate min max outlay"
+    ),
+    "design_totals": Layout(
+        "totals",
+        "The design's aim and conditions, and what loosening each would gain",
+        "role what covers per member unit status",
+        "baseline bound value change_pct shadow_price",
+        later_numbers="p05 p50 p95 share_of_draws",
+    ),
+    "design_frontier": Layout(
+        "frontier",
+        "The best for each budget, and the study's own scenarios",
+        "scenario conditions",
+        "budget outlay value change_pct",
+        optional=True,
+    ),
+}
+LAYOUTS = {Results: RUN_TABLES, Uncertainty: UNCERTAINTY_TABLES, Design: DESIGN_TABLES}
 
 
-def tables_of(holder: Results | Uncertainty) -> dict[str, pd.DataFrame]:
-    layouts = RUN_TABLES if isinstance(holder, Results) else UNCERTAINTY_TABLES
+def tables_of(holder: Results | Uncertainty | Design) -> dict[str, pd.DataFrame]:
+    layouts = LAYOUTS[type(holder)]
     tables = {name: getattr(holder, layout.attribute) for name, layout in layouts.items()}
     return {name: table for name, table in tables.items() if table is not None}

@@ -8,12 +8,13 @@ import pandas as pd
 from pydantic import BaseModel, ConfigDict, ValidationError
 
 from rcp.accounts.aggregate import VARIABLES
+from rcp.accounts.design import Design
 from rcp.accounts.provenance import RESULTS_FORMAT
 from rcp.accounts.results import Results, Uncertainty, scenario_records
 from rcp.csvfile import RUN_AGAIN, read_csv
 from rcp.errors import Findings, listing, refuse, warn
 from rcp.reading.text import file_hash, read_json
-from rcp.reporting.layout import RUN_TABLES, UNCERTAINTY_TABLES, Layout
+from rcp.reporting.layout import DESIGN_TABLES, RUN_TABLES, UNCERTAINTY_TABLES, Layout
 from rcp.reporting.migration import notes_on_ranges, with_traders
 from rcp.reporting.output import STAGING, read_manifest, writing_to
 from rcp.study.boundaries import read_shapes
@@ -56,6 +57,27 @@ class _UncertaintyKeys(_SharedKeys):
     spreads: dict[str, float]
     failures: list[dict[str, Any]]
     notes: list[str]
+
+
+class _StartKeys(_Keys):
+    value: float
+    met: bool
+    agrees: bool
+    same_rates: bool
+
+
+class _DrawKeys(_Keys):
+    count: int
+    share_keeping_all: float
+    notes: list[str]
+
+
+class _DesignKeys(_SharedKeys):
+    name: str
+    scenario: dict[str, Any]
+    starts: list[_StartKeys]
+    draws: _DrawKeys | None
+    warnings: list[str]
 
 
 def load_results(folder: str | Path = "results") -> Results:
@@ -111,6 +133,13 @@ def load_uncertainty(folder: Path) -> Uncertainty:
     tables = _read_tables(folder, info.pop("rows"), UNCERTAINTY_TABLES)
     info["notes"] += [*notes_on_ranges(tables["ranges"], tables["efficiency"]), *_edits(folder, "uncertainty")]
     return Uncertainty(**tables, info=info)
+
+
+def load_design(folder: Path) -> Design:
+    info = _read_info(folder / "design.json", _DesignKeys)
+    if edited := [name for name in _edited(folder, "design") if name.startswith("design_") and name.endswith(".csv")]:
+        raise refuse("has been edited", "Repeat rcp design.", str(folder / edited[0]))
+    return Design(**_read_tables(folder, info.pop("rows"), DESIGN_TABLES), info=info)
 
 
 def _read_info(path: Path, keys: type[_Keys]) -> dict[str, Any]:
@@ -170,12 +199,16 @@ def _check_keys(folder: Path, info: dict[str, Any], tables: dict[str, pd.DataFra
                 raise refuse(message, RUN_AGAIN, str(folder / f"{name}.csv"))
 
 
-def _edits(folder: Path, owner: str) -> list[str]:
-    edited = [
+def _edited(folder: Path, owner: str) -> list[str]:
+    return [
         name
         for name, entry in read_manifest(folder)["files"].items()
         if entry["owner"] == owner and (folder / name).is_file() and file_hash(folder / name) != entry["sha256"]
     ]
+
+
+def _edits(folder: Path, owner: str) -> list[str]:
+    edited = _edited(folder, owner)
     messages = [f"Changed since rcp wrote them, and shown as they are now: {listing(edited, 20)}."] if edited else []
     warn(messages)
     return messages

@@ -2,15 +2,20 @@
 
 from pathlib import Path
 
+from rcp.accounts.design import Design
 from rcp.accounts.provenance import conflict
 from rcp.accounts.results import Results, Uncertainty
 from rcp.csvfile import write_csv
 from rcp.errors import InputError, refuse, warn
 from rcp.reporting.layout import tables_of
-from rcp.reporting.loading import SHAPES_FILE, load_uncertainty
+from rcp.reporting.loading import SHAPES_FILE, load_design, load_uncertainty
 from rcp.reporting.migration import with_amounts
-from rcp.reporting.output import Output, write_json, writing_to
+from rcp.reporting.output import Output, read_manifest, write_json, writing_to
 from rcp.study.boundaries import as_geojson
+from rcp.study.design import DESIGNED
+from rcp.study.scenario_file import scenario_text
+
+DESIGNED_FILE, FRONTIER_FILE = f"{DESIGNED}.toml", "design_frontier.png"
 
 
 def save_results(
@@ -20,6 +25,7 @@ def save_results(
     report: bool = True,
     figures: bool = False,
     uncertainty: Uncertainty | None = None,
+    design: Design | None = None,
 ) -> Path:
     """Write what `rcp run` writes, all or nothing.
 
@@ -39,6 +45,8 @@ def save_results(
     uncertainty
         Ranges from `uncertainty` for the same study and scenarios, to save and to show in the report. Without
         them, ranges already in the folder stay as long as they match.
+    design
+        From `design`, if its scenario is among the results: to save with designed.toml, and to show in the report.
 
     Returns
     -------
@@ -61,17 +69,23 @@ def save_results(
     """
     if uncertainty is not None and conflict(results.info["fingerprints"], uncertainty.info["fingerprints"]):
         raise refuse("these ranges come from another study or other scenarios", "Compute both from one model.")
+    if design is not None and not _is_run_in(design.info["fingerprints"], results):
+        raise refuse("these results are not of this design", "Give its scenario to rcp.run, with the same model.")
     with writing_to(folder) as output:
         add_run(output, results)
+        if design is not None:
+            _add_design(output, design)
+        elif report:
+            design = saved_design(output.folder, results)
         if uncertainty is not None:
             add_uncertainty(output, uncertainty)
         elif report:
             uncertainty = saved_ranges(output)
-        add_readables(output, results, uncertainty, report, figures)
+        add_readables(output, results, uncertainty, report, figures, design)
     return Path(folder)
 
 
-def _add_tables(output: Output, owner: str, holder: Results | Uncertainty) -> None:
+def _add_tables(output: Output, owner: str, holder: Results | Uncertainty | Design) -> None:
     output.claim(owner, holder.info["fingerprints"])
     tables = tables_of(holder)
     for name, table in tables.items():
@@ -101,7 +115,40 @@ def saved_ranges(output: Output) -> Uncertainty | None:
         return None
 
 
-def add_readables(output: Output, results: Results, ranges: Uncertainty | None, report: bool, figures: bool) -> None:
+def _add_design(output: Output, design: Design) -> None:
+    _add_tables(output, "design", design)
+    output.file("design", DESIGNED_FILE).write_text(scenario_text(design.scenario), encoding="utf-8", newline="")
+    if design.frontier is not None:
+        from rcp.reporting.drawing.frontier import frontier
+        from rcp.reporting.drawing.style import save_figure
+
+        save_figure(frontier(design), output.file("design", FRONTIER_FILE))
+
+
+def _is_run_in(fingerprints: dict[str, str], results: Results) -> bool:
+    return DESIGNED in results.scenarios and not conflict(fingerprints, results.info["fingerprints"])
+
+
+def saved_design(folder: Path, results: Results) -> Design | None:
+    """The folder's design, if these results have its scenario. A fault in it must not cost the user a run."""
+    if DESIGNED not in results.scenarios:
+        return None
+    try:
+        fingerprints = read_manifest(folder)["inputs"].get("design")
+        return load_design(folder) if fingerprints and _is_run_in(fingerprints, results) else None
+    except InputError as error:
+        warn([f"The report leaves out the saved design: {error}"])
+        return None
+
+
+def add_readables(
+    output: Output,
+    results: Results,
+    ranges: Uncertainty | None,
+    report: bool,
+    figures: bool,
+    design: Design | None = None,
+) -> None:
     if ranges is not None:
         ranges = with_amounts(ranges, results)
     if report:
@@ -109,8 +156,8 @@ def add_readables(output: Output, results: Results, ranges: Uncertainty | None, 
         from rcp.reporting.workbook import write_workbook
 
         output.claim("report")
-        output.file("report", "report.html").write_text(render(results, ranges), encoding="utf-8", newline="")
-        write_workbook(output.file("report", "results.xlsx"), results, ranges)
+        output.file("report", "report.html").write_text(render(results, ranges, design), encoding="utf-8", newline="")
+        write_workbook(output.file("report", "results.xlsx"), results, ranges, design)
     if figures:
         from rcp.reporting.drawing.gallery import all_figures
         from rcp.reporting.drawing.style import save_figure

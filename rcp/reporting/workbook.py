@@ -13,9 +13,10 @@ import pandas as pd
 import xlsxwriter
 from xlsxwriter.exceptions import FileCreateError
 
+from rcp.accounts.design import Design
 from rcp.accounts.results import INCOME_EXPLAINED, Results, Uncertainty
 from rcp.errors import warn
-from rcp.reporting.layout import RUN_TABLES, UNCERTAINTY_TABLES, tables_of
+from rcp.reporting.layout import LAYOUTS, tables_of
 
 _MOST_ROWS = 200_000
 _MOST_CELLS_IN_MEMORY = 1_000_000
@@ -24,11 +25,12 @@ _BY_SIZE = "[>=1000]#,##0;[<=-1000]-#,##0;#,##0.00"
 _RATIOS = {"transfer_efficiency", "self_sufficiency", "target", "prior", "fitted", "prior_sd"}
 
 
-def write_workbook(path: Path, results: Results, ranges: Uncertainty | None) -> None:
+def write_workbook(path: Path, results: Results, ranges: Uncertainty | None, design: Design | None = None) -> None:
     tables = tables_of(results)
-    if ranges is not None:
-        tables |= tables_of(ranges)
-    meanings = {name: layout.meaning for name, layout in (RUN_TABLES | UNCERTAINTY_TABLES).items()}
+    for addition in (ranges, design):
+        if addition is not None:
+            tables |= tables_of(addition)
+    meanings = {name: layout.meaning for layouts in LAYOUTS.values() for name, layout in layouts.items()}
     notes = {
         "Notes": [INCOME_EXPLAINED, *_sector_notes(results)],
         "Ranges": [] if ranges is None else ranges.info["notes"],
@@ -129,6 +131,8 @@ def _number_format(sheet: str, column: str) -> str:
         return "0.0%"
     if column in _RATIOS or sheet == "uncertainty_efficiency":
         return "0.000"
+    if column == "shadow_price" and sheet == "design_totals":  # tonnes for a unit of money can be tiny
+        return "General"
     return _CHANGE if column.endswith("_pct") or column in ("p05", "p50", "p95") else _BY_SIZE
 
 

@@ -86,6 +86,13 @@ class ScenarioSet:
             return found
         raise refuse("is neither a scenario of this study nor a file", self.names.hint(str(wanted)), value=str(wanted))
 
+    def complete(self, written: Scenario, label: str, path: Path | None) -> Scenario:
+        """As `get`, for a scenario that is part of the file that `label` names."""
+        findings = Findings()
+        whole = self._complete(written, label, path, findings, ())
+        warn(map(str, findings.warnings))
+        return whole
+
     def choose(self, wanted: ScenarioLike | Sequence[ScenarioLike] | None) -> list[Scenario]:
         """The baseline, then those asked for: by default abol and targ if the study has both, else all."""
         if isinstance(wanted, ScenarioLike):

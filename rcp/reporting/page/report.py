@@ -6,6 +6,7 @@ from typing import Any
 from jinja2 import Environment, FileSystemLoader, StrictUndefined
 
 from rcp import display
+from rcp.accounts.design import Design
 from rcp.accounts.results import INCOME_EXPLAINED, Results, Uncertainty, animals, reforms, scenario_records
 from rcp.errors import counted, listing, warn
 from rcp.reporting import views
@@ -13,6 +14,7 @@ from rcp.reporting.focus import Focus
 from rcp.reporting.headline import national_tables
 from rcp.reporting.page import places, sections
 from rcp.reporting.page.answer import Answer
+from rcp.reporting.page.design import design_section
 from rcp.reporting.page.ranges import ranges
 from rcp.reporting.page.scarcity import scarcity
 from rcp.reporting.quotas import quota_table, quotas
@@ -38,7 +40,7 @@ def templates(*more_folders: Path) -> Environment:
     return environment
 
 
-def render(results: Results, uncertainty: Uncertainty | None = None) -> str:
+def render(results: Results, uncertainty: Uncertainty | None = None, design: Design | None = None) -> str:
     info, focus, limits = results.info, Focus(results), quotas(results)
     transfers, geography = views.transfers(results), places.geography(results, focus)
     solved = scenario_records(info) if focus.has_transfers else info["scenarios"]
@@ -54,6 +56,7 @@ def render(results: Results, uncertainty: Uncertainty | None = None) -> str:
         region_count=len(results.regions),
         crop_count=len(results.crops),
         paragraphs=Answer(results, focus).paragraphs(),
+        design=design_section(results, design),
         headline=sections.headline(results, focus),
         national_tables=national_tables(results, focus),
         transfers=transfers.to_dict("records"),

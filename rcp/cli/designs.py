@@ -1,0 +1,59 @@
+"""Find a policy, save it with its run, and tell what was found."""
+
+from pathlib import Path
+
+from rcp import limits
+from rcp.arrays import Floats
+from rcp.cli.running import calibrated
+from rcp.cli.summaries import run_tables
+from rcp.cli.terminal import complain, progress, say, show
+from rcp.errors import InputError, SolveError, refuse
+from rcp.experiments.axes import parse_steps
+from rcp.experiments.design.design import Effort, solve_design
+from rcp.experiments.run import run
+from rcp.reporting.design import DesignTold
+from rcp.reporting.saving import DESIGNED_FILE, FRONTIER_FILE, save_results
+from rcp.study.design import design_files, read_design
+from rcp.study.study import Study
+
+
+def multiples(typed: str) -> Floats:
+    if (found := parse_steps(typed, limits.DESIGN_SEARCHES, "budgets", "--budgets")) is None:
+        raise refuse("is not a range", "Write FROM:TO:STEPS, as in 0:2:9.", "--budgets", typed)
+    return found
+
+
+def list_designs(study: Study) -> None:
+    if not design_files(study):
+        raise refuse("this study has no designs", "Write one in scenarios/designs/, or give a path.")
+    say("\nDesigns", "bold")
+    for name in design_files(study):
+        try:
+            say(f"  {name}: {read_design(study, name).written.description}".removesuffix(": "))
+        except InputError as error:
+            complain("Warning", str(error), "yellow")
+    say("\nFind one's policy with: rcp design NAME")
+
+
+def design(
+    study: Study, wanted: str, effort: Effort, counterfactual: str | None, out: Path, with_report: bool, figures: bool
+) -> None:
+    # A mistyped name should not wait for the search.
+    brief = read_design(study, wanted)
+    against = None if counterfactual is None else study._scenario_set.get(counterfactual)
+    model = calibrated(study)
+    found = solve_design(model, brief, effort, progress)
+    results = run(model, found.scenario, counterfactual=against)
+    with progress("Writing"):
+        save_results(results, out, report=with_report, figures=figures, design=found)
+    for table in run_tables(results):
+        show(table)
+    told = DesignTold(found, results)
+    for table in told.tables():
+        show(table)
+    say(f"\n{brief.name}: {told.outcome()}", "bold")
+    say(f"{told.search()}\n{told.trust()}")
+    chart = "" if found.frontier is None else f", and the frontier {out / FRONTIER_FILE}"
+    say(f"\nThe policy is {out / DESIGNED_FILE}{chart}" + (f"; open {out / 'report.html'}" if with_report else ""))
+    if not found.met:
+        raise SolveError(f"{brief.label}: its conditions were not met. What was saved is the nearest policy.")

@@ -1,0 +1,1 @@
+"""Find the policy that best serves an aim, within conditions."""

@@ -1,0 +1,207 @@
+"""Maximise one total over rates within bounds, while other totals keep to theirs.
+
+    max f(x)    such that    g_k(x) >= 0,    low <= x <= high
+
+SLSQP climbs from each start. Its slopes are central differences, all solved as one batch. Its own verdict is not
+used, as it can report failure at the optimum: an end point is judged by its totals, and by how far it is from
+
+    grad f + sum_k lambda_k grad g_k = 0,    lambda >= 0
+
+over the conditions and bounds that bind. Those lambda are the shadow prices.
+"""
+
+import warnings
+from collections.abc import Callable
+from contextlib import suppress
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.optimize import Bounds, least_squares, linprog, minimize, nnls
+
+from rcp.arrays import Bools, Floats, ratio
+
+MET = 1e-8  # of a total's size: a smaller miss is rounding
+BINDS = 1e-7
+_STEP = 1e-4  # of a typical rate
+_SNAP = 1e-9
+_FLAT = 1e-7  # a smaller slope is rounding
+_MOST_ROUNDS, _MOST_STEPS, _PATIENCE = 4, 300, 20
+_PENALTY = 10  # on a missed condition, in judging whether the steps still gain
+_UNSOLVED = 1e6  # how bad a policy with no answer looks, so that a step toward it is shortened
+
+
+class _Stuck(Exception):
+    """The search gains no more, or stands where the model has no answer and so no slopes."""
+
+
+@dataclass(frozen=True)
+class Box:
+    """By rate."""
+
+    low: Floats
+    high: Floats
+    typical: Floats
+    cost: Floats  # of the typical rate
+
+
+@dataclass(frozen=True)
+class End:
+    """Where a start has led."""
+
+    rates: Floats
+    aim: float  # more is better; in units of its size
+    miss: float  # the root of the sum of squares of the conditions' misses, each in units of its size
+
+    @property
+    def met(self) -> bool:
+        return self.miss <= MET
+
+    @property
+    def rank(self) -> tuple[float, float]:
+        """Lower is better. What is gained by a miss within rounding is no gain."""
+        return 0 if self.met else self.miss, 1e3 * self.miss - self.aim
+
+
+class Search:
+    """`margins` takes rates by [rate, point] to f and then each g_k, by [total, point], in units of their sizes.
+
+    It gives NaN for a point that has no answer.
+    """
+
+    def __init__(self, margins: Callable[[Floats], Floats], box: Box) -> None:
+        self._margins, self._box = margins, box
+        # A total bends with a rate in proportion to what it is paid on. This unit makes the bends alike.
+        self._unit = box.typical * np.sqrt(box.cost.mean() / box.cost)
+        self._bounds = Bounds(box.low / self._unit, box.high / self._unit)
+        self._valued: tuple[bytes, Floats] = b"", np.empty(0)
+        self._sloped: tuple[bytes, Floats] = b"", np.empty(0)
+
+    def climb(self, start: Floats) -> End | None:
+        """None if the model has no answer at the start."""
+        at = np.clip(start, self._box.low, self._box.high) / self._unit
+        if np.isnan(self._values(at)).any():
+            return None
+        latest = self._end(at)
+        ends = [latest]
+        # SLSQP can stop early on a poor picture of the curvature. Starting again where it stopped clears that.
+        for _ in range(_MOST_ROUNDS):
+            before, latest = latest, self._end(self._ascend(latest.rates / self._unit))
+            if not latest.met and np.isfinite(latest.miss):
+                latest = self._end(self._approach(latest.rates / self._unit))
+            ends.append(latest)
+            if not latest.met or (before.met and latest.aim < before.aim + MET):
+                break
+        return min(ends, key=lambda end: end.rank)
+
+    def _values(self, at: Floats) -> Floats:
+        if self._valued[0] != at.tobytes():
+            self._valued = at.tobytes(), self._margins((at * self._unit)[:, None])[:, 0]
+        return self._valued[1]
+
+    def _slopes(self, at: Floats) -> Floats:
+        """By [total, rate]. Beside a policy with no answer, the difference on the other side serves alone."""
+        if self._sloped[0] != at.tobytes():
+            steps, centre = np.diag(_STEP * self._box.typical), self._values(at)[:, None]
+            above, below = np.hsplit(self._margins((at * self._unit)[:, None] + np.hstack([steps, -steps])), 2)
+            sides = np.stack([above - centre, centre - below]) * self._unit / steps.diagonal()
+            if np.isnan(sides).all(axis=0).any():
+                raise _Stuck
+            self._sloped = at.tobytes(), np.nanmean(sides, axis=0)
+        return self._sloped[1]
+
+    def _ascend(self, start: Floats) -> Floats:
+        try:
+            steepness = np.linalg.norm(self._slopes(start), axis=1)
+        except _Stuck:
+            return start
+        scale = np.where(steepness > _FLAT, steepness, 1)
+        offset = self._values(start) * (np.arange(len(scale)) == 0)
+        path: list[tuple[float, Floats]] = []
+
+        def values(at: Floats) -> Floats:
+            return np.asarray(np.nan_to_num((self._values(at) - offset) / scale, nan=-_UNSOLVED))
+
+        def downhill(at: Floats) -> Floats:
+            """Asked for once in each step. On a ridge, as where land begins to fall idle, steps zigzag without end."""
+            here = values(at)
+            path.append((here[0] + _PENALTY * np.minimum(0, here[1:]).sum(), at.copy()))
+            merits = [merit for merit, _ in path]
+            if len(path) > 2 * _PATIENCE and max(merits[-_PATIENCE:]) < max(merits[_PATIENCE:-_PATIENCE]) + 1e-4:
+                raise _Stuck
+            return np.asarray(-self._slopes(at)[0] / scale[0])
+
+        conditions = {
+            "type": "ineq",
+            "fun": lambda at: values(at)[1:],
+            "jac": lambda at: self._slopes(at)[1:] / scale[1:, None],
+        }
+        with suppress(_Stuck), warnings.catch_warnings():
+            warnings.filterwarnings("ignore", "Values in x were outside bounds")
+            found = minimize(
+                lambda at: -values(at)[0],
+                start,
+                jac=downhill,
+                method="SLSQP",
+                bounds=self._bounds,
+                constraints=[conditions] if len(scale) > 1 else [],
+                options={"maxiter": _MOST_STEPS, "ftol": 1e-11},
+            )
+            if not np.isnan(self._values(found.x)).any():
+                return np.asarray(found.x)
+        return max(path, key=lambda step: step[0])[1]
+
+    def _approach(self, start: Floats) -> Floats:
+        """The point whose misses have the least sum of squares."""
+
+        def misses(at: Floats) -> Floats:
+            return np.nan_to_num(np.minimum(0, self._values(at)[1:]), nan=-_UNSOLVED)
+
+        def slopes(at: Floats) -> Floats:
+            return self._slopes(at)[1:] * (misses(at) < 0)[:, None]
+
+        try:
+            inside = np.clip(start, self._bounds.lb, self._bounds.ub)
+            tolerances = {"ftol": 1e-12, "xtol": 1e-12, "gtol": 1e-15}
+            found = least_squares(misses, inside, slopes, self._bounds, max_nfev=_MOST_STEPS, **tolerances)
+        except _Stuck:
+            return start
+        return np.asarray(found.x)
+
+    def _end(self, at: Floats) -> End:
+        box, rates = self._box, at * self._unit
+        rates = np.where(rates < box.low + _SNAP * box.typical, box.low, rates)
+        rates = np.where(rates > box.high - _SNAP * box.typical, box.high, rates)
+        values = self._values(rates / self._unit)
+        if np.isnan(values).any():
+            return End(rates, -np.inf, np.inf)
+        return End(rates, float(values[0]), float(np.linalg.norm(np.minimum(0, values[1:]))))
+
+    def shadow_prices(self, rates: Floats) -> tuple[Floats, float]:
+        """What f gains for a unit of leeway in each g_k, and the share of its slope that those leave unexplained."""
+        at = rates / self._unit
+        binds = self._values(at)[1:] <= BINDS
+        try:
+            slopes = self._slopes(at)
+        except _Stuck:
+            return np.where(binds, np.nan, 0), 1.0
+        steepness = np.linalg.norm(slopes, axis=1)
+        directions, axes = ratio(slopes, steepness[:, None], 0), np.eye(len(at))
+        walls = np.vstack([directions[1:][binds], axes[rates <= self._box.low], -axes[rates >= self._box.high]]).T
+        prices = np.zeros(len(binds))
+        if steepness[0] < _FLAT or not walls.size:  # at a summit the slope is all rounding
+            return prices, float(steepness[0] >= _FLAT)
+        weights, unexplained = nnls(walls, -directions[0], maxiter=100 * walls.shape[1])
+        prices[binds] = _least(walls, weights, binds) * ratio(steepness[0], steepness[1:][binds], 0)
+        return prices, float(unexplained)
+
+
+def _least(walls: Floats, weights: Floats, binds: Bools) -> Floats:
+    """Where conditions repeat each other, many weights serve, and loosening one alone gains the least of its own."""
+    least = weights[: binds.sum()].copy()
+    _, sizes, vectors = np.linalg.svd(walls)
+    free = vectors[np.sum(sizes > 1e-6) :].T
+    for wall in np.flatnonzero(least > 0) if free.size else []:
+        found = linprog(free[wall], A_ub=-free, b_ub=weights, bounds=(None, None))
+        if found.success:
+            least[wall] += found.fun
+    return np.where(least > 1e-7, least, 0)

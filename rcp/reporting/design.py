@@ -1,0 +1,185 @@
+"""A design in sentences and tables, for the terminal and the report alike."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from rcp.accounts.design import LEANS_ON_ASSUMPTIONS, Design
+from rcp.accounts.results import Results
+from rcp.display import NOT_DEFINED, TextTable, amount, magnitude, percent
+from rcp.errors import counted
+from rcp.reporting.wording import TITLES, crop_names, currency_of, isolated, region_names
+
+Row = dict[Any, Any]
+_TITLES = TITLES | {"subsidy": "Budget cost", "head": "Head", "risk_premium": "Risk premium"}
+_LEVERS = {"subsidy": "Nitrogen subsidy", "area_payment": "Payment per ha", "output_payment": "Payment per t"}
+_MOST_ROWS = 40
+
+
+def total_title(row: Row, member: str = "") -> str:
+    return _with_scope(_TITLES[row["what"]], row["covers"], member)
+
+
+def unit_in(row: Row) -> str:
+    return isolated(row["unit"].replace("m3", "m³"))
+
+
+def _with_scope(title: str, covers: str, member: str) -> str:
+    if member:
+        title += f": {isolated(member)}"
+    return f"{title} ({isolated(covers)})" if covers else title
+
+
+def _share(value: float) -> str:
+    """Never rounded to all or none."""
+    return f"{100 * value:.0f}%" if value in (0, 1) or 0.01 <= value <= 0.99 else f"{100 * value:.2f}%"
+
+
+class DesignTold:
+    def __init__(self, design: Design, results: Results) -> None:
+        self._design, self._currency = design, currency_of(results)
+        self._names = {"crop": crop_names(results), "region": region_names(results)}
+        self._aim: Row = design.totals.iloc[0].to_dict()
+        self._conditions = design.totals.iloc[1:]
+
+    def _member(self, by: str, member: str) -> str:
+        return self._names.get(by, {}).get(member, member)
+
+    def outcome(self) -> str:
+        aim, unit = self._aim, unit_in(self._aim)
+        change = aim["value"] - aim["baseline"]
+        subject = total_title(aim)
+        if aim["change_pct"] == 0 or change == 0:
+            moves = f"{subject} stays at the baseline's {amount(aim['value'], unit)}."
+        else:
+            share = f" ({percent(aim['change_pct'], 3)})" if aim["baseline"] > 0 else ""
+            moves = (
+                f"{subject} is {amount(aim['value'], unit)}, which is {amount(abs(change), unit)} "
+                f"{'more' if change > 0 else 'less'} than in the baseline{share}."
+            )
+        if self._design.met:
+            return f"{moves} Every condition is kept." if len(self._conditions) else moves
+        missed = (self._conditions["status"] == "missed").sum()
+        return f"The nearest policy misses {missed:,} of {counted(len(self._conditions), 'condition')}. {moves}"
+
+    def search(self) -> str:
+        starts = self._design.info["starts"]
+        agreeing = [start for start in starts if start["agrees"]]
+        if len(starts) == 1:
+            text = "The search had one start, so nothing shows whether a better answer lies elsewhere."
+        elif len(agreeing) == len(starts):
+            text = f"All {len(starts)} starts of the search reached this answer."
+        else:
+            text = f"Of {len(starts)} starts of the search, {len(agreeing)} reached this answer."
+            if others := [start["value"] for start in starts if start["met"] and not start["agrees"]]:
+                gap = amount(abs(others[0] - self._aim["value"]), unit_in(self._aim))
+                text += f" The next best fell short of it by {gap}."
+        if not all(start["same_rates"] for start in agreeing):
+            text += " Their rates differ, so other policies do as well as this one."
+        return f"{text} The figures are those of a plain run of the policy."
+
+    def trust(self) -> str:
+        draws, aim = self._design.info["draws"], self._aim
+        if draws is None:
+            return f"{LEANS_ON_ASSUMPTIONS} With --draws, rcp design says how often the policy beats the baseline."
+        text = (
+            f"{LEANS_ON_ASSUMPTIONS} Over {counted(draws['count'], 'draw')} of the assumptions, "
+            f"the policy beats the baseline in {_share(aim['share_of_draws'])}"
+        )
+        if not np.isnan(aim["p05"]):
+            text += f", with a change of {percent(aim['p05'], 3)} to {percent(aim['p95'], 3)} in nine out of ten"
+        text += "."
+        if len(self._conditions):
+            text += f" It keeps every condition in {_share(draws['share_keeping_all'])}."
+            if draws["share_keeping_all"] < 1 and (self._conditions["status"] == "binds").any():
+                text += " A condition that binds has no margin for error, so tighten one that must hold."
+        return text
+
+    def tables(self) -> list[TextTable]:
+        return [table for table in (self._rates(), self._kept(), self._drawn(), self._frontier()) if table.rows]
+
+    def _rates(self) -> TextTable:
+        rates = self._design.rates
+        paid = rates[rates["rate"] != 0]
+        shown = paid.loc[paid["outlay"].abs().nlargest(_MOST_ROWS).index.sort_values()]
+        rows = []
+        for row in shown.to_dict("records"):
+            title = _with_scope(_LEVERS[row["what"]], row["covers"], self._member(row["by"], row["member"]))
+            at = {row["min"]: " (its min)", row["max"]: " (its max)"}.get(row["rate"], "")
+            rows.append([title, amount(row["rate"], unit_in(row)) + at, amount(row["outlay"])])
+        notes = []
+        if len(shown) < len(paid):
+            notes.append(f"The {len(shown)} largest of {len(paid):,}; design_rates.csv has all.")
+        if (rates["rate"] < 0).any():
+            notes.append("A rate below zero is a charge.")
+        if paid.empty:
+            rows.append(["Every chosen rate", "0", "0"])
+        elif zero := len(rates) - len(paid):
+            notes.append("The other rate is zero." if zero == 1 else f"The other {zero:,} rates are zero.")
+        return TextTable("The rates chosen", ["", "Rate", f"Outlay, {self._currency}"], rows, notes=notes)
+
+    def _some_conditions(self) -> tuple[list[Row], list[str]]:
+        """If there are many, those that are missed or bind come first."""
+        table = self._conditions
+        if len(table) <= _MOST_ROWS:
+            return table.to_dict("records"), []
+        urgency = table["status"].map({"missed": 0, "binds": 1, "slack": 2})
+        shown = table.loc[urgency.nsmallest(_MOST_ROWS).index.sort_values()]
+        return shown.to_dict("records"), [f"{_MOST_ROWS} of {len(table):,} conditions; design_totals.csv has all."]
+
+    def _title(self, row: Row) -> str:
+        return total_title(row, self._member(row["per"], row["member"]))
+
+    def _kept(self) -> TextTable:
+        conditions, notes = self._some_conditions()
+        rows = []
+        for row in conditions:
+            status = {"binds": "binds", "slack": "room of", "missed": "missed by"}[row["status"]]
+            if row["status"] != "binds":
+                status += f" {amount(abs(row['value'] - row['bound']), unit_in(row))}"
+            bound = f"{row['role'].replace('_', ' ')} {amount(row['bound'], unit_in(row))}"
+            rows.append([self._title(row), bound, status, self._gain(row)])
+        if (self._conditions["shadow_price"] > 0).any():
+            notes.append("A gain is for the first bit of leeway in that condition alone, with the rates chosen anew.")
+        return TextTable("The conditions", ["", "Bound", "Outcome", "Gain from loosening"], rows, notes=notes)
+
+    def _gain(self, row: Row) -> str:
+        if np.isnan(row["shadow_price"]):
+            return NOT_DEFINED
+        if row["shadow_price"] == 0:
+            return "none"
+        size, word = (1.0, "") if row["unit"] == self._aim["unit"] else magnitude(row["bound"] / 100)
+        way = "more" if self._aim["role"] == "maximise" else "less"
+        per = f"{word} {unit_in(row)}".strip()
+        return f"{amount(size * row['shadow_price'], unit_in(self._aim))} {way} per {per}"
+
+    def _drawn(self) -> TextTable:
+        draws, (conditions, notes) = self._design.info["draws"], self._some_conditions()
+        rows = [
+            [self._title(row), *(percent(row[one]) for one in ("p05", "p50", "p95")), _share(row["share_of_draws"])]
+            for row in ([self._aim, *conditions] if draws else [])
+        ]
+        notes.append(
+            "The last column is how often the aim, in the first row, beats the baseline, or a condition is kept."
+        )
+        header = ["", "5%", "50%", "95%", "In draws"]
+        return TextTable(
+            "Change from the baseline over the draws", header, rows, 1, notes + (draws["notes"] if draws else [])
+        )
+
+    def _frontier(self) -> TextTable:
+        table = self._design.frontier
+        points = pd.DataFrame() if table is None else table[table["scenario"] == ""]
+        rows = [
+            [
+                amount(row["budget"]),
+                amount(row["outlay"]),
+                amount(row["value"] - self._aim["baseline"], signed=True),
+                percent(row["change_pct"], 3),
+                row["conditions"],
+            ]
+            for row in points.to_dict("records")
+        ]
+        header = [f"Budget, {self._currency}", "Spent", f"Change, {unit_in(self._aim)}", "Change", "Conditions"]
+        return TextTable(f"{total_title(self._aim)} at its best for each budget", header, rows)

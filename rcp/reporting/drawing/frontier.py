@@ -1,0 +1,102 @@
+"""The chart of a design's trade-off between its aim and the budget."""
+
+import numpy as np
+import pandas as pd
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+
+from rcp.accounts.design import Design
+from rcp.display import magnitude
+from rcp.errors import refuse
+from rcp.reporting.design import total_title, unit_in
+from rcp.reporting.drawing.colours import FALL, INK, RISE
+from rcp.reporting.drawing.style import canvas, styled
+from rcp.reporting.wording import CHANGE_UNIT
+
+_LINE, _LETTER = 0.045, 0.013  # of the height and width of the axes
+
+
+@styled
+def frontier(design: Design, *, ax: Axes | None = None) -> Figure:
+    """The best that each budget can do for a design's aim, with the study's own scenarios marked.
+
+    Parameters
+    ----------
+    design : Design
+        From `rcp.design`, with `frontier`.
+    ax : Axes, optional
+        Where to draw. By default, on a new figure.
+
+    Returns
+    -------
+    Figure
+        The aim's change from the baseline, in %, against the budget in the study's currency. A hollow mark misses
+        a condition, and so can lie beyond the frontier.
+
+    Examples
+    --------
+    >>> import rcp
+    >>> model = rcp.calibrate(rcp.load_study())
+    >>> found = rcp.design(model, "most-cereals", starts=1, frontier=[0.5, 1])
+    >>> rcp.plot.frontier(found).savefig("frontier.png")
+    """
+    if design.frontier is None:
+        raise refuse("this design has no frontier", "Give frontier=True to rcp.design.")
+    table, aim, study = design.frontier, design.totals.iloc[0].to_dict(), design.info["study"]
+    is_point, met = table["scenario"] == "", table["conditions"] == "met"
+    money = table["budget"].where(is_point, table["outlay"])
+    size, word = magnitude(money.abs().max())
+    across, up, label = money / size, table["change_pct"], CHANGE_UNIT
+    if aim["baseline"] <= 0:
+        up, label = table["value"], unit_in(aim)
+
+    figure, ax = canvas(ax, 7.5, 5, "".join(study["notes"][:1]))
+    kinds = (
+        (is_point & met, "o-", INK, INK, "the best for each budget"),
+        (is_point & ~met, "o", INK, "white", "the nearest, missing a condition"),
+        (~is_point & met, "D", FALL, FALL, "a scenario within the conditions"),
+        (~is_point & ~met, "D", FALL, "white", "a scenario that misses one"),
+    )
+    for rows, shape, colour, fill, name in kinds:
+        if rows.any():
+            ax.plot(across[rows], up[rows], shape, color=colour, markerfacecolor=fill, markersize=5, label=name)
+    totals = design.totals
+    budgets = totals.query("role == 'at_most' and what == 'subsidy' and covers == '' and member == ''")["bound"]
+    if len(budgets):
+        own = aim["change_pct"] if label == CHANGE_UNIT else aim["value"]
+        ax.plot(budgets.min() / size, own, "o", color=RISE, fillstyle="none", markersize=12, label="this design")
+    unit = f"{word} {study['currency']}".strip()
+    ax.set(xlabel=f"Budget ({unit})", ylabel=label)
+    ax.set_title(total_title(aim), pad=38, parse_math=False)
+    ax.margins(0.06)
+    ax.grid()
+    ax.legend(loc="lower left", bbox_to_anchor=(0, 1), ncols=3, borderaxespad=0.2, borderpad=0, columnspacing=1)
+    # The curve rises or falls to the right, so a mark that lies beyond it has room on its left.
+    gain = (up - np.interp(across, across[is_point], up[is_point])) * (1 if aim["role"] == "maximise" else -1)
+    marks = pd.DataFrame({"name": table["scenario"], "x": across, "y": up, "beyond": gain > 1e-6})
+    _name_marks(ax, marks[~is_point])
+    return figure
+
+
+def _name_marks(ax: Axes, marks: pd.DataFrame) -> None:
+    """From the top down, each name goes beside its mark, or below any name that is in its way."""
+    taken: list[tuple[float, float, float]] = []
+    for name, across, up, beyond in marks.sort_values("y", ascending=False, kind="stable").itertuples(index=False):
+        x, y = np.interp(across, ax.get_xlim(), [0, 1]), np.interp(up, ax.get_ylim(), [0, 1])
+        width = _LETTER * len(name)
+        on_right = x - width < 0.03 if beyond else x + width < 0.97
+        left, height = (x + 0.025 if on_right else x - 0.025 - width), y + (0.015 if beyond else -0.015)
+        for other_left, other_right, other_height in taken:
+            if left < other_right and other_left < left + width:
+                height = min(height, other_height - _LINE)
+        taken.append((left, left + width, height))
+        ax.annotate(
+            name,
+            (x, y),
+            (left if on_right else left + width, height),
+            xycoords="axes fraction",
+            ha="left" if on_right else "right",
+            va="center",
+            arrowprops={"arrowstyle": "-", "color": FALL, "linewidth": 0.6, "relpos": (float(not on_right), 0.5)},
+            parse_math=False,
+        )
