@@ -108,6 +108,14 @@ def test_a_wrong_state_is_told_why(link, body, reason):
     assert refused.status == 422 and reason in refused.text
 
 
+def test_a_restart_can_have_the_same_port(folder):
+    explorer, port = Explorer(rcp.calibrate(rcp.load_study(folder))), None
+    for _ in range(2):
+        with listen(port) as listener, serving(explorer, listener) as link:
+            port = listener.getsockname()[1]
+            assert request(link, Connection="close").status == 200
+
+
 def test_a_port_that_is_taken_or_a_wrong_name_is_an_error(cli, folder):
     with listen() as taken:
         assert "--port" in cli("explore", "--study", folder, "--port", taken.getsockname()[1], code=2).stderr

@@ -1,6 +1,7 @@
 """Serve an explorer on a loopback port. Its files are read once, by name, before any request."""
 
 import json
+import os
 import secrets
 import socket
 import threading
@@ -36,6 +37,8 @@ def listen(port: int | None = None) -> socket.socket:
     """On this port, or any that is free."""
     # Only on a socket that names its protocol does asyncio send at once. Else each answer waits 40 ms.
     listener = socket.socket(socket.AF_INET, socket.SOCK_STREAM, socket.IPPROTO_TCP)
+    if os.name == "posix":  # so that a restart can have the same port; on Windows this would share it
+        listener.setsockopt(socket.SOL_SOCKET, socket.SO_REUSEADDR, 1)
     try:
         listener.bind((_LOOPBACK, port or 0))
         listener.listen()

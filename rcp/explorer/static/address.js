@@ -19,8 +19,14 @@ export function writeAddress(state) {
 
 function flush() {
   resting = waiting !== null;
-  if (!resting) return;
-  setTimeout(flush, REST_MS);
-  history.replaceState(null, "", waiting);
+  if (resting) setTimeout(flush, REST_MS);
+  write();
+}
+
+function write() {
+  if (waiting !== null) history.replaceState(null, "", waiting);
   waiting = null;
 }
+
+// The end of a gesture does not wait, since a reload may come next.
+for (const event of ["pointerup", "click", "keyup"]) addEventListener(event, write);

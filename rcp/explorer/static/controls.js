@@ -17,7 +17,7 @@ export function watchControls(onChange) {
     const toggle = input(control, "checkbox");
     const set = (percent) =>
       onChange((policy) => (policy.caps = { ...policy.caps, [key]: { on: toggle.checked, percent } }), control);
-    toggle.addEventListener("change", () => set(control.position));
+    toggle.addEventListener("change", () => set(control.position ?? 100));
     watchNumber(control, (percent) => {
       toggle.checked = true;
       set(percent);
@@ -31,7 +31,7 @@ function watchNumber(control, onNumber) {
   control.ends = [Number(range.min), Number(range.max)];
   const take = (number) => {
     if (Number.isFinite(number)) onNumber(number);
-    place(control, Number.isFinite(number) ? number : control.position);
+    place(control, Number.isFinite(number) ? number : (control.position ?? range.valueAsNumber));
   };
   range.addEventListener("input", () => take(range.valueAsNumber));
   box.addEventListener("input", () => (typingIn = box));
