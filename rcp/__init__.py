@@ -15,16 +15,16 @@ from rcp.version import __version__
 
 if TYPE_CHECKING:
     from rcp import plot
-    from rcp.accounts.outlook import Outlook
     from rcp.accounts.design import Design
+    from rcp.accounts.outlook import Outlook
     from rcp.accounts.results import Results, Uncertainty
     from rcp.calibration.model import Model, calibrate
     from rcp.estimation.backcast import Backcast, backcast
     from rcp.estimation.equations.estimate import Equations
     from rcp.estimation.estimates import Estimates, estimate
     from rcp.estimation.trials import ResponseFit, fit_response
-    from rcp.experiments.projection import project
     from rcp.experiments.design.design import design
+    from rcp.experiments.projection import project
     from rcp.experiments.run import run
     from rcp.experiments.sweep import sweep, sweep_batches
     from rcp.experiments.uncertainty import uncertainty

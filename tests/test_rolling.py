@@ -153,6 +153,11 @@ def without(year, column):
             [],
             "no prices for 2007, and a history can have no gap. Add them, or use --years 2001-2006.",
         ),
+        (
+            two_crops(yield_t_ha=(5, [np.nan] * 4 + [4]), price_per_t=([np.nan] * 4 + [200], 250)),
+            [],
+            "gives no crop of 2004 both a yield and a price",
+        ),
         (without(2002, "area_ha"), [], "row 3, column area_ha: gives no number"),
         (two_crops(6).astype({"year": str}).replace({"2001": "1990-2000"}), [], "row 2, column year: is not one year"),
         (

@@ -16,7 +16,7 @@ import pandas as pd
 from rcp.arrays import Bools, Floats, Ints, ratio, sum_by
 from rcp.calibration.model import Model, calibrate
 from rcp.calibration.supply import Supply
-from rcp.errors import InputError, RcpWarning, SolveError
+from rcp.errors import InputError, RcpWarning, SolveError, refuse
 from rcp.estimation.cropland import divide_land, has_a_choice
 from rcp.estimation.history import History, price_level, totals_by
 from rcp.progress import Tick
@@ -93,6 +93,9 @@ def predictions(study: Study, history: History, tick: Tick) -> Iterator[Predicti
             price_per_t=WEIGHTS @ price[origin - YEARS_BEFORE : origin],
         )
         base = base[history.grown[origin] & (base["yield_t_ha"] > 0) & (base["price_per_t"] > 0)]
+        if base.empty:
+            message = f"gives no crop of {history.years[origin]} both a yield and a price"
+            raise refuse(message, "Add them, or leave the year out with --years.", history.file)
         model = _calibrated(study, base, history.years[origin])
         own, modelled = (pd.MultiIndex.from_frame(one[ACTIVITY_KEYS]) for one in (base, model.study.activities))
         activities = base.index.to_numpy()[own.get_indexer(modelled)]
