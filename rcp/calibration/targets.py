@@ -75,9 +75,9 @@ def _target(frame: pd.DataFrame, mean: str = "mean") -> Target:
 
 
 def _zone_factors(farms: Farms, spread: float) -> Floats:
-    """A zone that grows little of a crop, for its number of regions, can expand it more easily."""
+    """A zone that grows little of a crop, for its number of regions (or farms), can expand it more easily."""
     production = by_zone_and_kind(farms, farms.level * np.where(farms.is_field, farms.yield_, 1))
     _, first_activities = np.unique(farms.region, return_index=True)
-    regions = np.bincount(farms.zone[first_activities])
+    regions = np.bincount(farms.zone[first_activities], farms.weight)
     national_mean = production.sum(axis=0) / regions.sum()
     return np.clip(ratio(national_mean, production / regions[:, None]), 1 / spread, spread)

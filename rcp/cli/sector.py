@@ -6,6 +6,7 @@ from rcp.display import amount
 from rcp.errors import counted, listing
 from rcp.farming.farms import Farms
 from rcp.study.study import Study
+from rcp.study.weights import weighted
 
 _NAMED = 14
 
@@ -16,7 +17,8 @@ def describe_sector(study: Study, farms: Farms) -> list[str]:
 
 
 def _animals_and_goods(study: Study, farms: Farms) -> list[str]:
-    flows, heads = farms.flows, study._sector.livestock.groupby("animal", sort=False)["head"].sum()
+    flows, herds = farms.flows, weighted(study._sector.livestock, "head", study.regions)
+    heads = herds.groupby("animal", sort=False)["head"].sum()
     fed = flows.by_good @ (np.maximum(0, -flows.amount) * farms.level[flows.activity])
     members = {
         "animals": [f"{amount(head)} {animal}" for animal, head in heads.items()],
@@ -29,7 +31,8 @@ def _animals_and_goods(study: Study, farms: Farms) -> list[str]:
 
 def _constraints(study: Study, farms: Farms) -> list[str]:
     constraints, lines = farms.constraints, []
-    listed = study._sector.constraints.assign(used=(constraints.matrix @ farms.level)[constraints.lands.stop :])
+    listed = weighted(study._sector.constraints, "available", study.regions)
+    listed = listed.assign(used=(constraints.matrix @ farms.level)[constraints.lands.stop :])
     for name, rows in listed[listed["kind"] == "resource"].groupby("name", sort=False):
         use = f"{amount(rows['used'].sum())} used of {amount(rows['available'].sum(), rows['unit'].iloc[0])}"
         priced = listing(rows["region"][rows["shadow_price"] > 0])

@@ -25,6 +25,7 @@ class Backcast:
         (the later land, divided as in the base year). `scored` is False where there was nothing to predict.
         A rolling backcast has these rows for each `origin` and later `year`, with the `horizon` between them,
         smoothed_shares_ha (the model with no prices), and a 90% interval from low_ha to high_ha.
+        In a farm survey a row is for all the farms that its region stands for, and ends with its `weight`.
     scores : DataFrame
         Each `measure` of the fit, for the `activities` and for national `crops`; if rolling, for each `horizon`.
         A theil_u below 1 beats "nothing changes".

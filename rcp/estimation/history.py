@@ -29,6 +29,7 @@ class History:
     file: str
     years: Ints  # with no gap
     activities: pd.DataFrame  # region, crop, system and zone of all that were ever grown
+    weight: Floats  # by activity: how many farms its area is that of
     area: Floats
     yield_: Floats
     price: Floats
@@ -63,6 +64,7 @@ class History:
             file=file,
             years=span,
             activities=by_activity["zone"].first().reset_index(),
+            weight=by_activity["weight"].first().to_numpy() if "weight" in rows else np.ones(by_activity.ngroups),
             area=spread("area_ha", 0),
             yield_=spread("yield_t_ha"),
             price=spread("price_per_t"),
@@ -93,10 +95,10 @@ class History:
     def filled(self, values: Floats) -> Floats:
         """With a missing value taken as its crop's mean that year, in its own system if possible.
 
-        The mean is a plain one: to weight it by area would let a prediction see the areas of later years.
+        The mean is over farms: to weight it by area would let a prediction see the areas of later years.
         """
         for codes in (self.codes("crop", "system"), self.codes("crop")):
-            values = np.where(np.isnan(values), mean_by(codes, values, 1.0)[:, codes], values)
+            values = np.where(np.isnan(values), mean_by(codes, values, self.weight)[:, codes], values)
         return values
 
 

@@ -15,6 +15,7 @@ from rcp.study.activities import read_activities
 from rcp.study.folder import StudyFolder
 from rcp.study.schema import ACTIVITY_KEYS, ALL
 from rcp.study.study import Study
+from rcp.study.weights import is_weighted, weighted
 
 
 def predict_later_year(model: Model, later_study: str | Path) -> tuple[pd.DataFrame, pd.DataFrame, tuple[str, ...]]:
@@ -46,6 +47,8 @@ def predict_later_year(model: Model, later_study: str | Path) -> tuple[pd.DataFr
         constant_shares_ha=farms.area * (land / farms.land_area)[farms.land],
         scored=scored,
     )
+    if is_weighted(study.regions):
+        areas["weight"] = farms.weight[farms.region]
     notes = _notes(strangers, absent=~present, costless=present & ~(farms.has_cost & later_has_cost), unscored=~scored)
     return areas, score(areas[scored]), notes + left_out
 
@@ -92,7 +95,8 @@ def _later_activities(study: Study, path: Path) -> tuple[pd.DataFrame, pd.DataFr
         remedy = f"Give both years in {study.currency}."
         raise refuse("is not the base study's currency", remedy, folder.place("dataset"), dataset.currency)
     warn(map(str, findings.warnings))
-    later = table.frame.set_index(ACTIVITY_KEYS)
+    # A later wave's own weights would pass for a change in areas.
+    later = weighted(table.frame, "area_ha", study.regions).set_index(ACTIVITY_KEYS)
     wanted = pd.MultiIndex.from_frame(study.activities[ACTIVITY_KEYS])
     return later.reindex(wanted), later[~later.index.isin(wanted)]
 

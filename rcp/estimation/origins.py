@@ -47,6 +47,11 @@ class Prediction:
     _margins: Floats  # [year, activity]: from the history's second year to the one predicted
 
     @property
+    def weight(self) -> Floats:
+        farms = self._supply.farms
+        return farms.weight[farms.region]
+
+    @property
     def horizon(self) -> int:
         return self.year - self.origin
 
@@ -88,7 +93,8 @@ def predictions(study: Study, history: History, tick: Tick) -> Iterator[Predicti
     for origin in range(YEARS_BEFORE, len(history.years) - 1):
         price, cost = known.real_money(origin)
         base = history.activities.assign(
-            area_ha=known.base_areas(origin),
+            area_ha=known.base_areas(origin) / history.weight,
+            weight=history.weight,
             yield_t_ha=_weighted(known.yield_[origin + 1 - YEARS_BEFORE : origin + 1]),
             price_per_t=WEIGHTS @ price[origin - YEARS_BEFORE : origin],
         )
@@ -156,8 +162,8 @@ def _calibrated(study: Study, base: pd.DataFrame, year: int) -> Model:
         warnings.simplefilter("ignore", RcpWarning)
         try:
             past = make_study(
-                base.drop(columns="zone"),
-                regions=base[["region", "zone"]].drop_duplicates(),
+                base.drop(columns=["zone", "weight"]),
+                regions=base[["region", "zone", "weight"]].drop_duplicates(),
                 rents=pd.DataFrame({"mean": [(base["yield_t_ha"] * base["price_per_t"]).median()]}),
                 elasticities=lines["elasticities"],
                 risk=lines.get("risk"),

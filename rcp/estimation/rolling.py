@@ -2,8 +2,8 @@
 
     interval = predicted ± q × area^0.7
 
-The area is that of smoothed shares, which unlike a prediction is never zero. Of n errors so scaled, q is the one of
-rank 0.9 (n + 1): another drawn like them is then no larger nine times in ten.
+The area is one farm's under smoothed shares, which unlike a prediction is never zero. Of n errors so scaled, q is the
+one of rank 0.9 (n + 1): another drawn like them is then no larger nine times in ten.
 """
 
 import math
@@ -21,6 +21,7 @@ from rcp.estimation.scores import score
 from rcp.progress import Tick
 from rcp.study.schema import ACTIVITY_KEYS
 from rcp.study.study import Study
+from rcp.study.weights import is_weighted
 
 ESTIMATED = "estimated"  # the set of priors that `estimate` writes
 _COVERAGE = 0.9
@@ -51,6 +52,8 @@ def roll(
             if prediction.model.warnings:
                 doubts[prediction.origin] = prediction.model.warnings[0]
     areas = pd.concat(tables, ignore_index=True)
+    if not is_weighted(study.regions):
+        del areas["weight"]
     if not areas["scored"].any():
         remedy = "A backcast needs a region with two crops or more on one land."
         raise refuse("leaves nothing to predict", remedy, history.file)
@@ -70,7 +73,7 @@ class _Errors:
 
     def add(self, prediction: Prediction, predicted: Floats) -> None:
         scored = prediction.scored
-        scale = prediction.smoothed_shares[scored] ** _AREA_POWER
+        scale = _scale(prediction)[scored]
         self._sizes[prediction.horizon, prediction.year] = np.abs(predicted - prediction.observed)[scored] / scale
 
     def half_width(self, prediction: Prediction) -> Floats:
@@ -79,7 +82,11 @@ class _Errors:
         sizes = np.sort(np.concatenate([self._sizes.get((prediction.horizon, year), []) for year in years]))
         rank = math.ceil(_COVERAGE * (len(sizes) + 1))
         quantile = sizes[rank - 1] if rank <= len(sizes) else np.nan
-        return np.where(prediction.scored, quantile * prediction.smoothed_shares**_AREA_POWER, np.nan)
+        return np.where(prediction.scored, quantile * _scale(prediction), np.nan)
+
+
+def _scale(prediction: Prediction) -> Floats:
+    return prediction.weight * (prediction.smoothed_shares / prediction.weight) ** _AREA_POWER
 
 
 def _table(history: History, prediction: Prediction, predicted: Floats, half_width: Floats) -> pd.DataFrame:
@@ -96,6 +103,7 @@ def _table(history: History, prediction: Prediction, predicted: Floats, half_wid
         smoothed_shares_ha=prediction.smoothed_shares,
         low_ha=np.maximum(0, predicted - half_width),
         high_ha=predicted + half_width,
+        weight=prediction.weight,
     ).sort_index()
 
 

@@ -76,5 +76,5 @@ def limit_caps(farms: Farms) -> list[LimitCap]:
         if use > 0:
             caps.append(LimitCap(what, "nation", use))
         if use > 0 and len(farms.regions) > 1:
-            caps.append(LimitCap(what, "region", use / len(farms.regions)))
+            caps.append(LimitCap(what, "region", use / farms.weight.sum()))
     return caps

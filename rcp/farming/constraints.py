@@ -14,6 +14,7 @@ from scipy import sparse
 
 from rcp.arrays import Bools, Floats, Ints, ratio
 from rcp.study.study import Study
+from rcp.study.weights import weights
 
 
 @dataclass(frozen=True, eq=False)
@@ -43,14 +44,16 @@ class Constraints:
         matrix = sparse.csr_array((amounts, (rows, columns)), shape=(len(lands) + len(others), len(level)))
 
         used = matrix @ level
-        available = np.concatenate([used[: len(lands)], others["available"].to_numpy(dtype=float)])
+        region = study.regions.index.get_indexer(pd.Index(others["region"]))
+        given = others["available"].to_numpy(dtype=float) * weights(study.regions)[region]
+        available = np.concatenate([used[: len(lands)], given])
         binds = np.concatenate([np.ones(len(lands), dtype=bool), others["shadow_price"].to_numpy() > 0])
         first_rotation = len(lands) + int((others["kind"] == "resource").sum())
         return cls(
             lands=slice(0, len(lands)),
             resources=slice(len(lands), first_rotation),
             rotations=slice(first_rotation, len(available)),
-            region=np.concatenate([land_region, study.regions.index.get_indexer(pd.Index(others["region"]))]),
+            region=np.concatenate([land_region, region]),
             matrix=matrix,
             available=available,
             slack=np.where(binds, 0, np.maximum(0, available - used)),

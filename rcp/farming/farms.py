@@ -14,6 +14,7 @@ from rcp.farming.curves import Curves
 from rcp.farming.flows import Flows
 from rcp.farming.risk import Risk
 from rcp.study.study import Study
+from rcp.study.weights import weights
 
 
 @dataclass(frozen=True, eq=False)
@@ -21,6 +22,7 @@ class Farms:
     """The activities are the `fields`, each a crop in one system of one region, and then the `herds`.
 
     An animal is counted in head. It has no area, yield or nitrogen: what it gives and eats is in `flows`.
+    Levels and what is available are those of all the farms that a region stands for.
     """
 
     regions: list[str]
@@ -30,6 +32,7 @@ class Farms:
     systems: list[str]
     fields: slice
     herds: slice
+    weight: Floats  # by region: how many farms it stands for
     region: Ints
     zone: Ints
     kind: Ints  # among the crops, and then the animals
@@ -75,7 +78,9 @@ class Farms:
         lands, land = np.unique(region[: len(fields)] * len(systems) + system, return_inverse=True)
         land_region, land_system = np.divmod(lands, len(systems))
 
-        level, cost, water = column("area_ha", "head"), column("cost_per_ha", "cost_per_head"), column("water_m3_ha")
+        weight = weights(study.regions)
+        level = column("area_ha", "head") * weight[region]
+        cost, water = column("cost_per_ha", "cost_per_head"), column("water_m3_ha")
         flows = Flows.of(study, kind[: len(fields)])
         revenue = sum_by(flows.activity, np.maximum(0, flows.amount) * flows.price, len(level))
         return cls(
@@ -86,6 +91,7 @@ class Farms:
             systems=list(systems),
             fields=slice(0, len(fields)),
             herds=slice(len(fields), None),
+            weight=weight,
             region=region,
             zone=zone,
             kind=kind,

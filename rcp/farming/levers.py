@@ -50,10 +50,12 @@ def scenario_levers(
     levers = dict(start or base_levers(farms))
     for change, weight in zip(scenario.change, weights or [1] * len(scenario.change), strict=True):
         before = levers[change.what]
-        if change.set is not None:
-            after = np.full_like(before, change.set)
+        if change.scale is not None:
+            after = before * change.scale
+        elif change.set is not None:
+            after = np.full_like(before, change.set) * _farms_in_row(farms, change.what)
         else:
-            after = before + (change.add or 0) if change.scale is None else before * change.scale
+            after = before + (change.add or 0) * _farms_in_row(farms, change.what)
         if weight < 1:
             after = before + weight * (after - before)
         levers[change.what] = np.where(rows_of(farms, change, selector), after, before)
@@ -65,9 +67,16 @@ def scenario_levers(
         elif lever not in TRANSFERS:  # a negative transfer is a tax
             wrong |= values < 0
         for row in np.flatnonzero(wrong)[:1]:
-            message = f"makes the {lever} of {_describe(farms, lever, int(row), selector)} {values[row, 0]:,.6g}"
+            value = (values / _farms_in_row(farms, lever))[row, 0]
+            message = f"makes the {lever} of {_describe(farms, lever, int(row), selector)} {value:,.6g}"
             raise refuse(message, "Make the change smaller, or filter it.", f"scenario {scenario.name}")
     return levers
+
+
+def _farms_in_row(farms: Farms, lever: Lever) -> Floats | float:
+    """A scenario gives land and resources for one farm. The other levers are rates, the same for any number."""
+    rows = {"land": farms.constraints.lands, "resource": farms.constraints.resources}
+    return farms.weight[farms.constraints.region[rows[lever]], None] if lever in rows else 1.0
 
 
 def _describe(farms: Farms, lever: Lever, row: int, selector: Selector) -> str:

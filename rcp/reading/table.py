@@ -37,6 +37,7 @@ class Table:
         self.frame = pd.DataFrame(index=typed.index)
         self.findings = findings
         self.currency = ""  # where the titles name one
+        self.unread_titles: list[str] = []
         self.faulty_rows: set[int] = set()
         self._faulty_cells: set[tuple[int, str]] = set()
 
@@ -115,6 +116,7 @@ def check_table(grid: Grid, label: str, columns: Sequence[Column], findings: Fin
     table = Table(label, pd.DataFrame(cells, index=pd.Index(list(grid.rows), dtype=int), dtype=object), findings)
     check_row_lengths(grid, table, max(positions.values()) + 1)
     table.currency = located.currency
+    table.unread_titles = [title for at, title in enumerate(grid.header) if at not in positions.values()]
     numeric = [one for one, _ in present if one.numeric]
     shown = {one.name: _as_shown(one, cells[one.name]) for one in numeric}
     numbers = parse_columns(shown, grid.separator == ",", in_percent=[one.name for one in numeric if one.in_percent])

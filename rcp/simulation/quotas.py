@@ -70,7 +70,7 @@ class Quotas:
                 quotas.national[column] = _phased(cap, weight, quotas.national[column], use)
             else:
                 regions = np.unique(farms.region[farms.fields][selector.select(limit.filters(), "fields")])
-                cap, at = amount + share * base[regions, column], (regions, column)
+                cap, at = amount * farms.weight[regions, None] + share * base[regions, column], (regions, column)
                 quotas.regional[at] = _phased(cap, weight, quotas.regional[at], free[at])
         return quotas
 

@@ -13,7 +13,7 @@ from rcp.study.schema import ALIAS_SEPARATOR, ALL
 
 @dataclass(frozen=True)
 class Catalogue:
-    regions: pd.DataFrame  # name, zone and aliases, by region
+    regions: pd.DataFrame  # name, zone, aliases and perhaps weight, by region
     crops: pd.DataFrame  # name, group and aliases, by crop
     names: dict[str, Names]  # by kind: region, zone, crop, group, system, animal, commodity, resource
 
@@ -125,7 +125,7 @@ def _members(kind: str, parent: str, typed: list[str], listed: Table | None) -> 
                 problem = Problem(f"already stands for {owner}", remedy, listed.file, row, column, spelling)
                 listed.findings.errors.append(problem)
     frame = frame.assign(name=frame["name"].where(frame["name"] != "", frame[kind]))
-    return frame.set_index(kind)[["name", parent, "aliases"]], Names(spellings)
+    return frame.set_index(kind).filter(["name", parent, "aliases", "weight"]), Names(spellings)
 
 
 def _warn_of_near_twins(activities: Table, kind: str, names: Names) -> None:

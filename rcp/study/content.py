@@ -14,10 +14,10 @@ import pandas as pd
 from rcp.arrays import Floats
 from rcp.reading.settings import Settings
 from rcp.reading.table import Table
-from rcp.study.schema import TABLES
+from rcp.study.schema import columns_of
 
 _WORDS_FOR_READERS = {"source", "name", "aliases", "unit"}
-_SETTINGS_OF_FORM = {"format", "name", "notes", "encoding"}
+_SETTINGS_OF_FORM = {"format", "name", "notes", "encoding", "weighted"}
 _BITS = 32  # about ten digits: a spreadsheet does not keep all seventeen
 
 
@@ -35,7 +35,7 @@ def content_digest(tables: Mapping[str, Table], history: pd.DataFrame | None, se
 def table_digest(name: str, frame: pd.DataFrame) -> str:
     """The same for any order of rows and columns. Empty for a table that says nothing."""
     words, codes, numbers = {}, {}, {}
-    for column in sorted(TABLES[name].columns, key=lambda column: column.name):
+    for column in sorted(columns_of(name, weighted=True), key=lambda column: column.name):
         if column.name in _WORDS_FOR_READERS or column.name not in frame:
             continue
         if column.numeric:

@@ -12,7 +12,7 @@ from rcp.reading.table import Table, read_table
 from rcp.reading.text import WORKBOOK_ENDINGS, file_hash, read_toml
 from rcp.study.boundaries import Shapes, read_shapes
 from rcp.study.scenario import Scenario
-from rcp.study.schema import SETTINGS, TABLES
+from rcp.study.schema import SETTINGS, TABLES, WEIGHT, columns_of
 from rcp.study.source import Source
 
 PARTS = ("regions", "priors", "scenarios")
@@ -188,15 +188,15 @@ class StudyFolder(Source):
         return self._locate(TABLES[name].folder, name, _TABLE_ENDINGS) is not None
 
     def _read_table(self, name: str) -> Table | None:
-        spec = TABLES[name]
+        spec, columns = TABLES[name], columns_of(name, self.dataset.weighted)
         path = self._locate(spec.folder, name, _TABLE_ENDINGS)
         if path is None:
-            if spec.required:
-                titles = listing(column.name for column in spec.columns if column.required or column.filled)
+            if spec.required or WEIGHT in columns:
+                titles = listing(column.name for column in columns if column.required or column.filled)
                 remedy = f"Add it, as .csv or .xlsx, with at least: {titles}."
                 self.findings.errors.append(Problem("is missing", remedy, self.place(name)))
             return None
-        table = read_table(path, self._label(path), spec.columns, self.findings, self.dataset.encoding)
+        table = read_table(path, self._label(path), columns, self.findings, self.dataset.encoding)
         if table is not None:
             self.record(path)
         return table

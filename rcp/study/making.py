@@ -10,6 +10,7 @@ import pandas as pd
 
 from rcp.errors import Problem, refuse, warn
 from rcp.reading.frames import read_frame
+from rcp.reading.grid import column_key
 from rcp.reading.names import Names
 from rcp.reading.settings import S, validate
 from rcp.reading.table import Table
@@ -17,7 +18,7 @@ from rcp.reading.text import file_hash, tidy
 from rcp.study.boundaries import Shapes, read_shapes
 from rcp.study.content import table_digest
 from rcp.study.scenario import Scenario
-from rcp.study.schema import TABLES
+from rcp.study.schema import TABLES, columns_of
 from rcp.study.source import Source
 from rcp.study.study import Study, read_study
 
@@ -70,7 +71,8 @@ def make_study(
     nitrogen : DataFrame, optional
         Yield curves. Needed wherever nitrogen is used.
     regions, crops, markets, responses : DataFrame, optional
-        Zones and names; groups and names; markets and trade; areas observed after a known shock.
+        Zones and names; groups and names; markets and trade; areas observed after a known shock. A `weight` in
+        regions says how many farms each stands for: areas, head and resources are then those of one farm.
     livestock, commodities, flows : DataFrame, optional
         Head of each animal by region; prices of goods that are not crops; products and feed, in t per ha or head.
     resources, uses, rotations : DataFrame, optional
@@ -143,6 +145,9 @@ def make_study(
             "adjustment": adjustment,
         },
     }
+    if isinstance(regions, pd.DataFrame | pd.Series):
+        titles = pd.DataFrame(regions).columns
+        settings["dataset"]["weighted"] = any(column_key(str(title)) == "weight" for title in titles) or None
     study = read_study(_Frames(frames, settings, _by_name(scenarios), boundaries))
     warn(study.warnings)
     return study
@@ -216,7 +221,7 @@ class _Frames(Source):
     def _read_table(self, name: str) -> Table | None:
         if not (self._has_table(name) or TABLES[name].required):
             return None
-        table = read_frame(self._frames.get(name), name, TABLES[name].columns, self.findings)
+        table = read_frame(self._frames.get(name), name, columns_of(name, self.dataset.weighted), self.findings)
         if table is not None:
             self.hashes[name] = table_digest(name, table.frame)
         return table

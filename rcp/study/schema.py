@@ -35,6 +35,7 @@ REGIONS = (
     Column("zone", "text"),
     Column("aliases", "text"),
 )
+WEIGHT = Column("weight", "positive", filled=True)  # of the regions, in a study that is `weighted`
 CROPS = (
     Column("crop", "key", filled=True),
     Column("name", "text"),
@@ -192,6 +193,11 @@ TABLES = {
 SETTINGS = {"dataset": "regions", "calibration": "priors"}  # each with its folder
 
 
+def columns_of(name: str, weighted: bool) -> tuple[Column, ...]:
+    columns = TABLES[name].columns
+    return (*columns, WEIGHT) if weighted and name == "regions" else columns
+
+
 class Dataset(Settings):
     format: int = STUDY_FORMAT
     name: Text = ""
@@ -199,6 +205,7 @@ class Dataset(Settings):
     base_year: Text | int = ""
     notes: Texts = Field(default_factory=list)
     encoding: Encoding | None = None
+    weighted: bool = False
 
     @field_validator("format")
     @classmethod

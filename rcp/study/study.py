@@ -28,6 +28,7 @@ from rcp.study.sector.names import with_sector_names
 from rcp.study.selection import Selector
 from rcp.study.source import Source
 from rcp.study.trends import Trends, resolve_trends
+from rcp.study.weights import is_weighted, warn_of_unread_weights, weighted, weights
 
 _RESPONSE_COLUMNS = ["scenario", "crop", "area_change_pct", "sd"]
 _PRIORS_BY_CROP = ("elasticities", "risk", "correlations")
@@ -54,6 +55,7 @@ class Study:
         and that quadratic only touches it at the base year's rate.
     regions, crops : DataFrame
         Those that have area (or, for a region, animals), by id, with name and aliases, and with zone or group.
+        In a farm survey, regions have a weight, and the activities are those of one farm.
     scenarios : dict of Scenario
         Those that can be run, by name, with `extends` followed. A faulty one is left out, with a warning.
 
@@ -75,7 +77,8 @@ class Study:
     crops: pd.DataFrame
     scenarios: dict[str, Scenario]
     warnings: tuple[str, ...]
-    _history: pd.DataFrame | None  # the activities of all years, with their `row`, `year` as written and `first_year`
+    # The activities of all years, with their `row`, `year` as written and `first_year`. Areas are times any `weight`.
+    _history: pd.DataFrame | None
     _priors: Priors
     _sector: Sector
     _markets: pd.DataFrame | None  # by crop, and then by commodity
@@ -91,15 +94,19 @@ class Study:
         counts = {
             "region": len(self.regions),
             "crop": len(self.crops),
-            "hectare": self.activities["area_ha"].sum(),
+            "hectare": weighted(self.activities, "area_ha", self.regions)["area_ha"].sum(),
         }
-        sizes = ", ".join(counted(count, noun) for noun, count in counts.items())
+        parts = [counted(count, noun) for noun, count in counts.items()]
+        if is_weighted(self.regions):
+            parts[0] += f" standing for {counted(weights(self.regions).sum(), 'farm')}"
+        sizes = ", ".join(parts)
         if self._sector.animals:
             sizes += f", {counted(len(self._sector.animals), 'kind')} of animal"
         return f"{self.name}: {sizes}"
 
     def _repr_html_(self) -> str:
-        frame = self.activities.assign(production_t=self.activities["area_ha"] * self.activities["yield_t_ha"])
+        frame = weighted(self.activities, "area_ha", self.regions)
+        frame = frame.assign(production_t=frame["area_ha"] * frame["yield_t_ha"])
         totals = frame.groupby("crop")[["area_ha", "production_t"]].sum().reindex(self.crops.index)
         lines = [f"Scenarios: {', '.join(self.scenarios) or 'none'}.", *self.notes[:1]]
         return notebook_html(repr(self), lines, totals, "{:,.0f}")
@@ -151,6 +158,7 @@ def read_study(source: Source) -> Study:
     economy = read_economy(source.table("economy"))
     trend_lines = source.table("trends")
     source.warn_of_unread()
+    warn_of_unread_weights(source)
     lacks_names = bool(sector_tables) and any(map(source.is_unreadable, ("livestock", "commodities")))
     if base is None or base[0].frame.empty or lacks_names:
         findings.raise_errors()
@@ -185,8 +193,11 @@ def read_study(source: Source) -> Study:
     elasticity_priors = None if elasticities is None else resolve_elasticities(elasticities, suppliers)
     market_frame = None
     if markets is not None:
-        flows = with_tonnes(sector.flows, activities, sector.livestock)
-        market_frame = resolve_markets(markets, named, flows, catalogue.names["commodity"].ids)
+        fields, herds = weighted(activities, "area_ha", regions), weighted(sector.livestock, "head", regions)
+        flows = with_tonnes(sector.flows, fields, herds)
+        market_frame = resolve_markets(
+            markets, weighted(named, "area_ha", regions), flows, catalogue.names["commodity"].ids
+        )
     selector = Selector(activities, catalogue, sector)
     trends = resolve_trends(trend_lines, selector, activities)
     scenario_set = ScenarioSet(source.scenarios(), selector, activities, market_frame)
@@ -217,7 +228,7 @@ def read_study(source: Source) -> Study:
         crops=crops,
         scenarios=dict(scenario_set.scenarios),
         warnings=tuple(dict.fromkeys(map(str, findings.warnings))),
-        _history=history,
+        _history=None if history is None else weighted(history, "area_ha", catalogue.regions),
         _priors=Priors(
             source.prior_set,
             *elasticity_priors,

@@ -19,6 +19,7 @@ from rcp.study.sector.resources import check_resources, resolve_resources
 from rcp.study.sector.risk import check_risk, resolve_correlations, resolve_cv, warn_of_idle_risk
 from rcp.study.sector.rotations import check_rotations, resolve_rotations
 from rcp.study.source import Source
+from rcp.study.weights import weighted
 
 # A table, the one without which it means nothing, and what that one says.
 _COMPANIONS = [
@@ -122,7 +123,8 @@ def _build(
     if animals:
         enforce_size(sizes, tables["livestock"].file, with_animals=True)
 
-    flows, commodities = resolve_flows(tables["flows"], tables["commodities"], producers, activities)
+    harvests = weighted(activities, "area_ha", regions)
+    flows, commodities = resolve_flows(tables["flows"], tables["commodities"], producers, harvests)
     resources, uses = resolve_resources(tables["resources"], tables["uses"], producers, regions)
     rotations, shares = resolve_rotations(rotation_lines, members, producers.iloc[: len(activities)], regions)
     constraints = pd.concat([resources, rotations], ignore_index=True)
