@@ -90,6 +90,7 @@ def test_a_formula_is_refused_and_never_run(cli, tmp_path, formula):
     "text",
     [
         CSV,
+        "use,income,year\n13,1,2001.0\n13,2,2002.0\n15,3,2003.0\n19,4,2004.0\n,5.5,2005.0\n",
         "Table 1\n\n;Year;Income;Use;Note\n;2005;5,5;;assumed\n;2004;4;19;\n;2003;3;15;\n;2002;2;13;\n;2001;1;13;\n",
         CSV.replace("year", "").replace("2003", "۲۰۰۳") + "Source: made up\n",
     ],

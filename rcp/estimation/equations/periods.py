@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from rcp.errors import refuse
 from rcp.reading.names import ASCII_DIGITS
 
-_PERIOD = re.compile(r"(\d{1,4})(?:[ :_-]?Q([1-4]))?", re.IGNORECASE | re.ASCII)
+_PERIOD = re.compile(r"(\d{1,4})(?:[.,]0+|[ :_-]?Q([1-4]))?", re.IGNORECASE | re.ASCII)
 
 
 def _match(text: str) -> re.Match[str] | None:

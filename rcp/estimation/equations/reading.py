@@ -17,6 +17,7 @@ from rcp.reading.names import Names
 from rcp.reading.table import Table, check_table
 
 _UNTITLED = "(period)"
+_PERIOD_TITLES = ("year", "quarter", "period")  # looked for only if the first column is one of the series
 
 
 def read_series(source: Path | pd.DataFrame, label: str, specification: Specification, findings: Findings) -> Series:
@@ -66,6 +67,9 @@ def _from_frame(frame: pd.DataFrame, label: str, specification: Specification, f
 
 def _columns(header: list[str], label: str, specification: Specification) -> list[Column]:
     period, *titles = header
+    if column_key(period) in map(column_key, specification.names):
+        period = next((title for title in header if column_key(title) in _PERIOD_TITLES), period)
+        titles = [title for title in header if title != period]
     keys, made = set(map(column_key, titles)), [one.y for one in specification.identity]
     present = [name for name in specification.names if column_key(name) in keys]
     problems = []
