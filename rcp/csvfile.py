@@ -5,15 +5,18 @@ some locales split cells. Reading takes the apostrophe off again.
 """
 
 import re
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 import pandas as pd
+import pyarrow as pa
+import pyarrow.compute as pc
 
-from rcp.arrays import labels
+from rcp.arrays import Floats, labels
 from rcp.errors import listing, refuse
+from rcp.pieces import Coded, Rows, pieces_of
 
 _CELL_START, _FORMULA = r"(^|[;\t\r\n])", r"""(?='*[\s"]*[=+\-@＝＋－＠])"""
 _TO_GUARD = re.compile(_CELL_START + _FORMULA)
@@ -30,34 +33,43 @@ def _cell(text: str) -> str:
     return '"' + text.replace('"', '""') + '"' if re.search('[",;\r\n]', text) else text
 
 
-def _cells(column: pd.Series) -> list[str]:
-    values = np.asarray(column.array).tolist()
-    if column.dtype.kind not in "fiub":
-        written = {text: _cell(text) if isinstance(text, str) else "" for text in set(values)}
-        return list(map(written.__getitem__, values))
-    cells = list(map(repr, values))
-    for row in np.flatnonzero(column.isna()):
-        cells[row] = ""
-    return cells
+def _numbers(values: Floats) -> Any:
+    """As `repr` writes them. Arrow finds the same digits several times faster, but has its own idea of exponents."""
+    cells = pc.cast(pa.array(values), pa.string())
+    size = np.abs(values)
+    is_plain = (size == 0) | ((size >= 1e-4) & (size < 1e10))
+    cells = pc.binary_join_element_wise(cells, pc.if_else(values == np.floor(values), ".0", ""), "")
+    others = ["" if one != one else repr(one) for one in values[~is_plain].tolist()]
+    return pc.replace_with_mask(cells, pa.array(~is_plain), pa.array(others, pa.string()))
 
 
-def _pieces(parts: Iterable[pd.DataFrame]) -> Iterator[str]:
-    for number, part in enumerate(parts):
+def _cells(column: Any, rows: slice) -> Any:
+    if isinstance(column, Coded):
+        codes, used = pd.factorize(column.codes[rows])
+        return pa.array([_cell(column.names[code]) for code in used.tolist()], pa.string()).take(codes)
+    if isinstance(column, np.ndarray) and column.dtype == np.float64:
+        return _numbers(column[rows])
+    return pa.array(["" if pd.isna(one) else repr(one) for one in column[rows].tolist()], pa.string())
+
+
+def _lines(table: Rows) -> Iterator[bytes]:
+    for number, piece in enumerate(pieces_of(table)):
         if number == 0:
-            yield ",".join(map(_cell, part.columns)) + "\n"
-        for start in range(0, len(part), _ROWS_AT_ONCE):
-            rows = part.iloc[start : start + _ROWS_AT_ONCE]
-            yield "\n".join(map(",".join, zip(*(_cells(rows[name]) for name in rows), strict=True))) + "\n"
+            yield (",".join(map(_cell, piece)) + "\n").encode()
+        for start in range(0, max(map(len, piece.values()), default=0), _ROWS_AT_ONCE):
+            cells = [_cells(column, slice(start, start + _ROWS_AT_ONCE)) for column in piece.values()]
+            lines = pc.binary_join_element_wise(*cells, ",")
+            yield pc.binary_join(pa.ListArray.from_arrays([0, len(lines)], lines), "\n")[0].as_buffer().to_pybytes()
+            yield b"\n"
 
 
 def as_csv(table: pd.DataFrame) -> str:
-    return "".join(_pieces([table]))
+    return b"".join(_lines(table)).decode()
 
 
-def write_csv(path: Path, parts: pd.DataFrame | Iterable[pd.DataFrame]) -> None:
-    """Write a table, or its parts one after another."""
-    with path.open("w", encoding="utf-8", newline="") as file:
-        file.writelines(_pieces([parts] if isinstance(parts, pd.DataFrame) else parts))
+def write_csv(path: Path, table: Rows) -> None:
+    with path.open("wb") as file:
+        file.writelines(_lines(table))
 
 
 def read_csv(path: Path, texts: Sequence[str], numbers: Sequence[str]) -> pd.DataFrame:

@@ -6,17 +6,19 @@ An animal adds to the money of a total, and not to its area or tonnes.
 
 from collections.abc import Sequence
 from itertools import product
-from typing import Any
 
 import numpy as np
 import pandas as pd
 from scipy import sparse
 
-from rcp.arrays import KG_PER_T, Bools, Floats, Ints, labels, ratio, total
+from rcp.arrays import KG_PER_T, Bools, Floats, Ints, ratio, summing, total
 from rcp.farming.farms import Farms
+from rcp.pieces import Coded
+from rcp.reading.names import Names
 from rcp.simulation.solution import Solution
 from rcp.study.schema import ALL
 
+LEVELS = ("nation", "zone", "region")
 UNITS = {
     "area": "ha",
     "production": "t",
@@ -65,28 +67,51 @@ def national_amounts(solution: Solution) -> dict[str, Floats]:
     return totals | {"nitrogen": totals["nitrogen"] / KG_PER_T}
 
 
+def levels_named(typed: str | Sequence[str] | None) -> list[str]:
+    """The nation is always among them. A text may name several, with commas between."""
+    if not typed:
+        return list(LEVELS)
+    names = Names({**{level: level for level in LEVELS}, **{f"{level}s": level for level in LEVELS}})
+    words = ",".join([typed] if isinstance(typed, str) else typed).split(",")
+    chosen = {names.require(word.strip(), "a level of results", "--levels") for word in words}
+    return [level for level in LEVELS if level in chosen or level == "nation"]
+
+
 class Cells:
-    def __init__(self, farms: Farms, groups: Sequence[str], with_regions: bool = True) -> None:
-        """`groups` names each crop's group, or is all empty."""
+    def __init__(
+        self, farms: Farms, groups: Sequence[str], levels: Sequence[str] = LEVELS, regions: range | None = None
+    ) -> None:
+        """`groups` names each crop's group, or is all empty. With `regions`, only their activities count."""
         self.variables = variables(farms)
-        everything = np.zeros_like(farms.kind), [ALL]
-        places = {"nation": everything, "zone": (farms.zone, farms.zones)}
-        if with_regions:
-            places["region"] = farms.region, farms.regions
-        crop = np.where(farms.is_field, farms.kind, -1)
+        self.among: Ints | slice = slice(None)
+        if regions is None:
+            regions = range(len(farms.regions))
+        else:
+            self.among = np.flatnonzero((farms.region >= regions.start) & (farms.region < regions.stop))
+        region, zone, kind = (one[self.among] for one in (farms.region, farms.zone, farms.kind))
+        # Activities are first summed by kind in the smallest place, so that few sums are left to share among the cells.
+        part, parts = pd.factorize((region if "region" in levels else zone) * len(farms.kinds) + kind)
+        self._by_part, member = summing(part, len(parts)), np.empty(len(parts), dtype=np.intp)
+        member[part] = np.arange(len(part))
+        region, zone, kind = region[member], zone[member], kind[member]
+
+        everything = np.zeros_like(kind), [ALL]
+        places = {
+            "nation": everything,
+            "zone": (zone, farms.zones),
+            "region": (region - regions.start, farms.regions[regions.start : regions.stop]),
+        }
+        crop = np.where(kind < len(farms.crops), kind, -1)
         items = {"crop": (crop, farms.crops)}
         if any(groups):
             group, group_names = pd.Series(groups).factorize()
             items["group"] = np.append(group, -1)[crop], list(group_names)
-        items |= {"animal": (farms.kind - len(farms.crops), farms.animals), "total": everything}
-        place_codes, self._places = _stack(places)
-        item_codes, self._items = _stack(items)
-        # An activity belongs to one cell of each level that it has: `cell` and `activity` list those memberships.
-        members = [(place, item, np.flatnonzero(item >= 0)) for place, item in product(place_codes, item_codes)]
+        items |= {"animal": (kind - len(farms.crops), farms.animals), "total": everything}
+        self._places, self._items = _Members({level: places[level] for level in levels}), _Members(items)
+        members = [(*pair, np.flatnonzero(pair[1] >= 0)) for pair in product(self._places.codes, self._items.codes)]
         keys = np.concatenate([place[rows] * len(self._items) + item[rows] for place, item, rows in members])
-        self._keys, self.cell = np.unique(keys, return_inverse=True)
-        self.activity = np.concatenate([rows for _, _, rows in members])
-        self._matrix = sparse.csr_array((np.ones(len(keys)), (self.cell, self.activity)))
+        self._keys, cell = np.unique(keys, return_inverse=True)
+        self._by_cell = sparse.csr_array((np.ones(len(keys)), (cell, np.concatenate([one[2] for one in members]))))
         self.national_total = len(self._items) - 1
 
     @property
@@ -97,49 +122,61 @@ class Cells:
 
     @property
     def is_animal(self) -> Bools:
-        return np.array([level == "animal" for level, _ in self._items])[self._keys % len(self._items)]
+        return np.asarray(self._items.level[self._keys % len(self._items)] == self._items.levels.index("animal"))
 
     def __len__(self) -> int:
         return len(self._keys)
 
     def sum(self, values: Floats) -> Floats:
-        return np.asarray(self._matrix @ values)
+        """From values for the activities that it is `among`."""
+        return np.asarray(self._by_cell @ (self._by_part @ values))
 
     def measure(self, solution: Solution) -> Floats:
         """[cell, variable]"""
         parts = amounts(solution)
-        measures = dict(zip(parts, self.sum(np.hstack(list(parts.values()))).T, strict=True))
+        measures = dict(zip(parts, self.sum(np.hstack([one[self.among] for one in parts.values()])).T, strict=True))
         area = measures["area"]
         measures["yield"] = ratio(measures["production"], area)
         measures["nitrogen_rate"] = ratio(measures["nitrogen"], area)
         measures["income_per_ha"] = ratio(measures["income"], area)
         if "head" in self.variables:  # sheep and hens make no sum
-            measures["head"] = np.where(self.is_animal, self.sum(solution.level)[:, 0], np.nan)
+            measures["head"] = np.where(self.is_animal, self.sum(solution.level[self.among])[:, 0], np.nan)
         measures["nitrogen"] = measures["nitrogen"] / KG_PER_T
         return np.stack([measures[variable] for variable in self.variables], axis=1)
 
-    def keys(self, scenarios: Sequence[str], inner: dict[str, list[str]]) -> dict[str, Any]:
+    def keys(
+        self, scenarios: Sequence[str], inner: dict[str, list[str]], with_animals: bool = True
+    ) -> dict[str, Coded]:
         """The key columns of a table with a row for each scenario, cell and position in `inner`."""
         depth = len(next(iter(inner.values())))
-        place, item = np.divmod(self._keys, len(self._items))
-        columns = {"scenario": labels(scenarios, np.arange(len(scenarios)).repeat(len(self) * depth))}
-        for kind, members, codes in (("place", self._places, place), ("item", self._items, item)):
-            codes = np.tile(codes.repeat(depth), len(scenarios))
-            columns[f"{kind}_level"] = labels([level for level, _ in members], codes)
-            columns[kind] = labels([name for _, name in members], codes)
-        position = np.tile(np.arange(depth), len(scenarios) * len(self))
-        return columns | {column: labels(names, position) for column, names in inner.items()}
+        place, item = np.divmod(self._keys if with_animals else self._keys[~self.is_animal], len(self._items))
 
-    def summary_keys(self, scenarios: Sequence[str], currency: str) -> dict[str, Any]:
+        def column(names: Sequence[str], by_cell: Ints) -> Coded:
+            return Coded(names, np.tile(by_cell.repeat(depth), len(scenarios)))
+
+        columns = {"scenario": Coded(scenarios, np.arange(len(scenarios)).repeat(len(place) * depth))}
+        for kind, members, codes in (("place", self._places, place), ("item", self._items, item)):
+            columns[f"{kind}_level"] = column(members.levels, members.level[codes])
+            columns[kind] = column(members.names, codes)
+        position = np.tile(np.arange(depth), len(scenarios) * len(place))
+        return columns | {column: Coded(names, position) for column, names in inner.items()}
+
+    def summary_keys(self, scenarios: Sequence[str], currency: str) -> dict[str, Coded]:
         units = [(UNITS | SECTOR_UNITS)[variable].format(currency=currency) for variable in self.variables]
         return self.keys(scenarios, {"variable": self.variables, "unit": units})
 
 
-def _stack(levels: dict[str, tuple[Ints, list[str]]]) -> tuple[list[Ints], list[tuple[str, str]]]:
-    """Number the members of all levels in one sequence. A code below zero is a member of none."""
-    codes = []
-    members: list[tuple[str, str]] = []
-    for level, (own_codes, names) in levels.items():
-        codes.append(np.where(own_codes < 0, -1, own_codes + len(members)))
-        members += [(level, name) for name in names]
-    return codes, members
+class _Members:
+    """The members of several levels, numbered in one sequence. A code below zero is a member of none."""
+
+    def __init__(self, levels: dict[str, tuple[Ints, list[str]]]) -> None:
+        self.levels = list(levels)
+        self.level = np.arange(len(levels)).repeat([len(names) for _, names in levels.values()])
+        self.codes: list[Ints] = []
+        self.names: list[str] = []
+        for codes, names in levels.values():
+            self.codes.append(np.where(codes < 0, -1, codes + len(self.names)))
+            self.names += names
+
+    def __len__(self) -> int:
+        return len(self.names)

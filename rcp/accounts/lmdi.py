@@ -6,7 +6,7 @@ effect of factor k = Lm(V1, V0) ln(x1_k / x0_k),    Lm(a, b) = (a - b) / (ln a -
 import numpy as np
 
 from rcp.accounts.aggregate import Cells
-from rcp.arrays import Floats, ratio, sum_by
+from rcp.arrays import Floats, ratio
 from rcp.simulation.solution import Solution
 
 METHODS = {
@@ -17,30 +17,39 @@ METHODS = {
 
 def lmdi(before: Floats, after: Floats) -> Floats:
     """Effects by [row, factor]. A factor that goes to or from zero takes the whole change, which is the limit."""
+    return _effects(before, after)[0]
+
+
+def _effects(before: Floats, after: Floats) -> tuple[Floats, Floats]:
+    """With each row's Lm, as a column."""
     start, end = before.prod(axis=1, keepdims=True), after.prod(axis=1, keepdims=True)
     zero = (before == 0) | (after == 0)
     zeros = zero.sum(axis=1, keepdims=True)
     logs = np.log(np.where(zero, 1, ratio(after, before, 1)))
     growth = logs.sum(axis=1, keepdims=True)
     log_mean = start * ratio(np.expm1(growth), growth, 1)
-    return np.asarray(np.where(zeros > 0, (end - start) * ratio(zero, zeros, 0), log_mean * logs) + 0.0)
+    effects = np.where(zeros > 0, (end - start) * ratio(zero, zeros, 0), log_mean * logs) + 0.0
+    return effects, np.where(zeros > 0, 0, log_mean)
 
 
 def decompose(cells: Cells, baseline: Solution, scenario: Solution) -> Floats:
-    """The change in each cell's production, by [cell, position in METHODS]."""
-    area0, area1, yield0 = baseline.area[:, 0], scenario.area[:, 0], baseline.yield_[:, 0]
-    # What is no longer grown has no yield or share to blame.
-    yield1 = np.where(area1 > 0, scenario.yield_[:, 0], yield0)
-    total0, total1 = cells.sum(area0), cells.sum(area1)
-    mean0 = ratio(cells.sum(area0 * yield0), total0, 0)
-    mean1 = np.where(total1 > 0, ratio(cells.sum(area1 * yield1), total1), mean0)
-    two = lmdi(np.stack([total0, mean0], 1), np.stack([total1, mean1], 1))
+    """The change in each cell's production, by [cell, position in METHODS].
 
-    cell, activity = cells.cell, cells.activity
-    share0 = ratio(area0[activity], total0[cell], 0)
-    share1 = np.where(total1[cell] > 0, ratio(area1[activity], total1[cell]), share0)
-    three = lmdi(
-        np.stack([total0[cell], share0, yield0[activity]], 1),
-        np.stack([total1[cell], share1, yield1[activity]], 1),
+    An activity's area is the cell's times its share, and its Lm is the same in every cell. So its effect of area is
+    found once, and split into the cell's area and the mix after summing.
+    """
+    area0, area1, yield0, yield1 = (
+        one[cells.among, 0] for one in (baseline.area, scenario.area, baseline.yield_, scenario.yield_)
     )
-    return np.column_stack([two, *(sum_by(cell, effect, len(cells)) for effect in three.T)])
+    # What is no longer grown has no yield to blame.
+    yield1 = np.where(area1 > 0, yield1, yield0)
+    own, log_mean = _effects(np.stack([area0, yield0], 1), np.stack([area1, yield1], 1))
+    sums = cells.sum(np.column_stack([area0, area1, area0 * yield0, area1 * yield1, own, log_mean]))
+    total0, total1, tonnes0, tonnes1, of_areas, of_yields, log_means = sums.T
+
+    mean0 = ratio(tonnes0, total0, 0)
+    mean1 = np.where(total1 > 0, ratio(tonnes1, total1), mean0)
+    two = lmdi(np.stack([total0, mean0], 1), np.stack([total1, mean1], 1))
+    is_farmed = (total0 > 0) & (total1 > 0)
+    of_area = np.where(is_farmed, log_means * np.log(np.where(is_farmed, ratio(total1, total0), 1)), of_areas)
+    return np.column_stack([two, of_area, of_areas - of_area, of_yields]) + 0.0

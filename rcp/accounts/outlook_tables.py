@@ -8,6 +8,7 @@ import pandas as pd
 from rcp.accounts.aggregate import Cells
 from rcp.accounts.balances import balance, target_accounts
 from rcp.arrays import KG_PER_T, Floats, labels, percent_change
+from rcp.pieces import frame
 from rcp.simulation.demand import Demand
 from rcp.simulation.paths import Year
 from rcp.simulation.solution import Solution
@@ -45,7 +46,7 @@ class Nation:
 
     def __init__(self, cells: Cells, goods: Sequence[str]) -> None:
         """`goods` is empty if the study has no markets."""
-        keys = pd.DataFrame(cells.keys([""], {"variable": cells.variables}))
+        keys = frame(cells.keys([""], {"variable": cells.variables}))
         keys = keys[keys["place_level"] == "nation"][["item_level", "item", "variable"]]
         self._count = len(keys)
         markets = [("market", good, column) for good in goods for column in MARKET_NUMBERS]
@@ -80,7 +81,7 @@ def summary(
     """`measured` is by [year, scenario, cell, variable]."""
     baseline = measured[:, baseline_positions(baselines)]
     numbers = {"baseline": baseline, "value": measured, "change_pct": percent_change(baseline, measured)}
-    return _by_year(years, pd.DataFrame(cells.summary_keys(list(baselines), currency)), numbers)
+    return _by_year(years, frame(cells.summary_keys(list(baselines), currency)), numbers)
 
 
 def markets(regimes: pd.DataFrame, years: range, scenarios: Sequence[str], numbers: Floats) -> pd.DataFrame:

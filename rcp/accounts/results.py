@@ -5,9 +5,10 @@ from typing import Any
 
 import pandas as pd
 
-from rcp.accounts.aggregate import SECTOR_UNITS, VARIABLES
+from rcp.accounts.aggregate import LEVELS, SECTOR_UNITS, VARIABLES
 from rcp.display import notebook_html
 from rcp.errors import refuse
+from rcp.pieces import LongTable, OnDemand
 from rcp.reading.names import Names
 from rcp.study.boundaries import Shapes
 from rcp.study.scenario import BASELINE
@@ -72,6 +73,9 @@ class Uncertainty:
 class Results:
     """One DataFrame for each results file. `run` and `load_results` make one. Money is in the study's currency.
 
+    With many regions, `activities`, `summary` and `decomposition` are made when they are first asked for. The methods
+    and `save_results` do without them, in far less memory.
+
     Attributes
     ----------
     activities, land : DataFrame
@@ -100,10 +104,10 @@ class Results:
         The scenarios that were run, the baseline first.
     """
 
-    activities: pd.DataFrame
+    activities: OnDemand = OnDemand()  # noqa: RUF009
     land: pd.DataFrame
-    summary: pd.DataFrame
-    decomposition: pd.DataFrame
+    summary: OnDemand = OnDemand()  # noqa: RUF009
+    decomposition: OnDemand = OnDemand()  # noqa: RUF009
     efficiency: pd.DataFrame
     elasticities: pd.DataFrame
     regions: pd.DataFrame
@@ -149,7 +153,7 @@ class Results:
         >>> print(results.national().loc["subsidy", "abol"])
         -100.0
         """
-        rows = national_totals(self.summary)
+        rows = national_totals(self._at_hand("summary"))
         table = _pivot(rows, "variable", known(column, _COLUMNS, "column"))
         return table.reindex(index=rows["variable"].unique(), columns=self.scenarios)
 
@@ -254,7 +258,16 @@ class Results:
             raise refuse("is already per hectare", 'Ask for its "change".', "variable", variable)
         if column == "change_of_revenue" and variable not in _MONEY:
             raise refuse("is not a sum of money", 'Ask for its "change_pct".', "variable", variable)
-        rows = self.summary[self.summary["variable"].isin([variable, _DIVISORS.get(column, variable)])]
+        if place_level not in self.info.get("levels", LEVELS):
+            raise refuse(
+                f"these results have no rows for each {place_level}", f"Run again with {place_level} in --levels."
+            )
+
+        def wanted(rows: pd.DataFrame) -> pd.DataFrame:
+            own = rows["variable"].isin([variable, _DIVISORS.get(column, variable)])
+            return rows[own & (rows["place_level"] == place_level) & (rows["item_level"] == item_level)]
+
+        summary, rows = vars(self)["summary"], self._at_hand("summary")
         if variable in SECTOR_UNITS and not (rows["variable"] == variable).any():
             remedy = "Only a study with animals has head, and only one with risk aversion a risk_premium."
             raise refuse("is not in these results", remedy, "variable", variable)
@@ -263,10 +276,15 @@ class Results:
             raise refuse(message, "Run the scenarios again.", "variable", variable)
         if variable == "head" and item_level != "animal":
             raise refuse("is counted for each animal apart", "Name one as the item, or use by_animal.", value=variable)
-        rows = rows[(rows["place_level"] == place_level) & (rows["item_level"] == item_level)]
+        rows = summary.where(wanted) if isinstance(summary, LongTable) and place_level == "region" else wanted(rows)
         if item is not None:
             rows = rows[rows["item"] == item]
         return _pivot(rows, index, column, variable)[self.scenarios]
+
+    def _at_hand(self, attribute: str) -> pd.DataFrame:
+        """A table without the cost of making it: where regions are many, its rows for the zones and the nation."""
+        table: pd.DataFrame | LongTable = vars(self)[attribute]
+        return table.coarse if isinstance(table, LongTable) else table
 
     def __repr__(self) -> str:
         return f"Results for {self.info['study']['name']}: {', '.join(self.scenarios)}"

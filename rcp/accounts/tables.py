@@ -6,10 +6,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from rcp.accounts.aggregate import Cells
 from rcp.accounts.balances import balance, target_accounts
 from rcp.accounts.efficiency import ACCOUNTS, accounts, welfare
-from rcp.accounts.lmdi import METHODS, decompose
 from rcp.arrays import labels, percent_change, sum_by
 from rcp.calibration.model import Model
 from rcp.farming.farms import Farms
@@ -38,31 +36,6 @@ def by_scenario(parts: Mapping[str, Columns], keys: Columns | None = None) -> pd
     return pd.DataFrame(columns, copy=False)
 
 
-def activities(farms: Farms, solutions: Solutions) -> pd.DataFrame:
-    fields = farms.fields
-
-    def rows(solution: Solution) -> Columns:
-        numbers = {
-            "area_ha": solution.area,
-            "yield_t_ha": solution.yield_,
-            "nitrogen_kg_ha": solution.nitrogen,
-            "production_t": solution.production,
-            "subsidy": solution.outlay,
-            "income": solution.income,
-            "revenue": solution.revenue,
-            "gross_margin": solution.gross_margin,
-            "water_m3": solution.water,
-        }
-        return {column: values[fields, 0] + 0.0 for column, values in numbers.items()}
-
-    keys = {
-        "region": labels(farms.regions, farms.region[fields]),
-        "crop": labels(farms.crops, farms.kind[fields]),
-        "system": labels(farms.systems, farms.system[fields]),
-    }
-    return by_scenario({name: rows(solution) for name, solution in solutions.items()}, keys)
-
-
 def livestock(farms: Farms, solutions: Solutions) -> pd.DataFrame | None:
     herds = farms.herds
 
@@ -85,20 +58,6 @@ def livestock(farms: Farms, solutions: Solutions) -> pd.DataFrame | None:
 def commodities(listed: pd.DataFrame) -> pd.DataFrame | None:
     """`listed` are the study's, by id."""
     return listed[["name"]].rename_axis("commodity").reset_index() if len(listed) else None
-
-
-def summary(cells: Cells, solutions: Solutions, currency: str) -> pd.DataFrame:
-    measured = {name: cells.measure(solution).ravel() for name, solution in solutions.items()}
-    value, baseline = np.concatenate(list(measured.values())) + 0.0, np.tile(measured[BASELINE], len(solutions))
-    numbers = {"baseline": baseline, "value": value, "change_pct": percent_change(baseline, value)}
-    return pd.DataFrame(cells.summary_keys(list(solutions), currency) | numbers, copy=False)
-
-
-def decomposition(cells: Cells, solutions: Solutions) -> pd.DataFrame:
-    names = [name for name in solutions if name != BASELINE]
-    effects = np.ravel([decompose(cells, solutions[BASELINE], solutions[name]) for name in names])
-    table = pd.DataFrame(cells.keys(names, METHODS) | {"change_t": effects}, copy=False)
-    return table[table["item_level"] != "animal"].reset_index(drop=True) if cells.is_animal.any() else table
 
 
 def efficiency(against: Mapping[str, str], solutions: Solutions) -> pd.DataFrame:

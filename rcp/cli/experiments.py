@@ -109,9 +109,10 @@ def uncertainty(
         saved = saved_run(output, fingerprints(study, scenarios))
         everything = {one.name: one for one in [*(saved.scenarios if saved else []), *scenarios]}
         kept = saved.counterfactual(model) if saved and counterfactual is None else None
-        results = run(model, list(everything.values()), counterfactual=kept or counterfactual)
+        format, levels = (saved.format, saved.levels) if saved else ("csv", None)
+        results = run(model, list(everything.values()), counterfactual=kept or counterfactual, levels=levels)
         with_figures = output.inputs_of("figures") is not None
-        add_run(output, results)
+        add_run(output, results, format)
         with progress("Drawing", draws.count) as tick:
             ranges = draw_ranges(
                 model,
@@ -124,7 +125,7 @@ def uncertainty(
                 scheduler=draws.scheduler,
                 progress=tick,
             )
-        add_uncertainty(output, ranges)
+        add_uncertainty(output, ranges, format)
         add_readables(output, results, ranges, with_report, with_figures, saved_design(out, results))
     for table in uncertainty_tables(ranges):
         show(table)
@@ -133,4 +134,4 @@ def uncertainty(
         say(f"Efficiency is measured against {kept.name}, as in the saved run. --counterfactual names another.")
     elif saved and counterfactual is not None:
         say(f"Efficiency is measured against {counterfactual}, in the saved run too.")
-    say(f"Ranges are in {out / 'uncertainty.csv'}" + (f"; open {out / 'report.html'}" if with_report else ""))
+    say(f"Ranges are in {out / f'uncertainty.{format}'}" + (f"; open {out / 'report.html'}" if with_report else ""))

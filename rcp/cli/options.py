@@ -27,5 +27,10 @@ Figures = Annotated[bool, typer.Option("--figures", help="Also write every map a
 Seed = Annotated[int, typer.Option(metavar="N", help="The same seed gives the same draws.")]
 Jobs = Annotated[int | None, typer.Option(metavar="N", help="Local cores to use. Default: all.")]
 Scheduler = Annotated[str | None, typer.Option(metavar="ADDRESS", help="Use this Dask cluster.")]
+Levels = Annotated[
+    list[str] | None,
+    typer.Option(metavar="LEVEL,...", help="Places to give results for, among region, zone and nation. Default: all."),
+]
+Format = Annotated[str, typer.Option("--format", metavar="csv|parquet", help="Parquet is quicker for many regions.")]
 Debug = Annotated[bool, typer.Option("--debug", help="Show the traceback of an error.")]
 RESULTS = Path("results")

@@ -4,6 +4,7 @@ from collections.abc import Sequence
 from pathlib import Path
 
 from rcp.accounts import tables
+from rcp.accounts.aggregate import levels_named
 from rcp.accounts.provenance import conflict, fingerprints
 from rcp.calibration.model import Model
 from rcp.calibration.model import calibrate as calibrate_study
@@ -13,6 +14,7 @@ from rcp.cli.terminal import progress, say, show
 from rcp.csvfile import write_csv
 from rcp.errors import refuse, warn
 from rcp.experiments.run import run as run_scenarios
+from rcp.reporting.formats import format_named
 from rcp.reporting.loading import load_results, load_uncertainty
 from rcp.reporting.output import writing_to
 from rcp.reporting.saving import add_readables, save_results, saved_design
@@ -32,12 +34,15 @@ def run(
     out: Path,
     with_report: bool,
     figures: bool,
+    levels: Sequence[str] | None,
+    format: str,
 ) -> None:
+    levels, format = levels_named(levels), format_named(format)
     study = open_study(folder, priors)
     scenarios = study._scenario_set.choose(wanted)  # a mistyped name should not wait for the calibration
-    results = run_scenarios(calibrated(study), scenarios, counterfactual=counterfactual)
+    results = run_scenarios(calibrated(study), scenarios, counterfactual=counterfactual, levels=levels)
     with progress("Writing"):
-        save_results(results, out, report=with_report, figures=figures)
+        save_results(results, out, report=with_report, figures=figures, format=format)
     for table in run_tables(results):
         show(table)
     say(f"\nResults are in {out}" + (f"; open {out / 'report.html'}" if with_report else ""))

@@ -7,8 +7,8 @@ from rcp.accounts.efficiency import Comparisons
 from rcp.accounts.provenance import conflict
 from rcp.accounts.results import scenario_records
 from rcp.calibration.model import Model
-from rcp.csvfile import read_csv
 from rcp.errors import InputError, refuse, warn
+from rcp.reporting.formats import read_table
 from rcp.reporting.loading import load_run_info
 from rcp.reporting.output import Output
 from rcp.study.scenario import BASELINE, Scenario, ScenarioFile, parse_scenario
@@ -19,6 +19,8 @@ class SavedRun:
     folder: Path
     scenarios: list[Scenario]
     solved: dict[str, Scenario]  # with those that it solved only for comparison
+    format: str
+    levels: list[str] | None
 
     def counterfactual(self, model: Model) -> Scenario | None:
         """What its efficiencies were measured against; None for the default.
@@ -35,11 +37,11 @@ class SavedRun:
         return self.solved[against[BASELINE]]
 
     def _against(self) -> dict[str, str]:
-        file = self.folder / "efficiency.csv"
+        file = self.folder / f"efficiency.{self.format}"
         remedy = "Name it with --counterfactual, or repeat rcp run first."
         unknown = refuse("no longer says what the saved run's counterfactual was", remedy, str(file))
         try:
-            table = read_csv(file, ["scenario", "counterfactual"], [])
+            table = read_table(file, ["scenario", "counterfactual"], [])
         except InputError as error:
             raise unknown from error
         against = dict(zip(table["scenario"], table["counterfactual"], strict=True))
@@ -61,4 +63,6 @@ def saved_run(output: Output, inputs: dict[str, str]) -> SavedRun | None:
         name: parse_scenario(name, {key: record[key] for key in record.keys() & ScenarioFile.model_fields}, "run.json")
         for name, record in scenario_records(info).items()
     }
-    return SavedRun(output.folder, [solved[name] for name in info["scenarios"]], solved)
+    return SavedRun(
+        output.folder, [solved[name] for name in info["scenarios"]], solved, info["table_format"], info.get("levels")
+    )

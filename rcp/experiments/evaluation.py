@@ -13,12 +13,14 @@ import pandas as pd
 
 from rcp.accounts import tables
 from rcp.accounts.aggregate import Cells, national_amounts
+from rcp.accounts.by_place import summary_rows
 from rcp.accounts.efficiency import Comparisons
 from rcp.arrays import Floats, Ints, take_variants
 from rcp.calibration.model import Model
 from rcp.calibration.supply import Supply
 from rcp.errors import RcpError
 from rcp.experiments.doubts import DOUBTS
+from rcp.pieces import frame
 from rcp.simulation.plan import Plan, make_plan
 from rcp.simulation.simulate import simulate
 from rcp.simulation.solution import Solution
@@ -109,7 +111,7 @@ class Answer:
     @cached_property
     def summary(self) -> pd.DataFrame:
         shown = {BASELINE: self.solutions[BASELINE], self.scenario.name: self.solution}
-        return tables.summary(self.cells, shown, self.currency)
+        return frame(summary_rows(shown, self.currency, self.cells, list(shown)))
 
     @cached_property
     def efficiency(self) -> pd.DataFrame:

@@ -7,7 +7,7 @@ import pandas as pd
 
 from rcp import limits
 from rcp.accounts import outlook_tables as tables
-from rcp.accounts.aggregate import Cells
+from rcp.accounts.aggregate import Cells, levels_named
 from rcp.accounts.outlook import Outlook
 from rcp.accounts.provenance import describe_inputs
 from rcp.calibration.model import Model, require_model
@@ -37,6 +37,7 @@ def project(
     scenarios: ScenarioLike | Sequence[ScenarioLike] | None = None,
     *,
     to: int | None = None,
+    levels: str | Sequence[str] | None = None,
     draws: int = 0,
     seed: int = 0,
     jobs: int | None = None,
@@ -53,6 +54,8 @@ def project(
         As for `run`. By default those of the study that have years or targets, or if none has, those of `run`.
     to : int, optional
         The last year. By default, the last with a population in the study's economy.
+    levels : str or list of str, optional
+        The places in the summary, as for `run`.
     draws : int, default 0
         How many times to draw the trends and the calibration's inputs, for ranges.
     seed, jobs, scheduler, progress
@@ -80,6 +83,7 @@ def project(
     """
     require_model(model)
     check_options(draws or 1, seed, jobs, scheduler)
+    levels = levels_named(levels)
     study, supply, farms = model.study, model._supply, model._supply.farms
     horizon, assumptions, doubts = horizon_of(study, to)
     chosen = with_baselines(study, scenarios)
@@ -88,9 +92,9 @@ def project(
     doubts += _late_starts(chosen, years[-1])
 
     groups = list(study.crops["group"])
-    cells = early_cells = Cells(farms, groups)
-    coarse = Cells(farms, groups, with_regions=False)
-    if len(years) * len(chosen) * len(cells) * len(cells.variables) > _MOST_ROWS:
+    cells = early_cells = Cells(farms, groups, levels)
+    coarse = Cells(farms, groups, [level for level in levels if level != "region"])
+    if "region" in levels and len(years) * len(chosen) * len(cells) * len(cells.variables) > _MOST_ROWS:
         early_cells = coarse
         doubts.append(f"The summary has regions for {years[-1]} alone: with every year it would be too long.")
     nation = tables.Nation(coarse, [] if horizon.demand is None else farms.flows.goods)
@@ -147,6 +151,7 @@ def project(
             **describe_inputs(study, chosen),
             "base_year": horizon.base_year,
             "to": years[-1],
+            "levels": levels,
             "assumptions": assumptions,
             "scenarios": {one.name: {**one.content(), "baseline": baselines[one.name]} for one in chosen},
             "draws": draws,

@@ -5,7 +5,8 @@ from dataclasses import replace
 from typing import Any
 
 from rcp.accounts import scarcity, tables
-from rcp.accounts.aggregate import Cells
+from rcp.accounts.aggregate import levels_named
+from rcp.accounts.by_place import PlaceTables
 from rcp.accounts.efficiency import Comparisons
 from rcp.accounts.provenance import describe_inputs
 from rcp.accounts.results import Results
@@ -26,6 +27,7 @@ def run(
     scenarios: ScenarioLike | Sequence[ScenarioLike] | None = None,
     *,
     counterfactual: ScenarioLike | None = None,
+    levels: str | Sequence[str] | None = None,
 ) -> Results:
     """Solve the baseline and the scenarios.
 
@@ -38,6 +40,9 @@ def run(
         if the study has both, else all that it has.
     counterfactual : str, Path or Scenario, optional
         What transfer efficiency is measured against. By default, no subsidy at all.
+    levels : str or list of str, optional
+        The places in the summary and the decomposition, among region, zone and nation. By default all, and the nation
+        always. Without region, the table of activities has no rows.
 
     Returns
     -------
@@ -60,6 +65,7 @@ def run(
     ['baseline', 'abol', 'dear']
     """
     require_model(model)
+    levels = levels_named(levels)
     study, farms = model.study, model._supply.farms
     chosen = study._scenario_set.choose(scenarios)
     comparisons = Comparisons(study._scenario_set, farms, chosen, counterfactual)
@@ -74,12 +80,12 @@ def run(
     warn(doubts)
 
     records = {name: _record(one, solved[name]) for name, one in comparisons.scenarios.items()}
-    cells = Cells(farms, list(study.crops["group"]))
+    by_place = PlaceTables(farms, list(study.crops["group"]), levels, shown)
     return Results(
-        activities=tables.activities(farms, shown),
+        activities=by_place.activities(),
         land=scarcity.land(farms, shown),
-        summary=tables.summary(cells, shown, study.currency),
-        decomposition=tables.decomposition(cells, shown),
+        summary=by_place.summary(study.currency),
+        decomposition=by_place.decomposition(),
         efficiency=tables.efficiency(comparisons.against, solved),
         elasticities=model.elasticities.copy(),
         regions=study.regions.reset_index(),
@@ -97,6 +103,7 @@ def run(
             "scenarios": {name: records[name] for name in shown},
             "solved_for_comparison": {name: record for name, record in records.items() if name not in shown},
             "largest_optimality_residual": max(solution.residual for solution in solved.values()),
+            "levels": levels,
             "has_boundaries": study._shapes is not None,
             "warnings": [*study.warnings, *model.warnings, *doubts],
         },

@@ -16,6 +16,7 @@ from rcp.errors import listing, refuse, warn
 from rcp.experiments import statistics
 from rcp.experiments.draws import SOURCES, Experiment, Outcome, run_draws, run_scenarios
 from rcp.farming.farms import Farms
+from rcp.pieces import frame
 from rcp.progress import Tick, no_progress
 from rcp.reading.names import Names
 from rcp.simulation.plan import make_plan
@@ -99,7 +100,7 @@ def uncertainty(
     doubts = []
     cells = Cells(farms, list(study.crops["group"]))
     if draws * len(reforms) * len(cells) * len(cells.variables) > _MOST_STORED_VALUES:
-        cells = Cells(farms, list(study.crops["group"]), with_regions=False)
+        cells = Cells(farms, list(study.crops["group"]), ["nation", "zone"])
         doubts.append(
             "Ranges are for zones and the nation only: with this many draws, regions would not fit in memory."
         )
@@ -195,7 +196,7 @@ def _summarise(
     inputs = pd.DataFrame([one.inputs for one in outcomes], columns=pd.MultiIndex.from_tuples(names))
     inputs = inputs[[(source, member) for source, member in names if experiment.spreads[source] > 0]]
     return Uncertainty(
-        ranges=pd.DataFrame(
+        ranges=frame(
             {
                 **keys,
                 **statistics.quantiles(flat),

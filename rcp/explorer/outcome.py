@@ -8,6 +8,7 @@ import pandas as pd
 from rcp.accounts.aggregate import Cells
 from rcp.arrays import Floats, Ints, percent_change, ratio
 from rcp.experiments.evaluation import Answer
+from rcp.pieces import frame
 from rcp.reporting.views import NO_CHANGE_PCT
 from rcp.study.scenario import BASELINE
 from rcp.study.schema import ALL
@@ -17,7 +18,7 @@ class Places:
     """Finds the rows of `Cells.measure` for a place's items, and for each region's total."""
 
     def __init__(self, cells: Cells) -> None:
-        self._keys = pd.DataFrame(cells.keys([BASELINE], {"variable": [""]}))
+        self._keys = frame(cells.keys([BASELINE], {"variable": [""]}))
         totals = self._keys[self._keys["item_level"] == "total"]
         regions = totals[totals["place_level"] == "region"]
         self.regions, self.region_rows = pd.Index(regions["place"]), regions.index.to_numpy()

@@ -22,7 +22,7 @@ class Focus:
     def __init__(self, results: Results) -> None:
         self._results = results
         self._variables = present(results.national("value").T)
-        rows = results.summary
+        rows = results._at_hand("summary")
         if rows["value"][rows["variable"] == "subsidy"].any():
             self._variables.add("subsidy")  # taxes and payments may cancel in the nation
         self._moved = rows.loc[rows["change_pct"].abs() > NO_CHANGE_PCT, ["scenario", "variable"]].drop_duplicates()

@@ -6,6 +6,7 @@ import pandas as pd
 
 from rcp.accounts.design import Design
 from rcp.accounts.results import Results, Uncertainty
+from rcp.pieces import LongTable
 
 _CELL = "scenario place_level place item_level item"
 
@@ -151,7 +152,7 @@ DESIGN_TABLES = {
 LAYOUTS = {Results: RUN_TABLES, Uncertainty: UNCERTAINTY_TABLES, Design: DESIGN_TABLES}
 
 
-def tables_of(holder: Results | Uncertainty | Design) -> dict[str, pd.DataFrame]:
-    layouts = LAYOUTS[type(holder)]
-    tables = {name: getattr(holder, layout.attribute) for name, layout in layouts.items()}
+def tables_of(holder: Results | Uncertainty | Design) -> dict[str, pd.DataFrame | LongTable]:
+    """As they are stored, so that none is made whole."""
+    tables = {name: vars(holder)[layout.attribute] for name, layout in LAYOUTS[type(holder)].items()}
     return {name: table for name, table in tables.items() if table is not None}

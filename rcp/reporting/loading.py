@@ -1,8 +1,7 @@
 """Open a results folder again."""
 
-from contextlib import suppress
 from pathlib import Path
-from typing import Any
+from typing import Any, Literal
 
 import pandas as pd
 from pydantic import BaseModel, ConfigDict, ValidationError
@@ -11,9 +10,10 @@ from rcp.accounts.aggregate import VARIABLES
 from rcp.accounts.design import Design
 from rcp.accounts.provenance import RESULTS_FORMAT
 from rcp.accounts.results import Results, Uncertainty, scenario_records
-from rcp.csvfile import RUN_AGAIN, read_csv
+from rcp.csvfile import RUN_AGAIN
 from rcp.errors import Findings, listing, refuse, warn
 from rcp.reading.text import file_hash, read_json
+from rcp.reporting.formats import read_table, titles_in
 from rcp.reporting.layout import DESIGN_TABLES, RUN_TABLES, UNCERTAINTY_TABLES, Layout
 from rcp.reporting.migration import notes_on_ranges, with_traders
 from rcp.reporting.output import STAGING, read_manifest, writing_to
@@ -41,6 +41,7 @@ class _SharedKeys(_Keys):
     input_hashes: dict[str, str]
     fingerprints: dict[str, str]
     rows: dict[str, int]
+    table_format: Literal["csv", "parquet"] = "csv"
 
 
 class _RunKeys(_SharedKeys):
@@ -49,6 +50,7 @@ class _RunKeys(_SharedKeys):
     largest_optimality_residual: float
     warnings: list[str]
     has_boundaries: bool
+    levels: list[Literal["nation", "zone", "region"]] | None = None
 
 
 class _UncertaintyKeys(_SharedKeys):
@@ -112,11 +114,12 @@ def load_results(folder: str | Path = "results") -> Results:
         with writing_to(folder):
             pass  # opening the folder for writing undoes a swap that was cut short
     info = load_run_info(folder)
-    tables = _read_tables(folder, info.pop("rows"), RUN_TABLES)
+    format = info.pop("table_format")
+    tables = _read_tables(folder, format, info.pop("rows"), RUN_TABLES)
     shapes = None
     if info["has_boundaries"]:
         shapes = read_shapes(folder / SHAPES_FILE, str(folder / SHAPES_FILE), Findings())
-    _check_keys(folder, info, tables)
+    _check_keys(folder, format, info, tables)
     tables["efficiency"] = with_traders(tables["efficiency"], info)
     info["warnings"] += _edits(folder, "run")
     return Results(**tables, info=info, _shapes=shapes)
@@ -130,7 +133,7 @@ def load_run_info(folder: Path) -> dict[str, Any]:
 
 def load_uncertainty(folder: Path) -> Uncertainty:
     info = _read_info(folder / "uncertainty.json", _UncertaintyKeys)
-    tables = _read_tables(folder, info.pop("rows"), UNCERTAINTY_TABLES)
+    tables = _read_tables(folder, info.pop("table_format"), info.pop("rows"), UNCERTAINTY_TABLES)
     info["notes"] += [*notes_on_ranges(tables["ranges"], tables["efficiency"]), *_edits(folder, "uncertainty")]
     return Uncertainty(**tables, info=info)
 
@@ -139,7 +142,7 @@ def load_design(folder: Path) -> Design:
     info = _read_info(folder / "design.json", _DesignKeys)
     if edited := [name for name in _edited(folder, "design") if name.startswith("design_") and name.endswith(".csv")]:
         raise refuse("has been edited", "Repeat rcp design.", str(folder / edited[0]))
-    return Design(**_read_tables(folder, info.pop("rows"), DESIGN_TABLES), info=info)
+    return Design(**_read_tables(folder, info.pop("table_format"), info.pop("rows"), DESIGN_TABLES), info=info)
 
 
 def _read_info(path: Path, keys: type[_Keys]) -> dict[str, Any]:
@@ -152,15 +155,17 @@ def _read_info(path: Path, keys: type[_Keys]) -> dict[str, Any]:
     except ValidationError as error:
         faults = listing(".".join(map(str, one["loc"])) or "the top" for one in error.errors())
         raise refuse(f"is not as rcp wrote it, at {faults}", RUN_AGAIN, str(path)) from error
-    return dict(info)
+    return {"table_format": "csv", **info}
 
 
-def _read_tables(folder: Path, rows: dict[str, int], layouts: dict[str, Layout]) -> dict[str, pd.DataFrame]:
+def _read_tables(
+    folder: Path, format: str, rows: dict[str, int], layouts: dict[str, Layout]
+) -> dict[str, pd.DataFrame]:
     tables = {}
     for name, layout in layouts.items():
         if name in rows or not layout.optional:
-            file = folder / f"{name}.csv"
-            table = tables[layout.attribute] = read_csv(file, *_columns(file, layout))
+            file = folder / f"{name}.{format}"
+            table = tables[layout.attribute] = read_table(file, *_columns(file, layout))
             if len(table) != rows.get(name):
                 raise refuse(f"has {len(table):,} rows, not the {rows.get(name, 0):,} written", RUN_AGAIN, str(file))
     return tables
@@ -168,9 +173,7 @@ def _read_tables(folder: Path, rows: dict[str, int], layouts: dict[str, Layout])
 
 def _columns(file: Path, layout: Layout) -> tuple[list[str], list[str]]:
     """Those of text and those of numbers."""
-    header = []
-    with suppress(OSError), file.open("rb") as lines:  # reading the table will say what is wrong
-        header = lines.readline().decode(errors="replace").strip().split(",")
+    header = titles_in(file)
 
     def expected(always: str, later: str) -> list[str]:
         return always.split() + (later.split() if set(later.split()) & set(header) else [])
@@ -178,7 +181,7 @@ def _columns(file: Path, layout: Layout) -> tuple[list[str], list[str]]:
     return expected(layout.texts, layout.later_texts), expected(layout.numbers, layout.later_numbers)
 
 
-def _check_keys(folder: Path, info: dict[str, Any], tables: dict[str, pd.DataFrame]) -> None:
+def _check_keys(folder: Path, format: str, info: dict[str, Any], tables: dict[str, pd.DataFrame]) -> None:
     """The tables refer to each other by name, so a name edited in one would leave holes in the report."""
     regions, crops, scenarios = tables["regions"], tables["crops"], set(scenario_records(info))
     animals = {*tables["livestock"]["animal"]} if "livestock" in tables else set()
@@ -196,7 +199,7 @@ def _check_keys(folder: Path, info: dict[str, Any], tables: dict[str, pd.DataFra
         for column in allowed.keys() & set(table.columns):
             if strangers := sorted(set(table[column].unique()) - allowed[column]):
                 message = f"has a {column} that the other files do not know: {listing(strangers)}"
-                raise refuse(message, RUN_AGAIN, str(folder / f"{name}.csv"))
+                raise refuse(message, RUN_AGAIN, str(folder / f"{name}.{format}"))
 
 
 def _edited(folder: Path, owner: str) -> list[str]:

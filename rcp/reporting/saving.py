@@ -5,8 +5,8 @@ from pathlib import Path
 from rcp.accounts.design import Design
 from rcp.accounts.provenance import conflict
 from rcp.accounts.results import Results, Uncertainty
-from rcp.csvfile import write_csv
 from rcp.errors import InputError, refuse, warn
+from rcp.reporting.formats import format_named, write_table
 from rcp.reporting.layout import tables_of
 from rcp.reporting.loading import SHAPES_FILE, load_design, load_uncertainty
 from rcp.reporting.migration import with_amounts
@@ -26,6 +26,7 @@ def save_results(
     figures: bool = False,
     uncertainty: Uncertainty | None = None,
     design: Design | None = None,
+    format: str = "csv",
 ) -> Path:
     """Write what `rcp run` writes, all or nothing.
 
@@ -35,7 +36,7 @@ def save_results(
     Parameters
     ----------
     results
-        What `run` or `load_results` gave. Its tables are written as CSV, with every digit and in their own units.
+        What `run` or `load_results` gave. Its tables are written with every digit and in their own units.
     folder
         Where to write. It is made if it does not exist.
     report
@@ -47,6 +48,8 @@ def save_results(
         them, ranges already in the folder stay as long as they match.
     design
         From `design`, if its scenario is among the results: to save with designed.toml, and to show in the report.
+    format
+        That of the tables: "csv", or "parquet", which is far quicker and smaller for many regions.
 
     Returns
     -------
@@ -71,39 +74,40 @@ def save_results(
         raise refuse("these ranges come from another study or other scenarios", "Compute both from one model.")
     if design is not None and not _is_run_in(design.info["fingerprints"], results):
         raise refuse("these results are not of this design", "Give its scenario to rcp.run, with the same model.")
+    format = format_named(format)
     with writing_to(folder) as output:
-        add_run(output, results)
+        add_run(output, results, format)
         if design is not None:
-            _add_design(output, design)
+            _add_design(output, design, format)
         elif report:
             design = saved_design(output.folder, results)
         if uncertainty is not None:
-            add_uncertainty(output, uncertainty)
+            add_uncertainty(output, uncertainty, format)
         elif report:
             uncertainty = saved_ranges(output)
         add_readables(output, results, uncertainty, report, figures, design)
     return Path(folder)
 
 
-def _add_tables(output: Output, owner: str, holder: Results | Uncertainty | Design) -> None:
+def _add_tables(output: Output, owner: str, holder: Results | Uncertainty | Design, format: str) -> None:
     output.claim(owner, holder.info["fingerprints"])
     tables = tables_of(holder)
     for name, table in tables.items():
-        write_csv(output.file(owner, f"{name}.csv"), table)
+        write_table(output.file(owner, f"{name}.{format}"), table)
     rows = {name: len(table) for name, table in tables.items()}
-    write_json(output.file(owner, f"{owner}.json"), {**holder.info, "rows": rows})
+    write_json(output.file(owner, f"{owner}.json"), {**holder.info, "table_format": format, "rows": rows})
 
 
-def add_run(output: Output, results: Results) -> None:
+def add_run(output: Output, results: Results, format: str) -> None:
     output.supersede("calibrate", "report", "figures")
     output.supersede_conflicting(results.info["fingerprints"])
-    _add_tables(output, "run", results)
+    _add_tables(output, "run", results, format)
     if results._shapes is not None:
         write_json(output.file("run", SHAPES_FILE), as_geojson(results._shapes), indent=None)
 
 
-def add_uncertainty(output: Output, uncertainty: Uncertainty) -> None:
-    _add_tables(output, "uncertainty", uncertainty)
+def add_uncertainty(output: Output, uncertainty: Uncertainty, format: str) -> None:
+    _add_tables(output, "uncertainty", uncertainty, format)
 
 
 def saved_ranges(output: Output) -> Uncertainty | None:
@@ -115,8 +119,8 @@ def saved_ranges(output: Output) -> Uncertainty | None:
         return None
 
 
-def _add_design(output: Output, design: Design) -> None:
-    _add_tables(output, "design", design)
+def _add_design(output: Output, design: Design, format: str) -> None:
+    _add_tables(output, "design", design, format)
     output.file("design", DESIGNED_FILE).write_text(scenario_text(design.scenario), encoding="utf-8", newline="")
     if design.frontier is not None:
         from rcp.reporting.drawing.frontier import frontier

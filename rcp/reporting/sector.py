@@ -61,7 +61,7 @@ def herd_tables(results: Results) -> list[TextTable]:
 
 
 def _premiums(results: Results) -> "pd.Series[float] | None":
-    rows = results.summary
+    rows = results._at_hand("summary")
     return (
         results.national("value").T["risk_premium"] if rows["value"][rows["variable"] == "risk_premium"].any() else None
     )

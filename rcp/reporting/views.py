@@ -63,7 +63,7 @@ def item_order(results: Results) -> list[tuple[str, str]]:
 
 def national_items(results: Results, scenario: str, column: str = "change_pct") -> pd.DataFrame:
     """Items by variables. The total is of crops alone."""
-    rows = results.summary[results.summary["place_level"] == "nation"]
+    rows = results._at_hand("summary").query("place_level == 'nation'")
     rows = rows[rows["scenario"] == scenario]
     if results.livestock is not None:
         rows = _without_animals(rows)
@@ -84,7 +84,7 @@ def _without_animals(rows: pd.DataFrame) -> pd.DataFrame:
 
 def production_effects(results: Results, scenario: str, method: str = "three_factor") -> pd.DataFrame:
     """National effects in % of baseline production: groups (crops if there are none) and the total."""
-    rows = results.decomposition[results.decomposition["place_level"] == "nation"]
+    rows = results._at_hand("decomposition").query("place_level == 'nation'")
     rows = rows[(rows["scenario"] == scenario) & (rows["method"] == method)]
     shown = "group" if results.crops["group"].nunique() > 1 else "crop"
     order = [(level, item) for level, item in item_order(results) if level in (shown, "total")]

@@ -16,6 +16,7 @@ from xlsxwriter.exceptions import FileCreateError
 from rcp.accounts.design import Design
 from rcp.accounts.results import INCOME_EXPLAINED, Results, Uncertainty
 from rcp.errors import warn
+from rcp.pieces import LongTable
 from rcp.reporting.layout import LAYOUTS, tables_of
 
 _MOST_ROWS = 200_000
@@ -40,28 +41,27 @@ def write_workbook(path: Path, results: Results, ranges: Uncertainty | None, des
 
 def write_sheets(
     path: Path,
-    tables: Mapping[str, pd.DataFrame],
+    tables: Mapping[str, pd.DataFrame | LongTable],
     meanings: Mapping[str, str],
     info: dict[str, Any],
     notes: Mapping[str, list[str]],
 ) -> None:
     """After a sheet about them, on which `notes` stand under the headings Notes and Ranges."""
-    tables, contents = dict(tables), {name: meanings[name] for name in tables}
+    sheets, contents = {}, {name: meanings[name] for name in tables}
     for name, table in tables.items():
-        if len(table) > _MOST_ROWS:
-            coarse = table[table["place_level"] != "region"] if "place_level" in table else table[:0]
-            tables[name] = coarse[:_MOST_ROWS]
-            contents[name] += f". Too long for a sheet: all {len(table):,} rows are in {name}.csv"
-            warn([f"{path.name} holds {len(tables[name]):,} of the {len(table):,} rows of {name}.csv."])
+        sheets[name] = _fitted(table)
+        if len(sheets[name]) < len(table):
+            contents[name] += f". Too long for a sheet: all {len(table):,} rows are in its own file"
+            warn([f"{path.name} holds {len(sheets[name]):,} of the {len(table):,} rows of {name}."])
     # Streaming rows to disk saves memory, but takes a third longer.
-    streamed = sum(table.size for table in tables.values()) > _MOST_CELLS_IN_MEMORY
+    streamed = sum(table.size for table in sheets.values()) > _MOST_CELLS_IN_MEMORY
     packed = io.BytesIO()
     # XlsxWriter leaves its temporary files behind when it fails, and the system's place for them may be small.
     with TemporaryDirectory(dir=path.parent, ignore_cleanup_errors=True) as scratch:
         book = xlsxwriter.Workbook(packed, {"constant_memory": streamed, "tmpdir": scratch})
         book.set_properties({"created": datetime(2000, 1, 1)})  # so that the same results give the same bytes
         _about(book, info, notes, contents)
-        for name, table in tables.items():
+        for name, table in sheets.items():
             _sheet(book, name, table)
         try:
             book.close()
@@ -70,6 +70,15 @@ def write_sheets(
             traceback.clear_frames(error.args[0].__traceback__)
             raise
     path.write_bytes(packed.getbuffer())
+
+
+def _fitted(table: pd.DataFrame | LongTable) -> pd.DataFrame:
+    """All of it, or if it is too long what is not a region's."""
+    if len(table) <= _MOST_ROWS:
+        return table.whole if isinstance(table, LongTable) else table
+    if isinstance(table, LongTable):
+        return table.coarse[:_MOST_ROWS]
+    return table[table["place_level"] != "region"][:_MOST_ROWS] if "place_level" in table else table[:0]
 
 
 def _about(book: Any, info: dict[str, Any], notes: Mapping[str, list[str]], contents: dict[str, str]) -> None:
@@ -107,7 +116,7 @@ def _sector_notes(results: Results) -> list[str]:
     notes = []
     if results.livestock is not None:
         notes.append("Animals count in the money of every total, and in none of area or tonnes.")
-    if (results.summary["variable"] == "risk_premium").any():
+    if (results._at_hand("summary")["variable"] == "risk_premium").any():
         notes.append("The risk premium is already taken off income, but not off gross margin.")
     return notes
 

@@ -69,7 +69,7 @@ class Solution:
         harvests = self.production * flows.harvest_price(self.prices)
         return harvests if flows.only_harvests else harvests + self.level * flows.other_value(self.prices, 1)
 
-    @property
+    @cached_property
     def gross_margin(self) -> Floats:
         """Revenue and payments, less variable cost and feed. NaN where no cost is given."""
         farms = self.farms
@@ -78,12 +78,12 @@ class Solution:
         cost = self.levers["cost"] - given_nitrogen - farms.flows.other_value(self.prices, -1)
         return self.revenue + self.outlay - self.level * cost - self.levers["nitrogen_price"] * self.total_nitrogen
 
-    @property
+    @cached_property
     def water(self) -> Floats:
         """NaN where it is not given."""
         return self.level * np.where(self.farms.has_water, self.farms.water, np.nan)[:, None]
 
-    @property
+    @cached_property
     def risk_premium(self) -> Floats:
         """Already taken off income."""
         return self.farms.risk.premium(self.levers["risk"], self.level)

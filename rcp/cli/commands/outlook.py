@@ -4,7 +4,7 @@ from typing import Annotated
 
 import typer
 
-from rcp.cli.options import RESULTS, Debug, Jobs, Out, Priors, Scheduler, Seed, StudyFolder
+from rcp.cli.options import RESULTS, Debug, Format, Jobs, Levels, Out, Priors, Scheduler, Seed, StudyFolder
 from rcp.cli.terminal import session
 
 app = typer.Typer()
@@ -25,6 +25,8 @@ def project(
     study: StudyFolder = None,
     priors: Priors = None,
     out: Out = RESULTS,
+    levels: Levels = None,
+    format: Format = "csv",
     no_report: Annotated[bool, typer.Option("--no-report", help="Leave out outlook.html and outlook.xlsx.")] = False,
     debug: Debug = False,
 ) -> None:
@@ -33,5 +35,16 @@ def project(
         from rcp.cli import outlook
 
         outlook.project(
-            study, priors, scenarios, out, not no_report, to, draws=draws, seed=seed, jobs=jobs, scheduler=scheduler
+            study,
+            priors,
+            scenarios,
+            out,
+            not no_report,
+            to,
+            format,
+            levels,
+            draws=draws,
+            seed=seed,
+            jobs=jobs,
+            scheduler=scheduler,
         )

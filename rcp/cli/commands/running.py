@@ -5,7 +5,19 @@ from typing import Annotated
 
 import typer
 
-from rcp.cli.options import RESULTS, Counterfactual, Debug, Figures, NoReport, Out, Priors, Scenarios, StudyFolder
+from rcp.cli.options import (
+    RESULTS,
+    Counterfactual,
+    Debug,
+    Figures,
+    Format,
+    Levels,
+    NoReport,
+    Out,
+    Priors,
+    Scenarios,
+    StudyFolder,
+)
 from rcp.cli.terminal import session
 
 app = typer.Typer()
@@ -19,6 +31,8 @@ def run(
     priors: Priors = None,
     out: Out = RESULTS,
     counterfactual: Counterfactual = None,
+    levels: Levels = None,
+    format: Format = "csv",
     no_report: NoReport = False,
     figures: Figures = False,
     debug: Debug = False,
@@ -27,7 +41,7 @@ def run(
     with session(debug or context.obj):
         from rcp.cli import running
 
-        running.run(study, priors, scenarios, counterfactual, out, not no_report, figures)
+        running.run(study, priors, scenarios, counterfactual, out, not no_report, figures, levels, format)
 
 
 @app.command()

@@ -55,7 +55,7 @@ def render(outlook: Outlook) -> str:
         national_charts=[_chart(outlook, one) for one in national],
         good_charts=[[_chart(outlook, one) for one in row] for row in by_good],
         balances=_balances(outlook),
-        geography=_geography(outlook) if len(outlook.regions) > 1 else None,
+        geography=_geography(outlook) if len(outlook.regions) > 1 and "region" in info["levels"] else None,
         trends=_trends(outlook),
         economy=_economy(outlook),
         definitions={name: describe(record, with_years=True) for name, record in info["scenarios"].items()},

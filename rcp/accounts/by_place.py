@@ -1,0 +1,108 @@
+"""The tables that grow with the regions: the summary, the decomposition and the activities.
+
+With many regions they are not made, but left as recipes that give a few thousand regions' rows at a time.
+"""
+
+from collections.abc import Callable, Iterator, Sequence
+from functools import partial
+
+import numpy as np
+import pandas as pd
+
+from rcp.accounts.aggregate import Cells
+from rcp.accounts.lmdi import METHODS, decompose
+from rcp.accounts.tables import Solutions
+from rcp.arrays import percent_change
+from rcp.farming.farms import Farms
+from rcp.pieces import Coded, LongTable, Piece, frame
+from rcp.study.scenario import BASELINE
+
+_ACTIVITIES_AT_ONCE = 40_000
+Maker = Callable[[Cells, Sequence[str]], Piece]  # the rows of these cells, for these scenarios
+
+
+def summary_rows(solutions: Solutions, currency: str, cells: Cells, scenarios: Sequence[str]) -> Piece:
+    measured = {name: cells.measure(solutions[name]).ravel() for name in dict.fromkeys([BASELINE, *scenarios])}
+    value = np.concatenate([measured[name] for name in scenarios]) + 0.0
+    baseline = np.tile(measured[BASELINE], len(scenarios))
+    numbers = {"baseline": baseline, "value": value, "change_pct": percent_change(baseline, value)}
+    return cells.summary_keys(scenarios, currency) | numbers
+
+
+def _decomposition_rows(solutions: Solutions, cells: Cells, scenarios: Sequence[str]) -> Piece:
+    effects = np.ravel([decompose(cells, solutions[BASELINE], solutions[name])[~cells.is_animal] for name in scenarios])
+    return cells.keys(scenarios, METHODS, with_animals=False) | {"change_t": effects}
+
+
+def _activity_rows(farms: Farms, solutions: Solutions, fields: slice, scenarios: Sequence[str]) -> Piece:
+    region, count = farms.region[fields], len(scenarios)
+    first, last = region[[0, -1]] if len(region) else (0, 0)  # fields are in the order of their regions
+    attributes = {
+        "area_ha": "area",
+        "yield_t_ha": "yield_",
+        "nitrogen_kg_ha": "nitrogen",
+        "production_t": "production",
+        "subsidy": "outlay",
+        "income": "income",
+        "revenue": "revenue",
+        "gross_margin": "gross_margin",
+        "water_m3": "water",
+    }
+    return {
+        "scenario": Coded(scenarios, np.arange(count).repeat(len(region))),
+        "region": Coded(farms.regions[first : last + 1], np.tile(region - first, count)),
+        "crop": Coded(farms.crops, np.tile(farms.kind[fields], count)),
+        "system": Coded(farms.systems, np.tile(farms.system[fields], count)),
+        **{
+            column: np.concatenate([getattr(solutions[name], attribute)[fields, 0] for name in scenarios]) + 0.0
+            for column, attribute in attributes.items()
+        },
+    }
+
+
+def _activity_pieces(farms: Farms, solutions: Solutions) -> Iterator[Piece]:
+    count, step = farms.fields.stop, 10 * _ACTIVITIES_AT_ONCE
+    for name in solutions:
+        for start in range(0, count, step):
+            yield _activity_rows(farms, solutions, slice(start, min(count, start + step)), [name])
+
+
+def _cell_pieces(make: Maker, parts: Sequence[Cells], scenarios: Sequence[str]) -> Iterator[Piece]:
+    return (make(cells, [name]) for name in scenarios for cells in parts)
+
+
+class PlaceTables:
+    def __init__(self, farms: Farms, groups: Sequence[str], levels: Sequence[str], solutions: Solutions) -> None:
+        self._farms, self._solutions, self._has_regions = farms, solutions, "region" in levels
+        self._is_long = self._has_regions and len(farms.level) > _ACTIVITIES_AT_ONCE
+        self._parts = [Cells(farms, groups, [one for one in levels if one != "region" or not self._is_long])]
+        if self._is_long:
+            count = len(farms.regions)
+            step = max(1, _ACTIVITIES_AT_ONCE * count // len(farms.level))
+            spans = [range(start, min(count, start + step)) for start in range(0, count, step)]
+            self._parts += [Cells(farms, groups, ["region"], span) for span in spans]
+
+    def summary(self, currency: str) -> pd.DataFrame | LongTable:
+        make = partial(summary_rows, self._solutions, currency)
+        return self._table(make, list(self._solutions), sum(len(one) * len(one.variables) for one in self._parts))
+
+    def decomposition(self) -> pd.DataFrame | LongTable:
+        reforms = [name for name in self._solutions if name != BASELINE]
+        rows = len(METHODS["method"]) * sum(int(np.sum(~one.is_animal)) for one in self._parts)
+        return self._table(partial(_decomposition_rows, self._solutions), reforms, rows)
+
+    def activities(self) -> pd.DataFrame | LongTable:
+        """Without the level of regions it has no rows."""
+        farms, solutions = self._farms, self._solutions
+        fields = farms.fields if self._has_regions and not self._is_long else slice(0)
+        table = frame(_activity_rows(farms, solutions, fields, list(solutions)))
+        if not self._is_long:
+            return table
+        return LongTable(partial(_activity_pieces, farms, solutions), farms.fields.stop * len(solutions), table)
+
+    def _table(self, make: Maker, scenarios: Sequence[str], rows: int) -> pd.DataFrame | LongTable:
+        """`rows` is how many each scenario has."""
+        first = frame(make(self._parts[0], scenarios))
+        if not (self._is_long and scenarios):
+            return first
+        return LongTable(partial(_cell_pieces, make, self._parts, scenarios), len(scenarios) * rows, first)
