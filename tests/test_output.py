@@ -168,9 +168,8 @@ def test_figures_of_a_turkish_scenario_leave_a_folder_that_opens(model_of, tmp_p
 
 
 def test_a_scenario_named_in_bytes_that_are_no_text_is_refused(model_of, tmp_path):
-    results = rcp.run(model_of(ONE_FIELD), policy(name="caf\udce9"))
     with pytest.raises(rcp.InputError, match="not valid UTF-8: rename it"):
-        rcp.save_results(results, tmp_path / "out", report=False)
+        rcp.save_results(rcp.run(model_of(ONE_FIELD), policy(name="caf\udce9")), tmp_path / "out", report=False)
     assert not (tmp_path / "out").exists()
 
 

@@ -45,7 +45,7 @@ class _Piece:
 
 class Posterior:
     def __init__(self, farms: Farms, blocks: list[Block], targets: Targets) -> None:
-        self._farms, self._targets = farms, targets
+        self._farms, self._targets, self.regions = farms, targets, len(farms.regions)
         self.zones = Zones(farms)
         self.scales = self.zones.scales(targets.zonal.mean)
         self._pieces = list(self._lay_out(blocks))

@@ -17,6 +17,8 @@ _ACCEPTED_GRADIENT = 1e-3  # of the logarithm, once rounding allows no further s
 _OUT_OF_BOUNDS = 50.0
 _FINEST_TOLERANCE = 1e-9
 _LARGE_MISFIT = 1e3  # the logarithm's gradient is smaller by this factor, so a coarse tolerance stops too soon
+# Rounding in the objective hides a gradient much below this, and finding that out can double the time of the search.
+_RESOLUTION, _MANY_REGIONS = 2e-8, 5_000
 
 
 def find_mode(
@@ -37,10 +39,11 @@ def find_mode(
             return _OUT_OF_BOUNDS, np.zeros_like(at)
         return math.log1p(value), gradient / (1 + value)
 
+    enough = max(tolerance, _RESOLUTION) if posterior.regions >= _MANY_REGIONS else tolerance
     parameters = np.zeros(posterior.zones.size) if start is None else start
     with single_threaded(), np.errstate(all="ignore"):
         for memory, iterations in _ATTEMPTS:
-            options = {"ftol": 0, "gtol": tolerance, "maxcor": memory, "maxiter": iterations, "maxls": 40}
+            options = {"ftol": 0, "gtol": enough, "maxcor": memory, "maxiter": iterations, "maxls": 40}
             found = minimize(
                 logarithm, parameters, jac=True, method="L-BFGS-B", options=options, callback=lambda _: tick(1)
             )

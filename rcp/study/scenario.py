@@ -1,10 +1,11 @@
 """The scenario language: a short list of changes, and perhaps a budget, markets, limits, targets and a timetable."""
 
+import re
 from typing import Annotated, Any, Literal, Self
 
 from pydantic import Field, model_validator
 
-from rcp.errors import listing
+from rcp.errors import listing, refuse
 from rcp.reading.settings import Settings, Text, Texts, validate
 from rcp.reading.text import tidy
 
@@ -191,6 +192,8 @@ def has_timetable(scenario: Scenario) -> bool:
 
 
 def parse_scenario(name: str, content: dict[str, Any], label: str) -> Scenario:
+    if re.search("[\ud800-\udfff]", name):  # what Python makes of a file's name in another encoding
+        raise refuse("has a name that is not valid UTF-8: rename it", file=label.encode(errors="replace").decode())
     return Scenario(name=tidy(name), **dict(validate(ScenarioFile, content, label)))
 
 
