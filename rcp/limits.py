@@ -2,14 +2,19 @@
 
 from rcp.errors import refuse
 
+# A table in CSV, Parquet or a DataFrame is held in columns: these fit a million farms of eight activities.
+TABLE_BYTES = 2_000_000_000
+TABLE_ROWS = 12_000_000
+TABLE_CELLS = 150_000_000
+# Workbooks, downloads and boundaries are held as Python's objects, which take far more room.
 FILE_BYTES = 400_000_000
+ROWS = 3_000_000
+CELLS = 50_000_000
 SETTINGS_FILE_BYTES = 1_000_000
 UNPACKED_WORKBOOK_BYTES = 800_000_000
 UNPACKED_ARCHIVE_BYTES = 800_000_000
 ARCHIVE_FILES = 10_000
 FEATURES = 500_000
-ROWS = 3_000_000
-CELLS = 50_000_000
 PAIRS_PER_ZONE = 200
 PAIRS = 1_000
 MATRIX_ENTRIES = 200_000_000

@@ -130,7 +130,12 @@ def test_what_cannot_be_read_for_sure_is_refused(study_of, files, message):
 
 @pytest.mark.parametrize(
     ("limit", "message"),
-    [("FILE_BYTES", "bytes"), ("ROWS", "rows"), ("CELLS", "cells"), ("PAIRS_PER_ZONE", "crop-system pairs in zone")],
+    [
+        ("TABLE_BYTES", "bytes"),
+        ("TABLE_ROWS", "rows"),
+        ("TABLE_CELLS", "cells"),
+        ("PAIRS_PER_ZONE", "crop-system pairs in zone"),
+    ],
 )
 def test_limits_refuse_and_say_what_they_are(study_of, monkeypatch, limit, message):
     monkeypatch.setattr(limits, limit, 1)

@@ -165,7 +165,7 @@ def _pooled(grid: Grid, plots: pd.DataFrame) -> list[str]:
     titles = []
     for position, title in enumerate(grid.header):
         if column_key(title) not in KEYS and is_titled(title, f"({_PLACES_AND_TIMES})( ?(id|code|no|number))?"):
-            cells = pd.Series([as_text(cell).casefold() for cell in grid.column(position)], list(grid.rows))
+            cells = pd.Series([as_text(cell).casefold() for cell in grid.column(position).tolist()], grid.rows)
             filled = cells[cells != ""].reindex(plots.index)
             if filled.groupby([plots[key] for key in KEYS]).nunique().max() > 1:
                 titles.append(title)

@@ -11,7 +11,8 @@ from pathlib import Path, PurePosixPath
 
 from rcp import limits
 from rcp.errors import Findings, listing, refuse
-from rcp.reading.grid import Rows, as_text, split_all, split_top
+from rcp.reading.delimited import split_all, split_top
+from rcp.reading.grid import Rows, as_text
 from rcp.reading.text import WORKBOOK_ENDINGS, decode, is_workbook, read_bytes
 
 _TEXT_ENDINGS = (".csv", ".tsv", ".txt")

@@ -72,7 +72,7 @@ def lay_out(page: Page, header_rows: Sequence[int], label: str) -> Grid:
     """The table under these rows. Every column gets a title of its own."""
     if not header_rows or max(header_rows) > len(page.rows):
         raise refuse("has no table", "Check the file, and its header_rows in import.toml.", label)
-    grid = Grid.below(page.rows, max(header_rows) - 1, page.separator, "")
+    grid = Grid.below(page.rows, max(header_rows) - 1, page.separator, "", label)
     lines = [[as_text(cell) for cell in page.rows[number - 1]] for number in sorted(header_rows)]
     width = max(map(len, lines))
     lines = [line + [""] * (width - len(line)) for line in lines]

@@ -3,7 +3,6 @@
 An empty key means that the number is not broken down that way: a price with no region is the nation's.
 """
 
-import numpy as np
 import pandas as pd
 
 from rcp.errors import Findings, listing
@@ -12,6 +11,7 @@ from rcp.importing.proposal import measure_labels
 from rcp.importing.recipe import ASKED, KEYS, Meaning, TableRecipe
 from rcp.importing.recipe_file import RecipeFile
 from rcp.importing.rows import Rows
+from rcp.reading.cells import cells_of
 from rcp.reading.columns import Column
 from rcp.reading.grid import as_text
 from rcp.reading.names import name_key
@@ -32,15 +32,15 @@ def observe(rows: Rows, table: TableRecipe, number: int, recipe_file: RecipeFile
         used[column] = used[column].union(index) if column in used else index
     cells, marked = {}, {}
     for column, index in used.items():
-        written = rows.cells(column, index)
+        written = rows.cells(column, index).tolist()
         is_mark = {cell: as_text(cell) in table.missing for cell in set(written)} if table.missing else {}
-        cells[column] = ["" if is_mark.get(cell) else cell for cell in written]
+        cells[column] = cells_of(["" if is_mark.get(cell) else cell for cell in written])
         marked[column] = pd.Series([is_mark.get(cell, False) for cell in written], index, dtype=bool)
     numbers = parse_columns(cells, rows.grid.separator == ",", decimal=table.decimal.strip(ASKED))
 
     values = {}
     for column, index in used.items():
-        typed = Table(rows.label, pd.DataFrame({column: cells[column]}, index, dtype=object), findings)
+        typed = Table(rows.label, index, {column: cells[column]}, findings)
         _point_at_recipe(typed, numbers[column], number, recipe_file)
         adds_up = any(one.what in ("area", "production") for title, _, one, _ in series if title == column)
         take_numbers(typed, Column(column, "not negative", required=True, adds_up=adds_up), numbers[column])
@@ -86,14 +86,14 @@ def _series(rows: Rows, table: TableRecipe) -> list[tuple[str, str, Meaning, pd.
 
 def _point_at_recipe(typed: Table, numbers: Numbers, number: int, recipe_file: RecipeFile) -> None:
     """A download should stay as it is, so the remedy for its odd cells is a line in import.toml."""
-    column = str(typed.typed.columns[0])
-    cells = typed.typed[column]
+    (column,) = typed.typed
+    cells = pd.Series(typed.typed[column].tolist(), dtype=object)
     line = f'missing = ["..."] below header_rows in {recipe_file.path}'
     remedy = f"If it marks a missing number, add it to {line}. If not, correct the cell."
     firsts = ~cells.duplicated()
     typed.flag(firsts & cells.isin(numbers.unreadable), column, "is not a number", remedy)
     typed.flag(numbers.values < 0, column, "cannot be negative", remedy)
-    percentages = np.array([isinstance(cell, Percent) for cell in cells], dtype=bool)
+    percentages = typed.typed[column].marked(Percent)
     typed.flag(percentages, column, "is formatted as a percentage", "Check the column's unit.", warning=True)
     if numbers.ambiguous:
         recipe_file.set(("table", number, "decimal"), ASKED, 'the decimal mark: "." or ","')

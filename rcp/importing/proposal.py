@@ -30,7 +30,7 @@ _WHOLE = {
 def propose_table(
     grid: Grid, caption: Sequence[str], recipe_file: RecipeFile, number: int, label: str, findings: Findings
 ) -> None:
-    cells = {title: grid.column(position) for position, title in enumerate(grid.header)}
+    cells = {title: grid.column(position).tolist() for position, title in enumerate(grid.header)}
     texts = {title: _distinct(column) for title, column in cells.items()}
     texts = {title: members for title, members in texts.items() if members}
     numeric = [title for title in texts if holds_numbers(cells[title]) or all(map(MISSING.fullmatch, texts[title]))]

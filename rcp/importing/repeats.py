@@ -75,7 +75,7 @@ def _ask_of_conflicts(
         differing = one.differing(pair["row"], pair["row_2"]) if one is other else []
         if differing:
             place = ("table", pair["table"], "keep", differing[0])
-            members = listing(map(repr, dict.fromkeys(one.cells(differing[0], one.texts.index))))
+            members = listing(map(repr, dict.fromkeys(one.cells(differing[0], one.texts.index).tolist())))
             recipe_file.set(place, [ASKED], f"some of {members}")
             message = f"rows {pair['row']} and {pair['row_2']} of {one.label} both give {subject}"
             remedy = (

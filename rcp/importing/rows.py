@@ -8,10 +8,11 @@ from rcp.errors import Findings, listing
 from rcp.importing.proposal import count_places
 from rcp.importing.recipe import ASKED, KEYS, Meaning, Recipe, TableRecipe
 from rcp.importing.recipe_file import RecipeFile
+from rcp.reading.cells import Cells, cells_of
 from rcp.reading.columns import Column
 from rcp.reading.grid import Grid, as_text
 from rcp.reading.names import Names, name_key
-from rcp.reading.numbers import Cell, is_number
+from rcp.reading.numbers import is_number
 from rcp.reading.other_rows import names_a_total
 from rcp.reading.table import Table, check_row_lengths, take_text
 from rcp.study.years import first_year
@@ -41,19 +42,17 @@ class Rows:
         self.choices = self._rank(texts, number, recipe_file).dropna()
         self.texts = texts.loc[self.choices.index]
 
-    def cells(self, title: str, rows: pd.Index) -> list[Cell]:
-        position = self.grid.header.index(title)
-        return [row[position] if position < len(row) else "" for row in map(self.grid.rows.__getitem__, rows)]
+    def cells(self, title: str, rows: pd.Index) -> Cells:
+        return self.grid.column(self.grid.header.index(title)).take(self.grid.rows.get_indexer(rows))
 
     def _read_texts(self) -> pd.DataFrame:
-        table, index = self._table, pd.Index(list(self.grid.rows), dtype=int)
+        table, index = self._table, self.grid.rows
         roles = {title: one.what for title, one in table.columns.items() if one.what in (*KEYS, "measure", "unit")}
         titles = dict.fromkeys([*roles, *table.keep])
-        typed = pd.DataFrame({title: self.cells(title, index) for title in titles}, index, dtype=object)
-        checked = Table(self.label, typed, self._findings)
+        checked = Table(self.label, index, {title: self.cells(title, index) for title in titles}, self._findings)
         check_row_lengths(self.grid, checked, 0)
         for title in titles:
-            take_text(checked, Column(title, "key" if roles.get(title) in KEYS else "text"), list(typed[title]))
+            take_text(checked, Column(title, "key" if roles.get(title) in KEYS else "text"))
         texts = checked.frame.astype(object)
         for title in set(roles) - set(table.keep):
             members = texts[title].unique()
@@ -93,7 +92,8 @@ class Rows:
             left_out |= keys[kind].isna()
         keys = keys[~left_out]
 
-        checked = Table(self.label, texts.loc[keys.index], self._findings)
+        typed = {title: cells_of(texts[title].loc[keys.index].tolist()) for title in map(str, texts)}
+        checked = Table(self.label, keys.index, typed, self._findings)
         counts = values[keys.index].notna() & ~(keys == TOTAL).any(axis=1)
         for kind, title in titles.items():
             unplaced = keys[kind] == ""
@@ -143,7 +143,7 @@ class Rows:
     def differing(self, one: int, other: int) -> list[str]:
         """The unused columns of names in which two rows differ."""
         unused = [title for title in self.grid.header if not self._table.columns.get(title, Meaning()).what]
-        pairs = {title: self.cells(title, pd.Index([one, other])) for title in unused}
+        pairs = {title: self.cells(title, pd.Index([one, other])).tolist() for title in unused}
         return [
             title for title, pair in pairs.items() if len(set(map(as_text, pair))) > 1 and not any(map(is_number, pair))
         ]

@@ -6,15 +6,13 @@ from numbers import Integral, Real
 
 import numpy as np
 import pandas as pd
+import pyarrow as pa
 
-from rcp import limits
 from rcp.errors import Findings, InputError, refuse
+from rcp.reading.cells import LONGEST_EXACT, ArrowCells, Cell, Cells, cells_of
 from rcp.reading.columns import Column
-from rcp.reading.grid import Grid, as_text, column_key
-from rcp.reading.numbers import Cell
+from rcp.reading.grid import Grid, as_text, column_key, enforce_size
 from rcp.reading.table import Table, check_table
-
-_LONGEST_EXACT = 10**15  # a longer id would lose digits as a float
 
 
 def read_frame(frame: object, label: str, columns: Sequence[Column], findings: Findings) -> Table | None:
@@ -33,9 +31,7 @@ def _grid(frame: object, label: str) -> Grid:
     if not isinstance(frame, pd.DataFrame):
         remedy = "Make one with pandas.DataFrame(...) or pandas.read_csv(...)."
         raise refuse(f"must be a DataFrame, not {type(frame).__name__}", remedy, label)
-    remedy = "Aggregate the regions, or split the study."
-    limits.enforce(len(frame), limits.ROWS, "rows", remedy, label)
-    limits.enforce(frame.size, limits.CELLS, "cells", remedy, label)
+    enforce_size(len(frame), frame.shape[1], label)
 
     header = [as_text(str(title)) for title in frame.columns]
     columns = [_cells(frame.iloc[:, position]) for position in range(len(header))]
@@ -43,13 +39,16 @@ def _grid(frame: object, label: str) -> Grid:
         if name is not None and column_key(str(name)) not in map(column_key, header):
             header.append(as_text(str(name)))
             columns.append(_cells(frame.index.get_level_values(level).to_series()))
-    rows = enumerate(zip(*columns, strict=True), 1)
-    return Grid(0, header, {number: row for number, row in rows if any(map(as_text, row))}, "", "in a DataFrame")
+    return Grid.of_columns(header, columns, "in a DataFrame")
 
 
-def _cells(column: pd.Series) -> list[Cell]:
+def _cells(column: pd.Series) -> Cells:
+    kind = column.dtype
+    is_typed = isinstance(kind, np.dtype) and kind.isnative and (kind.kind in "iu" or kind == np.float64)
+    if is_typed or isinstance(kind, pd.StringDtype):
+        return ArrowCells(pa.array(column))
     missing = column.isna().tolist()
-    return ["" if gap else _cell(value) for value, gap in zip(column.tolist(), missing, strict=True)]
+    return cells_of(["" if gap else _cell(value) for value, gap in zip(column.tolist(), missing, strict=True)])
 
 
 def _cell(value: object) -> Cell:
@@ -57,6 +56,6 @@ def _cell(value: object) -> Cell:
         return value
     if isinstance(value, bool | np.timedelta64) or not isinstance(value, Real | Decimal):
         return str(value)
-    if isinstance(value, Integral) and abs(int(value)) >= _LONGEST_EXACT:
+    if isinstance(value, Integral) and abs(int(value)) >= LONGEST_EXACT:
         return str(value)
     return float(value)

@@ -6,24 +6,30 @@ from pathlib import Path
 from rcp import limits
 from rcp.errors import Findings, Problem, listing, refuse
 from rcp.reading.columns import Titles
-from rcp.reading.grid import SEPARATORS, TOP_ROWS, Grid, Rows, as_text, split_all, split_top
+from rcp.reading.delimited import opening, split_grid, split_top
+from rcp.reading.grid import TOP_ROWS, Grid, Rows, as_text
 from rcp.reading.names import name_key
-from rcp.reading.text import decode, is_workbook, read_bytes
+from rcp.reading.text import as_utf8, is_parquet, is_workbook, read_bytes
+
+_START_BYTES = 4000
 
 
 def read_grid(path: Path, label: str, titles: Titles, findings: Findings, encoding: str | None = None) -> Grid:
-    data = read_bytes(path, label, limits.FILE_BYTES)
-    if is_workbook(path, data):
-        return _from_workbook(data, path.stem, label, titles, findings)
-    text = decode(data, label, findings, encoding)
-    tops = split_top(text, label)
+    start = read_bytes(path, label, limits.TABLE_BYTES, _START_BYTES)
+    if is_parquet(path, start):
+        from rcp.reading.parquet import read_parquet
+
+        return read_parquet(path, label)
+    if is_workbook(path, start):
+        return _from_workbook(read_bytes(path, label, limits.FILE_BYTES), path.stem, label, titles, findings)
+    utf8 = as_utf8(read_bytes(path, label, limits.TABLE_BYTES), label, findings, encoding)
+    tops = split_top(opening(utf8), label)
     found = _find_headers(tops, titles)
     separator = max(found, key=lambda mark: found[mark][0])
     if not found[separator][0]:
         separator = max(tops, key=lambda mark: sum(map(len, tops[mark])))
-    rows = split_all(text, separator, label)
-    position = _require_header(rows, found[separator], label, titles)
-    return Grid.below(rows, position, separator, f"separated by {SEPARATORS[separator]}")
+    position = _require_header(tops[separator], found[separator], label, titles)
+    return split_grid(utf8, separator, position, len(tops[separator][position]), label)
 
 
 def _find_headers(candidates: Mapping[str, Rows], titles: Titles) -> dict[str, tuple[int, int]]:
@@ -59,7 +65,7 @@ def _from_workbook(data: bytes, stem: str, label: str, titles: Titles, findings:
     if alike := [name for name in sheets if name != sheet and _repeats(sheets[name], header, titles)]:
         message = f"only the sheet '{sheet}' is read, though such a table is also on {listing(map(repr, alike))}"
         findings.warnings.append(Problem(message, "If those rows belong to it, put them on that one sheet.", label))
-    return Grid.below(sheets[sheet], position, "", f"on sheet '{sheet}'")
+    return Grid.below(sheets[sheet], position, "", f"on sheet '{sheet}'", label)
 
 
 def _repeats(rows: Rows, header: list[str], titles: Titles) -> bool:

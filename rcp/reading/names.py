@@ -5,6 +5,8 @@ import re
 import unicodedata
 from collections import Counter
 from collections.abc import Iterable, Mapping
+from functools import cached_property
+from itertools import islice
 
 from rcp.errors import listing, refuse
 from rcp.reading.text import tidy
@@ -12,16 +14,23 @@ from rcp.reading.text import tidy
 ASCII_DIGITS = str.maketrans("۰۱۲۳۴۵۶۷۸۹٠١٢٣٤٥٦٧٨٩０１２３４５６７８９", "0123456789" * 3)
 _PERSIAN_LETTERS = str.maketrans("يىكآأإةۀ’", "ییکاااهه'")
 _VOWEL_SIGNS = re.compile("[\u0640\u064b-\u0655]")
-_GAP = r"[\s_\-\u2010-\u2015\u200c\u200d]+"
+_GAP = re.compile(r"[\s_\-\u2010-\u2015\u200c\u200d]+")
+_GAP_IN_DIGITS = re.compile(rf"(?<=\d){_GAP.pattern}(?=\d)")
 _MOST_CANDIDATES = 5_000
 
 
 def name_key(name: str) -> str:
     """What is left of a name when differences in typing are taken out."""
-    text = unicodedata.normalize("NFKC", tidy(name)).casefold()
-    text = _VOWEL_SIGNS.sub("", text.translate(ASCII_DIGITS).translate(_PERSIAN_LETTERS))
+    if name.isascii() and name.isalnum():  # as most ids of farms are
+        return name.lower()
+    text = tidy(name)
+    if text.isascii():
+        text = text.lower()
+    else:
+        text = unicodedata.normalize("NFKC", text).casefold()
+        text = _VOWEL_SIGNS.sub("", text.translate(ASCII_DIGITS).translate(_PERSIAN_LETTERS))
     # A gap between digits counts: farms 1-12 and 11-2 are two farms.
-    return re.sub(_GAP, "", re.sub(rf"(?<=\d){_GAP}(?=\d)", "\x00", text))
+    return _GAP.sub("", _GAP_IN_DIGITS.sub("\x00", text))
 
 
 class Names:
@@ -29,17 +38,33 @@ class Names:
 
     def __init__(self, spellings: Mapping[str, str]) -> None:
         self._ids = {name_key(spelling): id_ for spelling, id_ in spellings.items()}
-        self.ids = list(dict.fromkeys(self._ids.values()))
+
+    @cached_property
+    def ids(self) -> list[str]:
+        return list(dict.fromkeys(self._ids.values()))
+
+    @classmethod
+    def by_key(cls, ids: dict[str, str]) -> "Names":
+        """From the id for each `name_key`."""
+        names = cls({})
+        names._ids = ids
+        return names
 
     @classmethod
     def of(cls, typed: Iterable[str]) -> "Names":
         """Take ids from use: among spellings of one name, the most frequent."""
-        counts = Counter(iter(typed))  # iter, or a dictionary would be taken for counts
-        counts.pop("", None)
+        return cls.counted(Counter(iter(typed)))  # iter, or a dictionary would be taken for counts
+
+    @classmethod
+    def counted(cls, counts: Mapping[str, int]) -> "Names":
+        """The same, from how often each spelling is used."""
         best: dict[str, str] = {}
-        for spelling in sorted(counts, key=lambda name: (-counts[name], name)):
-            best.setdefault(name_key(spelling), spelling)
-        return cls({best[key]: best[key] for key in sorted(best)})
+        for spelling in filter(None, counts):
+            key = name_key(spelling)
+            rival = best.setdefault(key, spelling)
+            if rival != spelling and (-counts[spelling], spelling) < (-counts[rival], rival):
+                best[key] = spelling
+        return cls.by_key({key: best[key] for key in sorted(best)})
 
     def find(self, typed: str) -> str | None:
         return self._ids.get(name_key(typed))
@@ -50,7 +75,7 @@ class Names:
         return found
 
     def closest(self, typed: str, cutoff: float = 0.6) -> str | None:
-        candidates = list(self._ids)[:_MOST_CANDIDATES]
+        candidates = list(islice(self._ids, _MOST_CANDIDATES))
         close = difflib.get_close_matches(name_key(typed)[:100], candidates, 1, cutoff)
         return self._ids[close[0]] if close else None
 

@@ -6,22 +6,23 @@ mark that the rest of their column shows, or failing that the rest of the file. 
 
 import math
 import re
-from collections.abc import Collection, Mapping, Sequence
+from collections.abc import Collection, Mapping
 from dataclasses import dataclass, field
 
 import numpy as np
 
-from rcp.arrays import Floats
+from rcp.arrays import Floats, Ints
+from rcp.reading.cells import Cell as Cell
+from rcp.reading.cells import Cells
 from rcp.reading.names import ASCII_DIGITS
 from rcp.reading.text import tidy
 
-Cell = str | float
 NEVER_CALCULATED = "#FORMULA NEVER CALCULATED"
 DASHES = frozenset({"-", "--", "–", "—", "−", "ـ"})
 NOT_AVAILABLE = frozenset({"na", "n/a"})
 _NOTHING = DASHES | NOT_AVAILABLE | {""}
 _SIGNS = str.maketrans("−–،’٬", "--,''")
-_PLAIN = re.compile(r"[0-9.eE+\-]*")
+_FIRST_LOOK = 100
 
 
 class Merged:
@@ -92,65 +93,65 @@ class Numbers:
     point_as_thousands: set[Cell] = field(default_factory=set)
 
 
-def _plain(cells: Sequence[Cell]) -> Floats | None:
-    """The quick way, for a column with nothing but digits and decimal points."""
-    if not _PLAIN.fullmatch("".join(cell for cell in cells if isinstance(cell, str))):
-        return None
-    try:
-        values = np.array([math.nan if cell == "" else cell for cell in cells], dtype=float)
-    except ValueError:
-        return None
-    return None if np.isinf(values).any() else values
+class _Column:
+    """Its plain numbers, which are read in bulk with the mark that seems to be theirs, and the readings of the rest."""
+
+    def __init__(self, cells: Cells, percent: bool, mark: str) -> None:
+        self.cells, self.percent, self.mark = cells, percent, mark
+        self.values = cells.plain_numbers(mark)
+        self.plain = np.isfinite(self.values)
+        self._read_the_rest()
+
+    def _read_the_rest(self) -> None:
+        self.codes: Ints = np.empty(0, dtype=np.intp)
+        self.readings: list[tuple[Cell, dict[str, float]]] = []
+        if not self.plain.all():
+            self.codes, distinct = self.cells.take(np.flatnonzero(~self.plain)).distinct()
+            self.readings = [(cell, _readings(cell, self.percent)) for cell in distinct]
+
+    def marks(self) -> set[str]:
+        """Those that some cell can be read with, and with no other."""
+        marks = {mark for _, found in self.readings if len(found) == 1 for mark in found}
+        return marks | {self.mark} if self.cells.shows(self.mark, self.plain) else marks
+
+    def settle(self, column_marks: set[str], file_marks: set[str], comma_separated: bool) -> Numbers:
+        def marks_for(text: str) -> set[str]:
+            return column_marks or file_marks or ({"."} if comma_separated and "." in text else set())
+
+        if marks_for(self.mark) != {self.mark} and (doubtful := self.cells.may_be_grouped()).any():
+            self.plain &= ~doubtful
+            self._read_the_rest()
+        column, values = Numbers(self.values), np.full(len(self.readings), math.nan)
+        for code, (cell, found) in enumerate(self.readings):
+            first, marks = next(iter(found.values()), math.nan), marks_for(str(cell))
+            if not found:
+                column.unreadable.add(cell)
+            elif math.isnan(first) or len(set(found.values())) == 1:
+                values[code] = first
+            elif len(marks) == 1:
+                values[code] = found[min(marks)]
+                if not column_marks and marks == {","} and "." in str(cell):
+                    column.point_as_thousands.add(cell)
+            else:
+                column.ambiguous.add(cell)
+        column.values[~self.plain] = values[self.codes]
+        return column
 
 
 def parse_columns(
-    columns: Mapping[str, Sequence[Cell]], comma_separated: bool, in_percent: Collection[str] = (), decimal: str = ""
+    columns: Mapping[str, Cells], comma_separated: bool, in_percent: Collection[str] = (), decimal: str = ""
 ) -> dict[str, Numbers]:
     """Read all numeric columns of one file together, since each is evidence for the others.
 
     Those `in_percent` may have a % sign. `decimal` is the mark, if the user has named it.
     """
-    points = decimal == "." or (comma_separated and not decimal)
-    if points or not any(isinstance(c, str) and c for cells in columns.values() for c in cells):
-        quick = {name: _plain(cells) for name, cells in columns.items()}
-        if all(values is not None for values in quick.values()):
-            return {name: Numbers(values) for name, values in quick.items() if values is not None}
-
-    readings = {
-        name: {cell: _readings(cell, name in in_percent) for cell in set(cells)} for name, cells in columns.items()
-    }
-    marks = {
-        name: set(decimal) or {mark for found in by_cell.values() if len(found) == 1 for mark in found}
-        for name, by_cell in readings.items()
-    }
+    read = {name: _Column(cells, name in in_percent, decimal or _likely_mark(cells)) for name, cells in columns.items()}
+    marks = {name: set(decimal) or column.marks() for name, column in read.items()}
     file_marks = set().union(*marks.values())
-    return {
-        name: _settle(cells, readings[name], marks[name], file_marks, comma_separated)
-        for name, cells in columns.items()
-    }
+    return {name: column.settle(marks[name], file_marks, comma_separated) for name, column in read.items()}
 
 
-def _settle(
-    cells: Sequence[Cell],
-    readings: Mapping[Cell, dict[str, float]],
-    column_marks: set[str],
-    file_marks: set[str],
-    comma_separated: bool,
-) -> Numbers:
-    column = Numbers(np.empty(0))
-    values: dict[Cell, float] = {}
-    for cell, found in readings.items():
-        first = next(iter(found.values()), math.nan)
-        marks = column_marks or file_marks or ({"."} if comma_separated and "." in str(cell) else set())
-        if not found:
-            column.unreadable.add(cell)
-        elif math.isnan(first) or len(set(found.values())) == 1:
-            values[cell] = first
-        elif len(marks) == 1:
-            values[cell] = found[min(marks)]
-            if not column_marks and marks == {","} and "." in str(cell):
-                column.point_as_thousands.add(cell)
-        else:
-            column.ambiguous.add(cell)
-    column.values = np.array([values.get(cell, math.nan) for cell in cells], dtype=float)
-    return column
+def _likely_mark(cells: Cells) -> str:
+    """A wrong guess costs only time."""
+    sample = "".join(str(cells[at]) for at in range(0, len(cells), len(cells) // _FIRST_LOOK + 1))
+    return "," if sample.count(",") > sample.count(".") else "."

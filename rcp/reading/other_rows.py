@@ -2,7 +2,11 @@
 
 import re
 from collections.abc import Sequence
+from functools import partial
 
+import numpy as np
+
+from rcp.arrays import Bools
 from rcp.errors import Findings, Problem, listing
 from rcp.reading.grid import Grid, as_text
 from rcp.reading.numbers import DASHES, Cell
@@ -14,6 +18,8 @@ _KINDS = {
     "all": re.compile("all"),
     "name": re.compile(".+"),
 }
+_NOT_NAMES = ("total", "doubtful", "all")
+_MOST_NAMED = 5
 _FOOTNOTE = re.compile(r"#|\*|(sources?|notes?|منبع|ماخذ|مأخذ) ?:", re.IGNORECASE)
 _UNIT = re.compile(r"\D*(m3\D*)?")
 
@@ -39,57 +45,72 @@ def drop_other_rows(
     In a `sparse` table, a name and a number can make a whole row.
     """
     _drop_units(grid, label, numeric, findings)
-    kinds: dict[Cell, str] = {}
+    dropped = grid.rows.isin(_closing_remarks(grid, numeric if sparse else []))
+    nothing = np.zeros(len(grid.rows), dtype=bool)
+    totals, doubts, named, footnotes, alls = nothing, nothing, nothing, nothing, []
+    for texts in (grid.column(position).texts for position in keys):
+        total, doubt, every = (texts.where(partial(_is_kind, kind), _may_be(kind)) for kind in _NOT_NAMES)
+        totals, doubts = totals | total, doubts | doubt
+        named = named | ~(total | doubt | every | texts.isin([""]))
+        footnotes = footnotes | texts.where(_FOOTNOTE.match, "[#*:]")
+        alls.append(every)
+    dropped |= totals
+    # A full row with a name in it is data, so few need to be looked at whole.
+    suspect = ~totals & (~named | footnotes | (grid.lengths < len(grid.header)))
+    notes = [number for number, row in grid.numbered(suspect).items() if _is_other_row(row, keys, grid)]
+    noted = grid.rows.isin(notes) if notes else nothing
+    dropped |= noted
+    doubts = doubts & ~totals & ~noted
+    for every in alls:
+        # A column that says 'all' throughout has one member, not a total.
+        if 2 * every.sum() < len(grid.rows):
+            doubts |= every & ~dropped
 
-    def kind(cell: Cell) -> str:
-        if cell not in kinds:
-            kinds[cell] = _kind(as_text(cell))
-        return kinds[cell]
-
-    dropped, doubtful = _closing_remarks(grid, numeric if sparse else []), []
-    alls: dict[int, list[int]] = {}
-    for number, row in grid.rows.items():
-        found = [kind(row[position]) if position < len(row) else "" for position in keys]
-        if set(found) == {"name"} and row[-1] != "" and len(row) == len(grid.header) > 1:
-            continue
-        filled = [cell for cell in row if as_text(cell)]
-        if "total" in found or ("name" not in found and kind(filled[0]) == "total") or _is_footnote(filled, row, grid):
-            dropped.add(number)
-        elif "doubtful" in found:
-            doubtful.append(number)
-        for position, one in zip(keys, found, strict=True):
-            if one == "all":
-                alls.setdefault(position, []).append(number)
-    # A column that says 'all' throughout has one member, not a total.
-    doubtful += [row for rows in alls.values() if 2 * len(rows) < len(grid.rows) for row in rows if row not in dropped]
-
-    if doubtful:
-        message = f"{_rows(grid, sorted(set(doubtful)), keys)} may be totals, but count as data"
+    if doubts.any():
+        message = f"{_rows(grid, doubts, keys)} may be totals, but count as data"
         findings.warnings.append(Problem(message, "Remove any that is a total.", label))
-    if dropped:
-        findings.warnings.append(
-            Problem(f"left out as totals or notes: {_rows(grid, sorted(dropped), keys)}", file=label)
-        )
-    for number in dropped:
-        del grid.rows[number]
+    if dropped.any():
+        findings.warnings.append(Problem(f"left out as totals or notes: {_rows(grid, dropped, keys)}", file=label))
+        grid.drop(grid.rows[dropped].tolist())
 
 
-def _rows(grid: Grid, numbers: list[int], keys: list[int]) -> str:
+def _is_kind(kind: str, text: str) -> bool:
+    return _kind(text) == kind
+
+
+def _may_be(kind: str) -> str:
+    """A pattern for Arrow, which folds case as Python does only in ASCII."""
+    return f"(?i)^({_KINDS[kind].pattern})$|[^ -~]"
+
+
+def _is_other_row(row: Sequence[Cell], keys: list[int], grid: Grid) -> bool:
+    found = {_kind(as_text(row[position])) if position < len(row) else "" for position in keys}
+    if found == {"name"} and row[-1] != "" and len(row) == len(grid.header) > 1:
+        return False
+    filled = [cell for cell in row if as_text(cell)]
+    return ("name" not in found and names_a_total(as_text(filled[0]))) or _is_footnote(filled, row, grid)
+
+
+def _rows(grid: Grid, where: Bools, keys: list[int]) -> str:
     def named(number: int) -> str:
-        row = grid.rows[number]
+        row = grid.row(number)
         words = [as_text(row[at]) for at in keys if at < len(row)]
         return f"row {number} ({(' '.join(filter(None, words)) or next(filter(None, map(as_text, row))))[:40]})"
 
-    return listing(map(named, numbers), 5)
+    numbers = grid.rows[where].tolist()
+    return listing([*map(named, numbers[:_MOST_NAMED]), *numbers[_MOST_NAMED:]], _MOST_NAMED)
 
 
 def _drop_units(grid: Grid, label: str, numeric: list[int], findings: Findings) -> None:
-    number, row = next(iter(grid.rows.items()), (0, ()))
+    if grid.rows.empty:
+        return
+    number = int(grid.rows[0])
+    row = grid.row(number)
     texts = [text for at in numeric if at < len(row) and (text := as_text(row[at]))]
     if len(texts) > 1 and all(map(_UNIT.fullmatch, texts)) and not set(texts) & DASHES:
         remedy = "Check that the numbers are in the units that the column titles name, then delete this row."
         findings.errors.append(Problem(f"has words, not numbers ({listing(texts)}): units?", remedy, label, number))
-        del grid.rows[number]
+        grid.drop([number])
 
 
 def _is_footnote(filled: list[Cell], row: Sequence[Cell], grid: Grid) -> bool:
@@ -100,8 +121,8 @@ def _is_footnote(filled: list[Cell], row: Sequence[Cell], grid: Grid) -> bool:
 def _closing_remarks(grid: Grid, numeric: list[int]) -> set[int]:
     """Lines of prose under a wide table. A line with a number in one of the columns `numeric` is data."""
     remarks = set()
-    for number in reversed(grid.rows):
-        row = grid.rows[number]
+    for number in map(int, grid.rows[::-1]):
+        row = grid.row(number)
         texts = list(filter(None, map(as_text, row)))
         if len(texts) == 2 and any(re.match(r"[.,]?\d", as_text(row[at])) for at in numeric if at < len(row)):
             break

@@ -36,10 +36,12 @@ def tidy(text: str) -> str:
     return " ".join(_INVISIBLE.sub("", text).split())
 
 
-def read_bytes(path: Path, label: str, limit: int) -> bytes:
+def read_bytes(path: Path, label: str, limit: int, first: int = -1) -> bytes:
+    """All of a file that is within the limit, or its `first` bytes."""
     try:
         limits.enforce(path.stat().st_size, limit, "bytes", "Remove what the study does not use.", label)
-        return path.read_bytes()
+        with path.open("rb") as file:
+            return file.read(first)
     except OSError as error:
         raise refuse(f"cannot be read ({error.strerror})", "Check the path and the file.", label) from error
 
@@ -57,6 +59,11 @@ def is_workbook(path: Path, data: bytes) -> bool:
         return False
     is_text = bool(data) and not re.search("[\x00-\x08]", _opening(data))
     return is_markup(data) or not is_text
+
+
+def is_parquet(path: Path, start: bytes) -> bool:
+    """By its name, or else by its first bytes: the format's mark, and the start of a page's header."""
+    return path.suffix.lower() == ".parquet" or start.startswith(b"PAR1\x15")
 
 
 def is_markup(data: bytes) -> bool:
@@ -98,6 +105,13 @@ def decode(data: bytes, label: str, findings: Findings, setting: str | None = No
     if "\x00" in text:
         raise refuse("is not a text file", SAVE_AS_UTF8, label)
     return text.lstrip("\ufeff").removesuffix("\x1a")
+
+
+def as_utf8(data: bytes, label: str, findings: Findings, setting: str | None = None) -> bytes:
+    """What `decode` gives, in UTF-8. Plain ASCII is that already, and is not copied."""
+    if setting is None and data.isascii() and b"\x00" not in data:
+        return data.removesuffix(b"\x1a")
+    return decode(data, label, findings, setting).encode(errors="replace")
 
 
 def _shown_encoding(data: bytes, setting: str | None) -> str | None:

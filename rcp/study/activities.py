@@ -7,6 +7,7 @@ from rcp import limits
 from rcp.arrays import Bools
 from rcp.errors import InputError, Problem
 from rcp.reading.grid import as_text
+from rcp.reading.keys import as_plain, combined, distinct_rows, encode, rows_where
 from rcp.reading.numbers import DASHES
 from rcp.reading.table import Table
 from rcp.study.catalogue import Catalogue, build_catalogue
@@ -42,7 +43,7 @@ def _check(table: Table, catalogue: Catalogue, base_year: str, settings: str) ->
     Returns the rows of all years, or None if no activity has several. `settings` says where base_year is set.
     """
     read_dashes_as_zero(table, "area_ha", "cost_per_ha")
-    table.frame["zone"] = table.frame["region"].map(catalogue.regions["zone"]).fillna("").astype(str)
+    table.frame["zone"] = _zones(table.frame["region"], catalogue)
     history, years = None, 1
     if has_several_years(table):
         history = _history(table.frame)
@@ -60,34 +61,34 @@ def _check(table: Table, catalogue: Catalogue, base_year: str, settings: str) ->
         _require_revenue(table)
         _warn_of_unit_slips(table)
     frame = table.frame.drop(columns="year")
-    order = (
-        frame["system"].factorize(sort=True)[0],
-        catalogue.crops.index.get_indexer(pd.Index(frame["crop"])),
-        catalogue.regions.index.get_indexer(pd.Index(frame["region"])),
-    )
-    table.frame = frame.iloc[np.lexsort(order)]
+    order = np.argsort(combined(frame, ACTIVITY_KEYS), kind="stable")
+    table.frame = frame if (np.diff(order) > 0).all() else frame.iloc[order]
     enforce_size(table.frame, table.file)
     return history
 
 
+def _zones(regions: pd.Series, catalogue: Catalogue) -> pd.Categorical:
+    """Empty for a region that is not in the catalogue."""
+    region, ids = encode(regions)
+    zone, zones = encode(catalogue.regions["zone"].reindex(ids, fill_value=""))
+    return pd.Categorical.from_codes(zone[region], zones)
+
+
 def _history(frame: pd.DataFrame) -> pd.DataFrame:
-    dated = frame[frame["year"] != ""].reset_index(names="row")
+    dated = as_plain(frame[frame["year"] != ""]).reset_index(names="row")
     starts = {label: first_year(label) for label in dated["year"].unique()}
     return dated.assign(first_year=dated["year"].map(starts).astype(float))
 
 
 def _dashes(table: Table, column: str) -> Bools:
-    if column not in table.typed:
-        return np.zeros(len(table.frame), dtype=bool)
-    typed = table.typed[column].loc[table.frame.index]
-    marks = [cell for cell in typed.unique() if isinstance(cell, str) and as_text(cell) in DASHES]
-    return typed.isin(marks).to_numpy()
+    return table.was_typed(column, lambda cell: as_text(cell) in DASHES, among=~(np.abs(table.numbers(column)) > 0))
 
 
 def read_dashes_as_zero(table: Table, *columns: str) -> None:
     """For an area or a cost, a dash is the accountant's zero."""
     for column in columns:
-        table.frame.loc[_dashes(table, column), column] = 0.0
+        if (dashes := _dashes(table, column)).any():
+            table.frame.loc[dashes, column] = 0.0
 
 
 def _keep_grown(table: Table) -> None:
@@ -98,7 +99,7 @@ def _keep_grown(table: Table) -> None:
     priced = no_area & (table.numbers("price_per_t") > 0)
     table.flag(priced, "area_ha", "gives no number, so the row is left out", remedy, warning=True)
 
-    table.frame = table.frame[table.frame["area_ha"] > 0]
+    table.frame = rows_where(table.frame, table.numbers("area_ha") > 0)
     if table.frame.empty and not table.faulty_rows:
         table.findings.errors.append(Problem("has no row with an area", "Add at least one.", table.file))
     table.flag(table.frame["system"] == "", "system", "the cell is empty", "Give every row a system, or none.")
@@ -126,7 +127,7 @@ def enforce_size(
     remedy, kinds = "Merge similar crops or systems.", "crop-system pairs"
     if with_animals:
         remedy, kinds = "Merge similar crops, systems or animals.", "crop-system pairs and animals"
-    pairs = frame.drop_duplicates(["zone", "crop", "system"])
+    pairs = as_plain(distinct_rows(frame, ["zone", "crop", "system"]))
     per_zone = pairs["zone"].value_counts()
     for zone, count in per_zone.head(1).items():
         limits.enforce(count, limits.PAIRS_PER_ZONE, f"{kinds} in zone {zone}", remedy, file)
@@ -135,10 +136,11 @@ def enforce_size(
         limits.enforce(entries, limits.ZONE_MATRIX_ENTRIES, what, "Use fewer zones.", file)
     count = len(pairs.drop_duplicates(["crop", "system"]))
     limits.enforce(count, limits.PAIRS, kinds, remedy, file)
-    sizes = frame["region"].value_counts()
+    region, regions = encode(frame["region"])
+    sizes = np.bincount(region, minlength=len(regions))
     what = "cost-matrix entries (the sum over regions of their activities²)"
     if constraints is not None:
-        sizes += constraints.value_counts().reindex(sizes.index, fill_value=0)
+        sizes += constraints.value_counts().reindex(regions, fill_value=0).to_numpy() * (sizes > 0)
         what = "matrix entries (the sum over regions of (their activities + resources + rotations)²)"
         remedy = "Merge regions, seasons or similar crops."
     limits.enforce((sizes**2).sum(), limits.MATRIX_ENTRIES, what, remedy, file)

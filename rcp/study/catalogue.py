@@ -1,11 +1,16 @@
 """The regions, zones, crops, groups and systems of a study, and the names that they answer to."""
 
 import re
+from collections import Counter
+from collections.abc import Mapping
 from dataclasses import dataclass
 
+import numpy as np
 import pandas as pd
 
+from rcp.arrays import labels
 from rcp.errors import Problem, listing
+from rcp.reading.keys import encode
 from rcp.reading.names import Names, name_key
 from rcp.reading.table import Table
 from rcp.study.schema import ALIAS_SEPARATOR, ALL
@@ -41,12 +46,12 @@ class Catalogue:
 def build_catalogue(
     activities: Table, regions: Table | None, crops: Table | None, livestock: Table | None
 ) -> Catalogue:
-    """As yet without animals, commodities or resources."""
-    typed = [] if regions else activities.frame["region"].tolist()
+    """As yet without animals, commodities or resources. The keys of the activities become categories of ids."""
+    typed = Counter[str]() if regions else _uses(activities.frame["region"])
     if livestock and not regions:
-        typed += _regions_without_crops(livestock, typed)
+        typed.update(_regions_without_crops(livestock, typed))
     region_frame, region_names = _members("region", "zone", typed, regions)
-    crop_frame, crop_names = _members("crop", "group", [] if crops else activities.frame["crop"].tolist(), crops)
+    crop_frame, crop_names = _members("crop", "group", {} if crops else _uses(activities.frame["crop"]), crops)
     if regions is not None:
         _fill_all_or_none(regions, "zone")
         region_frame["zone"] = region_frame["zone"].replace("", ALL)
@@ -59,16 +64,17 @@ def build_catalogue(
     names = {
         "region": region_names,
         "crop": crop_names,
-        "zone": Names.of(region_frame["zone"]),
+        "zone": Names.counted(_uses(region_frame["zone"])),
         "group": Names.of(crop_frame["group"]),
-        "system": Names.of(activities.frame["system"].tolist()),
+        "system": Names.counted(_uses(activities.frame["system"])),
         **{kind: Names({}) for kind in ("animal", "commodity", "resource")},
     }
     for frame, kind in ((region_frame, "zone"), (crop_frame, "group")):
-        frame[kind] = frame[kind].map({name: names[kind].find(name) or "" for name in frame[kind].unique()})
-    for kind, listed in (("region", regions), ("crop", crops)):
-        activities.resolve(kind, names[kind], f"a {kind} in {listed.file}" if listed else f"a {kind}")
-    activities.resolve("system", names["system"], "a system")
+        codes, spellings = encode(frame[kind])
+        frame[kind] = labels([names[kind].find(name) or "" for name in spellings.tolist()], codes)
+    for kind, listed, frame in (("region", regions, region_frame), ("crop", crops, crop_frame)):
+        activities.resolve(kind, names[kind], f"a {kind} in {listed.file}" if listed else f"a {kind}", frame.index)
+    activities.resolve("system", names["system"], "a system", pd.Index(sorted(names["system"].ids), dtype=str))
     _warn_of_near_twins(activities, "system", names["system"])
     if crops is None:
         _warn_of_near_twins(activities, "crop", crop_names)
@@ -77,12 +83,17 @@ def build_catalogue(
     return Catalogue(region_frame, crop_frame, names)
 
 
-def _regions_without_crops(livestock: Table, cropped: list[str]) -> list[str]:
+def _uses(column: pd.Series) -> Counter[str]:
+    codes, spellings = encode(column)
+    return Counter(dict(zip(spellings.tolist(), np.bincount(codes).tolist(), strict=True)))
+
+
+def _regions_without_crops(livestock: Table, cropped: Mapping[str, int]) -> list[str]:
     typed = livestock.frame["region"]
     others = typed[~typed.isin(["", *cropped])]
     if others.empty:
         return []
-    known = Names.of(cropped)
+    known = Names.counted(cropped)
     own = typed.isin([name for name in others.unique() if not known.find(name)])
 
     def remedy(row: int) -> str:
@@ -102,30 +113,35 @@ def _fill_all_or_none(table: Table, column: str) -> None:
         table.flag(empty, column, "the cell is empty", f"Give every row a {column}, or none.")
 
 
-def _members(kind: str, parent: str, typed: list[str], listed: Table | None) -> tuple[pd.DataFrame, Names]:
+def _members(kind: str, parent: str, typed: Mapping[str, int], listed: Table | None) -> tuple[pd.DataFrame, Names]:
     if listed is None:
-        names = Names.of(typed)
+        names = Names.counted(typed)
         return pd.DataFrame({"name": names.ids, parent: "", "aliases": ""}, pd.Index(names.ids, name=kind)), names
+    owners = _by_key(listed.frame[kind])
     frame = listed.frame
-    listed.resolve(kind, Names.of(frame[kind].tolist()), f"a {kind}")
-    listed.forbid_duplicates([kind])
-    frame = frame[frame[kind] != ""].drop_duplicates(kind)
-    spellings = {id_: id_ for id_ in frame[kind]}
-    owners = {name_key(id_): id_ for id_ in spellings}
-    for row, id_, name, aliases in zip(frame.index, frame[kind], frame["name"], frame["aliases"], strict=True):
+    if len(owners) < len(frame):  # a name is missing, or is there twice
+        listed.resolve(kind, Names.counted(_uses(frame[kind])), f"a {kind}")
+        listed.forbid_duplicates([kind])
+        frame = frame[frame[kind] != ""].drop_duplicates(kind)
+        owners = _by_key(frame[kind])
+    named = frame[(frame["name"] != "") | (frame["aliases"] != "")]
+    columns = (named[column].tolist() for column in (kind, "name", "aliases"))
+    for row, id_, name, aliases in zip(named.index.tolist(), *columns, strict=True):
         others = [("name", name), *(("aliases", alias.strip()) for alias in ALIAS_SEPARATOR.split(aliases))]
         for column, spelling in others:
             if not spelling:
                 continue
             owner = owners.setdefault(name_key(spelling), id_)
-            if owner == id_:
-                spellings[spelling] = id_
-            else:
+            if owner != id_:
                 remedy = f"Give each {kind} names of its own."
                 problem = Problem(f"already stands for {owner}", remedy, listed.file, row, column, spelling)
                 listed.findings.errors.append(problem)
     frame = frame.assign(name=frame["name"].where(frame["name"] != "", frame[kind]))
-    return frame.set_index(kind).filter(["name", parent, "aliases", "weight"]), Names(spellings)
+    return frame.set_index(kind).filter(["name", parent, "aliases", "weight"]), Names.by_key(owners)
+
+
+def _by_key(ids: pd.Series) -> dict[str, str]:
+    return {name_key(id_): id_ for id_ in np.asarray(ids, dtype=object).tolist() if id_}
 
 
 def _warn_of_near_twins(activities: Table, kind: str, names: Names) -> None:
@@ -143,9 +159,9 @@ def _warn_of_near_twins(activities: Table, kind: str, names: Names) -> None:
 def _warn_of_stray_regions(activities: Table) -> None:
     """Real regions often have like names, so only one with a single row, among fuller ones, is suspect."""
     regions = activities.frame["region"]
-    rows = regions.value_counts()
-    if len(rows) > 1000:
+    if regions.nunique() > 1000:
         return
+    rows = regions.value_counts()
     fuller = Names.of(rows.index[rows > 1])
     twins = {name: fuller.closest(name, 0.8) for name in map(str, rows.index[rows == 1]) if not re.search(r"\d", name)}
 

@@ -12,12 +12,14 @@ import numpy as np
 import pandas as pd
 
 from rcp.arrays import Floats
+from rcp.reading.keys import encode
 from rcp.reading.settings import Settings
 from rcp.reading.table import Table
 from rcp.study.schema import columns_of
 
 _WORDS_FOR_READERS = {"source", "name", "aliases", "unit"}
 _SETTINGS_OF_FORM = {"format", "name", "notes", "encoding", "weighted"}
+_ROWS_AT_ONCE = 1 << 15  # so that the work stays in the processor's cache
 _BITS = 32  # about ten digits: a spreadsheet does not keep all seventeen
 
 
@@ -40,18 +42,28 @@ def table_digest(name: str, frame: pd.DataFrame) -> str:
             continue
         if column.numeric:
             if frame[column.name].notna().any():
-                numbers[column.name] = _rounded(frame[column.name].to_numpy(dtype=float))
-        elif any(distinct := sorted(frame[column.name].unique().tolist())):
-            words[column.name] = distinct
-            codes[column.name] = pd.Index(distinct).get_indexer(pd.Index(frame[column.name]))
+                numbers[column.name] = frame[column.name].to_numpy(dtype=float)
+        else:
+            code, texts = encode(frame[column.name])
+            used = np.flatnonzero(np.bincount(code))
+            used = used[texts[used].argsort()]
+            if any(distinct := np.asarray(texts[used], dtype=object).tolist()):
+                ranks = np.zeros(len(texts), dtype=np.intp)
+                ranks[used] = np.arange(len(used))
+                words[column.name], codes[column.name] = distinct, ranks[code]
     if not (words or numbers):
         return ""
     # No two rows of a sound table have the same keys, so these settle the order.
-    keys = [numbers["year"]] if "year" in numbers else list(codes.values())
+    keys = [_rounded(numbers["year"])] if "year" in numbers else list(codes.values())
     order = np.lexsort(keys) if keys else np.arange(len(frame))
     digest = hashlib.sha256(json.dumps([words, list(numbers)]).encode())
-    for values in [*codes.values(), *numbers.values()]:
-        digest.update(values[order].astype("<f8").tobytes())
+    pieces = np.array_split(order, len(order) // _ROWS_AT_ONCE + 1)
+    for code in codes.values():
+        for rows in pieces:
+            digest.update(code[rows].astype("<f8").data)
+    for values in numbers.values():
+        for rows in pieces:
+            digest.update(_rounded(values[rows]).astype("<f8", copy=False).data)
     return digest.hexdigest()
 
 

@@ -20,7 +20,7 @@ MANIFEST = "manifest.json"  # lists the files that rcp wrote, in results or in a
 _PACKAGE = Path(__file__).resolve().parents[1]
 TEMPLATE = _PACKAGE / "study" / "template"
 EXAMPLES = _PACKAGE / "examples"
-_TABLE_ENDINGS = (".csv", *WORKBOOK_ENDINGS)
+_TABLE_ENDINGS = (".csv", ".parquet", *WORKBOOK_ENDINGS)
 # A table in another format that stands beside one of these is most often the download from which it was made.
 _PREFERRED_ENDINGS = (".csv", ".xlsx")
 
@@ -191,9 +191,13 @@ class StudyFolder(Source):
         spec, columns = TABLES[name], columns_of(name, self.dataset.weighted)
         path = self._locate(spec.folder, name, _TABLE_ENDINGS)
         if path is None:
+            for parts in (directory / f"{name}.parquet" for directory in self._directories(spec.folder)):
+                if parts.is_dir():
+                    remedy = "Write the table as one file, as pandas.read_parquet(folder).to_parquet(file) does."
+                    self.findings.warn("is a folder, and is not read", remedy, self._label(parts))
             if spec.required or WEIGHT in columns:
                 titles = listing(column.name for column in columns if column.required or column.filled)
-                remedy = f"Add it, as .csv or .xlsx, with at least: {titles}."
+                remedy = f"Add it, as .csv, .xlsx or .parquet, with at least: {titles}."
                 self.findings.errors.append(Problem("is missing", remedy, self.place(name)))
             return None
         table = read_table(path, self._label(path), columns, self.findings, self.dataset.encoding)

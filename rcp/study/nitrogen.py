@@ -13,6 +13,7 @@ import pandas as pd
 
 from rcp.arrays import KG_PER_T, Bools, Floats, ratio
 from rcp.errors import Problem, listing
+from rcp.reading.keys import as_plain
 from rcp.reading.names import Names
 from rcp.reading.table import Table
 from rcp.study.priors import match_lines, pick
@@ -158,7 +159,7 @@ def _given_curves(activities: Table, curves: Table | None, place: str) -> tuple[
         has_line = lines >= 0
         usable &= np.append(curves.sound(), True)[lines]
     lacking = usable & ~has_line & (activities.numbers(_RATE) > 0)
-    for crop, regions in frame[lacking].groupby("crop")["region"]:
+    for crop, regions in as_plain(frame[lacking]).groupby("crop")["region"]:
         message = f"{crop} takes nitrogen in {listing(regions.unique(), 3)} but has no yield curve there"
         remedy = "Add a line with beta or demand_elasticity (0 holds rate and yield fixed)."
         activities.findings.errors.append(Problem(message, remedy, place))

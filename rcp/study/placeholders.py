@@ -29,7 +29,8 @@ def with_caveat(
     `suppliers` has the zone and name of all that needs an elasticity: crops and animals.
     """
     subjects = []
-    users = {"elasticities": suppliers, "nitrogen": activities[activities["nitrogen_kg_ha"] > 0], "rents": activities}
+    keys = activities[["crop", "system", "zone", "region"]]
+    users = {"elasticities": suppliers, "nitrogen": keys[activities["nitrogen_kg_ha"] > 0], "rents": keys}
     for name, (subject, column) in _PRIORS.items():
         if (table := tables[name]) and _in_use(table, column, users[name]):
             subjects.append(subject)

@@ -7,6 +7,7 @@ import pandas as pd
 
 from rcp.arrays import Floats, Ints
 from rcp.errors import Problem, listing
+from rcp.reading.keys import as_plain, distinct_rows, index_of, matching_rows
 from rcp.reading.table import Table
 
 NO_LINE = -1
@@ -28,7 +29,7 @@ class Priors:
 
 def match_lines(table: Table, keys: list[str], targets: pd.DataFrame) -> Ints:
     """The position of the line that applies to each target, or NO_LINE."""
-    lines = table.frame.reset_index(drop=True).drop_duplicates(keys)
+    lines = distinct_rows(table.frame.reset_index(drop=True), keys)
     values = table.frame.select_dtypes("number").fillna(np.inf).to_numpy()
     filled = lines[keys] != ""
     chosen, rival = np.full(len(targets), NO_LINE), np.full(len(targets), NO_LINE)
@@ -38,10 +39,11 @@ def match_lines(table: Table, keys: list[str], targets: pd.DataFrame) -> Ints:
         alike = lines[(filled == np.array(pattern)).all(axis=1)]
         found = np.zeros(len(targets), dtype=np.intp)
         if used:
-            found = pd.MultiIndex.from_frame(alike[used]).get_indexer(pd.MultiIndex.from_frame(targets[used]))
+            found = matching_rows(alike, targets, used)
         hit, line = found >= 0, alike.index.to_numpy()[found]
         rival[hit & (rank < len(used))] = NO_LINE
-        tie = hit & (rank == len(used)) & (values[line] != values[chosen]).any(axis=1)
+        tie = hit & (rank == len(used))
+        tie[tie] = (values[line[tie]] != values[chosen[tie]]).any(axis=1)
         rival[tie] = chosen[tie]
         chosen[hit], rank[hit] = line[hit], len(used)
     for target in np.flatnonzero(rival != NO_LINE)[:10]:
@@ -65,9 +67,9 @@ def resolve_elasticities(table: Table, activities: pd.DataFrame) -> tuple[pd.Dat
     table.forbid_duplicates(keys)
     remedy = "Is it in %? Write 0.5 for an area that grows 0.5% when the price rises 1%."
     table.flag(table.numbers("mean") > _HIGHEST_ELASTICITY, "mean", "is a very high elasticity", remedy, warning=True)
-    crops = activities[["crop"]].drop_duplicates().assign(zone="")
+    crops = as_plain(distinct_rows(activities, ["crop"])).assign(zone="")
     national = _means(table, match_lines(table, keys, crops), crops).set_index("crop")[["mean", "sd"]]
-    grown = activities[["zone", "crop"]].drop_duplicates()
+    grown = as_plain(distinct_rows(activities, ["zone", "crop"]))
     lines = match_lines(table, keys, grown)
     for crop, zones in grown[lines == NO_LINE].groupby("crop")["zone"]:
         where = f" in {listing(zones)}" if len(zones) < (grown["crop"] == crop).sum() else ""
@@ -87,11 +89,11 @@ def resolve_rents(table: Table, activities: pd.DataFrame) -> pd.DataFrame:
     free = (rent == 0) & (table.numbers("supply_elasticity") > 0)
     remedy = "Give the rent to which the supply of land responds, or empty the cell."
     table.flag(free, "supply_elasticity", "needs a rent above zero", remedy)
-    land = activities[keys].drop_duplicates()
+    land = distinct_rows(activities, keys)
     lines = match_lines(table, keys, land)
-    for system, regions in land[lines == NO_LINE].groupby("system")["region"]:
+    for system, regions in as_plain(land[lines == NO_LINE]).groupby("system")["region"]:
         remedy = "Add a line for it, or one with empty keys for all the rest."
         message = f"no rent for {system} land in {listing(regions)}"
         table.findings.errors.append(Problem(message, remedy, table.file))
     rents = _means(table, lines, land).assign(supply_elasticity=np.nan_to_num(pick(table, "supply_elasticity", lines)))
-    return rents.set_index(["region", "system"])[["mean", "sd", "supply_elasticity"]]
+    return rents[["mean", "sd", "supply_elasticity"]].set_axis(index_of(land, ["region", "system"]))

@@ -3,10 +3,13 @@
 from dataclasses import dataclass
 from pathlib import Path
 
+import numpy as np
 import pandas as pd
+import pyarrow as pa
 
 from rcp.display import notebook_html
 from rcp.errors import Findings, InputError, Problem, counted, listing, warn
+from rcp.reading.keys import as_plain, distinct_rows, encode, positions, rows_where
 from rcp.study.activities import read_activities
 from rcp.study.boundaries import Shapes, mismatches
 from rcp.study.catalogue import Catalogue
@@ -145,6 +148,13 @@ def load_study(path: str | Path | None = None, *, priors: str | None = None) -> 
 
 
 def read_study(source: Source) -> Study:
+    study = _assemble(source)
+    source.tables.clear()
+    pa.default_memory_pool().release_unused()  # Arrow would keep the room that the cells took
+    return study
+
+
+def _assemble(source: Source) -> Study:
     findings, dataset = source.findings, source.dataset
     settings = source.settings("calibration", CalibrationSettings)
     sector_tables = read_sector_tables(source, settings.risk_aversion)
@@ -172,21 +182,20 @@ def read_study(source: Source) -> Study:
             catalogue.resolve(keyed, crop_or)
 
     # Rows whose names are unknown have been reported; what follows from them would be noise.
-    named = table.frame[
-        table.frame["crop"].isin(catalogue.crops.index) & table.frame[["zone", "system"]].ne("").all(axis=1)
-    ]
+    known = table.frame["crop"].isin(catalogue.crops.index) & table.frame[["zone", "system"]].ne("").all(axis=1)
+    named = rows_where(table.frame, known.to_numpy())
     rent_priors = None if rents is None else resolve_rents(rents, named)
-    activities = table.frame
+    coded = table.frame
     if not source.is_unreadable("nitrogen"):
-        activities = complete_curves(table, curves, source.place("nitrogen"))
-    activities = activities.reset_index(drop=True)
-    inhabited = [activities["region"]]
+        coded = complete_curves(table, curves, source.place("nitrogen"))
+    activities = as_plain(coded).reset_index(drop=True)
+    inhabited = [coded["region"]]
     if livestock is not None:
         inhabited.append(livestock.frame["region"][livestock.frame["head"] > 0])
-    regions = _in_use(catalogue.regions, pd.concat(inhabited), findings)
-    crops = _in_use(catalogue.crops, activities["crop"], findings)
+    regions = _in_use(catalogue.regions, inhabited, findings)
+    crops = _in_use(catalogue.crops, [coded["crop"]], findings)
     sector = build_sector(source, catalogue, table, regions, crops, rent_priors, settings.risk_aversion)
-    suppliers = named[["zone", "crop"]]
+    suppliers = as_plain(distinct_rows(named, ["zone", "crop"]))
     if sector.animals:
         herds = sector.livestock[["zone", "animal"]].rename(columns={"animal": "crop"})
         suppliers = pd.concat([suppliers, herds], ignore_index=True)
@@ -196,7 +205,7 @@ def read_study(source: Source) -> Study:
         fields, herds = weighted(activities, "area_ha", regions), weighted(sector.livestock, "head", regions)
         flows = with_tonnes(sector.flows, fields, herds)
         market_frame = resolve_markets(
-            markets, weighted(named, "area_ha", regions), flows, catalogue.names["commodity"].ids
+            markets, weighted(as_plain(named), "area_ha", regions), flows, catalogue.names["commodity"].ids
         )
     selector = Selector(activities, catalogue, sector)
     trends = resolve_trends(trend_lines, selector, activities)
@@ -221,7 +230,7 @@ def read_study(source: Source) -> Study:
         name=dataset.name or (root.name if root else "Study"),
         currency=dataset.currency,
         base_year=str(dataset.base_year),
-        notes=tuple(with_caveat(dataset.notes, priors, activities, suppliers)),
+        notes=tuple(with_caveat(dataset.notes, priors, coded, suppliers)),
         path=root,
         activities=activities,
         regions=regions,
@@ -251,11 +260,14 @@ def read_study(source: Source) -> Study:
     )
 
 
-def _in_use(listed: pd.DataFrame, ids: pd.Series, findings: Findings) -> pd.DataFrame:
-    grown = listed.index.isin(ids.unique())
+def _in_use(listed: pd.DataFrame, columns: list[pd.Series], findings: Findings) -> pd.DataFrame:
+    grown = np.zeros(len(listed), dtype=bool)
+    for codes, ids in map(encode, columns):
+        at = positions(listed.index, ids)[codes]
+        grown[at[at >= 0]] = True
     if not grown.all():
         findings.understood.append(f"no area, so not in the model: {listing(listed.index[~grown])}")
-    return listed[grown]
+    return rows_where(listed, grown)
 
 
 def _read_boundaries(source: Source, catalogue: Catalogue, regions: pd.DataFrame) -> Shapes | None:

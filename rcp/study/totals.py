@@ -16,6 +16,7 @@ import pandas as pd
 
 from rcp.arrays import Bools, Floats, Ints, sum_by
 from rcp.errors import Problem, counted, listing
+from rcp.reading.keys import rows_where
 from rcp.reading.table import Table
 from rcp.study.coincidence import allowance, log_chance, rounding_step
 from rcp.study.schema import ACTIVITY_KEYS
@@ -32,7 +33,7 @@ def find_totals(activities: pd.DataFrame) -> dict[str, dict[str, list[str]]]:
 
     `activities` has region, crop and area_ha, and perhaps system and year, in the order in which it was published.
     """
-    frame = activities[activities["area_ha"] > 0]
+    frame = rows_where(activities, activities["area_ha"].to_numpy(dtype=float) > 0)
     if len(frame) < 3:
         return {}
     keys = {key: pd.factorize(frame[key], use_na_sentinel=False) for key in [*ACTIVITY_KEYS, "year"] if key in frame}
@@ -45,8 +46,8 @@ def find_totals(activities: pd.DataFrame) -> dict[str, dict[str, list[str]]]:
         cell = np.zeros(len(frame), dtype=np.intp)
         for codes, values in (keys[key] for key in keys if key != kind):
             cell = pd.factorize(cell * len(values) + codes)[0]
-        order = np.argsort(cell, kind="stable")
-        member, names = keys[kind][0], keys[kind][1].tolist()
+        order = _stable_order(cell)
+        member, names = keys[kind]
         if totals := _all_levels(_Areas(member[order], cell[order], area[order], step)):
             found[kind] = {names[total]: [names[part] for part in totals[total]] for total in sorted(totals)}
     return found
@@ -89,7 +90,7 @@ class _Areas:
 
     @cached_property
     def _rows(self) -> tuple[Ints, Ints]:
-        return np.argsort(self.member, kind="stable"), np.append(0, np.cumsum(np.bincount(self.member)))
+        return _stable_order(self.member), np.append(0, np.cumsum(np.bincount(self.member)))
 
     def rows_of(self, members: Ints) -> Ints:
         order, starts = self._rows
@@ -98,6 +99,11 @@ class _Areas:
     def without(self, members: list[int]) -> "_Areas":
         kept = ~np.isin(self.member, members)
         return _Areas(self.member[kept], self.cell[kept], self.area[kept], self.step)
+
+
+def _stable_order(codes: Ints) -> Ints:
+    """numpy sorts the smallest types in linear time."""
+    return np.argsort(codes.astype(np.min_scalar_type(codes.max())), kind="stable")
 
 
 def _ranges(starts: Ints, ends: Ints) -> Ints:
@@ -154,7 +160,7 @@ def _neighbours(areas: _Areas) -> Iterator[Proposal]:
     for way in (1, -1):
         member, cell, area = areas.member[::way], areas.cell[::way], areas.area[::way]
         starts = np.arange(1, len(area) + 1)
-        cell_ends = np.searchsorted(way * cell, way * cell, side="right")
+        cell_ends = np.cumsum(np.bincount(cell)[::way])[::way][cell]
         running = np.append(0, np.cumsum(area))
         wanted = running[starts] + area
         over = np.minimum(np.searchsorted(running, wanted), cell_ends)
@@ -183,8 +189,6 @@ def _any_set(areas: _Areas) -> Iterator[Proposal]:
     members = areas.members
     if len(members) > _SMALL_TABLE:
         return
-    from scipy.optimize import nnls
-
     fullest = np.sort(np.argsort(-np.bincount(areas.cell), kind="stable")[:_CELLS_TO_FIT])
     rows = np.isin(areas.cell, fullest)
     table = np.zeros((len(fullest), len(members)))
@@ -194,6 +198,8 @@ def _any_set(areas: _Areas) -> Iterator[Proposal]:
         smaller = (table <= own[:, None]).all(axis=0) & (areas.sizes[members] < areas.sizes[total]) & table.any(axis=0)
         if smaller.sum() < 2:
             continue
+        from scipy.optimize import nnls
+
         shares = table[own > 0][:, smaller] / own[own > 0, None]
         try:
             weights = nnls(shares, np.ones(len(shares)))[0]

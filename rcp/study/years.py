@@ -4,9 +4,9 @@ The mean keeps the mean totals of area, production, revenue, cost, water, nitrog
 """
 
 import re
-from collections.abc import Iterable
 
 import numpy as np
+import pandas as pd
 
 from rcp.arrays import Floats, Ints, ratio, sum_by
 from rcp.errors import InputError, Problem, counted, listing
@@ -74,8 +74,8 @@ def select_years(table: Table, base_year: str, settings: str) -> int:
     return count
 
 
-def _labels(years: Iterable[str]) -> list[str]:
-    return sorted(set(years) - {""})
+def _labels(years: pd.Series) -> list[str]:
+    return sorted(set(years.unique()) - {""})
 
 
 def _choose(labels: list[str], base_year: str, file: str, settings: str) -> dict[str, str]:
@@ -106,7 +106,7 @@ def _choose(labels: list[str], base_year: str, file: str, settings: str) -> dict
 def take_mean(table: Table, years: int) -> None:
     """Merge the rows of each activity into the first. A year in which it has no row counts as zero area."""
     frame = table.frame
-    activity = np.asarray(frame.groupby(ACTIVITY_KEYS, sort=False).ngroup(), dtype=np.intp)
+    activity = np.asarray(frame.groupby(ACTIVITY_KEYS, sort=False, observed=True).ngroup(), dtype=np.intp)
     area = table.numbers("area_ha")
     first_rows = frame[~frame.duplicated(ACTIVITY_KEYS)]
     means = {"area_ha": sum_by(activity, area, len(first_rows)) / years}

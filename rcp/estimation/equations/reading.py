@@ -51,7 +51,7 @@ def _from_file(path: Path, label: str, specification: Specification, findings: F
     made = {one.y for one in specification.identity}
     titles = Titles([Column(name, "number", required=name not in made) for name in specification.names])
     grid = read_grid(path, label, titles, findings, specification.encoding)
-    first = next(at for at, title in enumerate(grid.header) if title or any(map(as_text, grid.column(at))))
+    first = next(at for at, title in enumerate(grid.header) if title or not grid.column(at).blank().all())
     grid.header[first] = grid.header[first] or _UNTITLED
     return check_table(grid, label, _columns(grid.header[first:], label, specification), findings)
 

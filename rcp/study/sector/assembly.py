@@ -5,6 +5,7 @@ from dataclasses import replace
 import pandas as pd
 
 from rcp.errors import InputError, Problem, listing
+from rcp.reading.keys import as_plain
 from rcp.reading.table import Table
 from rcp.study.activities import enforce_size
 from rcp.study.catalogue import Catalogue
@@ -71,7 +72,7 @@ def build_sector(
 
 
 def _blank(name: str, source: Source) -> Table:
-    table = Table(source.place(name), pd.DataFrame(index=pd.Index([], dtype=int)), source.findings)
+    table = Table(source.place(name), pd.Index([], dtype=int), {}, source.findings)
     for column in TABLES[name].columns:
         table.frame[column.name] = pd.Series(dtype=float if column.numeric else str)
     return table
@@ -111,7 +112,7 @@ def _build(
     if any(table.faulty_rows for table in [base, *lists, *tables.values()]):
         return None
 
-    activities = base.frame.reset_index(drop=True)
+    activities = as_plain(base.frame).reset_index(drop=True)
     keep_herds(tables["livestock"], regions, catalogue.names["animal"].ids)
     livestock = shaped("livestock", tables["livestock"].frame)
     kept = set(livestock["animal"].unique())

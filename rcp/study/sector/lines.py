@@ -91,6 +91,6 @@ def tell_of_idle_lines(table: Table, chosen: Ints) -> None:
 
 def with_rows(table: Table, frame: pd.DataFrame) -> Table:
     """The same file with its lines in another form. `frame` is indexed by row number, and may repeat one."""
-    other = Table(table.file, table.typed, table.findings)
+    other = Table(table.file, table.rows, table.typed, table.findings)
     other.frame = frame
     return other

@@ -1,0 +1,211 @@
+"""A column's cells. A rule is applied once to each distinct cell, or by Arrow to all of them, and never row by row.
+
+`Cells` holds Python's objects, and defines each operation. `ArrowCells` gives the same answers from a typed array.
+"""
+
+import math
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from rcp.arrays import Bools, Floats, Ints
+from rcp.reading.text import tidy
+
+Cell = str | float
+LONGEST_EXACT = 10**15  # a longer id loses digits as a float
+_ALREADY_TIDY = "^([!-~]+( [!-~]+)*)?$"
+_PLAIN = r"^-?([0-9]+\.?[0-9]*|\.[0-9]+)([eE][+-]?[0-9]+)?$"
+_GROUP_OR_DECIMAL = "^[+-]?[1-9][0-9]{0,2}[.,][0-9]{3}([eE]|$)"
+_FIRST_LOOK = 1000
+
+
+def as_text(cell: Cell) -> str:
+    return tidy(cell) if isinstance(cell, str) else f"{cell:.15g}"
+
+
+def _mask(array: Any) -> Bools:
+    return np.array(array, dtype=bool)
+
+
+@dataclass(frozen=True)
+class Texts:
+    """Cells as tidy text: each is the one of `distinct` that its code points at."""
+
+    codes: Ints
+    distinct: pa.Array
+
+    def where(self, test: Callable[[str], object], only: str) -> Bools:
+        """The cells that pass a test. It is tried `only` on those in which Arrow finds this pattern."""
+        passed = _mask(pc.match_substring_regex(self.distinct, only))
+        passed[passed] = [bool(test(text)) for text in self.distinct.filter(passed).to_pylist()]
+        return self._spread(passed)
+
+    def isin(self, texts: Sequence[str]) -> Bools:
+        return self._spread(_mask(pc.is_in(self.distinct, pa.array(texts, self.distinct.type))))
+
+    def emptied(self, texts: Sequence[str]) -> "Texts":
+        found = pc.is_in(self.distinct, pa.array(texts, self.distinct.type))
+        return Texts(self.codes, pc.if_else(found, "", self.distinct))
+
+    def _spread(self, passed: Bools) -> Bools:
+        return passed[self.codes] if passed.any() else np.zeros(len(self.codes), dtype=bool)
+
+
+class Cells:
+    """Text and numbers, as a workbook mixes them. An empty cell is ''."""
+
+    def __init__(self, values: Any) -> None:
+        self._values = values
+
+    def __len__(self) -> int:
+        return len(self._values)
+
+    def __getitem__(self, position: int) -> Cell:
+        cell: Cell = self._values[position]
+        return cell
+
+    def tolist(self) -> list[Cell]:
+        return list(self._values)
+
+    def take(self, positions: Ints) -> "Cells":
+        return Cells([self._values[position] for position in positions.tolist()])
+
+    def distinct(self) -> tuple[Ints, list[Cell]]:
+        """Each cell's code, and the cells that the codes stand for."""
+        seen: dict[Cell, int] = {}
+        codes = [seen.setdefault(cell, len(seen)) for cell in self.tolist()]
+        return np.array(codes, dtype=np.intp), list(seen)
+
+    @cached_property
+    def texts(self) -> Texts:
+        codes, cells = self.distinct()
+        return Texts(codes, pa.array(map(as_text, cells), pa.large_string()))
+
+    def blank(self) -> Bools:
+        return self.texts.isin([""])
+
+    def where(self, test: Callable[[Cell], object], among: Bools) -> Bools:
+        """Those `among` the cells that pass a test."""
+        passed = np.zeros(len(self), dtype=bool)
+        if among.any():
+            codes, cells = self.take(np.flatnonzero(among)).distinct()
+            passed[among] = np.array([bool(test(cell)) for cell in cells])[codes]
+        return passed
+
+    def marked(self, mark: type) -> Bools:
+        """The cells that a workbook marks as `Merged` or `Percent`."""
+        return np.array([isinstance(cell, mark) for cell in self._values], dtype=bool)
+
+    def stored_numbers(self) -> Floats:
+        """The cells that are held as floats. NaN for the others."""
+        return np.array([math.nan if isinstance(cell, str) else cell for cell in self._values], dtype=float)
+
+    def plain_numbers(self, mark: str) -> Floats:
+        """Those, and text that can be read in bulk with this decimal mark. A cell that gives NaN is still unread."""
+        return self.stored_numbers()
+
+    def shows(self, mark: str, plain: Bools) -> bool:
+        """Whether one of the `plain` numbers has this mark where it cannot separate thousands."""
+        return False
+
+    def may_be_grouped(self) -> Bools:
+        """Among plain numbers, those like 1.234."""
+        return np.zeros(len(self), dtype=bool)
+
+
+class ArrowCells(Cells):
+    """Text, whole numbers or doubles. Null and NaN are empty cells."""
+
+    def __init__(self, values: Any) -> None:
+        values = values if isinstance(values, pa.ChunkedArray) else pa.chunked_array([values])
+        self._is_float, self._is_whole = pa.types.is_floating(values.type), pa.types.is_integer(values.type)
+        self._is_text = not (self._is_float or self._is_whole)
+        super().__init__(values.fill_null("") if self._is_text and values.null_count else values)
+
+    def __getitem__(self, position: int) -> Cell:
+        return self._cell(self._values[position].as_py())
+
+    def _cell(self, value: str | float | None) -> Cell:
+        if value is None or value != value:
+            return ""
+        return str(value) if self._is_whole else value
+
+    def tolist(self) -> list[Cell]:
+        values: list[Any] = self._values.to_pylist()
+        return values if self._is_text else list(map(self._cell, values))
+
+    def take(self, positions: Ints) -> Cells:
+        return ArrowCells(self._values.take(positions))
+
+    def _encoded(self) -> tuple[Ints, pa.Array]:
+        encoded = pc.dictionary_encode(self._values, null_encoding="encode").combine_chunks()
+        return encoded.indices.to_numpy(), encoded.dictionary
+
+    def distinct(self) -> tuple[Ints, list[Cell]]:
+        codes, values = self._encoded()
+        return codes, ArrowCells(values).tolist()
+
+    @cached_property
+    def texts(self) -> Texts:
+        if self._is_float:
+            return super().texts
+        codes, values = self._encoded()
+        values = values.cast(pa.large_string()).fill_null("")
+        untidy = pc.invert(pc.match_substring_regex(values, _ALREADY_TIDY))
+        tidied = pa.array(map(tidy, values.filter(untidy).to_pylist()), values.type)
+        return Texts(codes, pc.replace_with_mask(values, untidy, tidied))
+
+    def blank(self) -> Bools:
+        return super().blank() if self._is_text else _mask(self._values.is_null(nan_is_null=True))
+
+    def marked(self, mark: type) -> Bools:
+        return np.zeros(len(self), dtype=bool)
+
+    def stored_numbers(self) -> Floats:
+        return _floats(self._values.chunks) if self._is_float else np.full(len(self), np.nan)
+
+    def plain_numbers(self, mark: str) -> Floats:
+        if self._is_text:
+            return _floats([_parsed(chunk, mark) for chunk in self._values.chunks])
+        return _floats(self._values.cast(pa.float64(), safe=False).chunks)
+
+    def shows(self, mark: str, plain: Bools) -> bool:
+        if not self._is_text:
+            return False
+        for end in (_FIRST_LOOK, len(self)):
+            marked = plain[:end] & _mask(pc.match_substring(self._values[:end], mark))
+            if not ArrowCells(self._values[:end].filter(marked)).may_be_grouped().all():
+                return True
+        return False
+
+    def may_be_grouped(self) -> Bools:
+        if not self._is_text:
+            return super().may_be_grouped()
+        return _mask(pc.match_substring_regex(self._values, _GROUP_OR_DECIMAL))
+
+
+def cells_of(values: Sequence[Cell]) -> Cells:
+    if set(map(type, values)) <= {str}:
+        return ArrowCells(pa.array(values, pa.large_string()))
+    return Cells(values)
+
+
+def _floats(chunks: list[pa.Array]) -> Floats:
+    return np.concatenate([np.empty(0), *(chunk.to_numpy(zero_copy_only=False) for chunk in chunks)])
+
+
+def _parsed(texts: pa.Array, mark: str) -> pa.Array:
+    if mark == ",":
+        texts = pc.replace_substring(pc.replace_substring(texts, ".", "?"), ",", ".")
+    nothing = pa.scalar(None, texts.type)
+    if pc.any(empty := pc.equal(texts, "")).as_py():
+        texts = pc.if_else(empty, nothing, texts)
+    try:
+        return texts.cast(pa.float64())
+    except pa.ArrowInvalid:
+        return pc.if_else(pc.match_substring_regex(texts, _PLAIN), texts, nothing).cast(pa.float64())
