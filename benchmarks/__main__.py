@@ -9,6 +9,7 @@ from pathlib import Path
 
 from benchmarks.commands import everyday, scale
 from benchmarks.explorer import explorer
+from benchmarks.farms import farms
 from benchmarks.measure import Figure
 from benchmarks.released import released
 
@@ -32,7 +33,7 @@ def outlook(folder: Path) -> Iterator[Figure]:
 
 
 def main() -> None:
-    parts = {part.__name__: part for part in (everyday, scale, solvers, designs, outlook, explorer, released)}
+    parts = {part.__name__: part for part in (everyday, scale, farms, solvers, designs, outlook, explorer, released)}
     wanted = sys.argv[1:] or list(parts)
     if not set(wanted) <= set(parts):
         sys.exit(f"Choose among: {', '.join(parts)}")

@@ -30,21 +30,21 @@ def everyday(folder: Path) -> Iterator[Figure]:
     yield Figure("Memory of a sweep of 1,000,000 points, against 20,000", detail, long / short, "×", 1.2)
 
 
-def _run_synthetic(folder: Path, regions: int, presence: float, repeats: int) -> tuple[float, ...]:
-    study = folder / f"study-{regions}"
+def write_synthetic(folder: Path, regions: int, presence: float, format: str = "csv") -> Path:
+    study = folder / f"study-{regions}-{format}"
     code = (
         "import sys; from benchmarks.synthetic import *; "
-        f"write_files(sys.argv[1], random_study(0, {regions}, crops=14, zones=5, presence={presence}))"
+        f"write_files(sys.argv[1], random_study(0, {regions}, crops=14, zones=5, presence={presence}), {format!r})"
     )
     subprocess.run([sys.executable, "-c", code, study], check=True)
-    return process(*RCP, "run", "abol", "--no-report", folder=study, repeats=repeats)
+    return study
 
 
 def scale(folder: Path) -> Iterator[Figure]:
-    (small, small_memory), (large, large_memory) = (_run_synthetic(folder, count, 0.46, 3) for count in (310, 3100))
+    (small, small_memory), (large, large_memory) = (
+        process(*RCP, "run", "abol", "--no-report", folder=write_synthetic(folder, count, 0.46), repeats=3)
+        for count in (310, 3100)
+    )
     yield Figure("3,100 regions against 310: time", f"{large:.1f} s against {small:.1f} s", large / small, "×", 12)
     detail = f"{large_memory:.0f} MB against {small_memory:.0f} MB"
     yield Figure("3,100 regions against 310: memory", detail, large_memory / small_memory, "×", 12)
-    time, memory = _run_synthetic(folder, 80_000, 0.25, 1)
-    yield Figure("80,000 farms: read, calibrate, run and write", "about 8 activities each", time, " s", 300)
-    yield Figure("80,000 farms: peak memory", "", memory / 1000, " GB", 8)

@@ -10,11 +10,14 @@ Files = dict[str, pd.DataFrame | str | bytes]
 ABOL = '[[change]]\nwhat = "subsidy"\nset = 0\n'
 
 
-def write_files(folder: str | Path, files: Files) -> Path:
-    """`files` maps a path in the study to a DataFrame, text or bytes."""
+def write_files(folder: str | Path, files: Files, format: str = "csv") -> Path:
+    """`files` maps a path in the study to a DataFrame, text or bytes. `format` is that of the DataFrames."""
     for name, content in files.items():
         path = Path(folder) / name
         path.parent.mkdir(parents=True, exist_ok=True)
+        if isinstance(content, pd.DataFrame) and format == "parquet":
+            content.to_parquet(path.with_suffix(".parquet"), index=False)
+            continue
         if isinstance(content, pd.DataFrame):
             content = content.to_csv(index=False, lineterminator="\n")
         path.write_bytes(content.encode() if isinstance(content, str) else content)
