@@ -4,16 +4,38 @@ import io
 import sys
 from importlib import import_module
 from pkgutil import iter_modules
-from typing import Annotated
+from typing import Annotated, Any
 
 import typer
+from typer.core import TyperGroup
 
 from rcp.cli import commands
 from rcp.cli.options import Debug
 from rcp.version import __version__
 
+TASKS = {
+    "Ask what a policy does": ["run", "explore", "uncertainty", "report"],
+    "Bring your own data": ["import", "init", "check"],
+    "Compare many policies, or look ahead": ["sweep", "design", "project"],
+    "Estimate the assumptions": ["fit-response", "estimate", "equations"],
+    "Test the model": ["calibrate", "backcast", "replicate"],
+}
+
+
+class _ByTask(TyperGroup):
+    """Lists commands under their tasks. Typer's own panels need rich, which is slow to load and reads [x] as markup."""
+
+    def format_commands(self, ctx: Any, formatter: Any) -> None:  # their types moved from click into Typer
+        width = max(map(len, self.commands))
+        for task, names in TASKS.items():
+            with formatter.section(task):
+                formatter.write_dl([(name.ljust(width), self.commands[name].help) for name in names])
+
+
 app = typer.Typer(
-    help="Simulate fertilizer-subsidy reform with a regional crop programming model. Start with: rcp run",
+    cls=_ByTask,
+    help="Simulate fertilizer-subsidy reform, region by region. Start with: rcp run",
+    epilog="For a command's options: rcp COMMAND --help",
     no_args_is_help=True,
     add_completion=False,
     pretty_exceptions_enable=False,

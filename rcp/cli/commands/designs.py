@@ -37,7 +37,7 @@ def design(
     figures: Figures = False,
     debug: Debug = False,
 ) -> None:
-    """Find the rates of subsidy and payment that best serve an aim."""
+    """Find the subsidies and payments that best serve an aim."""
     with session(debug or context.obj):
         from rcp.cli import designs
         from rcp.cli.studies import open_study

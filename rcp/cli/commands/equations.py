@@ -23,7 +23,7 @@ def equations(
     figures: Annotated[bool, typer.Option("--figures", help="Also write every chart as PNG and SVG.")] = False,
     debug: Debug = False,
 ) -> None:
-    """Estimate and project import demand: equation chains and ARDL."""
+    """Estimate and project demand and imports from time series."""
     with session(debug or context.obj):
         from rcp.cli import equations as command
 

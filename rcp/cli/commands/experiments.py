@@ -41,7 +41,7 @@ def sweep(
     counterfactual: Counterfactual = None,
     debug: Debug = False,
 ) -> None:
-    """Solve a grid of variants of a scenario."""
+    """Solve a scenario over a grid of subsidies, prices or limits."""
     with session(debug or context.obj):
         from rcp.cli import experiments
 

@@ -25,7 +25,7 @@ def explore(
     no_browser: Annotated[bool, typer.Option("--no-browser", help="Print the link, and do not open it.")] = False,
     debug: Debug = False,
 ) -> None:
-    """Move a policy's sliders in a browser, and watch the results follow."""
+    """Move a policy's sliders in a browser, and watch the results."""
     with session(debug or context.obj):
         from rcp.cli import exploring
 

@@ -28,7 +28,7 @@ def backcast(
     out: Out = RESULTS,
     debug: Debug = False,
 ) -> None:
-    """Predict areas that are already known, and score the predictions."""
+    """Predict areas that are already known, and score the model."""
     with session(debug or context.obj):
         from rcp.cli import history
 
@@ -40,13 +40,15 @@ def estimate(
     context: typer.Context,
     study: StudyFolder = None,
     years: Years = None,
-    out: Annotated[Path | None, typer.Option(metavar="DIR", help="Default: priors/estimated in the study.")] = None,
+    out: Annotated[
+        Path | None, typer.Option(metavar="DIR", help="The set of priors to write. Default: priors/estimated.")
+    ] = None,
     overwrite: Annotated[
         bool, typer.Option("--overwrite", help="Replace files that you have edited, and keep each as NAME-edited.")
     ] = False,
     debug: Debug = False,
 ) -> None:
-    """Estimate trends, risk and the speed of adjustment from the study's years, as a set of priors."""
+    """Estimate trends, risk and adjustment from the study's years."""
     with session(debug or context.obj):
         from rcp.cli import history
 

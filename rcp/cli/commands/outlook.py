@@ -30,7 +30,7 @@ def project(
     no_report: Annotated[bool, typer.Option("--no-report", help="Leave out outlook.html and outlook.xlsx.")] = False,
     debug: Debug = False,
 ) -> None:
-    """Project scenarios year by year, with trends and growing demand."""
+    """Follow scenarios year by year, as yields and demand grow."""
     with session(debug or context.obj):
         from rcp.cli import outlook
 

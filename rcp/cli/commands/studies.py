@@ -34,14 +34,14 @@ def import_(
 @app.command()
 def init(
     context: typer.Context,
-    folder: Annotated[Path, typer.Argument(metavar="DIR")],
+    folder: Annotated[Path, typer.Argument(metavar="DIR", help="The folder to make.")],
     template: Annotated[bool, typer.Option("--template", help="A tiny, explained study instead of Iran.")] = False,
     example: Annotated[
-        str | None, typer.Option(metavar="NAME", help="A worked example instead of Iran, such as mixed.")
+        str | None, typer.Option(metavar="NAME", help="A worked example instead of Iran: mixed, or usda.")
     ] = None,
     debug: Debug = False,
 ) -> None:
-    """Copy out a study to edit."""
+    """Copy out a study to edit: Iran, a template or an example."""
     with session(debug or context.obj):
         from rcp.cli import studies
 
