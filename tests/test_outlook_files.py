@@ -110,6 +110,18 @@ def test_the_command_tells_the_answer_and_keeps_a_run_beside_it(cli, folder_of, 
     assert openpyxl.load_workbook(tmp_path / "results" / "outlook.xlsx")["outlook_markets"]["A2"].value == 2021
 
 
+def test_a_closed_market_is_told_by_its_price(cli, folder_of):
+    files = {
+        "regions/markets.csv": "crop,market,demand_elasticity\na,closed,-0.4\nb,fixed,\n",
+        "scenarios/m.toml": "markets = true",
+    }
+    printed = cli(
+        "project", "--to", 2021, "--no-report", "--study", folder_of(TWO_CROPS, AT_ONCE, IMPORTS, files)
+    ).stdout
+    assert "a: self-sufficiency stays at 1.00; its price rises 16.5%." in printed  # 50 / (1.1 + 25 / 60), on 200
+    assert "Through prices, consumers neither gain nor lose." in printed
+
+
 def test_a_run_meets_a_target_in_the_base_years_world(cli, folder_of, tmp_path):
     printed = cli("run", "aim", "--study", folder_of(TWO_CROPS, IMPORTS, {"scenarios/aim.toml": TARGET})).stdout
     # 550 t need 110 ha, and so 60 × 10 / 5 a tonne.

@@ -39,7 +39,7 @@ def paragraphs(outlook: Outlook) -> list[Paragraph]:
         else:
             sentences = _baseline(outlook, name, national, ratios)
         warnings = [text for text in outlook.info["warnings"] if f", scenario {name} " in text]
-        description = "" if name == outlook.scenarios[0] else record.get("description", "")
+        description = record.get("description", "") if name in reforms(outlook) else ""
         found.append(Paragraph(name, description, sentences, warnings))
     return found
 
@@ -66,21 +66,34 @@ def _moves(difference: float, size: float, how_much: str, words: tuple[str, str,
     return (down if difference < 0 else up).format("under 0.1%" if how_much == "0.0%" else how_much)
 
 
+def _growth(one: Series, name: str) -> str:
+    """From the base year to the last."""
+    growth = one.paths[name].iloc[-1] - one.base
+    size = f"{fixed(100 * abs(growth / one.base), 1)}%" if one.base else amount(abs(growth), one.unit)
+    return _moves(growth, one.base, size, ("falls {}", "stays", "rises {}"))
+
+
 def _baseline(outlook: Outlook, name: str, national: dict[str, Series], ratios: list[Series]) -> list[str]:
     first, last = outlook.info["base_year"], outlook.info["to"]
-    moves = []
-    for one in (national[variable] for variable in (*_TONNAGE, "subsidy") if variable in national):
-        growth = one.paths[name][last] - one.base
-        size = f"{fixed(100 * abs(growth / one.base), 1)}%" if one.base else amount(abs(growth), one.unit)
-        moves.append(f"{one.title.lower()} {_moves(growth, one.base, size, ('falls {}', 'stays', 'rises {}'))}")
-    sentences = [f"With no change of policy, from {first} to {last} {listing(moves)}."]
+    moves = [
+        f"{national[one].title.lower()} {_growth(national[one], name)}"
+        for one in (*_TONNAGE, "subsidy")
+        if one in national
+    ]
+    markets = ", and prices that respond" if outlook.info["scenarios"][name].get("markets") else ""
+    sentences = [f"With no change of policy{markets}, from {first} to {last} {listing(moves)}."]
     for one in ratios:
-        imports = series(outlook, "net_imports_t", one.item)
-        sentences.append(
-            f"{good_name(outlook, one.item)}: self-sufficiency goes from {fixed(one.base)} to "
-            f"{fixed(one.paths[name][last])}{_drawn(one, name, last)}, and net imports from "
-            f"{amount(imports.base, 't')} to {amount(imports.paths[name][last], 't')}."
-        )
+        imports, price = (series(outlook, variable, one.item) for variable in ("net_imports_t", "price_per_t"))
+        before, after = fixed(one.base), fixed(one.paths[name][last])
+        text = f"self-sufficiency stays at {before}{_drawn(one, name, last)}"
+        if before != after:
+            text = (
+                f"self-sufficiency goes from {before} to {after}{_drawn(one, name, last)}, and net imports from "
+                f"{amount(imports.base, 't')} to {amount(imports.paths[name][last], 't')}"
+            )
+        if (moved := _growth(price, name)) != "stays":
+            text += f"; its price {moved}"
+        sentences.append(f"{good_name(outlook, one.item)}: {text}.")
     return sentences + _gluts(outlook, name)
 
 
@@ -109,6 +122,13 @@ def _reform(outlook: Outlook, name: str, baseline: str, national: dict[str, Seri
             f"{one.title.lower()} is {_moves(gap, before, size, ('{} lower', 'the same', '{} higher'))}{drawn}"
         )
     sentences = [f"In {last}, against that year's {isolated(baseline)}, {listing(moves)}."]
+    if outlook.markets is not None and outlook.info["scenarios"][name].get("markets"):
+        rows = outlook.markets[(outlook.markets["scenario"] == name) & (outlook.markets["year"] == last)]
+        gain, spending = rows["consumer_surplus_change"].sum(), rows["price_per_t"] @ rows["consumption_t"]
+        words = "lose {}", "neither gain nor lose", "gain {}"
+        sentences.append(
+            f"Through prices, consumers {_moves(gain, spending, amount(abs(gain), currency_of(outlook)), words)}."
+        )
     moved = [
         f"{fixed(after)} against {fixed(before)} for {good_name(outlook, one.item)}"
         for one in ratios
