@@ -14,7 +14,6 @@ from rcp.reporting.outlook import words
 from rcp.reporting.outlook.figures import draw_series, line_styles
 from rcp.reporting.outlook.series import (
     Series,
-    base_ratios,
     good_name,
     leading_goods,
     national_series,
@@ -54,7 +53,8 @@ def render(outlook: Outlook) -> str:
         has_markets=any(record.get("markets") for record in info["scenarios"].values()),
         national_charts=[_chart(outlook, one) for one in national],
         good_charts=[[_chart(outlook, one) for one in row] for row in by_good],
-        balances=_balances(outlook),
+        areas=_by_item(outlook, "Area of each crop, in ha", "area", "crop", 0),
+        balances=_by_item(outlook, "Self-sufficiency; above 1, the nation exports", "self_sufficiency", "market", 2),
         geography=_geography(outlook) if len(outlook.regions) > 1 and "region" in info["levels"] else None,
         trends=_trends(outlook),
         economy=_economy(outlook),
@@ -83,16 +83,18 @@ def _chart(outlook: Outlook, one: Series) -> dict[str, str]:
     return {"picture": as_data_address(draw()), **chart}
 
 
-def _balances(outlook: Outlook) -> TextTable | None:
-    if outlook.markets is None:
-        return None
-    first, last, rows = outlook.info["base_year"], outlook.info["to"], []
-    base = base_ratios(outlook)
-    final = outlook.markets[outlook.markets["year"] == last]
-    for good, own in final.groupby("crop", sort=False):
-        rows.append([good_name(outlook, str(good)), *map(fixed, [base[str(good)], *own["self_sufficiency"]])])
-    header = ["", f"base year\n{first}", *(f"{name}\n{last}" for name in outlook.scenarios)]
-    return TextTable("Self-sufficiency in every good", header, rows, notes=["Above 1, the nation exports."])
+def _by_item(outlook: Outlook, title: str, variable: str, level: str, decimals: int) -> TextTable:
+    """A figure for each crop or good, in the base year and the last."""
+    first, last = outlook.info["base_year"], outlook.info["to"]
+    base, final = (
+        table[(table["variable"] == variable) & (table["item_level"] == level)]
+        for table in (outlook.history.query("origin == 'base year'"), outlook._national.query(f"year == {last}"))
+    )
+    rows = [
+        [good_name(outlook, item), *(fixed(one, decimals) for one in (value, *final["value"][final["item"] == item]))]
+        for item, value in base[["item", "value"]].to_numpy()
+    ]
+    return TextTable(title, ["", f"base year\n{first}", *(f"{name}\n{last}" for name in outlook.scenarios)], rows)
 
 
 def _geography(outlook: Outlook) -> dict[str, Any]:
