@@ -4,7 +4,7 @@ LOWEST ?= .venv-lowest
 # The notebooks are slow, and reach no dependency that the other tests do not.
 NOT_AT_LOWEST = tests/test_manual.py
 
-.PHONY: run test test-lowest lint notebooks benchmark
+.PHONY: run test test-lowest lint docs notebooks benchmark
 .PRECIOUS: .venv/.extra-%
 
 run: .venv/.installed
@@ -20,6 +20,9 @@ lint: .venv/.extra-lint
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
+
+docs: .venv/.extra-docs
+	$(BIN)/mkdocs build --strict
 
 notebooks: .venv/.extra-notebooks
 	$(BIN)/jupyter lab notebooks

@@ -154,7 +154,7 @@ def test_the_usda_example_runs_as_its_readme_says(cli, tmp_path, monkeypatch):
 
 def test_the_manuals_example_gives_a_report_of_an_ardl(cli, tmp_path):
     manual = (ROOT / "docs" / "equations.md").read_text(encoding="utf-8")
-    write_files(tmp_path, dict(re.findall(r"```(?:csv|toml) (\S+)\n(.*?)```", manual, re.S)))
+    write_files(tmp_path, dict(re.findall(r'```(?:csv|toml) title="(\S+)"\n(.*?)```', manual, re.S)))
     printed = cli(*re.search("rcp (equations demand.toml.*)", manual)[1].split()).stdout
     page = (tmp_path / "results" / "equations.html").read_text(encoding="utf-8")
     verdict = re.search("For .*the bounds test.*", printed)[0]

@@ -4,16 +4,21 @@ import json
 import re
 import shlex
 import shutil
+from pathlib import Path
 
 import nbclient
 import nbformat
 import pytest
+from typer.main import get_command
 
 import rcp
+from rcp.cli.main import TASKS, app
 from rcp.reporting.layout import tables_of
 from tests.support import ROOT
 
-PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+DOCS = ROOT / "docs"
+PAGES = [ROOT / "README.md", *sorted(DOCS.glob("*.md"))]
+BLOCK = r'```(\w+)(?: title="(\S+)")?\n(.*?)```'
 NUMBER = r"[+-]?\d+\.\d+"
 
 
@@ -29,39 +34,78 @@ def test_a_notebook_runs_and_shows_pictures(path, tmp_path):
     assert not [output for output in outputs if output.get("name") == "stderr" and "Warning" in output["text"]]
 
 
-@pytest.mark.parametrize(
-    "name",
-    [
-        "README.md",
-        "docs/your-data.md",
-        "docs/field-trials.md",
-        "docs/farm-sector.md",
-        "docs/scenarios.md",
-        "docs/python.md",
-    ],
-)
-def test_a_pages_examples_work(name, cli, iran, monkeypatch, tmp_path):
-    for file, text in re.findall(r"```csv (\S+)\n(.*?)```", (ROOT / name).read_text(encoding="utf-8"), re.S):
-        (tmp_path / file).write_text(text, encoding="utf-8")
-    for line in "".join(blocks(ROOT / name, "sh")).splitlines():
-        # Fewer draws, and figures for one run only, keep this quick.
-        program, *arguments = shlex.split(line.replace(" --figures", ""), comments=True)
+@pytest.fixture
+def follow(cli, monkeypatch):
+    """Do what a page says, in order, and give what its commands print."""
+
+    def type_in(line):
+        program, *arguments = shlex.split(line, comments=True)
         if program == "cd":
             monkeypatch.chdir(*arguments)
-        elif program == "rcp":
-            cli(*arguments, *["--draws", 4, "--jobs", 1] * (arguments[0] == "uncertainty"))
-    for code in blocks(ROOT / name, "python"):
-        exec(code, {})
-    for text in blocks(ROOT / name, "toml"):
+            return ""
+        assert program == "rcp"
+        if arguments[0] == "uncertainty" or "--draws" in arguments:
+            arguments += ["--draws", 4, "--jobs", 1]  # the last of each counts
+        return cli(*arguments).stdout
+
+    def follow_page(name):
+        printed, names = "", {}
+        for language, file, text in re.findall(BLOCK, (DOCS / name).read_text(encoding="utf-8"), re.S):
+            if file:
+                Path(file).write_text(text, encoding="utf-8")
+            elif language == "sh":
+                printed += "".join(map(type_in, text.splitlines()))
+            elif language == "python":
+                exec(text, names)
+        return printed
+
+    return follow_page
+
+
+# The examples of design.md and equations.md are run by those commands' tests.
+@pytest.mark.parametrize("name", ["commands", "farm-sector", "field-trials", "python", "scenarios"])
+def test_a_pages_examples_work(name, follow, tmp_path):
+    follow(f"{name}.md")
+    assert list(tmp_path.iterdir())
+
+
+def test_the_tutorial_prints_what_it_shows(follow):
+    printed = follow("your-data.md")
+    shown = blocks(DOCS / "your-data.md", "text")
+    assert shown and all(table in printed for table in shown)
+    assert "No errors, and 0 warnings" in printed
+    assert "Placeholders" not in Path("results/report.html").read_text(encoding="utf-8")
+
+
+def test_the_scenarios_shown_can_be_run(iran, tmp_path):
+    for text in blocks(DOCS / "scenarios.md", "toml"):
         (tmp_path / "example.toml").write_text(text, encoding="utf-8")
         assert rcp.run(iran, tmp_path / "example.toml").national()["example"]["nitrogen"] != 0
-    assert list(tmp_path.iterdir())
+
+
+def test_the_commands_are_listed_as_in_the_help():
+    page = (DOCS / "commands.md").read_text(encoding="utf-8")
+    assert re.findall(r"^\| ?(.*?) \| `rcp ([\w-]+)", page, re.M) == [
+        (task if name == names[0] else "", name) for task, names in TASKS.items() for name in names
+    ]
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+def test_every_option_shown_is_one_of_its_command(page):
+    commands = get_command(app).commands
+    for name, rest in re.findall(
+        r"(?:^|`)rcp ([a-z][\w-]*)( [^`#\n]*--[^`#\n]*)", page.read_text(encoding="utf-8"), re.M
+    ):
+        known = {option for parameter in commands[name].params for option in parameter.opts}
+        assert set(re.findall(r"--[\w-]+", rest)) <= known | {"--help"}
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
 def test_links_lead_somewhere(page):
-    for target, anchor in re.findall(r"\]\(([\w./-]+)#?([\w-]*)\)", page.read_text(encoding="utf-8")):
-        headings = re.findall(r"^#+ (.*)", (page.parent / target).read_text(encoding="utf-8"), re.M)
+    """As plain Markdown. `make docs` checks the site's."""
+    for target, anchor in re.findall(r"\]\(([\w./-]*)#?([\w-]*)\)", page.read_text(encoding="utf-8")):
+        text = (page.parent / (target or page.name)).read_text(encoding="utf-8", errors="replace")
+        headings = re.findall(r"^#+ (.*)", text, re.M)
         assert not anchor or anchor in [
             re.sub(r"[^\w -]", "", heading.lower()).replace(" ", "-") for heading in headings
         ]
@@ -70,7 +114,7 @@ def test_links_lead_somewhere(page):
 def test_the_replication_page_is_current(cli, tmp_path):
     cli("replicate")
     fresh = (tmp_path / "results" / "replication.md").read_text(encoding="utf-8")
-    page = (ROOT / "docs" / "replication.md").read_text(encoding="utf-8")
+    page = (DOCS / "replication.md").read_text(encoding="utf-8")
     printed, computed = (
         [float(one) for one in re.findall(NUMBER, text)] for text in (page[page.index("### ") :], fresh)
     )
@@ -78,10 +122,12 @@ def test_the_replication_page_is_current(cli, tmp_path):
 
 
 def test_every_public_name_loads_and_is_in_the_manual():
-    manual = (ROOT / "docs" / "python.md").read_text(encoding="utf-8")
+    manual = (DOCS / "python.md").read_text(encoding="utf-8")
     for owner in (rcp, rcp.plot):
         for name in set(owner.__all__) - {"__version__", "plot"}:
             assert getattr(owner, name).__doc__ and f"`{name}" in manual
+    classes = re.findall(r"\w+", (DOCS / "api-classes.md").read_text(encoding="utf-8"))
+    assert {name for name in rcp.__all__ if name[0].isupper()} <= set(classes)
 
 
 def test_a_study_and_results_of_format_1_open_whole(cli, tmp_path):
