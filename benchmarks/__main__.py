@@ -20,6 +20,12 @@ def solvers(folder: Path) -> Iterator[Figure]:
     return measure(folder)
 
 
+def sweeps(folder: Path) -> Iterator[Figure]:
+    from benchmarks.sweeps import sweeps as measure
+
+    return measure(folder)
+
+
 def designs(folder: Path) -> Iterator[Figure]:
     from benchmarks.designs import designs as measure
 
@@ -33,7 +39,9 @@ def outlook(folder: Path) -> Iterator[Figure]:
 
 
 def main() -> None:
-    parts = {part.__name__: part for part in (everyday, scale, farms, solvers, designs, outlook, explorer, released)}
+    parts = {
+        part.__name__: part for part in (everyday, scale, farms, solvers, sweeps, designs, outlook, explorer, released)
+    }
     wanted = sys.argv[1:] or list(parts)
     if not set(wanted) <= set(parts):
         sys.exit(f"Choose among: {', '.join(parts)}")

@@ -66,7 +66,7 @@ def solvers(folder: Path) -> Iterator[Figure]:
     model = rcp.calibrate(study)
     supply, farms = model._supply, model._supply.farms
     factors = np.linspace(0, 2, 10_000)
-    swept = seconds(lambda: rcp.sweep(model, {"subsidy": factors})) / len(factors)
+    swept = seconds(lambda: rcp.sweep(model, {"subsidy": factors}, jobs=1)) / len(factors)
 
     levers = base_levers(farms)
     levers["subsidy"] = levers["subsidy"] * factors[:500]

@@ -12,8 +12,8 @@ from tests.support import ONE_FIELD, plan_for, policy
 def test_a_point_without_an_answer_is_marked_and_the_rest_go_on(model_of):
     # Free nitrogen takes the rate to 200, and costs 3,000: four times the baseline's outlay.
     model = model_of(ONE_FIELD)
-    plan = replace(plan_for(model, policy(budget={"share": 1.0})), budget_share=np.array([0, 5, 1, 7 / 3, 9]))
-    found = evaluate(model._supply, plan)
+    plan, shares = plan_for(model, policy(budget={"share": 1.0})), np.array([0, 5, 1, 7 / 3, 9])
+    found = evaluate(model._supply, lambda points: replace(plan, budget_share=shares[points]), np.arange(5))
     assert list(found.totals["nitrogen"]) == pytest.approx([1.25, np.nan, 1.5, 1.75, np.nan], nan_ok=True)
     assert list(found.failures) == [1, 4]
     assert "the budget of 3,750 cannot be spent" in str(found.failures[1])

@@ -35,6 +35,9 @@ def sweep(
     ranges: Sequence[str],
     counterfactual: str | None,
     out: Path,
+    keep_going: bool,
+    jobs: int | None,
+    scheduler: str | None,
 ) -> None:
     study = open_study(folder, priors)
     vary = dict(map(parse_range, ranges))
@@ -42,7 +45,15 @@ def sweep(
         raise refuse("names a lever twice", "Give each lever one range.", "--vary")
     scenario = study._scenario_set.get(wanted)
     points = math.prod(len(axis.factors) for axis in read_axes(vary, study._scenario_set.selector))
-    batches = sweep_batches(calibrated(study), vary, scenario, counterfactual=counterfactual)
+    batches = sweep_batches(
+        calibrated(study),
+        vary,
+        scenario,
+        counterfactual=counterfactual,
+        keep_going=keep_going,
+        jobs=jobs,
+        scheduler=scheduler,
+    )
     # A random sample, because every nth point of a grid could miss whole levels of a lever.
     plotted = np.sort(np.random.default_rng(0).choice(points, min(points, _MOST_PLOTTED), replace=False))
     kept: list[pd.DataFrame] = []

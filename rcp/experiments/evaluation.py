@@ -1,11 +1,17 @@
 """These policies, what totals? Sweeps, designs and the explorer all ask it here.
 
-A plan holds one policy in each variant. They are solved many at a time, and one that has no answer is marked with
-its reason, while the rest go on.
+Policies are solved many at a time, as the variants of a plan. One that has no answer is marked with its reason, while
+the rest go on.
+
+The points are laid in as many lanes as are solved at once, and each solve takes one step along every lane. So where
+neighbouring points are alike, the search for a point's prices, charges and budget factor can start from the trend of
+the points before it, and has little left to do. The answer meets the same tolerance wherever it starts.
 """
 
+import math
+from collections import deque
 from collections.abc import Callable, Iterator, Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
@@ -15,12 +21,13 @@ from rcp.accounts import tables
 from rcp.accounts.aggregate import Cells, national_amounts
 from rcp.accounts.by_place import summary_rows
 from rcp.accounts.efficiency import Comparisons
-from rcp.arrays import Floats, Ints, take_variants
+from rcp.arrays import Floats, Ints
 from rcp.calibration.model import Model
 from rcp.calibration.supply import Supply
 from rcp.errors import RcpError
 from rcp.experiments.doubts import DOUBTS
 from rcp.pieces import frame
+from rcp.simulation.equilibrium import Unknowns
 from rcp.simulation.plan import Plan, make_plan
 from rcp.simulation.simulate import simulate
 from rcp.simulation.solution import Solution
@@ -29,10 +36,12 @@ from rcp.study.scenario_set import ScenarioLike
 from rcp.threads import single_threaded
 
 _ENTRIES_AT_ONCE = 15_000  # activities × points; larger arrays leave the cache and measured half the speed
+_TREND_POINTS = 6
 _REMEMBERED = 8  # solved scenarios, so that a baseline or a counterfactual is not solved for every policy
 
 # From the solution of some points, and their numbers, to totals whose last axis is those points.
 Measure = Callable[[Solution, Ints], Mapping[str, Floats]]
+_Answers = Iterator[tuple[Ints, Solution | RcpError]]
 
 
 @dataclass(frozen=True)
@@ -41,56 +50,83 @@ class Evaluation:
     failures: dict[int, RcpError]  # why, for each such point, in order
 
 
-def evaluate(supply: Supply, plan: Plan, measure: Measure | None = None) -> Evaluation:
-    """What `measure` finds in each variant of the plan: by default, the national totals."""
+def evaluate(
+    supply: Supply, plan_of: Callable[[Ints], Plan], order: Ints, measure: Measure | None = None
+) -> Evaluation:
+    """What `measure` finds at each point: by default, the national totals.
+
+    `plan_of` gives the plan whose variants are some of the points. `order` lists all their numbers, from 0, with like
+    points side by side.
+    """
     totals: dict[str, Floats] = {}
     failures: dict[int, RcpError] = {}
     with single_threaded():
-        for points, answer in _answers(supply, plan):
+        for points, answer in _answers(supply, plan_of, order):
             if isinstance(answer, RcpError):
                 failures[int(points[0])] = answer
-                continue
-            for name, values in (measure(answer, points) if measure else national_amounts(answer)).items():
-                if name not in totals:
-                    totals[name] = np.full((*values.shape[:-1], plan.variants), np.nan)
-                totals[name][..., points] = values
-    return Evaluation(totals, failures)
+            else:
+                _store(totals, measure(answer, points) if measure else national_amounts(answer), points, len(order))
+    return Evaluation(totals, dict(sorted(failures.items())))
 
 
 def points_at_once(supply: Supply) -> int:
     return max(1, _ENTRIES_AT_ONCE // len(supply.farms.level))
 
 
-def _answers(supply: Supply, plan: Plan) -> Iterator[tuple[Ints, Solution | RcpError]]:
+def _store(wholes: dict[str, Floats], parts: Mapping[str, Floats], places: Ints, length: int) -> None:
+    for name, values in parts.items():
+        if name not in wholes:
+            wholes[name] = np.full((*values.shape[:-1], length), np.nan)
+        wholes[name][..., places] = values
+
+
+def _answers(supply: Supply, plan_of: Callable[[Ints], Plan], order: Ints) -> _Answers:
     # Risk changes the programme's matrix, so points that differ in it cannot share a solve.
-    width = points_at_once(supply) if plan.levers["risk"].shape[1] == 1 else 1
-    for start in range(0, plan.variants, width):
-        yield from _solve_or_halve(supply, plan, np.arange(start, min(plan.variants, start + width)))
+    shares_risk = plan_of(order[:2]).levers["risk"].shape[1] == 1
+    steps = math.ceil(len(order) / (points_at_once(supply) if shares_risk else 1))
+    past: deque[Unknowns] = deque(maxlen=_TREND_POINTS)  # by lane
+    for step in range(steps):
+        lanes = np.argsort(order[step::steps])
+        points = order[step::steps][lanes]
+        near = {name: _continued([one[name][..., lanes] for one in past]) for name in past[-1]} if past else {}
+        found: Unknowns = {}
+        for own, answer in _solve_or_halve(supply, plan_of, points, near):
+            if isinstance(answer, Solution):
+                _store(found, answer.unknowns, lanes[np.searchsorted(points, own)], len(lanes))
+            yield own, answer
+        if found:
+            past.append(found)
+        else:
+            past.clear()
 
 
-def _solve_or_halve(supply: Supply, plan: Plan, points: Ints) -> Iterator[tuple[Ints, Solution | RcpError]]:
+def _continued(series: list[Floats]) -> Floats:
+    """The next of each series, by Newton's backward differences. Zero where the last is missing.
+
+    The sum stops at its smallest term, so it does not reach back past a kink or a jump.
+    """
+    rest, terms = np.stack(series), []
+    while len(rest):
+        terms.append(rest[-1])
+        rest = np.diff(rest, axis=0)
+    sizes = np.nan_to_num(np.abs(terms), nan=np.inf)
+    sizes[0] = np.finfo(float).max
+    sums = np.nan_to_num(np.cumsum(terms, axis=0))
+    return np.asarray(np.take_along_axis(sums, sizes.argmin(axis=0)[None], axis=0)[0])
+
+
+def _solve_or_halve(supply: Supply, plan_of: Callable[[Ints], Plan], points: Ints, near: Unknowns) -> _Answers:
+    """After a failure, searches start afresh, so that a point has no answer only if it has none when run alone."""
     answer: Solution | RcpError
     try:
-        answer = simulate(supply, plan if len(points) == plan.variants else _take(plan, points))
+        answer = simulate(supply, plan_of(points), near)
     except RcpError as error:
         answer = error
-    if isinstance(answer, Solution) or len(points) == 1:
+    if isinstance(answer, Solution) or (len(points) == 1 and not near):
         yield points, answer
         return
-    for half in np.array_split(points, 2):
-        yield from _solve_or_halve(supply, plan, half)
-
-
-def _take(plan: Plan, points: Ints) -> Plan:
-    quotas = plan.quotas
-    return replace(
-        plan,
-        levers={lever: take_variants(values, points) for lever, values in plan.levers.items()},
-        budget_share=None if plan.budget_share is None else take_variants(plan.budget_share, points),
-        quotas=replace(
-            quotas, national=take_variants(quotas.national, points), regional=take_variants(quotas.regional, points)
-        ),
-    )
+    for half in np.array_split(points, min(2, len(points))):
+        yield from _solve_or_halve(supply, plan_of, half, {})
 
 
 @dataclass(frozen=True)
@@ -144,12 +180,9 @@ class Evaluator:
 
     def _solve(self, scenario: Scenario) -> Solution:
         key, supply = scenario.model_dump_json(), self._model._supply
-        answer: Solution | RcpError | None = self._remembered.pop(key, None)
-        if answer is None:
+        if (answer := self._remembered.pop(key, None)) is None:
             with single_threaded():
-                ((_, answer),) = _answers(supply, make_plan(self._model.study, supply.farms, scenario))
-        if isinstance(answer, RcpError):
-            raise answer
+                answer = simulate(supply, make_plan(self._model.study, supply.farms, scenario))
         self._remembered[key] = answer
         if len(self._remembered) > _REMEMBERED:
             del self._remembered[next(iter(self._remembered))]

@@ -1,35 +1,29 @@
-"""Solve a scenario over a grid of factors, many points at a time, keeping national totals only."""
+"""Solve a scenario over a grid of factors, a batch at a time and on as many cores as pays, keeping national totals."""
 
 import math
-from collections.abc import Iterator, Mapping
-from dataclasses import replace
+import time
+from collections.abc import Generator, Iterator, Mapping
+from contextlib import closing
 
 import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from rcp.accounts.aggregate import national_amounts
-from rcp.accounts.efficiency import Comparisons, Welfare, accounts, welfare
-from rcp.accounts.scarcity import mean_shadow_price
-from rcp.arrays import Floats, Ints
+from rcp.arrays import Floats
 from rcp.calibration.model import Model, require_model
-from rcp.errors import SolveError, refuse, warn
-from rcp.experiments.axes import Axis, read_axes, with_axes
-from rcp.experiments.doubts import DOUBTS
-from rcp.experiments.evaluation import Measure, evaluate, points_at_once
-from rcp.farming.levers import Levers, rows_of
-from rcp.simulation.plan import Plan, make_plan
-from rcp.simulation.simulate import simulate
-from rcp.simulation.solution import Solution
-from rcp.study.scenario import BASELINE, TRANSFERS, Change, Limit
+from rcp.errors import SolveError, warn
+from rcp.experiments.axes import Axis, read_axes
+from rcp.experiments.evaluation import points_at_once
+from rcp.experiments.swept import Batch, Note, SweptScenario
+from rcp.experiments.uncertainty import check_workers
+from rcp.study.scenario import BASELINE
 from rcp.study.scenario_set import ScenarioLike
 
-_SOLVES_PER_BATCH = 32
-_COLUMNS = (
-    *("area", "production", "nitrogen", "subsidy", "income"),
-    *("income_gain", "taxpayer_cost", "consumer_cost", "transfer_efficiency"),
-    *("revenue", "gross_margin", "water", "trader_gain"),
-)
+NO_ANSWER = "no_answer"
+_SOLVES_PER_BATCH = 48
+_BATCHES_PER_ROUND = 256  # so that workers cannot run far ahead of a slow reader, and fill the memory
+_WORTH_WORKERS_S = 5.0  # they take a second or two to start
+_KEEP_GOING = "With --keep-going, such points are marked and the rest are solved."
 
 
 def sweep(
@@ -38,6 +32,9 @@ def sweep(
     scenario: ScenarioLike = BASELINE,
     *,
     counterfactual: ScenarioLike | None = None,
+    keep_going: bool = False,
+    jobs: int | None = None,
+    scheduler: str | None = None,
 ) -> pd.DataFrame:
     """Solve a scenario at every combination of factors on its levers, and keep the national totals.
 
@@ -52,6 +49,12 @@ def sweep(
         Where to start. The factors apply after its changes and before its budget.
     counterfactual : str, Path or Scenario, optional
         What transfer efficiency is measured against. By default, no subsidy at all.
+    keep_going : bool, default False
+        Leave a point that has no answer empty, with its reason in a last column, `no_answer`, and do not raise.
+    jobs : int, optional
+        How many local cores to use. By default all, if the sweep would take over a few seconds.
+    scheduler : str, optional
+        The address of a Dask scheduler, to use in place of local cores. The numbers are the same either way.
 
     Returns
     -------
@@ -69,7 +72,10 @@ def sweep(
     >>> table["subsidy_factor"].tolist()
     [0.0, 0.0, 0.5, 0.5, 1.0, 1.0]
     """
-    return pd.concat(sweep_batches(model, vary, scenario, counterfactual=counterfactual), ignore_index=True)
+    batches = sweep_batches(
+        model, vary, scenario, counterfactual=counterfactual, keep_going=keep_going, jobs=jobs, scheduler=scheduler
+    )
+    return pd.concat(batches, ignore_index=True)
 
 
 def sweep_batches(
@@ -78,18 +84,21 @@ def sweep_batches(
     scenario: ScenarioLike = BASELINE,
     *,
     counterfactual: ScenarioLike | None = None,
+    keep_going: bool = False,
+    jobs: int | None = None,
+    scheduler: str | None = None,
 ) -> Iterator[pd.DataFrame]:
     """The rows of `sweep`, a batch at a time, so that memory stays flat however long the sweep.
 
     Parameters
     ----------
-    model, vary, scenario, counterfactual
+    model, vary, scenario, counterfactual, keep_going, jobs, scheduler
         As for `sweep`.
 
     Returns
     -------
     iterator of DataFrame
-        With the columns and units of `sweep`. A batch is solved when it is asked for.
+        With the columns and units of `sweep`. On one core, a batch is solved when it is asked for.
 
     Examples
     --------
@@ -100,138 +109,67 @@ def sweep_batches(
     2001
     """
     require_model(model)
-    return _Sweep(model, vary, scenario, counterfactual).batches()
+    check_workers(jobs, scheduler)
+    study = model.study
+    axes = read_axes(vary, study._scenario_set.selector)
+    swept = SweptScenario(model, axes, scenario, counterfactual)
+    warn(note.text for note in swept.notes)
+    grid = _Grid(axes, points_at_once(model._supply) * _SOLVES_PER_BATCH)
+    labels = {"currency": study.currency, "note": "".join(study.notes[:1])}
+    return _tables(swept, _solved(swept, grid, jobs, scheduler), len(axes), labels, keep_going)
 
 
-class _Sweep:
-    def __init__(
-        self,
-        model: Model,
-        vary: Mapping[str, ArrayLike],
-        wanted: ScenarioLike,
-        counterfactual: ScenarioLike | None,
-    ) -> None:
-        study, scenario_set, farms = model.study, model.study._scenario_set, model._supply.farms
-        self._supply = model._supply
-        self._labels = {"currency": study.currency, "note": "".join(study.notes[:1])}
-        self._axes = read_axes(vary, scenario_set.selector)
-        scenario = scenario_set.get(with_axes(scenario_set.get(wanted), self._axes))
-        comparisons = Comparisons(scenario_set, farms, [scenario], counterfactual)
-        self._plan = make_plan(study, farms, scenario)
-        self._reference = make_plan(study, farms, comparisons.scenarios[comparisons.against[scenario.name]])
-        if counterfactual is None:
-            own: Levers = {lever: self._reference.levers[lever] for lever in TRANSFERS}
-            self._reference = replace(self._reference, levers=self._plan.levers | own)
-        self._rows = {
-            axis.name: rows_of(farms, axis.step, scenario_set.selector)
-            for axis in self._axes
-            if isinstance(axis.step, Change)
-        }
-        for axis in self._axes:
-            self._check(axis)
-        # Prices, yields, costs and land are the world's doing, so the counterfactual lives through them too.
-        self._worldly = np.array([isinstance(a.step, Change) and a.step.what not in TRANSFERS for a in self._axes])
-        self._untold = {"policy": list(DOUBTS), "counterfactual": list(DOUBTS)}
-        self._reference_welfare = None
-        if not self._worldly.any():
-            reference = simulate(self._supply, self._reference)
-            self._warn("counterfactual", reference, None)
-            self._reference_welfare = welfare(reference)
-        self._columns = [*_COLUMNS, *(f"head.{animal}" for animal in farms.animals)]
-        if farms.risk.matters:
-            self._columns.append("risk_premium")
-        self._priced = self._resource_weights(study._sector.constraints["name"].to_numpy())
-        self._columns += self._priced
-        self._width = points_at_once(self._supply)
+class _Grid:
+    """Every combination of the axes' factors, cut into batches. They do not depend on who solves them."""
 
-    def _resource_weights(self, names: np.ndarray) -> dict[str, Floats]:
-        """For each axis that scales one resource: the column of its shadow price, and how much each region has."""
-        weights = {}
-        for axis in self._axes:
-            if isinstance(axis.step, Change) and axis.step.what == "resource":
-                rows = self._rows[axis.name]
-                if len(set(names[np.flatnonzero(rows)])) == 1:
-                    column = "shadow_price" + "".join(axis.name.partition(".")[1:])
-                    weights[column] = rows * self._plan.levers["resource"]
-        return weights
+    def __init__(self, axes: list[Axis], size: int) -> None:
+        self._factors, self._size = [axis.factors for axis in axes], size
+        self._shape = [len(factors) for factors in self._factors]
+        self._points = math.prod(self._shape)
 
-    def _check(self, axis: Axis) -> None:
-        if not isinstance(axis.step, Change):
-            return
-        plan, lever, rows = self._plan, axis.step.what, self._rows[axis.name]
-        if not plan.levers[lever][rows].any():
-            remedy = "Start from a scenario that sets it."
-            raise refuse("is zero in this scenario, so scaling it changes nothing", remedy, "--vary", axis.name)
-        if plan.budget_share is not None and lever in plan.budget_scales:
-            untouched = [plan.levers[one] for one in plan.budget_scales if one != lever]
-            untouched.append(plan.levers[lever][~rows])
-            if not any((values > 0).any() for values in untouched) and (plan.levers[lever][rows] >= 0).all():
-                remedy = "Vary budget instead, or only some of the crops."
-                raise refuse("would be undone by the scenario's budget", remedy, "--vary", axis.name)
+    def __len__(self) -> int:
+        return math.ceil(self._points / self._size)
 
-    def batches(self) -> Iterator[pd.DataFrame]:
-        shape = [len(axis.factors) for axis in self._axes]
-        points, size = math.prod(shape), self._width * _SOLVES_PER_BATCH
-        columns = [*(f"{axis.name}_factor" for axis in self._axes), *self._columns]
-        for start in range(0, points, size):
-            positions = np.unravel_index(np.arange(start, min(points, start + size)), shape)
-            factors = np.stack([axis.factors[at] for axis, at in zip(self._axes, positions, strict=True)])
-            parts = [self._solve(factors[:, at : at + self._width]) for at in range(0, len(factors.T), self._width)]
-            batch = pd.DataFrame(np.hstack(parts).T, columns=columns)
-            batch.attrs.update(self._labels.items())
-            yield batch
+    def batch(self, number: int) -> Floats:
+        """By [axis, point]."""
+        points = np.arange(number * self._size, min(self._points, (number + 1) * self._size))
+        positions = np.unravel_index(points, self._shape)
+        return np.stack([factors[at] for factors, at in zip(self._factors, positions, strict=True)])
 
-    def _solve(self, factors: Floats) -> Floats:
-        def measure(solution: Solution, points: Ints) -> dict[str, Floats]:
-            self._warn("policy", solution, factors[:, points])
-            prices = {column: mean_shadow_price(solution, weights) for column, weights in self._priced.items()}
-            return national_amounts(solution) | welfare(solution)._asdict() | prices
 
-        totals = self._totals(self._scaled(self._plan, factors), factors, measure)
-        policy = Welfare(*(totals[name] for name in Welfare._fields))
-        totals |= accounts(policy, self._reference_welfare or self._compared(factors))._asdict()
-        return np.vstack([factors, *(totals[column] for column in self._columns)])
+def _solved(swept: SweptScenario, grid: _Grid, jobs: int | None, scheduler: str | None) -> Generator[Batch, None, None]:
+    """In order. Unless workers are asked for, this process solves batches until the rest would take it too long."""
+    done, spent = 0, 0.0
+    while scheduler is None and (jobs or 1) == 1 and done < len(grid):
+        if jobs is None and spent * (len(grid) - done) > _WORTH_WORKERS_S * done:
+            break
+        started = time.perf_counter()
+        batch = swept.solve(grid.batch(done))
+        done, spent = done + 1, spent + time.perf_counter() - started
+        yield batch
+    for first in range(done, len(grid), _BATCHES_PER_ROUND):
+        from rcp.experiments.workers import distribute_in_order
 
-    def _compared(self, factors: Floats) -> Welfare:
-        worlds, world = np.unique(np.where(self._worldly[:, None], factors, 1), axis=1, return_inverse=True)
+        tasks = [grid.batch(number) for number in range(first, min(len(grid), first + _BATCHES_PER_ROUND))]
+        yield from distribute_in_order(SweptScenario.solve, swept, tasks, jobs, scheduler)
 
-        def measure(solution: Solution, points: Ints) -> dict[str, Floats]:
-            self._warn("counterfactual", solution, worlds[:, points])
-            return welfare(solution)._asdict()
 
-        plan = self._scaled(self._reference, worlds, worldly_only=True)
-        return Welfare(**self._totals(plan, worlds, measure)).take(world.ravel())
-
-    def _totals(self, plan: Plan, factors: Floats, measure: Measure) -> dict[str, Floats]:
-        found = evaluate(self._supply, plan, measure)
-        for point, error in found.failures.items():
-            if isinstance(error, SolveError):
-                raise SolveError(f"at {self._name(factors[:, point])}, {error}") from error
-            raise error
-        return found.totals
-
-    def _name(self, point: Floats) -> str:
-        return ", ".join(f"{axis.name}={at:g}" for axis, at in zip(self._axes, point, strict=True))
-
-    def _warn(self, subject: str, solution: Solution, factors: Floats | None) -> None:
-        """Each doubt once, at the first point that raises it."""
-        for doubt in list(self._untold[subject]):
-            if found := doubt(solution):
-                self._untold[subject].remove(doubt)
-                variant, text = found
-                where = "" if factors is None else f", first at {self._name(factors[:, variant])},"
-                warn([f"The sweep's {subject}{where} {text}"])
-
-    def _scaled(self, plan: Plan, factors: Floats, worldly_only: bool = False) -> Plan:
-        for axis, worldly, own in zip(self._axes, self._worldly, factors, strict=True):
-            if worldly_only and not worldly:
-                continue
-            if isinstance(axis.step, Change):
-                values = plan.levers[axis.step.what]
-                scaled = np.where(self._rows[axis.name], values * own, values)
-                plan = replace(plan, levers={**plan.levers, axis.step.what: scaled})
-            elif isinstance(axis.step, Limit):
-                plan = replace(plan, quotas=plan.quotas.scaled(axis.step.what, own))
-            elif plan.budget_share is not None:
-                plan = replace(plan, budget_share=plan.budget_share * own)
-        return plan
+def _tables(
+    swept: SweptScenario, batches: Generator[Batch, None, None], axes: int, labels: dict[str, str], keep_going: bool
+) -> Iterator[pd.DataFrame]:
+    """Each doubt is told once, at the first point that raises it."""
+    told: set[object] = set()
+    with closing(batches):
+        for rows, failures, notes in batches:
+            for point, error in list(failures.items())[:1]:
+                reason = f"at {swept.name(rows[point, :axes])}, {error}"
+                if not keep_going:
+                    raise SolveError(f"{reason} {_KEEP_GOING}") if isinstance(error, SolveError) else error
+                notes.append(Note(point, (NO_ANSWER, 0), f"The sweep has points with no answer, first {reason}"))
+            warn(note.text for note in notes if note.topic not in told)
+            told.update(note.topic for note in notes)
+            table = pd.DataFrame(rows, columns=swept.columns)
+            if keep_going:
+                table[NO_ANSWER] = [str(failures.get(point, "")) for point in range(len(table))]
+            table.attrs.update(labels.items())
+            yield table

@@ -149,16 +149,21 @@ def uncertainty(
 
 
 def check_options(draws: int, seed: int, jobs: int | None, scheduler: str | None) -> None:
-    for name, value, least in (
-        ("draws", draws, 1),
-        ("seed", seed, 0),
-        ("jobs", 1 if jobs is None else jobs, 1),
-    ):
-        if not isinstance(value, int | np.integer) or value < least:
-            raise refuse("is not allowed", f"Give a whole number, {least} or more.", f"--{name}", str(value))
+    check_count("--draws", draws, 1)
+    check_count("--seed", seed, 0)
     limits.enforce(min(draws, 10**30), limits.DRAWS, "draws", "A few hundred settle a 5-95% range.", "--draws")
+    check_workers(jobs, scheduler)
+
+
+def check_workers(jobs: int | None, scheduler: str | None) -> None:
+    check_count("--jobs", 1 if jobs is None else jobs, 1)
     if jobs is not None and scheduler is not None:
         raise refuse("--jobs and --scheduler exclude each other", "Give one of them.")
+
+
+def check_count(option: str, value: int, least: int) -> None:
+    if not isinstance(value, int | np.integer) or value < least:
+        raise refuse("is not allowed", f"Give a whole number, {least} or more.", option, str(value))
 
 
 def _spreads(spread: float | Mapping[str, float]) -> dict[str, float]:

@@ -3,6 +3,8 @@
 import os
 import signal
 from collections.abc import Callable, Generator, Sequence
+from contextlib import closing
+from functools import partial
 from typing import Any, TypeVar
 
 from joblib import Parallel, cpu_count, delayed
@@ -23,6 +25,22 @@ def distribute(
     if scheduler is not None:
         return _on_cluster(work, shared, tasks, scheduler)
     return _on_cores(work, shared, tasks, min(jobs or cpu_count(), len(tasks)))
+
+
+def distribute_in_order(
+    work: Callable[[S, T], R], shared: S, tasks: Sequence[T], jobs: int | None, scheduler: str | None
+) -> Generator[R, None, None]:
+    early: dict[int, R] = {}
+    with closing(distribute(partial(_numbered, work), shared, list(enumerate(tasks)), jobs, scheduler)) as finished:
+        for number in range(len(tasks)):
+            while number not in early:
+                early.update([next(finished)])
+            yield early.pop(number)
+        next(finished, None)  # let it end of itself, or the workers would be killed
+
+
+def _numbered(work: Callable[[S, T], R], shared: S, task: tuple[int, T]) -> tuple[int, R]:
+    return task[0], work(shared, task[1])
 
 
 def _leave_interrupts_to(parent: int) -> None:

@@ -1,78 +1,96 @@
-"""Find the one factor on a scenario's transfers at which, after farmers respond, they cost the budget."""
+"""Find the one factor on a scenario's transfers at which, after farmers respond, they cost the budget.
+
+The outlay is nearly proportional to the factor, so secant steps from zero and a guess find it in a few solves. The
+factors that were too low and too high are kept, and a step that leaves them, or gains little, halves them instead.
+"""
 
 from collections.abc import Callable
+from dataclasses import replace
 
 import numpy as np
-from scipy.optimize.elementwise import find_root
 
-from rcp.arrays import Floats, Ints, ratio, take_variants
+from rcp.arrays import Bools, Floats, ratio, total
 from rcp.display import amount
 from rcp.errors import SolveError, refuse
 from rcp.farming.farms import Farms
 from rcp.farming.levers import Levers
 from rcp.simulation.plan import Plan
+from rcp.simulation.solution import Solution
 from rcp.simulation.solver import TOLERANCE
 from rcp.study.scenario import TRANSFERS
 
-_MOST_DOUBLINGS = 50
+_MOST_STEPS = 200
+_LARGEST_FACTOR = 2.0**50  # times the one that would serve if farmers did not respond
+# A run must show a budget that is held as no change at all. A batch need be no closer than its markets are.
+_ALONE, _IN_A_BATCH = 1e-13, 1e-11
 
 
-def scaled_levers(plan: Plan, factors: Floats, variants: Ints) -> Levers:
-    """These variants' levers, with their payments scaled."""
-    levers = {lever: take_variants(values, variants) for lever, values in plan.levers.items()}
-    for lever in plan.budget_scales:
-        scalable = take_variants(plan.scalable(lever), variants)
-        levers[lever] = levers[lever] - scalable + scalable * factors
-    return levers
-
-
-def budget_factors(farms: Farms, plan: Plan, outlay: Callable[[Levers, Ints], Floats]) -> Floats:
-    """`outlay` solves the model at the levers of some variants. There is one factor for each variant."""
+def meet_budget(farms: Farms, plan: Plan, solve: Callable[[Levers], Solution], near: Floats | None) -> Solution:
+    """`solve` gives the solution of all variants at some levers. `near` are factors to start from."""
     assert plan.budget_share is not None
-    shares = np.broadcast_to(plan.budget_share, plan.variants)
-    target, everything = shares * farms.outlay, np.arange(len(shares))
-
-    def excess(factors: Floats, variants: Ints) -> Floats:
-        return outlay(scaled_levers(plan, factors, variants), variants) - target[variants]
-
     check_budget(farms, plan)
-    without = excess(np.zeros(len(shares)), everything)
-    slack = TOLERANCE * np.maximum(farms.outlay, np.abs(without))
-    if (without > slack).any():
+    budget = np.broadcast_to(plan.budget_share, plan.variants) * farms.outlay
+    scalable = {lever: part for lever in plan.budget_scales if (part := plan.scalable(lever)).any()}
+    rest = plan.levers | {lever: plan.levers[lever] - part for lever, part in scalable.items()}
+
+    def paying(factors: Floats) -> Solution:
+        levers = rest | {lever: rest[lever] + part * factors for lever, part in scalable.items()}
+        if not scalable:  # still a column for each variant
+            levers["subsidy"] = levers["subsidy"] + 0 * factors
+        return replace(solve(levers), budget_factor=factors)
+
+    without = -budget
+    if plan.targets or any(rest[lever].any() for lever in TRANSFERS):
+        without = without + total(paying(np.zeros(len(budget))).outlay)
+    size = np.maximum(farms.outlay, np.abs(without))
+    if (without > TOLERANCE * size).any():
         raise SolveError(
             f"the budget cannot be met: the payments that it does not scale exceed it by {amount(without.max())}. "
             "Raise the share, or lower those payments."
         )
 
-    wanted = without < -slack
-    ceiling = np.broadcast_to(_free_nitrogen(farms, plan), shares.shape)
-    guess = 1.1 * ratio(-without, _payments_at_base(farms, plan), 0)
-    upper = np.where(wanted, np.minimum(guess, ceiling), 0)
-    short = everything[wanted]
-    for doubling in range(_MOST_DOUBLINGS + 1):
-        if not len(short):
-            break
-        gap = excess(upper[short], short)
-        at_the_end = (upper >= ceiling)[short] | (doubling == _MOST_DOUBLINGS)
-        if len(stuck := np.flatnonzero((gap < 0) & at_the_end)):
-            budget = target[short[stuck[0]]]
-            spent = budget + gap[stuck[0]]
-            why = "with nitrogen made free" if doubling < _MOST_DOUBLINGS else "however large the payments"
+    guess = np.where(without < -TOLERANCE * size, ratio(-without, _payments_at_base(farms, plan), 0), 0)
+    free = _free_nitrogen(farms, plan)
+    search = _Secants(without, guess, np.minimum(free, _LARGEST_FACTOR * guess))
+    factors = np.minimum(guess if near is None else np.where(near > 0, near, guess), search.ceiling)
+    tolerance = size * (_ALONE if len(budget) == 1 else _IN_A_BATCH)
+    for _ in range(_MOST_STEPS):
+        solution = paying(factors)
+        excess = total(solution.outlay) - budget
+        for stuck in np.flatnonzero((excess < -TOLERANCE * size) & (factors >= search.ceiling))[:1]:
+            why = "with nitrogen made free" if (factors >= free)[stuck] else "however large the payments"
             raise SolveError(
-                f"the budget of {amount(budget)} cannot be spent: {why}, the outlay is {amount(spent)}. "
-                "Lower the share, or pay on more crops or regions."
+                f"the budget of {amount(budget[stuck])} cannot be spent: {why}, the outlay is "
+                f"{amount(budget[stuck] + excess[stuck])}. Lower the share, or pay on more crops or regions."
             )
-        short = short[gap < 0]
-        upper[short] = np.minimum(2 * upper[short], ceiling[short])
+        following, is_secant = search.after(factors, excess)
+        unsettled: Bools = (np.abs(excess) > tolerance) & (np.abs(following - factors) > 1e-15 * factors)
+        if not unsettled.any():
+            break
+        # Those that have settled take a sound step too: it is free, and later searches start the closer for it.
+        factors = np.where(unsettled | is_secant, following, factors)
+    if not (np.abs(excess) <= TOLERANCE * size).all():
+        raise SolveError("no factor on the payments spends the budget exactly. Try another share.")
+    return solution
 
-    factors = np.zeros(len(shares))
-    if wanted.any():
-        tolerances = {"xrtol": 1e-14, "fatol": 1e-4 * slack[wanted].min()}
-        found = find_root(excess, (factors[wanted], upper[wanted]), args=(everything[wanted],), tolerances=tolerances)
-        if not (np.abs(found.f_x) <= slack[wanted]).all():
-            raise SolveError("no factor on the payments spends the budget exactly. Try another share.")
-        factors[wanted] = found.x
-    return factors
+
+class _Secants:
+    """Arrays are by variant. `without` is the excess over the budget at a factor of zero."""
+
+    def __init__(self, without: Floats, guess: Floats, ceiling: Floats) -> None:
+        self.ceiling, self._guess = ceiling, guess
+        self._last: tuple[Floats, Floats] = np.zeros_like(without), without
+        self._low, self._high = np.zeros_like(without), np.full_like(without, np.inf)
+
+    def after(self, factors: Floats, excess: Floats) -> tuple[Floats, Bools]:
+        """The factors to try next, and which of them are secant steps."""
+        (before, excess_before), self._last = self._last, (factors, excess)
+        self._low, self._high = np.where(excess < 0, factors, self._low), np.where(excess < 0, self._high, factors)
+        secant = factors - excess * ratio(factors - before, excess - excess_before)
+        furthest = np.where(np.isinf(self._high), 2 * np.maximum(factors, self._guess), self._high)
+        is_sound = (self._low <= secant) & (secant <= furthest) & (np.abs(excess) < np.abs(excess_before) / 2)
+        cautious = np.where(np.isinf(self._high), furthest, (self._low + self._high) / 2)
+        return np.minimum(np.where(is_sound, secant, cautious), self.ceiling), is_sound
 
 
 def _payments_at_base(farms: Farms, plan: Plan) -> Floats:

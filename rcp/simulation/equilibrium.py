@@ -9,6 +9,7 @@ scenario is a problem of its own, and all are solved together.
 """
 
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 
@@ -23,6 +24,9 @@ from rcp.simulation.supply_response import SupplyResponse, respond
 
 _HIGHEST_PRICE = 1e3  # times the base price; a market that needs more has no equilibrium worth the name
 _LOWEST_PRICE = 1e-6
+
+# What the searches of a solve look for, by name. The last axis is the variant, or has one entry for all.
+Unknowns = dict[str, Floats]
 
 
 @dataclass(frozen=True)
@@ -74,8 +78,12 @@ class Equilibrium:
         )
         return Box(lower, upper, unit, gradient_unit, charges.value_unit)
 
-    def start_at(self, shift: Floats) -> None:
-        self._national_start[:, self._prices] = shift[self._goods].T
+    def start_at(self, near: Unknowns) -> None:
+        if "shift" in near:
+            self._national_start[:, self._prices] = near["shift"][self._goods].T
+        if "national_charge" in near:
+            self._national_start[:, self._charges] = near["national_charge"].T
+            self._regional_start[:] = near["regional_charge"]
 
     def find(self, levers: Levers, variants: Ints) -> tuple[SupplyResponse, Signals]:
         """`levers` are those of these variants."""
@@ -109,7 +117,7 @@ class Equilibrium:
                 levers["nitrogen_price"] + per_nitrogen,
             )
         response = self._response = respond(self._supply, levers)
-        self._hessian, self._charge_rows = response.curvature(self._goods, quotas, self._has_regional)
+        self._curvature = partial(response.curvature, self._goods, quotas, self._has_regional)
         self._use = quotas.use(farms, response.allocation.level, response.hectare.nitrogen)
         self._value = farms.by_region @ response.income + np.sum(regional_charge * self._regional_caps, axis=1)
 
@@ -122,8 +130,10 @@ class Equilibrium:
         def evaluate(charge: Floats) -> Point:
             self._respond(at, unfolded(charge))
             gradient = (self._regional_caps - self._use).mT.reshape(-1, quotas)
-            hessian = self._charge_rows[..., self._charges].reshape(-1, quotas, quotas)
             return Point(self._value.ravel(), gradient, hessian)
+
+        def hessian() -> Floats:
+            return self._curvature()[1][..., self._charges].reshape(-1, quotas, quotas)
 
         start = self._regional_charge.mT.reshape(-1, quotas)
         charge, imbalance = minimise(evaluate, start, self._regional_box.repeated(variants), 1e-12)
@@ -136,21 +146,27 @@ class Equilibrium:
             self._respond(at, self._regional_charge)
         value = self._value.sum(axis=0) + np.sum(at[:, self._charges].T * self._national_caps, axis=0)
         gradient = np.vstack([self._response.net_output()[self._goods], self._national_caps - self._use.sum(axis=0)])
-        hessian = self._hessian - self._held_still()
         if demand := self._demand:
             shift = self._shift(at)
-            consumed = demand.consumed(shift)
             value += np.sum(demand.surplus_change(shift) + shift * demand.net_imports, axis=0)
-            gradient[self._prices] += (demand.net_imports - consumed)[self._goods]
-            diagonal(hessian)[:, self._prices] += np.where(consumed > 0, demand.slope, 0)[self._goods].T
-        return Point(value, gradient.T, hessian)
+            gradient[self._prices] += (demand.net_imports - demand.consumed(shift))[self._goods]
+        return Point(value, gradient.T, partial(self._national_hessian, at))
 
-    def _held_still(self) -> Floats | float:
+    def _national_hessian(self, at: Floats) -> Floats:
+        """At the point that was evaluated last."""
+        hessian, charge_rows = self._curvature()
+        hessian -= self._held_still(charge_rows)
+        if demand := self._demand:
+            is_bought = demand.consumed(self._shift(at)) > 0
+            diagonal(hessian)[:, self._prices] += np.where(is_bought, demand.slope, 0)[self._goods].T
+        return hessian
+
+    def _held_still(self, charge_rows: Floats) -> Floats | float:
         """A regional charge that binds moves so as to hold its region's use still: the Schur complement."""
         binds = (self._regional_charge > 0).mT
         if not binds.any() or (self._box.upper == self._box.lower).all():
             return 0.0
-        rows = self._charge_rows * binds[..., None]
+        rows = charge_rows * binds[..., None]
         own = rows[..., self._charges] * binds[..., None, :]
         scale = np.sqrt(ratio(1, np.abs(diagonal(own)), 0))[..., None]
         inverse = np.linalg.pinv(own * scale * scale.mT, rcond=1e-10, hermitian=True)

@@ -83,7 +83,9 @@ class _Path:
         except InputError as error:
             raise InputError(*(replace(one, file=f"{one.file} in {world.year}") for one in error.problems)) from error
         inertia, previous = world.inertia(plan.levers["risk"][:, 0]), self._unscaled_level * world.scale
-        solution = simulate(inertia.toward(previous), plan, self._last)
+        # Limits can differ from last year's, so their charges are no guide.
+        near = {name: values for name, values in self._last.unknowns.items() if not name.endswith("charge")}
+        solution = simulate(inertia.toward(previous), plan, near)
         level = solution.level[:, 0]
         self._last = replace(solution, income=solution.income + inertia.left_out(previous, level)[:, None])
         self._last_demand, self._unscaled_level = world.demand, level / world.scale

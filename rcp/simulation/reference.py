@@ -93,7 +93,7 @@ def regional_levels(supply: Supply, levers: Levers) -> Floats:
 
 
 def equilibrium(
-    supply: Supply, plan: Plan, previous: Floats | None = None, adjustment: float = 1.0
+    supply: Supply, plan: Plan, previous: Floats | None = None, adjustment: float = 1.0, tolerance: float = 1e-12
 ) -> tuple[Floats, Floats]:
     """Levels and total nitrogen by activity, where producers' plus consumers' surplus is greatest.
 
@@ -131,7 +131,7 @@ def equilibrium(
     if plan.demand:
         surplus += _market_surplus(farms, plan.demand, tonnes, constraints)
     constraints += _limits(farms, plan.quotas, level, nitrogen)
-    _solve(surplus / money, constraints, 1e-12)
+    _solve(surplus / money, constraints, tolerance)
     return level.value, nitrogen.value
 
 

@@ -1,49 +1,46 @@
 """Solve a plan: its budget outermost, then its targets, then its markets and quotas, then the regions."""
 
-from dataclasses import replace
-
 import numpy as np
 
 from rcp.arrays import Ints
 from rcp.calibration.supply import Supply
 from rcp.errors import SolveError
 from rcp.farming.levers import Levers
-from rcp.simulation.budget import budget_factors, scaled_levers
+from rcp.simulation.budget import meet_budget
 from rcp.simulation.checks import check_solution
-from rcp.simulation.equilibrium import Equilibrium
+from rcp.simulation.equilibrium import Equilibrium, Unknowns
 from rcp.simulation.plan import Plan
 from rcp.simulation.solution import Solution
 from rcp.simulation.supply_response import respond
 from rcp.simulation.target_payments import meet_targets
 
 
-def simulate(supply: Supply, plan: Plan, near: Solution | None = None) -> Solution:
+def simulate(supply: Supply, plan: Plan, near: Unknowns | None = None) -> Solution:
     """All variants must share their risk, since it changes the programme's matrix.
 
-    The searches for prices and payments start from those of `near`, a solution of one variant.
+    The searches start from what `near` holds of their unknowns.
     """
     (cv,) = plan.levers["risk"].T
     supply = supply.with_risk(cv)
     equilibrium = Equilibrium(supply, plan) if plan.demand or plan.quotas else None
-    if equilibrium and near and near.signals:
-        equilibrium.start_at(near.signals.shift)
-    payments = near.target_payment if near else None
+    near = near or {}
+    if equilibrium:
+        equilibrium.start_at(near)
     every = np.arange(plan.variants)
 
     def without_targets(levers: Levers, variants: Ints) -> Solution:
         return _solve(supply, plan, levers, variants, equilibrium)
 
-    def solve(levers: Levers, variants: Ints) -> Solution:
+    def solve(levers: Levers) -> Solution:
         if plan.targets is None:
-            return without_targets(levers, variants)
-        return meet_targets(supply.farms, plan.targets, levers, variants, without_targets, payments)
+            return without_targets(levers, every)
+        return meet_targets(supply.farms, plan.targets, levers, every, without_targets, near.get("target_payment"))
 
     try:
         if plan.budget_share is None:
-            solution = solve(plan.levers, every)
+            solution = solve(plan.levers)
         else:
-            factors = budget_factors(supply.farms, plan, lambda *problem: solve(*problem).outlay.sum(axis=0))
-            solution = replace(solve(scaled_levers(plan, factors, every), every), budget_factor=factors)
+            solution = meet_budget(supply.farms, plan, solve, near.get("budget_factor"))
         check_solution(solution)
     except SolveError as error:
         raise SolveError(f"scenario {plan.name}: {error}") from error

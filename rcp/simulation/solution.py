@@ -9,7 +9,7 @@ from rcp.arrays import Floats, ratio
 from rcp.farming.farms import Farms
 from rcp.farming.levers import Levers, available
 from rcp.simulation.demand import Demand
-from rcp.simulation.equilibrium import Signals
+from rcp.simulation.equilibrium import Signals, Unknowns
 from rcp.simulation.plan import Plan
 
 
@@ -29,6 +29,14 @@ class Solution:
     signals: Signals | None = None
     budget_factor: Floats | None = None
     target_payment: Floats | None = None  # per t, by [target, variant]; it is in the levers too
+
+    @property
+    def unknowns(self) -> Unknowns:
+        """What its searches found, for those of a like plan to start from."""
+        found = {"budget_factor": self.budget_factor, "target_payment": self.target_payment}
+        if signals := self.signals:
+            found |= {name: getattr(signals, name) for name in ("shift", "national_charge", "regional_charge")}
+        return {name: values for name, values in found.items() if values is not None}
 
     @cached_property
     def area(self) -> Floats:

@@ -4,6 +4,7 @@ While the same constraints bind as in the base year, one matrix product gives th
 optimality check are pivoted to another set of constraints, together. No answer is returned unchecked.
 """
 
+import math
 from dataclasses import dataclass
 
 import numpy as np
@@ -71,12 +72,38 @@ def _breach(level: Floats, slack: Floats) -> Floats:
     return np.asarray(np.abs(least, out=least).max(axis=1))
 
 
-def restricted(conditions: Conditions, regions: Ints, positive: Bools) -> Floats:
+def solve_restricted(conditions: Conditions, regions: Ints, positive: Bools, sides: Floats) -> Floats:
+    """Solve each problem's restricted equations for its `sides`, which are by [problem, row, column].
+
+    A region's variants stand side by side and mostly keep the same rows, so each run of them shares a factorisation.
+    """
+    count, rows, columns = sides.shape
+    starts = np.ones(count, dtype=bool)
+    starts[1:] = (regions[1:] != regions[:-1]) | (positive[1:] != positive[:-1]).any(axis=(1, 2))
+    if 2 * starts.sum() > count:
+        return np.linalg.solve(_restricted(conditions, regions, positive), sides)
+    # Runs are padded to one length, so the long ones are cut to the mean.
+    length = math.ceil(count / starts.sum())
+    place = (np.arange(count) - np.flatnonzero(starts)[np.cumsum(starts) - 1]) % length
+    firsts, run = np.flatnonzero(place == 0), np.cumsum(place == 0) - 1
+    together = np.zeros((len(firsts), rows, length, columns))
+    together[run, :, place] = sides
+    matrices = _restricted(conditions, regions[firsts], positive[firsts])
+    return np.linalg.solve(matrices, together.reshape(len(firsts), rows, -1)).reshape(together.shape)[run, :, place]
+
+
+def _restricted(conditions: Conditions, regions: Ints, positive: Bools) -> Floats:
     """The equations that hold when the `positive` levels and prices have no slack, and the others are zero."""
     matrix = conditions.matrix[regions] * (positive & positive.mT)
     diagonal(matrix)[:] += ~positive[:, :, 0]
     diagonal(matrix)[:, conditions.block.activities.shape[1] :] += _GIVE
     return matrix
+
+
+def _at_base(conditions: Conditions, regions: Ints) -> Floats:
+    """J u0"""
+    distinct, which = np.unique(regions, return_inverse=True)
+    return (conditions.matrix[distinct] @ conditions.base[distinct])[which]
 
 
 def _pivot(conditions: Conditions, regions: Ints, shock: Floats, positive: Bools) -> tuple[Floats, Floats]:
@@ -85,7 +112,7 @@ def _pivot(conditions: Conditions, regions: Ints, shock: Floats, positive: Bools
     All wrong rows change at once while that makes fewer of them. Otherwise only the last does, which is slower but
     cannot go in circles (Murty's rule, joined to block pivots as by Júdice and Pires).
     """
-    offset = conditions.slack[regions] - conditions.matrix[regions] @ conditions.base[regions] - shock
+    offset = conditions.slack[regions] - _at_base(conditions, regions) - shock
     offset[np.abs(offset) < _GIVE] = 0  # so that nothing left is exactly nothing
     levels, residuals = np.zeros_like(shock), np.full(len(shock), np.inf)
     fewest, stalled = np.full(len(shock), np.inf), np.zeros(len(shock), dtype=int)
@@ -95,7 +122,7 @@ def _pivot(conditions: Conditions, regions: Ints, shock: Floats, positive: Bools
         if not len(pending):
             break
         rows = regions[pending]
-        level = np.linalg.solve(restricted(conditions, rows, positive), -offset[pending] * positive)
+        level = solve_restricted(conditions, rows, positive, -offset[pending] * positive)
         slack = offset[pending] + conditions.matrix[rows] @ level
         # Rounding grows with the answer, so a huge shock is judged against its own size.
         size = np.maximum(1, np.maximum(np.abs(shock[pending]), np.abs(level)).max(axis=1, keepdims=True) / 100)

@@ -14,7 +14,7 @@ from rcp.calibration.supply import Conditions, Supply
 from rcp.farming.hectare import Hectare, best_hectare, nitrogen_response
 from rcp.farming.levers import Levers, available
 from rcp.simulation.quotas import Quotas
-from rcp.simulation.solver import Allocation, allocate, restricted
+from rcp.simulation.solver import Allocation, allocate, solve_restricted
 
 
 @dataclass(frozen=True)
@@ -88,17 +88,18 @@ class SupplyResponse:
         """The change in levels for these changes in margins, both by [region, slot, variant, signal]."""
         regions, width, variants, signals = causes.shape
         own = conditions.rows[:, :width]
-        push = causes / self.supply.slack_unit[own][:, :, None, None]
-        moved = (conditions.inverse[:, :width, :width] @ push.reshape(regions, width, variants * signals)).reshape(
-            push.shape
-        )
+        level_unit, slack_unit = self.supply.level_unit[own][:, :, None], self.supply.slack_unit[own][:, :, None]
+        inverse = level_unit * conditions.inverse[:, :width, :width] / slack_unit.mT
+        moved = (inverse @ causes.reshape(regions, width, variants * signals)).reshape(causes.shape)
         rows, columns = np.nonzero((positive != conditions.positive).any(axis=1))
         if len(rows):
             kept = positive[rows, :, columns][:, :, None]
-            whole = np.zeros((*kept.shape[:2], signals))
-            whole[:, :width] = push[rows, :, columns]
-            moved[rows, :, columns] = np.linalg.solve(restricted(conditions, rows, kept), whole * kept)[:, :width]
-        return np.asarray(moved * self.supply.level_unit[own][:, :, None, None])
+            push = np.zeros((*kept.shape[:2], signals))
+            push[:, :width] = causes[rows, :, columns] / slack_unit[rows]
+            moved[rows, :, columns] = (
+                level_unit[rows] * solve_restricted(conditions, rows, kept, push * kept)[:, :width]
+            )
+        return np.asarray(moved)
 
 
 def _inner(causes: Floats, effects: Floats) -> Floats:

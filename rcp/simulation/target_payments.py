@@ -45,11 +45,13 @@ def meet_targets(
         made, used = _balance(paying(tried.reshape(-1, count), np.arange(len(variants)).repeat(count + 1)), targets)
         excess = (made - targets.ratios * used).reshape(tried.shape)
         slopes = (excess[:, 1:] - excess[:, :1]) / nudges[:, :, None]
-        return Point(np.zeros(len(variants)), excess[:, 0], slopes.mT)
+        return Point(np.zeros(len(variants)), excess[:, 0], lambda: slopes.mT)
 
     # There is no function to minimise, and an endless unit for its value has the search go by the gradients alone.
     box = Box(0 * price, _HIGHEST_PAYMENT * price, price, size, np.array([np.inf]))
-    start = np.zeros((len(variants), count)) + (near.T if near is not None and len(near) == count else 0)
+    start = np.zeros((len(variants), count))
+    if near is not None and len(near) == count:
+        start += take_variants(near, variants).T
     payments, imbalance = minimise(evaluate, start, box, TOLERANCE / 20)
     solution = replace(paying(payments, np.arange(len(variants))), target_payment=payments.T)
     reached = ratio(*_balance(solution, targets), np.inf)

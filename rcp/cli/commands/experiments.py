@@ -35,6 +35,11 @@ def sweep(
         ),
     ],
     scenario: Annotated[str, typer.Argument(metavar="[SCENARIO]", help="The scenario to start from.")] = "baseline",
+    keep_going: Annotated[
+        bool, typer.Option("--keep-going", help="Mark a point that has no answer, and do not stop.")
+    ] = False,
+    jobs: Jobs = None,
+    scheduler: Scheduler = None,
     study: StudyFolder = None,
     priors: Priors = None,
     out: Out = RESULTS,
@@ -45,7 +50,7 @@ def sweep(
     with session(debug or context.obj):
         from rcp.cli import experiments
 
-        experiments.sweep(study, priors, scenario, vary, counterfactual, out)
+        experiments.sweep(study, priors, scenario, vary, counterfactual, out, keep_going, jobs, scheduler)
 
 
 @app.command()

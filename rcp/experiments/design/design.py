@@ -15,14 +15,14 @@ from rcp.accounts.design import Design
 from rcp.accounts.provenance import describe_inputs
 from rcp.arrays import Floats, percent_change
 from rcp.calibration.model import Model, require_model
-from rcp.errors import RcpError, SolveError, listing, refuse, warn
+from rcp.errors import RcpError, SolveError, listing, warn
 from rcp.experiments.design.frontier import USUAL_BUDGETS, Frontier
 from rcp.experiments.design.problem import Problem
 from rcp.experiments.design.rates import HIGHEST_PAYMENT, PAID_PER, scenario_at
 from rcp.experiments.design.search import BINDS, MET, End
 from rcp.experiments.design.trial import try_on_draws
 from rcp.experiments.evaluation import Answer, Evaluator
-from rcp.experiments.uncertainty import check_options
+from rcp.experiments.uncertainty import check_count, check_options
 from rcp.progress import Tick, no_progress
 from rcp.simulation.solution import Solution
 from rcp.study.design import DESIGNED, Brief, DesignLike, read_design
@@ -45,8 +45,7 @@ class Effort:
 
     def __post_init__(self) -> None:
         check_options(self.draws or 1, self.seed, self.jobs, self.scheduler)
-        if not isinstance(self.starts, int | np.integer) or self.starts < 1:
-            raise refuse("is not allowed", "Give a whole number, 1 or more.", "--starts", str(self.starts))
+        check_count("--starts", self.starts, 1)
         limits.enforce(min(self.starts, 10**30), limits.DESIGN_SEARCHES, "starts", "A few dozen are ample.", "--starts")
 
 

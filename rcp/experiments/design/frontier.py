@@ -12,8 +12,8 @@ from rcp.errors import RcpError, refuse, warn
 from rcp.experiments.design.problem import Problem
 from rcp.experiments.design.search import MET
 from rcp.experiments.design.totals import Watched
+from rcp.experiments.evaluation import Evaluator
 from rcp.progress import Tick
-from rcp.simulation.plan import make_plan
 from rcp.study.design import Condition
 from rcp.study.scenario import BASELINE, differ_in_policy_alone
 
@@ -60,6 +60,7 @@ class Frontier:
         """Those that differ from the design in policy alone, with markets if it has them."""
         problem, study = self._problem, self._problem.model.study
         start, rows = problem.brief.start, []
+        evaluator, suffix = Evaluator(problem.model), "-markets" if start.markets else ""
         policies: list[dict[str, Any]] = []
         for scenario in [study._scenario_set.get(BASELINE), *study.scenarios.values()]:
             policy = {key: value for key, value in scenario.content().items() if key not in ("description", "markets")}
@@ -68,14 +69,13 @@ class Frontier:
             if scenario.markets and not start.markets:
                 continue
             policies.append(policy)
-            try:
-                twin = scenario.model_copy(update={"markets": start.markets})
-                totals = problem.measure(make_plan(study, problem.model._supply.farms, twin))
-                if np.isnan(totals).any() and problem.reason:
-                    raise problem.reason
-            except RcpError as error:
-                warn([f"The frontier leaves out a scenario: {error}"])
+            answer = evaluator.answer(
+                scenario.model_copy(update={"name": scenario.name + suffix, "markets": start.markets})
+            )
+            if isinstance(answer, RcpError):
+                warn([f"The frontier leaves out a scenario: {answer}"])
                 continue
+            totals = problem.totals.measure(answer.solution)
             rows.append(self._row(scenario.name, np.nan, totals, np.where(self._is_budget, np.inf, problem.bounds)))
         return rows
 

@@ -13,13 +13,12 @@ from rcp.experiments.design.search import Box, End, Search
 from rcp.experiments.design.totals import Totals, Watched, read_totals
 from rcp.experiments.evaluation import evaluate
 from rcp.progress import Tick
-from rcp.simulation.plan import Plan, make_plan
+from rcp.simulation.plan import make_plan
 from rcp.simulation.simulate import simulate
 from rcp.study.design import Brief
 from rcp.study.scenario import BASELINE
 from rcp.threads import single_threaded
 
-_ENTRIES_AT_ONCE = 5_000_000  # activities × points, in a lever
 _FAR = 10  # typical rates
 
 
@@ -39,23 +38,22 @@ class Problem:
         sizes = np.where(self.baseline == 0, np.abs(self.bounds), np.abs(self.baseline))
         is_outlay = np.array([one.what == "subsidy" for one in self.totals.watched])
         self.sizes = np.where(sizes > 0, sizes, np.where(is_outlay, self._box.cost.sum(), 1))
-        self.reason: RcpError | None = None  # why the last policy without an answer had none
+        self._reason: RcpError | None = None  # why the last policy without an answer had none
         for one, baseline, bound in zip(self.totals.watched, self.baseline, self.bounds, strict=True):
             if one.condition and not one.member and baseline == bound == 0 and one.bound(1) != 0:
                 message = f"the baseline has no {one.what}, so a share of it is nothing"
                 raise refuse(message, "Give the amount itself, with absolute = true.", one.place)
 
-    def measure(self, plan: Plan) -> Floats:
-        """By [total, variant]; NaN for a variant that has no answer."""
-        found = evaluate(self.model._supply, plan, lambda solution, _: {"all": self.totals.measure(solution)})
-        self.reason = next(iter(found.failures.values()), self.reason)
-        return found.totals.get("all", np.full((len(self.bounds), plan.variants), np.nan))
-
     def at(self, rates: Floats) -> Floats:
-        """From [rate, point] to [total, point]."""
-        width = max(1, _ENTRIES_AT_ONCE // len(self.model._supply.farms.level))
-        parts = (rates[:, first : first + width] for first in range(0, rates.shape[1], width))
-        return np.hstack([self.measure(plan_at(self.start, self.rates, part)) for part in parts])
+        """From [rate, point] to [total, point]; NaN for a point that has no answer."""
+        found = evaluate(
+            self.model._supply,
+            lambda points: plan_at(self.start, self.rates, rates[:, points]),
+            np.arange(rates.shape[1]),
+            lambda solution, _: {"all": self.totals.measure(solution)},
+        )
+        self._reason = next(iter(found.failures.values()), self._reason)
+        return found.totals.get("all", np.full((len(self.bounds), rates.shape[1]), np.nan))
 
     def margins(self, totals: Floats, bounds: Floats) -> Floats:
         """How far each total is on the right side of its bound, in units of its size."""
@@ -84,7 +82,7 @@ class Problem:
                 ends.append(search.climb(start))
                 progress(1)
         if not any(ends):
-            raise SolveError(f"{self.brief.label}: no policy to start from has an answer. The last: {self.reason}")
+            raise SolveError(f"{self.brief.label}: no policy to start from has an answer. The last: {self._reason}")
         return sorted(filter(None, ends), key=lambda end: end.rank)
 
 
