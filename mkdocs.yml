@@ -10,6 +10,7 @@ nav:
       - installing.md
       - importing.md
       - farm-sector.md
+      - farm-surveys.md
       - explorer.md
       - uncertainty.md
       - design.md

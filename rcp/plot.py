@@ -6,6 +6,7 @@ from rcp.reporting.drawing.frontier import frontier
 from rcp.reporting.drawing.maps import choropleth, maps, regions
 from rcp.reporting.drawing.scatter import sweep
 from rcp.reporting.drawing.sector import livestock, resources
+from rcp.reporting.drawing.sizes import distribution
 from rcp.reporting.drawing.trials import response_curves
 from rcp.reporting.outlook.figures import path
 
@@ -13,6 +14,7 @@ __all__ = [
     "backcast",
     "choropleth",
     "decomposition",
+    "distribution",
     "efficiency",
     "elasticities",
     "frontier",

@@ -6,9 +6,9 @@ import pandas as pd
 import pytest
 
 import rcp
+from rcp.accounts.distribution import gini
 from rcp.accounts.lmdi import lmdi
 from rcp.reporting.page.report import render
-from rcp.reporting.views import gini
 from tests.support import CHECKS, ONE_FIELD, TWO_CROPS, change, needs_checks, policy, rows
 
 CELL = ["scenario", "place_level", "place", "item_level", "item"]

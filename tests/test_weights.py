@@ -126,6 +126,19 @@ def test_projections(models):
     assert_same(*(one.summary for one in outlooks))
 
 
+def test_designs(models):
+    floor = {"what": "nitrogen", "at_least": 100, "absolute": True, "per": "region", "except_crops": "wheat"}
+    wanted = {"minimise": "nitrogen", "choose": [{"what": "subsidy", "min": -1}], "keep": [floor]}
+    one, other = (rcp.design(model, wanted, starts=1).scenario.change[0].set for model in models)
+    assert -1 < one == pytest.approx(other, rel=1e-4)
+
+
+def test_the_distribution(runs, monkeypatch, models):
+    monkeypatch.setattr("rcp.accounts.distribution.MANY_REGIONS", 1)
+    tables = runs[0].distribution.query("scenario in ['baseline', 'abol']"), rcp.run(models[1], "abol").distribution
+    assert_same(*(table.drop(columns="regions") for table in tables))
+
+
 def test_backcasts_and_history():
     tables, random = crop_tables(), np.random.default_rng(0)
     fields = tables["activities"]

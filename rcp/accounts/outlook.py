@@ -50,6 +50,7 @@ class Outlook:
     _base_regions: pd.DataFrame  # area and production in the base year, by region
     _names: dict[str, str]  # of crops and commodities, by id
     _shapes: Shapes | None = None
+    _zone_shapes: Shapes | None = None
 
     @property
     def scenarios(self) -> list[str]:

@@ -89,7 +89,7 @@ class Results:
     elasticities : DataFrame
         As in `Model`.
     regions, crops : DataFrame
-        Names, aliases, and zones or groups.
+        Names, aliases, and zones or groups. With a weight, a region's rows in every table are for all its farms.
     markets, limits, responses : DataFrame or None
         Prices and trade; limits and their shadow prices; fitted area responses. None if the run has none.
     livestock, resources, rotations : DataFrame or None
@@ -98,6 +98,8 @@ class Results:
         The names of the goods that are not crops.
     targets : DataFrame or None
         The payment, cost and land that each target for self-sufficiency takes. None if the run has none.
+    distribution : DataFrame or None
+        Gains and losses by size of farm. None unless the study has weights, or over 200 regions.
     info : dict
         What run.json holds.
     scenarios : list of str
@@ -120,8 +122,10 @@ class Results:
     rotations: pd.DataFrame | None = None
     commodities: pd.DataFrame | None = None
     targets: pd.DataFrame | None = None
+    distribution: pd.DataFrame | None = None
     info: dict[str, Any]
     _shapes: Shapes | None = None
+    _zone_shapes: Shapes | None = None
 
     @property
     def scenarios(self) -> list[str]:
@@ -233,6 +237,36 @@ class Results:
         >>> results.by_region("income", "change_per_ha")["abol"].idxmin()
         'Mazandaran'
         """
+        return self._by_place("region", variable, column, item).reindex(self.regions["region"])
+
+    def by_zone(self, variable: str, column: str = "change_pct", *, item: str | None = None) -> pd.DataFrame:
+        """One variable for each zone.
+
+        Parameters
+        ----------
+        variable : str
+            One of the rows of `national`, with its unit.
+        column : str, default "change_pct"
+            As for `national`.
+        item : str, optional
+            A crop, a group or an animal. By default, all.
+
+        Returns
+        -------
+        DataFrame
+            Zones by scenarios, with NaN where the item is not grown.
+
+        Examples
+        --------
+        >>> import rcp
+        >>> results = rcp.run(rcp.calibrate(rcp.load_study()), "abol")
+        >>> print(results.by_zone("subsidy")["abol"].max())
+        -100.0
+        """
+        zones = pd.Index(sorted(self.regions["zone"].unique()), name="zone")
+        return self._by_place("zone", variable, column, item).reindex(zones)
+
+    def _by_place(self, place_level: str, variable: str, column: str, item: str | None) -> pd.DataFrame:
         level = "total"
         if item is not None:
             crops = self.crops
@@ -242,7 +276,7 @@ class Results:
             herds = {animal: animal for animal in animals(self)}
             item = known(item, Names(spellings | herds), "crop, group or animal" if herds else "crop or group")
             level = "animal" if item in herds else "crop" if item in set(crops["crop"]) else "group"
-        return self._slice(variable, column, "region", level, "place", item).reindex(self.regions["region"])
+        return self._slice(variable, column, place_level, level, "place", item)
 
     def _slice(
         self,

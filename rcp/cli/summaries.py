@@ -9,23 +9,26 @@ from rcp.accounts.results import INCOME_EXPLAINED, Results, Uncertainty, present
 from rcp.display import NOT_DEFINED, TextTable, amount, fixed, magnitude, percent
 from rcp.reporting import views
 from rcp.reporting.focus import Focus, drawn_variables, herd_ranges, national_ranges, sweep_variables, sweeps_the_sector
-from rcp.reporting.headline import income_columns, money_column, national_tables
+from rcp.reporting.headline import income_columns, national_tables
 from rcp.reporting.income import losers_sentence, rent_sentence
+from rcp.reporting.places import abridged
 from rcp.reporting.quotas import quota_table, quotas
 from rcp.reporting.resources import binding_table, resources, rotations
 from rcp.reporting.sector import head_table, risk_table
+from rcp.reporting.sizes import size_tables
 from rcp.reporting.targets import target_table
-from rcp.reporting.wording import SHORT_TITLES, swept_title
+from rcp.reporting.wording import SHORT_TITLES, money_column, swept_title
 
 _SCENARIOS_ABREAST = 2
 _PERCENTILES = ("p05", "p50", "p95")
 
 
 def run_tables(results: Results) -> list[TextTable]:
+    results = abridged(results)
     focus = Focus(results)
     money, quantities = national_tables(results, focus)
     if reforms(results):
-        tables = [_income(results), money, quantities, *_crops(results, focus)]
+        tables = [_income(results), *size_tables(results), money, quantities, *_crops(results, focus)]
     else:
         tables = [replace(money, notes=[INCOME_EXPLAINED]), quantities]
     tables += [head_table(results), *_constraints(results), risk_table(results)]

@@ -168,6 +168,7 @@ def project(
             str(id_): name for one in (study.crops, study._sector.commodities) for id_, name in one["name"].items()
         },
         _shapes=study._shapes,
+        _zone_shapes=study._zone_shapes,
     )
 
 

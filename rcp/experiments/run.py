@@ -7,6 +7,7 @@ from typing import Any
 from rcp.accounts import scarcity, tables
 from rcp.accounts.aggregate import levels_named
 from rcp.accounts.by_place import PlaceTables
+from rcp.accounts.distribution import distribution
 from rcp.accounts.efficiency import Comparisons
 from rcp.accounts.provenance import describe_inputs
 from rcp.accounts.results import Results
@@ -98,6 +99,7 @@ def run(
         resources=scarcity.resources(farms, study._sector.constraints, shown),
         rotations=scarcity.rotations(farms, study._sector.constraints, shown),
         targets=tables.targets(farms, shown, untargeted),
+        distribution=distribution(farms, study.regions, shown),
         info={
             **describe_inputs(study, comparisons.scenarios.values()),
             "scenarios": {name: records[name] for name in shown},
@@ -105,9 +107,11 @@ def run(
             "largest_optimality_residual": max(solution.residual for solution in solved.values()),
             "levels": levels,
             "has_boundaries": study._shapes is not None,
+            **({"has_zone_boundaries": True} if study._zone_shapes else {}),
             "warnings": [*study.warnings, *model.warnings, *doubts],
         },
         _shapes=study._shapes,
+        _zone_shapes=study._zone_shapes,
     )
 
 

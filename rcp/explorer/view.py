@@ -17,10 +17,9 @@ from rcp.explorer.outcome import Outcome, Places
 from rcp.reporting import views
 from rcp.reporting.drawing.colours import scale_limit
 from rcp.reporting.focus import INPUTS, Focus
-from rcp.reporting.headline import money_column
 from rcp.reporting.page import places, sections
 from rcp.reporting.page.sections import Section
-from rcp.reporting.wording import CHANGE_UNIT, TITLES, Measure, currency_of, region_names, unit_of
+from rcp.reporting.wording import CHANGE_UNIT, TITLES, Measure, currency_of, money_column, region_names, unit_of
 from rcp.study.boundaries import Shapes, mismatches
 
 if TYPE_CHECKING:
@@ -92,11 +91,11 @@ class View:
         holds_still = not fit_colours
         section = {"key": variable, "title": TITLES[variable]}
         if self.atlas is None:
-            section |= places.bar_panels(self._baseline, changes, measure)
+            section |= places.bar_panels(self.regions, changes, measure)
             return section | {"reach": max(sections.reach(changes), sections.reach(least) if holds_still else 0)}
         needs = [changes.to_numpy(), least] if holds_still else [changes.to_numpy()]
         limit = max((scale_limit(values) for values in needs if np.nan_to_num(values).any()), default=1)
-        panels = {name: places.map_panel(self._baseline, self.atlas, changes[name], limit, measure) for name in changes}
+        panels = {name: places.map_panel(self.regions, self.atlas, changes[name], limit, measure) for name in changes}
         return section | {"panels": panels}
 
     def crops(self, outcome: Outcome, region: str | None) -> Section | None:

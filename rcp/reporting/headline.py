@@ -2,24 +2,12 @@
 
 from collections.abc import Sequence
 
-import pandas as pd
-
 from rcp.accounts.results import Results, reforms
 from rcp.display import TextTable, fixed, magnitude, percent
 from rcp.reporting.focus import INPUTS, Focus
 from rcp.reporting.income import income_changes
-from rcp.reporting.wording import SHORT_TITLES, currency_of, unit_of
+from rcp.reporting.wording import SHORT_TITLES, currency_of, money_column, unit_of
 from rcp.study.scenario import BASELINE
-
-_LONGEST_IN_FULL = 1e7
-
-
-def money_column(values: "pd.Series[float]", unit: str, signed: bool = False) -> tuple[str, list[str]]:
-    """A unit that makes all the values short, and the values in it."""
-    largest = values.abs().max()
-    size, word = magnitude(largest) if largest >= _LONGEST_IN_FULL else (1, "")
-    decimals = 3 if word else 2 if 0 < largest < 100 else 0
-    return f"{word} {unit}".strip(), [fixed(value / size, decimals, signed) for value in values]
 
 
 def income_columns(results: Results, scenarios: Sequence[str]) -> dict[str, list[str]]:

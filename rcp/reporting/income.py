@@ -9,11 +9,14 @@ import math
 
 import pandas as pd
 
+from rcp.accounts.distribution import gini
 from rcp.accounts.results import Results
 from rcp.display import amount, fixed
 from rcp.errors import listing
-from rcp.reporting.views import NO_CHANGE_PCT, gini, land_change, mapped_column, regional
-from rcp.reporting.wording import Measure, currency_of, region_in_prose, region_names
+from rcp.reporting.places import Places, shown_places
+from rcp.reporting.sizes import sizes_sentence, tells_of_sizes
+from rcp.reporting.views import NO_CHANGE_PCT, by_place, land_change, mapped_column
+from rcp.reporting.wording import Measure, currency_of, region_in_prose
 from rcp.study.scenario import BASELINE
 
 _REGIONS_NAMED = 3
@@ -41,27 +44,36 @@ def income_sentence(results: Results, scenario: str) -> str:
     return f"Farm income {verb} by {amount(abs(money), currency)}, which is {listing(sizes)}."
 
 
-def regional_income(results: Results) -> tuple[pd.DataFrame, Measure]:
-    """The change by region and scenario, in the measure by which regions are ranked."""
+def income_by_place(results: Results, places: Places) -> tuple[pd.DataFrame, Measure]:
+    """The change by place and scenario, in the measure by which places are ranked."""
     column = mapped_column("income", results.livestock is not None)
-    return regional(results, "income", column), Measure.of(results, "income", column)
+    return by_place(places, "income", column), Measure.of(results, "income", column)
 
 
 def losers_sentence(results: Results, scenario: str) -> str:
-    changes = regional(results, "income", "change")[scenario].dropna()
+    places = shown_places(results)
+    sentences = [sizes_sentence(results, scenario)] if tells_of_sizes(results) else []
+    if places is not None:
+        sentences.append(_losing_places(results, places, scenario))
+    return " ".join(filter(None, sentences))
+
+
+def _losing_places(results: Results, places: Places, scenario: str) -> str:
+    changes, noun = by_place(places, "income", "change")[scenario].dropna(), places.level
     if len(changes) < 2:
         return ""
     losers = changes[changes < 0]
     if losers.empty:
-        return "No region loses income."
-    count = "every region" if len(losers) == len(changes) else f"{len(losers):,} of {len(changes):,} regions"
-    names, (relative, measure) = region_names(results), regional_income(results)
+        return f"No {noun} loses income{' as a whole' if tells_of_sizes(results) else ''}."
+    count = f"every {noun}" if len(losers) == len(changes) else f"{len(losers):,} of {len(changes):,} {noun}s"
+    names, (relative, measure) = places.names, income_by_place(results, places)
     suffix, most = (" of revenue", "most") if measure.unit == "%" else ("", "most per hectare")
     worst = listing(
         f"{region_in_prose(names[str(region)])} ({measure.text(change)}{suffix})"
         for region, change in relative[scenario][losers.index].nsmallest(_REGIONS_NAMED).items()
     )
-    return f"Income falls in {count}{f', {most} in' if len(losers) > _REGIONS_NAMED else ':'} {worst}."
+    subject = "Total income" if tells_of_sizes(results) else "Income"
+    return f"{subject} falls in {count}{f', {most} in' if len(losers) > _REGIONS_NAMED else ':'} {worst}."
 
 
 def rent_sentence(results: Results, scenario: str) -> str:
@@ -76,7 +88,7 @@ def rent_sentence(results: Results, scenario: str) -> str:
     return f"{listing(parts)}, so even the change in money depends on the assumed rent." if parts else ""
 
 
-def disparity(results: Results) -> dict[str, float]:
+def disparity(results: Results, places: Places) -> dict[str, float]:
     """By scenario: the Gini coefficient of revenue plus payments per base hectare. Empty without revenue.
 
     The base year's land both divides and weighs, so a region that stops farming counts as the poorest. One that
@@ -84,6 +96,6 @@ def disparity(results: Results) -> dict[str, float]:
     """
     if "revenue" not in results.national().index:
         return {}
-    receipts = results.by_region("revenue", "value") + results.by_region("subsidy", "value")
-    land = results.by_region("area", "value")[BASELINE]
+    receipts = places.table("revenue", "value") + places.table("subsidy", "value")
+    land = places.table("area", "value")[BASELINE]
     return {name: gini(receipts[name] / land, land) for name in results.scenarios}

@@ -30,6 +30,14 @@ RUN_TABLES = {
         "income_gain taxpayer_cost consumer_cost transfer_efficiency",
         later_numbers="trader_gain",
     ),
+    "distribution": Layout(
+        "distribution",
+        "Changes in farm income by size of farm",
+        "scenario size",
+        "from_ha under_ha regions farms area_ha share_gaining share_losing income_change per_farm_mean per_farm_p10 "
+        "per_farm_p50 per_farm_p90 per_ha_mean per_ha_p10 per_ha_p50 per_ha_p90 of_revenue_pct gini",
+        optional=True,
+    ),
     "summary": Layout(
         "summary",
         "Every variable by place and item, against the baseline",

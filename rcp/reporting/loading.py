@@ -21,6 +21,7 @@ from rcp.study.boundaries import read_shapes
 from rcp.study.schema import ALL
 
 SHAPES_FILE = "boundaries.geojson"
+ZONE_SHAPES_FILE = "zones.geojson"
 
 
 class _Keys(BaseModel):
@@ -116,13 +117,14 @@ def load_results(folder: str | Path = "results") -> Results:
     info = load_run_info(folder)
     format = info.pop("table_format")
     tables = _read_tables(folder, format, info.pop("rows"), RUN_TABLES)
-    shapes = None
-    if info["has_boundaries"]:
-        shapes = read_shapes(folder / SHAPES_FILE, str(folder / SHAPES_FILE), Findings())
+    shapes, zone_shapes = (
+        read_shapes(folder / file, str(folder / file), Findings()) if info.get(key) else None
+        for key, file in (("has_boundaries", SHAPES_FILE), ("has_zone_boundaries", ZONE_SHAPES_FILE))
+    )
     _check_keys(folder, format, info, tables)
     tables["efficiency"] = with_traders(tables["efficiency"], info)
     info["warnings"] += _edits(folder, "run")
-    return Results(**tables, info=info, _shapes=shapes)
+    return Results(**tables, info=info, _shapes=shapes, _zone_shapes=zone_shapes)
 
 
 def load_run_info(folder: Path) -> dict[str, Any]:

@@ -8,7 +8,8 @@ import pandas as pd
 from rcp.accounts.results import Results
 from rcp.arrays import ratio
 from rcp.display import TextTable, amount
-from rcp.reporting.wording import isolated, region_in_prose, region_names
+from rcp.reporting.places import names_regions
+from rcp.reporting.wording import how_many, isolated, region_in_prose, with_regions
 
 
 @dataclass(frozen=True)
@@ -21,11 +22,12 @@ class Quota:
     unit: str
     price_unit: str
     rows: pd.DataFrame  # of the limits table, by place, with each one's name; the highest shadow price first
+    names_regions: bool
 
     @property
-    def binding(self) -> int:
+    def binding(self) -> pd.DataFrame:
         """A ban binds, though it has no shadow price."""
-        return int((~(self.rows["shadow_price"] <= 0)).sum())
+        return self.rows[~(self.rows["shadow_price"] <= 0)]
 
     @property
     def prices(self) -> "pd.Series[float]":
@@ -39,9 +41,9 @@ class Quota:
 
     def sentence(self) -> str:
         if self.is_regional:
-            binds = f"The limit on {self.what} binds in {self.binding:,} of {len(self.rows):,} regions that have one."
+            binds = f"The limit on {self.what} binds in {how_many(self.binding, self.rows)} that have one."
             return f"{binds} {self._spread()}".strip()
-        if not self.binding:
+        if self.binding.empty:
             return f"The national limit on {self.what} does not bind."
         return self._tax()
 
@@ -56,7 +58,8 @@ class Quota:
         if prices.empty or math.isclose(prices.iloc[0], prices.iloc[-1], rel_tol=1e-3):
             return self._tax()
         highest, lowest = (
-            f"{amount(prices[place], self.price_unit)} in {region_in_prose(self.rows['name'][place])}"
+            amount(prices[place], self.price_unit)
+            + (f" in {region_in_prose(self.rows['name'][place])}" if self.names_regions else "")
             for place in (prices.index[0], prices.index[-1])
         )
         return (
@@ -74,10 +77,12 @@ def quotas(results: Results) -> list[Quota]:
         ["scenario", "what", "covers", "place_level"], sort=False
     ):
         subject = f"{what} ({isolated(str(covers))})" if covers else str(what)
-        rows = rows.assign(name=rows["place"].map(region_names(results))).set_index("place")
+        rows = with_regions(results, rows, "place").set_index("place")
         unit, price_unit = (isolated(rows[one].iloc[0].replace("m3", "m³")) for one in ("unit", "shadow_price_unit"))
         ordered = rows.sort_values("shadow_price", ascending=False, kind="stable")
-        found.append(Quota(str(scenario), subject, level == "region", unit, price_unit, ordered))
+        found.append(
+            Quota(str(scenario), subject, level == "region", unit, price_unit, ordered, names_regions(results))
+        )
     return found
 
 
@@ -85,7 +90,7 @@ def quota_table(found: list[Quota]) -> TextTable:
     rows = [
         [
             f"{quota.scenario}: {quota.what}",
-            f"{quota.binding:,} of {len(quota.rows):,} regions" if quota.is_regional else _nationally(quota),
+            how_many(quota.binding, quota.rows) if quota.is_regional else _nationally(quota),
             *(amount(quota.rows[column].sum(), quota.unit) for column in ("limit", "used")),
             amount(quota.mean_price, quota.price_unit),
         ]
@@ -98,4 +103,4 @@ def quota_table(found: list[Quota]) -> TextTable:
 
 
 def _nationally(quota: Quota) -> str:
-    return "nationally" if quota.binding else "no"
+    return "nationally" if len(quota.binding) else "no"

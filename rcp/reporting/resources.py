@@ -2,12 +2,15 @@
 
 from dataclasses import dataclass
 
+import numpy as np
 import pandas as pd
 
 from rcp.accounts.results import Results
+from rcp.arrays import labels
 from rcp.display import TextTable, amount
 from rcp.errors import listing
-from rcp.reporting.wording import currency_of, isolated, region_in_prose, region_names
+from rcp.reporting.places import names_regions
+from rcp.reporting.wording import currency_of, how_many, isolated, region_in_prose, with_regions
 from rcp.study.scenario import BASELINE
 
 _NO_WORTH = 1e-9  # a smaller shadow price is rounding
@@ -24,6 +27,7 @@ class Constraint:
     unit: str  # of what its shadow price is the worth
     price_unit: str
     rows: pd.DataFrame  # by region, with its name, `shadow_price` and `base_price`; the highest shadow price first
+    names_regions: bool
 
     @property
     def binding(self) -> pd.DataFrame:
@@ -51,16 +55,23 @@ class Constraint:
     def where(self) -> str:
         binding = self.binding
         if len(binding) > _NAMED:
-            return f"{len(binding):,} of {len(self.rows):,} regions"
-        return _places(binding) or "no region"
+            return how_many(binding, self.rows)
+        return self._places(binding) or "no region"
+
+    def _places(self, rows: pd.DataFrame) -> str:
+        if self.names_regions or rows.empty:
+            return listing(map(region_in_prose, rows["name"]), _NAMED)
+        return how_many(rows, self.rows)
 
     def worth(self) -> str:
         """Where it binds: the prices in the order of `where`, or of many regions the lowest and the highest."""
-        prices = list(map(amount, self.binding["shadow_price"]))
-        if len(set(prices)) <= 1:
-            text = prices[0] if prices else "0"
+        prices = self.binding["shadow_price"].to_numpy()
+        if not len(prices) or amount(prices[0]) == amount(prices[-1]):
+            text = amount(prices.max(initial=0))
+        elif len(prices) <= _NAMED:
+            text = listing(map(amount, prices))
         else:
-            text = listing(prices) if len(prices) <= _NAMED else f"{prices[-1]} to {prices[0]}"
+            text = f"{amount(prices[-1])} to {amount(prices[0])}"
         return f"{text} {self.price_unit}"
 
     def sentence(self) -> str:
@@ -68,25 +79,21 @@ class Constraint:
         if len(self.binding):
             clauses.append(f"binds in {self.where()}, where one more unit is worth {self.worth()}")
         if len(self.released):
-            clauses.append(f"no longer binds in {_places(self.released)}")
+            clauses.append(f"no longer binds in {self._places(self.released)}")
         return f"The supply of {self.name} {', and '.join(clauses)}."
-
-
-def _places(rows: pd.DataFrame) -> str:
-    return listing(map(region_in_prose, rows["name"]), _NAMED)
 
 
 def _constraints(results: Results, table: pd.DataFrame) -> list[Constraint]:
     """`table` has the columns scenario, region, what, unit and shadow_price, and the same rows for each scenario."""
     prices = table["shadow_price"].mask(table["shadow_price"] < _NO_WORTH, 0)
-    table = table.assign(shadow_price=prices, name=table["region"].map(region_names(results)))
+    table = with_regions(results, table.assign(shadow_price=prices), "region")
     base = table.loc[table["scenario"] == BASELINE, ["region", "what", "shadow_price"]]
     table = table.merge(base.rename(columns={"shadow_price": "base_price"}), how="left", on=["region", "what"])
-    found = []
+    found, named = [], names_regions(results)
     for (scenario, what), rows in table.groupby(["scenario", "what"], sort=False):
         unit = isolated(rows["unit"].iloc[0])
         ordered = rows.set_index("region").sort_values(["shadow_price", "base_price"], ascending=False)
-        found.append(Constraint(str(scenario), isolated(str(what)), unit, _price_unit(results, unit), ordered))
+        found.append(Constraint(str(scenario), isolated(str(what)), unit, _price_unit(results, unit), ordered, named))
     return found
 
 
@@ -115,10 +122,10 @@ def rotations(results: Results) -> list[Constraint]:
         return []
     # A rule whose share differs by region is still told as one.
     shares = table.groupby(["crops", "bound", "system"])["limit_share"]
-    rules = map(
-        _rule, table["crops"], table["bound"], table["system"], shares.transform("min"), shares.transform("max")
+    rules = [_rule(*rule) for rule in shares.agg(["min", "max"]).reset_index().to_numpy()]
+    return _constraints(
+        results, table.assign(what=labels(rules, np.asarray(shares.ngroup(), dtype=np.intp)), unit="ha")
     )
-    return _constraints(results, table.assign(what=list(rules), unit="ha"))
 
 
 def _rule(crops: str, bound: str, system: str, lowest: float, highest: float) -> str:

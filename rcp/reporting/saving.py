@@ -8,7 +8,7 @@ from rcp.accounts.results import Results, Uncertainty
 from rcp.errors import InputError, refuse, warn
 from rcp.reporting.formats import format_named, write_table
 from rcp.reporting.layout import tables_of
-from rcp.reporting.loading import SHAPES_FILE, load_design, load_uncertainty
+from rcp.reporting.loading import SHAPES_FILE, ZONE_SHAPES_FILE, load_design, load_uncertainty
 from rcp.reporting.migration import with_amounts
 from rcp.reporting.output import Output, read_manifest, write_json, writing_to
 from rcp.study.boundaries import as_geojson
@@ -104,6 +104,8 @@ def add_run(output: Output, results: Results, format: str) -> None:
     _add_tables(output, "run", results, format)
     if results._shapes is not None:
         write_json(output.file("run", SHAPES_FILE), as_geojson(results._shapes), indent=None)
+    if results._zone_shapes is not None:
+        write_json(output.file("run", ZONE_SHAPES_FILE), as_geojson(results._zone_shapes), indent=None)
 
 
 def add_uncertainty(output: Output, uncertainty: Uncertainty, format: str) -> None:

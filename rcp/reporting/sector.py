@@ -5,9 +5,8 @@ import pandas as pd
 from rcp.accounts.results import Results, reforms
 from rcp.display import TextTable, amount, fixed, percent
 from rcp.errors import listing
-from rcp.reporting.headline import money_column
 from rcp.reporting.views import NO_CHANGE_PCT
-from rcp.reporting.wording import currency_of, isolated
+from rcp.reporting.wording import currency_of, isolated, money_column
 from rcp.study.scenario import BASELINE
 
 _ANIMALS_NAMED = 3

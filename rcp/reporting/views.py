@@ -8,6 +8,7 @@ import pandas as pd
 
 from rcp.accounts.results import Results, scenario_records
 from rcp.arrays import percent_change, ratio
+from rcp.reporting.places import Places, names_regions
 from rcp.reporting.wording import crop_names
 from rcp.study.scenario import BASELINE, differ_in_policy_alone
 
@@ -17,6 +18,7 @@ _MARKS = {
     "†": "This costs less than its counterfactual: the ratio is farmers' loss per unit saved, and lower is better.",
 }
 _NOTABLE_LAND = 1e-6  # of the base year's
+_NOTABLE_IN_A_SURVEY = 5e-4  # of the nation's: among thousands of farms, some field always falls idle
 
 
 def mapped_column(variable: str, has_animals: bool = False) -> str:
@@ -30,9 +32,9 @@ def mapped_column(variable: str, has_animals: bool = False) -> str:
     return "change_per_ha" if variable in ("income", "water") else "change_pct"
 
 
-def regional(results: Results, variable: str, column: str) -> pd.DataFrame:
-    """Changes by region and scenario. What is only the solver's tolerance is zero."""
-    return results.by_region(variable, column).mask(results.by_region(variable).abs() <= NO_CHANGE_PCT, 0)
+def by_place(places: Places, variable: str, column: str) -> pd.DataFrame:
+    """Changes by place and scenario. What is only the solver's tolerance is zero."""
+    return places.table(variable, column).mask(places.table(variable).abs() <= NO_CHANGE_PCT, 0)
 
 
 def land_change(results: Results, scenario: str) -> tuple[float, float]:
@@ -41,7 +43,11 @@ def land_change(results: Results, scenario: str) -> tuple[float, float]:
         results.land["used_ha"][results.land["scenario"] == one].to_numpy() for one in (BASELINE, scenario)
     )
     change = np.where(np.abs(after - before) > _NOTABLE_LAND * before, after - before, 0)
-    return float(-change[change < 0].sum()), float(change[change > 0].sum())
+    moved = float(-change[change < 0].sum()), float(change[change > 0].sum())
+    if names_regions(results):
+        return moved
+    lost, gained = (one if one > _NOTABLE_IN_A_SURVEY * before.sum() else 0.0 for one in moved)
+    return lost, gained
 
 
 def item_labels(results: Results, index: pd.Index) -> list[str]:
@@ -160,17 +166,6 @@ def distinct_pairs(comparisons: pd.DataFrame) -> pd.DataFrame:
     ranked = comparisons.sort_values("share_more_efficient", ascending=False, kind="stable")
     pairs = pd.Series(map(frozenset, ranked[["scenario", "other"]].to_numpy()), ranked.index, dtype=object)
     return ranked[~pairs.duplicated()]
-
-
-def gini(values: "pd.Series[float]", weights: "pd.Series[float]") -> float:
-    """Half the weighted mean difference between any two values, over their mean. Undefined if one is negative."""
-    kept = (weights > 0).to_numpy()
-    order = np.argsort(values.to_numpy()[kept])
-    level, weight = values.to_numpy()[kept][order], weights.to_numpy()[kept][order]
-    if not len(level) or level[0] < 0:
-        return np.nan
-    rank = (np.cumsum(weight) - weight / 2) / weight.sum()
-    return float(ratio(np.sum(weight * level * (2 * rank - 1)), weight @ level))
 
 
 def extremes(values: "pd.Series[float]", most: int = 40) -> "pd.Series[float]":

@@ -1,13 +1,16 @@
 """How results name things for a reader."""
 
+import math
 import unicodedata
 from dataclasses import dataclass
 from typing import Self
 
+import pandas as pd
+
 from rcp.accounts.aggregate import SECTOR_UNITS, UNITS
 from rcp.accounts.outlook import Outlook
 from rcp.accounts.results import Results, animals
-from rcp.display import amount, magnitude, percent
+from rcp.display import NOT_DEFINED, amount, fixed, magnitude, percent
 
 TITLES = {
     "area": "Area",
@@ -26,6 +29,7 @@ TITLES = {
     "transfer_efficiency": "Transfer efficiency",
 }
 SHORT_TITLES = TITLES | {"nitrogen": "Nitrogen", "water": "Water", "subsidy": "Subsidy", "income": "Income"}
+_LONGEST_IN_FULL = 1e7
 CHANGE_UNIT = "% change from the baseline"
 
 
@@ -52,6 +56,14 @@ def swept_title(column: str, currency: str, titles: dict[str, str] = TITLES) -> 
     if variable == "shadow_price":
         return f"Shadow price of {member or 'the resource'}", f"{currency} per unit"
     return f"Number of {member}" if member else titles[variable], written_unit(variable, currency)
+
+
+def money_column(values: "pd.Series[float]", unit: str, signed: bool = False) -> tuple[str, list[str]]:
+    """A unit that makes all the values short, and the values in it."""
+    largest = values.abs().max()
+    size, word = magnitude(largest) if largest >= _LONGEST_IN_FULL else (1, "")
+    decimals = 3 if word else 2 if 0 < largest < 100 else 0
+    return f"{word} {unit}".strip(), [fixed(value / size, decimals, signed) for value in values]
 
 
 def unit_of(results: Results, variable: str) -> str:
@@ -96,7 +108,29 @@ class Measure:
 
 
 def region_names(results: Results | Outlook) -> dict[str, str]:
-    return dict(zip(results.regions["region"], results.regions["name"], strict=True))
+    return dict(zip(results.regions["region"].tolist(), results.regions["name"].tolist(), strict=True))
+
+
+def with_regions(results: Results, rows: pd.DataFrame, column: str) -> pd.DataFrame:
+    """With the name, and any weight, of the region in this column."""
+    listed = results.regions.set_index("region").filter(["name", "weight"]).reindex(rows[column])
+    return rows.assign(**{str(title): listed[title].array for title in listed})
+
+
+def how_many(some: pd.DataFrame, every: pd.DataFrame, noun: bool = True) -> str:
+    """Of rows by region: as in '3 of 31 regions', or where they have weights '12% of farms'."""
+    if "weight" in every:
+        return f"{share_in_words(some['weight'].sum() / every['weight'].sum())} of farms"
+    return f"{len(some):,} of {len(every):,}{' regions' if noun else ''}"
+
+
+def share_in_words(share: float) -> str:
+    """Only all is 100%, and only none 0%."""
+    if 0 < share < 0.005:
+        return "under 1%"
+    if 0.995 <= share < 1:
+        return "over 99%"
+    return NOT_DEFINED if math.isnan(share) else f"{100 * share:.0f}%"
 
 
 def region_in_prose(name: str) -> str:

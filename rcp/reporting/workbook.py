@@ -18,12 +18,15 @@ from rcp.accounts.results import INCOME_EXPLAINED, Results, Uncertainty
 from rcp.errors import warn
 from rcp.pieces import LongTable
 from rcp.reporting.layout import LAYOUTS, tables_of
+from rcp.reporting.places import names_regions
+from rcp.study.weights import is_weighted
 
 _MOST_ROWS = 200_000
+_MOST_ROWS_OF_A_SURVEY = 20_000
 _MOST_CELLS_IN_MEMORY = 1_000_000
 _CHANGE = "+0.00;-0.00;0.00"
 _BY_SIZE = "[>=1000]#,##0;[<=-1000]-#,##0;#,##0.00"
-_RATIOS = {"transfer_efficiency", "self_sufficiency", "target", "prior", "fitted", "prior_sd"}
+_RATIOS = {"transfer_efficiency", "self_sufficiency", "target", "prior", "fitted", "prior_sd", "gini"}
 
 
 def write_workbook(path: Path, results: Results, ranges: Uncertainty | None, design: Design | None = None) -> None:
@@ -36,7 +39,7 @@ def write_workbook(path: Path, results: Results, ranges: Uncertainty | None, des
         "Notes": [INCOME_EXPLAINED, *_sector_notes(results)],
         "Ranges": [] if ranges is None else ranges.info["notes"],
     }
-    write_sheets(path, tables, meanings, results.info, notes)
+    write_sheets(path, tables, meanings, results.info, notes, is_survey=not names_regions(results))
 
 
 def write_sheets(
@@ -45,14 +48,19 @@ def write_sheets(
     meanings: Mapping[str, str],
     info: dict[str, Any],
     notes: Mapping[str, list[str]],
+    is_survey: bool = False,
 ) -> None:
-    """After a sheet about them, on which `notes` stand under the headings Notes and Ranges."""
+    """After a sheet about them, on which `notes` stand under the headings Notes and Ranges.
+
+    Nobody reads a survey's farms one by one, so its long tables are cut sooner, and with no warning.
+    """
     sheets, contents = {}, {name: meanings[name] for name in tables}
     for name, table in tables.items():
-        sheets[name] = _fitted(table)
+        sheets[name] = _fitted(table, _MOST_ROWS_OF_A_SURVEY if is_survey else _MOST_ROWS)
         if len(sheets[name]) < len(table):
             contents[name] += f". Too long for a sheet: all {len(table):,} rows are in its own file"
-            warn([f"{path.name} holds {len(sheets[name]):,} of the {len(table):,} rows of {name}."])
+            if not is_survey:
+                warn([f"{path.name} holds {len(sheets[name]):,} of the {len(table):,} rows of {name}."])
     # Streaming rows to disk saves memory, but takes a third longer.
     streamed = sum(table.size for table in sheets.values()) > _MOST_CELLS_IN_MEMORY
     packed = io.BytesIO()
@@ -72,13 +80,13 @@ def write_sheets(
     path.write_bytes(packed.getbuffer())
 
 
-def _fitted(table: pd.DataFrame | LongTable) -> pd.DataFrame:
+def _fitted(table: pd.DataFrame | LongTable, most: int) -> pd.DataFrame:
     """All of it, or if it is too long what is not a region's."""
-    if len(table) <= _MOST_ROWS:
+    if len(table) <= most:
         return table.whole if isinstance(table, LongTable) else table
     if isinstance(table, LongTable):
-        return table.coarse[:_MOST_ROWS]
-    return table[table["place_level"] != "region"][:_MOST_ROWS] if "place_level" in table else table[:0]
+        return table.coarse[:most]
+    return table[table["place_level"] != "region"][:most] if "place_level" in table else table[:0]
 
 
 def _about(book: Any, info: dict[str, Any], notes: Mapping[str, list[str]], contents: dict[str, str]) -> None:
@@ -114,6 +122,8 @@ def _about(book: Any, info: dict[str, Any], notes: Mapping[str, list[str]], cont
 
 def _sector_notes(results: Results) -> list[str]:
     notes = []
+    if is_weighted(results.regions):
+        notes.append("A region's hectares, tonnes and money are those of all the farms that it stands for: its weight.")
     if results.livestock is not None:
         notes.append("Animals count in the money of every total, and in none of area or tonnes.")
     if (results._at_hand("summary")["variable"] == "risk_premium").any():
@@ -132,6 +142,8 @@ def _write_text(sheet: Any, row: int, column: int, text: str) -> None:
 def _number_format(sheet: str, column: str) -> str:
     if column == "year":
         return "0"
+    if column in ("regions", "farms"):
+        return "#,##0"
     if sheet == "outlook_ranges":
         return _BY_SIZE
     if column.startswith("share_"):

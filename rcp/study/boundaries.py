@@ -13,6 +13,7 @@ from rcp.reading.text import read_json, tidy
 from rcp.study.region_property import Column, as_text, doubt, rank, tell_choice
 
 Shapes = dict[str, list[Any]]  # each region's MultiPolygon coordinates, in degrees
+LAYERS = {"region": "boundaries", "zone": "zones"}  # the stem of the file that holds each level's shapes
 _CONVERT = "Convert it with `rcp import`, or export the layer as GeoJSON polygons in WGS 84 (EPSG:4326)."
 
 
@@ -129,11 +130,11 @@ def as_geojson(shapes: Shapes) -> dict[str, Any]:
     return {"type": "FeatureCollection", "features": features}
 
 
-def mismatches(shapes: Shapes, regions: Collection[str]) -> list[str]:
+def mismatches(shapes: Shapes, regions: Collection[str], level: str = "region") -> list[str]:
     """Sentences that name each region without a shape and each shape without a region."""
     sentences = []
     if unshaped := [region for region in regions if region not in shapes]:
         sentences.append(f"No shape for {listing(unshaped, 40)}: left off the maps, but in every table")
     if strays := [name for name in shapes if name not in regions]:
-        sentences.append(f"No region with crops for the shape of {listing(strays, 40)}: drawn as not grown")
+        sentences.append(f"No {level} with crops for the shape of {listing(strays, 40)}: drawn as not grown")
     return sentences

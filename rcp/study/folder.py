@@ -10,7 +10,7 @@ from rcp.reading.names import Names
 from rcp.reading.settings import S, validate
 from rcp.reading.table import Table, read_table
 from rcp.reading.text import WORKBOOK_ENDINGS, file_hash, read_toml
-from rcp.study.boundaries import Shapes, read_shapes
+from rcp.study.boundaries import LAYERS, Shapes, read_shapes
 from rcp.study.scenario import Scenario
 from rcp.study.schema import SETTINGS, TABLES, WEIGHT, columns_of
 from rcp.study.source import Source
@@ -128,17 +128,17 @@ class StudyFolder(Source):
     def scenarios(self) -> dict[str, Path | Scenario]:
         return dict(scenario_files(self.root / "scenarios"))
 
-    def shapes(self, regions: Names) -> tuple[str, Shapes] | None:
-        if self._boundaries is None:
+    def shapes(self, level: str, names: Names) -> tuple[str, Shapes] | None:
+        if (path := self._boundaries[level]) is None:
             return None
-        label = self._label(self._boundaries)
-        shapes = read_shapes(self._boundaries, label, self.findings, regions)
-        self.record(self._boundaries)
+        label = self._label(path)
+        shapes = read_shapes(path, label, self.findings, names)
+        self.record(path)
         return label, shapes
 
     def warn_of_unread(self) -> None:
         """A misnamed optional file would otherwise be passed over without a word."""
-        read = {self._boundaries, *self._seen}
+        read = {*self._boundaries.values(), *self._seen}
         expected = Names.of(self._asked)
         for directory in [*self._directories("regions"), *self._directories("priors")]:
             for file in visible_files(directory):
@@ -151,8 +151,8 @@ class StudyFolder(Source):
                 self.findings.warnings.append(Problem("is not read", "Scenarios end in .toml.", self._label(file)))
 
     @cached_property
-    def _boundaries(self) -> Path | None:
-        return self._locate("regions", "boundaries", [".geojson"])
+    def _boundaries(self) -> dict[str, Path | None]:
+        return {level: self._locate("regions", stem, [".geojson"]) for level, stem in LAYERS.items()}
 
     def _find_prior_set(self, typed: str) -> str:
         sets = Names.of(entry.parent.name for entry in self.root.glob("priors/*/*"))

@@ -45,6 +45,7 @@ def make_study(
     trends: pd.DataFrame | None = None,
     scenarios: Scenario | Iterable[Scenario] | Mapping[str, Scenario] = (),
     boundaries: object = None,
+    zone_boundaries: object = None,
     name: str = "Study",
     currency: str | None = None,
     base_year: str | int | None = None,
@@ -83,8 +84,8 @@ def make_study(
         For `project`: population and income per head by year; growth in yields, prices, costs and land, in % a year.
     scenarios : Scenario, or a list or dictionary of them
         These can then be named in `run`, in each other's `extends` and in `responses`.
-    boundaries : path, GeoDataFrame or GeoJSON, optional
-        A GeoJSON file or dictionary, or anything with `__geo_interface__`, with a property for the region.
+    boundaries, zone_boundaries : path, GeoDataFrame or GeoJSON, optional
+        A GeoJSON file or dictionary, or anything with `__geo_interface__`, with a property for the region or zone.
     name, currency, notes : str, and a list of str for notes
         Printed with the results. All money is in `currency`, unscaled.
     base_year : int or str, optional
@@ -148,7 +149,7 @@ def make_study(
     if isinstance(regions, pd.DataFrame | pd.Series):
         titles = pd.DataFrame(regions).columns
         settings["dataset"]["weighted"] = any(column_key(str(title)) == "weight" for title in titles) or None
-    study = read_study(_Frames(frames, settings, _by_name(scenarios), boundaries))
+    study = read_study(_Frames(frames, settings, _by_name(scenarios), {"region": boundaries, "zone": zone_boundaries}))
     warn(study.warnings)
     return study
 
@@ -178,7 +179,7 @@ class _Frames(Source):
         frames: Mapping[str, object],
         settings: Mapping[str, Mapping[str, Any]],
         scenarios: dict[str, Path | Scenario],
-        boundaries: object,
+        boundaries: Mapping[str, object],
     ) -> None:
         super().__init__()
         self._frames, self._settings, self._scenarios, self._boundaries = frames, settings, scenarios, boundaries
@@ -192,18 +193,19 @@ class _Frames(Source):
     def record(self, path: Path) -> None:
         self.hashes[path.name] = file_hash(path)
 
-    def shapes(self, regions: Names) -> tuple[str, Shapes] | None:
-        if self._boundaries is None:
+    def shapes(self, level: str, names: Names) -> tuple[str, Shapes] | None:
+        layer, label = self._boundaries[level], "boundaries" if level == "region" else "zone_boundaries"
+        if layer is None:
             return None
-        if isinstance(self._boundaries, str | Path):
-            path = Path(self._boundaries)
-            shapes = read_shapes(path, str(path), self.findings, regions)
+        if isinstance(layer, str | Path):
+            path = Path(layer)
+            shapes = read_shapes(path, str(path), self.findings, names)
             self.record(path)
             return str(path), shapes
         with TemporaryDirectory() as folder:
             path = Path(folder) / "boundaries.geojson"
-            path.write_text(json.dumps(_as_geojson(self._boundaries), default=_plain), encoding="utf-8")
-            return "boundaries", read_shapes(path, "boundaries", self.findings, regions)
+            path.write_text(json.dumps(_as_geojson(layer), default=_plain), encoding="utf-8")
+            return label, read_shapes(path, label, self.findings, names)
 
     def warn_of_unread(self) -> None:
         """`Study.activities` shows each row's zone, but zones are read from the regions."""

@@ -52,8 +52,8 @@ class Source(ABC):
         """What a message calls a part, or the place where it belongs."""
 
     @abstractmethod
-    def shapes(self, regions: Names) -> tuple[str, Shapes] | None:
-        """The boundaries, with what a message calls them. Raises InputError."""
+    def shapes(self, level: str, names: Names) -> tuple[str, Shapes] | None:
+        """The boundaries of the regions or the zones, with what a message calls them. Raises InputError."""
 
     @abstractmethod
     def scenarios(self) -> dict[str, Path | Scenario]:

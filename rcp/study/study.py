@@ -1,6 +1,6 @@
 """Read a study, checking everything before giving up."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 import numpy as np
@@ -88,6 +88,7 @@ class Study:
     _economy: pd.DataFrame | None  # population and income_per_head, by year
     _trends: Trends
     _shapes: Shapes | None
+    _zone_shapes: Shapes | None
     _scenario_set: ScenarioSet
     _hashes: dict[str, str]  # of each file's bytes
     _content: str  # a digest of what the tables and settings say
@@ -214,7 +215,8 @@ def _assemble(source: Source) -> Study:
         source.record(path)
     if responses is not None:
         check_responses(responses, scenario_set, crops)
-    shapes = _read_boundaries(source, catalogue, regions)
+    shapes = _read_boundaries(source, "region", catalogue, regions.index)
+    zone_shapes = _read_boundaries(source, "zone", catalogue, pd.Index(regions["zone"].unique()))
     # Faulty tables leave no sector, and then every scenario that names a part of it would seem faulty too.
     lost_sector = sector_tables.keys() & {"flows", "resources"} and sector.flows.empty and sector.constraints.empty
     if not (lost_sector and findings.errors):
@@ -253,6 +255,7 @@ def _assemble(source: Source) -> Study:
         _economy=economy,
         _trends=trends,
         _shapes=shapes,
+        _zone_shapes=zone_shapes,
         _scenario_set=scenario_set,
         _hashes=dict(sorted(source.hashes.items())),
         _content=content_digest(source.tables, history, [dataset, settings]),
@@ -270,17 +273,24 @@ def _in_use(listed: pd.DataFrame, columns: list[pd.Series], findings: Findings) 
     return rows_where(listed, grown)
 
 
-def _read_boundaries(source: Source, catalogue: Catalogue, regions: pd.DataFrame) -> Shapes | None:
+def _read_boundaries(source: Source, level: str, catalogue: Catalogue, ids: pd.Index) -> Shapes | None:
     findings = source.findings
     try:
-        found = source.shapes(catalogue.names["region"])
+        found = source.shapes(level, catalogue.names[level])
     except InputError as error:
-        findings.errors.extend(error.problems)
+        if level == "zone" and source.root is not None:  # a stored study may hold another file of that name
+            findings.warnings += [
+                replace(one, remedy=f"{one.remedy} Until then, it is not read.") for one in error.problems
+            ]
+        else:
+            findings.errors.extend(error.problems)
         return None
     if found is None:
         return None
     label, shapes = found
     findings.understood.append(f"{label}: {len(shapes):,} shapes")
     remedy = f"If a spelling differs, add it to the aliases in {source.place('regions')}."
-    findings.warnings += [Problem(sentence, remedy, label) for sentence in mismatches(shapes, regions.index)]
+    if level == "zone":
+        remedy = f"Spell each zone as {source.place('regions')} does."
+    findings.warnings += [Problem(sentence, remedy, label) for sentence in mismatches(shapes, ids, level)]
     return shapes or None

@@ -28,13 +28,14 @@ class Watched:
     sign: int  # 1 if more is better, or is what the bound asks for; else -1
     place: str  # in the design's file
     condition: Condition | None = None
+    farms: float = 1.0  # how many the bound is for: an amount for each region is that of one farm
 
     def bound(self, baseline: float) -> float:
         assert self.condition is not None
         given = self.condition.at_least if self.sign > 0 else self.condition.at_most
         assert given is not None
         # So 0.9 is a tenth lower even for a total below zero.
-        return given if self.condition.absolute else baseline + (given - 1) * abs(baseline)
+        return given * self.farms if self.condition.absolute else baseline + (given - 1) * abs(baseline)
 
     @property
     def is_budget(self) -> bool:
@@ -78,7 +79,9 @@ def read_totals(study: Study, farms: Farms, brief: Brief) -> list[Watched]:
         place, covers = f"{brief.label}, keep {number}", in_words(typed.filters(), typed.per)
         signs = [sign for sign, given in ((-1, condition.at_most), (1, condition.at_least)) if given is not None]
         for name, rows in members(condition.what, condition, condition.per, place).items():
-            watched += [Watched(condition.what, covers, name, rows, sign, place, condition) for sign in signs]
+            per_farm = condition.per == "region" and condition.what not in _PER_HECTARE
+            count = float(farms.weight[farms.region[rows[0]]]) if per_farm else 1.0
+            watched += [Watched(condition.what, covers, name, rows, sign, place, condition, count) for sign in signs]
         limits.enforce(len(watched) - 1, limits.DESIGN_CONDITIONS, "conditions", 'Keep them per = "zone".', place)
     return watched
 

@@ -17,9 +17,9 @@ from rcp.errors import refuse, warn
 from rcp.reading.names import Names
 from rcp.reporting.drawing.colours import DIVERGING, FALL, HATCHING, NOT_GROWN, RISE, colour, scale_limit
 from rcp.reporting.drawing.style import canvas, name_rows, new_figure, styled
+from rcp.reporting.places import Places, levels_of
 from rcp.reporting.views import extremes
-from rcp.reporting.wording import TITLES, Measure, caveat, region_names
-from rcp.study.boundaries import mismatches
+from rcp.reporting.wording import TITLES, Measure, caveat
 
 _MAP_INCHES = 8.0
 _LABEL_POINTS, _SMALLEST_POINTS = 7.0, 4.7
@@ -30,11 +30,21 @@ def _title(scenario: str, variable: str, item: str | None) -> str:
     return f"{TITLES[known(variable, Names.of(TITLES), 'variable')]}{f', {item}' if item else ''}: {scenario}"
 
 
-def _changes(results: Results, variable: str, column: str, item: str | None) -> tuple[pd.DataFrame, Measure]:
+def _places(results: Results, level: str | None) -> Places:
+    if level is not None:
+        return Places(results, Names.of(["region", "zone"]).require(level, "region or zone", "level"))
+    levels = levels_of(results)
+    zones_do_better = "region" not in levels or (results._zone_shapes and not results._shapes)
+    return Places(results, "zone" if "zone" in levels and zones_do_better else "region")
+
+
+def _changes(
+    results: Results, places: Places, variable: str, column: str, item: str | None
+) -> tuple[pd.DataFrame, Measure]:
     column = known(
         column, Names.of(["change_pct", "change_per_ha", "change_of_revenue", "change"]), "column of changes"
     )
-    changes = results.by_region(variable, column, item=item)
+    changes = places.table(variable, column, item)
     return changes, Measure.of(results, known(variable, Names.of(TITLES), "variable"), column)
 
 
@@ -46,6 +56,7 @@ def choropleth(
     *,
     item: str | None = None,
     column: str = "change_pct",
+    level: str | None = None,
     limit: float | None = None,
     labels: bool = True,
     ax: Axes | None = None,
@@ -64,6 +75,8 @@ def choropleth(
         A crop, a group or an animal. By default, all.
     column : {"change_pct", "change_per_ha", "change_of_revenue", "change"}, default "change_pct"
         As for `Results.national`. Income is best compared per hectare.
+    level : {"region", "zone"}, optional
+        By default regions, unless only zones have results or shapes.
     limit : float, optional
         The colour scale runs from -limit to limit, in the unit of `column`. By default it is the same for every
         scenario in `results`.
@@ -83,37 +96,38 @@ def choropleth(
     >>> results = rcp.run(rcp.calibrate(rcp.load_study()), "abol")
     >>> rcp.plot.choropleth(results, "abol", "nitrogen", item="wheat", limit=20).savefig("map.png")
     """
-    if not results._shapes:
+    places = _places(results, level)
+    if not places.shapes:
         warn(["The study has no regions/boundaries.geojson, so bars stand in for the map."])
-        return regions(results, scenario, variable, item=item, column=column, ax=ax)
+        return regions(results, scenario, variable, item=item, column=column, level=level, ax=ax)
     if limit is not None and not 0 < limit < math.inf:
         raise refuse("is not above zero", "Give the change at which the scale should end.", "limit", str(limit))
     scenario = known(scenario, Names.of(results.scenarios), "scenario")
-    changes, measure = _changes(results, variable, column, item)
-    warn(f"{sentence}." for sentence in mismatches(results._shapes, changes.index))
-    figure, ax = canvas(ax, _MAP_INCHES, _map_height(results), caveat(results))
+    changes, measure = _changes(results, places, variable, column, item)
+    warn(places.mismatches())
+    figure, ax = canvas(ax, _MAP_INCHES, _map_height(places), caveat(results))
     ax.set_title(_title(scenario, variable, item), loc="left")
-    _draw_map(results, changes[scenario], measure, limit or scale_limit(changes), labels, ax)
+    _draw_map(places, changes[scenario], measure, limit or scale_limit(changes), labels, ax)
     return figure
 
 
-def _map_height(results: Results) -> float:
+def _map_height(places: Places) -> float:
     """In inches, with the title and the scale. A wide country needs less than a square."""
     share = 1.0
-    if results._shapes:
+    if places.shapes:
         from rcp.reporting.drawing.geography import SIZE, project
 
-        share = min(1.0, project(results._shapes).total_bounds[3] / SIZE + 0.15)
+        share = min(1.0, project(places.shapes).total_bounds[3] / SIZE + 0.15)
     return _MAP_INCHES * share + 0.4
 
 
 def _draw_map(
-    results: Results, changes: "pd.Series[float]", measure: Measure, limit: float, labels: bool, ax: Axes
+    places: Places, changes: "pd.Series[float]", measure: Measure, limit: float, labels: bool, ax: Axes
 ) -> None:
     from rcp.reporting.drawing.geography import SIZE, project
     from rcp.reporting.drawing.labels import LINE_HEIGHT, extent, place_labels
 
-    outlines = project(results._shapes or {})
+    outlines = project(places.shapes or {})
     changes = changes.reindex(outlines.index)
     absent, drawn = changes.isna(), ~outlines.is_empty
     if (shown := outlines[drawn & ~absent]).size:
@@ -152,7 +166,7 @@ def _draw_map(
     values = {str(region): measure.number(change, decimals) for region, change in changes.dropna().items()}
     placed = []
     if labels and points >= _SMALLEST_POINTS:
-        placed = place_labels(outlines, region_names(results), points / points_per_unit, values if roomy else {})
+        placed = place_labels(outlines, places.names, points / points_per_unit, values if roomy else {})
     halo = [withStroke(linewidth=1.6, foreground="white", alpha=0.75)]
     for label in placed:
         text = "\n".join(label.lines)
@@ -172,6 +186,7 @@ def maps(
     scenarios: str | Sequence[str] | None = None,
     item: str | None = None,
     column: str = "change_pct",
+    level: str | None = None,
 ) -> Figure:
     """A map for each scenario, side by side on one scale.
 
@@ -187,6 +202,8 @@ def maps(
         A crop, a group or an animal. By default, all.
     column : {"change_pct", "change_per_ha", "change_of_revenue", "change"}, default "change_pct"
         As for `Results.national`. Income is best compared per hectare.
+    level : {"region", "zone"}, optional
+        By default regions, unless only zones have results or shapes.
 
     Returns
     -------
@@ -201,10 +218,10 @@ def maps(
     """
     names = [scenarios] if isinstance(scenarios, str) else list(scenarios or reforms(results) or results.scenarios)
     columns, rows = min(2, len(names)), math.ceil(len(names) / 2)
-    figure = new_figure(_MAP_INCHES * columns, _map_height(results) * rows, caveat(results))
+    figure = new_figure(_MAP_INCHES * columns, _map_height(_places(results, level)) * rows, caveat(results))
     axes = [figure.add_subplot(rows, columns, position + 1) for position in range(len(names))]
     for name, ax in zip(names, axes, strict=True):
-        choropleth(results, name, variable, item=item, column=column, ax=ax)
+        choropleth(results, name, variable, item=item, column=column, level=level, ax=ax)
     return figure
 
 
@@ -216,6 +233,7 @@ def regions(
     *,
     item: str | None = None,
     column: str = "change_pct",
+    level: str | None = None,
     ax: Axes | None = None,
 ) -> Figure:
     """Winners and losers: a bar for each region, or for the 20 lowest and 20 highest.
@@ -232,6 +250,8 @@ def regions(
         A crop, a group or an animal. By default, all.
     column : {"change_pct", "change_per_ha", "change_of_revenue", "change"}, default "change_pct"
         As for `Results.national`. Income is best compared per hectare.
+    level : {"region", "zone"}, optional
+        By default regions, unless only zones have results or shapes.
     ax : Axes, optional
         Where to draw. By default, on a new figure.
 
@@ -247,9 +267,10 @@ def regions(
     >>> rcp.plot.regions(results, "targ", column="change_per_ha").savefig("regions.png")
     """
     scenario = known(scenario, Names.of(results.scenarios), "scenario")
-    table, measure = _changes(results, variable, column, item)
+    places = _places(results, level)
+    table, measure = _changes(results, places, variable, column, item)
     changes = table[scenario]
-    shown, names = extremes(changes), region_names(results)
+    shown, names = extremes(changes), places.names
     figure, ax = canvas(ax, 7, 1.6 + 0.22 * len(shown), caveat(results))
     bars = ax.barh(range(len(shown)), shown, color=[FALL if change < 0 else RISE for change in shown])
     size = name_rows(ax, [names[region] for region in shown.index])

@@ -23,8 +23,8 @@ from rcp.reporting.outlook.series import (
 )
 from rcp.reporting.page.places import bar_panels, map_panel
 from rcp.reporting.page.report import templates
-from rcp.reporting.wording import Measure, caveat, currency_of, region_names
-from rcp.study.boundaries import mismatches
+from rcp.reporting.places import Places, shown_places
+from rcp.reporting.wording import Measure, caveat, currency_of
 from rcp.study.scenario import describe
 
 _MOST_MAPPED_SHAPES = 20_000
@@ -55,7 +55,7 @@ def render(outlook: Outlook) -> str:
         good_charts=[[_chart(outlook, one) for one in row] for row in by_good],
         areas=_by_item(outlook, "Area of each crop, in ha", "area", "crop", 0),
         balances=_by_item(outlook, "Self-sufficiency; above 1, the nation exports", "self_sufficiency", "market", 2),
-        geography=_geography(outlook) if len(outlook.regions) > 1 and "region" in info["levels"] else None,
+        geography=_geography(outlook, places) if (places := shown_places(outlook)) else None,
         trends=_trends(outlook),
         economy=_economy(outlook),
         definitions={name: describe(record, with_years=True) for name, record in info["scenarios"].items()},
@@ -97,10 +97,12 @@ def _by_item(outlook: Outlook, title: str, variable: str, level: str, decimals: 
     return TextTable(title, ["", f"base year\n{first}", *(f"{name}\n{last}" for name in outlook.scenarios)], rows)
 
 
-def _geography(outlook: Outlook) -> dict[str, Any]:
+def _geography(outlook: Outlook, places: Places) -> dict[str, Any]:
     first, last, base = outlook.info["base_year"], outlook.info["to"], outlook._base_regions
+    if places.level == "zone":
+        base = base.groupby(outlook.regions["zone"].to_numpy()).sum()
     rows = outlook.summary[outlook.summary["year"] == last]
-    rows = rows[(rows["place_level"] == "region") & (rows["item_level"] == "total")]
+    rows = rows[(rows["place_level"] == places.level) & (rows["item_level"] == "total")]
 
     def by_region(variable: str, column: str) -> pd.DataFrame:
         own = rows[rows["variable"] == variable]
@@ -126,27 +128,31 @@ def _geography(outlook: Outlook) -> dict[str, Any]:
             ),
         ]
 
-    atlas, shapes, names = None, outlook._shapes, region_names(outlook)
+    atlas, shapes, names = None, places.shapes, places.names
     if shapes and len(shapes) * sum(table.shape[1] for _, _, table, _ in subjects) <= _MOST_MAPPED_SHAPES:
         from rcp.reporting.page.atlas import draw_atlas
 
         atlas = draw_atlas(shapes, names)
     if atlas is None or not shapes:
         why = "There are too many shapes for one page" if shapes else "The study has no boundaries"
-        bars = [{"title": title, **bar_panels(outlook, table, measure)} for _, title, table, measure in subjects]
-        return {"atlas": None, "variables": bars, "notes": [f"{why}, so bars stand in for maps."]}
+        bars = [{"title": title, **bar_panels(names, table, measure)} for _, title, table, measure in subjects]
+        return {
+            "atlas": None,
+            "level": places.level,
+            "variables": bars,
+            "notes": [f"{why}, so bars stand in for maps."],
+        }
     maps = [
         {
             "key": key,
+            "level": places.level,
             "title": title,
-            "panels": {
-                name: map_panel(outlook, atlas, table[name], scale_limit(table[name]), measure) for name in table
-            },
+            "panels": {name: map_panel(names, atlas, table[name], scale_limit(table[name]), measure) for name in table},
         }
         for key, title, table, measure in subjects
     ]
-    notes = ["Each map has its own scale.", *(f"{sentence}." for sentence in mismatches(shapes, names))]
-    return {"atlas": atlas, "variables": maps, "notes": notes}
+    notes = ["Each map has its own scale.", *places.mismatches()]
+    return {"atlas": atlas, "level": places.level, "variables": maps, "notes": notes}
 
 
 def _sources(records: list[dict[str, Any]]) -> list[str]:

@@ -5,18 +5,17 @@ from typing import TYPE_CHECKING
 import numpy as np
 import pandas as pd
 
-from rcp.accounts.outlook import Outlook
 from rcp.accounts.results import Results, reforms
 from rcp.display import amount
 from rcp.errors import warn
 from rcp.reporting import views
 from rcp.reporting.drawing.colours import colour, scale_limit
 from rcp.reporting.focus import Focus
-from rcp.reporting.income import disparity, regional_income
+from rcp.reporting.income import disparity, income_by_place
 from rcp.reporting.page.sections import Section, reach
+from rcp.reporting.places import Places
 from rcp.reporting.quotas import Quota
 from rcp.reporting.wording import TITLES, Measure, region_names
-from rcp.study.boundaries import mismatches
 from rcp.study.scenario import BASELINE
 
 if TYPE_CHECKING:
@@ -26,8 +25,7 @@ _MOST_MAPPED_SHAPES = 20_000
 _MOST_LIMITS = 20
 
 
-def bar_panels(results: Results | Outlook, changes: pd.DataFrame, measure: Measure) -> Section:
-    names = region_names(results)
+def bar_panels(names: dict[str, str], changes: pd.DataFrame, measure: Measure) -> Section:
     panels = {
         scenario: [(region, names[str(region)], change) for region, change in views.extremes(changes[scenario]).items()]
         for scenario in changes
@@ -36,9 +34,9 @@ def bar_panels(results: Results | Outlook, changes: pd.DataFrame, measure: Measu
 
 
 def map_panel(
-    results: Results | Outlook, atlas: "Atlas", values: "pd.Series[float]", limit: float, measure: Measure
+    names: dict[str, str], atlas: "Atlas", values: "pd.Series[float]", limit: float, measure: Measure
 ) -> Section:
-    names, drawn = region_names(results), values.reindex(list(atlas.paths))
+    drawn = values.reindex(list(atlas.paths))
     lowest = -limit if measure.is_change else 0
     return {
         "shapes": [
@@ -54,37 +52,39 @@ def map_panel(
     }
 
 
-def geography(results: Results, focus: Focus) -> Section:
+def geography(results: Results, places: Places | None, focus: Focus) -> Section:
     """Maps of each variable that the run is about, or bars and the reason why."""
-    shapes, names, atlas, mapped = results._shapes, region_names(results), None, focus.mapped()
+    if places is None:
+        return {"atlas": None, "level": None}
+    shapes, names, atlas, mapped = places.shapes, places.names, None, focus.mapped()
     notes = ["The study has no boundaries, so bars stand in for maps."]
     if shapes and mapped:
         from rcp.reporting.page.atlas import draw_atlas
 
         if len(shapes) * sum(map(len, mapped.values())) <= _MOST_MAPPED_SHAPES:
             atlas = draw_atlas(shapes, names)
-        notes = [f"{sentence}." for sentence in mismatches(shapes, names)]
+        notes = places.mismatches()
         if atlas is None:
             notes = ["There are too many shapes and scenarios for one page, so bars stand in for maps."]
             warn([f"{notes[0]} --figures draws the maps as files."])
     variables = []
     for variable, scenarios in mapped.items():
         column = views.mapped_column(variable, results.livestock is not None)
-        table, measure = views.regional(results, variable, column)[scenarios], Measure.of(results, variable, column)
+        table, measure = views.by_place(places, variable, column)[scenarios], Measure.of(results, variable, column)
         if atlas is not None:
             panels = {
-                name: map_panel(results, atlas, table[name], scale_limit(table[focus.peers(name, scenarios)]), measure)
+                name: map_panel(names, atlas, table[name], scale_limit(table[focus.peers(name, scenarios)]), measure)
                 for name in scenarios
             }
-            variables.append({"key": variable, "title": TITLES[variable], "panels": panels})
+            variables.append({"key": variable, "title": TITLES[variable], "panels": panels, "level": places.level})
         elif variable != "income":  # winners and losers shows it
-            variables.append({"title": TITLES[variable], **bar_panels(results, table, measure)})
-    return {"atlas": atlas, "variables": variables, "notes": notes}
+            variables.append({"title": TITLES[variable], **bar_panels(names, table, measure)})
+    return {"atlas": atlas, "variables": variables, "notes": notes, "level": places.level}
 
 
-def winners(results: Results) -> Section:
-    changes, gini = views.regional(results, "income", "change"), disparity(results)
-    relative, measure = regional_income(results)
+def winners(results: Results, places: Places) -> Section:
+    changes, gini = views.by_place(places, "income", "change"), disparity(results, places)
+    relative, measure = income_by_place(results, places)
     counts = [
         {
             "scenario": name,
@@ -93,13 +93,13 @@ def winners(results: Results) -> Section:
         }
         for name in results.scenarios
     ]
-    return {"tally": counts, "gini": gini, **bar_panels(results, relative[reforms(results)], measure)}
+    return {"tally": counts, "gini": gini, **bar_panels(places.names, relative[reforms(results)], measure)}
 
 
 def price_map(
     results: Results, atlas: "Atlas", scenario: str, what: str, prices: "pd.Series[float]", measure: Measure
 ) -> Section:
-    panels = {scenario: map_panel(results, atlas, prices, scale_limit(prices), measure)}
+    panels = {scenario: map_panel(region_names(results), atlas, prices, scale_limit(prices), measure)}
     return {"key": f"{what}-shadow-price", "title": f"Shadow price of {what}", "panels": panels}
 
 

@@ -7,9 +7,8 @@ from rcp.display import percent
 from rcp.errors import listing
 from rcp.reporting import views
 from rcp.reporting.focus import Focus, herd_ranges, national_ranges
-from rcp.reporting.headline import money_column
 from rcp.reporting.page.sections import Section
-from rcp.reporting.wording import TITLES, crop_names, currency_of, isolated
+from rcp.reporting.wording import TITLES, crop_names, currency_of, isolated, money_column
 
 _PERCENTILES = ["p05", "p50", "p95"]
 

@@ -17,10 +17,13 @@ from rcp.reporting.page.answer import Answer
 from rcp.reporting.page.design import design_section
 from rcp.reporting.page.ranges import ranges
 from rcp.reporting.page.scarcity import scarcity
+from rcp.reporting.page.sizes import sizes
+from rcp.reporting.places import abridged, names_regions, shown_places
 from rcp.reporting.quotas import quota_table, quotas
 from rcp.reporting.sector import herd_tables, risk_table
 from rcp.reporting.wording import caveat, crop_names, currency_of, isolated, region_in_prose
 from rcp.study.scenario import describe
+from rcp.study.weights import is_weighted
 
 _LARGEST_BYTES = 5_000_000
 TEMPLATES = Path(__file__).parent / "templates"
@@ -41,8 +44,11 @@ def templates(*more_folders: Path) -> Environment:
 
 
 def render(results: Results, uncertainty: Uncertainty | None = None, design: Design | None = None) -> str:
-    info, focus, limits = results.info, Focus(results), quotas(results)
-    transfers, geography = views.transfers(results), places.geography(results, focus)
+    results = abridged(results)
+    info, focus, limits, shown = results.info, Focus(results), quotas(results), shown_places(results)
+    transfers, geography = views.transfers(results), places.geography(results, shown, focus)
+    region_atlas = geography["atlas"] if geography["level"] == "region" else None
+    regional_limits = [one for one in limits if one.is_regional and names_regions(results)]
     solved = scenario_records(info) if focus.has_transfers else info["scenarios"]
     template = templates().get_template("report.html")
     page = template.render(
@@ -54,6 +60,7 @@ def render(results: Results, uncertainty: Uncertainty | None = None, design: Des
         income_explained=INCOME_EXPLAINED,
         reforms=reforms(results),
         region_count=len(results.regions),
+        farm_count=results.regions["weight"].sum() if is_weighted(results.regions) else None,
         crop_count=len(results.crops),
         paragraphs=Answer(results, focus).paragraphs(),
         design=design_section(results, design),
@@ -66,14 +73,15 @@ def render(results: Results, uncertainty: Uncertainty | None = None, design: Des
         crop_tables=sections.crop_tables(results, focus),
         animals=animals(results),
         herd_tables=herd_tables(results),
-        scarcity=scarcity(results, geography["atlas"]),
+        scarcity=scarcity(results, region_atlas),
         risk=risk_table(results),
         geography=geography,
-        winners=places.winners(results),
+        winners=None if shown is None else places.winners(results, shown),
+        sizes=sizes(results),
         decomposition=sections.decomposition(results),
         markets=views.market_changes(results),
         limits=quota_table(limits),
-        shadow_prices=[places.shadow_prices(results, one, geography["atlas"]) for one in limits if one.is_regional],
+        shadow_prices=[places.shadow_prices(results, one, region_atlas) for one in regional_limits],
         ranges=ranges(results, focus, uncertainty),
         elasticities=sections.elasticities(results),
         responses=None if results.responses is None else results.responses.to_dict("records"),

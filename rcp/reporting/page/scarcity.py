@@ -8,8 +8,9 @@ from rcp.accounts.results import Results
 from rcp.display import amount
 from rcp.reporting.page.places import price_map
 from rcp.reporting.page.sections import Section
+from rcp.reporting.places import names_regions
 from rcp.reporting.resources import Constraint, binding_table, lands, news, resources, rotations
-from rcp.reporting.wording import Measure
+from rcp.reporting.wording import Measure, how_many
 from rcp.study.scenario import BASELINE
 
 if TYPE_CHECKING:
@@ -31,7 +32,7 @@ def scarcity(results: Results, atlas: "Atlas | None") -> Section | None:
     if atlas is not None:
         maps = [_map(results, one, atlas) for one in _worth_a_map(supplies, results.scenarios)]
     rules_table = binding_table("Rotations and cropping rules", rules, results.scenarios) if rules else None
-    return {"panels": panels, "maps": maps, "rotations": rules_table}
+    return {"panels": panels, "maps": maps, "rotations": rules_table, "names_regions": names_regions(results)}
 
 
 def _lines(one: Constraint, has_regions: bool) -> list[Section]:
@@ -44,8 +45,11 @@ def _lines(one: Constraint, has_regions: bool) -> list[Section]:
     name = f"{one.name}, {one.unit}" if one.unit else one.name
     if not has_regions:
         return [{"level": "group" if len(one.binding) else "", "name": name, "cells": cells(one.rows), "remark": ""}]
-    remark = f"binds in {len(one.binding):,} of {len(one.rows):,}" if len(one.binding) else "does not bind"
+    remark = f"binds in {how_many(one.binding, one.rows, noun=False)}" if len(one.binding) else "does not bind"
     lines: list[Section] = [{"level": "group", "name": name, "cells": cells(one.rows)[:2], "remark": remark}]
+    if not one.names_regions:
+        worth = f"; worth {one.worth()}" if len(one.binding) else ""
+        return [lines[0] | {"level": "", "remark": remark + worth}]
     told = pd.concat([one.binding, one.released])
     for region, region_name in told["name"].head(_MOST_REGIONS).items():
         lines.append({"level": "part", "name": region_name, "cells": cells(told.loc[[region]]), "remark": ""})

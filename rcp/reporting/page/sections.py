@@ -11,8 +11,8 @@ from rcp.display import TextTable, fixed, magnitude
 from rcp.reporting import views
 from rcp.reporting.drawing.colours import nice_ceiling
 from rcp.reporting.focus import INPUTS, Focus
-from rcp.reporting.headline import income_columns, money_column
-from rcp.reporting.wording import CHANGE_UNIT, SHORT_TITLES, crop_names, currency_of
+from rcp.reporting.headline import income_columns
+from rcp.reporting.wording import CHANGE_UNIT, SHORT_TITLES, crop_names, currency_of, money_column
 from rcp.study.scenario import BASELINE
 
 Section = dict[str, Any]
