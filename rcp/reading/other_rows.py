@@ -79,8 +79,8 @@ def _is_kind(kind: str, text: str) -> bool:
 
 
 def _may_be(kind: str) -> str:
-    """A pattern for Arrow, which folds case as Python does only in ASCII."""
-    return f"(?i)^({_KINDS[kind].pattern})$|[^ -~]"
+    """The kind's pattern for Arrow, which sees the text before `_kind` has folded it."""
+    return f"(?i)^({_KINDS[kind].pattern.replace('ک', '[کك]')})$"
 
 
 def _is_other_row(row: Sequence[Cell], keys: list[int], grid: Grid) -> bool:

@@ -7,7 +7,7 @@ repeat one long text in millions of rows.
 import csv
 import json
 from collections import Counter
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from pathlib import Path
 from typing import Any
 
@@ -22,9 +22,9 @@ from rcp.reading.cells import LONGEST_EXACT, ArrowCells, Cells, as_text, cells_o
 from rcp.reading.delimited import longest
 from rcp.reading.grid import SPLIT, Grid, column_key, enforce_size
 
-_ROWS_AT_ONCE = 1 << 20
+_ROWS_AT_ONCE, _BYTES_AT_ONCE = 1 << 20, 1 << 28
+_DELTA_ROWS_AT_ONCE = 256
 _UNNAMED_INDEX = "__index_level_"
-_BYTES = ("BYTE_ARRAY", "FIXED_LEN_BYTE_ARRAY")
 
 
 def read_parquet(path: Path, label: str) -> Grid:
@@ -86,22 +86,28 @@ class _Reader:
         return _as_cells(pa.chunked_array(chunks)) if self._rows else cells_of([])
 
     def _chunks(self, name: str, occurrence: int) -> Iterator[pa.Array]:
-        """In pieces that are within the limit, whatever they repeat."""
-        leaves = [at for at, leaf in enumerate(self._leaves) if leaf.path == name]
-        stored = [group.column(at) for group in self._groups for at in leaves]
-        kinds = {self._leaves[at].physical_type for at in leaves}
-        # Arrow cannot read the delta encodings into a dictionary.
-        coded = kinds == {"BYTE_ARRAY"} and not any("DELTA" in way for one in stored for way in one.encodings)
-        widest = 8
-        if not coded and kinds & set(_BYTES):
-            widths = [self._leaves[at].length for at in leaves]
-            sizes = [one.total_uncompressed_size for one in stored] if "BYTE_ARRAY" in kinds else []
-            widest = max(widest, *widths, *sizes)
-        size = max(1, min(_ROWS_AT_ONCE, limits.TABLE_BYTES // widest))
-        reader = self._open([name] if coded else None)
-        for group in range(len(self._groups)):
+        """In pieces that stay small however often they repeat a long value.
+
+        The metadata of a single column is never asked for: where it is damaged, pyarrow aborts the process.
+        """
+        leaves = [leaf for leaf in self._leaves if leaf.path == name]
+        has_text = any(leaf.physical_type == "BYTE_ARRAY" for leaf in leaves)
+        widest = max([8, *(leaf.length for leaf in leaves)])
+        size = max(1, min(_ROWS_AT_ONCE, _BYTES_AT_ONCE // widest))
+        reader = self._open([name] if has_text else None)
+
+        def pieces(reader: Any, size: int, group: int) -> Iterator[pa.Array]:
             for batch in reader.iter_batches(size, [group], [name], use_threads=False):
                 yield batch.column(batch.schema.get_all_field_indices(name)[occurrence])
+
+        for group in range(len(self._groups)):
+            try:
+                found: Iterable[pa.Array] = (
+                    list(pieces(reader, size, group)) if has_text else pieces(reader, size, group)
+                )
+            except (OSError, pa.ArrowNotImplementedError):  # Arrow cannot read delta encodings into a dictionary
+                found = pieces(self._open(), _DELTA_ROWS_AT_ONCE, group)
+            yield from found
 
     def _unpack(self, chunk: pa.Array, name: str) -> pa.Array:
         chunk.validate(full=True)

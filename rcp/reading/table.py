@@ -222,7 +222,7 @@ def take_text(table: Table, column: Column) -> None:
         table.flag(texts.isin([NEVER_CALCULATED]), name, "is a formula with no result", _CALCULATE)
         faulty = texts.isin(["#ERROR", "#N/A", "#REF!", "#VALUE!", "#NAME?"])
         table.flag(faulty, name, "is a spreadsheet error", "Mend the formula and save the file again.")
-        nameless = texts.where(lambda text: not name_key(text), "^[^0-9A-Za-z]+$")
+        nameless = texts.where(lambda text: text and not name_key(text), "^[^0-9A-Za-z]+$")
         table.flag(nameless, name, "is not a name", "Use letters or digits.")
         message = "is a number too long to keep all its digits, so several ids may be read as one"
         table.flag(np.abs(cells.stored_numbers()) >= LONGEST_EXACT, name, message, "Store ids as text.", warning=True)
