@@ -96,7 +96,11 @@ def test_numbers_are_read_in_bulk_as_they_are_one_by_one(columns, comma_separate
         found = parse_columns(cells, comma_separated, ["0"], decimal).values()
         return [(str(one.values.tolist()), one.unreadable, one.ambiguous, one.point_as_thousands) for one in found]
 
-    assert read(lambda cells: ArrowCells(pa.chunked_array([cells[:1], cells[1:]], pa.string()))) == read(Cells)
+    def in_slices(cells):
+        whole = pa.array(["title", *cells])
+        return ArrowCells(pa.chunked_array([whole[1:2], whole[2:]]))
+
+    assert read(in_slices) == read(Cells)
 
 
 @given(st.lists(st.floats(allow_nan=False, allow_infinity=False), max_size=20))
@@ -119,7 +123,7 @@ def test_typed_columns_give_the_table_and_findings_of_plain_cells(rows):
     def plain(values, _):
         return Cells(["" if pd.isna(one) else one if isinstance(one, str) else float(one) + 0 for one in values])
 
-    quick, where = check(lambda values, kind: ArrowCells(pa.array(values, kind))), Texts.where
+    quick, where = check(lambda values, kind: ArrowCells(pa.array(values * 2, kind)[len(values) :])), Texts.where
     with patch.object(Texts, "where", lambda texts, test, only: where(texts, test, "")):
         assert quick == check(plain)
 

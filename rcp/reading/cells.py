@@ -42,7 +42,7 @@ class Texts:
     def where(self, test: Callable[[str], object], only: str) -> Bools:
         """The cells that pass a test. It is tried `only` on those in which Arrow finds this pattern."""
         passed = _mask(pc.match_substring_regex(self.distinct, only))
-        passed[passed] = [bool(test(text)) for text in self.distinct.filter(passed).to_pylist()]
+        passed[passed] = [bool(test(text)) for text in self.distinct.filter(pa.array(passed)).to_pylist()]
         return self._spread(passed)
 
     def isin(self, texts: Sequence[str]) -> Bools:
@@ -143,6 +143,8 @@ class ArrowCells(Cells):
         return ArrowCells(self._values.take(positions))
 
     def _encoded(self) -> tuple[Ints, pa.Array]:
+        if not len(self):
+            return np.empty(0, dtype=np.intp), pa.array([], self._values.type)
         encoded = pc.dictionary_encode(self._values, null_encoding="encode").combine_chunks()
         return encoded.indices.to_numpy(), encoded.dictionary
 
@@ -179,7 +181,7 @@ class ArrowCells(Cells):
             return False
         for end in (_FIRST_LOOK, len(self)):
             marked = plain[:end] & _mask(pc.match_substring(self._values[:end], mark))
-            if not ArrowCells(self._values[:end].filter(marked)).may_be_grouped().all():
+            if not ArrowCells(self._values[:end].filter(pa.array(marked))).may_be_grouped().all():
                 return True
         return False
 
@@ -202,10 +204,16 @@ def _floats(chunks: list[pa.Array]) -> Floats:
 def _parsed(texts: pa.Array, mark: str) -> pa.Array:
     if mark == ",":
         texts = pc.replace_substring(pc.replace_substring(texts, ".", "?"), ",", ".")
-    nothing = pa.scalar(None, texts.type)
-    if pc.any(empty := pc.equal(texts, "")).as_py():
-        texts = pc.if_else(empty, nothing, texts)
     try:
-        return texts.cast(pa.float64())
+        return _cast_where(texts, pc.not_equal(texts, ""))
     except pa.ArrowInvalid:
-        return pc.if_else(pc.match_substring_regex(texts, _PLAIN), texts, nothing).cast(pa.float64())
+        return _cast_where(texts, pc.match_substring_regex(texts, _PLAIN))
+
+
+def _cast_where(texts: pa.Array, where: pa.Array) -> pa.Array:
+    if where.true_count == len(texts):
+        return texts.cast(pa.float64())
+    # Not by if_else, which in pyarrow 16 garbles the text of a sliced array.
+    values = np.full(len(texts), np.nan)
+    values[_mask(where)] = texts.filter(where).cast(pa.float64()).to_numpy()
+    return pa.array(values)

@@ -159,29 +159,42 @@ def _neighbours(areas: _Areas) -> Iterator[Proposal]:
     """Totals of the rows just below them, or just above."""
     for way in (1, -1):
         member, cell, area = areas.member[::way], areas.cell[::way], areas.area[::way]
-        starts = np.arange(1, len(area) + 1)
-        cell_ends = np.cumsum(np.bincount(cell)[::way])[::way][cell]
+        cell_ends = np.cumsum(np.bincount(cell)[::way])[::way]
         running = np.append(0, np.cumsum(area))
-        wanted = running[starts] + area
-        over = np.minimum(np.searchsorted(running, wanted), cell_ends)
-        ends = np.maximum(starts, np.where(running[over] - wanted < wanted - running[over - 1], over, over - 1))
-        gap = np.abs(running[ends] - wanted)
-        fits = (ends > starts) & (gap <= allowance(area, ends - starts, areas.step))
-        rows: Bools = (np.bincount(member, ~fits) == 0)[member]
-        if not rows.any():
+        # A total fits in all its rows, so one row of each member rules out most.
+        samples = np.zeros(len(areas.sizes), dtype=np.intp)
+        samples[member] = np.arange(len(member))
+        rows = samples[areas.members]
+        possible = np.zeros(len(areas.sizes), dtype=bool)
+        possible[areas.members] = _runs(rows, area, running, cell_ends[cell[rows]], areas.step)[2]
+        rows = np.flatnonzero(possible[member])
+        ends, gap, fits = _runs(rows, area, running, cell_ends[cell[rows]], areas.step)
+        kept: Bools = (np.bincount(member[rows], ~fits) == 0)[member[rows]]
+        if not kept.any():
             continue
+        rows, ends, gap = rows[kept], ends[kept], gap[kept]
         # Most matches in a large table are chance, and are dropped here all at once.
         tries = math.log(2 * len(areas.members))
-        chance = log_chance(member[rows], area[rows], area[starts[rows]], gap[rows], areas.step)
+        chance = log_chance(member[rows], area[rows], area[rows + 1], gap, areas.step)
         for total in np.flatnonzero(chance + tries < 0):
             own = areas.rows_of(np.array([total]))
             if way < 0:
                 own = len(area) - 1 - own
-            run = _ranges(starts[own], ends[own])
+            run = _ranges(own + 1, ends[np.searchsorted(rows, own)])
             parts, part = np.unique(member[run], return_inverse=True)
             # Rounding can carry a run past its end in some cells.
             parts = parts[(sum_by(part, area[run], 0) > areas.sizes[parts] / 2) & (parts != total)]
             yield int(total), parts, tries + math.log(max(1, len(parts) - 1))
+
+
+def _runs(rows: Ints, area: Floats, running: Floats, cell_ends: Ints, step: float) -> tuple[Ints, Floats, Bools]:
+    """For each row: the end of the run after it that comes closest to its area, the gap, and whether it fits."""
+    starts = rows + 1
+    wanted = running[starts] + area[rows]
+    over = np.minimum(np.searchsorted(running, wanted), cell_ends)
+    ends = np.maximum(starts, np.where(running[over] - wanted < wanted - running[over - 1], over, over - 1))
+    gap = np.abs(running[ends] - wanted)
+    return ends, gap, (ends > starts) & (gap <= allowance(area[rows], ends - starts, step))
 
 
 def _any_set(areas: _Areas) -> Iterator[Proposal]:
