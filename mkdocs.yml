@@ -13,6 +13,7 @@ nav:
       - farm-surveys.md
       - explorer.md
       - uncertainty.md
+      - sweeps.md
       - design.md
       - outlook.md
       - field-trials.md
