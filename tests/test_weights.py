@@ -139,15 +139,22 @@ def test_the_distribution(runs, monkeypatch, models):
     assert_same(*(table.drop(columns="regions") for table in tables))
 
 
-def test_backcasts_and_history():
+def test_backcasts_estimates_and_history():
     tables, random = crop_tables(), np.random.default_rng(0)
     fields = tables["activities"]
     years = pd.concat([fields.assign(year=year) for year in range(2014, 2021)], ignore_index=True)
-    years[["area_ha", "price_per_t"]] *= random.uniform(0.9, 1.1, (len(years), 2))
+    weather, prices = random.uniform(0.9, 1.1, (2, len(years)))
+    years[["area_ha", "yield_t_ha", "price_per_t"]] *= np.c_[np.roll(prices, len(fields)) ** 0.2, weather, prices]
     years.loc[(years["year"] == 2018) & (years["region"] == "Plateau"), "price_per_t"] = np.nan
     studies = both_ways(tables | {"activities": years}, base_year=2020)
-    scores = [rcp.backcast(one).scores.query("~measure.str.contains('count|interval|pct_p')") for one in studies]
-    assert_same(*scores, rtol=1e-4)
+    backcasts = [rcp.backcast(one) for one in studies]
+    assert_same(*(one.scores.query("~measure.str.contains('count|interval|pct_p')") for one in backcasts), rtol=1e-4)
+    drawn = [[line.get_ydata() for line in rcp.plot.backcast(one).axes[0].lines] for one in backcasts]
+    np.testing.assert_allclose(*drawn, rtol=1e-4)
+    estimates = [rcp.estimate(one) for one in studies]
+    for table in ("trends", "risk", "correlations"):
+        assert_same(*(getattr(one, table) for one in estimates))
+    assert 0.01 < estimates[0].fitted_adjustment == pytest.approx(estimates[1].fitted_adjustment) != 1
     assert_same(*(rcp.project(rcp.calibrate(one), "baseline", to=2021).history for one in studies))
 
 

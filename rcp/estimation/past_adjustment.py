@@ -48,7 +48,7 @@ def fit_speed(study: Study, history: History, tick: Tick) -> Speed:
         moves = prediction.areas(DEFAULT) - prediction.smoothed_shares
         if np.any(np.abs(moves) > _ROUNDING * prediction.at_origin):
             errors = np.array([prediction.areas_with_memory(speed) for speed in _TRIED]) - prediction.observed
-            moments.append(errors @ moves)
+            moments.append(errors @ (moves / prediction.weight))  # each farm's own product, times their number
             years.append(prediction.year)
             origins.append(prediction.origin)
     if not moments:

@@ -21,7 +21,7 @@ def yield_trends(study: Study, history: History) -> pd.DataFrame:
     crop = history.codes("crop")
     level, index = _levels_and_index(crop, history.yield_, history.area)
     base = history.activities.merge(study.activities, how="left", on=ACTIVITY_KEYS)
-    area = np.where(np.isnan(level), 0, base["area_ha"].fillna(0))
+    area = np.where(np.isnan(level), 0, base["area_ha"].fillna(0) * history.weight)
     at_index_one, in_base_year = (
         sum_by(crop, np.nan_to_num(area * one), index.shape[1]) for one in (level, base["yield_t_ha"].to_numpy())
     )

@@ -12,6 +12,7 @@ from rcp.errors import counted
 from rcp.estimation.backcast import Backcast
 from rcp.reporting.drawing.colours import FALL, HATCHING, INK, MUTED, RISE
 from rcp.reporting.drawing.style import canvas, styled
+from rcp.study.weights import weights
 
 # Each column of predictions, with its name, colour and line.
 _RULES = {
@@ -70,8 +71,10 @@ def backcast(result: Backcast, *, ax: Axes | None = None) -> Figure:
 
 def _errors_by_year(areas: pd.DataFrame, ax: Axes | None) -> Figure:
     figure, ax = canvas(ax, 8, 4.5)
-    squares = areas[list(_RULES)].sub(areas["observed_ha"], axis=0) ** 2
-    by_year, pooled = np.sqrt(squares.groupby(areas["year"]).mean()), np.sqrt(squares.sum())
+    weight = pd.Series(weights(areas), areas.index)
+    squares = (areas[list(_RULES)].sub(areas["observed_ha"], axis=0) ** 2).div(weight, axis=0)
+    means = squares.groupby(areas["year"]).sum().div(weight.groupby(areas["year"]).sum(), axis=0)
+    by_year, pooled = np.sqrt(means), np.sqrt(squares.sum())
     for column, (name, colour, line) in _RULES.items():
         label = f"{name}: U = {fixed(float(ratio(pooled[column], pooled['base_ha'])))}"
         ax.plot(by_year[column], color=colour, linestyle=line, marker="o", markersize=3, linewidth=1.3, label=label)
