@@ -1,7 +1,7 @@
 """Swept points with markets, a budget or limits, against cvxpy on the same Iranian problems."""
 
+import warnings
 from collections.abc import Iterator
-from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -39,7 +39,10 @@ def sweeps(_folder: Path) -> Iterator[Figure]:
     model = rcp.calibrate(rcp.load_study(bundled_study()))
     supply, factors, gaps = model._supply, np.linspace(0, 2, POINTS), []
 
-    closely = partial(reference.equilibrium, supply, tolerance=1e-14)  # at its usual one, cvxpy itself is 2e-8 out
+    def closely(plan: Plan) -> tuple[Floats, Floats]:
+        """At its usual tolerance, cvxpy itself is 2e-8 out. This one is more than it can confirm, and it says so."""
+        with warnings.catch_warnings(action="ignore", category=UserWarning):
+            return reference.equilibrium(supply, plan, tolerance=1e-14)
 
     def swept(vary: dict[str, Floats], scenario: rcp.Scenario | str) -> tuple[pd.DataFrame, float]:
         time = seconds(lambda: rcp.sweep(model, vary, scenario, jobs=1), 3) / POINTS

@@ -20,7 +20,7 @@ def study(folder_of):
 
 def test_a_run_of_the_designed_file_gives_the_same_tables(cli, tmp_path):
     said = cli("design", "Most Cereals", "--starts", 2, "--no-report").stdout
-    assert "(+0.436%)" in said and "All 2 starts" in said and "leans on the assumptions" in said
+    assert "(+0.436%)" in said and "Both starts" in said and "leans on the assumptions" in said
     cli("run", "results/designed.toml", "--out", "again", "--no-report")
     first, again = snapshot(tmp_path / "results"), snapshot(tmp_path / "again")
     assert [name for name in again if again[name] != first[name]] == ["manifest.json"]

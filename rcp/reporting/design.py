@@ -69,7 +69,8 @@ class DesignTold:
         if len(starts) == 1:
             text = "The search had one start, so nothing shows whether a better answer lies elsewhere."
         elif len(agreeing) == len(starts):
-            text = f"All {len(starts)} starts of the search reached this answer."
+            which = "Both" if len(starts) == 2 else f"All {len(starts)}"
+            text = f"{which} starts of the search reached this answer."
         else:
             text = f"Of {len(starts)} starts of the search, {len(agreeing)} reached this answer."
             if others := [start["value"] for start in starts if start["met"] and not start["agrees"]]:

@@ -7,7 +7,7 @@ from matplotlib.figure import Figure
 
 from rcp.accounts.design import Design
 from rcp.display import magnitude
-from rcp.errors import refuse
+from rcp.errors import listing, refuse
 from rcp.reporting.design import total_title, unit_in
 from rcp.reporting.drawing.colours import FALL, INK, RISE
 from rcp.reporting.drawing.style import canvas, styled
@@ -43,6 +43,8 @@ def frontier(design: Design, *, ax: Axes | None = None) -> Figure:
     if design.frontier is None:
         raise refuse("this design has no frontier", "Give frontier=True to rcp.design.")
     table, aim, study = design.frontier, design.totals.iloc[0].to_dict(), design.info["study"]
+    is_far = table["outlay"] > 1.25 * table["budget"].max()  # such scenarios would squeeze the curve
+    far, table = table["scenario"][is_far & (table["scenario"] != "")], table[~is_far | (table["scenario"] == "")]
     is_point, met = table["scenario"] == "", table["conditions"] == "met"
     money = table["budget"].where(is_point, table["outlay"])
     size, word = magnitude(money.abs().max())
@@ -54,7 +56,7 @@ def frontier(design: Design, *, ax: Axes | None = None) -> Figure:
     kinds = (
         (is_point & met, "o-", INK, INK, "the best for each budget"),
         (is_point & ~met, "o", INK, "white", "the nearest, missing a condition"),
-        (~is_point & met, "D", FALL, FALL, "a scenario within the conditions"),
+        (~is_point & met, "D", FALL, FALL, "a scenario that keeps the other conditions"),
         (~is_point & ~met, "D", FALL, "white", "a scenario that misses one"),
     )
     for rows, shape, colour, fill, name in kinds:
@@ -66,11 +68,12 @@ def frontier(design: Design, *, ax: Axes | None = None) -> Figure:
         own = aim["change_pct"] if label == CHANGE_UNIT else aim["value"]
         ax.plot(budgets.min() / size, own, "o", color=RISE, fillstyle="none", markersize=12, label="this design")
     unit = f"{word} {study['currency']}".strip()
-    ax.set(xlabel=f"Budget ({unit})", ylabel=label)
-    ax.set_title(total_title(aim), pad=38, parse_math=False)
+    note = f"\nOff the chart to the right: {listing(far, 4)}" if len(far) else ""
+    ax.set(xlabel=f"Budget ({unit}){note}", ylabel=label)
+    ax.set_title(total_title(aim), pad=50, parse_math=False)
     ax.margins(0.06)
     ax.grid()
-    ax.legend(loc="lower left", bbox_to_anchor=(0, 1), ncols=3, borderaxespad=0.2, borderpad=0, columnspacing=1)
+    ax.legend(loc="lower left", bbox_to_anchor=(0, 1), ncols=2, borderaxespad=0.2, borderpad=0, columnspacing=1)
     # The curve rises or falls to the right, so a mark that lies beyond it has room on its left.
     gain = (up - np.interp(across, across[is_point], up[is_point])) * (1 if aim["role"] == "maximise" else -1)
     marks = pd.DataFrame({"name": table["scenario"], "x": across, "y": up, "beyond": gain > 1e-6})
@@ -79,16 +82,19 @@ def frontier(design: Design, *, ax: Axes | None = None) -> Figure:
 
 
 def _name_marks(ax: Axes, marks: pd.DataFrame) -> None:
-    """From the top down, each name goes beside its mark, or below any name that is in its way."""
+    """From the top down, each name goes on the side of its mark where it must drop least to clear the others."""
     taken: list[tuple[float, float, float]] = []
+
+    def clear(left: float, right: float, height: float) -> float:
+        return min([height, *(other - _LINE for start, end, other in taken if left < end and start < right)])
+
     for name, across, up, beyond in marks.sort_values("y", ascending=False, kind="stable").itertuples(index=False):
         x, y = np.interp(across, ax.get_xlim(), [0, 1]), np.interp(up, ax.get_ylim(), [0, 1])
-        width = _LETTER * len(name)
-        on_right = x - width < 0.03 if beyond else x + width < 0.97
-        left, height = (x + 0.025 if on_right else x - 0.025 - width), y + (0.015 if beyond else -0.015)
-        for other_left, other_right, other_height in taken:
-            if left < other_right and other_left < left + width:
-                height = min(height, other_height - _LINE)
+        width, wanted = _LETTER * len(name), y + (0.015 if beyond else -0.015)
+        sides = [x - 0.025 - width, x + 0.025] if beyond else [x + 0.025, x - 0.025 - width]
+        sides = [left for left in sides if 0 < left < 1 - width] or [x + 0.025]
+        left = max(sides, key=lambda left: clear(left, left + width, wanted))
+        height, on_right = clear(left, left + width, wanted), left > x
         taken.append((left, left + width, height))
         ax.annotate(
             name,
