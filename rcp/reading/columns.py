@@ -30,6 +30,7 @@ class Column:
     adds_up: bool = False
     narrows: bool = False  # a key whose absence makes a line apply everywhere
     in_percent: bool = False  # 2% is 2, not 0.02
+    coded: bool = False  # held as categories, because its names repeat down millions of rows
 
     @property
     def numeric(self) -> bool:

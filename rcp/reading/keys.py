@@ -19,6 +19,13 @@ def as_labels(distinct: pa.Array, codes: Ints) -> Any:
     return distinct.to_pandas().astype(str).array.take(codes)
 
 
+def as_categories(distinct: pa.Array, codes: Ints) -> pd.Categorical:
+    """The same as categories. `distinct` may repeat a name that was written in several ways."""
+    merged = distinct.dictionary_encode()
+    names = pd.Index(merged.dictionary.to_pandas(), dtype=str)
+    return pd.Categorical.from_codes(merged.indices.to_numpy()[codes], names)
+
+
 def encode(column: pd.Series) -> tuple[Ints, pd.Index]:
     """Each row's code, and what the codes stand for. Categories keep their own, some of which may be unused."""
     if isinstance(column.dtype, pd.CategoricalDtype):

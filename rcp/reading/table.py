@@ -13,7 +13,7 @@ from rcp.errors import Findings, InputError, Problem, counted, listing
 from rcp.reading.cells import LONGEST_EXACT, Cells, cells_of
 from rcp.reading.columns import Column, Titles, locate_columns
 from rcp.reading.grid import Grid, as_text
-from rcp.reading.keys import as_labels, encode, positions, repeats
+from rcp.reading.keys import as_categories, as_labels, encode, positions, repeats
 from rcp.reading.locating import read_grid
 from rcp.reading.names import Names, name_key
 from rcp.reading.numbers import DASHES, NEVER_CALCULATED, NOT_AVAILABLE, Cell, Merged, Numbers, Percent, parse_columns
@@ -108,7 +108,9 @@ class Table:
         if len(resolved):
             ids = ids.append(resolved[positions(ids, resolved) < 0].unique())
             at[at < 0] = positions(ids, resolved)
-        self.frame[column] = pd.Categorical.from_codes(at[codes], ids.rename(None))
+        # pandas has already checked the spellings for repeats, which takes it long.
+        ids = spellings if ids.equals(spellings) else ids.rename(None)
+        self.frame[column] = pd.Categorical.from_codes(at[codes], ids)
 
     def forbid_duplicates(self, keys: list[str]) -> None:
         repeated = repeats(self.frame, keys)
@@ -217,7 +219,7 @@ def check_row_lengths(grid: Grid, table: Table, needed: int) -> None:
 def take_text(table: Table, column: Column) -> None:
     name, cells = column.name, table.typed[column.name]
     texts = cells.texts.emptied(list(DASHES))
-    table.frame[name] = as_labels(texts.distinct, texts.codes)
+    table.frame[name] = (as_categories if column.coded else as_labels)(texts.distinct, texts.codes)
     if column.kind == "key":
         table.flag(texts.isin([NEVER_CALCULATED]), name, "is a formula with no result", _CALCULATE)
         faulty = texts.isin(["#ERROR", "#N/A", "#REF!", "#VALUE!", "#NAME?"])

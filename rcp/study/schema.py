@@ -16,9 +16,9 @@ ALIAS_SEPARATOR = re.compile("[|;,،؛]")
 ACTIVITY_KEYS = ["region", "crop", "system"]
 
 ACTIVITIES = (
-    Column("region", "key", filled=True),
-    Column("crop", "key", filled=True),
-    Column("system", "key"),
+    Column("region", "key", filled=True, coded=True),
+    Column("crop", "key", filled=True, coded=True),
+    Column("system", "key", coded=True),
     Column("area_ha", "not negative", required=True, adds_up=True),
     Column("yield_t_ha", "not negative", required=True),
     Column("price_per_t", "not negative", required=True),
