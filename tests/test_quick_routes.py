@@ -13,6 +13,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
+from benchmarks.synthetic import random_study
 from rcp.errors import Findings, InputError
 from rcp.reading import delimited, keys, other_rows
 from rcp.reading.cells import ArrowCells, Cells, Texts, as_text
@@ -160,3 +161,11 @@ def test_codes_find_the_rows_that_text_finds(rows, others, kind):
     assert keys.repeats(frame, ["p", "q"]).tolist() == [row in rows[:at] for at, row in enumerate(rows)]
     found = keys.matching_rows(line_frame, frame, ["p", "q"])
     assert found.tolist() == [lines.index(row) if row in lines else -1 for row in rows]
+
+
+def test_a_study_is_the_same_when_worked_in_pieces(study_of, monkeypatch):
+    whole = study_of(random_study(0))
+    monkeypatch.setattr(keys, "_ROWS_AT_ONCE", 5)
+    in_pieces = study_of(random_study(0))
+    pd.testing.assert_frame_equal(in_pieces.activities, whole.activities, check_exact=True)
+    assert in_pieces._content == whole._content

@@ -101,13 +101,13 @@ class Cells:
         """The cells that a workbook marks as `Merged` or `Percent`."""
         return np.array([isinstance(cell, mark) for cell in self._values], dtype=bool)
 
-    def stored_numbers(self) -> Floats:
-        """The cells that are held as floats. NaN for the others."""
-        return np.array([math.nan if isinstance(cell, str) else cell for cell in self._values], dtype=float)
+    def too_long(self) -> Bools:
+        """The floats that are too large to tell one id from the next."""
+        return np.abs(self.plain_numbers(".")) >= LONGEST_EXACT
 
     def plain_numbers(self, mark: str) -> Floats:
-        """Those, and text that can be read in bulk with this decimal mark. A cell that gives NaN is still unread."""
-        return self.stored_numbers()
+        """The cells that can be read in bulk with this decimal mark. One that gives NaN is still unread."""
+        return np.array([math.nan if isinstance(cell, str) else cell for cell in self._values], dtype=float)
 
     def shows(self, mark: str, plain: Bools) -> bool:
         """Whether one of the `plain` numbers has this mark where it cannot separate thousands."""
@@ -168,8 +168,8 @@ class ArrowCells(Cells):
     def marked(self, mark: type) -> Bools:
         return np.zeros(len(self), dtype=bool)
 
-    def stored_numbers(self) -> Floats:
-        return _floats(self._values.chunks) if self._is_float else np.full(len(self), np.nan)
+    def too_long(self) -> Bools:
+        return super().too_long() if self._is_float else np.zeros(len(self), dtype=bool)
 
     def plain_numbers(self, mark: str) -> Floats:
         if self._is_text:

@@ -7,11 +7,13 @@ import numpy as np
 import pandas as pd
 import pyarrow as pa
 import pyarrow.compute as pc
+from numpy.typing import NDArray
 
 from rcp.arrays import Bools, Ints
 
 _DENSE = 4  # codes to a row, up to which a table of all codes is quicker than hashing
 _MOST_CODES = 2**31
+_ROWS_AT_ONCE = 1 << 15
 
 
 def as_labels(distinct: pa.Array, codes: Ints) -> Any:
@@ -26,10 +28,10 @@ def as_categories(distinct: pa.Array, codes: Ints) -> pd.Categorical:
     return pd.Categorical.from_codes(merged.indices.to_numpy()[codes], names)
 
 
-def encode(column: pd.Series) -> tuple[Ints, pd.Index]:
-    """Each row's code, and what the codes stand for. Categories keep their own, some of which may be unused."""
+def encode(column: pd.Series) -> tuple[NDArray[Any], pd.Index]:
+    """Each row's code, and what the codes stand for. Categories keep their own: narrow, and some perhaps unused."""
     if isinstance(column.dtype, pd.CategoricalDtype):
-        return column.cat.codes.to_numpy().astype(np.intp), column.cat.categories
+        return column.cat.codes.to_numpy(), column.cat.categories
     codes, distinct = pd.factorize(column, use_na_sentinel=False)
     return codes, pd.Index(distinct)
 
@@ -44,15 +46,17 @@ def positions(names: pd.Index, wanted: pd.Index) -> Ints:
 
 def combined(frame: pd.DataFrame, keys: Sequence[str]) -> Ints:
     """One code for each combination of the keys, in the order of their own codes."""
-    return _combined([encode(frame[key]) for key in keys])
+    return combine([encode(frame[key]) for key in keys])
 
 
-def _combined(columns: Sequence[tuple[Ints, pd.Index]]) -> Ints:
-    code = columns[0][0]
+def combine(columns: Sequence[tuple[Ints, pd.Index]]) -> Ints:
+    """The same for columns as `encode` gives them."""
+    code = columns[0][0].astype(np.intp)
     for codes, distinct in columns[1:]:
         if code.max(initial=0) > _MOST_CODES:
             code = np.unique(code, return_inverse=True)[1]
-        code = code * len(distinct) + codes
+        code *= len(distinct)
+        code += codes
     return code
 
 
@@ -62,7 +66,7 @@ def repeats(frame: pd.DataFrame, keys: Sequence[str]) -> Bools:
     size = code.max(initial=0) + 1
     if size > _DENSE * len(code):
         return pd.Index(code).duplicated()
-    rows, first = np.arange(len(code)), np.full(size, len(code))
+    rows, first = np.arange(len(code), dtype=np.int32), np.full(size, len(code), dtype=np.int32)
     np.minimum.at(first, code, rows)
     return np.asarray(first[code] != rows)
 
@@ -79,13 +83,18 @@ def matching_rows(lines: pd.DataFrame, targets: pd.DataFrame, keys: Sequence[str
         (own, names), (codes, wanted) = encode(lines[key]), encode(targets[key])
         # Code 0 is for a name that no line has.
         columns.append((np.append(own, positions(names, wanted)[codes]) + 1, pd.RangeIndex(len(names) + 1)))
-    code = _combined(columns)
+    code = combine(columns)
     return pd.Index(code[: len(lines)]).get_indexer(pd.Index(code[len(lines) :]))
 
 
 def index_of(frame: pd.DataFrame, keys: list[str]) -> pd.MultiIndex:
     codes, levels = zip(*(encode(frame[key]) for key in keys), strict=True)
     return pd.MultiIndex(levels, codes, names=keys, verify_integrity=False)
+
+
+def pieces(rows: int) -> list[slice]:
+    """Runs of rows that are short enough for the arithmetic on them to stay in the processor's cache."""
+    return [slice(start, start + _ROWS_AT_ONCE) for start in range(0, max(rows, 1), _ROWS_AT_ONCE)]
 
 
 def rows_where(frame: pd.DataFrame, where: Bools) -> pd.DataFrame:

@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike
 
 from rcp.arrays import Bools, Floats, Ints
 from rcp.errors import Findings, InputError, Problem, counted, listing
-from rcp.reading.cells import LONGEST_EXACT, Cells, cells_of
+from rcp.reading.cells import Cells, cells_of
 from rcp.reading.columns import Column, Titles, locate_columns
 from rcp.reading.grid import Grid, as_text
 from rcp.reading.keys import as_categories, as_labels, encode, positions, repeats
@@ -227,7 +227,7 @@ def take_text(table: Table, column: Column) -> None:
         nameless = texts.where(lambda text: text and not name_key(text), "^[^0-9A-Za-z]+$")
         table.flag(nameless, name, "is not a name", "Use letters or digits.")
         message = "is a number too long to keep all its digits, so several ids may be read as one"
-        table.flag(np.abs(cells.stored_numbers()) >= LONGEST_EXACT, name, message, "Store ids as text.", warning=True)
+        table.flag(cells.too_long(), name, message, "Store ids as text.", warning=True)
     if column.filled:
         table.flag(texts.isin([""]), name, "the cell is empty", "Fill it in, or remove the row.")
 
@@ -256,12 +256,15 @@ def take_numbers(table: Table, column: Column, numbers: Numbers) -> None:
     message = "is read with its point separating thousands, as the file has decimal commas"
     remedy = "If it is a decimal, write it with a comma."
     table.flag(holding(numbers.point_as_thousands, ~gaps), name, message, remedy, warning=True)
-    size = np.abs(values)
-    extreme = (size > _LARGEST) | ((size > 0) & (size < _SMALLEST))
+    extreme = (
+        (values > _LARGEST) | (values < -_LARGEST) | ((values != 0) & (values < _SMALLEST) & (values > -_SMALLEST))
+    )
     table.flag(extreme, name, "is too large or too small to be real", "Check the value and its unit.")
     if column.kind in _OUT_OF_RANGE:
         outside, message = _OUT_OF_RANGE[column.kind]
         table.flag(outside(values), name, message, "Check the value and its sign.")
     if column.filled:
         table.flag(gaps, name, "gives no number", "Fill it in, or remove the row.")
-    table.frame[name] = np.where(extreme, np.nan, values) if extreme.any() else values
+    table.frame[name] = pd.Series(
+        np.where(extreme, np.nan, values) if extreme.any() else values, table.frame.index, copy=False
+    )

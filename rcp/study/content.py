@@ -12,14 +12,13 @@ import numpy as np
 import pandas as pd
 
 from rcp.arrays import Floats
-from rcp.reading.keys import encode
+from rcp.reading.keys import encode, pieces
 from rcp.reading.settings import Settings
 from rcp.reading.table import Table
 from rcp.study.schema import columns_of
 
 _WORDS_FOR_READERS = {"source", "name", "aliases", "unit"}
 _SETTINGS_OF_FORM = {"format", "name", "notes", "encoding", "weighted"}
-_ROWS_AT_ONCE = 1 << 15  # so that the work stays in the processor's cache
 _BITS = 32  # about ten digits: a spreadsheet does not keep all seventeen
 
 
@@ -48,7 +47,7 @@ def table_digest(name: str, frame: pd.DataFrame) -> str:
             used = np.flatnonzero(np.bincount(code))
             used = used[texts[used].argsort()]
             if any(distinct := np.asarray(texts[used], dtype=object).tolist()):
-                ranks = np.zeros(len(texts), dtype=np.intp)
+                ranks = np.zeros(len(texts), dtype=np.min_scalar_type(len(texts)))
                 ranks[used] = np.arange(len(used))
                 words[column.name], codes[column.name] = distinct, ranks[code]
     if not (words or numbers):
@@ -57,13 +56,12 @@ def table_digest(name: str, frame: pd.DataFrame) -> str:
     keys = [_rounded(numbers["year"])] if "year" in numbers else list(codes.values())
     order = np.lexsort(keys) if keys else np.arange(len(frame))
     digest = hashlib.sha256(json.dumps([words, list(numbers)]).encode())
-    pieces = np.array_split(order, len(order) // _ROWS_AT_ONCE + 1)
     for code in codes.values():
-        for rows in pieces:
-            digest.update(code[rows].astype("<f8").data)
+        for rows in pieces(len(order)):
+            digest.update(code[order[rows]].astype("<f8").data)
     for values in numbers.values():
-        for rows in pieces:
-            digest.update(_rounded(values[rows]).astype("<f8", copy=False).data)
+        for rows in pieces(len(order)):
+            digest.update(_rounded(values[order[rows]]).astype("<f8", copy=False).data)
     return digest.hexdigest()
 
 

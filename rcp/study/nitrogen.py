@@ -6,17 +6,18 @@ gives gamma; the first gives whichever of w, n0 and alpha is missing. Yield is i
 A Mitscherlich curve has k instead, and its gamma, alpha and beta are those of the quadratic that bends like it there.
 """
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
+from numpy.typing import NDArray
 
-from rcp.arrays import KG_PER_T, Bools, Floats, ratio
+from rcp.arrays import KG_PER_T, Bools, Floats, Ints, ratio
 from rcp.errors import Problem, listing
-from rcp.reading.keys import as_plain
+from rcp.reading.keys import as_plain, pieces
 from rcp.reading.names import Names
 from rcp.reading.table import Table
-from rcp.study.priors import match_lines, pick
+from rcp.study.priors import NO_LINE, match_lines, pick
 
 _KEYS = ["crop", "system", "zone", "region"]
 _FORMS = Names({"quadratic": "quadratic", "quadratic-plateau": "quadratic", "mitscherlich": "mitscherlich"})
@@ -24,7 +25,7 @@ _RATE, _PRICE = "nitrogen_kg_ha", "nitrogen_price_per_kg"
 
 
 class _Given(NamedTuple):
-    """What each activity's line says; NaN where it says nothing."""
+    """What each line says; NaN where it says nothing."""
 
     alpha: Floats
     beta: Floats
@@ -40,11 +41,76 @@ def complete_curves(activities: Table, curves: Table | None, place: str) -> pd.D
     """
     if curves is not None:
         place = curves.file
-    given, usable = _given_curves(activities, curves, place)
+    given, lines, usable = _given_curves(activities, curves, place)
+    fields = {name: activities.numbers(name) for name in ("price_per_t", "yield_t_ha", "subsidy_per_kg", _RATE, _PRICE)}
+    found: dict[str, NDArray[Any]] = {}
+    for rows in pieces(len(usable)):
+        own = _Given._make(column[lines[rows]] for column in given)
+        for name, values in _complete({name: one[rows] for name, one in fields.items()}, own, usable[rows]).items():
+            if name not in found:
+                found[name] = np.empty(len(usable), values.dtype)
+            found[name][rows] = values
+
+    flag = activities.flag
+    flag(
+        found["past_peak"],
+        _RATE,
+        "lies past the peak of its yield curve, where no farmer who pays for nitrogen would be",
+        "Check alpha and beta (for yield in kg/ha), or give nitrogen_price_per_kg so that alpha is recovered.",
+    )
+    flag(
+        found["free_by_mitscherlich"],
+        "subsidy_per_kg",
+        "leaves nitrogen free, and a Mitscherlich curve then has no optimum",
+        f"Check the units of subsidy and price, or give a quadratic curve's beta in {place}.",
+    )
+    flag(
+        found["free_by_elasticity"],
+        "subsidy_per_kg",
+        "leaves nitrogen free, so a demand elasticity cannot give its yield curve",
+        f"Check the units of subsidy and price, or give beta in {place}.",
+    )
+    remedy = f"Fill it in, or give both alpha and beta in {place}."
+    flag(found["unpriced"], _PRICE, "the nitrogen price is needed here", remedy)
+    uses_nitrogen = (found[_RATE] > 0).any() or (found["subsidy_per_kg"] > 0).any()
+    if uses_nitrogen or (curves is not None and _RATE in activities.typed):
+        flag(
+            found["unknown_rate"],
+            _RATE,
+            "gives no rate, so the crop takes no nitrogen",
+            "Write 0 if so.",
+            warning=True,
+        )
+    flag(
+        found["overridden"],
+        _RATE,
+        "is not the optimum of the given curve at the given prices, so alpha is overridden to make it so",
+        f"Leave alpha empty in {place} to accept this.",
+        warning=True,
+    )
+    flag(
+        found["negative_yield"] & activities.sound(),
+        "yield_t_ha",
+        "implies a negative yield without nitrogen (gamma < 0)",
+        "Check the curve; trust it only for small changes in nitrogen.",
+        warning=True,
+    )
+    counts = {"nitrogen price": found["recovered_price"].sum(), "nitrogen rate": found["recovered_rate"].sum()}
+    activities.findings.understood += [
+        f"{what} recovered from the yield curve for {count:,} activities" for what, count in counts.items() if count
+    ]
+    filled = (_RATE, _PRICE, "subsidy_per_kg", "gamma", "alpha", "beta", "k")
+    return activities.frame.assign(
+        **{name: pd.Series(found[name], activities.frame.index, copy=False) for name in filled}
+    )
+
+
+def _complete(fields: dict[str, Floats], given: _Given, usable: Bools) -> dict[str, NDArray[Any]]:
+    """The columns that are filled in, and the rows of which something is to be said."""
     alpha, beta, elasticity = given.alpha, given.beta, given.elasticity
-    price = np.where(usable, activities.numbers("price_per_t"), np.nan) / KG_PER_T
-    rate, market_price = activities.numbers(_RATE), activities.numbers(_PRICE)
-    subsidy = np.nan_to_num(activities.numbers("subsidy_per_kg"))
+    price = np.where(usable, fields["price_per_t"], np.nan) / KG_PER_T
+    rate, market_price = fields[_RATE], fields[_PRICE]
+    subsidy = np.nan_to_num(fields["subsidy_per_kg"])
     whole_curve = ~np.isnan(alpha + beta)
 
     recover_rate = np.isnan(rate) & whole_curve & ~np.isnan(market_price)
@@ -66,58 +132,27 @@ def complete_curves(activities: Table, curves: Table | None, place: str) -> pd.D
     recovered_alpha = ratio(net_price, price) - 2 * beta * rate
     overridden = responsive & (np.abs(recovered_alpha - alpha) > 1e-6 * np.abs(alpha))
     alpha, beta = np.where(responsive, recovered_alpha, 0), np.where(responsive, beta, 0)
-    harvest = KG_PER_T * activities.numbers("yield_t_ha")
+    harvest = KG_PER_T * fields["yield_t_ha"]
     gamma = harvest - alpha * rate - beta * rate**2
 
-    flag = activities.flag
-    flag(
-        recover_price & (net_price <= 0),
-        _RATE,
-        "lies past the peak of its yield curve, where no farmer who pays for nitrogen would be",
-        "Check alpha and beta (for yield in kg/ha), or give nitrogen_price_per_kg so that alpha is recovered.",
-    )
-    flag(
-        (by_k | by_elasticity) & given.mitscherlich & (net_price <= 0),
-        "subsidy_per_kg",
-        "leaves nitrogen free, and a Mitscherlich curve then has no optimum",
-        f"Check the units of subsidy and price, or give a quadratic curve's beta in {place}.",
-    )
-    flag(
-        by_elasticity & (net_price <= 0),
-        "subsidy_per_kg",
-        "leaves nitrogen free, so a demand elasticity cannot give its yield curve",
-        f"Check the units of subsidy and price, or give beta in {place}.",
-    )
-    remedy = f"Fill it in, or give both alpha and beta in {place}."
-    flag(fertilized & np.isnan(market_price), _PRICE, "the nitrogen price is needed here", remedy)
-    if (rate > 0).any() or (subsidy > 0).any() or (curves is not None and _RATE in activities.typed):
-        flag(
-            unknown_rate,
-            _RATE,
-            "gives no rate, so the crop takes no nitrogen",
-            "Write 0 if so.",
-            warning=True,
-        )
-    flag(
-        overridden,
-        _RATE,
-        "is not the optimum of the given curve at the given prices, so alpha is overridden to make it so",
-        f"Leave alpha empty in {place} to accept this.",
-        warning=True,
-    )
-    flag(
-        responsive & (np.where(k > 0, harvest + without_nitrogen, gamma) < 0) & activities.sound(),
-        "yield_t_ha",
-        "implies a negative yield without nitrogen (gamma < 0)",
-        "Check the curve; trust it only for small changes in nitrogen.",
-        warning=True,
-    )
-    counts = {"nitrogen price": recover_price.sum(), "nitrogen rate": recover_rate.sum()}
-    activities.findings.understood += [
-        f"{what} recovered from the yield curve for {count:,} activities" for what, count in counts.items() if count
-    ]
-    filled = {_RATE: rate, _PRICE: np.nan_to_num(market_price), "subsidy_per_kg": subsidy}
-    return activities.frame.assign(**filled, gamma=gamma, alpha=alpha, beta=beta, k=k)
+    return {
+        _RATE: rate,
+        _PRICE: np.nan_to_num(market_price),
+        "subsidy_per_kg": subsidy,
+        "gamma": gamma,
+        "alpha": alpha,
+        "beta": beta,
+        "k": k,
+        "past_peak": recover_price & (net_price <= 0),
+        "free_by_mitscherlich": (by_k | by_elasticity) & given.mitscherlich & (net_price <= 0),
+        "free_by_elasticity": by_elasticity & (net_price <= 0),
+        "unpriced": fertilized & np.isnan(market_price),
+        "unknown_rate": unknown_rate,
+        "overridden": overridden,
+        "negative_yield": responsive & (np.where(k > 0, harvest + without_nitrogen, gamma) < 0),
+        "recovered_price": recover_price,
+        "recovered_rate": recover_rate,
+    }
 
 
 def _check_lines(curves: Table) -> None:
@@ -144,23 +179,23 @@ def _check_lines(curves: Table) -> None:
         )
 
 
-def _given_curves(activities: Table, curves: Table | None, place: str) -> tuple[_Given, Bools]:
-    """Each activity's line, and whether it can be worked with."""
+def _given_curves(activities: Table, curves: Table | None, place: str) -> tuple[_Given, Ints, Bools]:
+    """The lines, with an empty one last; each activity's line; and whether it can be worked with."""
     frame, usable = activities.frame, activities.sound()
-    nothing, has_line = np.full(len(frame), np.nan), np.zeros(len(frame), dtype=bool)
-    given = _Given(nothing, nothing, nothing, nothing, has_line)
+    nothing, lines = np.array([np.nan]), np.full(len(frame), NO_LINE)
+    given = _Given(nothing, nothing, nothing, nothing, np.array([False]))
     if curves is not None:
         _check_lines(curves)
         # As a number, so that two lines which differ only in form are seen to disagree.
         curves.frame["mitscherlich"] = (curves.frame["form"] == "mitscherlich").astype(float)
         lines = match_lines(curves, _KEYS, frame)
-        alpha, beta, elasticity, k = (pick(curves, name, lines) for name in ("alpha", "beta", "demand_elasticity", "k"))
-        given = _Given(alpha, beta, elasticity, k, pick(curves, "mitscherlich", lines) == 1)
-        has_line = lines >= 0
+        every = np.append(np.arange(len(curves.frame)), NO_LINE)
+        alpha, beta, elasticity, k = (pick(curves, name, every) for name in ("alpha", "beta", "demand_elasticity", "k"))
+        given = _Given(alpha, beta, elasticity, k, pick(curves, "mitscherlich", every) == 1)
         usable &= np.append(curves.sound(), True)[lines]
-    lacking = usable & ~has_line & (activities.numbers(_RATE) > 0)
+    lacking = usable & (lines == NO_LINE) & (activities.numbers(_RATE) > 0)
     for crop, regions in as_plain(frame[lacking]).groupby("crop")["region"]:
         message = f"{crop} takes nitrogen in {listing(regions.unique(), 3)} but has no yield curve there"
         remedy = "Add a line with beta or demand_elasticity (0 holds rate and yield fixed)."
         activities.findings.errors.append(Problem(message, remedy, place))
-    return given, usable & ~lacking
+    return given, lines, usable & ~lacking

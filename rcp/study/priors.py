@@ -32,8 +32,8 @@ def match_lines(table: Table, keys: list[str], targets: pd.DataFrame) -> Ints:
     lines = distinct_rows(table.frame.reset_index(drop=True), keys)
     values = table.frame.select_dtypes("number").fillna(np.inf).to_numpy()
     filled = lines[keys] != ""
-    chosen, rival = np.full(len(targets), NO_LINE), np.full(len(targets), NO_LINE)
-    rank = np.full(len(targets), -1)
+    chosen, rival = np.full(len(targets), NO_LINE), np.full(len(targets), NO_LINE, dtype=np.int32)
+    rank = np.full(len(targets), -1, dtype=np.int8)
     for pattern in sorted(map(tuple, filled.drop_duplicates().to_numpy()), key=sum):
         used = [key for key, is_used in zip(keys, pattern, strict=True) if is_used]
         alike = lines[(filled == np.array(pattern)).all(axis=1)]
@@ -45,7 +45,8 @@ def match_lines(table: Table, keys: list[str], targets: pd.DataFrame) -> Ints:
         tie = hit & (rank == len(used))
         tie[tie] = (values[line[tie]] != values[chosen[tie]]).any(axis=1)
         rival[tie] = chosen[tie]
-        chosen[hit], rank[hit] = line[hit], len(used)
+        np.copyto(chosen, line, where=hit)
+        rank[hit] = len(used)
     for target in np.flatnonzero(rival != NO_LINE)[:10]:
         example = ", ".join(filter(None, targets.iloc[target][keys]))
         message = f"fits {example} exactly as well as row {table.frame.index[rival[target]]} does"

@@ -16,7 +16,7 @@ import pandas as pd
 
 from rcp.arrays import Bools, Floats, Ints, sum_by
 from rcp.errors import Problem, counted, listing
-from rcp.reading.keys import rows_where
+from rcp.reading.keys import combine, rows_where
 from rcp.reading.table import Table
 from rcp.study.coincidence import allowance, log_chance, rounding_step
 from rcp.study.schema import ACTIVITY_KEYS
@@ -43,9 +43,7 @@ def find_totals(activities: pd.DataFrame) -> dict[str, dict[str, list[str]]]:
     for kind in ACTIVITY_KEYS:
         if kind not in keys or len(keys[kind][1]) < 3:
             continue
-        cell = np.zeros(len(frame), dtype=np.intp)
-        for codes, values in (keys[key] for key in keys if key != kind):
-            cell = pd.factorize(cell * len(values) + codes)[0]
+        cell = pd.factorize(combine([keys[key] for key in keys if key != kind]))[0]
         order = _stable_order(cell)
         member, names = keys[kind]
         if totals := _all_levels(_Areas(member[order], cell[order], area[order], step)):
@@ -152,7 +150,13 @@ def _is_sum(areas: _Areas, total: int, parts: Ints, log_tries: float) -> bool:
 
 def _all_others(areas: _Areas) -> Iterator[Proposal]:
     largest = int(np.argmax(areas.sizes))
-    yield largest, areas.members[areas.members != largest], 0.0
+    # One cell is mostly enough to rule it out, with no pass over all the others.
+    cell = areas.cell[np.argmax(areas.member == largest)]
+    rows = slice(*np.searchsorted(areas.cell, [cell, cell + 1]))
+    is_own, area = areas.member[rows] == largest, areas.area[rows]
+    own, others = area[is_own].sum(), area[~is_own]
+    if not len(others) or abs(own - others.sum()) <= 2 * allowance(own, np.array(len(others)), areas.step):
+        yield largest, areas.members[areas.members != largest], 0.0
 
 
 def _neighbours(areas: _Areas) -> Iterator[Proposal]:
@@ -202,8 +206,9 @@ def _any_set(areas: _Areas) -> Iterator[Proposal]:
     members = areas.members
     if len(members) > _SMALL_TABLE:
         return
-    fullest = np.sort(np.argsort(-np.bincount(areas.cell), kind="stable")[:_CELLS_TO_FIT])
-    rows = np.isin(areas.cell, fullest)
+    counts = np.bincount(areas.cell)
+    fullest = np.sort(_stable_order(counts.max() - counts)[:_CELLS_TO_FIT])
+    rows = _ranges(np.searchsorted(areas.cell, fullest), np.searchsorted(areas.cell, fullest + 1))
     table = np.zeros((len(fullest), len(members)))
     at = np.searchsorted(fullest, areas.cell[rows]), np.searchsorted(members, areas.member[rows])
     np.add.at(table, at, areas.area[rows])
