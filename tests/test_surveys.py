@@ -147,6 +147,14 @@ def test_results_without_regions_are_reported(iran, levels, told, tmp_path):
     )
 
 
+def test_a_file_of_zones_is_told_of_as_zones(study_of):
+    assert (
+        "regions/zones.geojson: matched by zone: 1 of 1 zones" in study_of(TWO_CROPS, zone_squares(["all"]))._understood
+    )
+    with pytest.warns(rcp.RcpWarning, match="no property holds the zones.*Put each zone's name"):
+        study_of(TWO_CROPS, zone_squares(["elsewhere"]))
+
+
 def test_a_faulty_file_of_zones_does_not_stop_a_study(study_of):
     with pytest.warns(rcp.RcpWarning, match="zones.geojson.*Until then, it is not read"):
         study_of(TWO_CROPS, {"regions/zones.geojson": "[]"})

@@ -17,7 +17,9 @@ LAYERS = {"region": "boundaries", "zone": "zones"}  # the stem of the file that 
 _CONVERT = "Convert it with `rcp import`, or export the layer as GeoJSON polygons in WGS 84 (EPSG:4326)."
 
 
-def read_shapes(path: Path, label: str, findings: Findings, names: Names | None = None) -> Shapes:
+def read_shapes(
+    path: Path, label: str, findings: Findings, names: Names | None = None, level: str = "region"
+) -> Shapes:
     """Shapes by region. One that matches no region keeps its own name; several of one name are joined.
 
     Whatever is not a polygon is passed over, so the result can be empty.
@@ -28,7 +30,7 @@ def read_shapes(path: Path, label: str, findings: Findings, names: Names | None 
         raise refuse("is not a GeoJSON FeatureCollection", _CONVERT, label)
     if not features:
         return {}
-    title, owners = _owners(features, names, label, findings)
+    title, owners = _owners(features, names, level, label, findings)
     warn_of_nameless(title, owners, label, findings)
     parts: dict[str, list[list[Floats]]] = {}
     for number, (owner, feature) in enumerate(zip(owners, features, strict=True), 1):
@@ -45,7 +47,9 @@ def read_shapes(path: Path, label: str, findings: Findings, names: Names | None 
     }
 
 
-def _owners(features: list[dict[str, Any]], names: Names | None, label: str, findings: Findings) -> tuple[str, Column]:
+def _owners(
+    features: list[dict[str, Any]], names: Names | None, level: str, label: str, findings: Findings
+) -> tuple[str, Column]:
     """The property that names the features, and the region or name that it gives each."""
     properties = [properties_of(feature) for feature in features]
     stated = [_stated_region(one) for one in properties]
@@ -56,10 +60,12 @@ def _owners(features: list[dict[str, Any]], names: Names | None, label: str, fin
         return "region", [region or name for region, name in zip(found, stated, strict=True)]
     titles = dict.fromkeys(title for one in properties for title in one)
     ranked = rank({title: [one.get(title) for one in properties] for title in titles}, names)
-    if unsure := doubt(ranked, names):
+    if unsure := doubt(ranked, names, level):
         remedy = "Put each region's id or name in a property 'region', or choose the property with `rcp import`."
+        if level == "zone":
+            remedy = "Put each zone's name in one property, and remove any other that could be taken for it."
         raise refuse(unsure[0], remedy, label)
-    tell_choice(ranked[0], names, label, findings)
+    tell_choice(ranked[0], names, label, findings, level=level)
     return ranked[0].title, ranked[0].names
 
 

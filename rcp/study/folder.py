@@ -132,7 +132,7 @@ class StudyFolder(Source):
         if (path := self._boundaries[level]) is None:
             return None
         label = self._label(path)
-        shapes = read_shapes(path, label, self.findings, names)
+        shapes = read_shapes(path, label, self.findings, names, level)
         self.record(path)
         return label, shapes
 

@@ -199,13 +199,13 @@ class _Frames(Source):
             return None
         if isinstance(layer, str | Path):
             path = Path(layer)
-            shapes = read_shapes(path, str(path), self.findings, names)
+            shapes = read_shapes(path, str(path), self.findings, names, level)
             self.record(path)
             return str(path), shapes
         with TemporaryDirectory() as folder:
             path = Path(folder) / "boundaries.geojson"
             path.write_text(json.dumps(_as_geojson(layer), default=_plain), encoding="utf-8")
-            return label, read_shapes(path, label, self.findings, names)
+            return label, read_shapes(path, label, self.findings, names, level)
 
     def warn_of_unread(self) -> None:
         """`Study.activities` shows each row's zone, but zones are read from the regions."""

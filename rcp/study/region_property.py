@@ -101,16 +101,16 @@ def _by_plain_key(meanings: Mapping[str, str]) -> dict[str, set[str]]:
     return grouped
 
 
-def doubt(ranked: list[Match], names: Names) -> tuple[str, list[str]] | None:
+def doubt(ranked: list[Match], names: Names, level: str = "region") -> tuple[str, list[str]] | None:
     """Why the first of `ranked` cannot be taken without asking, and the properties to choose from."""
     titles = [match.title for match in ranked]
     if not ranked or not ranked[0].count:
         held = f"The properties are {_samples(ranked)}" if ranked else "The features have no properties"
-        return f"no property holds the regions ({listing(names.ids, 3)}). {held}", titles
+        return f"no property holds the {level}s ({listing(names.ids, 3)}). {held}", titles
     best = ranked[0]
     if rivals := [other for other in ranked[1:] if best.is_rivalled_by(other) and best.disagrees_with(other)]:
         tied = [best, *rivals]
-        return f"{listing(tied)} could each hold the regions, but they disagree", [match.title for match in tied]
+        return f"{listing(tied)} could each hold the {level}s, but they disagree", [match.title for match in tied]
     if best.by_number and (is_row_number(best.title) or 2 * best.count < min(len(names.ids), len(best.values))):
         return f"{best} matches best, but may do so by accident. The properties are {_samples(ranked)}", titles
     return None
@@ -120,9 +120,11 @@ def _samples(matches: Iterable[Match]) -> str:
     return listing((f"{one.title} ('{next(filter(None, one.values), '')[:30]}')" for one in matches), 12)
 
 
-def tell_choice(match: Match, names: Names, label: str, findings: Findings, *, guessed: bool = True) -> None:
-    findings.understood.append(f"{label}: matched by {match.title}: {match.count:,} of {len(names.ids):,} regions")
+def tell_choice(
+    match: Match, names: Names, label: str, findings: Findings, *, guessed: bool = True, level: str = "region"
+) -> None:
+    findings.understood.append(f"{label}: matched by {match.title}: {match.count:,} of {len(names.ids):,} {level}s")
     rows = len(match.values)
     if guessed and any(match.values == [str(first + row) for row in range(rows)] for first in (0, 1)):
-        message = f"{match.title} counts the rows, so it may match the regions by accident"
-        findings.warnings.append(Problem(message, "Check on a map that the regions are where they belong.", label))
+        message = f"{match.title} counts the rows, so it may match the {level}s by accident"
+        findings.warnings.append(Problem(message, f"Check on a map that the {level}s are where they belong.", label))
