@@ -62,8 +62,8 @@ def follow(cli, monkeypatch):
     return follow_page
 
 
-# The examples of design.md and equations.md are run by those commands' tests.
-@pytest.mark.parametrize("name", ["commands", "farm-sector", "farm-surveys", "field-trials", "python", "scenarios"])
+# The examples of design.md and equations.md are run by those commands' tests, and the scenarios' below.
+@pytest.mark.parametrize("name", ["commands", "farm-sector", "farm-surveys", "field-trials", "python"])
 def test_a_pages_examples_work(name, follow, tmp_path):
     follow(f"{name}.md")
     assert list(tmp_path.iterdir())
