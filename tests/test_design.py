@@ -195,5 +195,5 @@ def test_a_design_counts_animals(tmp_path):
         rcp.design(mixed, wanted)
     animal = mixed._supply.farms.animals[0]
     found = rcp.design(mixed, wanted | {"crops": animal}, starts=2)
-    summary = rcp.run(mixed, found.scenario).summary.set_index(["scenario", "place", "item", "variable"])
-    assert found.totals["value"][0] == pytest.approx(summary["value"]["designed", "all", animal, "head"])
+    head = rcp.run(mixed, found.scenario).by_animal("head", "value")["designed"]
+    assert found.totals["value"][0] == pytest.approx(head[animal])
