@@ -167,8 +167,8 @@ class SweptScenario:
             if worldly_only and not worldly:
                 continue
             if isinstance(step, Change):
-                values = plan.levers[step.what]
-                scaled = np.where(self._rows[name], values * own, values)
+                values, rows = plan.levers[step.what], self._rows[name]
+                scaled = values * own if rows.all() else np.where(rows, values * own, values)
                 plan = replace(plan, levers={**plan.levers, step.what: scaled})
             elif isinstance(step, Limit):
                 plan = replace(plan, quotas=plan.quotas.scaled(step.what, own))

@@ -34,14 +34,18 @@ class Curves:
 
     def extra_rate(self, slope: Floats) -> Floats:
         """The dn at which dy/dn is `slope`, as far as the rate can go."""
-        extra = (slope - self.slope) * self._reach
+        extra = slope - self.slope
+        extra *= self._reach
         if len(rows := self._rows):
             fall = np.maximum(slope[rows] / self.slope[rows], np.exp(-2 * _MOST_DECAY))
             extra[rows] = -np.log(fall) / self.k[rows]
-        return np.minimum(np.maximum(extra, self.least_extra), self.most_extra)
+        np.maximum(extra, self.least_extra, out=extra)
+        return np.minimum(extra, self.most_extra, out=extra)
 
     def extra_yield(self, extra: Floats) -> Floats:
-        gain = extra * (self.slope + self.beta * extra)
+        gain = self.beta * extra
+        gain += self.slope
+        gain *= extra
         if len(rows := self._rows):
             gain[rows] = -np.expm1(-self.k[rows] * extra[rows]) * self.slope[rows] / self.k[rows]
         return gain

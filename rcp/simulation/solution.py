@@ -84,7 +84,10 @@ class Solution:
         # The base year's nitrogen is part of the cost that is given.
         given_nitrogen = np.where(farms.has_cost, farms.nitrogen_price * farms.nitrogen, np.nan)[:, None]
         cost = self.levers["cost"] - given_nitrogen - farms.flows.other_value(self.prices, -1)
-        return self.revenue + self.outlay - self.level * cost - self.levers["nitrogen_price"] * self.total_nitrogen
+        margin = self.revenue + self.outlay
+        margin -= self.level * cost
+        margin -= self.levers["nitrogen_price"] * self.total_nitrogen
+        return margin
 
     @cached_property
     def water(self) -> Floats:

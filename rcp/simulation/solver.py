@@ -40,7 +40,7 @@ def allocate(supply: Supply, margin_change: Floats, available: Floats) -> Alloca
     worst = 0.0
     for conditions in supply.conditions:
         levels[conditions.rows], residual = _solve(conditions, shocks[conditions.rows])
-        if len(failed := conditions.block.regions[~(residual <= TOLERANCE).all(axis=1)]):
+        if len(failed := conditions.block.regions[~(residual <= TOLERANCE)]):
             names = listing(supply.farms.regions[region] for region in failed)
             raise SolveError(f"no optimum could be verified in {names}. Check the size and units of the changes.")
         worst = max(worst, float(residual.max()))
@@ -50,12 +50,18 @@ def allocate(supply: Supply, margin_change: Floats, available: Floats) -> Alloca
 
 
 def _solve(conditions: Conditions, shock: Floats) -> tuple[Floats, Floats]:
-    """u by [region, row, variant], and the breach by [region, variant]."""
-    step = conditions.inverse @ shock
-    level, slack = conditions.base + step, conditions.matrix @ step - shock
+    """u by [region, row, variant], and each region's largest breach."""
+    # In place, since a sweep's time goes to moving these arrays through the cache.
+    level = conditions.inverse @ shock
+    slack = conditions.matrix @ level
+    level += conditions.base
+    slack -= shock
     if conditions.slack.any():
         slack += conditions.slack
-    residual = _breach(level, slack)
+    breaches = _breaches(level, slack)
+    if (worst := breaches.max(axis=(1, 2))).max() <= _EXACT:
+        return level, worst
+    residual = breaches.max(axis=1)
     regions, variants = np.nonzero(~(residual <= _EXACT))
     batch = max(1, _PIVOT_ENTRIES // conditions.matrix[0].size)
     for start in range(0, len(regions), batch):
@@ -63,13 +69,13 @@ def _solve(conditions: Conditions, shock: Floats) -> tuple[Floats, Floats]:
         own_shock, own_level, own_slack = (one[rows, :, columns][:, :, None] for one in (shock, level, slack))
         found, residual[rows, columns] = _pivot(conditions, rows, own_shock, own_level > own_slack)
         level[rows, :, columns] = found[:, :, 0]
-    return level, residual
+    return level, residual.max(axis=1)
 
 
-def _breach(level: Floats, slack: Floats) -> Floats:
-    """Zero if and only if both are non-negative and one of each pair is zero."""
+def _breaches(level: Floats, slack: Floats) -> Floats:
+    """Zero where both are non-negative and one of the two is zero."""
     least = np.minimum(level, slack)
-    return np.asarray(np.abs(least, out=least).max(axis=1))
+    return np.asarray(np.abs(least, out=least))
 
 
 def solve_restricted(conditions: Conditions, regions: Ints, positive: Bools, sides: Floats) -> Floats:
@@ -126,7 +132,7 @@ def _pivot(conditions: Conditions, regions: Ints, shock: Floats, positive: Bools
         slack = offset[pending] + conditions.matrix[rows] @ level
         # Rounding grows with the answer, so a huge shock is judged against its own size.
         size = np.maximum(1, np.maximum(np.abs(shock[pending]), np.abs(level)).max(axis=1, keepdims=True) / 100)
-        residuals[pending] = _breach(level / size, slack / size)[:, 0]
+        residuals[pending] = _breaches(level / size, slack / size).max(axis=(1, 2))
         levels[pending] = level
 
         wrong = np.where(positive, level, slack) < -_EXACT * size

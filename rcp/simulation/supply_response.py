@@ -29,15 +29,19 @@ class SupplyResponse:
         """Each activity's x (gm - d - G x / 2), simplified by the optimality conditions, less its share of hiring."""
         constraints, level, price = self.supply.farms.constraints, self.allocation.level, self.allocation.price
         both_prices = constraints.price[:, None] + price
-        per_unit = self.hectare.margin_change + constraints.transposed @ both_prices + self.supply.base_slope[:, None]
+        income: Floats = constraints.transposed @ both_prices
+        income += self.hectare.margin_change
+        income += self.supply.base_slope[:, None]
+        income *= level
+        income *= 0.5
         if not constraints.slope.any():
-            return np.asarray(level * per_unit / 2)
+            return income
         # The area under each supply curve is shared among its users, or if none is left, those of the base year.
         cost, users = constraints.hired(price) * both_prices / 2, constraints.matrix.maximum(0)
         base = self.supply.farms.level[:, None]
         use = users @ level
         hiring = level * (users.T @ ratio(cost, use, 0)) + base * (users.T @ ratio(cost * (use == 0), users @ base, 0))
-        return np.asarray(level * per_unit / 2 - hiring)
+        return np.asarray(income - hiring)
 
     def net_output(self) -> Floats:
         """Production less feed, by [good, variant]."""
