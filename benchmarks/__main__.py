@@ -47,6 +47,7 @@ def main() -> None:
         sys.exit(f"Choose among: {', '.join(parts)}")
     print(f"{platform.system()} {platform.machine()}, {os.cpu_count()} cores, Python {platform.python_version()}\n")
     print("| measure | result | target | detail |\n|---|---|---|---|")
+    os.environ.pop("PYTHONDONTWRITEBYTECODE", None)  # an installed package is not compiled at every start
     missed = False
     with tempfile.TemporaryDirectory() as folder:
         for name in filter(wanted.__contains__, parts):

@@ -8,7 +8,7 @@ import tarfile
 from collections.abc import Iterator
 from pathlib import Path
 
-from benchmarks.measure import Figure
+from benchmarks.measure import Figure, process
 
 RELEASE = "870583e"
 ROOT = Path(__file__).resolve().parents[1]
@@ -44,15 +44,18 @@ def check_out(folder: Path) -> Path:
     return target
 
 
-def _times(code: Path, study: Path) -> dict[str, float]:
+def _times(code: Path, study: Path, out: Path) -> dict[str, float]:
     done = subprocess.run([sys.executable, "-c", _TIMED, study], cwd=code, capture_output=True, check=True)
-    return dict(json.loads(done.stdout))
+    times = dict(json.loads(done.stdout))
+    for command in ("run --no-report", "run"):
+        times[f"`rcp {command}`"], _ = process("-m", "rcp", *command.split(), "--out", out, folder=code, repeats=2)
+    return times
 
 
 def released(folder: Path) -> Iterator[Figure]:
     old = check_out(folder)
-    turns = [(_times(ROOT, old), _times(old, old)) for _ in range(3)]
+    turns = [(_times(ROOT, old, folder / "now"), _times(old, old, folder / "then")) for _ in range(3)]
     for name in turns[0][0]:
         now, then = (min(turn[side][name] for turn in turns) for side in (0, 1))
-        detail = f"{1e3 * now:.1f} ms against {1e3 * then:.1f} ms"
+        detail = f"{1e3 * now:,.0f} ms against {1e3 * then:,.0f} ms"
         yield Figure(f"Iran against the release: {name}", detail, now / then, "×", 1.2)

@@ -1,5 +1,7 @@
 """The command line's entry."""
 
+import atexit
+import gc
 import io
 import sys
 from importlib import import_module
@@ -20,6 +22,7 @@ TASKS = {
     "Estimate the assumptions": ["fit-response", "estimate", "equations"],
     "Test the model": ["calibrate", "backcast", "replicate"],
 }
+_OBJECTS_BETWEEN_COLLECTIONS = 20_000
 
 
 class _ByTask(TyperGroup):
@@ -68,4 +71,7 @@ def main() -> None:
         # On Windows, output sent to a file would be in a code page that may lack a study's letters.
         if isinstance(stream, io.TextIOWrapper):
             stream.reconfigure(encoding="utf-8", errors="backslashreplace")
+    # Most objects are the libraries' own and live to the end. Looking among them for garbage took a sixth of a run.
+    gc.set_threshold(_OBJECTS_BETWEEN_COLLECTIONS)
+    atexit.register(gc.freeze)
     app(prog_name="rcp")
