@@ -1,16 +1,14 @@
 """Put equations.html together."""
 
-import base64
-import io
 from collections.abc import Sequence
 from importlib.metadata import version
 from pathlib import Path
 
-import matplotlib
 from matplotlib.figure import Figure
 
 from rcp.estimation.equations import simulation
 from rcp.estimation.equations.estimate import Equations
+from rcp.reporting.drawing.style import as_data_address
 from rcp.reporting.equations import words
 from rcp.reporting.equations.figures import CUSUM, PATH
 from rcp.reporting.page.report import templates
@@ -21,7 +19,7 @@ def render(result: Equations, figures: Sequence[tuple[str, str, Figure]]) -> str
     work = result._workings
     pictures: dict[str, dict[str, str]] = {PATH: {}, CUSUM: {}}
     for kind, name, figure in figures:
-        pictures[kind][name] = _address(figure)
+        pictures[kind][name] = as_data_address(figure)
     return (
         templates(Path(__file__).parent)
         .get_template("equations.html")
@@ -38,11 +36,3 @@ def render(result: Equations, figures: Sequence[tuple[str, str, Figure]]) -> str
             versions=f"rcp {__version__} and statsmodels {version('statsmodels')}",
         )
     )
-
-
-def _address(figure: Figure) -> str:
-    """The figure as an image that the page holds within itself. The browser sets its text."""
-    picture = io.BytesIO()
-    with matplotlib.rc_context({"svg.hashsalt": "rcp", "svg.fonttype": "none"}):
-        figure.savefig(picture, format="svg", metadata={"Date": None})
-    return f"data:image/svg+xml;base64,{base64.b64encode(picture.getvalue()).decode()}"
