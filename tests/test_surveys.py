@@ -12,6 +12,8 @@ import shapely
 import rcp
 from benchmarks.synthetic import random_sector, random_study
 from rcp.cli.summaries import run_tables
+from rcp.explorer.explorer import Explorer
+from rcp.explorer.state import Policy, State
 from rcp.pieces import LongTable
 from rcp.reporting.drawing.gallery import all_figures
 from rcp.reporting.page.report import render
@@ -105,6 +107,17 @@ def test_a_large_survey_names_no_farm_and_makes_no_farms_rows(many, model_of, mo
     with browser.new_page(viewport={"width": 360, "height": 700}) as phone:
         phone.set_content(page)
         assert overflow(phone) <= 0
+
+
+def test_the_explorer_shows_a_large_surveys_zones(many, model_of):
+    model = model_of(survey(random_study(0, regions=FARMS)), zone_squares(["z0", "z1"]))
+    explorer, results = Explorer(model), rcp.run(model, "abol")
+    page, parts = explorer.page(), explorer.view(State(policy=Policy(start="abol"), region="z1"))["parts"]
+    assert re.findall('data-region="(.*?)" d=', page) == ["z0", "z1"] and "All zones" in page
+    assert not re.search(r"\br\d+\b", text_of(page + "".join(parts.values())))
+    change = results.by_zone("production")["abol"]
+    assert re.search(rf"All crops +\S+ +{change['z1']:+.2f} ", text_of(parts["crop-tables"]))
+    assert f"{change['z1']:+.2f}" != f"{change['z0']:+.2f}"
 
 
 def test_the_classes_add_up_to_the_nation(model_of):

@@ -10,7 +10,7 @@ the points before it, and has little left to do. The answer meets the same toler
 
 import math
 from collections import deque
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -18,7 +18,7 @@ import numpy as np
 import pandas as pd
 
 from rcp.accounts import tables
-from rcp.accounts.aggregate import Cells, national_amounts
+from rcp.accounts.aggregate import LEVELS, Cells, national_amounts
 from rcp.accounts.by_place import summary_rows
 from rcp.accounts.efficiency import Comparisons
 from rcp.arrays import Floats, Ints
@@ -162,9 +162,11 @@ class Answer:
 class Evaluator:
     """Answers one scenario after another, without the tables that only a full run needs. Not for threads to share."""
 
-    def __init__(self, model: Model, counterfactual: ScenarioLike | None = None) -> None:
+    def __init__(
+        self, model: Model, counterfactual: ScenarioLike | None = None, levels: Sequence[str] = LEVELS
+    ) -> None:
         self._model, self._counterfactual = model, counterfactual
-        self.cells = Cells(model._supply.farms, list(model.study.crops["group"]))
+        self.cells = Cells(model._supply.farms, list(model.study.crops["group"]), levels)
         self._remembered: dict[str, Solution] = {}
 
     def answer(self, wanted: ScenarioLike) -> Answer | RcpError:

@@ -19,6 +19,7 @@ from rcp.reporting.focus import Focus
 from rcp.reporting.page import answer as opening
 from rcp.reporting.page import report, sections
 from rcp.reporting.page.scarcity import scarcity
+from rcp.reporting.places import shown_places
 from rcp.reporting.quotas import quota_table, quotas
 from rcp.reporting.sector import risk_table
 from rcp.reporting.wording import caveat, currency_of
@@ -35,14 +36,15 @@ class Explorer:
     def __init__(self, model: Model, first: Sequence[Scenario] = ()) -> None:
         """The page opens on the first of `first`, which join the study's scenarios as places to start from."""
         study = model.study
-        self._model, self._evaluator, self._solving = model, Evaluator(model), threading.Lock()
+        self._model, self._solving, self._baseline = model, threading.Lock(), run(model, BASELINE)
+        shown = shown_places(self._baseline)
+        self._evaluator = Evaluator(model, levels=["nation", shown.level] if shown else ["nation"])
         self._templates = report.templates(Path(__file__).parent / "templates")
         self._templates.auto_reload = False
         starts = {BASELINE: study._scenario_set.get(BASELINE), **study.scenarios, **{one.name: one for one in first}}
         self._opening = first[0].name if first else min(study.scenarios, default=BASELINE)
         self._controls = Controls(model, starts, self._starting_factor)
-        self._baseline = run(model, BASELINE)
-        self._view = View(self._baseline, self._answer(_ABOLITION))
+        self._view = View(self._baseline, shown, self._answer(_ABOLITION))
 
     def page(self) -> str:
         return self._render(
@@ -81,8 +83,8 @@ class Explorer:
                 currency=currency_of(self._baseline),
             ),
         }
-        if len(view.regions) > 1:
-            section = view.by_region(outcomes, state.variable, state.fit_colours)
+        if view.places:
+            section = view.by_place(outcomes, state.variable, state.fit_colours)
             parts["places"] = self._render("regions.html", section=section, atlas=view.atlas)
         return {"controls": self._controls.positions(draft, _budget_factor(answers[0])), "parts": parts}
 
@@ -116,7 +118,7 @@ class Explorer:
     def _check(self, state: State) -> None:
         for what, key, known in (
             ("map", state.variable, self._view.variables),
-            ("region", state.region, self._view.regions),
+            (self._view.level, state.region, self._view.places),
         ):
             if key is not None and key not in known:
                 raise refuse(f"is not a {what} of this study", "Choose another.", "the page's address", key)

@@ -14,27 +14,26 @@ from rcp.study.scenario import BASELINE
 from rcp.study.schema import ALL
 
 
-class Places:
-    """Finds the rows of `Cells.measure` for a place's items, and for each region's total."""
+class Rows:
+    """Finds the rows of `Cells.measure` for a place's items, and for the total of each place at one level."""
 
-    def __init__(self, cells: Cells) -> None:
-        self._keys = frame(cells.keys([BASELINE], {"variable": [""]}))
-        totals = self._keys[self._keys["item_level"] == "total"]
-        regions = totals[totals["place_level"] == "region"]
-        self.regions, self.region_rows = pd.Index(regions["place"]), regions.index.to_numpy()
+    def __init__(self, cells: Cells, level: str) -> None:
+        self._keys, self._level = frame(cells.keys([BASELINE], {"variable": [""]})), level
+        totals = self._keys[(self._keys["item_level"] == "total") & (self._keys["place_level"] == level)]
+        self.places, self.totals = pd.Index(totals["place"]), totals.index.to_numpy()
         self._items: dict[str | None, dict[tuple[str, str], int]] = {}
         self.nation = self.items(None)["total", ALL]
 
-    def items(self, region: str | None) -> dict[tuple[str, str], int]:
-        """By (item_level, item), for a region or the nation."""
-        if region not in self._items:
+    def items(self, place: str | None) -> dict[tuple[str, str], int]:
+        """By (item_level, item), for a place or the nation."""
+        if place not in self._items:
             keys = self._keys
-            rows = keys[keys["place_level"] == ("nation" if region is None else "region")]
-            if region is not None:
-                rows = rows[rows["place"] == region]
+            rows = keys[keys["place_level"] == ("nation" if place is None else self._level)]
+            if place is not None:
+                rows = rows[rows["place"] == place]
             items = zip(rows["item_level"], rows["item"], strict=True)
-            self._items[region] = dict(zip(items, rows.index, strict=True))
-        return self._items[region]
+            self._items[place] = dict(zip(items, rows.index, strict=True))
+        return self._items[place]
 
 
 @dataclass(frozen=True)

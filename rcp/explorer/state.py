@@ -35,5 +35,5 @@ class State(Settings):
     policy: Policy
     pinned: Policy | None = None
     variable: str = "income"
-    region: str | None = None
+    region: str | None = None  # or a zone, where the page shows those
     fit_colours: bool = False

@@ -13,14 +13,14 @@ from rcp.accounts.results import Results
 from rcp.arrays import Floats
 from rcp.display import NOT_DEFINED, amount, fixed, percent
 from rcp.experiments.evaluation import Answer
-from rcp.explorer.outcome import Outcome, Places
+from rcp.explorer.outcome import Outcome, Rows
 from rcp.reporting import views
 from rcp.reporting.drawing.colours import scale_limit
 from rcp.reporting.focus import INPUTS, Focus
 from rcp.reporting.page import places, sections
 from rcp.reporting.page.sections import Section
-from rcp.reporting.wording import CHANGE_UNIT, TITLES, Measure, currency_of, money_column, region_names, unit_of
-from rcp.study.boundaries import Shapes, mismatches
+from rcp.reporting.places import Places
+from rcp.reporting.wording import CHANGE_UNIT, TITLES, Measure, currency_of, money_column, unit_of
 
 if TYPE_CHECKING:
     from rcp.reporting.page.atlas import Atlas
@@ -36,16 +36,16 @@ class Figure:
 
 
 class View:
-    def __init__(self, baseline: Results, yardstick: Answer) -> None:
+    def __init__(self, baseline: Results, shown: Places | None, yardstick: Answer) -> None:
         """`baseline` gives the study's names and units. No map's scale is finer than `yardstick` needs."""
         self._baseline, self._currency = baseline, currency_of(baseline)
-        self._places, self._yardstick = Places(yardstick.cells), Outcome.of(yardstick)
+        self.level, self.places = (shown.level, shown.names) if shown else ("region", {})
+        self._rows, self._yardstick = Rows(yardstick.cells, self.level), Outcome.of(yardstick)
         self._inputs = Focus(baseline).having(*INPUTS)
         order = views.item_order(baseline)
         self._labels = dict(zip(order, views.item_labels(baseline, pd.MultiIndex.from_tuples(order)), strict=True))
-        self.regions = region_names(baseline)
         self.variables = {one: TITLES[one] for one in ("income", *self._inputs, "production", "area")}
-        self.atlas, self.map_notes = _atlas(baseline._shapes, self.regions)
+        self.atlas, self.map_notes = _atlas(shown)
 
     def figures(self, outcomes: Sequence[Outcome], transfers: dict[str, dict[str, Any]]) -> dict[str, dict[str, Any]]:
         """Each headline figure's title, and its value for each policy."""
@@ -55,7 +55,7 @@ class View:
 
     def _figures(self, outcome: Outcome, transfer: dict[str, Any]) -> dict[str, Figure]:
         def national(variable: str, column: str) -> float:
-            return float(outcome.at([self._places.nation], variable, column)[0])
+            return float(outcome.at([self._rows.nation], variable, column)[0])
 
         def money(variable: str, column: str, note: str) -> Figure:
             number, _, word = amount(national(variable, column), signed=column == "change").partition(" ")
@@ -82,25 +82,25 @@ class View:
             figures[variable] = Figure(percent(national(variable, "change_pct")), note=f"to {level}")
         return figures
 
-    def by_region(self, outcomes: Sequence[Outcome], variable: str, fit_colours: bool) -> Section:
+    def by_place(self, outcomes: Sequence[Outcome], variable: str, fit_colours: bool) -> Section:
         """Maps or bars, on one scale. Unless fitted it holds still, or halving a policy would change no colour."""
         column = views.mapped_column(variable, self._baseline.livestock is not None)
-        measure, rows = Measure.of(self._baseline, variable, column), self._places.region_rows
-        changes = pd.DataFrame({one.name: one.at(rows, variable, column) for one in outcomes}, self._places.regions)
+        measure, rows = Measure.of(self._baseline, variable, column), self._rows.totals
+        changes = pd.DataFrame({one.name: one.at(rows, variable, column) for one in outcomes}, self._rows.places)
         least = self._yardstick.at(rows, variable, column)
         holds_still = not fit_colours
-        section = {"key": variable, "title": TITLES[variable]}
+        section = {"key": variable, "title": TITLES[variable], "level": self.level}
         if self.atlas is None:
-            section |= places.bar_panels(self.regions, changes, measure)
+            section |= places.bar_panels(self.places, changes, measure)
             return section | {"reach": max(sections.reach(changes), sections.reach(least) if holds_still else 0)}
         needs = [changes.to_numpy(), least] if holds_still else [changes.to_numpy()]
         limit = max((scale_limit(values) for values in needs if np.nan_to_num(values).any()), default=1)
-        panels = {name: places.map_panel(self.regions, self.atlas, changes[name], limit, measure) for name in changes}
+        panels = {name: places.map_panel(self.places, self.atlas, changes[name], limit, measure) for name in changes}
         return section | {"panels": panels}
 
-    def crops(self, outcome: Outcome, region: str | None) -> Section | None:
-        """None for a region that has only animals."""
-        cells = self._places.items(region)
+    def crops(self, outcome: Outcome, place: str | None) -> Section | None:
+        """None for a place that has only animals."""
+        cells = self._rows.items(place)
         items = [item for item in self._labels if item in cells]
         is_crop = np.array([level == "crop" for level, _ in items])
         if not is_crop.any():
@@ -113,8 +113,8 @@ class View:
         income[-1] = income[is_crop].sum()  # the place's total counts its animals too
         return self._table(outcome, "Crop", [(item[0], self._labels[item]) for item in items], rows, titles, income)
 
-    def animals(self, outcome: Outcome, region: str | None) -> Section | None:
-        herds = {item: row for item, row in self._places.items(region).items() if item[0] == "animal"}
+    def animals(self, outcome: Outcome, place: str | None) -> Section | None:
+        herds = {item: row for item, row in self._rows.items(place).items() if item[0] == "animal"}
         if not herds:
             return None
         rows = list(herds.values())
@@ -144,16 +144,16 @@ class View:
         }
 
 
-def _atlas(shapes: Shapes | None, names: dict[str, str]) -> tuple["Atlas | None", list[str]]:
+def _atlas(shown: Places | None) -> tuple["Atlas | None", list[str]]:
     """The outlines if they can be drawn, and what a reader should know of them."""
-    if not shapes or len(names) == 1:
+    if shown is None or not (shapes := shown.shapes):
         return None, ["The study has no boundaries, so bars stand in for the map."]
     from rcp.reporting.page.atlas import draw_atlas
 
-    atlas = draw_atlas(shapes, names) if len(shapes) <= _MOST_SHAPES else None
+    atlas = draw_atlas(shapes, shown.names) if len(shapes) <= _MOST_SHAPES else None
     if atlas is None:
         return None, ["There are too many shapes to repaint, so bars stand in for the map."]
-    return atlas, [f"{sentence}." for sentence in mismatches(shapes, names)]
+    return atlas, shown.mismatches()
 
 
 def transfers_of(outcomes: Sequence[Outcome]) -> dict[str, dict[str, Any]]:
