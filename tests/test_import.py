@@ -279,6 +279,41 @@ def test_nitrogen_waits_for_its_price_and_fertilizers_add_up(imported):
     assert list(study.scenarios) == ["abol", "halve"] and len(study.notes) == 1
 
 
+FERTILIZED = "Crop,Price (USD/t),Urea (kg/ha),Urea price (USD/t),{}\noats,200,100,460,92\nrye,150,50,460,92\n"
+
+
+def test_a_subsidy_on_nothing_named_is_asked_about(imported):
+    _, lines = asked(imported, CROPS, FERTILIZED.format("Subsidy (USD/t)"))
+    assert len(lines) == 1 and lines[0].startswith('"Subsidy (USD/t)" = "subsidy in ?"')
+    edit(("subsidy in ?", "subsidy in USD/t urea"))
+    assert list(rcp.import_study(RECIPE).activities["subsidy_per_kg"]) == pytest.approx([0.2] * 4)
+
+
+@pytest.mark.parametrize("title", ["Urea subsidy (%)", "Subsidy (USD/ha)"])
+def test_a_subsidy_in_a_unit_that_cannot_serve_is_named(imported, title):
+    with pytest.warns(rcp.RcpWarning, match=re.escape(f"not used, because of its unit: {title}")):
+        assert not imported(CROPS, FERTILIZED.format(title)).activities["subsidy_per_kg"].any()
+
+
+def test_a_shorter_name_lends_its_inputs_with_its_price(imported):
+    with pytest.warns(rcp.RcpWarning, match="'oats' for 'oats, spring'"):
+        study = imported(CROPS.replace("oats", '"oats, spring"'), FERTILIZED.format("Urea subsidy (USD/t)"))
+    columns = ["price_per_t", "nitrogen_kg_ha", "nitrogen_price_per_kg", "subsidy_per_kg"]
+    assert list(study.activities.loc[0, columns]) == pytest.approx([200, 46, 1, 0.2])
+
+
+def test_a_crop_that_is_left_out_leaves_no_fall_in_the_history(imported):
+    rows = [
+        f"{year},{place},{crop},{area * 1.1 ** (year - 2016)},2"
+        for year in range(2016, 2021)
+        for place, crop, area in [("Ash", "oats", 100), ("Ash", "rye", 50), ("Ash", "millet", 80), ("Elm", "millet", 9)]
+        if (year, place) != (2020, "Elm")
+    ]
+    study = imported("\n".join(["Year,State,Crop,Area (ha),Yield (t/ha)", *rows]), PRICES)
+    assert set(study._history["crop"]) == {"oats", "rye"}
+    assert list(rcp.estimate(study).trends.query("what == 'land'")["growth_pct"]) == pytest.approx([10])
+
+
 def test_importing_again_keeps_what_the_user_wrote(imported):
     imported(CROPS, PRICES)
     edit(("[rename]", "# my remark\n[rename]"))

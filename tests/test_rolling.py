@@ -190,6 +190,12 @@ def test_a_break_in_the_statistics_is_questioned(history, message):
         areas_of(history)
 
 
+def test_prices_that_never_change_get_no_verdict(cli, folder_of):
+    history = two_crops(area_ha=([100, 90, 110, 95, 105], 50))
+    printed = " ".join(cli("backcast", "--study", folder_of(files_with(history))).stdout.split())
+    assert "what prices add is not tested" in printed and "Here prices" not in printed
+
+
 def test_the_command_prints_and_saves(cli, folder_of, tmp_path):
     folder = folder_of(files_with(farmers(2, 7, 0.3, 1)))
     printed = cli("backcast", "--study", folder, "--first-target", 2006).stdout

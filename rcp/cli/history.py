@@ -17,6 +17,7 @@ from rcp.estimation.backcast import backcast as predict
 from rcp.estimation.estimates import estimate as estimate_priors
 from rcp.estimation.history import History
 from rcp.estimation.origins import count_origins
+from rcp.estimation.rolling import STILL_PRICES
 from rcp.progress import Tick, no_progress
 from rcp.reporting.output import writing_to
 from rcp.reporting.prior_set import FILES, destination, protect_edits, save_estimates
@@ -88,13 +89,17 @@ def _rolling_scores(result: Backcast) -> TextTable:
         *([*row(title, measure, 0)[:-1], ""] for title, measure in _COUNTS.items()),
     ]
     header = ["", *(f"{counted(horizon, 'year')}\nahead" for horizon in scores.columns.astype(int)), "Mean"]
-    return TextTable("Predicted against observed areas", header, rows, notes=[_what_prices_add(means)])
+    return TextTable(
+        "Predicted against observed areas", header, rows, notes=[_what_prices_add(means, STILL_PRICES in result.notes)]
+    )
 
 
-def _what_prices_add(means: "pd.Series[float]") -> str:
+def _what_prices_add(means: "pd.Series[float]", prices_are_still: bool) -> str:
     gain = means["smoothed_shares_theil_u"] - means["theil_u"]
     if pd.isna(gain):
         return "Theil's U is not defined, as no area changed."
+    if prices_are_still:
+        return "A lower U is better."
     verdict = "add next to nothing to" if abs(gain) < _SLIGHT else "improve on" if gain > 0 else "do worse than"
     return f"A lower U is better. Here prices {verdict} smoothed shares, which are given the same land."
 

@@ -24,6 +24,7 @@ from rcp.study.study import Study
 from rcp.study.weights import is_weighted
 
 ESTIMATED = "estimated"  # the set of priors that `estimate` writes
+STILL_PRICES = "No crop's price changes from year to year, so what prices add is not tested."
 _COVERAGE = 0.9
 _AREA_POWER = 0.7
 _YEARS_OF_ERRORS = 10
@@ -124,6 +125,8 @@ def _notes(study: Study, history: History, areas: pd.DataFrame, first: int) -> t
             "Activities that were not grown at the origin, or had no yield or price by then, are left out with "
             f"their land: {100 * left_out:.2g}% of the area."
         )
+    if not (np.fmax.reduce(history.price) > np.fmin.reduce(history.price)).any():
+        notes.append(STILL_PRICES)
     columns = {"yield": history.yield_, "price": history.price, "cost": history.cost}
     gaps = {
         what: int((history.grown & np.isnan(one)).sum()) for what, one in columns.items() if not np.isnan(one).all()

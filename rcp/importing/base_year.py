@@ -46,7 +46,7 @@ def choose_years(activities: pd.DataFrame, years: list[str], findings: Findings)
 
 
 def keep_usable(activities: pd.DataFrame, years: list[str], findings: Findings) -> tuple[pd.DataFrame, list[str]]:
-    """The activities without those of the base year that lack a yield or a price, and a sentence on each gap."""
+    """The activities without those that lack a yield or a price in the base year, and a sentence on each gap."""
     activities = activities[activities["area"] > 0]
     notes = []
     in_base = activities["year"].isin(years or [""])
@@ -84,7 +84,16 @@ def keep_usable(activities: pd.DataFrame, years: list[str], findings: Findings) 
         notes.append(f"Nitrogen is left out, for want of its price, on {described(unpriced)}")
         findings.warn(notes[-1], "To keep it, import a table with a column such as 'Urea price (USD/t)' too.")
         activities = activities.assign(nitrogen=activities["nitrogen"].mask(unpriced))
-    return _with_repeats(activities[~left_out], years), notes
+    return _with_repeats(activities[~_in_every_year(activities, left_out, in_base)], years), notes
+
+
+def _in_every_year(
+    activities: pd.DataFrame, left_out: "pd.Series[bool]", in_base: "pd.Series[bool]"
+) -> "pd.Series[bool]":
+    """What leaves the base year leaves the history, which would otherwise show a fall that never happened."""
+    crop = activities["crop"]
+    whole_crop = crop.isin(crop[left_out]) & ~crop.isin(crop[in_base & ~left_out])
+    return whole_crop | left_out.groupby([activities[key] for key in ACTIVITY_KEYS]).transform("any")
 
 
 def _in(years: list[str]) -> str:

@@ -16,6 +16,7 @@ UNSPECIFIED = "unspecified"
 _NEAREST_FIRST = ["crop", "region", "zone", "system", "year"]
 _ROUNDING = 0.01
 _DISAGREEMENT = 0.05
+_NOT_LENT = ("yield", "revenue")  # they would displace what a crop's own production tells
 
 
 def find_areas(observations: pd.DataFrame, findings: Findings) -> pd.DataFrame:
@@ -23,7 +24,7 @@ def find_areas(observations: pd.DataFrame, findings: Findings) -> pd.DataFrame:
     areas = observations[observations["quantity"] == "area"]
     placed = areas["region"] != ""
     if placed.any() and not placed.all():
-        names = areas["zone"][~placed].replace("", "the whole").unique()
+        names = areas["zone"][~placed].replace("", "all regions together").unique()
         findings.warn(f"Left out as totals of their regions: the areas of {listing(names)}")
         areas = areas[placed]
 
@@ -123,21 +124,26 @@ def _align(rows: pd.DataFrame, areas: pd.DataFrame, label: str, findings: Findin
 
 
 def _with_longer_names(rows: pd.DataFrame, areas: pd.DataFrame, label: str, findings: Findings) -> pd.DataFrame:
-    """A price of 'Maize' serves for 'Maize (corn)', and one of 'WHEAT' for 'WHEAT, WINTER', if they have none."""
-    grown = set(areas["crop"])
-    prices = rows[rows["quantity"] == "price"]
-    short = {name_key(name): name for name in set(prices["crop"]) - grown - {""}}
-    borrowed = {}
-    for crop in sorted(grown - set(prices["crop"])):
-        heads = [re.split(r"[,(]", crop)[0], *re.findall(r"\(([^()]*)\)$", crop)]
-        if source := next((short[key] for key in map(name_key, heads) if key in short), None):
-            borrowed[crop] = source
+    """Prices and inputs of 'Maize' serve for 'Maize (corn)', and of 'WHEAT' for 'WHEAT, WINTER', if they have none."""
+    grown, kept = set(areas["crop"]), []
+    borrowed: dict[str, str] = {}
+    for quantity, own in rows.groupby("quantity", sort=False):
+        rates = own[~own["total"].to_numpy(dtype=bool) & (quantity not in _NOT_LENT)]
+        short = {name_key(name): name for name in set(rates["crop"]) - grown - {""}}
+        lenders = {crop: name for crop in sorted(grown - set(own["crop"])) if (name := _shorter(crop, short))}
+        kept += [own[~own["crop"].isin(lenders.values())]]
+        kept += [rates[rates["crop"] == name].assign(crop=crop) for crop, name in lenders.items()]
+        borrowed |= lenders
     if not borrowed:
         return rows
-    pairs = listing(f"'{source}' for '{crop}'" for crop, source in borrowed.items())
-    findings.warn(f"prices are taken from a shorter name: {pairs}", "If that is wrong, give each its own.", label)
-    copies = [prices[prices["crop"] == source].assign(crop=crop) for crop, source in borrowed.items()]
-    return pd.concat([rows[~rows["crop"].isin(borrowed.values()) | (rows["quantity"] != "price")], *copies])
+    pairs = listing(f"'{name}' for '{crop}'" for crop, name in borrowed.items())
+    findings.warn(f"figures are taken from a shorter name: {pairs}", "If that is wrong, give each its own.", label)
+    return pd.concat(kept)
+
+
+def _shorter(crop: str, names_by_key: Mapping[str, str]) -> str | None:
+    heads = [re.split(r"[,(]", crop)[0], *re.findall(r"\(([^()]*)\)$", crop)]
+    return next((names_by_key[key] for key in map(name_key, heads) if key in names_by_key), None)
 
 
 def _nearest(areas: pd.DataFrame, rows: pd.DataFrame, spreads: bool) -> Floats:

@@ -17,7 +17,7 @@ from rcp.importing.repeats import settle_repeats
 from rcp.importing.rows import Rows, ask_of_unknown_names
 from rcp.reading.names import Names
 from rcp.reading.numbers import is_number
-from rcp.reading.titles import YEAR, own_unit, read_title
+from rcp.reading.titles import YEAR, own_unit, quantities_named, read_title
 
 _MULTIPLE = re.compile(r"\b(thousands?|millions?|lakhs?|1?,?000s?)\b", re.IGNORECASE)
 
@@ -105,6 +105,11 @@ class Tables:
             self._findings.warn(f"its caption says '{scaled[0][:80]}', but no unit has a multiple", remedy, label)
 
     def _tell(self, rows: Rows, table: TableRecipe) -> None:
+        unused = [title for title, one in (table.columns | table.measures).items() if not one.what]
+        subsidies = [title for title in unused if "subsidy" in quantities_named(title) and not read_title(title)]
+        if subsidies and not any(one.what == "subsidy" for one in table.quantities().values()):
+            remedy = "Give the subsidy in money per weight of fertilizer, as in 'Urea subsidy (USD/t)'."
+            self._findings.warn(f"not used, because of its unit: {listing(subsidies)}", remedy, rows.label)
         if not table.quantities():
             self._findings.warn("nothing here is used", "Fill in its lines in import.toml, or delete them.", rows.label)
             return
@@ -118,9 +123,8 @@ class Tables:
             titles.setdefault(f"{meaning.what} in {meaning.unit}", []).append(title)
         lines = [f"{counted(len(rows.texts), 'row')}; {listing(keys) or 'no keys'}"]
         lines += [f"  {meaning}, from {listing(found, 2)}" for meaning, found in titles.items()]
-        unused = [title for title, one in (table.columns | table.measures).items() if not one.what]
-        if unused := [title for title in unused if (found := read_title(title)) and (found.unit or not found.rest)]:
-            lines.append(f"  not used: {listing(unused, 4)}")
+        if missed := list(filter(_might_be_missed, unused)):
+            lines.append(f"  not used: {listing(missed, 4)}")
         self._findings.understood += [f"{rows.label}: {lines[0]}", *lines[1:]]
 
         if rows.total_crops:
@@ -141,6 +145,12 @@ class Tables:
         if len(gaps):
             message = f"no area is given in {len(gaps):,} of {counted(len(expected), 'case')}, which count as none"
             self._findings.warn(f"{message}: {listing(gaps['crop'].unique(), 5)}", file=label)
+
+
+def _might_be_missed(title: str) -> bool:
+    """Whether a title names a quantity, and is not just a flag or a code that goes with one."""
+    found = read_title(title)
+    return bool(found.unit or not found.rest) if found else bool(quantities_named(title))
 
 
 def _shown(path: Path) -> str:

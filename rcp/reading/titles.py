@@ -90,11 +90,16 @@ def is_titled(title: str, pattern: str) -> bool:
     return bool(re.fullmatch(f"({pattern})( name| desc| description| label)?", words))
 
 
+def quantities_named(title: str) -> list[str]:
+    """Whatever the unit."""
+    return [name for name, one in QUANTITIES.items() if _take(title.replace("_", " "), one.words)[1]]
+
+
 def read_title(title: str) -> Title | None:
     """None if the title names no quantity that rcp uses."""
     words, written = _split_unit(tidy(title.replace("_", " "))[:300])
     unit = parse_unit(written)
-    named = [name for name, one in QUANTITIES.items() if _take(words, one.words)[1]]
+    named = quantities_named(words)
     if unit and unit.kind == "area" and written.isalpha() and not _rest(words):
         named.append("area")  # 'Harvested acres'
     fitting = [name for name in named if unit and QUANTITIES[name].target(unit)]
@@ -171,7 +176,8 @@ def _with_fertilizer(written: str, words: str) -> str:
     product = _take(words, "|".join(name for name, share in NITROGEN_SHARES.items() if share < 1))[1]
     if product:
         return f"{written} of {product.lower()}"
-    return "" if _take(words, "fertili[sz]ers?")[1] else written
+    # A plain 'Subsidy (USD/t)' may be per tonne of nitrogen, of urea or of the crop.
+    return written if _take(words, "nitrogen|n")[1] and not _take(words, "fertili[sz]ers?")[1] else ""
 
 
 def _rest(words: str, *spent: str) -> str:

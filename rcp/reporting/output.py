@@ -71,7 +71,8 @@ class Output:
         self.supersede(owner)
         self._inputs[owner] = fingerprints or {}
         if conflict(self._inputs.get("run", {}), self._inputs[owner]):
-            warn([f"The run in {self.folder} is of other inputs than this {owner}: run it again to match."])
+            remedy = "A new run keeps both only with the same --study and --priors. Or keep them apart with --out."
+            warn([f"The run in {self.folder} is of other inputs (data, priors or scenarios) than these. {remedy}"])
 
     def file(self, owner: str, name: str) -> Path:
         """Where to write the file that will stand in the folder under `name`."""

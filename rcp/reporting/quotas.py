@@ -98,7 +98,7 @@ def quota_table(found: list[Quota]) -> TextTable:
     ]
     notes = []
     if any(quota.is_regional for quota in found):
-        notes.append("Regional limits are summed, and their shadow prices averaged by size. limits.csv has each one.")
+        notes.append("Regional limits are summed, and their shadow prices averaged by size. The workbook has each.")
     return TextTable("Limits", ["", "Binds", "Limit", "Used", "Shadow price"], rows, 2, notes)
 
 

@@ -54,7 +54,7 @@ def swept_title(column: str, currency: str, titles: dict[str, str] = TITLES) -> 
     """The title and the unit of a sweep's column, which may name an animal or a resource after a dot."""
     variable, _, member = column.partition(".")
     if variable == "shadow_price":
-        return f"Shadow price of {member or 'the resource'}", f"{currency} per unit"
+        return f"Shadow price of {member or 'the resource'}", f"{currency} per unit, mean of regions"
     return f"Number of {member}" if member else titles[variable], written_unit(variable, currency)
 
 

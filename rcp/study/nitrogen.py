@@ -92,7 +92,7 @@ def complete_curves(activities: Table, curves: Table | None, place: str) -> pd.D
         found["negative_yield"] & activities.sound(),
         "yield_t_ha",
         "implies a negative yield without nitrogen (gamma < 0)",
-        "Check the curve; trust it only for small changes in nitrogen.",
+        f"Check the curve that {place} gives it; trust that only for small changes in nitrogen.",
         warning=True,
     )
     counts = {"nitrogen price": found["recovered_price"].sum(), "nitrogen rate": found["recovered_rate"].sum()}
