@@ -5,7 +5,10 @@ import pandas as pd
 import pytest
 
 import rcp
+from rcp.experiments.design.problem import Problem
 from rcp.experiments.design.search import Box, Search
+from rcp.reporting.design import DesignTold
+from rcp.study.design import read_design
 from tests.support import NITROGEN_HEADER, ONE_FIELD, TWO_CROPS, change, policy
 
 BUDGET = {"what": "subsidy", "at_most": 1}
@@ -139,6 +142,30 @@ def test_starts_that_disagree_are_told(model_of):
     model = model_of(ONE_FIELD, {"priors/rents.csv": "mean\n400\n"})  # so that no land falls idle
     found = rcp.design(model, {"maximise": "subsidy", "choose": choose}, starts=12)
     assert {(round(start["value"]), start["agrees"]) for start in found.info["starts"]} == {(-500, True), (-720, False)}
+
+
+def test_the_starts_include_both_ends_of_a_rate(model_of):
+    model = model_of(ONE_FIELD)
+    assert np.concatenate(Problem(model, read_design(model.study, MOST)).starts(3, 0)) == pytest.approx([0.5, 0, 1.5])
+
+
+def test_a_bound_that_looks_like_a_percentage_is_questioned(model_of):
+    with pytest.warns(rcp.RcpWarning, match="Condition 2 sets a bound of 90 times the baseline's nitrogen"):
+        rcp.design(model_of(ONE_FIELD), MOST | {"keep": [BUDGET, {"what": "nitrogen", "at_most": 90}]}, starts=1)
+
+
+def test_a_design_is_told_apart_from_the_shock_that_it_extends(model_of):
+    # With Q = diag(20, 40), 120 less on b takes 2 ha from it. Paying 300 gives 5 back, and costs 300 × 53.
+    model = model_of(TWO_CROPS, {"scenarios/dear.toml": '[[change]]\nwhat = "cost"\nadd = 120\ncrops = "b"\n'})
+    choose, keep = {"what": "area_payment", "crops": "b"}, {"what": "subsidy", "at_most": 15_900, "absolute": True}
+    wanted = {"maximise": "area", "crops": "b", "extends": "dear", "choose": [choose], "keep": [keep]}
+    found = rcp.design(model, wanted, starts=1, draws=3, jobs=1)
+    told = DesignTold(found, rcp.run(model, found.scenario))
+    assert "3.00 ha more than in the baseline" in told.outcome()
+    assert "Against dear alone, which the design extends, the change is +5.00 ha" in told.outcome()
+    assert "the policy, together with dear, beats" in told.trust()
+    assert found.totals["change_p50"][1] == pytest.approx(300 * (50 + found.totals["change_p50"][0]))
+    assert told.tables()[-1].rows[1][2].startswith("+1")  # in money, since the baseline pays nothing
 
 
 def test_the_search_goes_round_policies_that_have_no_answer():

@@ -53,6 +53,13 @@ def test_an_edited_policy_is_kept_and_no_longer_called_the_best(cli, study, tmp_
     assert 'id="design"' not in (tmp_path / "results" / "report.html").read_text(encoding="utf-8")
 
 
+def test_a_design_beside_another_does_not_pass_for_a_scenario(study):
+    (study / "scenarios" / "most.toml").write_text('[[change]]\nwhat = "cost"\nscale = 2\n')
+    (study / "scenarios" / "designs" / "more.toml").write_text(f'extends = "most"\n{MOST}')
+    found = rcp.design(rcp.calibrate(rcp.load_study(study)), "more", starts=1)
+    assert [change.what for change in found.scenario.change] == ["cost", "subsidy"]
+
+
 def test_the_nearest_policy_is_saved_and_the_command_fails(cli, study, tmp_path):
     (tmp_path / "hard.toml").write_text(f'{MOST}[[keep]]\nwhat = "production"\nat_least = 1.1\n')
     said = cli("design", "hard.toml", "--study", study, "--no-report", code=1)

@@ -68,6 +68,7 @@ def test_points_without_an_answer_can_be_marked(model_of):
         table = rcp.sweep(model_of(ONE_FIELD), {"budget": shares}, keep_going=True)
     np.testing.assert_allclose(table["subsidy"], np.where(shares > 4, np.nan, 750 * shares), atol=1e-6)
     assert table.columns[-1] == "no_answer" and list(np.flatnonzero(table["no_answer"] != "")) == [40_000]
+    assert list(table.loc[40_000].dropna().index) == ["budget_factor", "no_answer"]
     assert "the budget of 3,375 cannot be spent" in table["no_answer"][40_000]
 
 

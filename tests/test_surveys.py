@@ -101,6 +101,7 @@ def test_a_large_survey_names_no_farm_and_makes_no_farms_rows(many, model_of, mo
     assert not re.search(r"\br\d+\b", text)
     assert re.findall('data-region="(.*?)" d=', page) == ["z0", "z1"]
     assert "binds in 100% of farms that have one" in text and "No cropland" in text
+    assert "What holds farming back" in text and "In the baseline" not in text.partition("What holds farming back")[2]
     assert page == render(saved) == render(rcp.run(model, cap, levels="zone"))
     names = {name for name, _ in all_figures(results, None)}
     assert {"sizes-test", "map-income-test", "zones-income-test"} <= names and "resources-test" not in names
@@ -118,6 +119,19 @@ def test_the_explorer_shows_a_large_surveys_zones(many, model_of):
     change = results.by_zone("production")["abol"]
     assert re.search(rf"All crops +\S+ +{change['z1']:+.2f} ", text_of(parts["crop-tables"]))
     assert f"{change['z1']:+.2f}" != f"{change['z0']:+.2f}"
+
+
+def test_a_design_on_a_large_survey_names_no_farm(many, model_of):
+    model = model_of(survey(random_study(0, regions=FARMS)))
+    each = {
+        "choose": [{"what": "area_payment", "by": "region"}],
+        "keep": [{"what": "income", "at_least": 1, "per": "region"}],
+    }
+    found = rcp.design(model, {"minimise": "subsidy", "extends": "abol", **each}, starts=1)
+    page = render(rcp.run(model, found.scenario), design=found)
+    text = text_of(page.partition('<section id="design">')[2].partition("</section>")[0])
+    assert not re.search(r"\br\d+\b", text)
+    assert re.search(f"Farm income: each of {FARMS} regions +at least its own +binds in {FARMS} ", text)
 
 
 def test_the_classes_add_up_to_the_nation(model_of):

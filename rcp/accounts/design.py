@@ -26,7 +26,8 @@ class Design:
     totals : DataFrame
         The aim, and then each condition: its `baseline`, `bound` and `value`; its `status`, which is binds, slack or
         missed; and its `shadow_price`, the units of the aim that one unit of leeway would gain. With draws, `p05`,
-        `p50` and `p95` of its % change, and the share of draws in which it beats the baseline or is met.
+        `p50` and `p95` of its % change, the share of draws in which it beats the baseline or is met, and
+        `change_p05`, `change_p50` and `change_p95` in its own unit.
     frontier : DataFrame or None
         The best for each budget, with its rates, and then the study's own scenarios.
     info : dict

@@ -57,7 +57,7 @@ def welfare(solution: Solution) -> Welfare:
 
 def accounts(policy: Welfare, counterfactual: Welfare) -> Accounts:
     def unless_rounding(money: Floats) -> Floats:
-        return np.where(np.abs(money) > _ROUNDING * np.abs(policy.income), money, 0)
+        return np.where(np.abs(money) <= _ROUNDING * np.abs(policy.income), 0, money)  # NaN stays NaN
 
     income_gain = unless_rounding(policy.income - counterfactual.income)
     taxpayer_cost = policy.outlay - counterfactual.outlay

@@ -9,7 +9,9 @@ from rcp.accounts.design import LEANS_ON_ASSUMPTIONS, Design
 from rcp.accounts.results import Results
 from rcp.display import NOT_DEFINED, TextTable, amount, magnitude, percent
 from rcp.errors import counted
+from rcp.reporting.places import names_regions
 from rcp.reporting.wording import TITLES, crop_names, currency_of, isolated, region_names
+from rcp.study.weights import is_weighted
 
 Row = dict[Any, Any]
 _TITLES = TITLES | {"subsidy": "Budget cost", "head": "Head", "risk_premium": "Risk premium"}
@@ -36,12 +38,21 @@ def _share(value: float) -> str:
     return f"{100 * value:.0f}%" if value in (0, 1) or 0.01 <= value <= 0.99 else f"{100 * value:.2f}%"
 
 
+def _drawn(row: Row, quantile: str, decimals: int = 2) -> str:
+    """In %, or as an amount where the baseline has none."""
+    if np.isnan(row[quantile]):
+        return amount(row[f"change_{quantile}"], unit_in(row), signed=True)
+    return percent(row[quantile], decimals)
+
+
 class DesignTold:
     def __init__(self, design: Design, results: Results) -> None:
         self._design, self._currency = design, currency_of(results)
         self._names = {"crop": crop_names(results), "region": region_names(results)}
         self._aim: Row = design.totals.iloc[0].to_dict()
         self._conditions = design.totals.iloc[1:]
+        self._names_regions, self._is_weighted = names_regions(results), is_weighted(results.regions)
+        self._extends = isolated(design.info["design"].get("extends", ""))
 
     def _member(self, by: str, member: str) -> str:
         return self._names.get(by, {}).get(member, member)
@@ -58,6 +69,9 @@ class DesignTold:
                 f"{subject} is {amount(aim['value'], unit)}, which is {amount(abs(change), unit)} "
                 f"{'more' if change > 0 else 'less'} than in the baseline{share}."
             )
+        if (alone := self._design.info.get("aim_as_extended")) is not None:
+            gain = amount(aim["value"] - alone, unit, signed=True)
+            moves += f" Against {self._extends} alone, which the design extends, the change is {gain}."
         if self._design.met:
             return f"{moves} Every condition is kept." if len(self._conditions) else moves
         missed = (self._conditions["status"] == "missed").sum()
@@ -84,13 +98,12 @@ class DesignTold:
         draws, aim = self._design.info["draws"], self._aim
         if draws is None:
             return f"{LEANS_ON_ASSUMPTIONS} With --draws, rcp design says how often the policy beats the baseline."
+        subject = f"the policy, together with {self._extends}," if self._extends else "the policy"
         text = (
             f"{LEANS_ON_ASSUMPTIONS} Over {counted(draws['count'], 'draw')} of the assumptions, "
-            f"the policy beats the baseline in {_share(aim['share_of_draws'])}"
+            f"{subject} beats the baseline in {_share(aim['share_of_draws'])}"
         )
-        if not np.isnan(aim["p05"]):
-            text += f", with a change of {percent(aim['p05'], 3)} to {percent(aim['p95'], 3)} in nine out of ten"
-        text += "."
+        text += f", with a change of {_drawn(aim, 'p05', 3)} to {_drawn(aim, 'p95', 3)} in nine out of ten."
         if len(self._conditions):
             text += f" It keeps every condition in {_share(draws['share_keeping_all'])}."
             if draws["share_keeping_all"] < 1 and (self._conditions["status"] == "binds").any():
@@ -98,10 +111,10 @@ class DesignTold:
         return text
 
     def tables(self) -> list[TextTable]:
-        return [table for table in (self._rates(), self._kept(), self._drawn(), self._frontier()) if table.rows]
+        return [table for table in (self._rates(), self._kept(), self._over_draws(), self._frontier()) if table.rows]
 
     def _rates(self) -> TextTable:
-        rates = self._design.rates
+        rates, unnamed = self._apart(self._design.rates, "by")
         paid = rates[rates["rate"] != 0]
         shown = paid.loc[paid["outlay"].abs().nlargest(_MOST_ROWS).index.sort_values()]
         rows = []
@@ -110,19 +123,28 @@ class DesignTold:
             at = {row["min"]: " (its min)", row["max"]: " (its max)"}.get(row["rate"], "")
             rows.append([title, amount(row["rate"], unit_in(row)) + at, amount(row["outlay"])])
         notes = []
+        for (what, covers), own in unnamed.groupby(["what", "covers"], sort=False):
+            title = _with_scope(_LEVERS[str(what)], str(covers), f"each of {counted(len(own), 'region')}")
+            span = f"{amount(own['rate'].min())} to {amount(own['rate'].max(), unit_in(own.iloc[0].to_dict()))}"
+            rows.append([title, span, amount(own["outlay"].sum())])
         if len(shown) < len(paid):
             notes.append(f"The {len(shown)} largest of {len(paid):,}; design_rates.csv has all.")
-        if (rates["rate"] < 0).any():
+        if (self._design.rates["rate"] < 0).any():
             notes.append("A rate below zero is a charge.")
-        if paid.empty:
+        if not rows:
             rows.append(["Every chosen rate", "0", "0"])
         elif zero := len(rates) - len(paid):
             notes.append("The other rate is zero." if zero == 1 else f"The other {zero:,} rates are zero.")
         return TextTable("The rates chosen", ["", "Rate", f"Outlay, {self._currency}"], rows, notes=notes)
 
+    def _apart(self, table: pd.DataFrame, column: str) -> tuple[pd.DataFrame, pd.DataFrame]:
+        """The rows to show, and those of regions that are too many to name."""
+        unnamed = (table[column] == "region") & (not self._names_regions)
+        return table[~unnamed], table[unnamed]
+
     def _some_conditions(self) -> tuple[list[Row], list[str]]:
         """If there are many, those that are missed or bind come first."""
-        table = self._conditions
+        table, _ = self._apart(self._conditions, "per")
         if len(table) <= _MOST_ROWS:
             return table.to_dict("records"), []
         urgency = table["status"].map({"missed": 0, "binds": 1, "slack": 2})
@@ -141,7 +163,14 @@ class DesignTold:
                 status += f" {amount(abs(row['value'] - row['bound']), unit_in(row))}"
             bound = f"{row['role'].replace('_', ' ')} {amount(row['bound'], unit_in(row))}"
             rows.append([self._title(row), bound, status, self._gain(row)])
-        if (self._conditions["shadow_price"] > 0).any():
+        if self._is_weighted and any(row["per"] == "region" for row in conditions):
+            notes.append("A region's totals and bounds are those of all the farms that it stands for.")
+        for (what, covers, role), own in self._apart(self._conditions, "per")[1].groupby(["what", "covers", "role"]):
+            title = _with_scope(_TITLES[str(what)], str(covers), f"each of {counted(len(own), 'region')}")
+            binds, missed = ((own["status"] == status).sum() for status in ("binds", "missed"))
+            status = f"binds in {binds:,}" + (f"; missed in {missed:,}" if missed else "")
+            rows.append([title, f"{str(role).replace('_', ' ')} its own", status, "in design_totals"])
+        if any(row["shadow_price"] > 0 for row in conditions):
             notes.append("A gain is for the first bit of leeway in that condition alone, with the rates chosen anew.")
         return TextTable("The conditions", ["", "Bound", "Outcome", "Gain from loosening"], rows, notes=notes)
 
@@ -155,10 +184,10 @@ class DesignTold:
         per = f"{word} {unit_in(row)}".strip()
         return f"{amount(size * row['shadow_price'], unit_in(self._aim))} {way} per {per}"
 
-    def _drawn(self) -> TextTable:
+    def _over_draws(self) -> TextTable:
         draws, (conditions, notes) = self._design.info["draws"], self._some_conditions()
         rows = [
-            [self._title(row), *(percent(row[one]) for one in ("p05", "p50", "p95")), _share(row["share_of_draws"])]
+            [self._title(row), *(_drawn(row, one) for one in ("p05", "p50", "p95")), _share(row["share_of_draws"])]
             for row in ([self._aim, *conditions] if draws else [])
         ]
         notes.append(

@@ -147,7 +147,7 @@ DESIGN_TABLES = {
         "The design's aim and conditions, and what loosening each would gain",
         "role what covers per member unit status",
         "baseline bound value change_pct shadow_price",
-        later_numbers="p05 p50 p95 share_of_draws",
+        later_numbers="p05 p50 p95 share_of_draws change_p05 change_p50 change_p95",
     ),
     "design_frontier": Layout(
         "frontier",

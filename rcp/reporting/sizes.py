@@ -73,6 +73,8 @@ def size_tables(results: Results) -> list[TextTable]:
         return []
     *others, last = (size_table(results, name) for name in reforms(results))
     notes = [f"A tenth of the {member(results)}s fare worse than the column 10%, and a tenth better than 90%."]
+    if results.livestock is not None:
+        notes.append(f"Figures per hectare leave out {member(results)}s with no cropland.")
     return [*others, TextTable(last.title, last.header, last.rows, notes=notes + sample_notes(results))]
 
 

@@ -165,6 +165,9 @@ def _locate(study: Study, wanted: str | Path) -> tuple[Path, str]:
 
 def _start(study: Study, written: DesignFile, label: str, path: Path | None) -> Scenario:
     bare = Scenario(name=DESIGNED, description=written.description, extends=written.extends, markets=written.markets)
+    beside = None if path is None else scenario_files(path.parent).get(written.extends or "")
+    if beside and "choose" in read_toml(beside, str(beside), Findings()):
+        path = None  # another design has the scenario's name
     start = study._scenario_set.complete(bare, label, path)
     chosen = {choice.what for choice in written.choose}
     if start.budget and (start.budget.what is None or start.budget.what in chosen):

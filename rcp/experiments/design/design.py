@@ -28,6 +28,7 @@ from rcp.simulation.solution import Solution
 from rcp.study.design import DESIGNED, Brief, DesignLike, read_design
 
 Stage = Callable[[str, int], AbstractContextManager[Tick]]  # from a stage's name and its number of steps
+_LIKELY_SLIP = 10  # times the baseline
 _AGREE = 1e-6  # of the aim's size
 _SETTLED = 1e-3  # of the aim's slope
 
@@ -142,6 +143,7 @@ def solve_design(model: Model, brief: Brief, effort: Effort, stage: Stage) -> De
         "name": brief.name,
         "design": brief.written.model_dump(exclude_defaults=True),
         "scenario": answer.scenario.content(),
+        "aim_as_extended": _aim_as_extended(problem),
         "seed": seed,
         "starts": [_start_record(problem, end, best) for end in ends],
         "draws": record,
@@ -162,6 +164,14 @@ def _plain_run(problem: Problem, rates: Floats) -> Answer:
     return answer
 
 
+def _aim_as_extended(problem: Problem) -> float | None:
+    """What the scenario that the design extends does alone, for which the chosen rates deserve no credit."""
+    if problem.brief.written.extends is None:
+        return None
+    answer = Evaluator(problem.model).answer(problem.brief.start)
+    return None if isinstance(answer, RcpError) else float(problem.totals.measure(answer.solution)[0, 0])
+
+
 def _agrees(end: End, best: End) -> bool:
     if best.met:
         return end.met and best.aim - end.aim <= _AGREE
@@ -180,6 +190,13 @@ def _start_record(problem: Problem, end: End, best: End) -> dict[str, Any]:
 
 def _doubts(problem: Problem, ends: list[End], starts: int, unexplained: float) -> list[str]:
     best, doubts = ends[0], []
+    for number, condition in enumerate(problem.brief.written.keep, 1):
+        given = max(abs(condition.at_most or 0), abs(condition.at_least or 0))
+        if given > _LIKELY_SLIP and not condition.absolute:
+            doubts.append(
+                f"Condition {number} sets a bound of {given:,.12g} times the baseline's {condition.what}. "
+                "For 90% write 0.9; for an amount, add absolute = true."
+            )
     if not best.met:
         doubts.append(
             "No policy was found that keeps every condition. This is the nearest that was reached, "

@@ -63,12 +63,13 @@ class Problem:
         return Search(lambda rates: self.margins(self.at(rates), bounds), self._box)
 
     def starts(self, count: int, seed: int) -> list[Floats]:
-        """The starting scenario's own rates, then nothing at all, then random ones: by turns large and modest."""
+        """The starting scenario's own rates, nothing at all, every rate high, and then random ones, large or modest."""
         box, random = self._box, np.random.default_rng(seed)
         starts = [np.clip([rate.today for rate in self.rates], box.low, box.high)]
         nothing = np.clip(0, box.low, box.high)
         if not np.array_equal(starts[0], nothing):
             starts.append(nothing)
+        starts.append(np.minimum(box.high, nothing + _FAR * box.typical))
         for times in islice(cycle([_FAR, 1]), count):
             reach = times * box.typical
             starts.append(random.uniform(np.maximum(box.low, nothing - reach), np.minimum(box.high, nothing + reach)))

@@ -60,4 +60,5 @@ def try_on_draws(
         "share_keeping_all": float(good[1:].all(axis=0).mean()),
         "notes": [scope(model._supply.farms), *drawn.doubts],
     }
-    return statistics.quantiles(changes) | {"share_of_draws": good.mean(axis=1)}, record
+    in_units = {f"change_{name}": one for name, one in statistics.quantiles(values - baselines).items()}
+    return statistics.quantiles(changes) | {"share_of_draws": good.mean(axis=1)} | in_units, record
