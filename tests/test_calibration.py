@@ -20,6 +20,14 @@ def posterior_of(model, **targets):
     return Posterior(farms, blocks.lay_out(farms), replace(model._targets, **targets))
 
 
+def test_threads_change_no_digit(model_of, monkeypatch):
+    monkeypatch.setattr(blocks, "_MATRIX_ENTRIES", 500)
+    model = model_of(random_study(0, regions=30), RESPONSES)
+    farms, pieces = model._supply.farms, blocks.lay_out(model._supply.farms)
+    one, three = (Posterior(farms, pieces, model._targets, threads)(model._parameters / 2) for threads in (1, 3))
+    assert len(pieces) > 3 and one[0] == three[0] and np.array_equal(one[1], three[1])
+
+
 def written_objective(model, factors):
     """The objective of docs/model.md, region by region, sharing no code with the product."""
     frame = model.study.activities.assign(revenue=lambda one: one["yield_t_ha"] * one["price_per_t"])

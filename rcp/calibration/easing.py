@@ -27,6 +27,7 @@ _TINY = 0.01
 _WIDE = 0.1
 _DROWNING_MISFIT = 1e6  # beyond it, the other elasticities go wrong in their fifth digit
 _DRAGGED = 10  # standard deviations
+_REGIONS_PER_THREAD, _MOST_THREADS = 2_500, 8
 
 
 @dataclass(frozen=True)
@@ -37,9 +38,17 @@ class Fit:
     fitted: Fitted
 
 
+def _threads(regions: int) -> int:
+    if regions < 2 * _REGIONS_PER_THREAD:
+        return 1
+    from joblib import cpu_count  # it knows a container's share of the cores
+
+    return int(min(cpu_count(), regions // _REGIONS_PER_THREAD, _MOST_THREADS))
+
+
 def fit_priors(farms: Farms, blocks: list[Block], given: Targets, tick: Tick) -> Fit:
     def fit(targets: Targets, start: Floats | None = None) -> Fit:
-        posterior = Posterior(farms, blocks, targets)
+        posterior = Posterior(farms, blocks, targets, _threads(len(farms.regions)))
         parameters = find_mode(posterior, start, tick)
         return Fit(targets, posterior, parameters, posterior.fitted(parameters))
 

@@ -21,6 +21,7 @@ from rcp.calibration.zones import Zones
 from rcp.farming.blocks import Block
 from rcp.farming.farms import Farms
 from rcp.farming.hectare import best_hectare
+from rcp.threads import map_on_threads
 
 
 @dataclass(frozen=True)
@@ -44,8 +45,8 @@ class _Piece:
 
 
 class Posterior:
-    def __init__(self, farms: Farms, blocks: list[Block], targets: Targets) -> None:
-        self._farms, self._targets, self.regions = farms, targets, len(farms.regions)
+    def __init__(self, farms: Farms, blocks: list[Block], targets: Targets, threads: int = 1) -> None:
+        self._farms, self._targets, self._threads, self.regions = farms, targets, threads, len(farms.regions)
         self.zones = Zones(farms)
         self.scales = self.zones.scales(targets.zonal.mean)
         self._pieces = list(self._lay_out(blocks))
@@ -94,8 +95,8 @@ class Posterior:
 
     def _projections(self, parameters: Floats) -> list[Floats]:
         matrices = self.matrices(parameters).ravel()
-        projections: list[Floats] = []
-        for piece in self._pieces:
+
+        def projection(piece: _Piece) -> Floats:
             # Inverting C with its border stays accurate where C alone is close to singular.
             count, rows, width = piece.binding.shape
             bordered = np.zeros((count, width + rows, width + rows))
@@ -104,8 +105,9 @@ class Posterior:
             )
             bordered[:, width:, :width], bordered[:, :width, width:] = piece.binding, piece.binding.mT
             diagonal(bordered)[:, width:] = piece.corner
-            projections.append(np.linalg.inv(bordered)[:, :width, :width].copy())
-        return projections
+            return np.asarray(np.linalg.inv(bordered)[:, :width, :width].copy())
+
+        return list(map_on_threads(self._threads, projection, self._pieces))
 
     def _measure(self, projections: list[Floats]) -> Fitted:
         farms = self._farms
@@ -137,13 +139,16 @@ class Posterior:
             shock_weights.append(padded((100 * by_response / national_area)[farms.kind]))
 
         by_matrix = np.zeros(self.zones.shape)
-        for piece, projection in zip(self._pieces, projections, strict=True):
+
+        def sandwiches(piece: _Piece, projection: Floats) -> Floats:
             slots = piece.block.activities
             weights = own_weight[slots][:, :, None] * piece.own_price
             for weight, shock in zip(shock_weights, self._shocks, strict=True):
                 weights += (piece.scale * weight[slots])[:, :, None] * (piece.scale * shock[slots])[:, None, :]
-            sandwich = projection @ weights @ projection
-            by_matrix -= sum_by(piece.entries, sandwich, by_matrix.size).reshape(by_matrix.shape)
+            return sum_by(piece.entries, projection @ weights @ projection, by_matrix.size)
+
+        for summed in map_on_threads(self._threads, sandwiches, self._pieces, projections):
+            by_matrix -= summed.reshape(by_matrix.shape)
         by_matrix = by_matrix + by_matrix.mT
         if self._root is not None:
             by_matrix = self._root.mT @ by_matrix @ self._root
