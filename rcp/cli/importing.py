@@ -44,7 +44,9 @@ def _totals(study: Study, recipe: Recipe) -> TextTable:
         "Production,\nt": tonnes,
         **_as_in_source("production", tonnes, recipe),
         f"Revenue,\n{study.currency}": tonnes * frame["price_per_t"],
+        f"Cost,\n{study.currency}": area * frame["cost_per_ha"],
         "Nitrogen,\nt": area * frame["nitrogen_kg_ha"] / KG_PER_T,
+        f"Subsidy,\n{study.currency}": area * frame["nitrogen_kg_ha"] * frame["subsidy_per_kg"],
         "Water,\nm³": area * frame["water_m3_ha"],
     }
     table = pd.DataFrame(columns).groupby(frame["crop"]).sum().sort_values("Area,\nha", ascending=False)

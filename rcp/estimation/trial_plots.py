@@ -15,7 +15,7 @@ from rcp.reading.locating import read_grid
 from rcp.reading.names import Names
 from rcp.reading.table import Table, check_table
 from rcp.reading.titles import KEYS as KEY_TITLES
-from rcp.reading.titles import PLACES, QUANTITIES, is_titled, own_unit, read_title
+from rcp.reading.titles import PLACES, QUANTITIES, is_titled, own_unit, quantities_named, read_title
 from rcp.reading.units import BUSHEL, TON, parse_unit
 from rcp.study.activities import warn_of_yields_in_kg
 
@@ -143,7 +143,8 @@ def _factor(stated: Stated, title: str, label: str, findings: Findings) -> float
     written = stated.unit
     if written is None:
         spelt_out = re.sub(r"(?i)(?<![a-z])(kg|t|q|lb|bu)_?(ha|ac|acre)$", r"\1/\2", title)  # as in yield_kgha
-        found = read_title(f"{stated.quantity} {spelt_out}")
+        is_named = stated.quantity in quantities_named(spelt_out)
+        found = read_title(spelt_out if is_named else f"{stated.quantity} {spelt_out}")
         written = found.unit if found and found.quantity == stated.quantity else ""
         if not written:
             findings.warn(f"'{title}' is taken to be in {own}", f"If it is not, give {option}.", label)

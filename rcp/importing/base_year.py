@@ -60,6 +60,10 @@ def keep_usable(activities: pd.DataFrame, years: list[str], findings: Findings) 
         crops = activities[rows].groupby("crop")["area"].sum().sort_values(ascending=False).index
         return f"{amount(area / max(1, len(years)), 'ha')} ({area / whole:.1%} of the area) of {listing(crops)}"
 
+    def where(rows: "pd.Series[bool]") -> str:
+        regions = activities["region"][rows].unique()
+        return f" in {listing(regions, 5)}" if len(regions) < activities["region"][in_base].nunique() else ""
+
     left_out = pd.Series(False, activities.index)
     for quantity in ("yield", "price"):
         rows = lacking(quantity, activities[quantity] > 0) & ~left_out
@@ -72,9 +76,7 @@ def keep_usable(activities: pd.DataFrame, years: list[str], findings: Findings) 
             raise refuse(f"No {quantity} was found for any area{_in(years)}. The crops are {names}", remedy)
         if rows.any():
             notes.append(f"Left out for want of a {quantity}: {described(rows)}")
-            regions = activities["region"][rows].unique()
-            where = f" in {listing(regions, 5)}" if len(regions) < activities["region"][in_base].nunique() else ""
-            remedy = f"To keep them, import a table that gives their {quantity}{where}{_in(years)} too."
+            remedy = f"To keep them, import a table that gives their {quantity}{where(rows)}{_in(years)} too."
             findings.warn(notes[-1], remedy)
 
     unpriced = (
@@ -84,6 +86,10 @@ def keep_usable(activities: pd.DataFrame, years: list[str], findings: Findings) 
         notes.append(f"Nitrogen is left out, for want of its price, on {described(unpriced)}")
         findings.warn(notes[-1], "To keep it, import a table with a column such as 'Urea price (USD/t)' too.")
         activities = activities.assign(nitrogen=activities["nitrogen"].mask(unpriced))
+    unpaid = lacking("subsidy", activities["subsidy"].notna()) & (activities["nitrogen"] > 0) & ~left_out
+    if unpaid.any() and activities["subsidy"].notna().any():
+        message = f"No subsidy is given{where(unpaid)}{_in(years)}, so none is paid on {described(unpaid)}"
+        findings.warn(message, "Write 0 if that is right. If not, check the subsidy's years and the spelling of names.")
     return _with_repeats(activities[~_in_every_year(activities, left_out, in_base)], years), notes
 
 

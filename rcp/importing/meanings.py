@@ -4,8 +4,9 @@ import re
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
+from rcp.errors import listing
 from rcp.importing.recipe import ASKED, Meaning
-from rcp.reading.titles import QUANTITIES, Title, read_title
+from rcp.reading.titles import IN_PARTS, QUANTITIES, VARIABLE_COST, Title, read_title
 from rcp.reading.units import BUSHEL, TON, distinct_currencies, parse_unit
 
 UNNAMED = "numbers"  # the measure of a table whose titles do not say what it holds
@@ -68,6 +69,9 @@ def propose_meanings(
             best = best[:1]
         for title in alike:
             proposals[title] = Proposal(Meaning(), f"also {quantity}: '{best[0]}' is taken")
+        if quantity in IN_PARTS and not crop and (aside := [title for title in alike if title not in best]):
+            remark = f"the {quantity} is {listing(best)}, and {listing(aside)} not added to it"
+            proposals[aside[0]] = Proposal(Meaning(), remark, assumed=True)
         for title in best:
             proposals[title] = _propose(title, found[title], bool(crop), list(found.values()))
             if title in captioned:
@@ -78,12 +82,16 @@ def propose_meanings(
     return {title: proposals[title] for title in found}
 
 
-def _rank(title: str, found: Title, currency: str) -> tuple[bool, ...]:
+def _rank(title: str, found: Title, currency: str) -> tuple[float, ...]:
     """Lower is better."""
     unit = parse_unit(found.unit)
     foreign = unit is not None and len(distinct_currencies([unit.currency, currency])) > 1
     is_part = bool(found.rest) and found.quantity == "cost"
-    return unit is None, foreign, is_part, bool(_SECOND_BEST.search(title)), not _BEST.search(title)
+    may_hold_fixed_costs = found.quantity == "cost" and not is_part and not re.search(VARIABLE_COST, title, re.I)
+    # The price of DAP is mostly that of its phosphate, so the purest fertilizer tells best what nitrogen costs.
+    purity = (unit.nitrogen_share or 1) if unit and found.quantity in ("nitrogen_price", "subsidy") else 1
+    is_second_best = bool(_SECOND_BEST.search(title))
+    return unit is None, foreign, is_part, may_hold_fixed_costs, -purity, is_second_best, not _BEST.search(title)
 
 
 def _are_parts(found: list[Title], crop: str) -> bool:

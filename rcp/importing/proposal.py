@@ -14,6 +14,7 @@ from rcp.importing.recipe_file import RecipeFile
 from rcp.reading.grid import Grid, as_text, column_key
 from rcp.reading.numbers import Cell
 from rcp.reading.titles import KEYS, PLACES, YEAR, is_titled, read_title
+from rcp.reading.units import parse_unit
 
 _YEAR_TITLE = re.compile(rf"[YX]?({YEAR})( \[YR\d+\])?")
 _WITH_CROP = "data item|short desc"  # Quick Stats names the crop, the quantity and the unit in one cell
@@ -161,9 +162,12 @@ def _numbers(titles: list[str], keys: Mapping[str, Proposal], caption: Sequence[
     if crop_in_title and not proposals and "region" in roles.values() and any(map(read_title, caption)):
         return {title: Proposal(Meaning(what="value", crop=title)) for title in titles}
     units = [title for title, role in roles.items() if role == "unit"]
+    has_currencies = any(is_titled(title, "currency") for title in units)
     for title in proposals:
         read = read_title(title)
-        if read and not read.unit and units_of(title, units) and title not in plain:
+        unit = parse_unit(read.unit) if read else None
+        lacks_currency = has_currencies and unit is not None and unit.top.kind == "money" and not unit.currency
+        if read and (not unit or lacks_currency) and units_of(title, units) and title not in plain:
             proposals[title] = Proposal(Meaning(what="value"))
     return proposals
 

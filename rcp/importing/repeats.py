@@ -8,8 +8,8 @@ from rcp.errors import Findings, Problem, counted, listing
 from rcp.importing.recipe import ASKED, KEYS
 from rcp.importing.recipe_file import RecipeFile
 from rcp.importing.rows import Rows
+from rcp.reading.titles import IN_PARTS
 
-_IN_PARTS = ("cost", "nitrogen")
 _SERIES = [*KEYS, "quantity", "total"]
 
 
@@ -17,7 +17,7 @@ def settle_repeats(
     observations: pd.DataFrame, tables: Mapping[int, Rows], recipe_file: RecipeFile, findings: Findings
 ) -> pd.DataFrame:
     found = observations.dropna(subset="value")
-    found = found.assign(part=found["title"].where(found["quantity"].isin(_IN_PARTS), ""))
+    found = found.assign(part=found["title"].where(found["quantity"].isin(IN_PARTS), ""))
     found = _preferred(found, tables, findings)
     same = found.duplicated([*_SERIES, "part", "value"])
     for table, rows in found[same & (found["quantity"] == "area") & (found["value"] > 0)].groupby("table")["row"]:
@@ -45,6 +45,11 @@ def _preferred(found: pd.DataFrame, tables: Mapping[int, Rows], findings: Findin
 
 
 def _tell_of_parts(quantity: str, parts: pd.DataFrame, findings: Findings) -> None:
+    # Parts add up only where they have the same keys, and are all totals or all per hectare.
+    kinds = parts.groupby([*(parts[key] == "" for key in KEYS), "total"])["part"].agg(frozenset)
+    if len(set(kinds)) > 1:
+        message = f"{listing(parts['part'].unique())} are not all added up: each activity takes the nearest {quantity}"
+        findings.warn(message, "To add them, give them in one table, and all per hectare.")
     by_series = parts.groupby(_SERIES, sort=False)
     counts = by_series["part"].transform("size")
     if counts.max() == 1:
@@ -52,6 +57,8 @@ def _tell_of_parts(quantity: str, parts: pd.DataFrame, findings: Findings) -> No
     titles = listing(parts["part"][counts > 1].unique())
     if by_series["table"].nunique().max() > 1:
         findings.warn(f"The {quantity} is the sum of {titles}, from several tables", "Check that none holds another.")
+    elif quantity == "cost":
+        findings.warn(f"The cost is the sum of {titles}", "Check that none holds another.")
     else:
         findings.understood.append(f"the {quantity} is the sum of {titles}")
     if short := int((by_series.size() < counts.max()).sum()):

@@ -6,6 +6,7 @@ from pathlib import Path
 import pandas as pd
 
 from rcp.errors import Findings, counted, listing, refuse
+from rcp.importing import doubts
 from rcp.importing.checks import ask_for_what_is_lacking, check_lines
 from rcp.importing.downloads import Page, read_pages
 from rcp.importing.headers import find_header, lay_out, read_caption
@@ -17,9 +18,7 @@ from rcp.importing.repeats import settle_repeats
 from rcp.importing.rows import Rows, ask_of_unknown_names
 from rcp.reading.names import Names
 from rcp.reading.numbers import is_number
-from rcp.reading.titles import YEAR, own_unit, quantities_named, read_title
-
-_MULTIPLE = re.compile(r"\b(thousands?|millions?|lakhs?|1?,?000s?)\b", re.IGNORECASE)
+from rcp.reading.titles import YEAR, quantities_named, read_title
 
 
 class Tables:
@@ -67,6 +66,8 @@ class Tables:
         recipe_file.raise_questions(findings)
         found = spell_alike(pd.concat([part for part in parts if len(part)] or parts, ignore_index=True))
         found = settle_repeats(found, read, recipe_file, findings)
+        doubts.warn_of_mixed_fertilizers(recipe, findings)
+        doubts.warn_of_unplaced_sheets(recipe, findings)
         recipe_file.raise_questions(findings)
         return found
 
@@ -94,15 +95,9 @@ class Tables:
             propose_measures(labels, caption, recipe_file, number, label, findings)
             if not check_lines(recipe_file.recipe.table[number], number, grid, recipe_file):
                 return None
-        self._warn_of_multiple(caption, recipe_file.recipe.table[number], label)
+        doubts.warn_of_multiple(caption, recipe_file.recipe.table[number], label, findings)
+        doubts.warn_of_footnotes(pages[part], label, findings)
         return rows
-
-    def _warn_of_multiple(self, caption: list[str], table: TableRecipe, label: str) -> None:
-        units = [own_unit(meaning.unit) for meaning in table.quantities().values()]
-        scaled = list(filter(_MULTIPLE.search, caption))
-        if scaled and units and all(unit.top.multiple == 1 for unit in units):
-            remedy = f'If it holds for a column, say so in {self._recipe_file.path}, as in "area in 1000 ha".'
-            self._findings.warn(f"its caption says '{scaled[0][:80]}', but no unit has a multiple", remedy, label)
 
     def _tell(self, rows: Rows, table: TableRecipe) -> None:
         unused = [title for title, one in (table.columns | table.measures).items() if not one.what]

@@ -95,6 +95,8 @@ def locate_columns(grid: Grid, label: str, columns: Sequence[Column], findings: 
     problems += _absent_columns(grid, label, columns, located, extra, findings)
     if problems:
         raise InputError(*problems)
+    if any(column.adds_up for column in columns):
+        _warn_of_unread_years(grid, label, extra, findings)
     _tell_of_unused(grid, label, [one for one in columns if one.name not in located.positions], extra, findings)
     return located
 
@@ -113,7 +115,12 @@ def _read_other_titles(
     currencies = []
     for column in columns:
         candidates = [position for position, (name, _) in meanings.items() if name == column.name]
-        if column.name in located.positions or len(candidates) != 1:
+        if column.name in located.positions or not candidates:
+            continue
+        if len(candidates) > 1:
+            message = f"none of {listing(grid.header[at] for at in candidates)} is read, as each could be {column.name}"
+            remedy = "Give one column that title, or let `rcp import` make the study."
+            findings.warnings.append(Problem(message, remedy, label, grid.header_row))
             continue
         position = located.positions[column.name] = candidates[0]
         sentence = f"'{grid.header[position]}' is read as {column.name}"
@@ -160,6 +167,13 @@ def _absent_columns(
             remedy = "Rename its columns, or let `rcp import` make the study from it."
         return [Problem(message, remedy, label, grid.header_row)]
     return problems
+
+
+def _warn_of_unread_years(grid: Grid, label: str, extra: list[str], findings: Findings) -> None:
+    for title in extra:
+        if is_titled(title, KEYS["year"]) and len(set(grid.column(grid.header.index(title)).tolist())) > 1:
+            message = "is not read, so the rows of all years count together"
+            findings.warnings.append(Problem(message, "Keep only the base year's.", label, grid.header_row, title))
 
 
 def _tell_of_unused(grid: Grid, label: str, absent: list[Column], extra: list[str], findings: Findings) -> None:

@@ -29,7 +29,7 @@ QUANTITIES = {
         f"({_FERTILIZER}) (prices?|costs?)|(prices?|costs?) of ({_FERTILIZER})",
         "USD/t urea",
     ),
-    "rent": Quantity("", ("money/ha",), "rents?|rental", "USD/ha"),
+    "rent": Quantity("", ("money/ha",), "rents?|rental|land costs?", "USD/ha"),
     "cost": Quantity("cost_per_ha", ("money/ha", "money"), "costs?|expenses?", "USD/ha"),
     "price": Quantity("price_per_t", ("money/t",), "prices?", "USD/t"),
     "nitrogen": Quantity("nitrogen_kg_ha", ("kg/ha", "kg"), _FERTILIZER, "kg N/ha"),
@@ -40,6 +40,8 @@ QUANTITIES = {
     "revenue": Quantity("", ("money/ha", "money"), "revenue|value|production|output", "USD"),
 }
 OF_NITROGEN = ("nitrogen", "nitrogen_price", "subsidy")
+IN_PARTS = ("cost", "nitrogen")  # several columns may add up to one
+VARIABLE_COST = "variable|operating|specific|direct"
 
 # Places from the largest to the smallest.
 PLACES = (
@@ -59,7 +61,7 @@ KEYS = {
 }
 _FILLER = (
     "harvested|planted|sown|cultivated|cultivation|bearing|total|average|mean|annual|producers?|farm ?gate|farm|"
-    "received|harvest|applied|application|used?|rate|variable|operating|consumption|of|under|land|crops?|main|measured|"
+    "received|applied|application|used?|rate|consumption|of|under|land|crops?|main|measured|"
     r"(in )?eu standard humidity|cultivation/harvested/production"
 )
 _PART_OF_A_UNIT = r"per\b.*|(in )?(thousands?|millions?|1?,?000s?)"
@@ -119,6 +121,7 @@ def read_title(title: str) -> Title | None:
         words, found = _take(words, pattern)
         system = system or (name if found else "")
     spent = [QUANTITIES[quantity].words, _FERTILIZER if quantity in OF_NITROGEN else "production", _PART_OF_A_UNIT]
+    spent.append(VARIABLE_COST if quantity == "cost" else "harvest")  # a harvest cost is one of several
     return Title(quantity, written, _rest(words, *spent), system, year)
 
 
@@ -174,10 +177,11 @@ def _with_fertilizer(written: str, words: str) -> str:
     if own_unit(written).nitrogen_share:
         return written
     product = _take(words, "|".join(name for name, share in NITROGEN_SHARES.items() if share < 1))[1]
+    nitrogen = _take(words, "nitrogen|n")[1]
     if product:
-        return f"{written} of {product.lower()}"
+        return "" if nitrogen else f"{written} of {product.lower()}"  # 'Urea N' may be either
     # A plain 'Subsidy (USD/t)' may be per tonne of nitrogen, of urea or of the crop.
-    return written if _take(words, "nitrogen|n")[1] and not _take(words, "fertili[sz]ers?")[1] else ""
+    return written if nitrogen and not _take(words, "fertili[sz]ers?")[1] else ""
 
 
 def _rest(words: str, *spent: str) -> str:

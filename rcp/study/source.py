@@ -4,10 +4,11 @@ from abc import ABC, abstractmethod
 from functools import cached_property
 from pathlib import Path
 
-from rcp.errors import Findings, InputError
+from rcp.errors import Findings, InputError, Problem
 from rcp.reading.names import Names
 from rcp.reading.settings import S
 from rcp.reading.table import Table
+from rcp.reading.units import distinct_currencies, parse_unit
 from rcp.study.boundaries import Shapes
 from rcp.study.scenario import Scenario
 from rcp.study.schema import Dataset
@@ -41,7 +42,14 @@ class Source(ABC):
         table = self._read_table(name)
         if table is not None:
             self.tables[name] = table
+            self._check_currency(table)
         return table
+
+    def _check_currency(self, table: Table) -> None:
+        stated = parse_unit(self.dataset.currency) if table.currency else None
+        if stated and len(distinct_currencies([table.currency, stated.currency])) > 1:
+            message = f"has money in {table.currency}, but {self.place('dataset')} says {self.dataset.currency}"
+            self.findings.errors.append(Problem(message, "Convert the money, or correct the currency.", table.file))
 
     def is_unreadable(self, name: str) -> bool:
         """Whether a table that was asked for is there, but could not be made out."""
