@@ -162,6 +162,11 @@ def test_a_study_of_one_region_and_no_nitrogen_gets_only_what_it_can_use(model_o
     assert re.search(r" a \+1\.00 \+1\.00 .* b -2\.00 -2\.00 ", " ".join(text_of(parts["crop-tables"]).split()))
 
 
+def test_insurance_that_the_priors_ignore_is_told(iran):
+    parts = Explorer(iran).view(State(policy=done(start="wheat-insurance")))["parts"]
+    assert "farmers are indifferent" in parts["doubts"]
+
+
 def test_a_start_with_no_answer_can_be_moved_to_one(uneven):
     start = uneven.study._scenario_set.get(policy(budget={"share": 100}))
     explorer = Explorer(uneven, [start])

@@ -143,6 +143,22 @@ def test_a_policy_with_no_answer_says_why_and_keeps_the_last_view(page):
     assert page.is_hidden("#problem") and figure(page, "transfer_efficiency").strip() == "1.000"
 
 
+def test_words_of_another_policy_do_not_stay_beside_the_kept_figures(page):
+    page.locator("#words p").first.wait_for()
+    page.route("**/words", lambda route: None)
+    enter(page, "crop_price.all", 110)
+    settle(page)
+    control(page, "budget", "checkbox").check()
+    settle(page)
+    assert page.is_visible("#problem") and not page.inner_text("#words")
+
+
+def test_a_limit_below_zero_is_not_taken(page):
+    before = page.url
+    enter(page, "nitrogen.nation", -1)
+    assert page.url == before and control(page, "nitrogen.nation", "number").evaluate("box => box.validationMessage")
+
+
 def test_a_slow_answer_never_overwrites_a_newer_one(page):
     def hold(route):
         held.append(route) if '"to":200' in route.request.post_data else route.continue_()

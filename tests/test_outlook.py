@@ -211,6 +211,29 @@ def test_a_target_that_is_met_costs_nothing_and_one_out_of_reach_names_the_year_
         rcp.project(model, policy(target=[target(0.6)]))  # 750 t of 1,331
 
 
+def test_a_budget_finds_the_subsidy_that_spares_a_targets_payment(model_of):
+    # 51.2 t take 190 kg/ha. With no subsidy, the payment for that costs 66,560. A subsidy s of 1.3 needs none, and
+    # costs 2,470, the least of all. Beyond it the outlay is 10 s (125 + 50 s), which is 2,730 at 1.4.
+    model, aim = model_of(ONE_FIELD, {"regions/markets.csv": "crop,market\na,fixed\n"}), [target(1.024)]
+    results = rcp.run(model, policy(target=aim, budget={"share": 2730 / 750}))
+    assert results.info["scenarios"]["test"]["budget_factor"] == pytest.approx(1.4 / 0.5)
+    table = rcp.sweep(model, {"budget": [2730 / 750, 4]}, policy(target=aim))
+    assert list(table["nitrogen"]) == pytest.approx([1.95, 2])
+    with pytest.raises(rcp.SolveError, match="with the targets' payments, the least outlay exceeds it by 220"):
+        rcp.run(model, policy(target=aim, budget={"share": 3}))
+
+
+def test_years_that_reach_no_step_are_refused(iran):
+    with pytest.raises(rcp.InputError, match="from_year: has no effect, as every step keeps its own"):
+        rcp.project(iran, policy(extends="phase-out", from_year=2035), to=2036)
+
+
+def test_a_budget_before_its_payment_says_so(model_of):
+    steps = change("subsidy", set=0, by_year=2023), change("area_payment", set=1, from_year=2023)
+    with pytest.raises(rcp.InputError, match=r"in 2021, budget: .* One on its way out is not scaled"):
+        rcp.project(model_of(ONE_FIELD, AT_ONCE), policy(*steps, budget={"share": 1}), to=2023)
+
+
 @pytest.fixture(scope="module")
 def iran_outlook(iran):
     targets = [target(0.62, "barley"), target(0.5, "rice", by_year=2030), target(0.05, "maize")]

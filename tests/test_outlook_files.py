@@ -149,6 +149,15 @@ def test_names_stay_text_in_the_page_the_figure_and_the_files(model_of, tmp_path
     assert [text.get_text() for text in figure.axes[0].get_legend().get_texts()] == ["baseline", scenario.name]
 
 
+def test_a_region_with_animals_alone_is_among_the_bars(tmp_path):
+    folder = rcp.init_study(tmp_path / "mixed", example="mixed")
+    with (folder / "regions" / "dataset.toml").open("a", encoding="utf-8") as file:
+        file.write("\nbase_year = 2020\n")
+    outlook = rcp.project(rcp.calibrate(rcp.load_study(folder)), "dearer-feed", to=2021)
+    page = (rcp.save_outlook(outlook, tmp_path / "out") / "outlook.html").read_text(encoding="utf-8")
+    assert 'data-region="Hills"' in page.partition("% of revenue")[2].partition("</table>")[0]
+
+
 def test_a_figure_that_is_not_there_is_refused_with_a_hint(model_of):
     outlook = rcp.project(model_of(TWO_CROPS, AT_ONCE, IMPORTS))
     for arguments, message in (

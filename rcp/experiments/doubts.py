@@ -6,6 +6,7 @@ import numpy as np
 
 from rcp.arrays import Bools
 from rcp.simulation.solution import Solution
+from rcp.study.scenario import Scenario
 
 Doubt = tuple[int, str]  # the first variant that raises it, and what the scenario does there
 _LARGE_MOVE, _WIDESPREAD = 0.5, 0.1
@@ -61,6 +62,16 @@ def _no_yield(solution: Solution) -> Doubt | None:
         f"would take the yield below zero on {_share(solution, where)} of the base year's area "
         f"({_examples(solution, where)}), so the nitrogen rate there is held where the yield reaches zero. "
         "Check the curves in priors/nitrogen.csv."
+    )
+
+
+def ignored_risk(scenario: Scenario, solution: Solution) -> str | None:
+    """Only the scenario shows this, since priors with no risk leave it nothing to change."""
+    if solution.farms.risk.matters or not any(change.what == "risk" for change in scenario.change):
+        return None
+    return (
+        "changes risk, to which farmers are indifferent in these priors. "
+        "Give risk_aversion and priors/risk.csv, or choose a set of priors that has them."
     )
 
 

@@ -25,7 +25,7 @@ from rcp.arrays import Floats, Ints
 from rcp.calibration.model import Model
 from rcp.calibration.supply import Supply
 from rcp.errors import RcpError
-from rcp.experiments.doubts import DOUBTS
+from rcp.experiments.doubts import DOUBTS, ignored_risk
 from rcp.pieces import frame
 from rcp.simulation.equilibrium import Unknowns
 from rcp.simulation.plan import Plan, make_plan
@@ -156,7 +156,8 @@ class Answer:
     @property
     def doubts(self) -> list[str]:
         """Each completes a sentence that begins with the scenario's name."""
-        return [found[1] for doubt in DOUBTS if (found := doubt(self.solution))]
+        doubts = [found[1] for doubt in DOUBTS if (found := doubt(self.solution))]
+        return [*doubts, *filter(None, [ignored_risk(self.scenario, self.solution)])]
 
 
 class Evaluator:

@@ -13,7 +13,7 @@ from rcp.accounts.provenance import describe_inputs
 from rcp.accounts.results import Results
 from rcp.calibration.model import Model, require_model
 from rcp.errors import warn
-from rcp.experiments.doubts import DOUBTS
+from rcp.experiments.doubts import DOUBTS, ignored_risk
 from rcp.farming.levers import base_levers, same_levers
 from rcp.simulation.plan import make_plan
 from rcp.simulation.simulate import simulate
@@ -126,9 +126,8 @@ def _doubts(scenario: Scenario, solution: Solution, asked_for: bool) -> list[str
     subject = f"Scenario {scenario.name}" if asked_for else f"Scenario {scenario.name}, the counterfactual,"
     doubts = [f"{subject} {found[1]}" for doubt in DOUBTS if (found := doubt(solution))]
     is_plain = not (scenario.limit or scenario.markets or scenario.target) and scenario.name != BASELINE
-    if asked_for and not solution.farms.risk.matters and any(change.what == "risk" for change in scenario.change):
-        remedy = "Give risk_aversion and priors/risk.csv, or choose a set of priors that has them."
-        doubts.append(f"{subject} changes risk, to which farmers are indifferent in these priors. {remedy}")
+    if asked_for and (ignored := ignored_risk(scenario, solution)):
+        doubts.append(f"{subject} {ignored}")
     elif asked_for and is_plain and same_levers(solution.levers, base_levers(solution.farms)):
         doubts.append(f"{subject} changes nothing. Does it scale something that is zero?")
     return doubts

@@ -19,7 +19,7 @@ from rcp.simulation.solution import Solution
 from rcp.simulation.solver import TOLERANCE
 from rcp.study.scenario import TRANSFERS
 
-_MOST_STEPS = 200
+_MOST_STEPS, _DIP_STEPS = 200, 35
 _LARGEST_FACTOR = 2.0**50  # times the one that would serve if farmers did not respond
 # A run must show a budget that is held as no change at all. A batch need be no closer than its markets are.
 _ALONE, _IN_A_BATCH = 1e-13, 1e-11
@@ -39,20 +39,28 @@ def meet_budget(farms: Farms, plan: Plan, solve: Callable[[Levers], Solution], n
             levers["subsidy"] = levers["subsidy"] + 0 * factors
         return replace(solve(levers), budget_factor=factors)
 
-    without = -budget
-    if plan.targets or any(rest[lever].any() for lever in TRANSFERS):
-        without = without + total(paying(np.zeros(len(budget))).outlay)
-    size = np.maximum(farms.outlay, np.abs(without))
-    if (without > TOLERANCE * size).any():
-        raise SolveError(
-            f"the budget cannot be met: the payments that it does not scale exceed it by {amount(without.max())}. "
-            "Raise the share, or lower those payments."
-        )
+    def excess_at(factors: Floats) -> Floats:
+        return total(paying(factors).outlay) - budget
 
-    guess = np.where(without < -TOLERANCE * size, ratio(-without, _payments_at_base(farms, plan), 0), 0)
-    free = _free_nitrogen(farms, plan)
-    search = _Secants(without, guess, np.minimum(free, _LARGEST_FACTOR * guess))
-    factors = np.minimum(guess if near is None else np.where(near > 0, near, guess), search.ceiling)
+    lowest: Floats = np.zeros(len(budget))
+    at_lowest = -budget
+    if plan.targets or any(rest[lever].any() for lever in TRANSFERS):
+        at_lowest = excess_at(lowest)
+    size = np.maximum(farms.outlay, np.abs(at_lowest))
+    payments, free = _payments_at_base(farms, plan), _free_nitrogen(farms, plan)
+    if plan.targets and (at_lowest > TOLERANCE * size).any():
+        furthest = np.minimum(free, 2 * ratio(budget + size, payments, 0))
+        lowest, at_lowest = _dip(excess_at, at_lowest, furthest, TOLERANCE * size)
+    if (at_lowest > TOLERANCE * size).any():
+        over = amount(at_lowest.max())
+        reason = f"the payments that it does not scale exceed it by {over}. Raise the share, or lower those payments."
+        if plan.targets:
+            reason = f"with the targets' payments, the least outlay exceeds it by {over}. Raise it, or lower a target."
+        raise SolveError(f"the budget cannot be met: {reason}")
+
+    guess = lowest + np.where(at_lowest < -TOLERANCE * size, ratio(-at_lowest, payments, 0), 0)
+    search = _Secants(lowest, at_lowest, guess, np.minimum(free, _LARGEST_FACTOR * guess))
+    factors = np.minimum(guess if near is None else np.where(near > lowest, near, guess), search.ceiling)
     tolerance = size * (_ALONE if len(budget) == 1 else _IN_A_BATCH)
     for _ in range(_MOST_STEPS):
         solution = paying(factors)
@@ -74,13 +82,31 @@ def meet_budget(farms: Farms, plan: Plan, solve: Callable[[Levers], Solution], n
     return solution
 
 
-class _Secants:
-    """Arrays are by variant. `without` is the excess over the budget at a factor of zero."""
+def _dip(excess_at: Callable[[Floats], Floats], at_zero: Floats, high: Floats, enough: Floats) -> tuple[Floats, Floats]:
+    """A factor whose excess is at most `enough`, or else least, and that excess. The search is by thirds.
 
-    def __init__(self, without: Floats, guess: Floats, ceiling: Floats) -> None:
+    A subsidy can meet a target more cheaply than the target's own payment, so the outlay may fall before it rises.
+    """
+    low, best, least = np.zeros_like(at_zero), np.zeros_like(at_zero), at_zero
+    for _ in range(_DIP_STEPS):
+        left, right = low + (high - low) / 3, high - (high - low) / 3
+        at_left, at_right = excess_at(left), excess_at(right)
+        for factors, excess in ((left, at_left), (right, at_right)):
+            better = (least > enough) & (excess < least)
+            best, least = np.where(better, factors, best), np.where(better, excess, least)
+        if (least <= enough).all():
+            break
+        low, high = np.where(at_left > at_right, left, low), np.where(at_left > at_right, high, right)
+    return best, least
+
+
+class _Secants:
+    """Arrays are by variant. `at_lowest` is the excess over the budget at the `lowest` factor, and not above zero."""
+
+    def __init__(self, lowest: Floats, at_lowest: Floats, guess: Floats, ceiling: Floats) -> None:
         self.ceiling, self._guess = ceiling, guess
-        self._last: tuple[Floats, Floats] = np.zeros_like(without), without
-        self._low, self._high = np.zeros_like(without), np.full_like(without, np.inf)
+        self._last = lowest, at_lowest
+        self._low, self._high = lowest, np.full_like(lowest, np.inf)
 
     def after(self, factors: Floats, excess: Floats) -> tuple[Floats, Bools]:
         """The factors to try next, and which of them are secant steps."""
@@ -111,7 +137,10 @@ def check_budget(farms: Farms, plan: Plan) -> None:
     if ((_payments_at_base(farms, plan) == 0) & ((plan.budget_share > 0) | taxed)).any():
         scaled = "payment" if plan.budget_scales == TRANSFERS else plan.budget_scales[0]
         message = f"cannot be met, because no {scaled} is left to scale"
-        raise refuse(message, "Keep or set one on some crop that uses it, or remove [budget].", place)
+        remedy = "Keep or set one on some crop that uses it, or remove [budget]."
+        if any(part.any() for part in plan.unscaled.values()):
+            remedy = "One on its way out is not scaled: begin the budget in the year of the payment that replaces it."
+        raise refuse(message, remedy, place)
 
 
 def _free_nitrogen(farms: Farms, plan: Plan) -> Floats:

@@ -12,7 +12,7 @@ from rcp.reading.names import Names
 from rcp.reading.text import read_toml, tidy
 from rcp.study.folder import scenario_files
 from rcp.study.needs import unmet_needs
-from rcp.study.scenario import BASELINE, Filtered, Scenario, Target, parse_scenario
+from rcp.study.scenario import BASELINE, Filtered, Scenario, Target, parse_scenario, steps_of
 from rcp.study.selection import Selector
 
 ScenarioLike = str | Path | Scenario
@@ -160,6 +160,11 @@ class ScenarioSet:
             limit=[one.timed_by(written) for one in (*parent.limit, *limits)],
             target=list({one.crop: one.timed_by(written) for one in (*parent.target, *targets)}.values()),
         )
+        for key in ("from_year", "by_year"):
+            year, steps = getattr(written, key), steps_of(whole)
+            if year and steps_of(parent) and all(getattr(step, key) != year for step in steps):
+                message = f"has no effect, as every step keeps its own {key}, or that of {written.extends}"
+                problems.append(Problem(message, "Copy the steps here, in place of extends.", f"{label}, {key}"))
         problems += unmet_needs(whole, label, self.selector, self._activities, self._markets)
         if problems:
             raise InputError(*problems)

@@ -38,7 +38,7 @@ function watchNumber(control, onNumber) {
   box.addEventListener("blur", () => (typingIn = null));
   box.addEventListener("change", () => {
     typingIn = null;
-    take(box.valueAsNumber);
+    if (box.reportValidity()) take(box.valueAsNumber); // else the browser says which numbers it takes
   });
 }
 
@@ -63,7 +63,7 @@ function place(control, number) {
   range.min = Math.min(lowest, Math.floor(number / range.step) * range.step);
   range.max = Math.max(highest, Math.ceil(number / range.step) * range.step);
   range.value = number;
-  if (box !== typingIn) box.value = Math.abs(number) >= 1000 ? Math.round(number) : Number(number.toPrecision(4));
+  if (box !== typingIn) box.value = Math.abs(number) >= 1000 ? Math.round(number) : Number(Number(number.toFixed(9)).toPrecision(4));
 }
 
 function showNote(control, text) {

@@ -16,6 +16,7 @@ let answered = false; // whether the policy that was last asked about has an ans
 let touched = new Set();
 let wordsTimer;
 let wordsFor = ""; // the policies that the words on the page describe
+let figuresFor = ""; // and those that the rest of it does
 
 const policiesOf = ({ policy, pinned }) => JSON.stringify({ policy, pinned });
 
@@ -46,10 +47,16 @@ async function refresh() {
   for (let asked = 0; asked !== edition; ) {
     asked = edition;
     touched = new Set();
+    const policies = policiesOf(state);
     const reply = ask("view", JSON.stringify(state)).then((response) => response.json());
     const dimming = setTimeout(() => element("results").classList.add("outdated"), SLOW_MS);
     show(await reply.catch((error) => ({ problem: error.message })));
     clearTimeout(dimming);
+    if (answered) figuresFor = policies;
+  }
+  if (!answered && wordsFor !== figuresFor) {
+    element("words").replaceChildren(); // none will come to match the figures that are kept
+    wordsFor = "";
   }
   asking = false;
   element("results").ariaBusy = "false";

@@ -114,12 +114,19 @@ def _geography(outlook: Outlook, places: Places) -> dict[str, Any]:
     changed, per_ha = reforms(outlook), f"{currency_of(outlook)}/ha"
     baselines = [name for name in outlook.scenarios if name not in changed]
     growth = (100 * (over(by_region("production", "value"), "production") - 1)).round(9)
-    gains = over(by_region("income", "value") - by_region("income", "baseline"), "area")
+    gains = by_region("income", "value") - by_region("income", "baseline")
     subjects = [("production", "Production", growth[baselines], Measure("%", f"% change from {first} to {last}"))]
     if changed:
         against = f"from the baseline of {last}"
+        relative, measure = over(gains, "area"), Measure(per_ha, f"change {against}, {per_ha} of {first}")
+        if (outlook.summary["item_level"] == "animal").any():  # animals take no cropland
+            revenue = by_region("revenue", "baseline")
+            relative, measure = (
+                100 * gains / revenue.where(revenue > 0),
+                Measure("%", f"change {against}, % of revenue"),
+            )
         subjects += [
-            ("income", "Farm income", gains[changed], Measure(per_ha, f"change {against}, {per_ha} of {first}")),
+            ("income", "Farm income", relative[changed], measure),
             (
                 "production",
                 "Production",

@@ -17,6 +17,7 @@ _MONEY = ("subsidy", "income")
 _TONNAGE = ("production", "nitrogen", "water")
 _MILESTONE_YEARS = 5
 _GLUT = 0.5  # a rise in self-sufficiency, beyond 1
+_STAYS = "stays the same"
 _ROUNDING = 1e-9
 
 
@@ -70,7 +71,7 @@ def _growth(one: Series, name: str) -> str:
     """From the base year to the last."""
     growth = one.paths[name].iloc[-1] - one.base
     size = f"{fixed(100 * abs(growth / one.base), 1)}%" if one.base else amount(abs(growth), one.unit)
-    return _moves(growth, one.base, size, ("falls {}", "stays", "rises {}"))
+    return _moves(growth, one.base, size, ("falls {}", _STAYS, "rises {}"))
 
 
 def _baseline(outlook: Outlook, name: str, national: dict[str, Series], ratios: list[Series]) -> list[str]:
@@ -91,7 +92,7 @@ def _baseline(outlook: Outlook, name: str, national: dict[str, Series], ratios: 
                 f"self-sufficiency goes from {before} to {after}{_drawn(one, name, last)}, and net imports from "
                 f"{amount(imports.base, 't')} to {amount(imports.paths[name][last], 't')}"
             )
-        if (moved := _growth(price, name)) != "stays":
+        if (moved := _growth(price, name)) != _STAYS:
             text += f"; its price {moved}"
         sentences.append(f"{good_name(outlook, one.item)}: {text}.")
     return sentences + _gluts(outlook, name)
