@@ -1,8 +1,9 @@
 PYTHON ?= python3
 BIN = .venv/bin
 LOWEST ?= .venv-lowest
-# The notebooks are slow, and reach no dependency that the other tests do not.
-NOT_AT_LOWEST = tests/test_manual.py
+# These are slow, and reach no dependency that the other tests do not.
+NOT_AT_LOWEST = manual docstrings import_layouts import_offices sector_files sector_told markets transfers rolling \
+	estimate design_command
 
 .PHONY: run test test-lowest lint docs notebooks benchmark
 .PRECIOUS: .venv/.extra-%
@@ -14,7 +15,7 @@ test: .venv/.extra-test
 	$(BIN)/python -m pytest -n 2
 
 test-lowest: $(LOWEST)/.installed
-	$(LOWEST)/bin/python -m pytest -n 2 $(addprefix --ignore=,$(NOT_AT_LOWEST))
+	$(LOWEST)/bin/python -m pytest -n 2 $(NOT_AT_LOWEST:%=--ignore=tests/test_%.py)
 
 lint: .venv/.extra-lint
 	$(BIN)/ruff check .
