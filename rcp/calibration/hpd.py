@@ -96,7 +96,7 @@ class Posterior:
     def _projections(self, parameters: Floats) -> list[Floats]:
         matrices = self.matrices(parameters).ravel()
 
-        def projection(piece: _Piece) -> Floats:
+        def fill(piece: _Piece, projection: Floats) -> Floats:
             # Inverting C with its border stays accurate where C alone is close to singular.
             count, rows, width = piece.binding.shape
             bordered = np.zeros((count, width + rows, width + rows))
@@ -105,9 +105,12 @@ class Posterior:
             )
             bordered[:, width:, :width], bordered[:, :width, width:] = piece.binding, piece.binding.mT
             diagonal(bordered)[:, width:] = piece.corner
-            return np.asarray(np.linalg.inv(bordered)[:, :width, :width].copy())
+            projection[:] = np.linalg.inv(bordered)[:, :width, :width]
+            return projection
 
-        return list(map_on_threads(self._threads, projection, self._pieces))
+        # Made here, because memory that another thread took is not free afterwards for the run.
+        empty = [np.empty_like(piece.own_price) for piece in self._pieces]
+        return list(map_on_threads(self._threads, fill, self._pieces, empty))
 
     def _measure(self, projections: list[Floats]) -> Fitted:
         farms = self._farms
