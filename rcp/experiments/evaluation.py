@@ -157,7 +157,9 @@ class Answer:
     def doubts(self) -> list[str]:
         """Each completes a sentence that begins with the scenario's name."""
         doubts = [found[1] for doubt in DOUBTS if (found := doubt(self.solution))]
-        return [*doubts, *filter(None, [ignored_risk(self.scenario, self.solution)])]
+        if ignored := ignored_risk(self.scenario, self.solution):
+            doubts.append(ignored)
+        return doubts
 
 
 class Evaluator:

@@ -9,7 +9,7 @@ from rcp.importing.recipe import Recipe, TableRecipe
 from rcp.importing.recipe_file import NAME
 from rcp.reading.grid import TOP_ROWS, as_text
 from rcp.reading.numbers import is_number
-from rcp.reading.titles import OF_NITROGEN, own_unit
+from rcp.reading.titles import OF_NITROGEN, own_unit, quantities_named, read_title
 
 _MULTIPLE = re.compile(r"\b(thousands?|millions?|lakhs?|1?,?000s?)\b", re.IGNORECASE)
 _FOOTNOTE = re.compile(r"(\*+|\d/|notes?\b)\W*\w", re.IGNORECASE)
@@ -28,6 +28,13 @@ def warn_of_footnotes(page: Page, label: str, findings: Findings) -> None:
     if notes := [f"'{line[:120]}'" for line in lines if _FOOTNOTE.match(line)]:
         remedy = "If one changes a crop's unit, convert those rows, or leave that crop out."
         findings.warn(f"its footnotes are not applied: {listing(notes, 3)}", remedy, label)
+
+
+def warn_of_unused_subsidy(unused: list[str], table: TableRecipe, label: str, findings: Findings) -> None:
+    subsidies = [title for title in unused if "subsidy" in quantities_named(title) and not read_title(title)]
+    if subsidies and not any(one.what == "subsidy" for one in table.quantities().values()):
+        remedy = "Give the subsidy in money per weight of fertilizer, as in 'Urea subsidy (USD/t)'."
+        findings.warn(f"not used, because of its unit: {listing(subsidies)}", remedy, label)
 
 
 def warn_of_mixed_fertilizers(recipe: Recipe, findings: Findings) -> None:
@@ -53,6 +60,7 @@ def warn_of_unplaced_sheets(recipe: Recipe, findings: Findings) -> None:
         if table.part and not (table.titles("region") or table.titles("zone") or table.every_row):
             for quantity in {meaning.what for meaning in table.quantities().values()}:
                 sheets[table.file, quantity].append(table.part)
-    for file, parts in {(file, tuple(parts)): None for (file, _), parts in sheets.items() if len(parts) > 1}:
+    alike = [(file, tuple(parts)) for (file, _), parts in sheets.items() if len(parts) > 1]
+    for file, parts in dict.fromkeys(alike):
         remedy = f'If each is a region, add to its [[table]] in {NAME}: every_row = {{ region = "{parts[0]}" }}'
         findings.warn(f"the sheets {listing(parts)} name no region, so each holds for all regions", remedy, file)

@@ -55,10 +55,9 @@ def _tell_of_parts(quantity: str, parts: pd.DataFrame, findings: Findings) -> No
     if counts.max() == 1:
         return
     titles = listing(parts["part"][counts > 1].unique())
-    if by_series["table"].nunique().max() > 1:
-        findings.warn(f"The {quantity} is the sum of {titles}, from several tables", "Check that none holds another.")
-    elif quantity == "cost":
-        findings.warn(f"The cost is the sum of {titles}", "Check that none holds another.")
+    source = ", from several tables" if by_series["table"].nunique().max() > 1 else ""
+    if source or quantity == "cost":
+        findings.warn(f"The {quantity} is the sum of {titles}{source}", "Check that none holds another.")
     else:
         findings.understood.append(f"the {quantity} is the sum of {titles}")
     if short := int((by_series.size() < counts.max()).sum()):

@@ -101,10 +101,7 @@ class Tables:
 
     def _tell(self, rows: Rows, table: TableRecipe) -> None:
         unused = [title for title, one in (table.columns | table.measures).items() if not one.what]
-        subsidies = [title for title in unused if "subsidy" in quantities_named(title) and not read_title(title)]
-        if subsidies and not any(one.what == "subsidy" for one in table.quantities().values()):
-            remedy = "Give the subsidy in money per weight of fertilizer, as in 'Urea subsidy (USD/t)'."
-            self._findings.warn(f"not used, because of its unit: {listing(subsidies)}", remedy, rows.label)
+        doubts.warn_of_unused_subsidy(unused, table, rows.label, self._findings)
         if not table.quantities():
             self._findings.warn("nothing here is used", "Fill in its lines in import.toml, or delete them.", rows.label)
             return

@@ -118,13 +118,12 @@ def _geography(outlook: Outlook, places: Places) -> dict[str, Any]:
     subjects = [("production", "Production", growth[baselines], Measure("%", f"% change from {first} to {last}"))]
     if changed:
         against = f"from the baseline of {last}"
-        relative, measure = over(gains, "area"), Measure(per_ha, f"change {against}, {per_ha} of {first}")
         if (outlook.summary["item_level"] == "animal").any():  # animals take no cropland
             revenue = by_region("revenue", "baseline")
-            relative, measure = (
-                100 * gains / revenue.where(revenue > 0),
-                Measure("%", f"change {against}, % of revenue"),
-            )
+            relative = 100 * gains / revenue.where(revenue > 0)
+            measure = Measure("%", f"change {against}, % of revenue")
+        else:
+            relative, measure = over(gains, "area"), Measure(per_ha, f"change {against}, {per_ha} of {first}")
         subjects += [
             ("income", "Farm income", relative[changed], measure),
             (
