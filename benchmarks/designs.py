@@ -8,8 +8,8 @@ import rcp
 from benchmarks.measure import Figure, seconds
 from rcp.simulation import reference
 from rcp.simulation.plan import make_plan
-from rcp.study.design import design_files
-from rcp.study.folder import bundled_study
+from rcp.study.scenario.design import design_files
+from rcp.study.source import bundled_study
 
 
 def designs(_folder: Path) -> Iterator[Figure]:

@@ -8,7 +8,7 @@ import rcp
 from benchmarks.measure import Figure, seconds
 from rcp.simulation import reference
 from rcp.simulation.plan import make_plan
-from rcp.study.folder import bundled_study
+from rcp.study.source import bundled_study
 
 
 def outlook(_folder: Path) -> Iterator[Figure]:

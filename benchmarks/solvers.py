@@ -20,7 +20,7 @@ from rcp.farming.levers import base_levers
 from rcp.simulation import reference
 from rcp.simulation.plan import make_plan
 from rcp.simulation.simulate import simulate
-from rcp.study.folder import bundled_study
+from rcp.study.source import bundled_study
 
 CHECKS = ROOT.parent / "shared" / "data" / "checks"
 

@@ -14,7 +14,7 @@ from rcp.farming.hectare import best_hectare
 from rcp.simulation import reference
 from rcp.simulation.plan import Plan, make_plan
 from rcp.simulation.simulate import simulate
-from rcp.study.folder import bundled_study
+from rcp.study.source import bundled_study
 
 POINTS = 10_000
 CHECKED = (1234, 4321, 6543, 8765)

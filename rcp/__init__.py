@@ -15,14 +15,13 @@ from rcp.version import __version__
 
 if TYPE_CHECKING:
     from rcp import plot
-    from rcp.accounts.design import Design
     from rcp.accounts.outlook import Outlook
-    from rcp.accounts.results import Results, Uncertainty
+    from rcp.accounts.results import Design, Results, Uncertainty
     from rcp.calibration.model import Model, calibrate
-    from rcp.estimation.backcast import Backcast, backcast
-    from rcp.estimation.equations.estimate import Equations
-    from rcp.estimation.estimates import Estimates, estimate
-    from rcp.estimation.trials import ResponseFit, fit_response
+    from rcp.estimation.history.backcast import Backcast, backcast
+    from rcp.estimation.history.estimates import Estimates, estimate
+    from rcp.estimation.timeseries.estimate import Equations
+    from rcp.estimation.trials.fit import ResponseFit, fit_response
     from rcp.experiments.design.design import design
     from rcp.experiments.projection import project
     from rcp.experiments.run import run
@@ -30,40 +29,37 @@ if TYPE_CHECKING:
     from rcp.experiments.uncertainty import uncertainty
     from rcp.importing.importer import import_study
     from rcp.iran.replication import replicate
-    from rcp.reporting.equations.saving import equations
-    from rcp.reporting.loading import load_results
-    from rcp.reporting.outlook.saving import save_outlook
-    from rcp.reporting.prior_set import save_estimates
-    from rcp.reporting.saving import save_results
-    from rcp.study.folder import init_study
-    from rcp.study.making import make_study
-    from rcp.study.scenario import Scenario, scenario
+    from rcp.reporting.equations_files import equations
+    from rcp.reporting.saving import save_outlook, save_results
+    from rcp.storage.loading import load_results
+    from rcp.storage.priors import save_estimates
+    from rcp.study.frames import make_study
+    from rcp.study.scenario.language import Scenario, scenario
+    from rcp.study.source import init_study
     from rcp.study.study import Study, load_study
 
 _HOMES = {
-    "estimation.backcast": "Backcast backcast",
-    "estimation.estimates": "Estimates estimate",
-    "reporting.prior_set": "save_estimates",
-    "accounts.results": "Results Uncertainty",
-    "estimation.equations.estimate": "Equations",
-    "reporting.equations.saving": "equations",
     "accounts.outlook": "Outlook",
-    "experiments.projection": "project",
-    "reporting.outlook.saving": "save_outlook",
-    "accounts.design": "Design",
+    "accounts.results": "Results Uncertainty Design",
+    "calibration.model": "Model calibrate",
+    "estimation.history.backcast": "Backcast backcast",
+    "estimation.history.estimates": "Estimates estimate",
+    "estimation.timeseries.estimate": "Equations",
+    "estimation.trials.fit": "ResponseFit fit_response",
     "experiments.design.design": "design",
+    "experiments.projection": "project",
     "experiments.run": "run",
     "experiments.sweep": "sweep sweep_batches",
-    "estimation.trials": "ResponseFit fit_response",
     "experiments.uncertainty": "uncertainty",
-    "calibration.model": "Model calibrate",
     "importing.importer": "import_study",
     "iran.replication": "replicate",
-    "reporting.loading": "load_results",
-    "reporting.saving": "save_results",
-    "study.folder": "init_study",
-    "study.making": "make_study",
-    "study.scenario": "Scenario scenario",
+    "reporting.equations_files": "equations",
+    "reporting.saving": "save_outlook save_results",
+    "storage.loading": "load_results",
+    "storage.priors": "save_estimates",
+    "study.frames": "make_study",
+    "study.scenario.language": "Scenario scenario",
+    "study.source": "init_study",
     "study.study": "Study load_study",
 }
 __all__ = [

@@ -16,7 +16,7 @@ import pyarrow.compute as pc
 
 from rcp.arrays import Floats, labels
 from rcp.errors import listing, refuse
-from rcp.pieces import Coded, Rows, pieces_of
+from rcp.long_tables import Coded, Rows, pieces_of
 
 _CELL_START, _FORMULA = r"(^|[;\t\r\n])", r"""(?='*[\s"]*[=+\-@＝＋－＠])"""
 _TO_GUARD = re.compile(_CELL_START + _FORMULA)

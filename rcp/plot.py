@@ -1,14 +1,18 @@
 """Maps and charts. Each function returns a matplotlib figure; those of one panel draw on `ax` if given."""
 
-from rcp.reporting.drawing.backcasts import backcast
-from rcp.reporting.drawing.charts import decomposition, efficiency, elasticities, ranges
-from rcp.reporting.drawing.frontier import frontier
-from rcp.reporting.drawing.maps import choropleth, maps, regions
-from rcp.reporting.drawing.scatter import sweep
-from rcp.reporting.drawing.sector import livestock, resources
-from rcp.reporting.drawing.sizes import distribution
-from rcp.reporting.drawing.trials import response_curves
-from rcp.reporting.outlook.figures import path
+from rcp.reporting.figures.charts import (
+    decomposition,
+    distribution,
+    efficiency,
+    elasticities,
+    livestock,
+    ranges,
+    resources,
+)
+from rcp.reporting.figures.evidence import backcast, response_curves
+from rcp.reporting.figures.experiments import frontier, sweep
+from rcp.reporting.figures.maps import choropleth, maps, regions
+from rcp.reporting.figures.outlook import path
 
 __all__ = [
     "backcast",

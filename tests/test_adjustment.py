@@ -3,7 +3,7 @@
 import numpy as np
 
 from benchmarks.synthetic import random_sector, random_study
-from rcp.simulation.adjustment import Inertia
+from rcp.simulation.paths import PartialAdjustment
 from rcp.simulation.solver import allocate
 
 
@@ -35,5 +35,5 @@ def test_levels_close_their_share_of_the_gap_from_anywhere_on_the_same_constrain
     supply, random = model_of(files, fixed)._supply, np.random.default_rng(0)
     earlier, later = supply.farms.turnover * random.uniform(-0.01, 0.01, (2, len(supply.farms.level)))
     previous, optimum = levels(supply, earlier), levels(supply, later)
-    stepped = levels(Inertia(supply, 0.3).toward(previous), later)
+    stepped = levels(PartialAdjustment(supply, 0.3).toward(previous), later)
     np.testing.assert_allclose(stepped - previous, 0.3 * (optimum - previous), rtol=1e-6)

@@ -18,7 +18,7 @@ import shapely
 
 import rcp
 import rcp.plot
-from rcp import limits
+from rcp import size_limits
 from rcp.errors import Findings, InputError
 from rcp.importing import outlines
 from rcp.importing.boundaries import Undecided, import_shapes, is_boundary_file
@@ -361,7 +361,7 @@ def test_the_map_of_a_wide_country_is_wide(model_of):
 def test_size_limits_hold_before_gdal_opens_anything(saved, tmp_path, monkeypatch, limit):
     path = saved("in/a.shp", frame())
     path.with_suffix(".dbf").write_bytes(bytes(50_000))
-    monkeypatch.setattr(limits, limit, 3 if limit == "ARCHIVE_FILES" else 10_000)
+    monkeypatch.setattr(size_limits, limit, 3 if limit == "ARCHIVE_FILES" else 10_000)
     monkeypatch.setattr(pyogrio, "list_layers", lambda _: pytest.fail("GDAL opened it"))
     with pytest.raises(InputError, match="too many"):
         imported(zipped(tmp_path / "a.zip", path.parent))

@@ -6,8 +6,7 @@ import pytest
 
 import rcp
 from benchmarks.synthetic import random_study
-from rcp.calibration.hpd import Posterior
-from rcp.calibration.search import find_mode
+from rcp.calibration.hpd import Posterior, find_mode
 from rcp.experiments.draws import _random_centre
 from rcp.farming import blocks
 from tests.support import HEADER, ONE_FIELD, TWO_CROPS, change, policy, rows
@@ -193,7 +192,7 @@ def test_the_layout_of_blocks_does_not_matter(model_of, monkeypatch):
     monkeypatch.setattr(blocks, "_FEWEST_REGIONS", 1)
     monkeypatch.setattr(blocks, "_MATRIX_ENTRIES", 50)
     model = model_of(files)
-    assert len(model._supply.conditions) > 10
+    assert len(model._supply.kkt) > 10
     pd.testing.assert_frame_equal(rcp.run(model, shock).activities, whole, rtol=1e-5, atol=1e-3)
 
 

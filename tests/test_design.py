@@ -5,10 +5,10 @@ import pandas as pd
 import pytest
 
 import rcp
-from rcp.experiments.design.problem import Problem
-from rcp.experiments.design.search import Box, Search
-from rcp.reporting.design import DesignTold
-from rcp.study.design import read_design
+from rcp.experiments.design.problem import DesignProblem
+from rcp.experiments.design.search import RateBounds, Search
+from rcp.reporting.design import DesignSummary
+from rcp.study.scenario.design import read_design
 from tests.support import NITROGEN_HEADER, ONE_FIELD, TWO_CROPS, change, policy
 
 BUDGET = {"what": "subsidy", "at_most": 1}
@@ -146,7 +146,9 @@ def test_starts_that_disagree_are_told(model_of):
 
 def test_the_starts_include_both_ends_of_a_rate(model_of):
     model = model_of(ONE_FIELD)
-    assert np.concatenate(Problem(model, read_design(model.study, MOST)).starts(3, 0)) == pytest.approx([0.5, 0, 1.5])
+    assert np.concatenate(DesignProblem(model, read_design(model.study, MOST)).starts(3, 0)) == pytest.approx(
+        [0.5, 0, 1.5]
+    )
 
 
 def test_a_bound_that_looks_like_a_percentage_is_questioned(model_of):
@@ -160,7 +162,7 @@ def test_a_design_is_told_apart_from_the_shock_that_it_extends(model_of):
     choose, keep = {"what": "area_payment", "crops": "b"}, {"what": "subsidy", "at_most": 15_900, "absolute": True}
     wanted = {"maximise": "area", "crops": "b", "extends": "dear", "choose": [choose], "keep": [keep]}
     found = rcp.design(model, wanted, starts=1, draws=3, jobs=1)
-    told = DesignTold(found, rcp.run(model, found.scenario))
+    told = DesignSummary(found, rcp.run(model, found.scenario))
     assert "3.00 ha more than in the baseline" in told.outcome()
     assert "Against dear alone, which the design extends, the change is +5.00 ha" in told.outcome()
     assert "the policy, together with dear, beats" in told.trust()
@@ -172,7 +174,7 @@ def test_the_search_goes_round_policies_that_have_no_answer():
     def margins(rates):
         return np.where(rates[0] > 2.2, np.nan, [-((rates[0] - 2) ** 2) - (rates[1] - 1) ** 2])
 
-    search = Search(margins, Box(np.zeros(2), np.full(2, 9.0), np.full(2, 8.0), np.ones(2)))
+    search = Search(margins, RateBounds(np.zeros(2), np.full(2, 9.0), np.full(2, 8.0), np.ones(2)))
     assert search.climb(np.array([3.0, 0])) is None
     assert search.climb(np.zeros(2)).rates == pytest.approx([2, 1], abs=1e-5)
 

@@ -7,9 +7,10 @@ import pandas as pd
 import pytest
 
 import rcp
-from rcp.calibration.targets import Target
-from rcp.calibration.zones import Zones
-from rcp.experiments import draws, statistics
+from rcp.calibration.hpd import Zones
+from rcp.calibration.targets import CalibrationTarget
+from rcp.experiments import draws
+from rcp.experiments import draws as statistics
 from tests.support import HEADER, TWO_CROPS, change, policy
 
 NO_SPREAD = dict.fromkeys(draws.SOURCES, 0)
@@ -81,7 +82,7 @@ def test_a_sign_is_counted_among_the_draws_that_have_a_value():
 
 
 def test_a_drawn_priors_sd_moves_with_its_mean():
-    drawn = draws._lognormal(Target(np.array(2.0), np.array(0.4)), NORMAL, 1)
+    drawn = draws._lognormal(CalibrationTarget(np.array(2.0), np.array(0.4)), NORMAL, 1)
     np.testing.assert_allclose([drawn.mean, drawn.sd], [2 * FACTORS, 0.4 * FACTORS])
 
 

@@ -9,7 +9,7 @@ from pytest import approx
 from statsmodels.regression.linear_model import GLS, OLS
 
 import rcp
-from rcp.study.folder import EXAMPLES
+from rcp.study.source import EXAMPLES
 from tests.equations_support import estimated, path_of, yearly
 from tests.support import CHECKS, ROOT, needs_checks
 

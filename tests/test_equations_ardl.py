@@ -12,11 +12,10 @@ from statsmodels.regression.linear_model import OLS
 from statsmodels.stats.diagnostic import acorr_breusch_godfrey, recursive_olsresiduals
 
 import rcp
-from rcp.estimation.equations import ardl, regression
-from rcp.estimation.equations.bounds import Bounds, simulate_bounds
-from rcp.estimation.equations.periods import Calendar
-from rcp.estimation.equations.series import Series
-from rcp.estimation.equations.specification import Equation
+from rcp.estimation.timeseries import ardl, regression
+from rcp.estimation.timeseries.ardl import Bounds, simulate_bounds
+from rcp.estimation.timeseries.series import Calendar, Series
+from rcp.estimation.timeseries.specification import Equation
 from rcp.threads import single_threaded
 from tests.equations_support import estimated, yearly
 from tests.support import CHECKS, ROOT, TWO_CROPS, needs_checks

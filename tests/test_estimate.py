@@ -7,9 +7,9 @@ from scipy import stats
 
 import rcp
 from benchmarks.synthetic import random_sector
-from rcp.estimation import past_risk
-from rcp.estimation.history import History
-from rcp.estimation.past_trends import land_trends, yield_trends
+from rcp.estimation.history import estimates
+from rcp.estimation.history.estimates import land_trends, yield_trends
+from rcp.estimation.history.years import History
 from tests.histories import farmers, files_with, study_with, two_crops
 from tests.support import snapshot
 
@@ -84,12 +84,12 @@ def test_known_risk_and_trends_are_recovered_through_weather_and_inflation():
     cv, correlation = [0.1, 0.2, 0.4], np.array([[1, 0.7, 0], [0.7, 1, -0.4], [0, -0.4, 1]])
     study = study_with(harvests(30, 80, cv, correlation), base_year="2011-2021")
     history = History.of(study)
-    shocks = past_risk.revenue_shocks(history)
-    risk = past_risk.variation(history, shocks)
+    shocks = estimates.revenue_shocks(history)
+    risk = estimates.variation(history, shocks)
     np.testing.assert_allclose(risk["cv"], cv, rtol=0.04)
     # The standard deviation of n normal draws has a relative error of 1 / sqrt(2 n).
     np.testing.assert_allclose(risk["se"] / risk["cv"], 1 / np.sqrt(2 * 30 * 80), rtol=0.4)
-    matrix, error, shrunk = past_risk.correlations(history, shocks, list("abc"))
+    matrix, error, shrunk = estimates.correlations(history, shocks, list("abc"))
     np.testing.assert_allclose(matrix, correlation, atol=0.05)
     assert shrunk < 0.02 and error[0, 2] == pytest.approx(1 / np.sqrt(30 * 80), rel=0.4)
     trends = yield_trends(study, history)
@@ -98,9 +98,9 @@ def test_known_risk_and_trends_are_recovered_through_weather_and_inflation():
 
 def test_correlations_that_differ_only_by_chance_are_drawn_to_their_mean():
     history = History.of(study_with(harvests(12, 1, [0.2] * 4, 0.5 + 0.5 * np.eye(4))))
-    shocks, pairs = past_risk.revenue_shocks(history), np.triu_indices(4, 1)
+    shocks, pairs = estimates.revenue_shocks(history), np.triu_indices(4, 1)
     raw = np.corrcoef(shocks.T)[pairs]
-    matrix, _, shrunk = past_risk.correlations(history, shocks, list("abcd"))
+    matrix, _, shrunk = estimates.correlations(history, shocks, list("abcd"))
     assert shrunk > 0.5
     np.testing.assert_allclose(matrix[pairs], raw + shrunk * (raw.mean() - raw))
 

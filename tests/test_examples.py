@@ -12,7 +12,7 @@ SERIES = {"README.md": "# Series\n\n```sh\nrcp fit a.toml\n```\n\n```sh\nlater\n
 @pytest.fixture
 def series(tmp_path_factory, monkeypatch):
     examples = tmp_path_factory.mktemp("examples")
-    monkeypatch.setattr("rcp.study.folder.EXAMPLES", examples)
+    monkeypatch.setattr("rcp.study.source.EXAMPLES", examples)
     return write_files(examples / "series", SERIES)
 
 

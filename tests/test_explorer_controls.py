@@ -8,12 +8,11 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import rcp
-from rcp.explorer.controls import Controls
+from rcp.explorer.controls import Controls, Policy, State
 from rcp.explorer.explorer import Explorer
-from rcp.explorer.state import Policy, State
 from rcp.farming.levers import scenario_levers
-from rcp.reporting.headline import money_column
-from rcp.study.scenario_file import scenario_text
+from rcp.reporting.income import money_column
+from rcp.study.scenario.language import scenario_text
 from tests.support import NITROGEN_HEADER, ROOT, TWO_CROPS, change, plan_for, policy
 from tests.test_report import text_of
 

@@ -13,8 +13,7 @@ import pytest
 import rcp
 from benchmarks.synthetic import ABOL, write_files
 from rcp.explorer.explorer import Explorer
-from rcp.explorer.guard import LARGEST_REQUEST_BYTES
-from rcp.explorer.server import listen, serving
+from rcp.explorer.server import LARGEST_REQUEST_BYTES, listen, serving
 from tests.support import ONE_FIELD, ROOT, snapshot
 
 STATE = json.dumps({"policy": {"start": "abol"}})

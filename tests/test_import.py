@@ -10,7 +10,7 @@ import openpyxl
 import pytest
 
 import rcp
-from rcp import limits
+from rcp import size_limits
 from tests.support import CHECKS, needs_checks, snapshot
 
 ACRE, LB = 0.40468564224, 0.45359237e-3
@@ -366,7 +366,7 @@ def test_the_size_limits_hold_for_archives(imported, monkeypatch, name):
         archive.writestr("big.csv", text)
     for limit, words in (("FILE_BYTES", "bytes"), ("ROWS", "rows")):
         with monkeypatch.context() as patch, pytest.raises(rcp.InputError, match=f"too many {words}"):
-            patch.setattr(limits, limit, 10_000)
+            patch.setattr(size_limits, limit, 10_000)
             rcp.import_study(name, "study")
 
 

@@ -7,7 +7,7 @@ import pytest
 from matplotlib.colors import to_hex
 
 import rcp
-from rcp.reporting.drawing.colours import colour
+from rcp.reporting.figures.colours import colour
 from rcp.reporting.page.report import render
 from tests.support import HEADER, ONE_FIELD, TWO_CROPS, change, policy
 from tests.test_report import text_of

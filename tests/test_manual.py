@@ -13,7 +13,7 @@ from typer.main import get_command
 
 import rcp
 from rcp.cli.main import TASKS, app
-from rcp.reporting.layout import tables_of
+from rcp.storage.layout import tables_of
 from tests.support import ROOT
 
 DOCS = ROOT / "docs"

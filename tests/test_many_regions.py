@@ -11,8 +11,8 @@ import pytest
 import rcp
 from benchmarks.synthetic import random_sector
 from rcp.csvfile import as_csv
-from rcp.pieces import LongTable
-from rcp.reporting.layout import tables_of
+from rcp.long_tables import LongTable
+from rcp.storage.layout import tables_of
 from tests.support import ONE_FIELD, change, policy, snapshot
 
 SHOCKS = [

@@ -5,8 +5,8 @@ import re
 import pytest
 
 from rcp.calibration.hpd import Posterior
+from rcp.simulation.equilibrium import respond
 from rcp.simulation.simulate import simulate
-from rcp.simulation.supply_response import respond
 from tests.support import ONE_FIELD, ROOT, plan_for
 
 PAGE = (ROOT / "docs" / "model.md").read_text(encoding="utf-8")
@@ -19,7 +19,7 @@ def objects(model_of):
     """One object of each class, by the name of the class."""
     model = model_of(ONE_FIELD)
     supply, targets, plan = model._supply, model._targets, plan_for(model, "abol")
-    (conditions,), (programme,) = supply.conditions, supply.programmes()
+    (conditions,), (programme,) = supply.kkt, supply.programmes()
     posterior = Posterior(supply.farms, [conditions.block], targets)
     response = respond(supply, plan.levers)
     calibrated = [model.study, supply.farms, targets, targets.national, posterior, posterior.zones, supply, conditions]

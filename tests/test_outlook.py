@@ -9,13 +9,11 @@ import pytest
 
 import rcp
 from benchmarks.synthetic import random_sector
-from rcp.experiments.horizon import horizon_of
-from rcp.experiments.projection import with_baselines
+from rcp.experiments.projection import horizon_of, with_baselines
 from rcp.farming.trends import Growth
 from rcp.simulation import reference
-from rcp.simulation.paths import Paths
+from rcp.simulation.paths import ExogenousState, Paths
 from rcp.simulation.simulate import simulate
-from rcp.simulation.world import World
 from tests.support import ONE_FIELD, TWO_CROPS, change, plan_for, policy
 
 AT_ONCE = {"regions/dataset.toml": 'base_year = "2020"\n', "priors/calibration.toml": "adjustment = 1\n"}
@@ -85,8 +83,10 @@ def test_a_year_with_markets_trends_and_inertia_equals_cvxpy(model_of):
     *_, before, last = (year.solutions["test"] for year in paths.follow(supply, growth, base))
 
     previous = before.level[:, 0] * np.where(supply.farms.is_field, 1.01, 1)
-    levels, nitrogen = reference.equilibrium(World(supply, growth, horizon, 2023)._supply, last.plan, previous, 0.15)
-    assert not np.allclose(last.level[:, 0], previous, 1e-2) and np.abs(last.signals.shift).max() > 0
+    levels, nitrogen = reference.equilibrium(
+        ExogenousState(supply, growth, horizon, 2023)._supply, last.plan, previous, 0.15
+    )
+    assert not np.allclose(last.level[:, 0], previous, 1e-2) and np.abs(last.duals.price_change).max() > 0
     assert np.abs((last.level[:, 0] - levels) / supply.farms.level).max() < 1e-5
     np.testing.assert_allclose(last.total_nitrogen.sum(), nitrogen.sum(), rtol=1e-5)
 

@@ -14,9 +14,8 @@ import pytest
 
 import rcp
 from benchmarks.synthetic import random_study
-from rcp.reporting.filenames import is_our_name, name_parts
-from rcp.reporting.layout import tables_of
-from rcp.reporting.output import writing_to
+from rcp.storage.folder import is_our_name, name_parts, writing_to
+from rcp.storage.layout import tables_of
 from tests.support import HEADER, ONE_FIELD, ROOT, TWO_CROPS, policy, snapshot
 
 COLUMNS = {

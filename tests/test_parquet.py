@@ -12,7 +12,7 @@ import pytest
 
 import rcp
 from benchmarks.synthetic import random_sector
-from rcp import limits
+from rcp import size_limits
 from rcp.errors import Findings
 from rcp.reading.table import read_table
 from rcp.study.schema import ACTIVITIES
@@ -151,7 +151,7 @@ def test_a_damaged_byte_is_refused_or_changes_no_number(tmp_path):
     ("limit", "size", "what"), [("ROWS", 1, "rows"), ("CELLS", 11, "cells"), ("BYTES", 50_000, "bytes")]
 )
 def test_too_large_a_file_is_refused_before_it_is_decoded(load, monkeypatch, limit, size, what):
-    monkeypatch.setattr(limits, f"TABLE_{limit}", size)
+    monkeypatch.setattr(size_limits, f"TABLE_{limit}", size)
     monkeypatch.delattr(pq, "ParquetFile")
     with pytest.raises(rcp.InputError, match=f"{FILE}: too many {what}"):
         load(parquet(note=["x" * 50_000, "y" * 50_000]))
@@ -160,7 +160,7 @@ def test_too_large_a_file_is_refused_before_it_is_decoded(load, monkeypatch, lim
 @pytest.mark.parametrize("options", [{}, {"use_dictionary": False, "column_encoding": "DELTA_BYTE_ARRAY"}])
 def test_repeated_text_counts_at_its_full_length(load, monkeypatch, options):
     data = parquet(pa.table({"region": ["x" * 10_000] * 500}), options)
-    monkeypatch.setattr(limits, "TABLE_BYTES", 1_000_000)
+    monkeypatch.setattr(size_limits, "TABLE_BYTES", 1_000_000)
     assert pq.read_metadata(io.BytesIO(data)).row_group(0).total_byte_size < 1_000_000
     with pytest.raises(rcp.InputError, match=r"too many bytes once unpacked: [25],"):
         load(data)

@@ -16,9 +16,8 @@ from hypothesis import strategies as st
 from benchmarks.synthetic import random_study
 from rcp.errors import Findings, InputError
 from rcp.reading import delimited, keys, other_rows
-from rcp.reading.cells import ArrowCells, Cells, Texts, as_text
+from rcp.reading.cells import ArrowCells, Cells, Grid, Texts, as_text
 from rcp.reading.columns import Column
-from rcp.reading.grid import Grid
 from rcp.reading.names import name_key
 from rcp.reading.numbers import parse_columns
 from rcp.reading.table import check_table

@@ -10,7 +10,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import rcp
-from rcp import limits
+from rcp import size_limits
 from tests.support import HEADER, TWO_CROPS
 
 FILE = "regions/activities.csv"
@@ -138,7 +138,7 @@ def test_what_cannot_be_read_for_sure_is_refused(study_of, files, message):
     ],
 )
 def test_limits_refuse_and_say_what_they_are(study_of, monkeypatch, limit, message):
-    monkeypatch.setattr(limits, limit, 1)
+    monkeypatch.setattr(size_limits, limit, 1)
     with pytest.raises(rcp.InputError, match=f"too many {message}.*the limit is 1\\b"):
         study_of(TWO_CROPS)
 
@@ -147,7 +147,7 @@ def test_a_workbook_that_unpacks_to_something_huge_is_refused(study_of, monkeypa
     data = io.BytesIO(workbook(("T", ROWS))["regions/activities.xlsx"])
     with zipfile.ZipFile(data, "a", zipfile.ZIP_DEFLATED) as archive:
         archive.writestr("xl/padding.xml", " " * 2_000_000)
-    monkeypatch.setattr(limits, "UNPACKED_WORKBOOK_BYTES", 1_000_000)
+    monkeypatch.setattr(size_limits, "UNPACKED_WORKBOOK_BYTES", 1_000_000)
     with pytest.raises(rcp.InputError, match="too many bytes once unpacked"):
         study_of(TWO_CROPS, {FILE: None, "regions/activities.xlsx": data.getvalue()})
 

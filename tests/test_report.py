@@ -19,9 +19,8 @@ from matplotlib.font_manager import FontProperties, findfont
 import rcp
 from benchmarks.synthetic import random_study
 from rcp.reporting import workbook
-from rcp.reporting.drawing.colours import NOT_GROWN, colour, scale_limit
-from rcp.reporting.drawing.geography import project
-from rcp.reporting.drawing.labels import place_labels
+from rcp.reporting.figures.colours import NOT_GROWN, colour, scale_limit
+from rcp.reporting.figures.geography import place_labels, project
 from rcp.reporting.page.report import render
 from tests.support import HEADER, ONE_FIELD, TWO_CROPS, change, overflow, policy
 

@@ -7,7 +7,7 @@ import pytest
 from matplotlib.textpath import TextPath
 
 import rcp
-from rcp.reporting.drawing import style
+from rcp.reporting.figures import style
 from tests.support import TWO_CROPS, change, policy
 
 WHEAT = "گندم"

@@ -6,8 +6,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import rcp
-from rcp.study.scenario import parse_scenario
-from rcp.study.scenario_file import scenario_text
+from rcp.study.scenario.language import parse_scenario, scenario_text
 
 TEXTS = st.text() | st.sampled_from(['"""', "a\\b", "'", "# x", "[[change]]", "\x1b[0m", "گندم\u200cها", "007", "😀"])
 SIZES = st.floats(0, 1e30)

@@ -68,7 +68,7 @@ def test_random_sectors_equal_cvxpy(model_of, seed, markets):
 
 def test_the_gradient_matches_finite_differences(model_of):
     model = model_of(random_sector(1))
-    posterior = Posterior(model._supply.farms, [one.block for one in model._supply.conditions], model._targets)
+    posterior = Posterior(model._supply.farms, [one.block for one in model._supply.kkt], model._targets)
     at = 0.1 * np.random.default_rng(0).standard_normal(posterior.zones.size)
     np.testing.assert_allclose(posterior(at)[1], approx_fprime(at, lambda one: posterior(one)[0], 1e-7), atol=2e-5)
 

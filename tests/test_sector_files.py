@@ -7,7 +7,7 @@ import pandas as pd
 import pytest
 
 import rcp
-from rcp import limits
+from rcp import size_limits
 from tests.support import CHECKS, TWO_CROPS, needs_checks
 
 pytestmark = pytest.mark.filterwarnings("ignore::rcp.RcpWarning")
@@ -352,7 +352,7 @@ def test_frames_in_any_order_make_the_same_study(study_of):
 # A has 4 crop-system pairs, 2 animals, 2 resources and 2 rotations; B has 2 pairs and 2 rows; C has an animal.
 @pytest.mark.parametrize(("limit", "size"), [("PAIRS_PER_ZONE", 6), ("PAIRS", 6), ("MATRIX_ENTRIES", 100 + 16 + 1)])
 def test_the_size_limits_count_animals_and_rows(study_of, monkeypatch, limit, size):
-    monkeypatch.setattr(limits, limit, size - 1)
+    monkeypatch.setattr(size_limits, limit, size - 1)
     [problem] = problems(study_of, MIXED)
     assert problem.message.endswith(f": {size}, and the limit is {size - 1}")
 

@@ -9,10 +9,10 @@ import pytest
 
 import rcp
 from benchmarks.synthetic import random_sector
-from rcp.cli.summaries import run_tables
 from rcp.reporting import views
-from rcp.reporting.layout import tables_of
 from rcp.reporting.page.report import render
+from rcp.reporting.terminal import run_tables
+from rcp.storage.layout import tables_of
 from tests.support import CHECKS, TWO_CROPS, change, needs_checks, policy
 from tests.test_markets import MARKET
 from tests.test_report import squares, text_of

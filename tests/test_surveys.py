@@ -11,13 +11,13 @@ import shapely
 
 import rcp
 from benchmarks.synthetic import random_sector, random_study
-from rcp.cli.summaries import run_tables
+from rcp.explorer.controls import Policy, State
 from rcp.explorer.explorer import Explorer
-from rcp.explorer.state import Policy, State
-from rcp.pieces import LongTable
-from rcp.reporting.drawing.gallery import all_figures
+from rcp.long_tables import LongTable
+from rcp.reporting.figures.gallery import all_figures
 from rcp.reporting.page.report import render
 from rcp.reporting.places import shown_places
+from rcp.reporting.terminal import run_tables
 from tests.support import HEADER, ONE_FIELD, TWO_CROPS, change, overflow, policy
 from tests.test_report import squares, text_of
 

@@ -6,7 +6,7 @@ import pytest
 
 import rcp
 from benchmarks.synthetic import random_study
-from rcp.study.totals import find_totals
+from rcp.study.checks.totals import find_totals
 from tests.support import CHECKS, HEADER, TWO_CROPS, needs_checks
 
 FILE = "regions/activities.csv"

@@ -4,8 +4,9 @@ import pytest
 
 import rcp
 from benchmarks.synthetic import random_study
-from rcp.calibration.targets import Target
-from rcp.experiments import draws, statistics
+from rcp.calibration.targets import CalibrationTarget
+from rcp.experiments import draws
+from rcp.experiments import draws as statistics
 from tests.support import ONE_FIELD, change, policy
 
 ONLY_CURVATURE = {"elasticities": 0, "cross": 0, "rents": 0}
@@ -52,7 +53,7 @@ def test_the_level_of_income_does_not_leak_into_its_change(model_of):
 
 def test_drawn_means_have_the_priors_mean_and_sd():
     normal = np.random.default_rng(0).standard_normal(200_000)
-    drawn = draws._lognormal(Target(np.array(2.0), np.array(0.5)), normal, 1).mean
+    drawn = draws._lognormal(CalibrationTarget(np.array(2.0), np.array(0.5)), normal, 1).mean
     assert (drawn.mean(), drawn.std()) == pytest.approx((2, 0.5), rel=0.01)
 
 

@@ -5,7 +5,7 @@ import pandas as pd
 import pytest
 
 import rcp
-from rcp.study.folder import EXAMPLES
+from rcp.study.source import EXAMPLES
 from tests.support import HEADER, TWO_CROPS, change, policy
 
 WEIGHTS = {"Valley": 3, "Plateau": 2, "Hills": 1, "Coast": 1}

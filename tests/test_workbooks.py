@@ -22,7 +22,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import rcp
-from rcp import limits
+from rcp import size_limits
 from rcp.reading.numbers import Merged, Percent
 from rcp.reading.text import is_workbook
 from rcp.reading.workbook import read_sheets
@@ -204,7 +204,7 @@ def test_a_charts_copy_of_its_data_is_not_taken_for_cells():
 
 @FORMATS
 def test_the_limit_on_cells_holds(ending, monkeypatch):
-    monkeypatch.setattr(limits, "CELLS", 31)
+    monkeypatch.setattr(size_limits, "CELLS", 31)
     with pytest.raises(rcp.InputError, match="too many cells"):
         first_sheet(stored(f"libreoffice.{ending}"))
 

@@ -13,7 +13,7 @@ from scipy import sparse
 
 from rcp.arrays import KG_PER_T, Bools, Floats, Ints, ratio, summing, total
 from rcp.farming.farms import Farms
-from rcp.pieces import Coded
+from rcp.long_tables import Coded
 from rcp.reading.names import Names
 from rcp.simulation.solution import Solution
 from rcp.study.schema import ALL
@@ -77,7 +77,7 @@ def levels_named(typed: str | Sequence[str] | None) -> list[str]:
     return [level for level in LEVELS if level in chosen or level == "nation"]
 
 
-class Cells:
+class Aggregation:
     def __init__(
         self, farms: Farms, groups: Sequence[str], levels: Sequence[str] = LEVELS, regions: range | None = None
     ) -> None:

@@ -9,19 +9,19 @@ from functools import partial
 import numpy as np
 import pandas as pd
 
-from rcp.accounts.aggregate import Cells
+from rcp.accounts.aggregate import Aggregation
 from rcp.accounts.lmdi import METHODS, decompose
 from rcp.accounts.tables import Solutions
 from rcp.arrays import percent_change
 from rcp.farming.farms import Farms
-from rcp.pieces import Coded, LongTable, Piece, frame
-from rcp.study.scenario import BASELINE
+from rcp.long_tables import Coded, LongTable, Piece, frame
+from rcp.study.scenario.language import BASELINE
 
 _ACTIVITIES_AT_ONCE = 40_000
-Maker = Callable[[Cells, Sequence[str]], Piece]  # the rows of these cells, for these scenarios
+Maker = Callable[[Aggregation, Sequence[str]], Piece]  # the rows of these cells, for these scenarios
 
 
-def summary_rows(solutions: Solutions, currency: str, cells: Cells, scenarios: Sequence[str]) -> Piece:
+def summary_rows(solutions: Solutions, currency: str, cells: Aggregation, scenarios: Sequence[str]) -> Piece:
     measured = {name: cells.measure(solutions[name]).ravel() for name in dict.fromkeys([BASELINE, *scenarios])}
     value = np.concatenate([measured[name] for name in scenarios]) + 0.0
     baseline = np.tile(measured[BASELINE], len(scenarios))
@@ -29,7 +29,7 @@ def summary_rows(solutions: Solutions, currency: str, cells: Cells, scenarios: S
     return cells.summary_keys(scenarios, currency) | numbers
 
 
-def _decomposition_rows(solutions: Solutions, cells: Cells, scenarios: Sequence[str]) -> Piece:
+def _decomposition_rows(solutions: Solutions, cells: Aggregation, scenarios: Sequence[str]) -> Piece:
     effects = np.ravel([decompose(cells, solutions[BASELINE], solutions[name])[~cells.is_animal] for name in scenarios])
     return cells.keys(scenarios, METHODS, with_animals=False) | {"change_t": effects}
 
@@ -67,7 +67,7 @@ def _activity_pieces(farms: Farms, solutions: Solutions) -> Iterator[Piece]:
             yield _activity_rows(farms, solutions, slice(start, min(count, start + step)), [name])
 
 
-def _cell_pieces(make: Maker, parts: Sequence[Cells], scenarios: Sequence[str]) -> Iterator[Piece]:
+def _cell_pieces(make: Maker, parts: Sequence[Aggregation], scenarios: Sequence[str]) -> Iterator[Piece]:
     return (make(cells, [name]) for name in scenarios for cells in parts)
 
 
@@ -75,12 +75,12 @@ class PlaceTables:
     def __init__(self, farms: Farms, groups: Sequence[str], levels: Sequence[str], solutions: Solutions) -> None:
         self._farms, self._solutions, self._has_regions = farms, solutions, "region" in levels
         self._is_long = self._has_regions and len(farms.level) > _ACTIVITIES_AT_ONCE
-        self._parts = [Cells(farms, groups, [one for one in levels if one != "region" or not self._is_long])]
+        self._parts = [Aggregation(farms, groups, [one for one in levels if one != "region" or not self._is_long])]
         if self._is_long:
             count = len(farms.regions)
             step = max(1, _ACTIVITIES_AT_ONCE * count // len(farms.level))
             spans = [range(start, min(count, start + step)) for start in range(0, count, step)]
-            self._parts += [Cells(farms, groups, ["region"], span) for span in spans]
+            self._parts += [Aggregation(farms, groups, ["region"], span) for span in spans]
 
     def summary(self, currency: str) -> pd.DataFrame | LongTable:
         make = partial(summary_rows, self._solutions, currency)

@@ -13,9 +13,9 @@ from numpy.typing import ArrayLike
 from rcp.accounts.tables import Solutions
 from rcp.arrays import Floats, Ints, ratio
 from rcp.farming.farms import Farms
-from rcp.study.scenario import BASELINE
+from rcp.study.checks.activities import is_weighted
+from rcp.study.scenario.language import BASELINE
 from rcp.study.schema import ALL
-from rcp.study.weights import is_weighted
 
 MANY_REGIONS = 200  # more than a reader can take in one by one
 PERCENTILES = {"p10": 0.1, "p50": 0.5, "p90": 0.9}

@@ -14,8 +14,8 @@ from rcp.arrays import Floats, Ints, ratio, total
 from rcp.farming.farms import Farms
 from rcp.farming.levers import same_levers, scenario_levers
 from rcp.simulation.solution import Solution
-from rcp.study.scenario import BASELINE, Change, Scenario
-from rcp.study.scenario_set import ScenarioLike, ScenarioSet
+from rcp.study.scenario.language import BASELINE, Change, Scenario
+from rcp.study.scenario.scenario_set import ScenarioLike, ScenarioSet
 
 _NO_SUBSIDY = Scenario(name="abol", description="No subsidy at all", change=[Change(what="subsidy", set=0)])
 _ROUNDING = 1e-12  # of income: a smaller sum is nothing

@@ -5,7 +5,7 @@ effect of factor k = Lm(V1, V0) ln(x1_k / x0_k),    Lm(a, b) = (a - b) / (ln a -
 
 import numpy as np
 
-from rcp.accounts.aggregate import Cells
+from rcp.accounts.aggregate import Aggregation
 from rcp.arrays import Floats, ratio
 from rcp.simulation.solution import Solution
 
@@ -32,7 +32,7 @@ def _effects(before: Floats, after: Floats) -> tuple[Floats, Floats]:
     return effects, np.where(zeros > 0, 0, log_mean)
 
 
-def decompose(cells: Cells, baseline: Solution, scenario: Solution) -> Floats:
+def decompose(cells: Aggregation, baseline: Solution, scenario: Solution) -> Floats:
     """The change in each cell's production, by [cell, position in METHODS].
 
     An activity's area is the cell's times its share, and its Lm is the same in every cell. So its effect of area is

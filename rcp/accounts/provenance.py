@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 import scipy
 
-from rcp.study.scenario import Scenario
+from rcp.study.scenario.language import Scenario
 from rcp.study.study import Study
 from rcp.version import __version__
 

@@ -1,4 +1,4 @@
-"""The tables that a run gives, and those of an uncertainty analysis."""
+"""The tables that a run gives, and those of an uncertainty analysis and a design."""
 
 from dataclasses import dataclass
 from typing import Any
@@ -8,11 +8,14 @@ import pandas as pd
 from rcp.accounts.aggregate import LEVELS, SECTOR_UNITS, VARIABLES
 from rcp.display import notebook_html
 from rcp.errors import refuse
-from rcp.pieces import LongTable, OnDemand
+from rcp.long_tables import LongTable, OnDemand
 from rcp.reading.names import Names
 from rcp.study.boundaries import Shapes
-from rcp.study.scenario import BASELINE
+from rcp.study.scenario.design import DESIGNED
+from rcp.study.scenario.language import BASELINE, Scenario, parse_scenario
 from rcp.study.schema import ALIAS_SEPARATOR
+
+# The tables that a run gives, and those of an uncertainty analysis.
 
 _HEADLINE = ["area", "production", "nitrogen", "water", "revenue", "gross_margin", "subsidy", "income", "risk_premium"]
 INCOME_EXPLAINED = (
@@ -372,3 +375,57 @@ def animals(results: Results) -> list[str]:
 
 def reforms(results: Results) -> list[str]:
     return [name for name in results.scenarios if name != BASELINE]
+
+
+# What a design found.
+
+LEANS_ON_ASSUMPTIONS = (
+    "An optimiser leans on the assumptions: it puts the money where the assumed response is strongest, "
+    "so the gain that it reports is likely to be too large."
+)
+
+
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class Design:
+    """The best policy that was found, and how firm it is. `design` makes one. Money is in the study's currency.
+
+    Attributes
+    ----------
+    rates : DataFrame
+        Each chosen `rate`, between its `min` and `max`, and the `outlay` on it.
+    totals : DataFrame
+        The objective, and then each condition: its `baseline`, `bound` and `value`; its `status`, which is binds, slack or
+        missed; and its `shadow_price`, the units of the objective that one unit of relaxation would gain. With draws, `p05`,
+        `p50` and `p95` of its % change, the share of draws in which it beats the baseline or is met, and
+        `change_p05`, `change_p50` and `change_p95` in its own unit.
+    frontier : DataFrame or None
+        The best for each budget, with its rates, and then the study's own scenarios.
+    info : dict
+        What design.json holds: the design, where each start ended, the draws and the warnings.
+    scenario : Scenario
+        The policy, named designed, for `run`.
+    met : bool
+        Whether it keeps every condition. If not, it is the nearest that was reached.
+    """
+
+    rates: pd.DataFrame
+    totals: pd.DataFrame
+    frontier: pd.DataFrame | None = None
+    info: dict[str, Any]
+
+    @property
+    def scenario(self) -> Scenario:
+        return parse_scenario(DESIGNED, self.info["scenario"], "design.json, scenario")
+
+    @property
+    def met(self) -> bool:
+        return not (self.totals["status"] == "missed").any()
+
+    def __repr__(self) -> str:
+        objective = self.totals.iloc[0]
+        missed = "" if self.met else ", with conditions missed"
+        return f"Design {self.info['name']}: {objective['what']} {objective['change_pct']:+.3f}%{missed}"
+
+    def _repr_html_(self) -> str:
+        paid = self.rates[self.rates["rate"] != 0].set_index(["what", "member"])[["rate", "unit", "outlay"]]
+        return notebook_html(repr(self), [*self.info["study"]["notes"][:1], LEANS_ON_ASSUMPTIONS], paid)

@@ -6,14 +6,60 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from rcp.accounts.balances import balance, target_accounts
 from rcp.accounts.efficiency import ACCOUNTS, accounts, welfare
-from rcp.arrays import labels, percent_change, sum_by
+from rcp.arrays import Floats, labels, percent_change, ratio, sum_by
 from rcp.calibration.model import Model
 from rcp.farming.farms import Farms
+from rcp.simulation.demand import Demand
+from rcp.simulation.equilibrium import respond
+from rcp.simulation.limits import WRITTEN_UNIT
 from rcp.simulation.solution import Solution
-from rcp.simulation.supply_response import respond
-from rcp.study.scenario import BASELINE
+from rcp.study.scenario.language import BASELINE
+from rcp.study.schema import ALL
+
+# Each good's balance, production + net imports = consumption + feed, and what a target for it takes.
+
+
+def balance(solution: Solution, demand: Demand, is_base_year: bool = False) -> dict[str, Floats]:
+    """By good. Trade takes up the difference, unless a price does."""
+    price_change, (production, feed) = solution.price_change, solution.produced_and_fed()
+    consumption = demand.consumed(price_change)
+    price_clears = demand.clears & (price_change > demand.lowest_change) & (price_change < demand.highest_change)
+    trade_stays = is_base_year | (price_clears & (solution.plan.demand is not None))
+    numbers = {
+        "price_per_t": demand.price + price_change,
+        "production_t": production,
+        "consumption_t": consumption,
+        "net_imports_t": np.where(trade_stays, demand.net_imports, consumption + feed - production),
+        "self_sufficiency": ratio(production, consumption + feed),
+        "consumer_surplus_change": demand.surplus_change(price_change),
+        "feed_t": feed,
+    }
+    return {column: values[:, 0] for column, values in numbers.items()}
+
+
+def target_accounts(solution: Solution, without: Solution) -> dict[str, Floats]:
+    """By good. `without` is the same scenario's solution with no targets."""
+    farms, targets = solution.farms, solution.plan.targets
+    count = len(farms.flows.goods)
+    target, land, payment = np.full(count, np.nan), np.full(count, np.nan), np.zeros(count)
+
+    def by_crop(values: Floats) -> Floats:
+        return sum_by(farms.kind[farms.fields], values[farms.fields], count)
+
+    if targets is not None and solution.target_payment is not None:
+        target[targets.goods], payment[targets.goods] = targets.ratios, solution.target_payment[:, 0]
+        _, used = without.produced_and_used(targets.demand)
+        land = target * used[:, 0] * ratio(by_crop(without.area), by_crop(without.production))
+    return {
+        "target": target,
+        "output_payment_per_t": payment,
+        "land_needed_ha": land,
+        "target_cost": payment * by_crop(solution.production),
+    }
+
+
+# Lay solutions out as the results tables.
 
 Solutions = Mapping[str, Solution]
 Columns = dict[str, Any]
@@ -108,3 +154,86 @@ def responses(model: Model) -> pd.DataFrame | None:
             "full_solve_pct": percent_change(base, sum_by(farms.kind, level, len(base))),
         }
     return by_scenario(parts).dropna(ignore_index=True) if parts else None
+
+
+# The tables of what holds farming back, and what one more unit is worth: land, resources, rotations and limits.
+
+_UNITS = {"nitrogen": ("t", "kg"), "water": ("m3", "m3"), "area": ("ha", "ha")}  # of a limit, and of its price
+
+
+def _balance(solution: Solution, rows: slice, titles: list[str]) -> Columns:
+    """What is available, what is used, and the shadow price."""
+    numbers = solution.available, solution.farms.constraints.matrix @ solution.level, solution.shadow_price
+    return {title: values[rows, 0] + 0.0 for title, values in zip(titles, numbers, strict=True)}
+
+
+def land(farms: Farms, solutions: Solutions) -> pd.DataFrame:
+    keys = {"region": labels(farms.regions, farms.land_region), "system": labels(farms.systems, farms.land_system)}
+    titles = ["available_ha", "used_ha", "rent_per_ha"]
+    return by_scenario({name: _balance(one, farms.constraints.lands, titles) for name, one in solutions.items()}, keys)
+
+
+def resources(farms: Farms, constraints: pd.DataFrame, solutions: Solutions) -> pd.DataFrame | None:
+    """`constraints` are the study's, other than land."""
+    listed = constraints[constraints["kind"] == "resource"] if len(constraints) else constraints
+    if listed.empty:
+        return None
+    keys = {"region": listed["region"], "resource": listed["name"], "unit": listed["unit"]}
+    titles, rows = ["available", "used", "shadow_price"], farms.constraints.resources
+    return by_scenario({name: keys | _balance(one, rows, titles) for name, one in solutions.items()})
+
+
+def rotations(farms: Farms, constraints: pd.DataFrame, solutions: Solutions) -> pd.DataFrame | None:
+    listed = constraints[constraints["kind"] == "rotation"] if len(constraints) else constraints
+    if listed.empty:
+        return None
+    keys = {"region": listed["region"], "system": listed["system"], "crops": listed["name"], "bound": listed["bound"]}
+    limit, sign = listed["share"].to_numpy(), np.where(listed["bound"] == "max", 1, -1)
+    places = pd.MultiIndex.from_frame(listed[["region", "system"]])
+
+    def rows(solution: Solution) -> Columns:
+        farmed = land(farms, {"": solution})
+        whole = farmed.groupby("region", as_index=False)["used_ha"].sum().assign(system="")
+        area = pd.concat([farmed, whole]).set_index(["region", "system"])["used_ha"].reindex(places).to_numpy()
+        _, excess, price = _balance(solution, farms.constraints.rotations, ["available", "used", "price"]).values()
+        return {**keys, "limit_share": limit, "share": limit + sign * ratio(excess, area), "shadow_price": price}
+
+    return by_scenario({name: rows(solution) for name, solution in solutions.items()})
+
+
+def limits(farms: Farms, solutions: Solutions, currency: str) -> pd.DataFrame | None:
+    parts = {}
+    for name, solution in solutions.items():
+        limits, duals = solution.plan.limits, solution.duals
+        if not limits or duals is None:
+            continue
+        use = limits.use(farms, solution.level, solution.nitrogen)
+        allowed, used, shadow_price = (
+            np.concatenate([national[None], regional])[:, :, 0]
+            for national, regional in (
+                (limits.national, limits.regional),
+                (use.sum(axis=0), use),
+                (duals.national_shadow_price, duals.regional_shadow_price),
+            )
+        )
+        place, limit = np.nonzero(np.isfinite(allowed))
+        written = np.array([WRITTEN_UNIT[what] for what in limits.what])
+        parts[name] = {
+            "what": labels(limits.what, limit),
+            "place_level": labels(["nation", "region"], np.minimum(place, 1)),
+            "place": labels([ALL, *farms.regions], place),
+            "unit": labels([_UNITS[what][0] for what in limits.what], limit),
+            "limit": (allowed / written)[place, limit],
+            "used": (used / written)[place, limit],
+            # Under a ban, any shadow price high enough would do.
+            "shadow_price": np.where(allowed > 0, shadow_price, np.nan)[place, limit],
+            "shadow_price_unit": labels([f"{currency}/{_UNITS[what][1]}" for what in limits.what], limit),
+            "covers": labels(limits.covers, limit),
+        }
+    return by_scenario(parts) if parts else None
+
+
+def mean_shadow_price(solution: Solution, weights: Floats) -> Floats:
+    """By variant: what a unit is worth if the resources grow in proportion to `weights`, which has a row for each."""
+    prices = solution.shadow_price[solution.farms.constraints.resources]
+    return np.asarray((weights * prices).sum(axis=0) / weights.sum())

@@ -1,4 +1,12 @@
-"""The highest-posterior-density problem: one full Cholesky factor per zone, with an analytic gradient.
+"""The highest-posterior-density problem, and the search for its mode.
+
+From each zone's Cholesky factor to its regions' cost matrices.
+
+    B_z = S_z L_z L_z' S_z,    Q_ij = B_ij / sqrt(x0_i x0_j) = (L_z L_z')_ij / (t_i t_j),    t = sqrt(x0) / S
+
+All zones are padded to one size, with one slot to spare for the padding of regions.
+
+The highest-posterior-density problem: one full Cholesky factor per zone, with an analytic gradient.
 
 With C a region's part of L L' plus T aV T, and a = A T the rows that bind in the base year, in the same scale,
 
@@ -10,18 +18,70 @@ Every fitted value is linear in P. So if W is the objective's derivative by P, t
 The objective is the paper's equation 9, and the elasticities are its equation 12. docs/model.md lists the departures.
 """
 
+import math
 from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
+from scipy.optimize import minimize
 
 from rcp.arrays import Floats, Ints, diagonal, padded, ratio, sum_by
-from rcp.calibration.targets import Targets, by_zone_and_kind
-from rcp.calibration.zones import Zones
+from rcp.calibration.targets import CalibrationTargets, by_zone_and_kind
+from rcp.errors import SolveError
 from rcp.farming.blocks import Block
 from rcp.farming.farms import Farms
 from rcp.farming.hectare import best_hectare
-from rcp.threads import map_on_threads
+from rcp.progress import Tick, no_progress
+from rcp.threads import map_on_threads, single_threaded
+
+# From each zone's Cholesky factor to its regions' cost matrices.
+
+
+class Zones:
+    def __init__(self, farms: Farms) -> None:
+        self._farms = farms
+        self.pairs = len(farms.kinds) * len(farms.systems)
+        keys = farms.zone * self.pairs + farms.kind * len(farms.systems) + farms.system
+        grown, self._member = np.unique(keys, return_inverse=True)
+        zone = grown // self.pairs
+        sizes = np.bincount(zone)
+        slots = np.arange(len(grown)) - (np.cumsum(sizes) - sizes)[zone]
+        self.width = int(sizes.max()) + 1
+        self.shape = len(sizes), self.width, self.width
+        self.pair = np.full(self.shape[:2], -1)  # [zone, slot]: kind × systems + system
+        self.pair[zone, slots] = grown % self.pairs
+        self._slot = padded(slots[self._member], self.width - 1)
+        self._free = np.tri(self.width, dtype=bool) & (self.pair >= 0)[:, :, None]
+        self.size = int(self._free.sum())
+
+    def scales(self, elasticities: Floats) -> Floats:
+        """t for each activity, given the prior elasticity by zone and crop."""
+        farms, count = self._farms, int(self._member.max()) + 1
+        revenue = sum_by(self._member, farms.level * farms.turnover, count) / sum_by(self._member, farms.level, count)
+        return np.asarray(np.sqrt(farms.level * elasticities[farms.zone, farms.kind] / revenue[self._member]))
+
+    def entries(self, block: Block) -> Ints:
+        """Where each entry of a region's matrix lies in the flattened stack of zone matrices."""
+        slot = self._slot[block.activities]
+        zone = self._farms.zone[block.activities[:, :1, None]]
+        flat = (zone * self.width + slot[:, :, None]) * self.width + slot[:, None, :]
+        # The spare slot's row holds a zero in its first column and a one on the diagonal.
+        unrelated = ~block.real[:, :, None] & ~np.eye(slot.shape[1], dtype=bool)
+        return np.where(unrelated, (self.width - 1) * self.width, flat)
+
+    def factors(self, parameters: Floats) -> Floats:
+        """L for each zone. Its diagonal is held as logarithms, so it stays positive."""
+        factors = np.zeros(self.shape)
+        factors[self._free] = parameters
+        diagonal(factors)[:] = np.exp(np.clip(diagonal(factors), -40, 40))
+        return factors
+
+    def parameter_gradient(self, factors: Floats, by_factor: Floats) -> Floats:
+        diagonal(by_factor)[:] *= diagonal(factors)
+        return np.asarray(by_factor[self._free])
+
+
+# The highest-posterior-density problem: one full Cholesky factor per zone, with an analytic gradient.
 
 
 @dataclass(frozen=True)
@@ -45,7 +105,7 @@ class _Piece:
 
 
 class Posterior:
-    def __init__(self, farms: Farms, blocks: list[Block], targets: Targets, threads: int = 1) -> None:
+    def __init__(self, farms: Farms, blocks: list[Block], targets: CalibrationTargets, threads: int = 1) -> None:
         self._farms, self._targets, self._threads, self.regions = farms, targets, threads, len(farms.regions)
         self.zones = Zones(farms)
         self.scales = self.zones.scales(targets.zonal.mean)
@@ -163,3 +223,53 @@ class Posterior:
         by_factor = by_matrix @ factors + 2 * targets.shrinkage * factors
         diagonal(by_factor)[:] -= 2 * targets.shrinkage / diagonal(factors)
         return value, self.zones.parameter_gradient(factors, by_factor)
+
+
+# Find the posterior's mode by L-BFGS.
+
+# Remembered steps and most iterations of each attempt. Tight priors make narrow valleys, which need a long memory.
+_ATTEMPTS = [(20, 500), (60, 2_000), *[(120, 5_000)] * 4]
+_ACCEPTED_GRADIENT = 1e-3  # of the logarithm, once rounding allows no further step
+_OUT_OF_BOUNDS = 50.0
+_FINEST_TOLERANCE = 1e-9
+_LARGE_MISFIT = 1e3  # the logarithm's gradient is smaller by this factor, so a coarse tolerance stops too soon
+# Rounding in the objective hides a gradient much below this, and finding that out can double the time of the search.
+_RESOLUTION, _MANY_REGIONS = 2e-8, 5_000
+
+
+def find_mode(
+    posterior: Posterior, start: Floats | None = None, tick: Tick = no_progress, tolerance: float = _FINEST_TOLERANCE
+) -> Floats:
+    """The parameters of greatest posterior density, searched from L = I or from `start`.
+
+    `tolerance` is on the gradient. The base year is reproduced whatever it is.
+    """
+
+    def logarithm(at: Floats) -> tuple[float, Floats]:
+        # The same minimum, but a step too far no longer returns a value that stalls the line search.
+        try:
+            value, gradient = posterior(at)
+        except np.linalg.LinAlgError:
+            value = math.inf
+        if not math.isfinite(value):
+            return _OUT_OF_BOUNDS, np.zeros_like(at)
+        return math.log1p(value), gradient / (1 + value)
+
+    enough = max(tolerance, _RESOLUTION) if posterior.regions >= _MANY_REGIONS else tolerance
+    parameters = np.zeros(posterior.zones.size) if start is None else start
+    with single_threaded(), np.errstate(all="ignore"):
+        for memory, iterations in _ATTEMPTS:
+            options = {"ftol": 0, "gtol": enough, "maxcor": memory, "maxiter": iterations, "maxls": 40}
+            found = minimize(
+                logarithm, parameters, jac=True, method="L-BFGS-B", options=options, callback=lambda _: tick(1)
+            )
+            parameters = found.x
+            settled = found.nit < iterations and np.abs(found.jac).max() <= _ACCEPTED_GRADIENT
+            if settled and found.fun != _OUT_OF_BOUNDS:
+                if tolerance > _FINEST_TOLERANCE and found.fun > math.log(_LARGE_MISFIT):
+                    return find_mode(posterior, parameters, tick)
+                return np.asarray(parameters)
+    raise SolveError(
+        "The calibration did not converge. Look for a very small sd in priors/elasticities.csv or "
+        "priors/responses.csv, or raise shrinkage in priors/calibration.toml."
+    )

@@ -6,10 +6,10 @@ import numpy as np
 import pandas as pd
 
 from rcp.arrays import Floats
-from rcp.calibration.easing import FAR, NARROWEST, Fit, fit_priors
 from rcp.calibration.hpd import Fitted
+from rcp.calibration.relaxation import FAR, NARROWEST, PosteriorFit, fit_priors
 from rcp.calibration.supply import Supply, build_supply
-from rcp.calibration.targets import Targets, by_zone_and_kind, read_targets
+from rcp.calibration.targets import CalibrationTargets, by_zone_and_kind, read_targets
 from rcp.display import fixed, notebook_html
 from rcp.errors import listing, warn
 from rcp.farming.blocks import lay_out
@@ -40,7 +40,7 @@ class Model:
     elasticities: pd.DataFrame
     warnings: tuple[str, ...]
     _supply: Supply
-    _targets: Targets
+    _targets: CalibrationTargets
     _parameters: Floats
     _fitted: Fitted
 
@@ -97,7 +97,7 @@ def calibrate(study: Study, *, progress: Tick = no_progress) -> Model:
     return Model(study, table, messages, supply, fit.targets, fit.parameters, fit.fitted)
 
 
-def _elasticities(farms: Farms, targets: Targets, fitted: Fitted) -> pd.DataFrame:
+def _elasticities(farms: Farms, targets: CalibrationTargets, fitted: Fitted) -> pd.DataFrame:
     crops = len(farms.kinds)
     grown = np.append(np.ones(crops, dtype=bool), by_zone_and_kind(farms, farms.level) > 0)
     table = pd.DataFrame(
@@ -132,7 +132,7 @@ def _out_of_reach(table: pd.DataFrame, has_responses: bool, widened: bool) -> tu
     return (f"The fitted elasticity is over {FAR} sd from its prior for {listing(cases, 6)}. {reason}",)
 
 
-def _responses_out_of_reach(farms: Farms, given: Targets, fit: Fit) -> tuple[str, ...]:
+def _responses_out_of_reach(farms: Farms, given: CalibrationTargets, fit: PosteriorFit) -> tuple[str, ...]:
     cases = []
     for asked, used, fitted in zip(given.responses, fit.targets.responses, fit.fitted.responses, strict=True):
         mean, sd = used.observed.mean, used.observed.sd

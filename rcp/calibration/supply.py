@@ -21,14 +21,14 @@ from rcp.farming.farms import Farms
 
 
 @dataclass(frozen=True)
-class Conditions:
+class KktSystem:
     """One block of regions. Rows are its activities' slots, then its constraints'."""
 
     block: Block
     rows: Ints  # [region, row]: position among all activities, then all constraints, then padding
     base: Floats  # u0: [region, row, 1]
     slack: Floats  # w0
-    positive: Bools  # the rows that have no slack in the base year
+    active: Bools  # the rows that have no slack in the base year
     matrix: Floats  # J
     inverse: Floats  # takes a shock to u - u0, for as long as those rows have none
 
@@ -52,18 +52,18 @@ class Supply:
     drift: Floats  # what changes in G and d since then add to each margin at x0
     level_unit: Floats  # of u: activities, constraints, and padding
     slack_unit: Floats  # of w
-    conditions: list[Conditions]
+    kkt: list[KktSystem]
 
-    def with_extra_cost(self, extra: Callable[[Conditions], Floats]) -> Self:
+    def with_extra_cost(self, extra: Callable[[KktSystem], Floats]) -> Self:
         """The same d, with `extra` added to G. It is given in money, by [region, slot, slot]."""
         drift, changed = padded(self.drift), []
-        for conditions in self.conditions:
-            slots, added = conditions.block.activities, extra(conditions)
-            own, matrix = conditions.rows[:, : slots.shape[1]], conditions.matrix.copy()
+        for kkt in self.kkt:
+            slots, added = kkt.block.activities, extra(kkt)
+            own, matrix = kkt.rows[:, : slots.shape[1]], kkt.matrix.copy()
             drift[slots] -= np.einsum("rij,rj->ri", added, self.level_unit[own])
             matrix[:, : slots.shape[1], : slots.shape[1]] += added * self._scale(own)
-            changed.append(replace(conditions, matrix=matrix, inverse=_inverse(matrix, conditions.positive)))
-        return replace(self, drift=drift[:-1], conditions=changed)
+            changed.append(replace(kkt, matrix=matrix, inverse=_inverse(matrix, kkt.active)))
+        return replace(self, drift=drift[:-1], kkt=changed)
 
     def with_risk(self, cv: Floats) -> Self:
         risk = self.farms.risk
@@ -85,25 +85,25 @@ class Supply:
         farms = self.farms.with_land(factors)
         root = padded(np.sqrt(farms.level / self.farms.level), 1)
 
-        def cost(conditions: Conditions) -> Floats:
-            slots = conditions.block.activities
-            own = self.quadratic(conditions) - self.farms.risk.matrices(self.cv, slots)
+        def cost(kkt: KktSystem) -> Floats:
+            slots = kkt.block.activities
+            own = self.quadratic(kkt) - self.farms.risk.matrices(self.cv, slots)
             return np.asarray(own / (root[slots][:, :, None] * root[slots][:, None, :]))
 
-        return _assemble(farms, ((one.block, cost(one)) for one in self.conditions))
+        return _assemble(farms, ((one.block, cost(one)) for one in self.kkt))
 
-    def quadratic(self, conditions: Conditions) -> Floats:
+    def quadratic(self, kkt: KktSystem) -> Floats:
         """G in money, by [region, slot, slot]."""
-        width = conditions.block.activities.shape[1]
-        return conditions.matrix[:, :width, :width] / self._scale(conditions.rows[:, :width])
+        width = kkt.block.activities.shape[1]
+        return kkt.matrix[:, :width, :width] / self._scale(kkt.rows[:, :width])
 
     def _scale(self, rows: Ints) -> Floats:
         return np.asarray(self.level_unit[rows][:, None, :] / self.slack_unit[rows][:, :, None])
 
     def programmes(self) -> Iterator[Programme]:
-        for conditions in self.conditions:
-            block = conditions.block
-            for row, quadratic in enumerate(self.quadratic(conditions)):
+        for kkt in self.kkt:
+            block = kkt.block
+            for row, quadratic in enumerate(self.quadratic(kkt)):
                 slots, rows = block.real[row], block.real_constraints[row]
                 yield Programme(
                     int(block.regions[row]),
@@ -130,11 +130,11 @@ def _assemble(farms: Farms, costs: Iterable[tuple[Block, Floats]]) -> Supply:
     level_unit, slack_unit = _units(farms)
     base = padded(np.concatenate([farms.level, constraints.price]), 1) / level_unit
     slack = padded(np.concatenate([np.zeros(count), constraints.slack])) / slack_unit
-    positive = padded(np.concatenate([np.ones(count, dtype=bool), constraints.binds]), True)
+    active = padded(np.concatenate([np.ones(count, dtype=bool), constraints.binds]), True)
     own_slope = padded(np.concatenate([np.zeros(count), constraints.slope]))
     levels = padded(farms.level)
 
-    base_slope, conditions = np.zeros(count + 1), []
+    base_slope, kkt = np.zeros(count + 1), []
     for block, quadratic in costs:
         width = block.activities.shape[1]
         if farms.risk.matters:
@@ -150,9 +150,9 @@ def _assemble(farms: Farms, costs: Iterable[tuple[Block, Floats]]) -> Supply:
         diagonal(matrix)[rows == len(base) - 1] = 1
         matrix *= level_unit[rows][:, None, :] / slack_unit[rows][:, :, None]
         at = rows[:, :, None]
-        inverse = _inverse(matrix, positive[at])
-        conditions.append(Conditions(block, rows, base[at], slack[at], positive[at], matrix, inverse))
-    return Supply(farms, farms.risk.cv, base_slope[:-1], np.zeros(count), level_unit, slack_unit, conditions)
+        inverse = _inverse(matrix, active[at])
+        kkt.append(KktSystem(block, rows, base[at], slack[at], active[at], matrix, inverse))
+    return Supply(farms, farms.risk.cv, base_slope[:-1], np.zeros(count), level_unit, slack_unit, kkt)
 
 
 def _units(farms: Farms) -> tuple[Floats, Floats]:
@@ -168,6 +168,6 @@ def _units(farms: Farms) -> tuple[Floats, Floats]:
     return padded(np.concatenate([farms.level, worth]), 1), padded(np.concatenate([money, size]), 1)
 
 
-def _inverse(matrix: Floats, positive: Bools) -> Floats:
-    both = positive & positive.mT
+def _inverse(matrix: Floats, active: Bools) -> Floats:
+    both = active & active.mT
     return np.linalg.inv(np.where(both, matrix, np.eye(matrix.shape[1]))) * both

@@ -12,7 +12,7 @@ from rcp.study.study import Study
 
 
 @dataclass(frozen=True)
-class Target:
+class CalibrationTarget:
     """Means and standard deviations; NaN where there is no prior."""
 
     mean: Floats
@@ -31,14 +31,14 @@ class Response:
 
     scenario: str
     levers: Levers
-    observed: Target
+    observed: CalibrationTarget
 
 
 @dataclass(frozen=True)
-class Targets:
-    national: Target  # [kind]
-    zonal: Target  # [zone, kind]
-    rents: Target  # [land]
+class CalibrationTargets:
+    national: CalibrationTarget  # [kind]
+    zonal: CalibrationTarget  # [zone, kind]
+    rents: CalibrationTarget  # [land]
     responses: tuple[Response, ...]
     shrinkage: float
     centre: Floats | None = None  # [zone, pair, pair]: where shrinkage pulls L L'; None is the identity
@@ -49,7 +49,7 @@ def by_zone_and_kind(farms: Farms, values: Floats) -> Floats:
     return sum_by(farms.zone * shape[1] + farms.kind, values, shape[0] * shape[1]).reshape(shape)
 
 
-def read_targets(study: Study, farms: Farms) -> Targets:
+def read_targets(study: Study, farms: Farms) -> CalibrationTargets:
     priors = study._priors
     national = _target(priors.national.reindex(farms.kinds))
     given = _target(priors.zonal.reindex(pd.MultiIndex.from_product([farms.zones, farms.kinds])))
@@ -66,12 +66,12 @@ def read_targets(study: Study, farms: Farms) -> Targets:
         )
         for name, rows in priors.responses.groupby("scenario")
     )
-    rents = Target(farms.constraints.price[farms.constraints.lands], farms.constraints.price_sd)
-    return Targets(national, Target(mean, sd), rents, responses, priors.shrinkage)
+    rents = CalibrationTarget(farms.constraints.price[farms.constraints.lands], farms.constraints.price_sd)
+    return CalibrationTargets(national, CalibrationTarget(mean, sd), rents, responses, priors.shrinkage)
 
 
-def _target(frame: pd.DataFrame, mean: str = "mean") -> Target:
-    return Target(frame[mean].to_numpy(dtype=float), frame["sd"].to_numpy(dtype=float))
+def _target(frame: pd.DataFrame, mean: str = "mean") -> CalibrationTarget:
+    return CalibrationTarget(frame[mean].to_numpy(dtype=float), frame["sd"].to_numpy(dtype=float))
 
 
 def _zone_factors(farms: Farms, spread: float) -> Floats:

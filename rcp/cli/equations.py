@@ -3,9 +3,9 @@
 from pathlib import Path
 
 from rcp.cli.terminal import say, show
-from rcp.estimation.equations.estimate import estimate
-from rcp.reporting.equations import words
-from rcp.reporting.equations.saving import PAGE, save
+from rcp.estimation.timeseries.estimate import estimate
+from rcp.reporting import equations as words
+from rcp.reporting.equations_files import PAGE, save
 
 _MOST_IN_FULL = 3
 
@@ -13,7 +13,7 @@ _MOST_IN_FULL = 3
 def run(file: Path, to: str | None, out: Path, report: bool, figures: bool) -> None:
     result = estimate(file, to, None)
     save(result, out, report, figures)
-    work = result._workings
+    work = result._fit_details
     say(f"{work.specification.title or file}: {result!r}", "bold")
     for note in work.specification.notes[:1]:
         say(note, "italic")

@@ -4,9 +4,10 @@ from pathlib import Path
 
 from rcp.cli.terminal import say, show
 from rcp.csvfile import write_csv
-from rcp.iran import comparison, replication
-from rcp.reporting.output import writing_to
+from rcp.iran import replication
+from rcp.iran import replication as comparison
 from rcp.reporting.wording import caveat
+from rcp.storage.folder import writing_to
 
 
 def replicate(priors: str | None, out: Path) -> None:

@@ -12,17 +12,16 @@ from rcp.accounts.provenance import fingerprints
 from rcp.cli.running import calibrated
 from rcp.cli.saved_run import saved_run
 from rcp.cli.studies import open_study
-from rcp.cli.summaries import sweep_table, uncertainty_tables
 from rcp.cli.terminal import progress, say, show
 from rcp.csvfile import write_csv
 from rcp.errors import refuse
-from rcp.experiments.axes import parse_range, read_axes
 from rcp.experiments.draws import SOURCES
 from rcp.experiments.run import run
-from rcp.experiments.sweep import sweep_batches
+from rcp.experiments.sweep import parse_range, read_axes, sweep_batches
 from rcp.experiments.uncertainty import uncertainty as draw_ranges
-from rcp.reporting.output import writing_to
-from rcp.reporting.saving import add_readables, add_run, add_uncertainty, saved_design
+from rcp.reporting.saving import add_run, add_uncertainty, saved_design, write_reports
+from rcp.reporting.terminal import sweep_table, uncertainty_tables
+from rcp.storage.folder import writing_to
 
 _MOST_PLOTTED = 10_000
 _ROWS_SHOWN = 11
@@ -70,8 +69,8 @@ def sweep(
                 tick(len(batch))
 
     with writing_to(out) as output:
-        from rcp.reporting.drawing.scatter import sweep as plot
-        from rcp.reporting.drawing.style import save_figure
+        from rcp.reporting.figures.experiments import sweep as plot
+        from rcp.reporting.figures.style import save_figure
 
         output.claim("sweep", fingerprints(study, [scenario]))
         write_csv(output.file("sweep", "sweep.csv"), passing_through())
@@ -137,7 +136,7 @@ def uncertainty(
                 progress=tick,
             )
         add_uncertainty(output, ranges, format)
-        add_readables(output, results, ranges, with_report, with_figures, saved_design(out, results))
+        write_reports(output, results, ranges, with_report, with_figures, saved_design(out, results))
     for table in uncertainty_tables(ranges):
         show(table)
     say(f"\n{ranges!r}. {ranges.info['notes'][0]}")

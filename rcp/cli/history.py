@@ -12,15 +12,14 @@ from rcp.cli.terminal import progress, say, show
 from rcp.csvfile import write_csv
 from rcp.display import TextTable, fixed
 from rcp.errors import counted, listing
-from rcp.estimation.backcast import Backcast
-from rcp.estimation.backcast import backcast as predict
-from rcp.estimation.estimates import estimate as estimate_priors
-from rcp.estimation.history import History
-from rcp.estimation.origins import count_origins
-from rcp.estimation.rolling import STILL_PRICES
+from rcp.estimation.history.backcast import STILL_PRICES, Backcast
+from rcp.estimation.history.backcast import backcast as predict
+from rcp.estimation.history.estimates import estimate as estimate_priors
+from rcp.estimation.history.origins import count_origins
+from rcp.estimation.history.years import History
 from rcp.progress import Tick, no_progress
-from rcp.reporting.output import writing_to
-from rcp.reporting.prior_set import FILES, destination, protect_edits, save_estimates
+from rcp.storage.folder import writing_to
+from rcp.storage.priors import FILES, destination, protect_edits, save_estimates
 from rcp.study.study import Study
 
 _SCORES = {
@@ -53,14 +52,14 @@ def backcast(
     with _rolling(study, years) if later is None else nullcontext(no_progress) as tick:
         result = predict(model, later, years=years, first_target=first_target, progress=tick)
 
-    from rcp.reporting.drawing import backcasts
-    from rcp.reporting.drawing.style import save_figure
+    from rcp.reporting.figures import evidence
+    from rcp.reporting.figures.style import save_figure
 
     with writing_to(out) as output:
         output.claim("backcast", fingerprints(study, []))
         write_csv(output.file("backcast", "backcast.csv"), result.areas)
         write_csv(output.file("backcast", "backcast_scores.csv"), result.scores)
-        save_figure(backcasts.backcast(result), output.file("backcast", "backcast.png"))
+        save_figure(evidence.backcast(result), output.file("backcast", "backcast.png"))
     show(_rolling_scores(result) if later is None else _later_scores(result, later))
     say("\n" + "\n".join([*result.notes, f"Wrote backcast.csv, backcast_scores.csv and backcast.png to {out}"]))
 

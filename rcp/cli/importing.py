@@ -10,8 +10,7 @@ from rcp.cli.terminal import say, show
 from rcp.display import TextTable, fixed
 from rcp.errors import InputError
 from rcp.importing.importer import import_files
-from rcp.importing.recipe import Recipe
-from rcp.importing.recipe_file import NAME
+from rcp.importing.recipe import NAME, Recipe
 from rcp.reading.titles import QUANTITIES, own_unit
 from rcp.reading.units import BUSHEL
 from rcp.study.study import Study

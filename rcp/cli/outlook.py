@@ -10,10 +10,10 @@ from rcp.cli.running import calibrated
 from rcp.cli.studies import open_study
 from rcp.cli.terminal import progress, say, show
 from rcp.experiments import projection
-from rcp.experiments.horizon import horizon_of
-from rcp.reporting.formats import format_named
-from rcp.reporting.outlook import words
-from rcp.reporting.outlook.saving import save_outlook
+from rcp.experiments.projection import horizon_of
+from rcp.reporting import outlook as words
+from rcp.reporting.saving import save_outlook
+from rcp.storage.formats import format_named
 
 
 def project(

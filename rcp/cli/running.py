@@ -9,15 +9,15 @@ from rcp.accounts.provenance import conflict, fingerprints
 from rcp.calibration.model import Model
 from rcp.calibration.model import calibrate as calibrate_study
 from rcp.cli.studies import open_study
-from rcp.cli.summaries import calibration_tables, run_tables
 from rcp.cli.terminal import progress, say, show
 from rcp.csvfile import write_csv
 from rcp.errors import refuse, warn
 from rcp.experiments.run import run as run_scenarios
-from rcp.reporting.formats import format_named
-from rcp.reporting.loading import load_results, load_uncertainty
-from rcp.reporting.output import writing_to
-from rcp.reporting.saving import add_readables, save_results, saved_design
+from rcp.reporting.saving import save_results, saved_design, write_reports
+from rcp.reporting.terminal import calibration_tables, run_tables
+from rcp.storage.folder import writing_to
+from rcp.storage.formats import format_named
+from rcp.storage.loading import load_results, load_uncertainty
 from rcp.study.study import Study
 
 
@@ -78,7 +78,7 @@ def report(saved: Path, out: Path, figures: bool) -> None:
     with progress("Writing"), writing_to(out) as output:
         if output.inputs_of("run") is not None and not out.samefile(saved):
             raise refuse("holds another run, whose report this would replace", "Choose another --out.", str(out))
-        add_readables(output, results, ranges, True, figures, saved_design(saved, results))
+        write_reports(output, results, ranges, True, figures, saved_design(saved, results))
     say(f"{results!r}")
     written = f"Wrote {out / 'report.html'} and {out / 'results.xlsx'}"
     if figures:

@@ -8,10 +8,10 @@ from rcp.accounts.provenance import conflict
 from rcp.accounts.results import scenario_records
 from rcp.calibration.model import Model
 from rcp.errors import InputError, refuse, warn
-from rcp.reporting.formats import read_table
-from rcp.reporting.loading import load_run_info
-from rcp.reporting.output import Output
-from rcp.study.scenario import BASELINE, Scenario, ScenarioFile, parse_scenario
+from rcp.storage.folder import Output
+from rcp.storage.formats import read_table
+from rcp.storage.loading import load_run_info
+from rcp.study.scenario.language import BASELINE, Scenario, ScenarioFile, parse_scenario
 
 
 @dataclass(frozen=True)

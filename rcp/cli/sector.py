@@ -5,8 +5,8 @@ import numpy as np
 from rcp.display import amount
 from rcp.errors import counted, listing
 from rcp.farming.farms import Farms
+from rcp.study.checks.activities import weighted
 from rcp.study.study import Study
-from rcp.study.weights import weighted
 
 _NAMED = 14
 

@@ -13,14 +13,13 @@ from rcp.cli.sector import describe_sector
 from rcp.cli.terminal import say
 from rcp.display import amount
 from rcp.errors import InputError, Problem, counted, listing
-from rcp.experiments.design.rates import read_rates
-from rcp.experiments.design.totals import read_totals
+from rcp.experiments.design.problem import read_criteria, read_rates
 from rcp.farming.farms import Farms
 from rcp.simulation.budget import check_budget
 from rcp.simulation.plan import make_plan
-from rcp.study.design import design_files, read_design
-from rcp.study.folder import bundled_study, default_study, init_study
-from rcp.study.scenario import describe
+from rcp.study.scenario.design import design_files, read_design
+from rcp.study.scenario.language import describe
+from rcp.study.source import bundled_study, default_study, init_study
 from rcp.study.study import Study, load_study
 
 
@@ -57,7 +56,7 @@ def init(folder: Path, template: bool, example: str | None) -> None:
 def _check_design(study: Study, farms: Farms, name: str) -> str:
     brief = read_design(study, name)
     rates = read_rates(study, farms, brief, make_plan(study, farms, brief.start))
-    aim, *conditions = read_totals(study, farms, brief)
+    aim, *conditions = read_criteria(study, farms, brief)
     way = "most" if aim.sign > 0 else "least"
     return (
         f"{name}: the {way} {aim.what}, with {counted(len(rates), 'rate')} and {counted(len(conditions), 'condition')}"

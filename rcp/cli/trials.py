@@ -7,13 +7,13 @@ from typing import Any
 from rcp.cli.terminal import say, show
 from rcp.csvfile import write_csv
 from rcp.display import TextTable, fixed
-from rcp.estimation import trials
-from rcp.estimation.trial_curves import MITSCHERLICH, PLATEAU, QUADRATIC
-from rcp.estimation.trial_doubts import CLEARLY_BETTER
-from rcp.estimation.trial_plots import KEYS
-from rcp.reporting.drawing.style import save_figure
-from rcp.reporting.drawing.trials import response_curves
-from rcp.reporting.output import writing_to
+from rcp.estimation.trials import fit as trials
+from rcp.estimation.trials.curves import MITSCHERLICH, PLATEAU, QUADRATIC
+from rcp.estimation.trials.fit import CLEARLY_BETTER
+from rcp.estimation.trials.reading import KEYS
+from rcp.reporting.figures.evidence import response_curves
+from rcp.reporting.figures.style import save_figure
+from rcp.storage.folder import writing_to
 
 _EQUATIONS = {
     QUADRATIC: "gamma + alpha n + beta n²",

@@ -1,4 +1,6 @@
-"""One draw of the uncertain inputs: recalibrate on it, and solve the scenarios.
+"""Draws of the uncertain inputs: recalibrate on each, solve the scenarios, and give statistics over them.
+
+One draw of the uncertain inputs: recalibrate on it, and solve the scenarios.
 
 A draw's random numbers depend on the seed and its own number only, so it is the same on any worker.
 """
@@ -7,18 +9,18 @@ from collections.abc import Callable, Mapping
 from contextlib import closing
 from dataclasses import dataclass, replace
 from functools import partial
+from itertools import permutations
 from typing import Any, Generic, TypeVar
 
 import numpy as np
+import pandas as pd
 
-from rcp.accounts.aggregate import Cells
+from rcp.accounts.aggregate import Aggregation
 from rcp.accounts.efficiency import accounts, welfare
 from rcp.arrays import Floats, diagonal, percent_change, ratio
-from rcp.calibration.hpd import Posterior
-from rcp.calibration.search import find_mode
+from rcp.calibration.hpd import Posterior, Zones, find_mode
 from rcp.calibration.supply import Supply, build_supply
-from rcp.calibration.targets import Target, Targets
-from rcp.calibration.zones import Zones
+from rcp.calibration.targets import CalibrationTarget, CalibrationTargets
 from rcp.errors import RcpError, SolveError
 from rcp.farming.blocks import Block
 from rcp.farming.farms import Farms
@@ -26,8 +28,10 @@ from rcp.progress import Tick
 from rcp.simulation.plan import Plan
 from rcp.simulation.simulate import simulate
 from rcp.simulation.solver import TOLERANCE
-from rcp.study.scenario import BASELINE
+from rcp.study.scenario.language import BASELINE
 from rcp.threads import single_threaded
+
+# One draw of the uncertain inputs: recalibrate on it, and solve the scenarios.
 
 SOURCES = ("elasticities", "cross", "curvature", "rents")
 CROSS_SD = 0.15
@@ -40,7 +44,7 @@ T = TypeVar("T")
 
 
 @dataclass(frozen=True)
-class Outcome:
+class DrawOutcome:
     inputs: Floats  # the standard normal numbers behind `input_names`
     changes: Floats  # from the draw's own baseline, by [scenario, cell, variable]
     income_pct: Floats  # [scenario, cell]
@@ -55,7 +59,7 @@ class Sampler:
 
     farms: Farms
     blocks: list[Block]
-    targets: Targets
+    targets: CalibrationTargets
     start: Floats
     spreads: Mapping[str, float]
     seed: int
@@ -77,7 +81,7 @@ class Experiment(Sampler):
     plans: list[Plan]
     reforms: list[str]
     against: dict[str, str]
-    cells: Cells
+    cells: Aggregation
     baseline: Floats  # of the point estimate: [cell, variable]
 
 
@@ -122,13 +126,13 @@ def _try_draws(one_draw: Callable[[S, int], T], sampler: S, numbers: range) -> d
     return outcomes
 
 
-def draw_inputs(experiment: Sampler, number: int) -> tuple[Farms, Targets, Floats]:
+def draw_inputs(experiment: Sampler, number: int) -> tuple[Farms, CalibrationTargets, Floats]:
     farms, targets, spreads = experiment.farms, experiment.targets, experiment.spreads
     random = np.random.default_rng(np.random.SeedSequence(experiment.seed, spawn_key=(number,)))
     inputs = random.standard_normal(len(experiment.input_names()))
     elasticity, curvature, rent = np.split(inputs, [len(farms.kinds), len(farms.kinds) + len(farms.crops)])
     rents = targets.rents
-    rents = Target(rents.mean, np.where(np.isnan(rents.sd), RENT_RELATIVE_SD * rents.mean, rents.sd))
+    rents = CalibrationTarget(rents.mean, np.where(np.isnan(rents.sd), RENT_RELATIVE_SD * rents.mean, rents.sd))
     drawn = replace(
         targets,
         national=_lognormal(targets.national, elasticity, spreads["elasticities"]),
@@ -136,17 +140,17 @@ def draw_inputs(experiment: Sampler, number: int) -> tuple[Farms, Targets, Float
         rents=_lognormal(rents, rent[farms.land_system], spreads["rents"]),
         centre=_random_centre(Zones(farms), random, CROSS_SD * spreads["cross"]),
     )
-    bend = np.exp(CURVATURE_LOG_SD * spreads["curvature"] * curvature)
-    curvature = farms.curvature * np.pad(bend, (0, len(farms.animals)))[farms.kind]
+    factor = np.exp(CURVATURE_LOG_SD * spreads["curvature"] * curvature)
+    curvature = farms.curvature * np.pad(factor, (0, len(farms.animals)))[farms.kind]
     prices = np.concatenate([drawn.rents.mean, farms.constraints.price[farms.constraints.lands.stop :]])
     return replace(farms, curvature=curvature, constraints=replace(farms.constraints, price=prices)), drawn, inputs
 
 
-def _lognormal(prior: Target, normal: Floats, spread: float) -> Target:
+def _lognormal(prior: CalibrationTarget, normal: Floats, spread: float) -> CalibrationTarget:
     """A new mean from the lognormal that has the prior's mean and `spread` times its sd."""
     variance = np.log1p((spread * ratio(prior.sd, prior.mean, 0)) ** 2)
     factor = np.exp(np.sqrt(variance) * normal - variance / 2)
-    return Target(prior.mean * factor, prior.sd * factor)
+    return CalibrationTarget(prior.mean * factor, prior.sd * factor)
 
 
 def _random_centre(zones: Zones, random: np.random.Generator, sd: float) -> Floats | None:
@@ -162,7 +166,7 @@ def _random_centre(zones: Zones, random: np.random.Generator, sd: float) -> Floa
     return np.asarray(matrices / (size[:, :, None] * size[:, None, :]))
 
 
-def run_scenarios(experiment: Experiment, number: int) -> Outcome:
+def run_scenarios(experiment: Experiment, number: int) -> DrawOutcome:
     supply, inputs = experiment.calibrate(number)
     solved = {plan.name: simulate(supply, plan) for plan in experiment.plans}
     error = float(np.abs(solved[BASELINE].level[:, 0] / supply.farms.level - 1).max())
@@ -175,10 +179,10 @@ def run_scenarios(experiment: Experiment, number: int) -> Outcome:
     rows = [accounts(totals[name], totals[other]) for name, other in experiment.against.items()]
     efficiencies = np.concatenate([row.transfer_efficiency for row in rows])
     costs = np.concatenate([row.cost for row in rows])
-    return Outcome(inputs, measured - own, _income_pct(cells, point, own, measured), efficiencies, costs, error)
+    return DrawOutcome(inputs, measured - own, _income_pct(cells, point, own, measured), efficiencies, costs, error)
 
 
-def _income_pct(cells: Cells, point: Floats, own: Floats, measured: Floats) -> Floats:
+def _income_pct(cells: Aggregation, point: Floats, own: Floats, measured: Floats) -> Floats:
     """A draw's change in income, as a % of the point estimate's baseline.
 
     The level of income swings with the priors, and dividing by each draw's own would drown the policy's effect. But
@@ -190,3 +194,67 @@ def _income_pct(cells: Cells, point: Floats, own: Floats, measured: Floats) -> F
     before, after = farmed * point[:, income] + (1 - farmed) * level, measured[:, :, income]
     left = np.maximum(before + after - own[:, income], np.minimum(0, after))
     return percent_change(before, np.where(after == 0, 0, left))
+
+
+# Statistics over draws: ranges, signs, rankings, and which inputs account for the spread.
+
+_NO_CHANGE = 1e-9  # smaller differences are rounding, and have no sign
+DRAWS_PER_INPUT = 2
+REMAINDER = "cross-effects and interactions"
+
+
+def quantiles(values: Floats) -> dict[str, Floats]:
+    """Over the first axis. A draw in which a value is undefined is left out of that value's range."""
+    ordered, defined = np.sort(values, axis=0), np.sum(~np.isnan(values), axis=0)
+    found = {}
+    for name, share in (("p05", 0.05), ("p50", 0.5), ("p95", 0.95)):
+        position = share * np.maximum(0, defined - 1)
+        low, high = (np.take_along_axis(ordered, at(position).astype(int)[None], 0)[0] for at in (np.floor, np.ceil))
+        found[name] = low + (position % 1) * (high - low)
+    return found
+
+
+def signs(values: Floats) -> dict[str, Floats]:
+    defined = np.sum(~np.isnan(values), axis=0)
+    return {
+        "share_positive": ratio(np.sum(values > _NO_CHANGE, axis=0), defined),
+        "share_negative": ratio(np.sum(values < -_NO_CHANGE, axis=0), defined),
+    }
+
+
+def rankings(against: Mapping[str, str], efficiencies: Floats) -> pd.DataFrame:
+    """How often one policy is more efficient than another that has the same counterfactual."""
+    columns = dict(zip(against, efficiencies.T, strict=True))
+    rows = [
+        (one, other, float(signs(columns[one] - columns[other])["share_positive"]))
+        for one, other in permutations(against, 2)
+        if against[one] == against[other]
+    ]
+    return pd.DataFrame(rows, columns=["scenario", "other", "share_more_efficient"]).dropna(ignore_index=True)
+
+
+def drivers(inputs: pd.DataFrame, outcomes: Mapping[tuple[str, str], Floats]) -> pd.DataFrame:
+    """Shares of each outcome's variance in ranks, by regression on the inputs' ranks.
+
+    The columns of `inputs` are (source, member). What the regression leaves is the remainder's share.
+    """
+    rows = []
+    draws, count = inputs.shape
+    if draws > DRAWS_PER_INPUT * count + 2:
+        design = _standard_ranks(inputs)
+        for (scenario, variable), values in outcomes.items():
+            if np.isnan(values).any() or np.ptp(values) <= 100 * _NO_CHANGE:
+                continue
+            target = _standard_ranks(pd.DataFrame(values))[:, 0]
+            weights = np.linalg.lstsq(design, target)[0]
+            unexplained = min(1.0, float(np.sum((target - design @ weights) ** 2)) / (draws - count - 1))
+            shares = (1 - unexplained) * ratio(weights**2, np.sum(weights**2), 0)
+            share_of = dict(zip(inputs.columns, shares, strict=True)) | {(REMAINDER, ""): unexplained}
+            largest_first = sorted(share_of, key=share_of.__getitem__, reverse=True)
+            rows += [(scenario, variable, *name, share_of[name]) for name in largest_first]
+    return pd.DataFrame(rows, columns=["scenario", "variable", "source", "member", "share_of_variance"])
+
+
+def _standard_ranks(frame: pd.DataFrame) -> Floats:
+    ranks = frame.rank()
+    return ((ranks - ranks.mean()) / ranks.std()).to_numpy(dtype=float)

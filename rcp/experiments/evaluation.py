@@ -4,7 +4,7 @@ Policies are solved many at a time, as the variants of a plan. One that has no a
 the rest go on.
 
 The points are laid in as many lanes as are solved at once, and each solve takes one step along every lane. So where
-neighbouring points are alike, the search for a point's prices, charges and budget factor can start from the trend of
+neighbouring points are alike, the search for a point's prices, shadow prices and budget factor can start from the trend of
 the points before it, and has little left to do. The answer meets the same tolerance wherever it starts.
 """
 
@@ -18,21 +18,21 @@ import numpy as np
 import pandas as pd
 
 from rcp.accounts import tables
-from rcp.accounts.aggregate import LEVELS, Cells, national_amounts
+from rcp.accounts.aggregate import LEVELS, Aggregation, national_amounts
 from rcp.accounts.by_place import summary_rows
 from rcp.accounts.efficiency import Comparisons
 from rcp.arrays import Floats, Ints
 from rcp.calibration.model import Model
 from rcp.calibration.supply import Supply
 from rcp.errors import RcpError
-from rcp.experiments.doubts import DOUBTS, ignored_risk
-from rcp.pieces import frame
+from rcp.experiments.warnings import DOUBTS, ignored_risk
+from rcp.long_tables import frame
 from rcp.simulation.equilibrium import Unknowns
 from rcp.simulation.plan import Plan, make_plan
 from rcp.simulation.simulate import simulate
 from rcp.simulation.solution import Solution
-from rcp.study.scenario import BASELINE, Scenario
-from rcp.study.scenario_set import ScenarioLike
+from rcp.study.scenario.language import BASELINE, Scenario
+from rcp.study.scenario.scenario_set import ScenarioLike
 from rcp.threads import single_threaded
 
 _ENTRIES_AT_ONCE = 15_000  # activities × points; larger arrays leave the cache and measured half the speed
@@ -40,7 +40,7 @@ _TREND_POINTS = 6
 _REMEMBERED = 8  # solved scenarios, so that a baseline or a counterfactual is not solved for every policy
 
 # From the solution of some points, and their numbers, to totals whose last axis is those points.
-Measure = Callable[[Solution, Ints], Mapping[str, Floats]]
+Totalling = Callable[[Solution, Ints], Mapping[str, Floats]]
 _Answers = Iterator[tuple[Ints, Solution | RcpError]]
 
 
@@ -51,7 +51,7 @@ class Evaluation:
 
 
 def evaluate(
-    supply: Supply, plan_of: Callable[[Ints], Plan], order: Ints, measure: Measure | None = None
+    supply: Supply, plan_of: Callable[[Ints], Plan], order: Ints, measure: Totalling | None = None
 ) -> Evaluation:
     """What `measure` finds at each point: by default, the national totals.
 
@@ -130,14 +130,14 @@ def _solve_or_halve(supply: Supply, plan_of: Callable[[Ints], Plan], points: Int
 
 
 @dataclass(frozen=True)
-class Answer:
+class SolvedPolicy:
     """One scenario beside the baseline. Its tables are those of `run`, and are made when they are first read."""
 
     scenario: Scenario  # with `extends` followed and ids filled in
     solutions: dict[str, Solution]  # its own, the baseline's and the counterfactuals', by name
     scenarios: dict[str, Scenario]  # likewise
     against: dict[str, str]  # each scenario's counterfactual
-    cells: Cells
+    cells: Aggregation
     currency: str
 
     @property
@@ -169,10 +169,10 @@ class Evaluator:
         self, model: Model, counterfactual: ScenarioLike | None = None, levels: Sequence[str] = LEVELS
     ) -> None:
         self._model, self._counterfactual = model, counterfactual
-        self.cells = Cells(model._supply.farms, list(model.study.crops["group"]), levels)
+        self.cells = Aggregation(model._supply.farms, list(model.study.crops["group"]), levels)
         self._remembered: dict[str, Solution] = {}
 
-    def answer(self, wanted: ScenarioLike) -> Answer | RcpError:
+    def answer(self, wanted: ScenarioLike) -> SolvedPolicy | RcpError:
         """The error says why the scenario, or its counterfactual, is wrong or has no answer."""
         study = self._model.study
         try:
@@ -181,7 +181,9 @@ class Evaluator:
             solutions = {name: self._solve(one) for name, one in comparisons.scenarios.items()}
         except RcpError as error:
             return error
-        return Answer(chosen[-1], solutions, comparisons.scenarios, comparisons.against, self.cells, study.currency)
+        return SolvedPolicy(
+            chosen[-1], solutions, comparisons.scenarios, comparisons.against, self.cells, study.currency
+        )
 
     def _solve(self, scenario: Scenario) -> Solution:
         key, supply = scenario.model_dump_json(), self._model._supply

@@ -1,31 +1,166 @@
 """Project scenarios year by year, after Kettunen (1980), Food and agriculture model for Finland."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from rcp import limits
-from rcp.accounts import outlook_tables as tables
-from rcp.accounts.aggregate import Cells, levels_named
-from rcp.accounts.outlook import Outlook
+from rcp import size_limits
+from rcp.accounts import outlook as tables
+from rcp.accounts.aggregate import Aggregation, levels_named
+from rcp.accounts.outlook import Nation, Outlook, baseline_positions, market_numbers, read_markets
 from rcp.accounts.provenance import describe_inputs
+from rcp.arrays import Floats
 from rcp.calibration.model import Model, require_model
-from rcp.errors import refuse, warn
-from rcp.experiments import projection_draws
-from rcp.experiments.doubts import DOUBTS
-from rcp.experiments.draws import SOURCES, run_draws
-from rcp.experiments.horizon import horizon_of
+from rcp.errors import listing, refuse, warn
+from rcp.experiments.draws import SOURCES, Sampler, quantiles, run_draws
 from rcp.experiments.uncertainty import check_options
+from rcp.experiments.warnings import DOUBTS
 from rcp.farming.trends import Growth
 from rcp.progress import Tick, no_progress
-from rcp.simulation.paths import Paths, Year
-from rcp.simulation.plan import make_plan
+from rcp.simulation.demand import Demand
+from rcp.simulation.paths import Horizon, Paths, Year
+from rcp.simulation.plan import Plan, make_plan
 from rcp.simulation.simulate import simulate
-from rcp.study.scenario import BASELINE, Scenario, has_timetable, steps_of
-from rcp.study.scenario_set import ScenarioLike
+from rcp.study.checks.activities import first_year, years_in
+from rcp.study.checks.markets import growth_since
+from rcp.study.checks.trends import Trends
+from rcp.study.scenario.language import BASELINE, Scenario, has_timetable, steps_of
+from rcp.study.scenario.scenario_set import ScenarioLike
 from rcp.study.study import Study
 from rcp.threads import single_threaded
+
+# The years of a projection and the demand in each, from the study's base year and its economy.
+
+_LONGEST = 200  # years
+
+
+def base_year_of(study: Study) -> int:
+    """The middle year of a range; of two in the middle, the earlier."""
+    years = years_in(study.base_year)
+    year = years[(len(years) - 1) // 2] if years else first_year(study.base_year)
+    if year is None or year < 1000:
+        message = f"base_year is '{study.base_year}'" if study.base_year else "base_year is not given"
+        remedy = 'Write it as in base_year = "2020" or "2019-2021".'
+        raise refuse(f"{message}, and a projection counts its years from it", remedy, "regions/dataset.toml")
+    return year
+
+
+def years_of(study: Study, to: int | None) -> range:
+    base_year, economy = base_year_of(study), study._economy
+    if to is None and economy is None:
+        raise refuse("is needed, as the study has no regions/economy.csv", "Give the last year.", "--to")
+    if to is None and economy is not None:
+        to = int(economy["population"].dropna().index[-1])
+    if not isinstance(to, int | np.integer) or not base_year < to <= base_year + _LONGEST:
+        remedy = f"Give a year from {base_year + 1} to {base_year + _LONGEST}: the base year is {base_year}."
+        raise refuse("cannot be the last year", remedy, "--to", str(to))
+    return range(base_year + 1, to + 1)
+
+
+def horizon_of(study: Study, to: int | None) -> tuple[Horizon, dict[str, Any], list[str]]:
+    """With a record of the assumptions behind it, and the doubts about them."""
+    years, economy, markets = years_of(study, to), study._economy, study._markets
+    base_year = years[0] - 1
+    elasticities = {} if markets is None else markets["income_elasticity"].fillna(0).to_dict()
+    responsive = [good for good, elasticity in elasticities.items() if elasticity]
+    growth: dict[str, Floats] = {}
+    if economy is not None:
+        growth["population"] = growth_since(economy, "population", base_year, years)
+        if responsive and economy["income_per_head"].notna().any():
+            growth["income_per_head"] = growth_since(economy, "income_per_head", base_year, years)
+
+    doubts = []
+    if markets is not None and economy is None:
+        doubts.append("Demand stays as in the base year. To let it grow, give the population in regions/economy.csv.")
+    elif responsive and "income_per_head" not in growth:
+        doubts.append(
+            f"The income elasticities of {listing(responsive)} play no part, "
+            "as regions/economy.csv has no income_per_head."
+        )
+    still = np.ones(len(years))
+    exponents = np.array(list(elasticities.values()), dtype=float)[:, None]
+    factors = growth.get("population", still) * growth.get("income_per_head", still) ** exponents
+    demand = None if markets is None else Demand.of(markets)
+    record = {
+        "adjustment": study._priors.adjustment,
+        "growth": {name: float(path[-1]) for name, path in growth.items()},
+        "economy": [] if economy is None else _records(economy.reset_index()),
+        "income_elasticities": elasticities,
+        "trends": _records(study._trends.table),
+    }
+    return Horizon(base_year, years, study._priors.adjustment, demand, factors), record, doubts
+
+
+def _records(table: Any) -> list[dict[str, Any]]:
+    """JSON has no NaN."""
+    return list(table.astype(object).where(table.notna(), None).to_dict("records"))
+
+
+# Ranges of a projection's national figures, from draws of the calibration's inputs and of the trends.
+
+SCOPE = (
+    "The ranges cover the trends that have an sd, elasticities, cross-effects, rents and any nitrogen curvature. They "
+    "leave out weather, population, income, demand, the speed of adjustment, the base-year data and the form of the "
+    "model itself, so the true uncertainty is wider."
+)
+
+
+@dataclass(frozen=True)
+class PathSampler(Sampler):
+    paths: Paths
+    trends: Trends
+    base_plan: Plan
+    cells: Aggregation
+    nation: Nation
+
+
+@dataclass(frozen=True)
+class SimulatedPath:
+    # Less the draw's own in the base year: the level of income swings with the priors, and would drown all else.
+    figures: Floats  # [year, scenario, figure]; NaN from the year in which a scenario has no answer
+    failures: dict[str, str]  # why, by scenario
+
+
+def project_draw(sampler: PathSampler, number: int) -> SimulatedPath:
+    supply, _ = sampler.calibrate(number)
+    paths, cells, nation = sampler.paths, sampler.cells, sampler.nation
+    random = np.random.default_rng(np.random.SeedSequence(sampler.seed, spawn_key=(number, 1)))
+    growth = Growth.of(sampler.trends, supply.farms, random.standard_normal(len(sampler.trends.table)))
+    base = simulate(supply, sampler.base_plan)
+    start = nation.row(cells.measure(base), market_numbers(base, paths.horizon.demand, base, True))
+    path = SimulatedPath(np.full((len(paths.horizon.years), len(paths.baselines), len(start)), np.nan), {})
+    for figures, year in zip(path.figures, paths.follow(supply, growth, base, path.failures), strict=True):
+        measured = np.array([cells.measure(one) for one in year.solutions.values()])
+        markets = read_markets(year, {name: paths.baselines[name] for name in year.solutions})
+        figures[[name in year.solutions for name in paths.baselines]] = nation.row(measured, markets) - np.nan_to_num(
+            start
+        )
+    return path
+
+
+def unanswered(outcomes: list[SimulatedPath], scenarios: Iterable[str]) -> list[str]:
+    reasons = {name: [one.failures[name] for one in outcomes if name in one.failures] for name in scenarios}
+    return [
+        f"In {len(own):,} of {len(outcomes):,} draws, scenario {name} has no answer from some year on. Its ranges "
+        f"leave those years out, and so are too narrow. The first: {own[0]}"
+        for name, own in reasons.items()
+        if own
+    ]
+
+
+def _ranges(sampler: PathSampler, outcomes: list[SimulatedPath], base: Floats) -> pd.DataFrame:
+    """`base` is the point estimate's figures in the base year."""
+    moves, baselines = np.array([one.figures for one in outcomes]), sampler.paths.baselines
+    changes = quantiles(moves - moves[:, :, baseline_positions(baselines)])
+    numbers = quantiles(moves + np.nan_to_num(base)) | {f"change_{name}": one for name, one in changes.items()}
+    table = sampler.nation.table(sampler.paths.horizon.years, list(baselines), numbers)
+    return table.dropna(subset="p50", ignore_index=True)
+
+
+# Project scenarios year by year, after Kettunen (1980), Food and agriculture model for Finland.
 
 _MOST_ROWS = 5_000_000
 _MOST_STORED_VALUES = 200_000_000
@@ -92,14 +227,14 @@ def project(
     doubts += _late_starts(chosen, years[-1])
 
     groups = list(study.crops["group"])
-    cells = early_cells = Cells(farms, groups, levels)
-    coarse = Cells(farms, groups, [level for level in levels if level != "region"])
+    cells = early_cells = Aggregation(farms, groups, levels)
+    coarse = Aggregation(farms, groups, [level for level in levels if level != "region"])
     if "region" in levels and len(years) * len(chosen) * len(cells) * len(cells.variables) > _MOST_ROWS:
         early_cells = coarse
         doubts.append(f"The summary has regions for {years[-1]} alone: with every year it would be too long.")
     nation = tables.Nation(coarse, [] if horizon.demand is None else farms.flows.goods)
     stored = draws * len(years) * len(chosen) * len(nation.keys)
-    limits.enforce(stored, _MOST_STORED_VALUES, "values to keep", "Use fewer draws, years or scenarios.")
+    size_limits.enforce(stored, _MOST_STORED_VALUES, "values to keep", "Use fewer draws, years or scenarios.")
 
     base_plan, measured, balances = make_plan(study, farms, chosen[0]), [], []
     raised: dict[tuple[str, int], str] = {}
@@ -115,9 +250,9 @@ def project(
 
     ranges, failures = None, []
     if draws:
-        futures = projection_draws.Futures(
+        sampler = PathSampler(
             farms=farms,
-            blocks=[conditions.block for conditions in supply.conditions],
+            blocks=[conditions.block for conditions in supply.kkt],
             targets=model._targets,
             start=model._parameters,
             spreads=dict.fromkeys(SOURCES, 1.0),
@@ -128,9 +263,9 @@ def project(
             cells=coarse,
             nation=nation,
         )
-        found = run_draws(projection_draws.project_draw, futures, draws, jobs, scheduler, progress)
-        ranges = projection_draws.ranges(futures, found.outcomes, start)
-        doubts += [*found.doubts, *projection_draws.unanswered(found.outcomes, baselines)]
+        found = run_draws(project_draw, sampler, draws, jobs, scheduler, progress)
+        ranges = _ranges(sampler, found.outcomes, start)
+        doubts += [*found.doubts, *unanswered(found.outcomes, baselines)]
         failures = found.failures
     warn(doubts)
 
@@ -157,7 +292,7 @@ def project(
             "draws": draws,
             "seed": seed,
             "failures": failures,
-            "notes": [projection_draws.SCOPE] if draws else [],
+            "notes": [SCOPE] if draws else [],
             "warnings": [*study.warnings, *model.warnings, *doubts],
         },
         _national=nation.table(years, list(baselines), {"value": figures}),

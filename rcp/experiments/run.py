@@ -4,7 +4,8 @@ from collections.abc import Sequence
 from dataclasses import replace
 from typing import Any
 
-from rcp.accounts import scarcity, tables
+from rcp.accounts import tables
+from rcp.accounts import tables as scarcity
 from rcp.accounts.aggregate import levels_named
 from rcp.accounts.by_place import PlaceTables
 from rcp.accounts.distribution import distribution
@@ -13,13 +14,13 @@ from rcp.accounts.provenance import describe_inputs
 from rcp.accounts.results import Results
 from rcp.calibration.model import Model, require_model
 from rcp.errors import warn
-from rcp.experiments.doubts import DOUBTS, ignored_risk
+from rcp.experiments.warnings import DOUBTS, ignored_risk
 from rcp.farming.levers import base_levers, same_levers
 from rcp.simulation.plan import make_plan
 from rcp.simulation.simulate import simulate
 from rcp.simulation.solution import Solution
-from rcp.study.scenario import BASELINE, Scenario
-from rcp.study.scenario_set import ScenarioLike
+from rcp.study.scenario.language import BASELINE, Scenario
+from rcp.study.scenario.scenario_set import ScenarioLike
 from rcp.threads import single_threaded
 
 

@@ -2,22 +2,318 @@
 
 import math
 import time
+from collections import defaultdict
 from collections.abc import Generator, Iterator, Mapping
 from contextlib import closing
+from dataclasses import dataclass, replace
+from typing import NamedTuple, get_args
 
 import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from rcp.arrays import Floats
+from rcp import size_limits
+from rcp.accounts.aggregate import national_amounts
+from rcp.accounts.efficiency import Comparisons, Welfare, accounts, welfare
+from rcp.accounts.tables import mean_shadow_price
+from rcp.arrays import Floats, Ints
 from rcp.calibration.model import Model, require_model
-from rcp.errors import SolveError, warn
-from rcp.experiments.axes import Axis, read_axes
-from rcp.experiments.evaluation import points_at_once
-from rcp.experiments.swept import Batch, Note, SweptScenario
+from rcp.errors import RcpError, SolveError, refuse, warn
+from rcp.experiments.evaluation import evaluate, points_at_once
 from rcp.experiments.uncertainty import check_workers
-from rcp.study.scenario import BASELINE
-from rcp.study.scenario_set import ScenarioLike
+from rcp.experiments.warnings import DOUBTS
+from rcp.farming.levers import Levers, rows_of
+from rcp.reading.names import Names
+from rcp.simulation.plan import Plan, make_plan
+from rcp.simulation.simulate import simulate
+from rcp.simulation.solution import Solution
+from rcp.study.scenario.language import (
+    BASELINE,
+    TRANSFERS,
+    Budget,
+    Change,
+    Lever,
+    Limit,
+    Limited,
+    Scenario,
+    parse_scenario,
+)
+from rcp.study.scenario.scenario_set import ScenarioLike
+from rcp.study.scenario.selection import Selector
+
+# The axes of a sweep: which lever each one scales, where, and by which factors.
+
+_LEVERS = Names.of([*get_args(Lever), "budget", "limit"])
+_LIMITED = Names.of(get_args(Limited))
+_KINDS = ("crop", "region", "zone", "system", "resource")
+_FEWER_POINTS = "Use fewer steps."
+
+
+@dataclass(frozen=True)
+class Axis:
+    """`step` says what the axis scales, as a line of a scenario that would leave it as it is."""
+
+    name: str
+    step: Change | Budget | Limit
+    factors: Floats
+
+
+def parse_range(text: str) -> tuple[str, Floats]:
+    """'subsidy=0:2:101' to its lever and its factors."""
+    name, _, numbers = text.rpartition("=")
+    if not name or (factors := parse_steps(numbers, size_limits.SWEEP_POINTS, "sweep points", "--vary")) is None:
+        remedy = "Write LEVER=FROM:TO:STEPS with at least two steps, as in subsidy=0:2:101."
+        raise refuse("is not a range", remedy, "--vary", text)
+    return name.strip(), factors
+
+
+def parse_steps(text: str, most: int, what: str, option: str) -> Floats | None:
+    """'0:2:101' to its numbers. None if it is no range."""
+    try:
+        start, end, length = text.split(":")
+        first, last, count = float(start), float(end), int(length)
+    except ValueError:
+        return None
+    if not math.isfinite(first + last) or count < (1 if first == last else 2):
+        return None
+    size_limits.enforce(min(count, 10**30), most, what, _FEWER_POINTS, option)
+    return np.linspace(first, last, count)
+
+
+def read_axes(vary: Mapping[str, ArrayLike], selector: Selector) -> list[Axis]:
+    if not vary:
+        raise refuse("there is nothing to vary", "Name a lever, as in subsidy=0:2:101.", "--vary")
+    axes = [Axis(name, _step(name, selector), _factors(name, values)) for name, values in vary.items()]
+    points = math.prod(len(axis.factors) for axis in axes)
+    size_limits.enforce(points, size_limits.SWEEP_POINTS, "sweep points", _FEWER_POINTS, "--vary")
+    return axes
+
+
+def with_axes(scenario: Scenario, axes: list[Axis]) -> Scenario:
+    """The scenario with a change, budget or limit for every axis to scale."""
+    steps = [axis.step for axis in axes]
+    limited = {limit.what for limit in scenario.limit}
+    update = {
+        "name": "sweep" if scenario.name == BASELINE else scenario.name,
+        "change": [*scenario.change, *(step for step in steps if isinstance(step, Change))],
+        "budget": scenario.budget or next((step for step in steps if isinstance(step, Budget)), None),
+        "limit": [
+            *scenario.limit,
+            *(one for one in steps if isinstance(one, Limit) and one.what not in limited),
+        ],
+    }
+    return scenario.model_copy(update=update)
+
+
+def _factors(name: str, values: ArrayLike) -> Floats:
+    try:
+        factors = np.atleast_1d(np.asarray(values, dtype=float))
+    except (TypeError, ValueError):
+        factors = np.empty(0)
+    if factors.ndim != 1 or not len(factors) or not ((factors >= 0) & (factors <= 1e30)).all():
+        raise refuse("needs factors of zero or more", "They scale the lever: 1 leaves it as it is.", "--vary", name)
+    return factors
+
+
+def _step(name: str, selector: Selector) -> Change | Budget | Limit:
+    typed, _, where = name.partition(".")
+    lever = _LEVERS.require(typed, "a lever", "--vary")
+    if lever == "budget":
+        if where:
+            raise refuse("cannot be filtered", "Write budget alone.", "--vary", name)
+        return Budget(share=1.0)
+    if lever == "limit":
+        if not (limited := _LIMITED.find(where)):
+            raise refuse("is not a limit", "Write limit.nitrogen, limit.water or limit.area.", "--vary", name)
+        return Limit.model_validate({"what": limited, "scale": 1.0})
+    filters: dict[str, list[str]] = {}
+    members = [member for member in where.split(".") if member]
+    if _kinds(where, selector):  # one name, even if it holds a dot
+        members = [where]
+    for member in members:
+        kinds = _kinds(member, selector)
+        if len(kinds) != 1:
+            everything = Names.of(id_ for names in selector.catalogue.names.values() for id_ in names.ids)
+            if kinds:
+                raise refuse(f"is both a {kinds[0]} and a {kinds[1]}", "Rename one of them.", "--vary", member)
+            raise refuse(
+                "is no crop, group, region, zone or system, or other name in the study",
+                everything.hint(member),
+                "--vary",
+                member,
+            )
+        filters.setdefault(f"{kinds[0]}s", []).append(member)
+    step = parse_scenario(name, {"change": [{"what": lever, "scale": 1.0, **filters}]}, f"--vary {name}").change[0]
+    return step.model_copy(update=selector.resolve(filters, step.subject, f"--vary {name}"))
+
+
+def _kinds(member: str, selector: Selector) -> list[str]:
+    return [kind for kind in _KINDS if selector.ids(kind, member)]
+
+
+# A scenario with factors on its levers: the national totals at a batch of points, and their counterfactuals.
+
+_COLUMNS = (
+    *("area", "production", "nitrogen", "subsidy", "income"),
+    *("income_gain", "taxpayer_cost", "consumer_cost", "transfer_efficiency"),
+    *("revenue", "gross_margin", "water", "trader_gain"),
+)
+
+
+class Note(NamedTuple):
+    """A doubt, at the first point of a batch that raises it."""
+
+    point: int
+    topic: tuple[str, int]  # whose it is, and which of the doubts
+    text: str
+
+
+class Batch(NamedTuple):
+    rows: Floats  # [point, column]
+    failures: dict[int, RcpError]  # by point, in order
+    notes: list[Note]
+
+
+class SweptScenario:
+    """All that a worker needs to solve some points of a sweep."""
+
+    def __init__(
+        self,
+        model: Model,
+        axes: list[Axis],
+        wanted: ScenarioLike,
+        counterfactual: ScenarioLike | None,
+    ) -> None:
+        study, scenario_set, farms = model.study, model.study._scenario_set, model._supply.farms
+        self._supply = model._supply
+        self._steps = {axis.name: axis.step for axis in axes}
+        scenario = scenario_set.get(with_axes(scenario_set.get(wanted), axes))
+        comparisons = Comparisons(scenario_set, farms, [scenario], counterfactual)
+        self._plan = make_plan(study, farms, scenario)
+        self._reference = make_plan(study, farms, comparisons.scenarios[comparisons.against[scenario.name]])
+        if counterfactual is None:
+            own: Levers = {lever: self._reference.levers[lever] for lever in TRANSFERS}
+            self._reference = replace(self._reference, levers=self._plan.levers | own)
+        self._rows = {
+            axis.name: rows_of(farms, axis.step, scenario_set.selector)
+            for axis in axes
+            if isinstance(axis.step, Change)
+        }
+        for axis in axes:
+            self._check(axis)
+        # Prices, yields, costs and land are the world's doing, so the counterfactual lives through them too.
+        self._worldly = np.array([isinstance(a.step, Change) and a.step.what not in TRANSFERS for a in axes])
+        self.notes: list[Note] = []  # on a counterfactual that all points share
+        self._reference_welfare = None
+        if not self._worldly.any():
+            reference = simulate(self._supply, self._reference)
+            self.notes += self._notes("counterfactual", reference, np.arange(1), None)
+            self._reference_welfare = welfare(reference)
+        self._columns = [*_COLUMNS, *(f"head.{animal}" for animal in farms.animals)]
+        if farms.risk.matters:
+            self._columns.append("risk_premium")
+        self._priced = self._resource_weights(axes, study._sector.constraints["name"].to_numpy())
+        self._columns += self._priced
+        self.columns = [*(f"{axis.name}_factor" for axis in axes), *self._columns]
+
+    def _resource_weights(self, axes: list[Axis], names: np.ndarray) -> dict[str, Floats]:
+        """For each axis that scales one resource: the column of its shadow price, and how much each region has."""
+        weights = {}
+        for axis in axes:
+            if isinstance(axis.step, Change) and axis.step.what == "resource":
+                rows = self._rows[axis.name]
+                if len(set(names[np.flatnonzero(rows)])) == 1:
+                    column = "shadow_price" + "".join(axis.name.partition(".")[1:])
+                    weights[column] = rows * self._plan.levers["resource"]
+        return weights
+
+    def _check(self, axis: Axis) -> None:
+        if not isinstance(axis.step, Change):
+            return
+        plan, lever, rows = self._plan, axis.step.what, self._rows[axis.name]
+        if not plan.levers[lever][rows].any():
+            remedy = "Start from a scenario that sets it."
+            raise refuse("is zero in this scenario, so scaling it changes nothing", remedy, "--vary", axis.name)
+        if plan.budget_share is not None and lever in plan.budget_scales:
+            untouched = [plan.levers[one] for one in plan.budget_scales if one != lever]
+            untouched.append(plan.levers[lever][~rows])
+            if not any((values > 0).any() for values in untouched) and (plan.levers[lever][rows] >= 0).all():
+                remedy = "Vary budget instead, or only some of the crops."
+                raise refuse("would be undone by the scenario's budget", remedy, "--vary", axis.name)
+
+    def solve(self, factors: Floats) -> Batch:
+        """`factors` are by [axis, point]."""
+        notes: list[Note] = []
+
+        def measure(solution: Solution, points: Ints) -> dict[str, Floats]:
+            notes.extend(self._notes("policy", solution, points, factors[:, points]))
+            prices = {column: mean_shadow_price(solution, weights) for column, weights in self._priced.items()}
+            return national_amounts(solution) | welfare(solution)._asdict() | prices
+
+        found = evaluate(
+            self._supply, lambda points: self._scaled(self._plan, factors[:, points]), _along(factors), measure
+        )
+        totals = defaultdict(lambda: np.full(factors.shape[1], np.nan), found.totals)
+        failures, reference = found.failures, self._reference_welfare
+        if reference is None:
+            reference, unmatched = self._compared(factors, notes)
+            failures = dict(sorted((unmatched | failures).items()))
+        totals |= accounts(Welfare(*(totals[name] for name in Welfare._fields)), reference)._asdict()
+        rows = np.vstack([factors, *(totals[column] for column in self._columns)]).T
+        firsts = {note.topic: note for note in sorted(notes, reverse=True)}
+        return Batch(rows, failures, sorted(firsts.values()))
+
+    def _compared(self, factors: Floats, notes: list[Note]) -> tuple[Welfare, dict[int, RcpError]]:
+        """The counterfactual in each point's world, and why it has no answer where it has none."""
+        worldly = np.where(self._worldly[:, None], factors, 1)
+        worlds, firsts, world = np.unique(worldly, axis=1, return_index=True, return_inverse=True)
+
+        def plan_of(points: Ints) -> Plan:
+            return self._scaled(self._reference, worlds[:, points], worldly_only=True)
+
+        def measure(solution: Solution, points: Ints) -> dict[str, Floats]:
+            notes.extend(self._notes("counterfactual", solution, firsts[points], worlds[:, points]))
+            return welfare(solution)._asdict()
+
+        found = evaluate(self._supply, plan_of, _along(worlds), measure)
+        totals = found.totals or dict.fromkeys(Welfare._fields, np.full(len(firsts), np.nan))
+        failures = {
+            point: found.failures[own] for point, own in enumerate(world.ravel().tolist()) if own in found.failures
+        }
+        return Welfare(**totals).take(world.ravel()), failures
+
+    def name(self, point: Floats) -> str:
+        return ", ".join(f"{name}={at:g}" for name, at in zip(self._steps, point, strict=True))
+
+    def _notes(self, subject: str, solution: Solution, points: Ints, factors: Floats | None) -> Iterator[Note]:
+        for kind, doubt in enumerate(DOUBTS):
+            if found := doubt(solution):
+                variant, text = found
+                where = "" if factors is None else f", first at {self.name(factors[:, variant])},"
+                yield Note(int(points[variant]), (subject, kind), f"The sweep's {subject}{where} {text}")
+
+    def _scaled(self, plan: Plan, factors: Floats, worldly_only: bool = False) -> Plan:
+        for (name, step), worldly, own in zip(self._steps.items(), self._worldly, factors, strict=True):
+            if worldly_only and not worldly:
+                continue
+            if isinstance(step, Change):
+                values, rows = plan.levers[step.what], self._rows[name]
+                scaled = values * own if rows.all() else np.where(rows, values * own, values)
+                plan = replace(plan, levers={**plan.levers, step.what: scaled})
+            elif isinstance(step, Limit):
+                plan = replace(plan, limits=plan.limits.scaled(step.what, own))
+            elif plan.budget_share is not None:
+                plan = replace(plan, budget_share=plan.budget_share * own)
+        return plan
+
+
+def _along(factors: Floats) -> Ints:
+    """The points in lines along the axis that has the most factors, so that each line is as long as can be."""
+    longest_first = sorted(factors, key=lambda axis: -len(np.unique(axis)))
+    return np.lexsort(longest_first)
+
+
+# Solve a scenario over a grid of factors, a batch at a time and on as many cores as pays, keeping national totals.
 
 NO_ANSWER = "no_answer"
 _SOLVES_PER_BATCH = 48

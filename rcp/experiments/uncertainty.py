@@ -5,24 +5,24 @@ from collections.abc import Mapping, Sequence
 import numpy as np
 import pandas as pd
 
-from rcp import limits
-from rcp.accounts.aggregate import Cells
+from rcp import size_limits
+from rcp.accounts.aggregate import Aggregation
 from rcp.accounts.efficiency import Comparisons
 from rcp.accounts.provenance import describe_inputs
 from rcp.accounts.results import Uncertainty
 from rcp.arrays import Floats, percent_change
 from rcp.calibration.model import Model, require_model
 from rcp.errors import listing, refuse, warn
-from rcp.experiments import statistics
-from rcp.experiments.draws import SOURCES, Experiment, Outcome, run_draws, run_scenarios
+from rcp.experiments import draws as statistics
+from rcp.experiments.draws import SOURCES, DrawOutcome, Experiment, run_draws, run_scenarios
 from rcp.farming.farms import Farms
-from rcp.pieces import frame
+from rcp.long_tables import frame
 from rcp.progress import Tick, no_progress
 from rcp.reading.names import Names
 from rcp.simulation.plan import make_plan
 from rcp.simulation.simulate import simulate
-from rcp.study.scenario import BASELINE, TRANSFERS, differ_in_policy_alone
-from rcp.study.scenario_set import ScenarioLike
+from rcp.study.scenario.language import BASELINE, TRANSFERS, differ_in_policy_alone
+from rcp.study.scenario.scenario_set import ScenarioLike
 
 _MOST_STORED_VALUES = 200_000_000
 _WIDEST_SPREAD = 10
@@ -98,18 +98,18 @@ def uncertainty(
         raise refuse("the baseline is the same in every draw", "Name a scenario that changes something.")
     comparisons = Comparisons(study._scenario_set, farms, chosen, counterfactual)
     doubts = []
-    cells = Cells(farms, list(study.crops["group"]))
+    cells = Aggregation(farms, list(study.crops["group"]))
     if draws * len(reforms) * len(cells) * len(cells.variables) > _MOST_STORED_VALUES:
-        cells = Cells(farms, list(study.crops["group"]), ["nation", "zone"])
+        cells = Aggregation(farms, list(study.crops["group"]), ["nation", "zone"])
         doubts.append(
             "Ranges are for zones and the nation only: with this many draws, regions would not fit in memory."
         )
     stored = draws * len(reforms) * len(cells) * len(cells.variables)
-    limits.enforce(stored, _MOST_STORED_VALUES, "values to keep", "Use fewer draws or scenarios.")
+    size_limits.enforce(stored, _MOST_STORED_VALUES, "values to keep", "Use fewer draws or scenarios.")
     plans = {name: make_plan(study, farms, one) for name, one in comparisons.scenarios.items()}
     experiment = Experiment(
         farms=farms,
-        blocks=[conditions.block for conditions in model._supply.conditions],
+        blocks=[conditions.block for conditions in model._supply.kkt],
         targets=model._targets,
         start=model._parameters,
         plans=list(plans.values()),
@@ -151,7 +151,9 @@ def uncertainty(
 def check_options(draws: int, seed: int, jobs: int | None, scheduler: str | None) -> None:
     check_count("--draws", draws, 1)
     check_count("--seed", seed, 0)
-    limits.enforce(min(draws, 10**30), limits.DRAWS, "draws", "A few hundred settle a 5-95% range.", "--draws")
+    size_limits.enforce(
+        min(draws, 10**30), size_limits.DRAWS, "draws", "A few hundred settle a 5-95% range.", "--draws"
+    )
     check_workers(jobs, scheduler)
 
 
@@ -177,7 +179,7 @@ def _spreads(spread: float | Mapping[str, float]) -> dict[str, float]:
 
 
 def _summarise(
-    experiment: Experiment, outcomes: list[Outcome], unranked: list[str], currency: str, info: dict[str, object]
+    experiment: Experiment, outcomes: list[DrawOutcome], unranked: list[str], currency: str, info: dict[str, object]
 ) -> Uncertainty:
     amounts = np.stack([one.changes for one in outcomes])
     in_units = statistics.quantiles(amounts.reshape(len(outcomes), -1))

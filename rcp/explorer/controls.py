@@ -3,17 +3,128 @@
 import math
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
-from typing import Any, TypeVar
+from typing import Annotated, Any, Literal, TypeVar
 
-from rcp.arrays import Floats
+from pydantic import Field
+
+from rcp.arrays import KG_PER_T, Floats
 from rcp.calibration.model import Model
 from rcp.display import amount
 from rcp.errors import refuse
-from rcp.explorer.caps import BudgetCap, LimitCap, limit_caps
 from rcp.explorer.sliders import Slider, Sliders, rounded
-from rcp.explorer.state import Policy
+from rcp.farming.farms import Farms
 from rcp.farming.levers import rows_of, scenario_levers
-from rcp.study.scenario import TRANSFERS, Change, Lever, Scenario
+from rcp.reading.settings import Settings
+from rcp.study.scenario.language import TRANSFERS, Amount, Budget, Change, Lever, Limit, Limited, Scenario
+
+# What the page's address holds, and every request sends. It names sliders and scenarios, and never a file.
+
+MOST_MOVES = 400
+
+
+class Move(Settings):
+    slider: str
+    to: Amount
+
+
+class Cap(Settings):
+    """A switch with a slider: the budget, or a limit."""
+
+    on: bool
+    percent: Annotated[float, Field(ge=0, le=1e6)]
+
+
+class Policy(Settings):
+    """A scenario, and what was done to it. Whatever is not mentioned stays as that scenario has it."""
+
+    start: str
+    moves: Annotated[list[Move], Field(max_length=MOST_MOVES)] = Field(default_factory=list)
+    caps: dict[str, Cap] = Field(default_factory=dict)
+    markets: bool | None = None
+
+
+class State(Settings):
+    policy: Policy
+    pinned: Policy | None = None
+    variable: str = "income"
+    region: str | None = None  # or a zone, where the page shows those
+    fit_colours: bool = False
+
+
+# The budget and the limits: each a switch, and a slider in % of the base year's.
+
+_OFF = Cap(on=False, percent=100)
+
+
+@dataclass(frozen=True)
+class BudgetCap:
+    key = "budget"
+
+    def read(self, scenario: Scenario) -> Cap:
+        return _OFF if scenario.budget is None else Cap(on=True, percent=rounded(100 * scenario.budget.share))
+
+    def write(self, scenario: Scenario, cap: Cap) -> Scenario:
+        budget = (scenario.budget or Budget(share=1)).model_copy(update={"share": rounded(cap.percent / 100)})
+        return scenario.model_copy(update={"budget": budget if cap.on else None})
+
+
+@dataclass(frozen=True)
+class LimitCap:
+    """It stands for a scenario's limits that have no filter. Those on some crops or places are left as they are."""
+
+    what: Limited
+    per: Literal["nation", "region"]
+    base_use: float  # in the nation, or in the mean region, in the unit of `set`
+
+    @property
+    def key(self) -> str:
+        return f"{self.what}.{self.per}"
+
+    @property
+    def label(self) -> str:
+        return f"Limit {self.what} {'in each region' if self.per == 'region' else 'nationally'}"
+
+    def _is_own(self, limit: Limit) -> bool:
+        return (limit.what, limit.per) == (self.what, self.per) and not limit.filters()
+
+    def read(self, scenario: Scenario) -> Cap:
+        own = list(filter(self._is_own, scenario.limit))
+        if not own:
+            return _OFF
+        share = own[-1].scale if own[-1].scale is not None else (own[-1].set or 0) / self.base_use
+        return Cap(on=True, percent=rounded(100 * share))
+
+    def write(self, scenario: Scenario, cap: Cap) -> Scenario:
+        limits = list(scenario.limit)
+        own = [position for position, limit in enumerate(limits) if self._is_own(limit)]
+        share = cap.percent / 100
+        if not cap.on:
+            limits = [limit for limit in limits if not self._is_own(limit)]
+        elif own:
+            last = limits[own[-1]]
+            size = {"scale": rounded(share)} if last.set is None else {"set": rounded(share * self.base_use)}
+            limits[own[-1]] = last.model_copy(update=size)
+        else:
+            # First, so that the scenario's limits for particular places still replace it there.
+            limits.insert(0, Limit(what=self.what, per=self.per, scale=rounded(share)))
+        return scenario.model_copy(update={"limit": limits})
+
+
+def limit_caps(farms: Farms) -> list[LimitCap]:
+    """For the inputs that the study has."""
+    uses: dict[Limited, float] = {"nitrogen": float(farms.area @ farms.nitrogen) / KG_PER_T}
+    if farms.has_water[farms.fields].all():
+        uses["water"] = float(farms.area @ farms.water)
+    caps = []
+    for what, use in uses.items():
+        if use > 0:
+            caps.append(LimitCap(what, "nation", use))
+        if use > 0 and len(farms.regions) > 1:
+            caps.append(LimitCap(what, "region", use / farms.weight.sum()))
+    return caps
+
+
+# From what was done on the page to a scenario, and from that scenario back to where each control stands.
 
 T = TypeVar("T")
 Levels = dict[Lever, Floats]

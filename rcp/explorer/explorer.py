@@ -8,23 +8,20 @@ from typing import Any
 from rcp.accounts.results import INCOME_EXPLAINED, Results
 from rcp.calibration.model import Model
 from rcp.errors import RcpError, refuse
-from rcp.experiments.evaluation import Answer, Evaluator
+from rcp.experiments.evaluation import Evaluator, SolvedPolicy
 from rcp.experiments.run import run
-from rcp.explorer.controls import Controls
-from rcp.explorer.outcome import Outcome
-from rcp.explorer.state import State
-from rcp.explorer.view import View, transfers_of
+from rcp.explorer.controls import Controls, State
+from rcp.explorer.view import PolicyOutcome, View, transfers_of
 from rcp.reporting import views
-from rcp.reporting.focus import Focus
+from rcp.reporting.limits import limit_summaries, limit_table
 from rcp.reporting.page import answer as opening
 from rcp.reporting.page import report, sections
-from rcp.reporting.page.scarcity import scarcity
+from rcp.reporting.page.places import scarcity
 from rcp.reporting.places import shown_places
-from rcp.reporting.quotas import quota_table, quotas
 from rcp.reporting.sector import risk_table
+from rcp.reporting.views import Focus
 from rcp.reporting.wording import caveat, currency_of
-from rcp.study.scenario import BASELINE, Change, Scenario, describe
-from rcp.study.scenario_file import scenario_text
+from rcp.study.scenario.language import BASELINE, Change, Scenario, describe, scenario_text
 
 POLICY, PINNED = "my-policy", "pinned"
 _ABOLITION = Scenario(name="yardstick", change=[Change(what="subsidy", set=0)])
@@ -67,7 +64,7 @@ class Explorer:
             answers = [self._answer(draft.scenario), *map(self._answer, self._pinned(state))]
         except RcpError as error:
             return {"controls": self._controls.positions(draft, None), "problem": str(error)}
-        outcomes, view = list(map(Outcome.of, answers)), self._view
+        outcomes, view = list(map(PolicyOutcome.of, answers)), self._view
         transfers = transfers_of(outcomes)
         notes = views.mark_notes(row["mark"] for row in transfers.values())
         differences = list(filter(views.shows_a_difference, transfers.values()))
@@ -91,7 +88,7 @@ class Explorer:
     def words(self, state: State) -> dict[str, Any]:
         """The report's sentences and prices. They need a full run, so the page asks once the sliders rest."""
         results = self._run(state)
-        paragraphs = opening.Answer(results, Focus(results)).paragraphs()
+        paragraphs = opening.Opening(results, Focus(results)).paragraphs()
         records = results.info["scenarios"]
         words = self._render(
             "words.html",
@@ -99,7 +96,7 @@ class Explorer:
             counterfactual_doubts=paragraphs[0].warnings,
             definitions={name: describe(record) for name, record in records.items()},
             markets=views.market_changes(results),
-            limits=quota_table(quotas(results)),
+            limits=limit_table(limit_summaries(results)),
             shadow_prices=[],
             herd_tables=[],  # they follow the sliders, beside the crops
             scarcity=scarcity(results, None),
@@ -126,7 +123,7 @@ class Explorer:
     def _pinned(self, state: State) -> list[Scenario]:
         return [] if state.pinned is None else [self._controls.draft(state.pinned, PINNED).scenario]
 
-    def _answer(self, scenario: Scenario) -> Answer:
+    def _answer(self, scenario: Scenario) -> SolvedPolicy:
         with self._solving:
             answer = self._evaluator.answer(scenario)
         if isinstance(answer, RcpError):
@@ -148,6 +145,6 @@ class Explorer:
         return self._templates.get_template(template).render(context)
 
 
-def _budget_factor(answer: Answer) -> float | None:
+def _budget_factor(answer: SolvedPolicy) -> float | None:
     factor = answer.solution.budget_factor
     return None if factor is None else float(factor[0])

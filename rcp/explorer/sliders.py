@@ -13,9 +13,9 @@ from rcp.arrays import Bools, Floats
 from rcp.calibration.model import Model
 from rcp.farming.levers import base_levers, rows_of
 from rcp.reading.settings import validate
-from rcp.reporting.drawing.colours import nice_ceiling
+from rcp.reporting.figures.colours import nice_ceiling
 from rcp.reporting.wording import isolated
-from rcp.study.scenario import Change, Lever
+from rcp.study.scenario.language import Change, Lever
 
 _TITLES: dict[Lever, str] = {
     "subsidy": "Nitrogen subsidy",

@@ -8,22 +8,82 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
+from rcp.accounts.aggregate import Aggregation
 from rcp.accounts.efficiency import accounts, welfare
 from rcp.accounts.results import Results
-from rcp.arrays import Floats
+from rcp.arrays import Floats, Ints, percent_change, ratio
 from rcp.display import NOT_DEFINED, amount, fixed, percent
-from rcp.experiments.evaluation import Answer
-from rcp.explorer.outcome import Outcome, Rows
+from rcp.experiments.evaluation import SolvedPolicy
+from rcp.long_tables import frame
 from rcp.reporting import views
-from rcp.reporting.drawing.colours import scale_limit
-from rcp.reporting.focus import INPUTS, Focus
+from rcp.reporting.figures.colours import scale_limit
 from rcp.reporting.page import places, sections
 from rcp.reporting.page.sections import Section
 from rcp.reporting.places import Places
+from rcp.reporting.views import INPUTS, NO_CHANGE_PCT, Focus
 from rcp.reporting.wording import CHANGE_UNIT, TITLES, Measure, currency_of, money_column, unit_of
+from rcp.study.scenario.language import BASELINE
+from rcp.study.schema import ALL
 
 if TYPE_CHECKING:
     from rcp.reporting.page.atlas import Atlas
+
+# A solved policy as plain arrays. A full run's tables take longer to make than a slider can wait.
+
+
+class CellRows:
+    """Finds the rows of `Cells.measure` for a place's items, and for the total of each place at one level."""
+
+    def __init__(self, cells: Aggregation, level: str) -> None:
+        self._keys, self._level = frame(cells.keys([BASELINE], {"variable": [""]})), level
+        totals = self._keys[(self._keys["item_level"] == "total") & (self._keys["place_level"] == level)]
+        self.places, self.totals = pd.Index(totals["place"]), totals.index.to_numpy()
+        self._items: dict[str | None, dict[tuple[str, str], int]] = {}
+        self.nation = self.items(None)["total", ALL]
+
+    def items(self, place: str | None) -> dict[tuple[str, str], int]:
+        """By (item_level, item), for a place or the nation."""
+        if place not in self._items:
+            keys = self._keys
+            rows = keys[keys["place_level"] == ("nation" if place is None else self._level)]
+            if place is not None:
+                rows = rows[rows["place"] == place]
+            items = zip(rows["item_level"], rows["item"], strict=True)
+            self._items[place] = dict(zip(items, rows.index, strict=True))
+        return self._items[place]
+
+
+@dataclass(frozen=True)
+class PolicyOutcome:
+    answer: SolvedPolicy
+    columns: dict[str, Floats]  # as `Results.national` names them; each by [cell, variable]
+
+    @classmethod
+    def of(cls, answer: SolvedPolicy) -> "PolicyOutcome":
+        cells = answer.cells
+        base, value = cells.measure(answer.solutions[BASELINE]), cells.measure(answer.solution)
+        change_pct = percent_change(base, value)
+        still = np.abs(change_pct) <= NO_CHANGE_PCT
+        change = np.where(still, 0, value - base)
+        columns = {
+            "baseline": base,
+            "value": value,
+            "change": change,
+            "change_pct": np.where(still, 0, change_pct),
+            "change_per_ha": ratio(change, base[:, [cells.variables.index("area")]]),
+            "change_of_revenue": 100 * ratio(change, base[:, [cells.variables.index("revenue")]]),
+        }
+        return cls(answer, columns)
+
+    @property
+    def name(self) -> str:
+        return self.answer.scenario.name
+
+    def at(self, rows: Ints | list[int], variable: str, column: str) -> Floats:
+        return self.columns[column][rows, self.answer.cells.variables.index(variable)]
+
+
+# What follows the sliders: the headline figures, the map, the crops and the efficiency.
 
 _MOST_SHAPES = 4_000
 
@@ -36,24 +96,26 @@ class Figure:
 
 
 class View:
-    def __init__(self, baseline: Results, shown: Places | None, yardstick: Answer) -> None:
+    def __init__(self, baseline: Results, shown: Places | None, yardstick: SolvedPolicy) -> None:
         """`baseline` gives the study's names and units. No map's scale is finer than `yardstick` needs."""
         self._baseline, self._currency = baseline, currency_of(baseline)
         self.level, self.places = (shown.level, shown.names) if shown else ("region", {})
-        self._rows, self._yardstick = Rows(yardstick.cells, self.level), Outcome.of(yardstick)
+        self._rows, self._yardstick = CellRows(yardstick.cells, self.level), PolicyOutcome.of(yardstick)
         self._inputs = Focus(baseline).having(*INPUTS)
         order = views.item_order(baseline)
         self._labels = dict(zip(order, views.item_labels(baseline, pd.MultiIndex.from_tuples(order)), strict=True))
         self.variables = {one: TITLES[one] for one in ("income", *self._inputs, "production", "area")}
         self.atlas, self.map_notes = _atlas(shown)
 
-    def figures(self, outcomes: Sequence[Outcome], transfers: dict[str, dict[str, Any]]) -> dict[str, dict[str, Any]]:
+    def figures(
+        self, outcomes: Sequence[PolicyOutcome], transfers: dict[str, dict[str, Any]]
+    ) -> dict[str, dict[str, Any]]:
         """Each headline figure's title, and its value for each policy."""
         each = [self._figures(outcome, transfers[outcome.name]) for outcome in outcomes]
         titles = TITLES | {"subsidy": "Budget cost"}
         return {key: {"title": titles[key], "each": [figures[key] for figures in each]} for key in each[0]}
 
-    def _figures(self, outcome: Outcome, transfer: dict[str, Any]) -> dict[str, Figure]:
+    def _figures(self, outcome: PolicyOutcome, transfer: dict[str, Any]) -> dict[str, Figure]:
         def national(variable: str, column: str) -> float:
             return float(outcome.at([self._rows.nation], variable, column)[0])
 
@@ -82,7 +144,7 @@ class View:
             figures[variable] = Figure(percent(national(variable, "change_pct")), note=f"to {level}")
         return figures
 
-    def by_place(self, outcomes: Sequence[Outcome], variable: str, fit_colours: bool) -> Section:
+    def by_place(self, outcomes: Sequence[PolicyOutcome], variable: str, fit_colours: bool) -> Section:
         """Maps or bars, on one scale. Unless fitted it holds still, or halving a policy would change no colour."""
         column = views.mapped_column(variable, self._baseline.livestock is not None)
         measure, rows = Measure.of(self._baseline, variable, column), self._rows.totals
@@ -98,7 +160,7 @@ class View:
         panels = {name: places.map_panel(self.places, self.atlas, changes[name], limit, measure) for name in changes}
         return section | {"panels": panels}
 
-    def crops(self, outcome: Outcome, place: str | None) -> Section | None:
+    def crops(self, outcome: PolicyOutcome, place: str | None) -> Section | None:
         """None for a place that has only animals."""
         cells = self._rows.items(place)
         items = [item for item in self._labels if item in cells]
@@ -113,7 +175,7 @@ class View:
         income[-1] = income[is_crop].sum()  # the place's total counts its animals too
         return self._table(outcome, "Crop", [(item[0], self._labels[item]) for item in items], rows, titles, income)
 
-    def animals(self, outcome: Outcome, place: str | None) -> Section | None:
+    def animals(self, outcome: PolicyOutcome, place: str | None) -> Section | None:
         herds = {item: row for item, row in self._rows.items(place).items() if item[0] == "animal"}
         if not herds:
             return None
@@ -122,7 +184,7 @@ class View:
 
     def _table(
         self,
-        outcome: Outcome,
+        outcome: PolicyOutcome,
         subject: str,
         labels: list[tuple[str, str]],
         rows: list[int],
@@ -156,7 +218,7 @@ def _atlas(shown: Places | None) -> tuple["Atlas | None", list[str]]:
     return atlas, shown.mismatches()
 
 
-def transfers_of(outcomes: Sequence[Outcome]) -> dict[str, dict[str, Any]]:
+def transfers_of(outcomes: Sequence[PolicyOutcome]) -> dict[str, dict[str, Any]]:
     """By name, the `marked` accounts of these policies, and then of the baselines to read them beside."""
     rows = {}
     for answer in (outcome.answer for outcome in outcomes):

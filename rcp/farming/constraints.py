@@ -13,8 +13,8 @@ import pandas as pd
 from scipy import sparse
 
 from rcp.arrays import Bools, Floats, Ints, ratio
+from rcp.study.checks.activities import weights
 from rcp.study.study import Study
-from rcp.study.weights import weights
 
 
 @dataclass(frozen=True, eq=False)

@@ -50,7 +50,7 @@ class Curves:
             gain[rows] = -np.expm1(-self.k[rows] * extra[rows]) * self.slope[rows] / self.k[rows]
         return gain
 
-    def bend(self, extra: Floats) -> Floats:
+    def second_derivative(self, extra: Floats) -> Floats:
         """d²y/dn²"""
         return np.asarray(2 * self.beta * np.exp(-self.k * extra))
 

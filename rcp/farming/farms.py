@@ -13,8 +13,8 @@ from rcp.farming.constraints import Constraints
 from rcp.farming.curves import Curves
 from rcp.farming.flows import Flows
 from rcp.farming.risk import Risk
+from rcp.study.checks.activities import weights
 from rcp.study.study import Study
-from rcp.study.weights import weights
 
 
 @dataclass(frozen=True, eq=False)

@@ -51,5 +51,5 @@ def nitrogen_response(farms: Farms, levers: Levers, hectare: Hectare) -> tuple[F
     curves, (received, yield_factor) = farms.curves, _received(farms, levers)
     worth = received * yield_factor
     is_free = ~(curves.is_least(hectare.nitrogen) | curves.is_most(hectare.nitrogen))
-    response = ratio(is_free, -curves.bend(hectare.nitrogen - farms.nitrogen[:, None]) * worth, 0)
+    response = ratio(is_free, -curves.second_derivative(hectare.nitrogen - farms.nitrogen[:, None]) * worth, 0)
     return response, ratio(levers["nitrogen_price"] - levers["subsidy"], received, 0)

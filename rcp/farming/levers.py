@@ -11,8 +11,8 @@ import numpy as np
 from rcp.arrays import Bools, Floats
 from rcp.errors import refuse
 from rcp.farming.farms import Farms
-from rcp.study.scenario import TRANSFERS, Change, Lever, Scenario
-from rcp.study.selection import Selector
+from rcp.study.scenario.language import TRANSFERS, Change, Lever, Scenario
+from rcp.study.scenario.selection import Selector
 
 Levers = dict[Lever, Floats]
 

@@ -13,7 +13,7 @@ import numpy as np
 from rcp.arrays import Floats, ratio
 from rcp.farming.farms import Farms
 from rcp.farming.levers import Levers, base_levers
-from rcp.study.trends import Trend, Trends
+from rcp.study.checks.trends import Trend, Trends
 
 _STEEPEST_FALL = -0.99
 

@@ -9,11 +9,10 @@ from typing import TYPE_CHECKING, Any
 from rcp.errors import Findings, InputError, Problem, counted, listing
 from rcp.importing.boundary_files import is_boundary_file
 from rcp.reading.names import Names
-from rcp.study.boundaries import Shapes, in_degrees, warn_of_nameless
-from rcp.study.region_property import Match, doubt, is_row_number, rank, tell_choice
+from rcp.study.boundaries import Match, Shapes, doubt, in_degrees, is_row_number, rank, tell_choice, warn_of_nameless
 
 if TYPE_CHECKING:
-    from rcp.importing.layers import Layer
+    from rcp.importing.boundary_files import Layer
 
 __all__ = ["ImportedShapes", "Undecided", "import_shapes", "is_boundary_file"]
 _WGS84 = "EPSG:4326"
@@ -65,7 +64,7 @@ def import_shapes(
     encoding
         That of the file's text, unless the file declares its own.
     """
-    from rcp.importing.layers import read_layers
+    from rcp.importing.boundary_files import read_layers
     from rcp.importing.outlines import join_by_owner
 
     with TemporaryDirectory() as scratch:

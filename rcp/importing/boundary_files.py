@@ -1,23 +1,37 @@
-"""Copy a download's boundary files to a scratch folder, within the size limits, for GDAL to open.
+"""Open a download's boundary files safely, and read their layers.
+
+Copy a download's boundary files to a scratch folder, within the size limits, for GDAL to open.
 
 GDAL goes by a file's content, not its name, and some contents send it on to other files or to the network. So it
 sees only copies whose content has been checked, under names of our own.
 """
 
+import json
 import re
 import shutil
 import sqlite3
+import warnings
 import zipfile
 import zlib
+from collections import Counter
 from collections.abc import Callable, Iterator
-from contextlib import ExitStack, closing
-from dataclasses import dataclass
+from contextlib import ExitStack, closing, contextmanager
+from dataclasses import dataclass, replace
 from functools import partial
 from pathlib import Path, PurePosixPath
-from typing import IO
+from typing import IO, Any
 
-from rcp import limits
-from rcp.errors import InputError, refuse
+import pandas as pd
+import pyogrio
+import shapely
+from pyogrio.errors import DataLayerError, DataSourceError
+
+from rcp import size_limits
+from rcp.errors import Findings, InputError, Problem, refuse
+from rcp.reading.text import decode
+from rcp.study.boundaries import Column, as_text, is_row_number, polygons_in, properties_of
+
+# Copy a download's boundary files to a scratch folder, within the size limits, for GDAL to open.
 
 JSON_ENDINGS = (".geojson", ".json", ".topojson", ".geojsonl", ".geojsons", ".ndjson", ".jsonl")
 ENDINGS = (".shp", ".gpkg", *JSON_ENDINGS)
@@ -84,7 +98,7 @@ def _on_disk(path: Path) -> _File:
 
 def _unzipped(archive: _File, label: str, stack: ExitStack) -> Iterator[_File]:
     """The files in an archive and in those within it. zipfile never gives more bytes than an entry declares."""
-    limits.enforce(archive.size, limits.FILE_BYTES, "bytes", _SMALLER, label)
+    size_limits.enforce(archive.size, size_limits.FILE_BYTES, "bytes", _SMALLER, label)
     waiting = [(archive, PurePosixPath(), 1)]
     count = size = 0
     while waiting:
@@ -92,8 +106,8 @@ def _unzipped(archive: _File, label: str, stack: ExitStack) -> Iterator[_File]:
         opened = stack.enter_context(zipfile.ZipFile(stack.enter_context(packed.open())))
         count += len(opened.infolist())
         size += sum(entry.file_size for entry in opened.infolist())
-        limits.enforce(count, limits.ARCHIVE_FILES, "files in the archive", _SMALLER, label)
-        limits.enforce(size, limits.UNPACKED_ARCHIVE_BYTES, "bytes when unpacked", _SMALLER, label)
+        size_limits.enforce(count, size_limits.ARCHIVE_FILES, "files in the archive", _SMALLER, label)
+        size_limits.enforce(size, size_limits.UNPACKED_ARCHIVE_BYTES, "bytes when unpacked", _SMALLER, label)
         for entry in opened.infolist():
             file = _File(folder / entry.filename.replace("\\", "/"), entry.file_size, partial(opened.open, entry))
             if entry.is_dir() or "__MACOSX" in file.name.parts or file.name.name.startswith("."):
@@ -122,7 +136,7 @@ def _copy(dataset: _File, files: dict[str, _File], stem: Path, place: str) -> Pa
         elif ending in (".shx", ".dbf"):
             raise refuse(f"has no {name.name} beside it", "A shapefile is several files: keep them together.", place)
     for ending, file in parts.items():
-        limits.enforce(file.size, limits.FILE_BYTES, f"bytes in {file.name.name}", _SMALLER, place)
+        size_limits.enforce(file.size, size_limits.FILE_BYTES, f"bytes in {file.name.name}", _SMALLER, place)
         with file.open() as source, stem.with_suffix(ending).open("wb") as target:
             shutil.copyfileobj(source, target)
     copy = stem.with_suffix(kind)
@@ -156,3 +170,182 @@ def _check_geopackage(path: Path, place: str) -> None:
 
 def damaged(error: Exception, place: str) -> InputError:
     return refuse(f"is damaged ({str(error).rstrip('.')})", DOWNLOAD_AGAIN, place)
+
+
+# Write GeoJSON, GeoJSON by line or TopoJSON anew, with nothing in it that GDAL would follow or reinterpret.
+
+_BETWEEN_RECORDS = re.compile(r"[\s\x1e]*")
+_OGC_NAME = re.compile(r"https?://www\.opengis\.net/def/crs/(\w+)/[\d.]+/(\w+)")
+
+
+def rewrite_json(path: Path, place: str, findings: Findings, encoding: str | None) -> tuple[str, str]:
+    """Replace the file at `path`. Returns GDAL's driver for it, and the projection that it declared, if any."""
+    records, declared = _parse(decode(path.read_bytes(), place, findings, encoding), place)
+    crs = _crs_name(declared[-1], place) if declared else ""
+    kinds = [record.get("type") if isinstance(record, dict) else None for record in records]
+    if kinds == ["Topology"]:
+        driver, content = "TopoJSON", {"type": "Topology", **records[0]}
+    else:
+        features = [_plain(feature) for record in records for feature in _features(record, place)]
+        driver, content = "GeoJSON", {"type": "FeatureCollection", "name": path.stem, "features": features}
+    path.write_text(json.dumps(content), encoding="ascii")
+    return driver, crs
+
+
+def _parse(text: str, place: str) -> tuple[list[Any], list[dict[str, Any]]]:
+    """The records in the text, and the `crs` members that were taken out of them, at whatever depth."""
+    records, declared = [], []
+
+    def without_crs(members: dict[str, Any]) -> dict[str, Any]:
+        for key in [key for key, value in members.items() if key[:3].lower() == "crs" and isinstance(value, dict)]:
+            if "properties" in members[key]:
+                declared.append(members[key])
+            del members[key]
+        return members
+
+    decoder, position = json.JSONDecoder(object_hook=without_crs), 0
+    try:
+        while (gap := _BETWEEN_RECORDS.match(text, position)) and gap.end() < len(text):
+            record, position = decoder.raw_decode(text, gap.end())
+            records.append(record)
+    except (ValueError, RecursionError) as error:
+        remedy = DOWNLOAD_AGAIN if text.lstrip().startswith(("{", "[")) else LOCAL_ONLY
+        raise refuse(f"is not valid JSON: {error}", remedy, place) from error
+    return records, declared
+
+
+def _crs_name(member: dict[str, Any], place: str) -> str:
+    properties = member["properties"] if isinstance(member["properties"], dict) else {}
+    name = str(properties.get("name") or properties.get("urn") or properties.get("code") or "")
+    if ogc := _OGC_NAME.fullmatch(name):  # it looks like an address, but is only a name
+        return f"{ogc[1]}:{ogc[2]}"
+    if "href" in properties or "url" in properties or "://" in name:
+        raise refuse("refers to another file or an address for its projection", LOCAL_ONLY, place)
+    return f"EPSG:{name}" if name.isdigit() else name
+
+
+def _features(record: Any, place: str) -> list[dict[str, Any]]:
+    features = record.get("features", [record]) if isinstance(record, dict) else record
+    if not isinstance(features, list) or not all(isinstance(one, dict) and "geometry" in one for one in features):
+        raise refuse("is not GeoJSON or TopoJSON", LOCAL_ONLY, place)
+    return features
+
+
+def _plain(feature: dict[str, Any]) -> dict[str, Any]:
+    polygons = [[ring.tolist() for ring in rings] for rings in polygons_in(feature["geometry"])]
+    geometry = {"type": "MultiPolygon", "coordinates": polygons}
+    return {"type": "Feature", "properties": properties_of(feature), "geometry": geometry}
+
+
+# Read the layers of a boundary file through pyogrio.
+
+_BYTE_FOR_BYTE = "ISO-8859-1"
+_DBF_CODE_PAGE_AT = 29
+_DBF_NO_CODE_PAGE = (b"\x00", b"\x57")  # none, and "that of the machine"
+
+
+@dataclass(frozen=True)
+class Layer:
+    name: str
+    place: str
+    source: str  # what GDAL opens
+    index: int
+    crs: str  # as declared; empty if it is not
+    columns: dict[str, Column]
+
+    def geometries(self) -> Any:
+        """Each feature's geometry, flat, with curves as short lines; None where it has none that can be read."""
+        with _gdal(self.place):
+            binary = pyogrio.raw.read(self.source, layer=self.index, columns=[], force_2d=True)[2]
+            return shapely.from_wkb(binary, on_invalid="fix")
+
+
+def read_layers(path: Path, label: str, scratch: Path, findings: Findings, encoding: str | None) -> list[Layer]:
+    """The layers that may hold polygons, each under a name of its own. They last as long as `scratch` does."""
+    found = []
+    for name, copy in copy_datasets(path, label, scratch).items():
+        place = place_of(name, path, label)
+        with _gdal(place):
+            found += [(name, layer) for layer in _layers_in(copy, name.stem, place, findings, encoding)]
+    if not found:
+        raise refuse("has no layer of polygons", "Give the regions' outlines, not points or lines.", label)
+    uses = Counter(layer.name for _, layer in found)
+    return [layer if uses[layer.name] == 1 else replace(layer, name=f"{name}:{layer.name}") for name, layer in found]
+
+
+@contextmanager
+def _gdal(place: str) -> Iterator[None]:
+    try:
+        with warnings.catch_warnings():
+            # GDAL remarks on every open ring and dropped dimension; the regions that end without a shape are named.
+            warnings.simplefilter("ignore")
+            yield
+    except (DataSourceError, DataLayerError, UnicodeError) as error:
+        raise damaged(error, place) from error
+
+
+def _layers_in(copy: Path, stem: str, place: str, findings: Findings, encoding: str | None) -> Iterator[Layer]:
+    source, json_crs = str(copy), None
+    if copy.suffix in JSON_ENDINGS:
+        driver, json_crs = rewrite_json(copy, place, findings, encoding)
+        source = f"{driver}:{copy}"
+    undeclared = copy.suffix == ".shp" and not _declares_encoding(copy, encoding)
+    for index, (name, kind) in enumerate(pyogrio.list_layers(source)):
+        if kind is None or "Point" in kind or "LineString" in kind:
+            continue
+        info = pyogrio.read_info(source, layer=index, force_feature_count=True)
+        size_limits.enforce(
+            info["features"], size_limits.FEATURES, "features", "Export only the study's regions.", place
+        )
+        meta, keys, _, fields = pyogrio.raw.read(
+            source,
+            layer=index,
+            encoding=_BYTE_FOR_BYTE if undeclared else None,
+            read_geometry=False,
+            return_fids=True,
+            datetime_as_string=True,
+        )
+        values = dict(zip(meta["fields"], fields, strict=True))
+        # A GeoPackage's key is listed apart from its fields, and may be the regions' code.
+        if copy.suffix == ".gpkg" and info["fid_column"] and not is_row_number(info["fid_column"]):
+            values[info["fid_column"]] = keys
+        if undeclared:
+            values = _decoded(values, encoding, place, findings)
+        columns = {title: [_text(value) for value in column] for title, column in values.items()}
+        crs = (info["crs"] or "") if json_crs is None else json_crs
+        yield Layer(stem if name == copy.stem else name, place, source, index, crs, columns)
+
+
+def _text(value: Any) -> str | None:
+    return None if pd.isna(value) is True else as_text(value)
+
+
+def _declares_encoding(shapefile: Path, encoding: str | None) -> bool:
+    """A .cpg file outranks the user's setting, as a byte-order mark does; the mark in the .dbf does not."""
+    if shapefile.with_suffix(".cpg").exists():
+        return True
+    with shapefile.with_suffix(".dbf").open("rb") as table:
+        table.seek(_DBF_CODE_PAGE_AT)
+        return not encoding and table.read(1) not in _DBF_NO_CODE_PAGE
+
+
+def _decoded(values: dict[str, Any], encoding: str | None, place: str, findings: Findings) -> dict[str, Any]:
+    """Text that was read byte for byte, in UTF-8 if it is that, else in the user's encoding or Windows-1252."""
+    guesses = []
+
+    def decode(value: Any) -> Any:
+        if not isinstance(value, str):
+            return value
+        data = value.encode(_BYTE_FOR_BYTE)
+        try:
+            return data.decode("utf-8")
+        except UnicodeDecodeError:
+            guesses.append(data.decode(encoding or "cp1252", "replace"))
+            return guesses[-1]
+
+    decoded = {decode(title): [decode(value) for value in column] for title, column in values.items()}
+    if guesses and not encoding:
+        message = f"read as Windows-1252, which gives '{guesses[0][:80]}'"
+        remedy = 'If names look wrong, name its encoding in import.toml, as in encoding = "cp1251".'
+        findings.warnings.append(Problem(message, remedy, place))
+    return decoded

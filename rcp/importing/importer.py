@@ -1,25 +1,95 @@
 """From downloaded files to a study that runs."""
 
+import hashlib
 import warnings
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
+from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
 
-from rcp import limits
+from rcp import size_limits
 from rcp.errors import Findings, InputError, RcpWarning, listing, refuse, warn
-from rcp.importing import base_year, study_files
+from rcp.importing import activities as base_year
+from rcp.importing import study_files
+from rcp.importing.activities import find_areas, join, warn_of_overlaps
 from rcp.importing.boundaries import Undecided, import_shapes, is_boundary_file
-from rcp.importing.checks import settle_currency
-from rcp.importing.folder import DATASET, refuse_other_study, save, write_study
-from rcp.importing.joining import find_areas, join
-from rcp.importing.overlaps import warn_of_overlaps
-from rcp.importing.recipe import ASKED, Recipe
-from rcp.importing.recipe_file import NAME, RecipeFile
+from rcp.importing.questions import settle_currency
+from rcp.importing.recipe import ASKED, NAME, Recipe, RecipeFile
 from rcp.importing.tables import Tables
 from rcp.reading.names import Names
 from rcp.reading.text import decode, read_bytes, read_toml
 from rcp.study.boundaries import Shapes
+from rcp.study.source import visible_files
 from rcp.study.study import Study, load_study
+
+# Write an import into its folder. What the user has edited is never overwritten.
+
+DATASET = "regions/dataset.toml"
+
+
+def _digest(data: bytes) -> str:
+    return hashlib.sha256(data.replace(b"\r\n", b"\n")).hexdigest()[:16]
+
+
+def refuse_other_study(folder: Path) -> None:
+    if not (folder / NAME).exists() and (
+        found := [one for one in visible_files(folder / "regions") if one.stem == "activities"]
+    ):
+        raise refuse("is not from an import, and would be replaced", "Choose a new folder for --into.", str(found[0]))
+
+
+def write_study(recipe_file: RecipeFile, files: Mapping[str, str], dataset: str, findings: Findings) -> None:
+    folder, written = recipe_file.path.parent, recipe_file.recipe.written
+    changes: dict[str, str | None] = {DATASET: dataset}
+    kept = []
+    for name in [*files, *(name for name in written if name not in files and _is_ours(name))]:
+        path, new = folder / name, _digest(files[name].encode()) if name in files else None
+        now = _digest(path.read_bytes()) if path.is_file() else None
+        replaced = [one for one in visible_files(path.parent) if one.stem == path.stem and one != path]
+        if (now in (written.get(name), new) and not (now is None and replaced)) or (
+            now is None and not replaced and not name.startswith("scenarios/")
+        ):
+            changes[name] = files.get(name)
+        elif name.startswith("regions/") and new not in (None, written.get(name)):
+            remedy = "Move it away, and import again. Or make your change in the download or in import.toml."
+            raise refuse("has your own changes, which this import would replace", remedy, str([*replaced, path][0]))
+        elif now is not None or replaced:
+            kept.append(name)
+    if kept:
+        findings.understood.append(f"kept as you left them: {listing(kept)}")
+    digests = {name: _digest(files[name].encode()) for name in files}
+    recipe_file.record(digests)
+    save(folder, {**changes, NAME: recipe_file.text()})
+
+
+def _is_ours(name: str) -> bool:
+    """import.toml can be edited, so a name in it may not lead out of the study."""
+    part, _, file = name.partition("/")
+    return part in ("regions", "priors", "scenarios") and file == Path(file).name and not file.startswith(".")
+
+
+def save(folder: Path, files: Mapping[str, str | None]) -> None:
+    """Write every file in full before any replaces its forerunner. None removes a file."""
+    staged = {name: (folder / name).with_name(f".{Path(name).name}.new") for name, text in files.items() if text}
+    try:
+        for name, path in staged.items():
+            path.parent.mkdir(parents=True, exist_ok=True)
+            path.write_text(files[name] or "", encoding="utf-8", newline="")
+        for name in files:
+            if name in staged:
+                staged[name].replace(folder / name)
+            else:
+                (folder / name).unlink(missing_ok=True)
+    except OSError as error:
+        remedy = "Close any of its files that are open in Excel, or choose another folder."
+        raise refuse(f"cannot be written ({error.strerror})", remedy, str(folder)) from error
+    finally:
+        for path in staged.values():
+            with suppress(OSError):
+                path.unlink()
+
+
+# From downloaded files to a study that runs.
 
 
 @dataclass(frozen=True)
@@ -143,7 +213,7 @@ def _make_study(recipe_file: RecipeFile, tables: Tables, findings: Findings) -> 
 
     asked = base_year.read_years(recipe.year, f"{recipe_file.path}, year")
     areas = base_year.date_areas(find_areas(observations, findings), observations, asked)
-    limits.enforce(len(areas), limits.ROWS, "rows", "Leave out some years, or download fewer.")
+    size_limits.enforce(len(areas), size_limits.ROWS, "rows", "Leave out some years, or download fewer.")
     if not (areas["area"] > 0).any():
         raise refuse("No area above zero was found", f"Check the lines of the area in {recipe_file.path}.")
     activities = join(areas.reset_index(drop=True), observations, tables.labels, findings)
@@ -172,7 +242,9 @@ def _text(path: Path, findings: Findings) -> str:
     if not path.is_file():
         return ""
     read_toml(path, str(path), findings)
-    return "\n".join(decode(read_bytes(path, str(path), limits.SETTINGS_FILE_BYTES), str(path), findings).splitlines())
+    return "\n".join(
+        decode(read_bytes(path, str(path), size_limits.SETTINGS_FILE_BYTES), str(path), findings).splitlines()
+    )
 
 
 def _shapes(recipe_file: RecipeFile, regions: Names, findings: Findings) -> Shapes | None:

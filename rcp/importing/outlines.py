@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 import shapely
 
-from rcp.study.region_property import Column
+from rcp.study.boundaries import Column
 
 MOST_POINTS = 100_000  # about 2 MB of GeoJSON
 # Shares of the map's width. The first is far below a pixel of a figure; the last is about two.

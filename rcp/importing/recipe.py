@@ -1,12 +1,21 @@
-"""The keys of import.toml: which files to read, and what their columns hold."""
+"""import.toml: its keys, and the document in which rcp asks and the user answers."""
 
+import os
 import re
+from collections.abc import Mapping
+from dataclasses import replace
+from pathlib import Path
 from typing import Annotated, Any, Literal
 
+import tomlkit
 from pydantic import BeforeValidator, Field, model_validator
 
-from rcp.reading.settings import Settings, Text, Texts
-from rcp.reading.text import Encoding
+from rcp import size_limits
+from rcp.errors import Findings, InputError, Problem
+from rcp.reading.settings import Settings, Text, Texts, validate
+from rcp.reading.text import Encoding, decode, read_bytes, read_toml, tidy
+
+# The keys of import.toml: which files to read, and what their columns hold.
 
 ASKED = "?"  # stands wherever the user has to fill something in
 KEYS = ["zone", "region", "crop", "system", "year"]
@@ -90,3 +99,112 @@ class Recipe(Settings):
     table: list[TableRecipe] = Field(default_factory=list)
     boundaries: BoundaryRecipe | None = None
     written: dict[str, str] = Field(default_factory=dict)
+
+
+# import.toml as a document: rcp adds to it and asks questions in it, and the user's edits and comments stay.
+
+NAME = "import.toml"
+Place = tuple[str | int, ...]  # the keys that lead to a line
+
+_NEW = """\
+# What rcp understood of your files. Correct it, fill in each "?", and run:  rcp import import.toml
+#
+# Each column of a table has a line, which says what it holds:
+#   "region", "zone", "crop", "system" or "year"
+#   "QUANTITY in UNIT", such as "area in 1000 ha", "yield in bu/acre", "price in USD/short ton",
+#       "cost in USD/acre", "nitrogen in kg urea/ha" or "water in acre-feet/acre".
+#       The others are production, revenue, nitrogen_price, subsidy and rent. Several costs are added up.
+#   { what = "area", unit = "ha", crop = "rice" }, if it is of one crop, system or year
+#   "value", if what it holds differs by row, as the columns marked "measure" and "unit" say
+#   "", if it is not used
+
+year = ""       # the base year, or a range to average: "2014-2016". Empty takes the last full year.
+currency = ""   # empty takes it from the units
+encoding = ""   # such as "cp1251", for text files that are not UTF-8
+leave_out = []  # regions, crops, systems or years, such as those that are totals of others
+
+[rename]
+# "Corn" = "Maize"
+"""
+
+
+class RecipeFile:
+    def __init__(self, folder: Path, findings: Findings) -> None:
+        self.path = folder / NAME
+        self._questions: list[tuple[Place, str, str]] = []
+        text = _NEW
+        if self.path.exists():
+            label = str(self.path)
+            validate(Recipe, read_toml(self.path, label, findings), label)
+            text = decode(read_bytes(self.path, label, size_limits.SETTINGS_FILE_BYTES), label, findings)
+        self._document = tomlkit.parse("\n".join(text.splitlines()) + "\n")
+
+    @property
+    def recipe(self) -> Recipe:
+        return validate(Recipe, self._document.unwrap(), str(self.path))
+
+    def relative(self, path: Path) -> str:
+        """A file's name as seen from here, so that the study can move together with its downloads."""
+        try:
+            return Path(os.path.relpath(path.resolve(), self.path.parent.resolve())).as_posix()
+        except ValueError:  # on another drive
+            return path.resolve().as_posix()
+
+    def source(self, file: str) -> Path:
+        return (self.path.parent.resolve() / file).resolve()
+
+    def add_table(self, lines: Mapping[str, Any]) -> int:
+        tables = self._document.setdefault("table", tomlkit.aot())
+        tables.append(tomlkit.item(dict(lines)))
+        return len(tables) - 1
+
+    def set(self, place: Place, value: Any, remark: str = "") -> None:
+        section: Any = self._document
+        for step in place[:-1]:
+            section = section[step] if isinstance(step, int) else section.setdefault(step, tomlkit.table())
+        if isinstance(value, dict):
+            value, keys = tomlkit.inline_table(), value
+            value.update(keys)
+        item = tomlkit.item(value)
+        if remark:
+            item.comment(tidy(remark))
+        section[place[-1]] = item
+
+    def start_section(self, name: str, lines: Mapping[str, str]) -> None:
+        self._document[name] = tomlkit.item(dict(lines))
+
+    def record(self, digests: Mapping[str, str]) -> None:
+        self._document.pop("written", None)
+        self.start_section("written", digests)
+        self._document["written"].comment("what rcp last wrote, so that it never overwrites your edits")
+
+    def ask(self, place: Place, message: str, remedy: str) -> None:
+        """Point at a line that is there, for the user to fill in."""
+        self._questions.append((place, message, remedy))
+
+    @property
+    def asked(self) -> int:
+        return len(self._questions)
+
+    def raise_questions(self, findings: Findings) -> None:
+        """Stop if anything has been asked or found wrong, and list all of it."""
+        for place, message, remedy in self._questions[:50]:
+            findings.errors.append(Problem(message, remedy, str(self.path), line=self._line(place)))
+        if self._questions:
+            last = findings.errors.pop()
+            raise InputError(*findings.errors, replace(last, remedy=f"{last.remedy} Then run: rcp import {self.path}"))
+        findings.raise_errors()
+
+    def _line(self, place: Place) -> int:
+        """Found by changing the line, since a parsed document keeps no positions."""
+        before = self.text()
+        changed = tomlkit.parse(before)
+        section: Any = changed
+        for step in place[:-1]:
+            section = section[step]
+        section[place[-1]] = "\0"
+        pairs = zip(before.split("\n"), changed.as_string().split("\n"), strict=False)
+        return next(number for number, (one, other) in enumerate(pairs, 1) if one != other)
+
+    def text(self) -> str:
+        return re.sub(r"(?<=[^\n])\n(?=\[)", "\n\n", self._document.as_string())  # room above each section

@@ -11,8 +11,8 @@ from rcp.arrays import Floats
 from rcp.csvfile import as_csv
 from rcp.reading.titles import QUANTITIES
 from rcp.study.boundaries import Shapes, as_geojson
-from rcp.study.folder import TEMPLATE
-from rcp.study.placeholders import placeholder
+from rcp.study.checks.priors import placeholder
+from rcp.study.source import TEMPLATE
 
 _ORDER = ("area", "yield", "price", "cost", "nitrogen", "nitrogen_price", "subsidy", "water")
 _OUR_NOTES = ("Imported from ", "Left out for want of ", "Nitrogen is left out")

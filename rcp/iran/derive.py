@@ -1,16 +1,210 @@
-"""Write the Iran study's tables from the published figures."""
+"""Derive the Iran study's tables from the published figures."""
 
 from pathlib import Path
 
+import numpy as np
 import pandas as pd
+from scipy.optimize import brentq
+from scipy.special import expit, logit
 
+from rcp.arrays import KG_PER_T, Floats, ratio
 from rcp.calibration.model import calibrate
 from rcp.experiments.run import run
 from rcp.iran import published
-from rcp.iran.areas import reconstruct
-from rcp.iran.economics import price_activities
-from rcp.iran.outlook import outlook_tables
 from rcp.study.study import load_study
+
+# Reconstruct area and production by province, crop and system from their printed margins.
+
+# Assumed: how firmly a province's group yield is taken to reveal its crop mix. Sugar beet yields 25 times
+# as much as cotton or canola, so there it reveals nearly all.
+_TILT = {"industrial": 50.0}
+_USUAL_TILT = 4.0
+_SLIVER_HA, _SLIVER_SHARE = 50, 0.005
+_LEAST_SYSTEM_SHARE, _LEAST_SYSTEM_HA = 0.02, 100
+
+
+def fit_margins(seed: Floats, rows: Floats, columns: Floats) -> Floats:
+    """The table closest to `seed`, in cross-entropy, that has these sums (RAS)."""
+    table, sums = seed.copy(), seed.sum(axis=1)
+    for _ in range(10_000):
+        table *= ratio(rows, sums, 0)[:, None]
+        table *= columns / table.sum(axis=0)
+        sums = table.sum(axis=1)
+        if (np.abs(sums - rows) <= 1e-12 * rows).all():
+            return table
+    raise ValueError("the margins cannot both be met")
+
+
+def reconstruct() -> pd.DataFrame:
+    """Columns region, crop, system, area_ha and yield_t_ha."""
+    crops = published.crops()
+    parts = []
+    for group, members in crops.groupby("group", sort=False):
+        area, production = _fit_group(str(group), members)
+        for crop in members.index:
+            grown = area[crop] > 0
+            parts.append(_split_systems(members.loc[[crop]], area[crop][grown], production[crop][grown]))
+    return pd.concat(parts, ignore_index=True)
+
+
+def _fit_group(group: str, crops: pd.DataFrame) -> tuple[pd.DataFrame, pd.DataFrame]:
+    totals = 1000 * pd.DataFrame(published.group_totals().loc[group]).query("area_kha > 0")
+    crop_area, crop_tonnes = (1000 * crops[column].to_numpy() for column in ("area_kha", "production_kt"))
+    # The two tables differ by rounding; Table 1 has the last word.
+    area = totals["area_kha"].to_numpy() * crop_area.sum() / totals["area_kha"].sum()
+    tonnes = totals["production_kt"].to_numpy() * crop_tonnes.sum() / totals["production_kt"].sum()
+    yields = crop_tonnes / crop_area
+
+    seed = pd.DataFrame(np.outer(area, crop_area / crop_area.sum()), totals.index, crops.index)
+    if "rice" in seed:
+        seed["rice"] = published.provinces()["rice_2010_ha"].astype(float)
+    known = seed * 0
+    for (region, crop), hectares in published.KNOWN_AREAS.items():
+        if crop in seed:
+            seed.loc[region, crop], known.loc[region, crop] = 0, hectares
+
+    def fit(start: Floats) -> Floats:
+        return _fit_tilted(start, known.to_numpy(), area, crop_area, tonnes, yields, _TILT.get(group, _USUAL_TILT))
+
+    first = fit(seed.to_numpy())
+    sliver = (first < np.maximum(_SLIVER_HA, _SLIVER_SHARE * area[:, None])) & (first < first.max(1, keepdims=True))
+    fitted = fit(seed.to_numpy() * ~sliver)
+    production = fit_margins(fitted * yields, tonnes, crop_tonnes)
+    return pd.DataFrame(fitted, seed.index, seed.columns), pd.DataFrame(production, seed.index, seed.columns)
+
+
+def _fit_tilted(
+    seed: Floats,
+    known: Floats,
+    area: Floats,
+    crop_area: Floats,
+    tonnes: Floats,
+    yields: Floats,
+    firmness: float,
+) -> Floats:
+    """Lean each province towards high-yielding crops, by `firmness` times the log of its unexplained tonnes."""
+    relative = yields / np.average(yields, weights=crop_area)
+    tilt = np.zeros(len(area))
+    for _ in range(5_000):
+        leaning = seed * np.exp(np.outer(tilt, relative))
+        fitted = known + fit_margins(leaning, area - known.sum(axis=1), crop_area - known.sum(axis=0))
+        gap = firmness * np.log(tonnes / (fitted @ yields)) - tilt
+        if np.abs(gap).max() < 1e-9:
+            return fitted
+        mean = fitted @ relative / area
+        sensitivity = fitted @ relative**2 / area / mean - mean
+        tilt += np.clip(0.7 * gap / (1 + firmness * sensitivity), -0.5, 0.5)
+    raise ValueError("the tilt does not settle")
+
+
+def _split_systems(crop: pd.DataFrame, area: "pd.Series[float]", production: "pd.Series[float]") -> pd.DataFrame:
+    """A province's yield tells its irrigated share; all shares then shift to give the national one."""
+    national, advantage = float(crop["irrigated_share"].iloc[0]), float(crop["irrigated_yield_ratio"].iloc[0])
+    hectares, yields = area.to_numpy(), (production / area).to_numpy()
+    share = np.full(len(area), national)
+    if 0 < national < 1:
+        rainfed_yield = production.sum() / area.sum() / (1 + national * (advantage - 1))
+        told = (yields / rainfed_yield - 1) / (advantage - 1)
+        odds = logit(np.clip(told, _LEAST_SYSTEM_SHARE, 1 - _LEAST_SYSTEM_SHARE))
+        share = expit(odds + brentq(lambda by: np.average(expit(odds + by), weights=hectares) - national, -5, 5))
+        share = np.where(np.minimum(share, 1 - share) * hectares < _LEAST_SYSTEM_HA, share.round(), share)
+    else:
+        advantage = 1
+    rainfed = yields / (1 + share * (advantage - 1))
+    systems = {"irrigated": (share, advantage * rainfed), "rainfed": (1 - share, rainfed)}
+    keys = {"region": area.index, "crop": crop.index[0]}
+    frames = [
+        pd.DataFrame({**keys, "system": system, "area_ha": part * hectares, "yield_t_ha": own_yield})
+        for system, (part, own_yield) in systems.items()
+    ]
+    return pd.concat(frames).query("area_ha > 0")
+
+
+# Give the reconstructed activities their prices, nitrogen, costs, water and yield curves.
+
+_CURVE_KEYS = ["crop", "system", "zone"]
+_RISE_WITH_YIELD = 0.5  # assumed elasticity of nitrogen and of other costs to yield
+_LEAST_UNFERTILIZED = 0.05  # assumed: the share of its yield that a field keeps without nitrogen
+
+
+def price_activities(activities: pd.DataFrame) -> tuple[pd.DataFrame, pd.DataFrame]:
+    """The table of activities, and the table of nitrogen curves."""
+    frame = activities.assign(zone=activities["region"].map(published.provinces()["zone"]))
+    falls = published.results("abol")["nitrogen_rate_pct"]
+    priced = pd.concat(
+        _price_crop(frame[frame["crop"] == crop], facts, -falls[str(crop)] / 100)
+        for crop, facts in published.crops().iterrows()
+    )
+    curves = priced.drop_duplicates(_CURVE_KEYS)[[*_CURVE_KEYS, "alpha", "beta"]]
+    return priced.drop(columns=["zone", "alpha", "beta"]), curves
+
+
+def _price_crop(frame: pd.DataFrame, facts: "pd.Series[float]", fall: float) -> pd.DataFrame:
+    area, mean_yield = frame["area_ha"].to_numpy(), facts["production_kt"] / facts["area_kha"]
+    mean_rate = facts["nitrogen_kg_ha"]
+    price = round(1000 * facts["revenue_kirr_ha"] / mean_yield)
+    subsidy = round(1000 * facts["subsidy_kirr_ha"] / mean_rate, 2)
+    slope = published.NET_NITROGEN_PRICE / (price / KG_PER_T)
+    beta = -subsidy / (2 * price / KG_PER_T * fall * mean_rate)
+
+    rate = _nitrogen_rates(frame, mean_rate, slope, beta).round(3)
+    nitrogen_price = published.NET_NITROGEN_PRICE + subsidy
+    shape = frame["yield_t_ha"].to_numpy() ** _RISE_WITH_YIELD
+    other_cost = (1000 * facts["cost_kirr_ha"] - nitrogen_price * mean_rate) * shape / np.average(shape, weights=area)
+    return frame.assign(
+        price_per_t=price,
+        cost_per_ha=(other_cost + nitrogen_price * rate).round(),
+        nitrogen_kg_ha=rate,
+        subsidy_per_kg=subsidy,
+        water_m3_ha=np.where(frame["system"] == "irrigated", facts["irrigation_m3_ha"], 0.0),
+        alpha=slope - 2 * beta * rate,
+        beta=beta,
+    )
+
+
+def _nitrogen_rates(frame: pd.DataFrame, mean_rate: float, slope: float, beta: float) -> Floats:
+    """One rate for each zone and system, held down where its poorest field would yield nothing without it."""
+    area = frame["area_ha"].to_numpy()
+    cells = frame.assign(tonnes=frame["area_ha"] * frame["yield_t_ha"]).groupby(_CURVE_KEYS)
+    shape = (cells["tonnes"].transform("sum") / cells["area_ha"].transform("sum")).to_numpy() ** _RISE_WITH_YIELD
+    owed = (1 - _LEAST_UNFERTILIZED) * KG_PER_T * cells["yield_t_ha"].transform("min").to_numpy()
+    most = (slope - np.sqrt(slope**2 - 4 * beta * owed)) / (2 * beta)  # solves slope n - beta n² = owed
+    level = brentq(lambda one: np.average(np.minimum(one * shape, most), weights=area) - mean_rate, 0, 1e6)
+    return np.asarray(np.minimum(level * shape, most))
+
+
+# The Iran study's economy and trends.
+
+_INCOME_GROWTH = 0.01  # a year after the last published figure: assumed, about the mean of 2005-2025
+
+
+def outlook_tables(crops: pd.DataFrame) -> dict[str, pd.DataFrame]:
+    trends = pd.DataFrame({"what": "yield", "crop": crops.index}).assign(
+        growth_pct=crops["yield_growth_pct"].to_numpy(),
+        sd=crops["yield_growth_se"].to_numpy(),
+        source="a straight line through FAOSTAT's national yields of 1997-2016; sd is its standard error",
+    )
+    return {"regions/economy": _economy(), "priors/trends": trends}
+
+
+def _economy() -> pd.DataFrame:
+    figures = published.economy()
+    income = figures["gdp_per_head_usd"]
+    last = income.dropna().index[-1]
+    later = figures.index > last
+    extended = income[last] * (1 + _INCOME_GROWTH) ** (figures.index.to_series() - last)
+    assumed = (
+        f"population: UN World Population Prospects 2024 (medium); income: assumed to grow {_INCOME_GROWTH:.0%} a year"
+    )
+    columns = {
+        "population": (1e6 * figures["population_millions"]).round(),
+        "income_per_head": income.fillna(extended).round(),
+        "source": pd.Series("World Bank; income is GDP per head in USD of 2015", figures.index).mask(later, assumed),
+    }
+    return pd.DataFrame(columns).reset_index()
+
+
+# Write the Iran study's tables from the published figures.
 
 _IMPACT = "IFPRI IMPACT v3 (that model's assumption)"
 _RENT_RATIO = 2.86  # assumed: irrigated over rainfed, as for wheat's yield

@@ -6,7 +6,7 @@ from dataclasses import dataclass, field, replace
 from typing import Literal
 
 from rcp.errors import Findings, InputError, Problem, listing
-from rcp.reading.grid import Grid, column_key
+from rcp.reading.cells import Grid, column_key
 from rcp.reading.names import Names
 from rcp.reading.titles import KEYS, PLACES, QUANTITIES, is_titled, own_unit, read_title
 from rcp.reading.units import BUSHEL, TON, Unit, distinct_currencies, parse_unit

@@ -17,11 +17,10 @@ import pyarrow as pa
 import pyarrow.compute as pc
 import pyarrow.csv
 
-from rcp import limits
+from rcp import size_limits
 from rcp.arrays import Ints
 from rcp.errors import InputError, Problem
-from rcp.reading.cells import ArrowCells, Cell, as_text
-from rcp.reading.grid import SPLIT, TOP_ROWS, Grid, Rows, enforce_size, transposed
+from rcp.reading.cells import SPLIT, TOP_ROWS, ArrowCells, Cell, Grid, Rows, as_text, enforce_size, transposed
 
 SEPARATORS = {",": "commas", ";": "semicolons", "\t": "tabs", "|": "bars", "،": "commas", "؛": "semicolons"}
 _TOP_LETTERS = 100_000
@@ -37,8 +36,8 @@ def split_top(text: str, label: str) -> dict[str, Rows]:
 
 def split_all(text: str, separator: str, label: str) -> Rows:
     """Every row as a list, for a download whose layout is not yet known."""
-    limits.enforce(max(text.count("\n"), text.count("\r")), limits.ROWS, "rows", SPLIT, label)
-    limits.enforce(text.count(separator), limits.CELLS, "cells", SPLIT, label)
+    size_limits.enforce(max(text.count("\n"), text.count("\r")), size_limits.ROWS, "rows", SPLIT, label)
+    size_limits.enforce(text.count(separator), size_limits.CELLS, "cells", SPLIT, label)
     return list(_records(text, separator, label, True))
 
 
@@ -53,9 +52,9 @@ def split_grid(utf8: bytes, separator: str, position: int, width: int, label: st
     if b"\r" in utf8:
         lines = max(lines, _count(utf8, b"\r"))
     enforce_size(lines, 0, label)
-    if len(utf8) > limits.TABLE_CELLS:
-        limits.enforce(_count(utf8, separator.encode()), limits.TABLE_CELLS, "cells", SPLIT, label)
-    split = _by_arrow(utf8, separator, position, width, label) if lines * width <= limits.TABLE_CELLS else None
+    if len(utf8) > size_limits.TABLE_CELLS:
+        size_limits.enforce(_count(utf8, separator.encode()), size_limits.TABLE_CELLS, "cells", SPLIT, label)
+    split = _by_arrow(utf8, separator, position, width, label) if lines * width <= size_limits.TABLE_CELLS else None
     header, body = split or _by_python(utf8, separator, position, label)
     grid = Grid(
         position + 1,

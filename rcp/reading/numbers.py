@@ -12,8 +12,7 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from rcp.arrays import Floats, Ints
-from rcp.reading.cells import Cell as Cell
-from rcp.reading.cells import Cells
+from rcp.reading.cells import Cell, Cells
 from rcp.reading.names import ASCII_DIGITS
 from rcp.reading.text import tidy
 

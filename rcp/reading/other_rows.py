@@ -8,8 +8,8 @@ import numpy as np
 
 from rcp.arrays import Bools
 from rcp.errors import Findings, Problem, listing
-from rcp.reading.grid import Grid, as_text
-from rcp.reading.numbers import DASHES, Cell
+from rcp.reading.cells import Cell, Grid, as_text
+from rcp.reading.numbers import DASHES
 
 _TOTAL = "(grand ?|sub-? ?)?totals?|جمع ?کل|جمع|مجموع"
 _KINDS = {

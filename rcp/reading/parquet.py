@@ -16,11 +16,10 @@ import pyarrow as pa
 import pyarrow.compute as pc
 import pyarrow.parquet as pq
 
-from rcp import limits
+from rcp import size_limits
 from rcp.errors import InputError, Problem, refuse
-from rcp.reading.cells import LONGEST_EXACT, ArrowCells, Cells, as_text, cells_of
+from rcp.reading.cells import LONGEST_EXACT, SPLIT, ArrowCells, Cells, Grid, as_text, cells_of, column_key, enforce_size
 from rcp.reading.delimited import longest
-from rcp.reading.grid import SPLIT, Grid, column_key, enforce_size
 
 _ROWS_AT_ONCE, _BYTES_AT_ONCE = 1 << 20, 1 << 28
 _DELTA_ROWS_AT_ONCE = 256
@@ -74,7 +73,7 @@ class _Reader:
         )
 
     def _enforce_bytes(self, count: int) -> None:
-        limits.enforce(count, limits.TABLE_BYTES, "bytes once unpacked", SPLIT, self._label)
+        size_limits.enforce(count, size_limits.TABLE_BYTES, "bytes once unpacked", SPLIT, self._label)
 
     def _column(self, field: Any, occurrence: int) -> Cells | None:
         """None if it holds something other than text, numbers, dates or truth values."""

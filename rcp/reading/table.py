@@ -1,23 +1,118 @@
-"""Read any table against its columns, and point at the cells that are wrong."""
+"""Find a table in a file or a DataFrame, read it against its columns, and point at the cells that are wrong."""
 
 from collections.abc import Callable, Mapping, Sequence
+from decimal import Decimal
+from numbers import Integral, Real
 from pathlib import Path
 from typing import cast
 
 import numpy as np
 import pandas as pd
+import pyarrow as pa
 from numpy.typing import ArrayLike
 
+from rcp import size_limits
 from rcp.arrays import Bools, Floats, Ints
-from rcp.errors import Findings, InputError, Problem, counted, listing
-from rcp.reading.cells import Cells, cells_of
+from rcp.errors import Findings, InputError, Problem, counted, listing, refuse
+from rcp.reading.cells import (
+    LONGEST_EXACT,
+    TOP_ROWS,
+    ArrowCells,
+    Cell,
+    Cells,
+    Grid,
+    Rows,
+    as_text,
+    cells_of,
+    column_key,
+    enforce_size,
+)
 from rcp.reading.columns import Column, Titles, locate_columns
-from rcp.reading.grid import Grid, as_text
+from rcp.reading.delimited import opening, split_grid, split_top
 from rcp.reading.keys import as_categories, as_labels, encode, positions, repeats
-from rcp.reading.locating import read_grid
 from rcp.reading.names import Names, name_key
-from rcp.reading.numbers import DASHES, NEVER_CALCULATED, NOT_AVAILABLE, Cell, Merged, Numbers, Percent, parse_columns
+from rcp.reading.numbers import DASHES, NEVER_CALCULATED, NOT_AVAILABLE, Merged, Numbers, Percent, parse_columns
 from rcp.reading.other_rows import drop_other_rows
+from rcp.reading.text import as_utf8, is_parquet, is_workbook, read_bytes
+
+# Find a table of known columns in a file: its separator or sheet, and its header.
+
+_START_BYTES = 4000
+
+
+def read_grid(path: Path, label: str, titles: Titles, findings: Findings, encoding: str | None = None) -> Grid:
+    start = read_bytes(path, label, size_limits.TABLE_BYTES, _START_BYTES)
+    if is_parquet(path, start):
+        from rcp.reading.parquet import read_parquet
+
+        return read_parquet(path, label)
+    if is_workbook(path, start):
+        return _from_workbook(read_bytes(path, label, size_limits.FILE_BYTES), path.stem, label, titles, findings)
+    utf8 = as_utf8(read_bytes(path, label, size_limits.TABLE_BYTES), label, findings, encoding)
+    tops = split_top(opening(utf8), label)
+    found = _find_headers(tops, titles)
+    separator = max(found, key=lambda mark: found[mark][0])
+    if not found[separator][0]:
+        separator = max(tops, key=lambda mark: sum(map(len, tops[mark])))
+    position = _require_header(tops[separator], found[separator], label, titles)
+    return split_grid(utf8, separator, position, len(tops[separator][position]), label)
+
+
+def _find_headers(candidates: Mapping[str, Rows], titles: Titles) -> dict[str, tuple[int, int]]:
+    """For each candidate, the count of known titles in the row that has most, and that row's position.
+
+    Titles in other words count only if the columns' own are too few.
+    """
+    found = {}
+    for count in (titles.count, titles.count_loosely):
+        for name, rows in candidates.items():
+            counts = [count(list(map(as_text, row))) for row in rows[:TOP_ROWS]] or [0]
+            found[name] = max(counts), counts.index(max(counts))
+        if max(found.values())[0] >= sum(column.needed for column in titles.columns):
+            break
+    return found
+
+
+def _from_workbook(data: bytes, stem: str, label: str, titles: Titles, findings: Findings) -> Grid:
+    from rcp.reading.workbook import read_sheets
+
+    sheets = read_sheets(data, label) or {"": []}
+    found = _find_headers(sheets, titles)
+    most = max(count for count, _ in found.values())
+    fitting = [name for name in sheets if found[name][0] >= max(min(most, 2), most - 2)]
+    chosen = [name for name in fitting if name_key(name) == name_key(stem)] or fitting
+    if len(chosen) > 1 and most:
+        remedy = f"Name the right sheet '{stem}', or remove the others."
+        raise refuse(f"has such a table on several sheets: {listing(chosen)}", remedy, label)
+    sheet = chosen[0]
+    position = _require_header(sheets[sheet], found[sheet], label, titles)
+
+    header = [as_text(cell) for cell in sheets[sheet][position]]
+    if alike := [name for name in sheets if name != sheet and _repeats(sheets[name], header, titles)]:
+        message = f"only the sheet '{sheet}' is read, though such a table is also on {listing(map(repr, alike))}"
+        findings.warnings.append(Problem(message, "If those rows belong to it, put them on that one sheet.", label))
+    return Grid.below(sheets[sheet], position, "", f"on sheet '{sheet}'", label)
+
+
+def _repeats(rows: Rows, header: list[str], titles: Titles) -> bool:
+    """Whether a sheet has over half of these columns, under any titles."""
+    most = max((titles.count_loosely(list(map(as_text, row))) for row in rows[:TOP_ROWS]), default=0)
+    return 2 * most > titles.count_loosely(header)
+
+
+def _require_header(rows: Rows, found: tuple[int, int], label: str, titles: Titles) -> int:
+    count, position = found
+    if count:
+        return position
+    needed = listing((column.name for column in titles.columns if column.needed), 12)
+    widest = max(([text for cell in row if (text := as_text(cell))] for row in rows[:TOP_ROWS]), key=len, default=[])
+    if not widest:
+        raise refuse("has no header row", f"Put the column titles above the data: at least {needed}.", label)
+    message = f"has none of the titles that it needs, which are {needed}"
+    raise refuse(message, f"Its first full row holds {listing((text[:40] for text in widest), 20)}.", label)
+
+
+# Read any table against its columns, and point at the cells that are wrong.
 
 _MOST_ERRORS_OF_A_KIND = 50
 _CALCULATE = "Open the workbook in Excel and save it; in LibreOffice, press Ctrl+Shift+F9 first."
@@ -268,3 +363,52 @@ def take_numbers(table: Table, column: Column, numbers: Numbers) -> None:
     table.frame[name] = pd.Series(
         np.where(extreme, np.nan, values) if extreme.any() else values, table.frame.index, copy=False
     )
+
+
+# Take a DataFrame as a table, through the same checks as a file. Its rows are counted from 1.
+
+
+def read_frame(frame: object, label: str, columns: Sequence[Column], findings: Findings) -> Table | None:
+    """What is wrong goes to `findings`; None means that no table could be made out."""
+    try:
+        grid = _grid(frame, label)
+    except InputError as error:
+        findings.errors.extend(error.problems)
+        return None
+    return check_table(grid, label, columns, findings)
+
+
+def _grid(frame: object, label: str) -> Grid:
+    if isinstance(frame, pd.Series):
+        frame = frame.to_frame()
+    if not isinstance(frame, pd.DataFrame):
+        remedy = "Make one with pandas.DataFrame(...) or pandas.read_csv(...)."
+        raise refuse(f"must be a DataFrame, not {type(frame).__name__}", remedy, label)
+    enforce_size(len(frame), frame.shape[1], label)
+
+    header = [as_text(str(title)) for title in frame.columns]
+    columns = [_cells(frame.iloc[:, position]) for position in range(len(header))]
+    for level, name in enumerate(frame.index.names):
+        if name is not None and column_key(str(name)) not in map(column_key, header):
+            header.append(as_text(str(name)))
+            columns.append(_cells(frame.index.get_level_values(level).to_series()))
+    return Grid.of_columns(header, columns, "in a DataFrame")
+
+
+def _cells(column: pd.Series) -> Cells:
+    kind = column.dtype
+    is_typed = isinstance(kind, np.dtype) and kind.isnative and (kind.kind in "iu" or kind == np.float64)
+    if is_typed or isinstance(kind, pd.StringDtype):
+        return ArrowCells(pa.array(column))
+    missing = column.isna().tolist()
+    return cells_of(["" if gap else _cell(value) for value, gap in zip(column.tolist(), missing, strict=True)])
+
+
+def _cell(value: object) -> Cell:
+    if isinstance(value, str | float):
+        return value
+    if isinstance(value, bool | np.timedelta64) or not isinstance(value, Real | Decimal):
+        return str(value)
+    if isinstance(value, Integral) and abs(int(value)) >= LONGEST_EXACT:
+        return str(value)
+    return float(value)

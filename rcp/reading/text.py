@@ -10,7 +10,7 @@ from typing import Annotated, Any
 
 from pydantic import AfterValidator
 
-from rcp import limits
+from rcp import size_limits
 from rcp.errors import Findings, Problem, refuse
 
 WORKBOOK_ENDINGS = (".xlsx", ".xlsm", ".xls", ".ods")
@@ -39,7 +39,7 @@ def tidy(text: str) -> str:
 def read_bytes(path: Path, label: str, limit: int, first: int = -1) -> bytes:
     """All of a file that is within the limit, or its `first` bytes."""
     try:
-        limits.enforce(path.stat().st_size, limit, "bytes", "Remove what the study does not use.", label)
+        size_limits.enforce(path.stat().st_size, limit, "bytes", "Remove what the study does not use.", label)
         with path.open("rb") as file:
             return file.read(first)
     except OSError as error:
@@ -170,7 +170,7 @@ def _is_utf8(data: bytes) -> bool:
 
 
 def read_toml(path: Path, label: str, findings: Findings) -> dict[str, Any]:
-    text = decode(read_bytes(path, label, limits.SETTINGS_FILE_BYTES), label, findings)
+    text = decode(read_bytes(path, label, size_limits.SETTINGS_FILE_BYTES), label, findings)
     try:
         return tomllib.loads(re.sub("\r\n?", "\n", text))
     except (ValueError, RecursionError) as error:
@@ -181,7 +181,7 @@ def read_toml(path: Path, label: str, findings: Findings) -> dict[str, Any]:
 
 
 def read_json(path: Path, label: str, findings: Findings) -> Any:
-    text = decode(read_bytes(path, label, limits.FILE_BYTES), label, findings)
+    text = decode(read_bytes(path, label, size_limits.FILE_BYTES), label, findings)
     try:
         return json.loads(text)
     except (ValueError, RecursionError) as error:

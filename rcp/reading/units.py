@@ -76,7 +76,7 @@ _TOKEN = re.compile(rf"({_NUMBER}) ?% ?n\b|{_NUMBER}|[^\W\d]+[23]?|[^\s.,]", re.
 
 
 @dataclass(frozen=True)
-class Term:
+class UnitTerm:
     kind: str  # area, mass, volume, depth or money
     size: str  # in pint's words
     multiple: float
@@ -84,8 +84,8 @@ class Term:
 
 @dataclass(frozen=True)
 class Unit:
-    top: Term
-    bottom: Term | None
+    top: UnitTerm
+    bottom: UnitTerm | None
     currency: str = ""
     nitrogen_share: float | None = None  # of the mass, where the unit names a fertilizer
 
@@ -107,7 +107,7 @@ class Unit:
         return float(f"{factor:.15g}")  # so that kg to t is 0.001, and not a bit beside it
 
     def _quantity(self, bushel_lb: float) -> Any:
-        def amount(term: Term) -> Any:
+        def amount(term: UnitTerm) -> Any:
             size = bushel_lb * _registry()("pound") if term.size == BUSHEL else _registry().Quantity(term.size)
             share = self.nitrogen_share if term.kind == "mass" and self.nitrogen_share else 1
             return size * term.multiple * share
@@ -130,7 +130,7 @@ def parse_unit(text: str) -> Unit | None:
     for pattern, replacement in _PHRASES.items():
         text = re.sub(pattern, replacement, text, flags=re.IGNORECASE)
 
-    terms: list[Term] = []
+    terms: list[UnitTerm] = []
     multiple, currency, share = 1.0, "", None
     for token in _TOKEN.finditer(text):
         word = token[0].lower()
@@ -142,14 +142,14 @@ def parse_unit(text: str) -> Unit | None:
             multiple *= _MULTIPLES[word.removesuffix("s")]
         elif word == "/":
             # Before the stroke, a bare 'per t' is money, and 'USD 1000' has its multiple last.
-            before = terms.pop() if terms else Term("money", "1", 1.0)
+            before = terms.pop() if terms else UnitTerm("money", "1", 1.0)
             terms.append(replace(before, multiple=before.multiple * multiple))
             multiple = 1.0
         elif word in _TERMS:
-            terms.append(Term(*_TERMS[word], multiple))
+            terms.append(UnitTerm(*_TERMS[word], multiple))
             multiple = 1.0
         elif not terms and (currency := _currency(token[0])):
-            terms.append(Term("money", "1", multiple))
+            terms.append(UnitTerm("money", "1", multiple))
             multiple = 1.0
         else:
             return None

@@ -5,13 +5,12 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from rcp.accounts.design import LEANS_ON_ASSUMPTIONS, Design
-from rcp.accounts.results import Results
+from rcp.accounts.results import LEANS_ON_ASSUMPTIONS, Design, Results
 from rcp.display import NOT_DEFINED, TextTable, amount, magnitude, percent
 from rcp.errors import counted
 from rcp.reporting.places import names_regions
 from rcp.reporting.wording import TITLES, crop_names, currency_of, isolated, region_names
-from rcp.study.weights import is_weighted
+from rcp.study.checks.activities import is_weighted
 
 Row = dict[Any, Any]
 _TITLES = TITLES | {"subsidy": "Budget cost", "head": "Head", "risk_premium": "Risk premium"}
@@ -45,11 +44,11 @@ def _drawn(row: Row, quantile: str, decimals: int = 2) -> str:
     return percent(row[quantile], decimals)
 
 
-class DesignTold:
+class DesignSummary:
     def __init__(self, design: Design, results: Results) -> None:
         self._design, self._currency = design, currency_of(results)
         self._names = {"crop": crop_names(results), "region": region_names(results)}
-        self._aim: Row = design.totals.iloc[0].to_dict()
+        self._objective: Row = design.totals.iloc[0].to_dict()
         self._conditions = design.totals.iloc[1:]
         self._names_regions, self._is_weighted = names_regions(results), is_weighted(results.regions)
         self._extends = isolated(design.info["design"].get("extends", ""))
@@ -58,19 +57,19 @@ class DesignTold:
         return self._names.get(by, {}).get(member, member)
 
     def outcome(self) -> str:
-        aim, unit = self._aim, unit_in(self._aim)
-        change = aim["value"] - aim["baseline"]
-        subject = total_title(aim)
-        if aim["change_pct"] == 0 or change == 0:
-            moves = f"{subject} stays at the baseline's {amount(aim['value'], unit)}."
+        objective, unit = self._objective, unit_in(self._objective)
+        change = objective["value"] - objective["baseline"]
+        subject = total_title(objective)
+        if objective["change_pct"] == 0 or change == 0:
+            moves = f"{subject} stays at the baseline's {amount(objective['value'], unit)}."
         else:
-            share = f" ({percent(aim['change_pct'], 3)})" if aim["baseline"] > 0 else ""
+            share = f" ({percent(objective['change_pct'], 3)})" if objective["baseline"] > 0 else ""
             moves = (
-                f"{subject} is {amount(aim['value'], unit)}, which is {amount(abs(change), unit)} "
+                f"{subject} is {amount(objective['value'], unit)}, which is {amount(abs(change), unit)} "
                 f"{'more' if change > 0 else 'less'} than in the baseline{share}."
             )
         if (alone := self._design.info.get("aim_as_extended")) is not None:
-            gain = amount(aim["value"] - alone, unit, signed=True)
+            gain = amount(objective["value"] - alone, unit, signed=True)
             moves += f" Against {self._extends} alone, which the design extends, the change is {gain}."
         if self._design.met:
             return f"{moves} Every condition is kept." if len(self._conditions) else moves
@@ -88,22 +87,22 @@ class DesignTold:
         else:
             text = f"Of {len(starts)} starts of the search, {len(agreeing)} reached this answer."
             if others := [start["value"] for start in starts if start["met"] and not start["agrees"]]:
-                gap = amount(abs(others[0] - self._aim["value"]), unit_in(self._aim))
+                gap = amount(abs(others[0] - self._objective["value"]), unit_in(self._objective))
                 text += f" The next best fell short of it by {gap}."
         if not all(start["same_rates"] for start in agreeing):
             text += " Their rates differ, so other policies do as well as this one."
         return f"{text} The figures are those of a plain run of the policy."
 
     def trust(self) -> str:
-        draws, aim = self._design.info["draws"], self._aim
+        draws, objective = self._design.info["draws"], self._objective
         if draws is None:
             return f"{LEANS_ON_ASSUMPTIONS} With --draws, rcp design says how often the policy beats the baseline."
         subject = f"the policy, together with {self._extends}," if self._extends else "the policy"
         text = (
             f"{LEANS_ON_ASSUMPTIONS} Over {counted(draws['count'], 'draw')} of the assumptions, "
-            f"{subject} beats the baseline in {_share(aim['share_of_draws'])}"
+            f"{subject} beats the baseline in {_share(objective['share_of_draws'])}"
         )
-        text += f", with a change of {_drawn(aim, 'p05', 3)} to {_drawn(aim, 'p95', 3)} in nine out of ten."
+        text += f", with a change of {_drawn(objective, 'p05', 3)} to {_drawn(objective, 'p95', 3)} in nine out of ten."
         if len(self._conditions):
             text += f" It keeps every condition in {_share(draws['share_keeping_all'])}."
             if draws["share_keeping_all"] < 1 and (self._conditions["status"] == "binds").any():
@@ -179,16 +178,16 @@ class DesignTold:
             return NOT_DEFINED
         if row["shadow_price"] == 0:
             return "none"
-        size, word = (1.0, "") if row["unit"] == self._aim["unit"] else magnitude(row["bound"] / 100)
-        way = "more" if self._aim["role"] == "maximise" else "less"
+        size, word = (1.0, "") if row["unit"] == self._objective["unit"] else magnitude(row["bound"] / 100)
+        way = "more" if self._objective["role"] == "maximise" else "less"
         per = f"{word} {unit_in(row)}".strip()
-        return f"{amount(size * row['shadow_price'], unit_in(self._aim))} {way} per {per}"
+        return f"{amount(size * row['shadow_price'], unit_in(self._objective))} {way} per {per}"
 
     def _over_draws(self) -> TextTable:
         draws, (conditions, notes) = self._design.info["draws"], self._some_conditions()
         rows = [
             [self._title(row), *(_drawn(row, one) for one in ("p05", "p50", "p95")), _share(row["share_of_draws"])]
-            for row in ([self._aim, *conditions] if draws else [])
+            for row in ([self._objective, *conditions] if draws else [])
         ]
         notes.append(
             "The last column is how often the aim, in the first row, beats the baseline, or a condition is kept."
@@ -205,11 +204,11 @@ class DesignTold:
             [
                 amount(row["budget"]),
                 amount(row["outlay"]),
-                amount(row["value"] - self._aim["baseline"], signed=True),
+                amount(row["value"] - self._objective["baseline"], signed=True),
                 percent(row["change_pct"], 3),
                 row["conditions"],
             ]
             for row in points.to_dict("records")
         ]
-        header = [f"Budget, {self._currency}", "Spent", f"Change, {unit_in(self._aim)}", "Change", "Conditions"]
-        return TextTable(f"{total_title(self._aim)} at its best for each budget", header, rows)
+        header = [f"Budget, {self._currency}", "Spent", f"Change, {unit_in(self._objective)}", "Change", "Conditions"]
+        return TextTable(f"{total_title(self._objective)} at its best for each budget", header, rows)

@@ -6,18 +6,110 @@ study with animals, which take no hectares, by the share of revenue.
 """
 
 import math
+from collections.abc import Sequence
 
 import pandas as pd
 
 from rcp.accounts.distribution import gini
-from rcp.accounts.results import Results
-from rcp.display import amount, fixed
+from rcp.accounts.results import Results, reforms
+from rcp.display import TextTable, amount, fixed, magnitude, percent
 from rcp.errors import listing
-from rcp.reporting.places import Places, shown_places
-from rcp.reporting.sizes import sizes_sentence, tells_of_sizes
-from rcp.reporting.views import NO_CHANGE_PCT, by_place, land_change, mapped_column
-from rcp.reporting.wording import Measure, currency_of, region_in_prose
-from rcp.study.scenario import BASELINE
+from rcp.reporting.places import Places, names_regions, shown_places
+from rcp.reporting.views import INPUTS, NO_CHANGE_PCT, Focus, by_place, land_change, mapped_column
+from rcp.reporting.wording import (
+    SHORT_TITLES,
+    Measure,
+    currency_of,
+    isolated,
+    money_column,
+    region_in_prose,
+    share_in_words,
+    unit_of,
+)
+from rcp.study.checks.activities import is_weighted
+from rcp.study.scenario.language import BASELINE
+from rcp.study.schema import ALL
+
+# Gains and losses by size of farm, as the terminal and the report tell them.
+
+_THIN_SAMPLE = 20
+
+
+def tells_of_sizes(results: Results) -> bool:
+    """Not where the regions are counties, whose size says little."""
+    return results.distribution is not None and (is_weighted(results.regions) or not names_regions(results))
+
+
+def member(results: Results) -> str:
+    """What the distribution counts."""
+    return "farm" if is_weighted(results.regions) else "region"
+
+
+def size_rows(results: Results, scenario: str) -> pd.DataFrame:
+    """By class, with all of them last."""
+    assert results.distribution is not None
+    return results.distribution[results.distribution["scenario"] == scenario].set_index("size")
+
+
+def sizes_sentence(results: Results, scenario: str) -> str:
+    rows, noun, currency = size_rows(results, scenario), member(results), currency_of(results)
+    losing, gaining = (rows[column][ALL] for column in ("share_losing", "share_gaining"))
+    if not (losing or gaining):
+        return ""
+    moves = [
+        f"{verb} for {f'every {noun}' if share == 1 else f'{share_in_words(share)} of {noun}s'}"
+        for verb, share in (("falls", losing), ("rises", gaining))
+        if share
+    ]
+    sentence = f"Income {listing(moves)}."
+    cropped = rows.drop(ALL).query("area_ha > 0")
+    if len(cropped) < 2:
+        return sentence
+    ends = (
+        f"{amount(row['per_farm_mean'], currency, signed=True)} ({percent(row['of_revenue_pct'])} of revenue) "
+        f"for a {noun} of {size}"
+        for size, row in cropped.iloc[[0, -1]].iterrows()
+    )
+    return f"{sentence} The mean change is {', and '.join(ends)}."
+
+
+def size_table(results: Results, scenario: str) -> TextTable:
+    rows, noun, currency = size_rows(results, scenario), member(results), currency_of(results)
+    money = ["per_farm_mean", "per_farm_p10", "per_farm_p90", "per_ha_mean"]
+    table = [
+        [
+            str(size),
+            fixed(row["farms"], 0),
+            share_in_words(row["share_losing"]),
+            *(amount(row[column], signed=True) for column in money),
+        ]
+        for size, row in rows.iterrows()
+    ]
+    header = ["", f"{noun.capitalize()}s", "Lose", f"Mean per\n{noun}", "10%", "90%", "Per base\nhectare"]
+    return TextTable(f"Income by size of {noun}: change under {isolated(scenario)}, in {currency}", header, table)
+
+
+def size_tables(results: Results) -> list[TextTable]:
+    """One for each reform, with the notes under the last."""
+    if not tells_of_sizes(results) or not reforms(results):
+        return []
+    *others, last = (size_table(results, name) for name in reforms(results))
+    notes = [f"A tenth of the {member(results)}s fare worse than the column 10%, and a tenth better than 90%."]
+    if results.livestock is not None:
+        notes.append(f"Figures per hectare leave out {member(results)}s with no cropland.")
+    return [*others, TextTable(last.title, last.header, last.rows, notes=notes + sample_notes(results))]
+
+
+def sample_notes(results: Results) -> list[str]:
+    if not is_weighted(results.regions):
+        return []
+    counts = size_rows(results, results.scenarios[0])["regions"].drop(ALL)
+    thin = [f"{size} ({count:,.0f})" for size, count in counts[counts < _THIN_SAMPLE].items()]
+    few = [f"Few farms were surveyed in these classes: {listing(thin, 10)}."] if thin else []
+    return ["The survey's sampling error is not counted.", *few]
+
+
+# Who gains and who loses.
 
 _REGIONS_NAMED = 3
 
@@ -99,3 +191,41 @@ def disparity(results: Results, places: Places) -> dict[str, float]:
     receipts = places.table("revenue", "value") + places.table("subsidy", "value")
     land = places.table("area", "value")[BASELINE]
     return {name: gini(receipts[name] / land, land) for name in results.scenarios}
+
+
+# The national tables that open both the terminal's output and the report.
+
+
+def income_columns(results: Results, scenarios: Sequence[str]) -> dict[str, list[str]]:
+    """The change in income as it is best told: each column's title, and a cell for each scenario."""
+    changes, currency = income_changes(results).loc[list(scenarios)], currency_of(results)
+    columns = {}
+    for title, column in (("Income change", "money"), ("Per base hectare", "per_ha")):
+        unit, cells = money_column(changes[column], currency, signed=True)
+        columns[f"{title},\n{unit}"] = cells
+    if changes["of_revenue"].notna().any():
+        columns["Share of\nrevenue"] = list(map(percent, changes["of_revenue"]))
+    return columns
+
+
+def national_tables(results: Results, focus: Focus) -> list[TextTable]:
+    return [
+        _levels(results, "Money", focus.having("revenue", "gross_margin", "subsidy", "income")),
+        _levels(results, "Quantities", focus.having("area", "production", *INPUTS)),
+    ]
+
+
+def _levels(results: Results, title: str, variables: list[str]) -> TextTable:
+    base, changes = results.national("value")[BASELINE], results.national()
+    header, levels = [""], [BASELINE]
+    for variable in variables:
+        size, word = magnitude(base[variable])
+        header.append("\n".join(filter(None, [SHORT_TITLES[variable], word, unit_of(results, variable)])))
+        levels.append(fixed(base[variable] / size, 3 if word else 0))
+    rows = [[name, *map(percent, changes[name][variables])] for name in reforms(results)]
+    notes = [
+        f"{SHORT_TITLES[variable]} is below zero in the baseline. A fall takes it further below."
+        for variable in variables
+        if base[variable] < 0 and rows
+    ]
+    return TextTable(f"{title}: baseline, and change from it", header, [levels, *rows], notes=notes)

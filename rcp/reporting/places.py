@@ -12,7 +12,7 @@ from rcp.accounts.outlook import Outlook
 from rcp.accounts.results import Results
 from rcp.reporting.wording import region_names
 from rcp.study.boundaries import Shapes, mismatches
-from rcp.study.weights import is_weighted
+from rcp.study.checks.activities import is_weighted
 
 _MOST_COUNTIES = 5_000  # regions that have shapes and no weights are real places, and worth a map of their own
 _DISSOLVED: WeakKeyDictionary[Results | Outlook, Shapes] = WeakKeyDictionary()
@@ -50,7 +50,7 @@ class Places:
         if results._zone_shapes or not results._shapes:
             return results._zone_shapes
         if results not in _DISSOLVED:
-            from rcp.reporting.drawing.geography import dissolve
+            from rcp.reporting.figures.geography import dissolve
 
             zones = dict(zip(results.regions["region"].tolist(), results.regions["zone"].tolist(), strict=True))
             _DISSOLVED[results] = dissolve(results._shapes, zones)

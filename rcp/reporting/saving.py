@@ -1,19 +1,20 @@
-"""Write results, and the report on them, to a folder."""
+"""Write results and projections, and the reports on them, to a folder."""
 
 from pathlib import Path
 
-from rcp.accounts.design import Design
+from rcp.accounts.outlook import Outlook, projected
 from rcp.accounts.provenance import conflict
-from rcp.accounts.results import Results, Uncertainty
+from rcp.accounts.results import INCOME_EXPLAINED, Design, Results, Uncertainty
 from rcp.errors import InputError, refuse, warn
-from rcp.reporting.formats import format_named, write_table
-from rcp.reporting.layout import tables_of
-from rcp.reporting.loading import SHAPES_FILE, ZONE_SHAPES_FILE, load_design, load_uncertainty
-from rcp.reporting.migration import with_amounts
-from rcp.reporting.output import Output, read_manifest, write_json, writing_to
+from rcp.storage.folder import Output, read_manifest, write_json, writing_to
+from rcp.storage.formats import format_named, write_table
+from rcp.storage.layout import tables_of
+from rcp.storage.loading import SHAPES_FILE, ZONE_SHAPES_FILE, load_design, load_uncertainty, with_amounts
 from rcp.study.boundaries import as_geojson
-from rcp.study.design import DESIGNED
-from rcp.study.scenario_file import scenario_text
+from rcp.study.scenario.design import DESIGNED
+from rcp.study.scenario.language import scenario_text
+
+# Write results, and the report on them, to a folder.
 
 DESIGNED_FILE, FRONTIER_FILE = f"{DESIGNED}.toml", "design_frontier.png"
 
@@ -85,7 +86,7 @@ def save_results(
             add_uncertainty(output, uncertainty, format)
         elif report:
             uncertainty = saved_ranges(output)
-        add_readables(output, results, uncertainty, report, figures, design)
+        write_reports(output, results, uncertainty, report, figures, design)
     return Path(folder)
 
 
@@ -125,8 +126,8 @@ def _add_design(output: Output, design: Design, format: str) -> None:
     _add_tables(output, "design", design, format)
     output.file("design", DESIGNED_FILE).write_text(scenario_text(design.scenario), encoding="utf-8", newline="")
     if design.frontier is not None:
-        from rcp.reporting.drawing.frontier import frontier
-        from rcp.reporting.drawing.style import save_figure
+        from rcp.reporting.figures.experiments import frontier
+        from rcp.reporting.figures.style import save_figure
 
         save_figure(frontier(design), output.file("design", FRONTIER_FILE))
 
@@ -147,7 +148,7 @@ def saved_design(folder: Path, results: Results) -> Design | None:
         return None
 
 
-def add_readables(
+def write_reports(
     output: Output,
     results: Results,
     ranges: Uncertainty | None,
@@ -165,10 +166,65 @@ def add_readables(
         output.file("report", "report.html").write_text(render(results, ranges, design), encoding="utf-8", newline="")
         write_workbook(output.file("report", "results.xlsx"), results, ranges, design)
     if figures:
-        from rcp.reporting.drawing.gallery import all_figures
-        from rcp.reporting.drawing.style import save_figure
+        from rcp.reporting.figures.gallery import all_figures
+        from rcp.reporting.figures.style import save_figure
 
         output.claim("figures")
         for name, figure in all_figures(results, ranges):
             for ending in ("png", "svg"):
                 save_figure(figure, output.file("figures", f"figures/{name}.{ending}"))
+
+
+# Write a projection, and the report on it, to a folder.
+
+_MEANINGS = {
+    "outlook": "Every variable by year and item, against that year's baseline. Zones and regions are in its file",
+    "outlook_markets": "Each good's price, balance and target",
+    "outlook_history": "The base year, and the study's own years",
+    "outlook_ranges": "Percentiles over the draws: of each national figure, and of its change from the baseline",
+}
+
+
+def save_outlook(outlook: Outlook, folder: str | Path = "results", *, report: bool = True, format: str = "csv") -> Path:
+    """Write what `rcp project` writes, all or nothing. An earlier projection in the folder is replaced; a run stays.
+
+    Parameters
+    ----------
+    outlook : Outlook
+        From `project`. Its tables are written with every digit and in their own units.
+    folder : str or Path, default "results"
+        Where to write. It is made if it does not exist.
+    report : bool, default True
+        Whether to add outlook.html and outlook.xlsx.
+    format : {"csv", "parquet"}, default "csv"
+        That of the tables.
+
+    Returns
+    -------
+    Path
+        The folder.
+
+    Examples
+    --------
+    >>> import rcp
+    >>> outlook = rcp.project(rcp.calibrate(rcp.load_study()), "abol", to=2017)
+    >>> (rcp.save_outlook(outlook, "two-years", report=False) / "outlook.csv").is_file()
+    True
+    """
+    format = format_named(format)
+    found = zip(_MEANINGS, (outlook.summary, outlook.markets, outlook.history, outlook.ranges), strict=True)
+    tables = {name: table for name, table in found if table is not None}
+    with writing_to(folder) as output:
+        output.claim("project", outlook.info["fingerprints"])
+        for name, table in tables.items():
+            write_table(output.file("project", f"{name}.{format}"), table)
+        write_json(output.file("project", "outlook.json"), outlook.info)
+        if report:
+            from rcp.reporting.page.outlook import render
+            from rcp.reporting.workbook import write_sheets
+
+            output.file("project", "outlook.html").write_text(render(outlook), encoding="utf-8", newline="")
+            tables["outlook"] = outlook.summary[outlook.summary["place_level"] == "nation"]
+            notes = {"Notes": [projected(outlook.info), INCOME_EXPLAINED], "Ranges": outlook.info["notes"]}
+            write_sheets(output.file("project", "outlook.xlsx"), tables, _MEANINGS, outlook.info, notes)
+    return Path(folder)

@@ -1,13 +1,20 @@
-"""Animals and risk, as the terminal and the report tell them."""
+"""Animals, risk, resources and rotations, as the terminal and the report tell them."""
 
+from dataclasses import dataclass
+
+import numpy as np
 import pandas as pd
 
 from rcp.accounts.results import Results, reforms
+from rcp.arrays import labels
 from rcp.display import TextTable, amount, fixed, percent
 from rcp.errors import listing
+from rcp.reporting.places import names_regions
 from rcp.reporting.views import NO_CHANGE_PCT
-from rcp.reporting.wording import currency_of, isolated, money_column
-from rcp.study.scenario import BASELINE
+from rcp.reporting.wording import currency_of, how_many, isolated, money_column, region_in_prose, with_regions
+from rcp.study.scenario.language import BASELINE
+
+# Animals and risk, as the terminal and the report tell them.
 
 _ANIMALS_NAMED = 3
 _FREE_COVER = "What it costs to insure is counted only as far as the scenario adds it to farmers' costs."
@@ -95,3 +102,154 @@ def risk_table(results: Results) -> TextTable:
     notes = [_FREE_COVER] if any(_changes_risk(results, name) for name in results.scenarios) else []
     header = ["", f"Risk premium,\n{unit}", "Change", "Share of\nrevenue"]
     return TextTable("The cost of risk, already taken off income", header, rows, notes=notes)
+
+
+# Which resource or rotation binds where, and what one more unit of it is worth.
+
+_NO_WORTH = 1e-9  # a smaller shadow price is rounding
+_NOTABLE = 0.05  # of a shadow price: a smaller change goes untold
+_NAMED = 3
+
+
+@dataclass(frozen=True)
+class Constraint:
+    """A resource, a land or a rotation in one scenario, in all the regions that have it."""
+
+    scenario: str
+    name: str
+    unit: str  # of what its shadow price is the worth
+    price_unit: str
+    rows: pd.DataFrame  # by region, with its name, `shadow_price` and `base_price`; the highest shadow price first
+    names_regions: bool
+
+    @property
+    def binding(self) -> pd.DataFrame:
+        return self.rows[self.rows["shadow_price"] > 0]
+
+    @property
+    def released(self) -> pd.DataFrame:
+        """Where it binds in the baseline only."""
+        return self.rows[(self.rows["shadow_price"] == 0) & (self.rows["base_price"] > 0)]
+
+    @property
+    def is_news(self) -> bool:
+        """Whether the baseline binds, or a scenario moves a shadow price."""
+        if self.scenario == BASELINE:
+            return not self.binding.empty
+        before = self.rows["base_price"]
+        return bool(((self.rows["shadow_price"] - before).abs() > _NOTABLE * before).any())
+
+    @property
+    def importance(self) -> float:
+        """How far the value of a resource's scarcity moves, in money; in the baseline, that value."""
+        before = 0 if self.scenario == BASELINE else self.rows["base_price"]
+        return float(((self.rows["shadow_price"] - before) * self.rows["used"]).abs().sum())
+
+    def where(self) -> str:
+        binding = self.binding
+        if len(binding) > _NAMED:
+            return how_many(binding, self.rows)
+        return self._places(binding) or "no region"
+
+    def _places(self, rows: pd.DataFrame) -> str:
+        if self.names_regions or rows.empty:
+            return listing(map(region_in_prose, rows["name"]), _NAMED)
+        return how_many(rows, self.rows)
+
+    def worth(self) -> str:
+        """Where it binds: the prices in the order of `where`, or of many regions the lowest and the highest."""
+        prices = self.binding["shadow_price"].to_numpy()
+        if not len(prices) or amount(prices[0]) == amount(prices[-1]):
+            text = amount(prices.max(initial=0))
+        elif len(prices) <= _NAMED:
+            text = listing(map(amount, prices))
+        else:
+            text = f"{amount(prices[-1])} to {amount(prices[0])}"
+        return f"{text} {self.price_unit}"
+
+    def sentence(self) -> str:
+        clauses = []
+        if len(self.binding):
+            clauses.append(f"binds in {self.where()}, where one more unit is worth {self.worth()}")
+        if len(self.released):
+            clauses.append(f"no longer binds in {self._places(self.released)}")
+        return f"The supply of {self.name} {', and '.join(clauses)}."
+
+
+def _constraints(results: Results, table: pd.DataFrame) -> list[Constraint]:
+    """`table` has the columns scenario, region, what, unit and shadow_price, and the same rows for each scenario."""
+    prices = table["shadow_price"].mask(table["shadow_price"] < _NO_WORTH, 0)
+    table = with_regions(results, table.assign(shadow_price=prices), "region")
+    base = table.loc[table["scenario"] == BASELINE, ["region", "what", "shadow_price"]]
+    table = table.merge(base.rename(columns={"shadow_price": "base_price"}), how="left", on=["region", "what"])
+    found, named = [], names_regions(results)
+    for (scenario, what), rows in table.groupby(["scenario", "what"], sort=False):
+        unit = isolated(rows["unit"].iloc[0])
+        ordered = rows.set_index("region").sort_values(["shadow_price", "base_price"], ascending=False)
+        found.append(Constraint(str(scenario), isolated(str(what)), unit, _price_unit(results, unit), ordered, named))
+    return found
+
+
+def _price_unit(results: Results, unit: str) -> str:
+    """As in 'USD/hour', for a resource that is counted in hours."""
+    singular = unit.removesuffix("s") if unit.endswith(("hours", "days", "weeks", "months", "years")) else unit
+    return f"{currency_of(results)}/{singular or 'unit'}"
+
+
+def resources(results: Results) -> list[Constraint]:
+    """Their rows also have `available` and `used`."""
+    table = results.resources
+    return [] if table is None else _constraints(results, table.assign(what=table["resource"]))
+
+
+def lands(results: Results) -> list[Constraint]:
+    """In the form of `resources`, with the rent as the shadow price."""
+    table = results.land.rename(columns={"available_ha": "available", "used_ha": "used", "rent_per_ha": "shadow_price"})
+    what = table["system"] + " land" if table["system"].nunique() > 1 else "cropland"
+    return _constraints(results, table.assign(what=what, unit="ha"))
+
+
+def rotations(results: Results) -> list[Constraint]:
+    table = results.rotations
+    if table is None:
+        return []
+    # A rule whose share differs by region is still told as one.
+    shares = table.groupby(["crops", "bound", "system"])["limit_share"]
+    rules = [_rule(*rule) for rule in shares.agg(["min", "max"]).reset_index().to_numpy()]
+    return _constraints(
+        results, table.assign(what=labels(rules, np.asarray(shares.ngroup(), dtype=np.intp)), unit="ha")
+    )
+
+
+def _rule(crops: str, bound: str, system: str, lowest: float, highest: float) -> str:
+    share = " to ".join(dict.fromkeys(f"{100 * one:.4g}%" for one in (lowest, highest)))
+    land = f" of {system} land" if system else ""
+    return f"{crops} at {'most' if bound == 'max' else 'least'} {share}{land}"
+
+
+def constraint_sentences(supplies: list[Constraint], rules: list[Constraint], scenario: str) -> list[str]:
+    """What a scenario does to the resources and the rotations; for the baseline, which of them bind."""
+    told = news(supplies, scenario)
+    sentences = [one.sentence() for one in told[:_NAMED]]
+    if len(told) > _NAMED:
+        rest = listing(one.name for one in told[_NAMED:])
+        sentences.append(f"So does that of {rest}." if scenario == BASELINE else f"The worth of {rest} changes too.")
+    if supplies and not told and scenario == BASELINE:
+        sentences.append("No resource other than land is fully used.")
+    binding = [one for one in rules if one.scenario == scenario and len(one.binding)]
+    return sentences + [f"The rule “{one.name}” binds in {one.where()}." for one in binding[:_NAMED]]
+
+
+def news(supplies: list[Constraint], scenario: str) -> list[Constraint]:
+    """The resources that are worth telling of, the most important first."""
+    told = [one for one in supplies if one.scenario == scenario and one.is_news]
+    return sorted(told, key=lambda one: one.importance, reverse=True)
+
+
+def binding_table(title: str, found: list[Constraint], scenarios: list[str]) -> TextTable:
+    """A line for each one that binds, and a note of the scenarios in which none does."""
+    binding = [one for one in found if len(one.binding)]
+    rows = [[f"{one.scenario}: {one.name}", one.where(), one.worth()] for one in binding]
+    free = [isolated(name) for name in scenarios if all(one.scenario != name for one in binding)]
+    notes = [f"None binds in {listing(free)}."] if free and found else []
+    return TextTable(title, ["", "Binds in", "One more unit is worth"], rows, 2, notes)

@@ -13,13 +13,12 @@ import pandas as pd
 import xlsxwriter
 from xlsxwriter.exceptions import FileCreateError
 
-from rcp.accounts.design import Design
-from rcp.accounts.results import INCOME_EXPLAINED, Results, Uncertainty
+from rcp.accounts.results import INCOME_EXPLAINED, Design, Results, Uncertainty
 from rcp.errors import warn
-from rcp.pieces import LongTable
-from rcp.reporting.layout import LAYOUTS, tables_of
+from rcp.long_tables import LongTable
 from rcp.reporting.places import names_regions
-from rcp.study.weights import is_weighted
+from rcp.storage.layout import LAYOUTS, tables_of
+from rcp.study.checks.activities import is_weighted
 
 _MOST_ROWS = 200_000
 _MOST_ROWS_OF_A_SURVEY = 20_000

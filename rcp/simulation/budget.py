@@ -17,7 +17,7 @@ from rcp.farming.levers import Levers
 from rcp.simulation.plan import Plan
 from rcp.simulation.solution import Solution
 from rcp.simulation.solver import TOLERANCE
-from rcp.study.scenario import TRANSFERS
+from rcp.study.scenario.language import TRANSFERS
 
 _MOST_STEPS, _DIP_STEPS = 200, 35
 _LARGEST_FACTOR = 2.0**50  # times the one that would serve if farmers did not respond

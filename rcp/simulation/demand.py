@@ -1,4 +1,4 @@
-"""Each good's national demand: a straight line through the base point, down to zero consumption."""
+"""Each good's national demand, and targets for the share of it that is grown at home."""
 
 from dataclasses import dataclass, replace
 from typing import Self
@@ -6,12 +6,16 @@ from typing import Self
 import numpy as np
 import pandas as pd
 
-from rcp.arrays import Bools, Floats, ratio
+from rcp.arrays import Bools, Floats, Ints, ratio
+from rcp.farming.farms import Farms
+from rcp.study.scenario.language import Target
+
+# Each good's national demand: a straight line through the base point, down to zero consumption.
 
 
 @dataclass(frozen=True)
 class Demand:
-    """As columns, by good. A shift is a change in the national price, per tonne."""
+    """As columns, by good. A price change is a change in the national price, per tonne."""
 
     clears: Bools  # the market, not the scenario, sets the price
     price: Floats
@@ -19,8 +23,8 @@ class Demand:
     net_imports: Floats
     size: Floats  # of the market: the most of production and use
     slope: Floats  # tonnes lost for each unit of price
-    lowest_shift: Floats  # export parity
-    highest_shift: Floats  # import parity
+    lowest_change: Floats  # export parity
+    highest_change: Floats  # import parity
 
     @classmethod
     def of(cls, markets: pd.DataFrame) -> Self:
@@ -37,8 +41,8 @@ class Demand:
             net_imports=column("net_imports_t"),
             size=np.maximum(column("production_t"), column("consumption_t") + column("feed_t")),
             slope=-np.nan_to_num(column("demand_elasticity")) * column("consumption_t") / price,
-            lowest_shift=np.where(np.isnan(export), -np.inf, np.minimum(0, export - price)),
-            highest_shift=np.where(np.isnan(import_), np.inf, np.maximum(0, import_ - price)),
+            lowest_change=np.where(np.isnan(export), -np.inf, np.minimum(0, export - price)),
+            highest_change=np.where(np.isnan(import_), np.inf, np.maximum(0, import_ - price)),
         )
 
     def grown(self, factors: Floats) -> Self:
@@ -49,13 +53,30 @@ class Demand:
     def with_world_prices(self, factors: Floats) -> Self:
         """With each good's import and export parity multiplied."""
         lowest, highest = (
-            one * factors + self.price * (factors - 1) for one in (self.lowest_shift, self.highest_shift)
+            one * factors + self.price * (factors - 1) for one in (self.lowest_change, self.highest_change)
         )
-        return replace(self, lowest_shift=lowest, highest_shift=highest)
+        return replace(self, lowest_change=lowest, highest_change=highest)
 
-    def consumed(self, shift: Floats) -> Floats:
-        return np.maximum(0, self.consumption - self.slope * shift)
+    def consumed(self, price_change: Floats) -> Floats:
+        return np.maximum(0, self.consumption - self.slope * price_change)
 
-    def surplus_change(self, shift: Floats) -> Floats:
-        felt = np.minimum(shift, ratio(self.consumption, self.slope, np.inf))
-        return 0.0 - felt * (self.consumption + self.consumed(shift)) / 2
+    def surplus_change(self, price_change: Floats) -> Floats:
+        felt = np.minimum(price_change, ratio(self.consumption, self.slope, np.inf))
+        return 0.0 - felt * (self.consumption + self.consumed(price_change)) / 2
+
+
+# Targets for self-sufficiency: a crop's production over what is consumed and fed.
+
+
+@dataclass(frozen=True)
+class Sufficiency:
+    goods: Ints
+    ratios: Floats  # the least that each may have
+    demand: Demand  # needed whether or not prices respond
+
+    @classmethod
+    def of(cls, farms: Farms, targets: list[Target], markets: pd.DataFrame | None) -> Self | None:
+        if not targets or markets is None:
+            return None
+        goods = np.array([farms.crops.index(target.crop) for target in targets])
+        return cls(goods, np.array([target.self_sufficiency for target in targets]), Demand.of(markets))

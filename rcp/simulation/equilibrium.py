@@ -1,26 +1,137 @@
-"""Clear the markets and meet the quotas, by finding the signals at which the regions do so of themselves.
+"""Clear the markets and meet the limits.
 
-Those signals minimise the dual of the surplus-maximising problem:
+How the regions respond to duals, a price change in each good's price and a shadow price on each limit, with derivatives.
 
-    farmers' best income + consumers' surplus + price shift × base net imports + charge × cap.
+A region's best income is convex in these duals. Its gradient is net output and minus the use of limits
+(Hotelling's lemma), and its Hessian adds the response of area to that of the nitrogen rate.
 
-Regional charges are found inside, for all regions at once; prices and national charges outside. Each variant of the
+Clear the markets and meet the limits, by finding the duals at which the regions do so of themselves.
+
+Those duals minimise the dual of the surplus-maximising problem:
+
+    farmers' best income + consumers' surplus + price change × base net imports + shadow price × limit.
+
+Regional shadow prices are found inside, for all regions at once; prices and national shadow prices outside. Each variant of the
 scenario is a problem of its own, and all are solved together.
 """
 
 from dataclasses import dataclass
-from functools import partial
+from functools import cached_property, partial
 
 import numpy as np
 
-from rcp.arrays import Floats, Ints, diagonal, ratio, take_variants
-from rcp.calibration.supply import Supply
+from rcp.arrays import Bools, Floats, Ints, diagonal, padded, ratio, take_variants
+from rcp.calibration.supply import KktSystem, Supply
 from rcp.errors import SolveError, listing
-from rcp.farming.levers import Levers
+from rcp.farming.hectare import Hectare, best_hectare, nitrogen_response
+from rcp.farming.levers import Levers, available
+from rcp.simulation.limits import Limits
 from rcp.simulation.newton import Box, Point, minimise
 from rcp.simulation.plan import Plan
-from rcp.simulation.solver import TOLERANCE
-from rcp.simulation.supply_response import SupplyResponse, respond
+from rcp.simulation.solver import TOLERANCE, Allocation, allocate, solve_restricted
+
+# How the regions respond to duals, a price change in each good's price and a shadow price on each limit, with derivatives.
+
+
+@dataclass(frozen=True)
+class SupplyResponse:
+    supply: Supply
+    levers: Levers  # with the duals in them
+    hectare: Hectare
+    allocation: Allocation
+
+    @cached_property
+    def income(self) -> Floats:
+        """Each activity's x (gm - d - G x / 2), simplified by the optimality conditions, less its share of hiring."""
+        constraints, level, price = self.supply.farms.constraints, self.allocation.level, self.allocation.price
+        both_prices = constraints.price[:, None] + price
+        income: Floats = constraints.transposed @ both_prices
+        income += self.hectare.margin_change
+        income += self.supply.base_slope[:, None]
+        income *= level
+        income *= 0.5
+        if not constraints.slope.any():
+            return income
+        # The area under each supply curve is shared among its users, or if none is left, those of the base year.
+        cost, users = constraints.hired(price) * both_prices / 2, constraints.matrix.maximum(0)
+        base = self.supply.farms.level[:, None]
+        use = users @ level
+        hiring = level * (users.T @ ratio(cost, use, 0)) + base * (users.T @ ratio(cost * (use == 0), users @ base, 0))
+        return np.asarray(income - hiring)
+
+    def net_output(self) -> Floats:
+        """Production less feed, by [good, variant]."""
+        flows = self.supply.farms.flows
+        return np.asarray(flows.by_good @ flows.tonnes(self.allocation.level, self.hectare.yield_))
+
+    def curvature(self, goods: Ints, limits: Limits, by_region: bool) -> tuple[Floats, Floats]:
+        """The Hessian in these goods' prices and then the shadow prices, by variant.
+
+        And, if `by_region`, each region's own rows for the shadow prices: [region, variant, limit, dual].
+        """
+        farms, level = self.supply.farms, self.allocation.level
+        on_margin, on_rate, rate_weight = self._effects(goods, limits)
+        variants, duals = on_margin.shape[1:]
+        active = padded(np.vstack([level, self.allocation.price]) > 0, True)
+        national = _inner(on_rate, rate_weight * on_rate)
+        regional = np.zeros((len(farms.regions), variants, len(limits) * by_region, duals))
+        for kkt in self.supply.kkt:
+            slots = kkt.block.activities
+            causes = on_margin[slots]
+            moved = self._moved(kkt, causes, active[kkt.rows])
+            stacked = slots.size, variants, duals
+            national += _inner(causes.reshape(stacked), moved.reshape(stacked))
+            if by_region:
+                causes = np.concatenate([causes, on_rate[slots]], axis=1)[..., len(goods) :]
+                effects = np.concatenate([moved, rate_weight[slots] * on_rate[slots]], axis=1)
+                regional[kkt.block.regions] = _inner(causes, effects)
+        return national, regional
+
+    def _effects(self, goods: Ints, limits: Limits) -> tuple[Floats, Floats, Floats]:
+        """What each dual does to margins and to the worth of nitrogen, and how total nitrogen answers the latter.
+
+        By [activity, variant, dual], with a last activity for padding.
+        """
+        farms, level = self.supply.farms, self.allocation.level
+        rate_response, price_ratio = nitrogen_response(farms, self.levers, self.hectare)
+        on_margin, on_rate = np.zeros((2, len(level) + 1, level.shape[1], len(goods) + len(limits)))
+        if not farms.flows.only_harvests:
+            on_margin[:-1, :, : len(goods)] = farms.flows.fixed_amounts[:, goods].toarray()[:, None, :]
+        field, dual = np.nonzero(farms.kind[farms.fields, None] == goods)
+        on_margin[field, :, dual] += self.hectare.yield_[field]
+        on_rate[field, :, dual] = price_ratio[field]
+        on_margin[:-1, :, len(goods) :] = -limits.rates(self.hectare.nitrogen).mT
+        on_rate[:-1, :, len(goods) :] = -limits.per_nitrogen[:, None, :]
+        return on_margin, on_rate, padded(level * rate_response)[:, :, None]
+
+    def _moved(self, kkt: KktSystem, causes: Floats, active: Bools) -> Floats:
+        """The change in levels for these changes in margins, both by [region, slot, variant, dual]."""
+        regions, width, variants, duals = causes.shape
+        own = kkt.rows[:, :width]
+        level_unit, slack_unit = self.supply.level_unit[own][:, :, None], self.supply.slack_unit[own][:, :, None]
+        inverse = level_unit * kkt.inverse[:, :width, :width] / slack_unit.mT
+        moved = (inverse @ causes.reshape(regions, width, variants * duals)).reshape(causes.shape)
+        rows, columns = np.nonzero((active != kkt.active).any(axis=1))
+        if len(rows):
+            kept = active[rows, :, columns][:, :, None]
+            push = np.zeros((*kept.shape[:2], duals))
+            push[:, :width] = causes[rows, :, columns] / slack_unit[rows]
+            moved[rows, :, columns] = level_unit[rows] * solve_restricted(kkt, rows, kept, push * kept)[:, :width]
+        return np.asarray(moved)
+
+
+def _inner(causes: Floats, effects: Floats) -> Floats:
+    """From two of [..., activity, variant, dual] to [..., variant, dual, dual], summed over activities."""
+    return np.asarray(causes.swapaxes(-3, -2).mT @ effects.swapaxes(-3, -2))
+
+
+def respond(supply: Supply, levers: Levers) -> SupplyResponse:
+    hectare = best_hectare(supply.farms, levers)
+    allocation = allocate(supply, hectare.margin_change, available(supply.farms, levers))
+    return SupplyResponse(supply, levers, hectare, allocation)
+
+
+# Clear the markets and meet the limits, by finding the duals at which the regions do so of themselves.
 
 _HIGHEST_PRICE = 1e3  # times the base price; a market that needs more has no equilibrium worth the name
 _LOWEST_PRICE = 1e-6
@@ -30,160 +141,162 @@ Unknowns = dict[str, Floats]
 
 
 @dataclass(frozen=True)
-class Signals:
-    shift: Floats  # [good, variant]: from the scenario's price, per tonne
-    national_charge: Floats  # [quota, variant]
-    regional_charge: Floats  # [region, quota, variant]
+class Duals:
+    price_change: Floats  # [good, variant]: from the scenario's price, per tonne
+    national_shadow_price: Floats  # [limit, variant]
+    regional_shadow_price: Floats  # [region, limit, variant]
     residual: float = 0.0
 
     @property
-    def charge(self) -> Floats:
-        return self.national_charge + self.regional_charge
+    def shadow_price(self) -> Floats:
+        return self.national_shadow_price + self.regional_shadow_price
 
 
 class Equilibrium:
-    """Finds a plan's signals. Each variant's search starts where its last one ended.
+    """Finds a plan's duals. Each variant's search starts where its last one ended.
 
-    A national problem's variables are the price shifts of the goods that clear, and then the charges.
+    A national problem's variables are the price changes of the goods that clear, and then the shadow prices.
     """
 
     def __init__(self, supply: Supply, plan: Plan) -> None:
-        farms, quotas = supply.farms, plan.quotas
-        self._supply, self._farms, self._demand, self._quotas = supply, farms, plan.demand, quotas
+        farms, limits = supply.farms, plan.limits
+        self._supply, self._farms, self._demand, self._limits = supply, farms, plan.demand, limits
         self._goods = np.flatnonzero(plan.demand.clears if plan.demand else [])
-        self._prices, self._charges = slice(0, len(self._goods)), slice(len(self._goods), None)
-        self._has_regional = bool(np.isfinite(quotas.regional).any())
+        self._prices, self._shadow_prices = slice(0, len(self._goods)), slice(len(self._goods), None)
+        self._has_regional = bool(np.isfinite(limits.regional).any())
         revenue = farms.by_region @ (farms.level * farms.turnover)
-        use = quotas.use(farms, farms.level[:, None], farms.nitrogen[:, None])[:, :, 0]
-        self._regional_box = _charge_box(quotas.regional[:, :, 0], use, revenue)
-        self._box = self._with_prices(_charge_box(quotas.national.T[:1], use.sum(0)[None], revenue.sum()[None]))
+        use = limits.use(farms, farms.level[:, None], farms.nitrogen[:, None])[:, :, 0]
+        self._regional_box = _shadow_price_box(limits.regional[:, :, 0], use, revenue)
+        self._box = self._with_prices(_shadow_price_box(limits.national.T[:1], use.sum(0)[None], revenue.sum()[None]))
         self._national_start = np.zeros((plan.variants, self._box.unit.size))
         self._regional_start = np.zeros((*use.shape, plan.variants))
 
-    def _with_prices(self, charges: Box) -> Box:
+    def _with_prices(self, shadow_prices: Box) -> Box:
         if (demand := self._demand) is None:
-            return charges
+            return shadow_prices
         flows = self._farms.flows
         cheapest = np.full((len(flows.goods), 1), np.inf)
         np.minimum.at(cheapest[:, 0], flows.good, flows.price)
         prices = [
-            np.maximum(demand.lowest_shift, (_LOWEST_PRICE - 1) * cheapest),
-            np.minimum(demand.highest_shift, _HIGHEST_PRICE * demand.price),
+            np.maximum(demand.lowest_change, (_LOWEST_PRICE - 1) * cheapest),
+            np.minimum(demand.highest_change, _HIGHEST_PRICE * demand.price),
             demand.price,
             demand.size,
         ]
-        others = [charges.lower, charges.upper, charges.unit, charges.gradient_unit]
+        others = [shadow_prices.lower, shadow_prices.upper, shadow_prices.unit, shadow_prices.gradient_unit]
         lower, upper, unit, gradient_unit = (
             np.hstack([one[self._goods].T, other]) for one, other in zip(prices, others, strict=True)
         )
-        return Box(lower, upper, unit, gradient_unit, charges.value_unit)
+        return Box(lower, upper, unit, gradient_unit, shadow_prices.value_unit)
 
     def start_at(self, near: Unknowns) -> None:
-        if "shift" in near:
-            self._national_start[:, self._prices] = near["shift"][self._goods].T
-        if "national_charge" in near:
-            self._national_start[:, self._charges] = near["national_charge"].T
-            self._regional_start[:] = near["regional_charge"]
+        if "price_change" in near:
+            self._national_start[:, self._prices] = near["price_change"][self._goods].T
+        if "national_shadow_price" in near:
+            self._national_start[:, self._shadow_prices] = near["national_shadow_price"].T
+            self._regional_start[:] = near["regional_shadow_price"]
 
-    def find(self, levers: Levers, variants: Ints) -> tuple[SupplyResponse, Signals]:
+    def find(self, levers: Levers, variants: Ints) -> tuple[SupplyResponse, Duals]:
         """`levers` are those of these variants."""
         self._levers = levers
-        self._regional_charge: Floats = self._regional_start[:, :, variants]
-        self._national_caps, self._regional_caps = (
-            np.nan_to_num(take_variants(caps, variants), posinf=0)
-            for caps in (self._quotas.national, self._quotas.regional)
+        self._regional_shadow_price: Floats = self._regional_start[:, :, variants]
+        self._national_allowed, self._regional_allowed = (
+            np.nan_to_num(take_variants(allowed, variants), posinf=0)
+            for allowed in (self._limits.national, self._limits.regional)
         )
-        self._regional_imbalance: Floats = np.zeros_like(self._regional_charge)
+        self._regional_imbalance: Floats = np.zeros_like(self._regional_shadow_price)
         at, imbalance = minimise(self._national, self._national_start[variants], self._box, 1e-11)
         residual = max(imbalance.max(initial=0), self._regional_imbalance.max(initial=0))
         if not residual <= TOLERANCE:
             raise SolveError(f"no equilibrium was found for {listing(self._unsettled(imbalance))}.")
-        self._national_start[variants], self._regional_start[:, :, variants] = at, self._regional_charge
-        return self._response, Signals(self._shift(at), at[:, self._charges].T, self._regional_charge, float(residual))
+        self._national_start[variants], self._regional_start[:, :, variants] = at, self._regional_shadow_price
+        return self._response, Duals(
+            self._price_change(at), at[:, self._shadow_prices].T, self._regional_shadow_price, float(residual)
+        )
 
-    def _shift(self, at: Floats) -> Floats:
-        shift = np.zeros((len(self._farms.flows.goods), len(at)))
-        shift[self._goods] = at[:, self._prices].T
-        return shift
+    def _price_change(self, at: Floats) -> Floats:
+        price_change = np.zeros((len(self._farms.flows.goods), len(at)))
+        price_change[self._goods] = at[:, self._prices].T
+        return price_change
 
-    def _respond(self, at: Floats, regional_charge: Floats) -> None:
+    def _respond(self, at: Floats, regional_shadow_price: Floats) -> None:
         """Leave the regions' response, and what follows from it, for the two searches to read."""
-        farms, levers, quotas = self._farms, dict(self._levers), self._quotas
-        levers["crop_price"] = levers["crop_price"] + self._shift(at)[farms.flows.good]
-        if quotas:
-            per_unit, per_nitrogen = quotas.charges(farms, at[:, self._charges].T + regional_charge)
+        farms, levers, limits = self._farms, dict(self._levers), self._limits
+        levers["crop_price"] = levers["crop_price"] + self._price_change(at)[farms.flows.good]
+        if limits:
+            per_unit, per_nitrogen = limits.shadow_prices(farms, at[:, self._shadow_prices].T + regional_shadow_price)
             levers["cost"], levers["nitrogen_price"] = (
                 levers["cost"] + per_unit,
                 levers["nitrogen_price"] + per_nitrogen,
             )
         response = self._response = respond(self._supply, levers)
-        self._curvature = partial(response.curvature, self._goods, quotas, self._has_regional)
-        self._use = quotas.use(farms, response.allocation.level, response.hectare.nitrogen)
-        self._value = farms.by_region @ response.income + np.sum(regional_charge * self._regional_caps, axis=1)
+        self._curvature = partial(response.curvature, self._goods, limits, self._has_regional)
+        self._use = limits.use(farms, response.allocation.level, response.hectare.nitrogen)
+        self._value = farms.by_region @ response.income + np.sum(regional_shadow_price * self._regional_allowed, axis=1)
 
     def _settle_regions(self, at: Floats) -> None:
-        regions, quotas, variants = self._regional_charge.shape
+        regions, limits, variants = self._regional_shadow_price.shape
 
         def unfolded(by_problem: Floats) -> Floats:
-            return by_problem.reshape(regions, variants, quotas).mT
+            return by_problem.reshape(regions, variants, limits).mT
 
-        def evaluate(charge: Floats) -> Point:
-            self._respond(at, unfolded(charge))
-            gradient = (self._regional_caps - self._use).mT.reshape(-1, quotas)
+        def evaluate(shadow_price: Floats) -> Point:
+            self._respond(at, unfolded(shadow_price))
+            gradient = (self._regional_allowed - self._use).mT.reshape(-1, limits)
             return Point(self._value.ravel(), gradient, hessian)
 
         def hessian() -> Floats:
-            return self._curvature()[1][..., self._charges].reshape(-1, quotas, quotas)
+            return self._curvature()[1][..., self._shadow_prices].reshape(-1, limits, limits)
 
-        start = self._regional_charge.mT.reshape(-1, quotas)
-        charge, imbalance = minimise(evaluate, start, self._regional_box.repeated(variants), 1e-12)
-        self._regional_charge, self._regional_imbalance = unfolded(charge), unfolded(imbalance)
+        start = self._regional_shadow_price.mT.reshape(-1, limits)
+        shadow_price, imbalance = minimise(evaluate, start, self._regional_box.repeated(variants), 1e-12)
+        self._regional_shadow_price, self._regional_imbalance = unfolded(shadow_price), unfolded(imbalance)
 
     def _national(self, at: Floats) -> Point:
         if self._has_regional:
             self._settle_regions(at)
         else:
-            self._respond(at, self._regional_charge)
-        value = self._value.sum(axis=0) + np.sum(at[:, self._charges].T * self._national_caps, axis=0)
-        gradient = np.vstack([self._response.net_output()[self._goods], self._national_caps - self._use.sum(axis=0)])
+            self._respond(at, self._regional_shadow_price)
+        value = self._value.sum(axis=0) + np.sum(at[:, self._shadow_prices].T * self._national_allowed, axis=0)
+        gradient = np.vstack([self._response.net_output()[self._goods], self._national_allowed - self._use.sum(axis=0)])
         if demand := self._demand:
-            shift = self._shift(at)
-            value += np.sum(demand.surplus_change(shift) + shift * demand.net_imports, axis=0)
-            gradient[self._prices] += (demand.net_imports - demand.consumed(shift))[self._goods]
+            price_change = self._price_change(at)
+            value += np.sum(demand.surplus_change(price_change) + price_change * demand.net_imports, axis=0)
+            gradient[self._prices] += (demand.net_imports - demand.consumed(price_change))[self._goods]
         return Point(value, gradient.T, partial(self._national_hessian, at))
 
     def _national_hessian(self, at: Floats) -> Floats:
         """At the point that was evaluated last."""
-        hessian, charge_rows = self._curvature()
-        hessian -= self._held_still(charge_rows)
+        hessian, shadow_price_rows = self._curvature()
+        hessian -= self._held_still(shadow_price_rows)
         if demand := self._demand:
-            is_bought = demand.consumed(self._shift(at)) > 0
+            is_bought = demand.consumed(self._price_change(at)) > 0
             diagonal(hessian)[:, self._prices] += np.where(is_bought, demand.slope, 0)[self._goods].T
         return hessian
 
-    def _held_still(self, charge_rows: Floats) -> Floats | float:
-        """A regional charge that binds moves so as to hold its region's use still: the Schur complement."""
-        binds = (self._regional_charge > 0).mT
+    def _held_still(self, shadow_price_rows: Floats) -> Floats | float:
+        """A regional shadow price that binds moves so as to hold its region's use still: the Schur complement."""
+        binds = (self._regional_shadow_price > 0).mT
         if not binds.any() or (self._box.upper == self._box.lower).all():
             return 0.0
-        rows = charge_rows * binds[..., None]
-        own = rows[..., self._charges] * binds[..., None, :]
+        rows = shadow_price_rows * binds[..., None]
+        own = rows[..., self._shadow_prices] * binds[..., None, :]
         scale = np.sqrt(ratio(1, np.abs(diagonal(own)), 0))[..., None]
         inverse = np.linalg.pinv(own * scale * scale.mT, rcond=1e-10, hermitian=True)
         return np.asarray(((rows * scale).mT @ inverse @ (rows * scale)).sum(axis=0))
 
     def _unsettled(self, imbalance: Floats) -> list[str]:
-        quotas, farms = self._quotas, self._farms
+        limits, farms = self._limits, self._farms
         names = [f"the market for {farms.flows.goods[good]}" for good in self._goods]
-        names += [f"the national limit on {quotas.name(quota)}" for quota in range(len(quotas))]
+        names += [f"the national limit on {limits.name(limit)}" for limit in range(len(limits))]
         national = np.flatnonzero(~(imbalance <= TOLERANCE).all(axis=0))
         regional = np.argwhere(~(self._regional_imbalance <= TOLERANCE).all(axis=2))
         return [
-            *(names[signal] for signal in national),
-            *(f"the limit on {quotas.name(quota)} in {farms.regions[region]}" for region, quota in regional),
+            *(names[dual] for dual in national),
+            *(f"the limit on {limits.name(limit)} in {farms.regions[region]}" for region, limit in regional),
         ]
 
 
-def _charge_box(caps: Floats, use: Floats, revenue: Floats) -> Box:
+def _shadow_price_box(allowed: Floats, use: Floats, revenue: Floats) -> Box:
     size = np.where(use > 0, use, 1)
-    return Box(np.zeros_like(use), np.where(np.isinf(caps), 0, np.inf), revenue[:, None] / size, size, revenue)
+    return Box(np.zeros_like(use), np.where(np.isinf(allowed), 0, np.inf), revenue[:, None] / size, size, revenue)

@@ -7,10 +7,9 @@ import numpy as np
 from rcp.arrays import Floats
 from rcp.farming.farms import Farms
 from rcp.farming.levers import Levers, scenario_levers, variants
-from rcp.simulation.demand import Demand
-from rcp.simulation.quotas import Quotas
-from rcp.simulation.sufficiency import Sufficiency
-from rcp.study.scenario import TRANSFERS, Scenario, Transfer
+from rcp.simulation.demand import Demand, Sufficiency
+from rcp.simulation.limits import Limits
+from rcp.study.scenario.language import TRANSFERS, Scenario, Transfer
 from rcp.study.study import Study
 
 
@@ -21,14 +20,14 @@ class Plan:
     budget_share: Floats | None  # [variant]
     budget_scales: tuple[Transfer, ...]
     demand: Demand | None
-    quotas: Quotas
+    limits: Limits
     targets: Sufficiency | None = None
     unscaled: Levers = field(default_factory=dict)  # the part of these payments that the budget leaves alone
 
     @property
     def variants(self) -> int:
         budgets = 1 if self.budget_share is None else len(self.budget_share)
-        return max(variants(self.levers), budgets, self.quotas.national.shape[1])
+        return max(variants(self.levers), budgets, self.limits.national.shape[1])
 
     def scalable(self, lever: Transfer) -> Floats:
         """What the budget's factor applies to. Taxes stay as they are."""
@@ -43,6 +42,6 @@ def make_plan(study: Study, farms: Farms, scenario: Scenario) -> Plan:
         budget_share=None if budget is None else np.array([budget.share]),
         budget_scales=(budget.what,) if budget and budget.what else TRANSFERS,
         demand=Demand.of(study._markets) if scenario.markets and study._markets is not None else None,
-        quotas=Quotas.of(farms, scenario.limit, selector),
+        limits=Limits.of(farms, scenario.limit, selector),
         targets=Sufficiency.of(farms, scenario.target, study._markets),
     )

@@ -16,8 +16,8 @@ from rcp.farming.farms import Farms
 from rcp.farming.hectare import best_hectare
 from rcp.farming.levers import Levers, available
 from rcp.simulation.demand import Demand
+from rcp.simulation.limits import Limits
 from rcp.simulation.plan import Plan
-from rcp.simulation.quotas import Quotas
 
 
 def _solve(objective: Any, constraints: list[Any], tolerance: float) -> None:
@@ -130,29 +130,29 @@ def equilibrium(
         surplus -= _keep_within(farms, programme, level[own], amounts, constraints)
     if plan.demand:
         surplus += _market_surplus(farms, plan.demand, tonnes, constraints)
-    constraints += _limits(farms, plan.quotas, level, nitrogen)
+    constraints += _limits(farms, plan.limits, level, nitrogen)
     _solve(surplus / money, constraints, tolerance)
     return level.value, nitrogen.value
 
 
 def _nitrogen_curves(farms: Farms, share: Any, constraints: list[Any]) -> tuple[Any, Any]:
     """x dn and x dy / y0, each over x0. In these, and not in rates, production is concave."""
-    extra, bend = cp.Variable(len(farms.level)), cp.Variable(len(farms.level))
+    extra, loss = cp.Variable(len(farms.level)), cp.Variable(len(farms.level))
     yield_ = farms.curves.yield_[:, 0]
     slope = ratio(farms.curves.slope[:, 0], yield_, 0)
     responsive = farms.curvature < 0
     dose = np.where(responsive, np.sqrt(yield_ / np.where(responsive, -farms.curvature, 1)), 0)
-    gain = cp.multiply(slope * dose, extra) - bend
+    gain = cp.multiply(slope * dose, extra) - loss
     if len(rows := np.flatnonzero(responsive & ~farms.mitscherlich)):
-        # bend >= extra² / share
-        constraints.append(cp.SOC((share + bend)[rows], cp.vstack([2 * extra[rows], (share - bend)[rows]]), axis=0))
+        # loss >= extra² / share
+        constraints.append(cp.SOC((share + loss)[rows], cp.vstack([2 * extra[rows], (share - loss)[rows]]), axis=0))
     if len(rows := np.flatnonzero(farms.mitscherlich)):
         k = -2 * farms.curvature[rows] / (slope * yield_)[rows]
         # What is left of the curve's rise, m / k at the base point, is at least share × exp(-k dn) of that.
         left = share[rows] - cp.multiply(k / slope[rows], gain[rows])
         constraints.append(cp.ExpCone(-cp.multiply(k * dose[rows], extra[rows]), share[rows], left))
     if len(rows := np.flatnonzero(~responsive)):
-        constraints += [bend[rows] == 0, extra[rows] == 0]
+        constraints += [loss[rows] == 0, extra[rows] == 0]
     extra_nitrogen = cp.multiply(dose, extra)
     constraints += [
         (cp.multiply(farms.nitrogen, share) + extra_nitrogen) / np.maximum(1, farms.nitrogen) >= 0,
@@ -167,7 +167,7 @@ def _market_surplus(farms: Farms, demand: Demand, tonnes: Any, constraints: list
     for good in np.flatnonzero(demand.clears):
         size, slope = demand.size[good, 0], demand.slope[good, 0]
         supplied = cp.sum(tonnes[farms.flows.good == good]) + demand.net_imports[good, 0]
-        for sign, parity in ((1, demand.highest_shift[good, 0]), (-1, demand.lowest_shift[good, 0])):
+        for sign, parity in ((1, demand.highest_change[good, 0]), (-1, demand.lowest_change[good, 0])):
             if np.isfinite(parity):
                 traded = size * cp.Variable(nonneg=True)
                 supplied += sign * traded
@@ -181,14 +181,14 @@ def _market_surplus(farms: Farms, demand: Demand, tonnes: Any, constraints: list
     return surplus
 
 
-def _limits(farms: Farms, quotas: Quotas, level: Any, nitrogen: Any) -> list[Any]:
-    limits = []
-    sizes = np.maximum(1, quotas.use(farms, farms.level[:, None], farms.nitrogen[:, None])[:, :, 0])
-    for quota, size in enumerate(sizes.T):
-        use = cp.multiply(quotas.per_unit[:, quota], level) + cp.multiply(quotas.per_nitrogen[:, quota], nitrogen)
-        if np.isfinite(cap := quotas.national[quota, 0]):
-            limits.append(cp.sum(use) / size.sum() <= cap / size.sum())
-        for region in np.flatnonzero(np.isfinite(quotas.regional[:, quota, 0])):
-            cap = quotas.regional[region, quota, 0]
-            limits.append(cp.sum(use[farms.region == region]) / size[region] <= cap / size[region])
-    return limits
+def _limits(farms: Farms, limits: Limits, level: Any, nitrogen: Any) -> list[Any]:
+    rows = []
+    sizes = np.maximum(1, limits.use(farms, farms.level[:, None], farms.nitrogen[:, None])[:, :, 0])
+    for limit, size in enumerate(sizes.T):
+        use = cp.multiply(limits.per_unit[:, limit], level) + cp.multiply(limits.per_nitrogen[:, limit], nitrogen)
+        if np.isfinite(allowed := limits.national[limit, 0]):
+            rows.append(cp.sum(use) / size.sum() <= allowed / size.sum())
+        for region in np.flatnonzero(np.isfinite(limits.regional[:, limit, 0])):
+            allowed = limits.regional[region, limit, 0]
+            rows.append(cp.sum(use[farms.region == region]) / size[region] <= allowed / size[region])
+    return rows

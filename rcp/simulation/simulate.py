@@ -1,18 +1,76 @@
-"""Solve a plan: its budget outermost, then its targets, then its markets and quotas, then the regions."""
+"""Solve a plan: its budget outermost, then its targets, then its markets and limits, then the regions."""
 
 import numpy as np
 
-from rcp.arrays import Ints
+from rcp.arrays import Floats, Ints, summing
 from rcp.calibration.supply import Supply
-from rcp.errors import SolveError
+from rcp.display import amount
+from rcp.errors import SolveError, listing
 from rcp.farming.levers import Levers
 from rcp.simulation.budget import meet_budget
-from rcp.simulation.checks import check_solution
-from rcp.simulation.equilibrium import Equilibrium, Unknowns
+from rcp.simulation.demand import Demand
+from rcp.simulation.equilibrium import Equilibrium, Unknowns, respond
 from rcp.simulation.plan import Plan
 from rcp.simulation.solution import Solution
-from rcp.simulation.supply_response import respond
-from rcp.simulation.target_payments import meet_targets
+from rcp.simulation.targets import meet_targets
+
+# Refuse answers that satisfy the equations but mean nothing.
+
+_NEGLIGIBLE = 1e-8
+
+
+def check_solution(solution: Solution) -> None:
+    if solution.farms.mitscherlich.any():
+        _check_rates(solution)
+    if solution.plan.limits:
+        _check_bans(solution)
+    if solution.plan.demand and solution.duals:
+        _check_markets(solution, solution.plan.demand, solution.duals.price_change)
+
+
+def _check_rates(solution: Solution) -> None:
+    farms = solution.farms
+    endless = (farms.curves.is_most(solution.nitrogen) & farms.curves.mitscherlich).any(axis=1)
+    if len(rows := np.flatnonzero(endless)):
+        raise SolveError(
+            f"nitrogen is free for {listing(map(farms.describe, rows.tolist()), 3)}, and a Mitscherlich curve then has "
+            "no optimum, since more always yields more. Keep the subsidy below the nitrogen price, or limit nitrogen."
+        )
+
+
+def _check_bans(solution: Solution) -> None:
+    farms, limits = solution.farms, solution.plan.limits
+    land = summing(farms.land_region, len(farms.regions)) @ solution.levers["land"]
+    deserted = (farms.by_region @ solution.area <= _NEGLIGIBLE * land) & (land > 0)
+    for limit, what in enumerate(limits.what):
+        banned = (limits.regional[:, limit] == 0) | (limits.national[limit] == 0)
+        if what != "area" and len(regions := np.flatnonzero((banned & deserted).any(axis=1))):
+            raise SolveError(
+                f"the limit on {what} cannot be met in {listing(farms.regions[one] for one in regions)} while "
+                f"anything is grown, because no crop there pays without {what}. Raise the limit."
+            )
+
+
+def _check_markets(solution: Solution, demand: Demand, price_change: Floats) -> None:
+    goods, (produced, fed) = solution.farms.flows.goods, solution.produced_and_fed()
+    surplus = produced - fed + demand.net_imports - demand.consumed(price_change)
+    size = _NEGLIGIBLE * np.maximum(demand.size, produced)
+    gluts = (demand.clears & (surplus > size) & (price_change > demand.lowest_change)).any(axis=1)
+    shortages = (demand.clears & (surplus < -size) & (price_change < demand.highest_change)).any(axis=1)
+    reasons = [
+        f"the market for {goods[good]} has no equilibrium: {amount(surplus[good].max(), 't')} stay unsold even "
+        "when its price falls to zero. Make it traded, with an export_price_per_t, or its demand more elastic."
+        for good in np.flatnonzero(gluts)
+    ] + [
+        f"the market for {goods[good]} has no equilibrium: it is {amount(-surplus[good].min(), 't')} short even "
+        "at a thousand times its price. Make it traded, with an import_price_per_t, or lower its exports."
+        for good in np.flatnonzero(shortages)
+    ]
+    if reasons:
+        raise SolveError("\n".join(reasons))
+
+
+# Solve a plan: its budget outermost, then its targets, then its markets and limits, then the regions.
 
 
 def simulate(supply: Supply, plan: Plan, near: Unknowns | None = None) -> Solution:
@@ -22,7 +80,7 @@ def simulate(supply: Supply, plan: Plan, near: Unknowns | None = None) -> Soluti
     """
     (cv,) = plan.levers["risk"].T
     supply = supply.with_risk(cv)
-    equilibrium = Equilibrium(supply, plan) if plan.demand or plan.quotas else None
+    equilibrium = Equilibrium(supply, plan) if plan.demand or plan.limits else None
     near = near or {}
     if equilibrium:
         equilibrium.start_at(near)
@@ -48,11 +106,11 @@ def simulate(supply: Supply, plan: Plan, near: Unknowns | None = None) -> Soluti
 
 
 def _solve(supply: Supply, plan: Plan, levers: Levers, variants: Ints, equilibrium: Equilibrium | None) -> Solution:
-    response, signals = (respond(supply, levers), None) if equilibrium is None else equilibrium.find(levers, variants)
+    response, duals = (respond(supply, levers), None) if equilibrium is None else equilibrium.find(levers, variants)
     hectare, allocation, income = response.hectare, response.allocation, response.income
-    if signals and plan.quotas:
-        # A quota's charge steers farmers, but they do not pay it.
-        per_unit, per_nitrogen = plan.quotas.charges(supply.farms, signals.charge)
+    if duals and plan.limits:
+        # A limit's shadow price steers farmers, but they do not pay it.
+        per_unit, per_nitrogen = plan.limits.shadow_prices(supply.farms, duals.shadow_price)
         income = income + allocation.level * (per_unit + per_nitrogen * hectare.nitrogen)
     return Solution(
         farms=supply.farms,
@@ -63,6 +121,6 @@ def _solve(supply: Supply, plan: Plan, levers: Levers, variants: Ints, equilibri
         nitrogen=hectare.nitrogen,
         income=income,
         shadow_price=allocation.price,
-        residual=max(allocation.residual, signals.residual if signals else 0),
-        signals=signals,
+        residual=max(allocation.residual, duals.residual if duals else 0),
+        duals=duals,
     )

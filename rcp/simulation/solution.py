@@ -9,7 +9,7 @@ from rcp.arrays import Floats, ratio
 from rcp.farming.farms import Farms
 from rcp.farming.levers import Levers, available
 from rcp.simulation.demand import Demand
-from rcp.simulation.equilibrium import Signals, Unknowns
+from rcp.simulation.equilibrium import Duals, Unknowns
 from rcp.simulation.plan import Plan
 
 
@@ -26,7 +26,7 @@ class Solution:
     income: Floats
     shadow_price: Floats  # [constraint, variant]; for land, its rent
     residual: float
-    signals: Signals | None = None
+    duals: Duals | None = None
     budget_factor: Floats | None = None
     target_payment: Floats | None = None  # per t, by [target, variant]; it is in the levers too
 
@@ -34,8 +34,11 @@ class Solution:
     def unknowns(self) -> Unknowns:
         """What its searches found, for those of a like plan to start from."""
         found = {"budget_factor": self.budget_factor, "target_payment": self.target_payment}
-        if signals := self.signals:
-            found |= {name: getattr(signals, name) for name in ("shift", "national_charge", "regional_charge")}
+        if duals := self.duals:
+            found |= {
+                name: getattr(duals, name)
+                for name in ("price_change", "national_shadow_price", "regional_shadow_price")
+            }
         return {name: values for name, values in found.items() if values is not None}
 
     @cached_property
@@ -68,7 +71,7 @@ class Solution:
     def prices(self) -> Floats:
         """By flow, once the markets have moved them."""
         prices = self.levers["crop_price"]
-        return prices if self.signals is None else prices + self.signals.shift[self.farms.flows.good]
+        return prices if self.duals is None else prices + self.duals.price_change[self.farms.flows.good]
 
     @cached_property
     def revenue(self) -> Floats:
@@ -113,31 +116,31 @@ class Solution:
     def produced_and_used(self, demand: Demand) -> tuple[Floats, Floats]:
         """The two sides of self-sufficiency. Use is consumption and feed."""
         produced, fed = self.produced_and_fed()
-        return produced, demand.consumed(self.price_shift) + fed
+        return produced, demand.consumed(self.price_change) + fed
 
     @cached_property
-    def price_shift(self) -> Floats:
-        """The national price less the base year's, by [good, variant]: the market's shift, and the scenario's."""
+    def price_change(self) -> Floats:
+        """The national price less the base year's, by [good, variant]: the market's price change, and the scenario's."""
         flows = self.farms.flows
-        shift = np.zeros((len(flows.goods), 1)) if self.signals is None else self.signals.shift
+        price_change = np.zeros((len(flows.goods), 1)) if self.duals is None else self.duals.price_change
         if not (decreed := self.levers["crop_price"] - flows.price[:, None]).any():
-            return shift
+            return price_change
         tonnes = (self.farms.level[flows.activity] * flows.amount)[:, None]
         # Weighted by production; for what is only fed, by feed.
         is_produced = (flows.by_good @ np.maximum(0, tonnes) > 0)[flows.good]
         weights = np.maximum(0, np.where(is_produced, tonnes, -tonnes))
-        return shift + ratio(flows.by_good @ (weights * decreed), flows.by_good @ weights, 0)
+        return price_change + ratio(flows.by_good @ (weights * decreed), flows.by_good @ weights, 0)
 
     @property
     def consumer_surplus(self) -> Floats:
         """Against the base year, by variant. Zero without markets."""
         if self.plan.demand is None:
             return np.zeros(self.level.shape[1])
-        return np.asarray(self.plan.demand.surplus_change(self.price_shift).sum(axis=0))
+        return np.asarray(self.plan.demand.surplus_change(self.price_change).sum(axis=0))
 
     @property
     def trader_surplus(self) -> Floats:
         """What those who hold the base year's trade gain as a market's price moves."""
-        if self.plan.demand is None or self.signals is None:
+        if self.plan.demand is None or self.duals is None:
             return np.zeros(self.level.shape[1])
-        return np.asarray(np.sum(self.signals.shift * self.plan.demand.net_imports, axis=0) + 0.0)
+        return np.asarray(np.sum(self.duals.price_change * self.plan.demand.net_imports, axis=0) + 0.0)

@@ -1,17 +1,20 @@
 """Where a study's parts come from: a folder, or DataFrames. Every check that follows is the same for both."""
 
+import shutil
 from abc import ABC, abstractmethod
+from collections.abc import Sequence
 from functools import cached_property
 from pathlib import Path
 
-from rcp.errors import Findings, InputError, Problem
+from rcp.errors import Findings, InputError, Problem, listing, refuse
 from rcp.reading.names import Names
-from rcp.reading.settings import S
-from rcp.reading.table import Table
+from rcp.reading.settings import S, validate
+from rcp.reading.table import Table, read_table
+from rcp.reading.text import WORKBOOK_ENDINGS, file_hash, read_toml
 from rcp.reading.units import distinct_currencies, parse_unit
-from rcp.study.boundaries import Shapes
-from rcp.study.scenario import Scenario
-from rcp.study.schema import Dataset
+from rcp.study.boundaries import LAYERS, Shapes, read_shapes
+from rcp.study.scenario.language import Scenario
+from rcp.study.schema import SETTINGS, TABLES, WEIGHT, Dataset, columns_of
 
 
 class Source(ABC):
@@ -83,3 +86,204 @@ class Source(ABC):
 
     @abstractmethod
     def _read_settings(self, name: str, schema: type[S]) -> S: ...
+
+
+# Find a study's files, and remember what was read.
+
+PARTS = ("regions", "priors", "scenarios")
+MANIFEST = "manifest.json"  # lists the files that rcp wrote, in results or in a set of priors
+_PACKAGE = Path(__file__).resolve().parents[1]
+TEMPLATE = _PACKAGE / "study" / "template"
+EXAMPLES = _PACKAGE / "examples"
+_TABLE_ENDINGS = (".csv", ".parquet", *WORKBOOK_ENDINGS)
+# A table in another format that stands beside one of these is most often the download from which it was made.
+_PREFERRED_ENDINGS = (".csv", ".xlsx")
+
+
+def bundled_study() -> Path:
+    """The wheel's copy of the Iran study, or in a checkout the repository's root."""
+    packaged = _PACKAGE / "iran" / "study"
+    return packaged if packaged.is_dir() else _PACKAGE.parent
+
+
+def is_study(folder: Path) -> bool:
+    # Half a study counts, so that a misplaced file is an error and not a run of Iran.
+    return (folder / "regions").is_dir() or (folder / "priors").is_dir()
+
+
+def default_study() -> Path:
+    return Path.cwd() if is_study(Path.cwd()) else bundled_study()
+
+
+def init_study(folder: str | Path, *, template: bool = False, example: str | None = None) -> Path:
+    """Copy the Iran study, a tiny template or an example into a folder for editing.
+
+    Parameters
+    ----------
+    folder : str or Path
+        Made if it does not exist. Nothing is overwritten: a folder that holds part of a study is an InputError.
+    template : bool
+        Write a small made-up study, with a README.md that explains each file, instead of Iran.
+    example : str, optional
+        The name of a bundled example to write instead of Iran. Its README.md says what to run.
+
+    Returns
+    -------
+    Path
+        The folder. If it holds a study, it is ready for `load_study`.
+
+    Examples
+    --------
+    >>> import tempfile, rcp
+    >>> with tempfile.TemporaryDirectory() as folder:
+    ...     sorted(path.name for path in rcp.init_study(folder, template=True).iterdir())
+    ['README.md', 'priors', 'regions', 'scenarios']
+    """
+    target = Path(folder)
+    source, parts = _original(template, example)
+    if taken := [part for part in parts if (target / part).exists()]:
+        raise refuse(f"already holds {listing(taken)}", "Choose a new folder.", str(target))
+    try:
+        target.mkdir(parents=True, exist_ok=True)
+        for part in parts:
+            for file in [source / part, *sorted((source / part).rglob("*"))]:
+                if file.is_dir():
+                    (target / file.relative_to(source)).mkdir()
+                else:
+                    shutil.copyfile(file, target / file.relative_to(source))
+    except OSError as error:
+        raise refuse(f"cannot be written ({error.strerror})", "Choose another folder.", str(target)) from error
+    return target
+
+
+def _original(template: bool, example: str | None) -> tuple[Path, Sequence[str]]:
+    """The folder to copy from, and the files and folders to take from it."""
+    if example is None:
+        return (TEMPLATE, [*PARTS, "README.md"]) if template else (bundled_study(), PARTS)
+    if template:
+        raise refuse("The template and an example cannot share a folder", "Ask for one of them.")
+    examples = Names.of(readme.parent.name for readme in EXAMPLES.glob("*/README.md"))
+    source = EXAMPLES / examples.require(example, "an example", "--example")
+    return source, sorted(entry.name for entry in source.iterdir())
+
+
+def visible_files(folder: Path) -> list[Path]:
+    """Leave out hidden files and Excel's lock files."""
+    entries = sorted(folder.iterdir()) if folder.is_dir() else []
+    return [entry for entry in entries if entry.is_file() and not entry.name.startswith((".", "~$"))]
+
+
+def scenario_files(folder: Path) -> dict[str, Path]:
+    return {file.stem: file for file in visible_files(folder) if file.suffix.lower() == ".toml"}
+
+
+class StudyFolder(Source):
+    root: Path
+
+    def __init__(self, root: Path, priors: str | None = None, full_labels: bool = False) -> None:
+        """`full_labels` names files with their folder, for when two studies are in play."""
+        if not is_study(root):
+            remedy = "A study holds regions/ and priors/; `rcp init DIR --template` makes one."
+            raise refuse("is not a study folder", remedy, str(root))
+        super().__init__()
+        self.root = root
+        self._full_labels = full_labels
+        self._seen: set[Path] = set()
+        self._asked: list[str] = []
+        self.prior_set = None if priors is None else self._find_prior_set(priors)
+
+    def place(self, name: str) -> str:
+        part, file = (TABLES[name].folder, f"{name}.csv") if name in TABLES else (SETTINGS[name], f"{name}.toml")
+        paths = [directory / file for directory in self._directories(part)]
+        return self._label(next(filter(Path.is_file, paths), paths[-1]))
+
+    def record(self, path: Path) -> None:
+        self.hashes[self._label(path)] = file_hash(path)
+
+    def scenarios(self) -> dict[str, Path | Scenario]:
+        return dict(scenario_files(self.root / "scenarios"))
+
+    def shapes(self, level: str, names: Names) -> tuple[str, Shapes] | None:
+        if (path := self._boundaries[level]) is None:
+            return None
+        label = self._label(path)
+        shapes = read_shapes(path, label, self.findings, names, level)
+        self.record(path)
+        return label, shapes
+
+    def warn_of_unread(self) -> None:
+        """A misnamed optional file would otherwise be passed over without a word."""
+        read = {*self._boundaries.values(), *self._seen}
+        expected = Names.of(self._asked)
+        for directory in [*self._directories("regions"), *self._directories("priors")]:
+            for file in visible_files(directory):
+                if file not in read and file.suffix.lower() != ".md" and file.name != MANIFEST:
+                    close = expected.closest(file.name)
+                    remedy = f"Did you mean {close}, and is this its folder?" if close else ""
+                    self.findings.warnings.append(Problem("is not read", remedy, self._label(file)))
+        for file in visible_files(self.root / "scenarios"):
+            if file.suffix.lower() not in (".toml", ".md"):
+                self.findings.warnings.append(Problem("is not read", "Scenarios end in .toml.", self._label(file)))
+
+    @cached_property
+    def _boundaries(self) -> dict[str, Path | None]:
+        return {level: self._locate("regions", stem, [".geojson"]) for level, stem in LAYERS.items()}
+
+    def _find_prior_set(self, typed: str) -> str:
+        sets = Names.of(entry.parent.name for entry in self.root.glob("priors/*/*"))
+        return sets.require(typed, "a set of priors in this study", "--priors")
+
+    def _directories(self, part: str) -> list[Path]:
+        named = [self.root / part / self.prior_set] if part == "priors" and self.prior_set else []
+        return [*named, self.root / part]
+
+    def _label(self, path: Path) -> str:
+        return (path if self._full_labels else path.relative_to(self.root)).as_posix()
+
+    def _locate(self, part: str, stem: str, endings: Sequence[str]) -> Path | None:
+        names = [stem + ending for ending in endings]
+        self._asked += names
+        matches = [
+            [file for file in visible_files(directory) if file.name.lower() in names]
+            for directory in self._directories(part)
+        ]
+        self._seen.update(file for files in matches for file in files)
+        found = next(filter(None, matches), [])
+        files = [file for file in found if file.suffix.lower() in _PREFERRED_ENDINGS] or found
+        for file in found:
+            if file not in files:
+                message = f"is not read, because {files[0].name} stands beside it"
+                self.findings.warnings.append(Problem(message, "Remove the one that is not meant.", self._label(file)))
+        if len(files) > 1:
+            message = f"stands beside {files[1].name}, and only one can count"
+            self.findings.errors.append(Problem(message, "Remove the other.", self._label(files[0])))
+        return files[-1] if files else None
+
+    def _has_table(self, name: str) -> bool:
+        return self._locate(TABLES[name].folder, name, _TABLE_ENDINGS) is not None
+
+    def _read_table(self, name: str) -> Table | None:
+        spec, columns = TABLES[name], columns_of(name, self.dataset.weighted)
+        path = self._locate(spec.folder, name, _TABLE_ENDINGS)
+        if path is None:
+            for parts in (directory / f"{name}.parquet" for directory in self._directories(spec.folder)):
+                if parts.is_dir():
+                    remedy = "Write the table as one file, as pandas.read_parquet(folder).to_parquet(file) does."
+                    self.findings.warn("is a folder, and is not read", remedy, self._label(parts))
+            if spec.required or WEIGHT in columns:
+                titles = listing(column.name for column in columns if column.required or column.filled)
+                remedy = f"Add it, as .csv, .xlsx or .parquet, with at least: {titles}."
+                self.findings.errors.append(Problem("is missing", remedy, self.place(name)))
+            return None
+        table = read_table(path, self._label(path), columns, self.findings, self.dataset.encoding)
+        if table is not None:
+            self.record(path)
+        return table
+
+    def _read_settings(self, name: str, schema: type[S]) -> S:
+        path = self._locate(SETTINGS[name], name, [".toml"])
+        if path is None:
+            return schema()
+        settings = validate(schema, read_toml(path, self._label(path), self.findings), self._label(path))
+        self.record(path)
+        return settings

@@ -10,28 +10,22 @@ import pyarrow as pa
 from rcp.display import notebook_html
 from rcp.errors import Findings, InputError, Problem, counted, listing, warn
 from rcp.reading.keys import as_plain, distinct_rows, encode, positions, rows_where
-from rcp.study.activities import read_activities
 from rcp.study.boundaries import Shapes, mismatches
 from rcp.study.catalogue import Catalogue
-from rcp.study.content import content_digest
-from rcp.study.economy import read_economy
-from rcp.study.folder import StudyFolder, default_study
-from rcp.study.markets import resolve_markets
-from rcp.study.nitrogen import complete_curves
-from rcp.study.placeholders import with_caveat
-from rcp.study.priors import Priors, resolve_elasticities, resolve_rents
-from rcp.study.responses import check_responses
-from rcp.study.scenario import Scenario
-from rcp.study.scenario_set import ScenarioSet
+from rcp.study.checks.activities import is_weighted, read_activities, warn_of_unread_weights, weighted, weights
+from rcp.study.checks.livestock import with_tonnes
+from rcp.study.checks.markets import read_economy, resolve_markets
+from rcp.study.checks.nitrogen import complete_curves
+from rcp.study.checks.priors import Priors, resolve_elasticities, resolve_rents, with_caveat
+from rcp.study.checks.sector import build_sector, read_sector_tables, with_sector_names
+from rcp.study.checks.trends import Trends, resolve_trends
+from rcp.study.digest import content_digest
+from rcp.study.scenario.language import Scenario
+from rcp.study.scenario.scenario_set import ScenarioSet, check_responses
+from rcp.study.scenario.selection import Selector
 from rcp.study.schema import CalibrationSettings
 from rcp.study.sector import Sector
-from rcp.study.sector.assembly import build_sector, read_sector_tables
-from rcp.study.sector.flows import with_tonnes
-from rcp.study.sector.names import with_sector_names
-from rcp.study.selection import Selector
-from rcp.study.source import Source
-from rcp.study.trends import Trends, resolve_trends
-from rcp.study.weights import is_weighted, warn_of_unread_weights, weighted, weights
+from rcp.study.source import Source, StudyFolder, default_study
 
 _RESPONSE_COLUMNS = ["scenario", "crop", "area_change_pct", "sd"]
 _PRIORS_BY_CROP = ("elasticities", "risk", "correlations")

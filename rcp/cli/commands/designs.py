@@ -37,17 +37,17 @@ def design(
     figures: Figures = False,
     debug: Debug = False,
 ) -> None:
-    """Find the subsidies and payments that best serve an aim."""
+    """Find the subsidies and payments that best serve an objective."""
     with session(debug or context.obj):
         from rcp.cli import designs
         from rcp.cli.studies import open_study
-        from rcp.experiments.design.design import Effort
+        from rcp.experiments.design.design import SolverOptions
 
         opened = open_study(study, priors)
         if name is None:
             designs.list_designs(opened)
             return
-        effort = Effort(
+        options = SolverOptions(
             starts, frontier if budgets is None else designs.multiples(budgets), draws, seed, jobs, scheduler
         )
-        designs.design(opened, name, effort, counterfactual, out, not no_report, figures)
+        designs.design(opened, name, options, counterfactual, out, not no_report, figures)

@@ -1,1 +1,1 @@
-"""Find the policy that best serves an aim, within conditions."""
+"""Find the policy that best serves an objective, within conditions."""

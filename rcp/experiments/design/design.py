@@ -9,32 +9,181 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from rcp import limits
+from rcp import size_limits
 from rcp.accounts.aggregate import SECTOR_UNITS, UNITS
-from rcp.accounts.design import Design
 from rcp.accounts.provenance import describe_inputs
+from rcp.accounts.results import Design
 from rcp.arrays import Floats, percent_change
 from rcp.calibration.model import Model, require_model
-from rcp.errors import RcpError, SolveError, listing, warn
-from rcp.experiments.design.frontier import USUAL_BUDGETS, Frontier
-from rcp.experiments.design.problem import Problem
-from rcp.experiments.design.rates import HIGHEST_PAYMENT, PAID_PER, scenario_at
-from rcp.experiments.design.search import BINDS, MET, End
-from rcp.experiments.design.trial import try_on_draws
-from rcp.experiments.evaluation import Answer, Evaluator
-from rcp.experiments.uncertainty import check_count, check_options
+from rcp.errors import RcpError, SolveError, listing, refuse, warn
+from rcp.experiments import draws as statistics
+from rcp.experiments.design.problem import (
+    HIGHEST_PAYMENT,
+    PAID_PER,
+    Criteria,
+    Criterion,
+    DesignProblem,
+    bounds_from,
+    scenario_at,
+)
+from rcp.experiments.design.search import BINDS, MET, EndPoint
+from rcp.experiments.draws import SOURCES, Sampler, run_draws
+from rcp.experiments.evaluation import Evaluator, SolvedPolicy
+from rcp.experiments.uncertainty import check_count, check_options, scope
 from rcp.progress import Tick, no_progress
+from rcp.simulation.plan import Plan
+from rcp.simulation.simulate import simulate
 from rcp.simulation.solution import Solution
-from rcp.study.design import DESIGNED, Brief, DesignLike, read_design
+from rcp.study.scenario.design import DESIGNED, Condition, DesignLike, DesignSpecification, read_design
+from rcp.study.scenario.language import BASELINE, differ_in_policy_alone
 
-Stage = Callable[[str, int], AbstractContextManager[Tick]]  # from a stage's name and its number of steps
-_LIKELY_SLIP = 10  # times the baseline
-_AGREE = 1e-6  # of the aim's size
-_SETTLED = 1e-3  # of the aim's slope
+# Repeat a design over budgets, and place the study's own scenarios beside the results.
+
+USUAL_BUDGETS = np.linspace(0, 2, 9)
+_OPTION = "--frontier"
+
+
+class Frontier:
+    def __init__(self, problem: DesignProblem, multiples: ArrayLike) -> None:
+        """The budgets are multiples of the design's own, or of the baseline's outlay if it has none."""
+        multiples = _checked(multiples)
+        criteria = problem.totals.criteria
+        if criteria[0].is_budget:
+            message = "this design seeks the least budget, so it cannot be repeated over budgets"
+            raise refuse(message, "For the trade-off, maximise what it keeps.", _OPTION)
+        if not any(one.is_budget for one in criteria):
+            everything = np.arange(len(problem.model._supply.farms.level))
+            budget = Criterion("subsidy", "", "", everything, -1, _OPTION, Condition(what="subsidy", at_most=1.0))
+            problem = DesignProblem(problem.model, problem.specification, [budget])
+        self._problem = problem
+        self._is_budget = np.array([one.is_budget for one in problem.totals.criteria])
+        if (own := problem.bounds[self._is_budget].min()) <= 0:
+            remedy = 'Give it one above zero, with [[keep]] what = "subsidy".'
+            raise refuse("the design has no budget to take multiples of", remedy, _OPTION)
+        self._budgets = own * multiples
+
+    def __len__(self) -> int:
+        return len(self._budgets)
+
+    def table(self, starts: list[Floats], progress: Tick) -> pd.DataFrame:
+        """Each budget's search starts from these, and from where the one before ended."""
+        problem, rows = self._problem, []
+        before: list[Floats] = []
+        for budget in self._budgets:
+            bounds = np.where(self._is_budget, budget, problem.bounds)
+            best = problem.solve(bounds, [*before, *starts], lambda _: None)[0]
+            rates = {rate.name: value for rate, value in zip(problem.rates, best.rates, strict=True)}
+            rows.append(self._row("", budget, problem.at(best.rates[:, None]), bounds) | rates)
+            before = [best.rates]
+            progress(1)
+        return pd.DataFrame([*rows, *self._scenarios()])
+
+    def _scenarios(self) -> list[dict[str, Any]]:
+        """Those that differ from the design in policy alone, with markets if it has them."""
+        problem, study = self._problem, self._problem.model.study
+        start, rows = problem.specification.start, []
+        evaluator, suffix = Evaluator(problem.model), "-markets" if start.markets else ""
+        policies: list[dict[str, Any]] = []
+        for scenario in [study._scenario_set.get(BASELINE), *study.scenarios.values()]:
+            policy = {key: value for key, value in scenario.content().items() if key not in ("description", "markets")}
+            if policy in policies or not differ_in_policy_alone(policy, start.content()):
+                continue
+            if scenario.markets and not start.markets:
+                continue
+            policies.append(policy)
+            answer = evaluator.answer(
+                scenario.model_copy(update={"name": scenario.name + suffix, "markets": start.markets})
+            )
+            if isinstance(answer, RcpError):
+                warn([f"The frontier leaves out a scenario: {answer}"])
+                continue
+            totals = problem.totals.measure(answer.solution)
+            rows.append(self._row(scenario.name, np.nan, totals, np.where(self._is_budget, np.inf, problem.bounds)))
+        return rows
+
+    def _row(self, scenario: str, budget: float, totals: Floats, bounds: Floats) -> dict[str, Any]:
+        met = (self._problem.margins(totals, bounds)[1:] >= -MET).all()
+        return {
+            "scenario": scenario,
+            "conditions": "met" if met else "missed",
+            "budget": budget,
+            "outlay": totals[self._is_budget, 0][0],
+            "value": totals[0, 0],
+            "change_pct": percent_change(self._problem.baseline[0], totals[0, 0]).item(),
+        }
+
+
+def _checked(multiples: ArrayLike) -> Floats:
+    try:
+        found = np.unique(np.asarray(multiples, dtype=float))
+    except (TypeError, ValueError):
+        found = np.empty(0)
+    if not len(found) or not ((found >= 0) & (found <= 1e30)).all():
+        raise refuse("needs multiples of the budget, of zero or more", "1 is the design's own.", _OPTION)
+    size_limits.enforce(len(found), size_limits.DESIGN_SEARCHES, "budgets", "A dozen draw the curve.", _OPTION)
+    return found
+
+
+# Try a designed policy, as it stands, on other draws of the assumptions.
 
 
 @dataclass(frozen=True)
-class Effort:
+class _Trial(Sampler):
+    totals: Criteria
+    plans: tuple[Plan, Plan]  # the baseline and the design
+
+
+def _one_draw(trial: _Trial, number: int) -> Floats:
+    supply, _ = trial.calibrate(number)
+    return np.hstack([trial.totals.measure(simulate(supply, plan)) for plan in trial.plans])
+
+
+def try_on_draws(
+    problem: DesignProblem, plan: Plan, draws: int, seed: int, jobs: int | None, scheduler: str | None, progress: Tick
+) -> tuple[dict[str, Floats], dict[str, Any]]:
+    """Columns for the design's totals, and the record of the draws. Each is set against its own baseline."""
+    model = problem.model
+    trial = _Trial(
+        farms=model._supply.farms,
+        blocks=[conditions.block for conditions in model._supply.kkt],
+        targets=model._targets,
+        start=model._parameters,
+        spreads=dict.fromkeys(SOURCES, 1.0),
+        seed=seed,
+        totals=problem.totals,
+        plans=(problem.baseline_plan, plan),
+    )
+    drawn = run_draws(_one_draw, trial, draws, jobs, scheduler, progress)
+    baselines, values = np.stack(drawn.outcomes).transpose(2, 0, 1)
+    margins = np.hstack(
+        [
+            problem.margins(own[:, None], bounds_from(problem.totals, base))
+            for base, own in zip(baselines, values, strict=True)
+        ]
+    )
+    good = np.vstack([margins[:1] > MET, margins[1:] >= -MET])
+    # The level of income swings with the priors, so a change is a % of the estimate's baseline, as in the ranges.
+    changes = percent_change(problem.baseline, problem.baseline + values - baselines)
+    record = {
+        "count": len(drawn.outcomes),
+        "failures": drawn.failures,
+        "share_keeping_all": float(good[1:].all(axis=0).mean()),
+        "notes": [scope(model._supply.farms), *drawn.doubts],
+    }
+    in_units = {f"change_{name}": one for name, one in statistics.quantiles(values - baselines).items()}
+    return statistics.quantiles(changes) | {"share_of_draws": good.mean(axis=1)} | in_units, record
+
+
+# Search from several starts, write the best policy as a scenario, and verify it with a plain run.
+
+Stage = Callable[[str, int], AbstractContextManager[Tick]]  # from a stage's name and its number of steps
+_LIKELY_SLIP = 10  # times the baseline
+_AGREE = 1e-6  # of the objective's size
+_SETTLED = 1e-3  # of the objective's slope
+
+
+@dataclass(frozen=True)
+class SolverOptions:
     """The options of `design`."""
 
     starts: int
@@ -47,7 +196,9 @@ class Effort:
     def __post_init__(self) -> None:
         check_options(self.draws or 1, self.seed, self.jobs, self.scheduler)
         check_count("--starts", self.starts, 1)
-        limits.enforce(min(self.starts, 10**30), limits.DESIGN_SEARCHES, "starts", "A few dozen are ample.", "--starts")
+        size_limits.enforce(
+            min(self.starts, 10**30), size_limits.DESIGN_SEARCHES, "starts", "A few dozen are ample.", "--starts"
+        )
 
 
 def design(
@@ -61,7 +212,7 @@ def design(
     jobs: int | None = None,
     scheduler: str | None = None,
 ) -> Design:
-    """Find the rates of subsidy and payment that best serve an aim, within conditions.
+    """Find the rates of subsidy and payment that best serve an objective, within conditions.
 
     Parameters
     ----------
@@ -108,13 +259,13 @@ def design(
     ['wheat', 'barley']
     """
     require_model(model)
-    effort = Effort(starts, frontier, draws, seed, jobs, scheduler)
-    return solve_design(model, read_design(model.study, wanted), effort, lambda *_: nullcontext(no_progress))
+    options = SolverOptions(starts, frontier, draws, seed, jobs, scheduler)
+    return solve_design(model, read_design(model.study, wanted), options, lambda *_: nullcontext(no_progress))
 
 
-def solve_design(model: Model, brief: Brief, effort: Effort, stage: Stage) -> Design:
-    starts, frontier, draws, seed = effort.starts, effort.frontier, effort.draws, effort.seed
-    problem = Problem(model, brief)
+def solve_design(model: Model, specification: DesignSpecification, options: SolverOptions, stage: Stage) -> Design:
+    starts, frontier, draws, seed = options.starts, options.frontier, options.draws, options.seed
+    problem = DesignProblem(model, specification)
     curve = None
     if frontier is not False and frontier is not None:
         curve = Frontier(problem, USUAL_BUDGETS if frontier is True else frontier)
@@ -132,7 +283,7 @@ def solve_design(model: Model, brief: Brief, effort: Effort, stage: Stage) -> De
     if draws:
         with stage("Drawing", draws) as tick:
             plan = answer.solution.plan
-            columns, record = try_on_draws(problem, plan, draws, seed, effort.jobs, effort.scheduler, tick)
+            columns, record = try_on_draws(problem, plan, draws, seed, options.jobs, options.scheduler, tick)
         totals = totals.assign(**columns)
     if curve is not None:
         with stage("Tracing the frontier", len(curve)) as tick:
@@ -140,10 +291,10 @@ def solve_design(model: Model, brief: Brief, effort: Effort, stage: Stage) -> De
     warn([*doubts, *(f"Scenario {DESIGNED} {doubt}" for doubt in answer.doubts)])
     info = {
         **describe_inputs(model.study, [answer.scenario]),
-        "name": brief.name,
-        "design": brief.written.model_dump(exclude_defaults=True),
+        "name": specification.name,
+        "design": specification.written.model_dump(exclude_defaults=True),
         "scenario": answer.scenario.content(),
-        "aim_as_extended": _aim_as_extended(problem),
+        "aim_as_extended": _objective_as_extended(problem),
         "seed": seed,
         "starts": [_start_record(problem, end, best) for end in ends],
         "draws": record,
@@ -152,45 +303,45 @@ def solve_design(model: Model, brief: Brief, effort: Effort, stage: Stage) -> De
     return Design(rates=_rates(problem, best.rates, answer.solution), totals=totals, frontier=table, info=info)
 
 
-def _plain_run(problem: Problem, rates: Floats) -> Answer:
+def _plain_run(problem: DesignProblem, rates: Floats) -> SolvedPolicy:
     """Every number that is reported comes from this run, and not from the search."""
     study = problem.model.study
-    answer = Evaluator(problem.model).answer(scenario_at(study, problem.brief.start, problem.rates, rates))
+    answer = Evaluator(problem.model).answer(scenario_at(study, problem.specification.start, problem.rates, rates))
     if isinstance(answer, RcpError):
         raise answer
     gaps = np.abs(problem.totals.measure(answer.solution) - problem.at(rates[:, None]))[:, 0] / problem.sizes
     if not gaps.max() <= BINDS:
-        raise SolveError(f"{problem.brief.label}: a plain run does not confirm the search. Please report this.")
+        raise SolveError(f"{problem.specification.label}: a plain run does not confirm the search. Please report this.")
     return answer
 
 
-def _aim_as_extended(problem: Problem) -> float | None:
+def _objective_as_extended(problem: DesignProblem) -> float | None:
     """What the scenario that the design extends does alone, for which the chosen rates deserve no credit."""
-    if problem.brief.written.extends is None:
+    if problem.specification.written.extends is None:
         return None
-    answer = Evaluator(problem.model).answer(problem.brief.start)
+    answer = Evaluator(problem.model).answer(problem.specification.start)
     return None if isinstance(answer, RcpError) else float(problem.totals.measure(answer.solution)[0, 0])
 
 
-def _agrees(end: End, best: End) -> bool:
+def _agrees(end: EndPoint, best: EndPoint) -> bool:
     if best.met:
-        return end.met and best.aim - end.aim <= _AGREE
+        return end.met and best.objective - end.objective <= _AGREE
     return end.miss - best.miss <= _AGREE
 
 
-def _start_record(problem: Problem, end: End, best: End) -> dict[str, Any]:
+def _start_record(problem: DesignProblem, end: EndPoint, best: EndPoint) -> dict[str, Any]:
     typical = np.array([rate.typical for rate in problem.rates])
     return {
-        "value": float(problem.baseline[0] + end.aim * problem.totals.signs[0] * problem.sizes[0]),
+        "value": float(problem.baseline[0] + end.objective * problem.totals.signs[0] * problem.sizes[0]),
         "met": end.met,
         "agrees": _agrees(end, best),
         "same_rates": bool((np.abs(end.rates - best.rates) <= 0.01 * typical).all()),
     }
 
 
-def _doubts(problem: Problem, ends: list[End], starts: int, unexplained: float) -> list[str]:
+def _doubts(problem: DesignProblem, ends: list[EndPoint], starts: int, unexplained: float) -> list[str]:
     best, doubts = ends[0], []
-    for number, condition in enumerate(problem.brief.written.keep, 1):
+    for number, condition in enumerate(problem.specification.written.keep, 1):
         given = max(abs(condition.at_most or 0), abs(condition.at_least or 0))
         if given > _LIKELY_SLIP and not condition.absolute:
             doubts.append(
@@ -222,7 +373,7 @@ def _doubts(problem: Problem, ends: list[End], starts: int, unexplained: float) 
     return doubts
 
 
-def _rates(problem: Problem, values: Floats, solution: Solution) -> pd.DataFrame:
+def _rates(problem: DesignProblem, values: Floats, solution: Solution) -> pd.DataFrame:
     paid_on = {"subsidy": solution.total_nitrogen, "area_payment": solution.area, "output_payment": solution.production}
     rows = [
         {
@@ -241,18 +392,18 @@ def _rates(problem: Problem, values: Floats, solution: Solution) -> pd.DataFrame
     return pd.DataFrame(rows)
 
 
-def _totals(problem: Problem, solution: Solution, prices: Floats) -> pd.DataFrame:
-    watched, values = problem.totals.watched, problem.totals.measure(solution)
+def _totals(problem: DesignProblem, solution: Solution, prices: Floats) -> pd.DataFrame:
+    criteria, values = problem.totals.criteria, problem.totals.measure(solution)
     margins = problem.margins(values, problem.bounds)[1:, 0]
-    roles = ["at_least" if one.sign > 0 else "at_most" for one in watched[1:]]
+    roles = ["at_least" if one.sign > 0 else "at_most" for one in criteria[1:]]
     statuses = np.select([margins < -MET, margins <= BINDS], ["missed", "binds"], "slack")
     columns = {
-        "role": ["maximise" if watched[0].sign > 0 else "minimise", *roles],
-        "what": [one.what for one in watched],
-        "covers": [one.covers for one in watched],
-        "per": [one.condition.per if one.condition else "nation" for one in watched],
-        "member": [one.member for one in watched],
-        "unit": [(UNITS | SECTOR_UNITS)[one.what].format(currency=problem.model.study.currency) for one in watched],
+        "role": ["maximise" if criteria[0].sign > 0 else "minimise", *roles],
+        "what": [one.what for one in criteria],
+        "covers": [one.covers for one in criteria],
+        "per": [one.condition.per if one.condition else "nation" for one in criteria],
+        "member": [one.member for one in criteria],
+        "unit": [(UNITS | SECTOR_UNITS)[one.what].format(currency=problem.model.study.currency) for one in criteria],
         "status": ["", *statuses.tolist()],
         "baseline": problem.baseline,
         "bound": [np.nan, *problem.bounds[1:]],

@@ -1,45 +1,281 @@
 """A design as numbers: rates go in, and totals come out to be set against their bounds."""
 
 from collections.abc import Sequence
+from dataclasses import dataclass, replace
 from itertools import cycle, islice
 
 import numpy as np
+from scipy import sparse
 
-from rcp.arrays import Floats
+from rcp import size_limits
+from rcp.accounts.aggregate import amounts
+from rcp.arrays import KG_PER_T, Bools, Floats, Ints, ratio
 from rcp.calibration.model import Model
 from rcp.errors import RcpError, SolveError, refuse
-from rcp.experiments.design.rates import plan_at, read_rates
-from rcp.experiments.design.search import Box, End, Search
-from rcp.experiments.design.totals import Totals, Watched, read_totals
+from rcp.experiments.design.search import EndPoint, RateBounds, Search
 from rcp.experiments.evaluation import evaluate
+from rcp.farming.farms import Farms
 from rcp.progress import Tick
-from rcp.simulation.plan import make_plan
+from rcp.simulation.plan import Plan, make_plan
 from rcp.simulation.simulate import simulate
-from rcp.study.design import Brief
-from rcp.study.scenario import BASELINE
+from rcp.simulation.solution import Solution
+from rcp.study.scenario.design import Choice, Condition, DesignSpecification, Filters, Total
+from rcp.study.scenario.language import BASELINE, Change, Scenario, Transfer
+from rcp.study.study import Study
 from rcp.threads import single_threaded
+
+# Split a selection of activities by crop, group, zone, region or system.
+
+
+def split(study: Study, farms: Farms, selected: Bools, by: str | None, place: str) -> dict[str, Ints]:
+    """The selected activities of each member that has any. With nothing to split by, one member has them all."""
+    rows = np.flatnonzero(selected)
+    if by in (None, "nation"):
+        return {"": rows} if len(rows) else {}
+    codes, names = {
+        "zone": (farms.zone, farms.zones),
+        "region": (farms.region, farms.regions),
+        "system": (farms.system, farms.systems),
+    }.get(by, (farms.kind, farms.kinds))
+    if by == "group":
+        if not all(study.crops["group"]):
+            raise refuse("needs a group for every crop", 'Give them in regions/crops.csv, or use "crop".', place, by)
+        rows = rows[farms.is_field[rows]]
+        of_crop, groups = study.crops["group"].factorize()
+        codes, names = np.pad(of_crop, (0, len(farms.animals)))[farms.kind], list(groups)
+    rows = rows[np.argsort(codes[rows], kind="stable")]
+    members, firsts = np.unique(codes[rows], return_index=True)
+    return {names[member]: own for member, own in zip(members, np.split(rows, firsts[1:]), strict=False)}
+
+
+def in_words(filters: dict[str, list[str]], by: str | None = None) -> str:
+    """As in 'wheat, barley; not Fars'. Empty for everything. What a member's own name would say is left out."""
+    told = {"crop": ("crops",), "region": ("regions", "zones"), "zone": ("zones",), "system": ("systems",)}
+    return "; ".join(
+        f"{'not ' if key.startswith('except') else ''}{', '.join(names)}"
+        for key, names in filters.items()
+        if not key.endswith(told.get(by or "", ()))
+    )
+
+
+# The rates that a design chooses: where each is paid, between which bounds, and the scenario that sets them.
+
+PAID_PER: dict[Transfer, str] = {"subsidy": "kg", "area_payment": "ha", "output_payment": "t"}
+_MITSCHERLICH_SHARE = 0.95  # of the price of nitrogen; were it free, such a curve would have no optimum
+_TYPICAL_PAYMENT, HIGHEST_PAYMENT = 0.05, 10  # times the revenue that a hectare or a tonne brings
+
+
+@dataclass(frozen=True)
+class Rate:
+    choice: Choice
+    member: str  # the crop, group, zone, region or system; empty if the choice has one rate
+    covers: str  # the choice's filters, in words
+    rows: Ints  # the fields on which it is paid
+    high: float
+    typical: float  # a rate that matters to farmers without upsetting everything
+    cost: float  # of the typical rate, if they did not respond
+    today: float  # the starting scenario's mean
+
+    @property
+    def name(self) -> str:
+        """As a sweep names its levers."""
+        return ".".join(filter(None, [self.choice.what, self.member])) + (f" ({self.covers})" if self.covers else "")
+
+    def change(self, value: float) -> Change:
+        filters = self.choice.filters()
+        if self.member:
+            key = "crops" if self.choice.by == "group" else f"{self.choice.by}s"
+            filters[key] = [self.member]
+        return Change.model_validate({"what": self.choice.what, "set": value, **filters})
+
+
+def read_rates(study: Study, farms: Farms, specification: DesignSpecification, start: Plan) -> list[Rate]:
+    """Where choices of one lever overlap, the later one holds, as among a scenario's changes."""
+    selections = [
+        np.pad(study._scenario_set.selector.select(choice.filters(), "fields"), (0, len(farms.level[farms.herds])))
+        for choice in specification.resolved.choose
+    ]
+    rates: list[Rate] = []
+    for position, choice in enumerate(specification.resolved.choose):
+        place, selected = f"{specification.label}, choose {position + 1}", selections[position].copy()
+        for later, theirs in zip(
+            specification.resolved.choose[position + 1 :], selections[position + 1 :], strict=True
+        ):
+            if later.what == choice.what:
+                selected &= ~theirs
+        if not selected.any():
+            raise refuse("is replaced everywhere by a later choice", "Remove it, or put it last.", place)
+        paid_on = _paid_on(farms, choice.what)
+        members = {
+            name: rows for name, rows in split(study, farms, selected, choice.by, place).items() if paid_on[rows].any()
+        }
+        if not members:
+            raise refuse("would subsidise nitrogen where none is used", "Choose another payment.", place)
+        size_limits.enforce(
+            len(rates) + len(members), size_limits.DESIGN_RATES, "rates", "Choose by zone or group.", place
+        )
+        covers = in_words(specification.written.choose[position].filters(), choice.by)
+        rates += [_rate(farms, start, choice, name, covers, rows, place) for name, rows in members.items()]
+    return rates
+
+
+def _paid_on(farms: Farms, lever: Transfer) -> Floats:
+    per_ha = {"subsidy": farms.nitrogen, "output_payment": farms.yield_}
+    return farms.area * per_ha[lever] if lever in per_ha else farms.area
+
+
+def _rate(farms: Farms, start: Plan, choice: Choice, member: str, covers: str, rows: Ints, place: str) -> Rate:
+    paid_on = _paid_on(farms, choice.what)[rows]
+    revenue = float(farms.area[rows] @ farms.revenue[rows] / paid_on.sum())
+    typical, highest = _TYPICAL_PAYMENT * revenue, HIGHEST_PAYMENT * revenue
+    if choice.what == "subsidy":
+        using = rows[paid_on > 0]
+        prices = start.levers["nitrogen_price"][using, 0]
+        highest = float(np.min(prices * np.where(farms.mitscherlich[using], _MITSCHERLICH_SHARE, 1)))
+        typical = highest or typical
+    high = highest if choice.max is None else choice.max
+    if high <= choice.min:
+        raise refuse(f"min leaves no room below {high:,.6g}, which is max unless you give it", "Give max too.", place)
+    typical = min(typical, high - choice.min)
+    today = float(paid_on @ start.levers[choice.what][rows, 0] / paid_on.sum())
+    return Rate(choice, member, covers, rows, high, typical, typical * float(paid_on.sum()), today)
+
+
+def plan_at(start: Plan, rates: list[Rate], values: Floats) -> Plan:
+    """A variant for each column of `values`, which has a row for each rate."""
+    levers = dict(start.levers)
+    for lever in {rate.choice.what for rate in rates}:
+        levers[lever] = levers[lever].repeat(values.shape[1], axis=1)
+    for rate, own in zip(rates, values, strict=True):
+        levers[rate.choice.what][rate.rows] = own
+    return replace(start, levers=levers)
+
+
+def scenario_at(study: Study, start: Scenario, rates: list[Rate], values: Floats) -> Scenario:
+    changes = []
+    for rate, value in zip(rates, values, strict=True):
+        change = rate.change(float(value))
+        if rate.choice.by == "group":
+            # The group may hold crops that the choice leaves out, or share its name with a crop.
+            crops = study.crops.index[study.crops["group"] == rate.member]
+            wanted = [crop for crop in crops if rate.choice.crops is None or crop in rate.choice.crops]
+            change = change.model_copy(update={"crops": wanted})
+        changes.append(change)
+    return start.model_copy(update={"change": [*start.change, *changes]})
+
+
+# The totals that a design sets against bounds: its objective first, and then one for each bound that it keeps.
+
+_PER_HECTARE = {"yield": "production", "nitrogen_rate": "nitrogen", "income_per_ha": "income"}
+_NEEDS = {"water": "water_m3_ha", "gross_margin": "cost_per_ha"}
+
+
+@dataclass(frozen=True)
+class Criterion:
+    what: Total
+    covers: str  # its filters, in words
+    member: str  # the region, zone, crop or group; empty for the nation
+    rows: Ints
+    sign: int  # 1 if more is better, or is what the bound asks for; else -1
+    place: str  # in the design's file
+    condition: Condition | None = None
+    farms: float = 1.0  # how many the bound is for: an amount for each region is that of one farm
+
+    def bound(self, baseline: float) -> float:
+        assert self.condition is not None
+        given = self.condition.at_least if self.sign > 0 else self.condition.at_most
+        assert given is not None
+        # So 0.9 is a tenth lower even for a total below zero.
+        return given * self.farms if self.condition.absolute else baseline + (given - 1) * abs(baseline)
+
+    @property
+    def is_budget(self) -> bool:
+        return self.what == "subsidy" and self.sign < 0 and not (self.covers or self.member)
+
+
+class Criteria:
+    def __init__(self, farms: Farms, criteria: list[Criterion]) -> None:
+        self.criteria = criteria
+        self.signs = np.array([one.sign for one in criteria])
+        places = np.repeat(np.arange(len(criteria)), [len(one.rows) for one in criteria])
+        rows = np.concatenate([one.rows for one in criteria])
+        matrix = sparse.csr_array((np.ones(len(rows)), (places, rows)), shape=(len(criteria), len(farms.level)))
+        whats = np.array([one.what for one in criteria])
+        self._parts = [(what, whats == what, matrix[whats == what]) for what in dict.fromkeys(whats.tolist())]
+
+    def measure(self, solution: Solution) -> Floats:
+        """By [total, variant], in the units of the summary."""
+        parts = amounts(solution) | {"head": solution.level - solution.area}
+        found = np.empty((len(self.criteria), solution.level.shape[1]))
+        for what, which, matrix in self._parts:
+            sums = matrix @ parts[_PER_HECTARE.get(what, what)]
+            if what in _PER_HECTARE:
+                sums = ratio(sums, matrix @ solution.area, 0)
+            found[which] = sums / KG_PER_T if what == "nitrogen" else sums
+        return found
+
+
+def read_criteria(study: Study, farms: Farms, specification: DesignSpecification) -> list[Criterion]:
+    def members(what: Total, part: Filters, per: str, place: str) -> dict[str, Ints]:
+        found = split(study, farms, study._scenario_set.selector.select(part.filters(), "activities"), per, place)
+        if what == "head":
+            found = {name: own for name, rows in found.items() if len(own := rows[~farms.is_field[rows]])}
+        _check(farms, what, list(found.values()), place)
+        return found
+
+    design, covers = specification.resolved, in_words(specification.written.filters())
+    rows = members(design.objective, design, "nation", specification.label)[""]
+    criteria = [Criterion(design.objective, covers, "", rows, 1 if design.maximise else -1, specification.label)]
+    for number, (typed, condition) in enumerate(zip(specification.written.keep, design.keep, strict=True), 1):
+        place, covers = f"{specification.label}, keep {number}", in_words(typed.filters(), typed.per)
+        signs = [sign for sign, given in ((-1, condition.at_most), (1, condition.at_least)) if given is not None]
+        for name, rows in members(condition.what, condition, condition.per, place).items():
+            per_farm = condition.per == "region" and condition.what not in _PER_HECTARE
+            count = float(farms.weight[farms.region[rows[0]]]) if per_farm else 1.0
+            criteria += [Criterion(condition.what, covers, name, rows, sign, place, condition, count) for sign in signs]
+        size_limits.enforce(
+            len(criteria) - 1, size_limits.DESIGN_CONDITIONS, "conditions", 'Keep them per = "zone".', place
+        )
+    return criteria
+
+
+def _check(farms: Farms, what: Total, members: list[Ints], place: str) -> None:
+    if what == "head" and (not members or any(len(set(farms.kind[rows])) > 1 for rows in members)):
+        raise refuse("counts one kind of animal", "Name one of the study's animals in crops.", place, what)
+    if not members:
+        raise refuse("selects no crop, and animals have no group", 'Use per = "crop".', place)
+    if what == "risk_premium" and not farms.risk.matters:
+        raise refuse("is zero in these priors", "Give risk_aversion and priors/risk.csv.", place, what)
+    if what in _NEEDS:
+        rows, given = np.concatenate(members), farms.has_water if what == "water" else farms.has_cost
+        for row in rows[~given[rows]][:1]:
+            message = f"needs {_NEEDS[what]}, which is not given for {farms.describe(row)}"
+            raise refuse(message, "Add it to regions/activities.csv, or filter those crops out.", place, what)
+
+
+# A design as numbers: rates go in, and totals come out to be set against their bounds.
 
 _FAR = 10  # typical rates
 
 
-class Problem:
-    """Arrays by total start with the aim, whose bound is its baseline."""
+class DesignProblem:
+    """Arrays by total start with the objective, whose bound is its baseline."""
 
-    def __init__(self, model: Model, brief: Brief, also: Sequence[Watched] = ()) -> None:
+    def __init__(self, model: Model, specification: DesignSpecification, also: Sequence[Criterion] = ()) -> None:
         study, farms = model.study, model._supply.farms
-        self.model, self.brief = model, brief
-        self.start = make_plan(study, farms, brief.start)
-        self.rates = read_rates(study, farms, brief, self.start)
-        self.totals = Totals(farms, [*read_totals(study, farms, brief), *also])
+        self.model, self.specification = model, specification
+        self.start = make_plan(study, farms, specification.start)
+        self.rates = read_rates(study, farms, specification, self.start)
+        self.totals = Criteria(farms, [*read_criteria(study, farms, specification), *also])
         self.baseline_plan = make_plan(study, farms, study._scenario_set.get(BASELINE))
         self.baseline = self.totals.measure(simulate(model._supply, self.baseline_plan))[:, 0]
         self.bounds = bounds_from(self.totals, self.baseline)
-        self._box = Box(*np.array([(one.choice.min, one.high, one.typical, one.cost) for one in self.rates]).T)
+        self._box = RateBounds(*np.array([(one.choice.min, one.high, one.typical, one.cost) for one in self.rates]).T)
         sizes = np.where(self.baseline == 0, np.abs(self.bounds), np.abs(self.baseline))
-        is_outlay = np.array([one.what == "subsidy" for one in self.totals.watched])
+        is_outlay = np.array([one.what == "subsidy" for one in self.totals.criteria])
         self.sizes = np.where(sizes > 0, sizes, np.where(is_outlay, self._box.cost.sum(), 1))
         self._reason: RcpError | None = None  # why the last policy without an answer had none
-        for one, baseline, bound in zip(self.totals.watched, self.baseline, self.bounds, strict=True):
+        for one, baseline, bound in zip(self.totals.criteria, self.baseline, self.bounds, strict=True):
             if one.condition and not one.member and baseline == bound == 0 and one.bound(1) != 0:
                 message = f"the baseline has no {one.what}, so a share of it is nothing"
                 raise refuse(message, "Give the amount itself, with absolute = true.", one.place)
@@ -75,7 +311,7 @@ class Problem:
             starts.append(random.uniform(np.maximum(box.low, nothing - reach), np.minimum(box.high, nothing + reach)))
         return starts[:count]
 
-    def solve(self, bounds: Floats, starts: Sequence[Floats], progress: Tick) -> list[End]:
+    def solve(self, bounds: Floats, starts: Sequence[Floats], progress: Tick) -> list[EndPoint]:
         """Where the starts that have an answer end, the best first."""
         search, ends = self.search(bounds), []
         with single_threaded():
@@ -83,10 +319,12 @@ class Problem:
                 ends.append(search.climb(start))
                 progress(1)
         if not any(ends):
-            raise SolveError(f"{self.brief.label}: no policy to start from has an answer. The last: {self._reason}")
+            raise SolveError(
+                f"{self.specification.label}: no policy to start from has an answer. The last: {self._reason}"
+            )
         return sorted(filter(None, ends), key=lambda end: end.rank)
 
 
-def bounds_from(totals: Totals, baseline: Floats) -> Floats:
-    pairs = zip(totals.watched[1:], baseline[1:], strict=True)
+def bounds_from(totals: Criteria, baseline: Floats) -> Floats:
+    pairs = zip(totals.criteria[1:], baseline[1:], strict=True)
     return np.array([baseline[0], *(one.bound(level) for one, level in pairs)])

@@ -35,7 +35,7 @@ class _Stuck(Exception):
 
 
 @dataclass(frozen=True)
-class Box:
+class RateBounds:
     """By rate."""
 
     low: Floats
@@ -45,11 +45,11 @@ class Box:
 
 
 @dataclass(frozen=True)
-class End:
+class EndPoint:
     """Where a start has led."""
 
     rates: Floats
-    aim: float  # more is better; in units of its size
+    objective: float  # more is better; in units of its size
     miss: float  # the root of the sum of squares of the conditions' misses, each in units of its size
 
     @property
@@ -59,7 +59,7 @@ class End:
     @property
     def rank(self) -> tuple[float, float]:
         """Lower is better. What is gained by a miss within rounding is no gain."""
-        return 0 if self.met else self.miss, 1e3 * self.miss - self.aim
+        return 0 if self.met else self.miss, 1e3 * self.miss - self.objective
 
 
 class Search:
@@ -68,7 +68,7 @@ class Search:
     It gives NaN for a point that has no answer.
     """
 
-    def __init__(self, margins: Callable[[Floats], Floats], box: Box) -> None:
+    def __init__(self, margins: Callable[[Floats], Floats], box: RateBounds) -> None:
         self._margins, self._box = margins, box
         # A total bends with a rate in proportion to what it is paid on. This unit makes the bends alike.
         self._unit = box.typical * np.sqrt(box.cost.mean() / box.cost)
@@ -76,7 +76,7 @@ class Search:
         self._valued: tuple[bytes, Floats] = b"", np.empty(0)
         self._sloped: tuple[bytes, Floats] = b"", np.empty(0)
 
-    def climb(self, start: Floats) -> End | None:
+    def climb(self, start: Floats) -> EndPoint | None:
         """None if the model has no answer at the start."""
         at = np.clip(start, self._box.low, self._box.high) / self._unit
         if np.isnan(self._values(at)).any():
@@ -89,7 +89,7 @@ class Search:
             if not latest.met and np.isfinite(latest.miss):
                 latest = self._end(self._approach(latest.rates / self._unit))
             ends.append(latest)
-            if not latest.met or (before.met and latest.aim < before.aim + MET):
+            if not latest.met or (before.met and latest.objective < before.objective + MET):
                 break
         return min(ends, key=lambda end: end.rank)
 
@@ -167,17 +167,17 @@ class Search:
             return start
         return np.asarray(found.x)
 
-    def _end(self, at: Floats) -> End:
+    def _end(self, at: Floats) -> EndPoint:
         box, rates = self._box, at * self._unit
         rates = np.where(rates < box.low + _SNAP * box.typical, box.low, rates)
         rates = np.where(rates > box.high - _SNAP * box.typical, box.high, rates)
         values = self._values(rates / self._unit)
         if np.isnan(values).any():
-            return End(rates, -np.inf, np.inf)
-        return End(rates, float(values[0]), float(np.linalg.norm(np.minimum(0, values[1:]))))
+            return EndPoint(rates, -np.inf, np.inf)
+        return EndPoint(rates, float(values[0]), float(np.linalg.norm(np.minimum(0, values[1:]))))
 
     def shadow_prices(self, rates: Floats) -> tuple[Floats, float]:
-        """What f gains for a unit of leeway in each g_k, and the share of its slope that those leave unexplained."""
+        """What f gains for a unit of relaxation in each g_k, and the share of its slope that those leave unexplained."""
         at = rates / self._unit
         binds = self._values(at)[1:] <= BINDS
         try:

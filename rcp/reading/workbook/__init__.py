@@ -14,12 +14,13 @@ from xml.etree import ElementTree
 
 from python_calamine import CalamineError, CalamineSheet, CalamineWorkbook, SheetVisibleEnum
 
-from rcp import limits
+from rcp import size_limits
 from rcp.errors import refuse
-from rcp.reading.numbers import NEVER_CALCULATED, Cell, MergedNumber, MergedText, Percent
+from rcp.reading.cells import Cell
+from rcp.reading.numbers import NEVER_CALCULATED, MergedNumber, MergedText, Percent
 from rcp.reading.text import COMPOUND_FILE_START, WORKBOOK_ENDINGS, is_markup
 from rcp.reading.workbook import ods, xls, xlsx
-from rcp.reading.workbook.survey import SHRINK, Block, BookSurvey, SheetSurvey
+from rcp.reading.workbook.survey import SHRINK, BookSurvey, CellRange, SheetSurvey
 
 ERROR = "#ERROR"
 _SAVE_AS_XLSX = "Open it in Excel and save it as .xlsx, without a password."
@@ -75,7 +76,7 @@ def _survey(data: bytes, label: str) -> BookSurvey:
         if "xl/workbook.xml" not in members and "content.xml" not in members:
             raise refuse("is a zip archive, not a workbook", "Unpack it, and give the table that it holds.", label)
         unpacked = sum(member.file_size for member in archive.infolist())
-        limits.enforce(unpacked, limits.UNPACKED_WORKBOOK_BYTES, "bytes once unpacked", SHRINK, label)
+        size_limits.enforce(unpacked, size_limits.UNPACKED_WORKBOOK_BYTES, "bytes once unpacked", SHRINK, label)
         if damaged := archive.testzip():  # also catches a member that understates its size
             raise zipfile.BadZipFile(damaged)
         if "xl/workbook.xml" in members:
@@ -110,7 +111,7 @@ def _cells(sheet: CalamineSheet, found: SheetSurvey, zeros_are_results: bool) ->
     return rows
 
 
-def _make_room(rows: list[list[Cell]], blocks: list[Block]) -> None:
+def _make_room(rows: list[list[Cell]], blocks: list[CellRange]) -> None:
     """Calamine stops at the last value, but a last row of faulty cells must not vanish."""
     if not blocks:
         return
@@ -123,7 +124,7 @@ def _make_room(rows: list[list[Cell]], blocks: list[Block]) -> None:
         row.extend([""] * (width - len(row)))
 
 
-def _places(rows: list[list[Cell]], blocks: list[Block]) -> Iterator[tuple[list[Cell], int]]:
+def _places(rows: list[list[Cell]], blocks: list[CellRange]) -> Iterator[tuple[list[Cell], int]]:
     for top, left, bottom, right in blocks:
         for row in rows[top : bottom + 1]:
             for column in range(left, min(right + 1, len(row))):

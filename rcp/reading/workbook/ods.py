@@ -6,9 +6,9 @@ from collections.abc import Iterator
 from xml.etree.ElementTree import Element, fromstring, iterparse
 from zipfile import ZipFile
 
-from rcp import limits
+from rcp import size_limits
 from rcp.errors import refuse
-from rcp.reading.workbook.survey import SHRINK, Block, BookSurvey, SheetSurvey, has_password, limit_cells
+from rcp.reading.workbook.survey import SHRINK, BookSurvey, CellRange, SheetSurvey, has_password, limit_cells
 
 _OFFICE, _TABLE, _STYLE, _NUMBER = (
     f"{{urn:oasis:names:tc:opendocument:xmlns:{name}:1.0}}" for name in ("office", "table", "style", "datastyle")
@@ -47,7 +47,7 @@ def survey(data: bytes, archive: ZipFile, label: str) -> BookSurvey:
     # Calamine lays out every sheet on opening, hidden or not.
     limit_cells(sum(one.height * one.width for one in sheets), label)
     letters = sum(one.letters for one in sheets)
-    limits.enforce(letters, limits.UNPACKED_WORKBOOK_BYTES, "bytes once unpacked", SHRINK, label)
+    size_limits.enforce(letters, size_limits.UNPACKED_WORKBOOK_BYTES, "bytes once unpacked", SHRINK, label)
     return BookSurvey(data, [one.found for one in sheets], True if calculated else None)
 
 
@@ -111,7 +111,7 @@ class _Sheet:
                 self._add_cell(cell, (top, left, self._next_row - 1, left + repeats - 1), style)
             left += repeats
 
-    def _add_cell(self, cell: Element, block: Block, style: str | None) -> None:
+    def _add_cell(self, cell: Element, block: CellRange, style: str | None) -> None:
         top, left, bottom, right = block
         self.height, self.width = max(self.height, bottom + 1), max(self.width, right + 1)
         kind, text = cell.get(f"{_OFFICE}value-type"), "".join(cell.itertext())
@@ -129,7 +129,7 @@ class _Sheet:
                 if shown_as_percentage or (shown_as_percentage is None and kind == "percentage"):
                     self.found.percentages.append((top, first, bottom, last))
 
-    def _add_formula(self, cell: Element, block: Block, value: str | None) -> None:
+    def _add_formula(self, cell: Element, block: CellRange, value: str | None) -> None:
         top, left, bottom, right = block
         bottom += _count(cell, "matrix-rows-spanned") - 1
         right += _count(cell, "matrix-columns-spanned") - 1

@@ -4,10 +4,10 @@ import re
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 
-from rcp import limits
+from rcp import size_limits
 from rcp.errors import InputError, refuse
 
-Block = tuple[int, int, int, int]  # top, left, bottom and right, counted from 0 and all included
+CellRange = tuple[int, int, int, int]  # top, left, bottom and right, counted from 0 and all included
 SHRINK = "Copy the table alone into a new workbook, or save it as CSV."
 _BUILT_IN_PERCENTAGES = (9, 10, 67, 68)  # the last two are the Thai ones
 # In a number format: quoted text, [colours and currencies], and a character that is escaped, padded with or repeated.
@@ -16,11 +16,11 @@ _LITERAL = re.compile(r'"[^"]*"|\[[^\]]*\]|[\\_*].')
 
 @dataclass
 class SheetSurvey:
-    errors: list[Block] = field(default_factory=list)
-    percentages: list[Block] = field(default_factory=list)
-    merged: list[Block] = field(default_factory=list)
-    valueless_formulas: list[Block] = field(default_factory=list)
-    zero_formulas: list[Block] = field(default_factory=list)  # stored with 0 or with empty text
+    errors: list[CellRange] = field(default_factory=list)
+    percentages: list[CellRange] = field(default_factory=list)
+    merged: list[CellRange] = field(default_factory=list)
+    valueless_formulas: list[CellRange] = field(default_factory=list)
+    zero_formulas: list[CellRange] = field(default_factory=list)  # stored with 0 or with empty text
     has_other_results: bool = False
 
 
@@ -45,7 +45,7 @@ def is_percentage(number_format: int, custom_formats: Mapping[int, str]) -> bool
 
 
 def limit_cells(count: int, label: str) -> None:
-    limits.enforce(count, limits.CELLS, "cells up to the last one in use", SHRINK, label)
+    size_limits.enforce(count, size_limits.CELLS, "cells up to the last one in use", SHRINK, label)
 
 
 def has_password(label: str) -> InputError:

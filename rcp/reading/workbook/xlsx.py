@@ -6,7 +6,7 @@ from functools import cache
 from xml.etree import ElementTree
 from zipfile import ZipFile
 
-from rcp.reading.workbook.survey import Block, BookSurvey, SheetSurvey, is_percentage, limit_cells
+from rcp.reading.workbook.survey import BookSurvey, CellRange, SheetSurvey, is_percentage, limit_cells
 
 _ADDRESS = rb"""[^>]*?\br=["']([A-Z]+)(\d+)["']"""
 _FORMULA = rb"<f\b(?P<formula>[^>]*?)(?:/>|>[^<]*</f>)\s*"
@@ -81,7 +81,7 @@ def _survey_sheet(xml: bytes, percent_styles: list[int], label: str) -> SheetSur
     return found
 
 
-def _limit_size(xml: bytes, formulas: list[Block], label: str) -> None:
+def _limit_size(xml: bytes, formulas: list[CellRange], label: str) -> None:
     """Formatted but empty cells take no room."""
     columns, height = set(), 0
     for match in _FILLED_CELL.finditer(xml):
@@ -135,7 +135,7 @@ def _attributes(text: bytes) -> dict[bytes, bytes]:
     return dict(_ATTRIBUTE.findall(text))
 
 
-def _block(reference: bytes) -> Block:
+def _block(reference: bytes) -> CellRange:
     """'B2' or 'B2:C5'."""
     corners = _single_cells(re.findall(rb"([A-Z]+)\$?(\d+)", reference.upper()))
     top, left, _, _ = corners[0]
@@ -143,7 +143,7 @@ def _block(reference: bytes) -> Block:
     return top, left, bottom, right
 
 
-def _single_cells(addresses: Iterable[tuple[bytes, bytes]]) -> list[Block]:
+def _single_cells(addresses: Iterable[tuple[bytes, bytes]]) -> list[CellRange]:
     places = ((int(digits) - 1, _column_index(letters)) for letters, digits in addresses)
     return [(row, column, row, column) for row, column in places]
 

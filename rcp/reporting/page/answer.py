@@ -10,15 +10,12 @@ from rcp.accounts.results import Results, scenario_records
 from rcp.arrays import ratio
 from rcp.display import amount, fixed, percent
 from rcp.errors import listing
-from rcp.reporting.focus import INPUTS, Focus
 from rcp.reporting.income import income_sentence, losers_sentence, rent_sentence
-from rcp.reporting.quotas import quotas
-from rcp.reporting.resources import constraint_sentences, resources, rotations
-from rcp.reporting.sector import herds_sentence, risk_sentence
-from rcp.reporting.targets import target_sentences
-from rcp.reporting.views import NO_CHANGE_PCT, transfers
+from rcp.reporting.limits import limit_summaries, target_sentences
+from rcp.reporting.sector import constraint_sentences, herds_sentence, resources, risk_sentence, rotations
+from rcp.reporting.views import INPUTS, NO_CHANGE_PCT, Focus, transfers
 from rcp.reporting.wording import TITLES, crop_names, currency_of, isolated, unit_of
-from rcp.study.scenario import BASELINE
+from rcp.study.scenario.language import BASELINE
 
 _IMPORTS_NAMED = 4
 _NOTABLE_SHARE = 0.01
@@ -49,13 +46,13 @@ def _named(changes: "pd.Series[float]", names: dict[str, str]) -> str:
     return listing(f"{isolated(names[str(key)])} ({percent(change)})" for key, change in changes.items())
 
 
-class Answer:
+class Opening:
     def __init__(self, results: Results, focus: Focus) -> None:
         self._results, self._focus = results, focus
         self._currency = currency_of(results)
         self._values, self._changes = results.national("value"), results.national()
         self._transfers = {row["scenario"]: row for row in transfers(results).to_dict("records")}
-        self._quotas = quotas(results)
+        self._limits = limit_summaries(results)
         self._constraints = resources(results), rotations(results)
 
     def paragraphs(self) -> list[Paragraph]:
@@ -92,7 +89,7 @@ class Answer:
     def _detail(self, name: str) -> list[str]:
         sentences = constraints = constraint_sentences(*self._constraints, name)
         if name != BASELINE:
-            limits = [quota.sentence() for quota in self._quotas if quota.scenario == name]
+            limits = [limit.sentence() for limit in self._limits if limit.scenario == name]
             sentences = [self._accounts(name), self._quantities(name), herds_sentence(self._results, name)]
             sentences += [*constraints, risk_sentence(self._results, name), *limits, self._markets(name)]
             sentences.append(self._windfall(name))

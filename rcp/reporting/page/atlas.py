@@ -6,8 +6,7 @@ from typing import Any
 import numpy as np
 import shapely
 
-from rcp.reporting.drawing.geography import project
-from rcp.reporting.drawing.labels import LINE_HEIGHT, extent, place_labels
+from rcp.reporting.figures.geography import LINE_HEIGHT, extent, place_labels, project
 from rcp.study.boundaries import Shapes
 
 FONT_SIZE = 24  # as in report.css

@@ -9,14 +9,15 @@ from rcp.accounts.results import Results, reforms
 from rcp.display import amount
 from rcp.errors import warn
 from rcp.reporting import views
-from rcp.reporting.drawing.colours import colour, scale_limit
-from rcp.reporting.focus import Focus
+from rcp.reporting.figures.colours import colour, scale_limit
 from rcp.reporting.income import disparity, income_by_place
+from rcp.reporting.limits import LimitSummary
 from rcp.reporting.page.sections import Section, reach
-from rcp.reporting.places import Places
-from rcp.reporting.quotas import Quota
-from rcp.reporting.wording import TITLES, Measure, region_names
-from rcp.study.scenario import BASELINE
+from rcp.reporting.places import Places, names_regions
+from rcp.reporting.sector import Constraint, binding_table, lands, news, resources, rotations
+from rcp.reporting.views import Focus
+from rcp.reporting.wording import TITLES, Measure, how_many, region_names
+from rcp.study.scenario.language import BASELINE
 
 if TYPE_CHECKING:
     from rcp.reporting.page.atlas import Atlas
@@ -103,9 +104,9 @@ def price_map(
     return {"key": f"{what}-shadow-price", "title": f"Shadow price of {what}", "panels": panels}
 
 
-def shadow_prices(results: Results, quota: Quota, atlas: "Atlas | None") -> Section:
-    """A regional quota: the regions where more would be worth most and least, and a map of all."""
-    shown = quota.rows
+def shadow_prices(results: Results, limit: LimitSummary, atlas: "Atlas | None") -> Section:
+    """A regional limit: the regions where more would be worth most and least, and a map of all."""
+    shown = limit.rows
     if len(shown) > _MOST_LIMITS:
         shown = pd.concat([shown.head(_MOST_LIMITS // 2), shown.tail(_MOST_LIMITS // 2)])
     rows = [
@@ -113,7 +114,66 @@ def shadow_prices(results: Results, quota: Quota, atlas: "Atlas | None") -> Sect
         for name, limit, used, price in shown[["name", "limit", "used", "shadow_price"]].to_numpy()
     ]
     drawing = None
-    if atlas is not None and quota.prices.any():
-        measure = Measure(quota.price_unit, quota.price_unit, "no limit, or a ban", is_change=False)
-        drawing = price_map(results, atlas, quota.scenario, quota.what, quota.prices, measure)
-    return {"quota": quota, "rows": rows, "map": drawing}
+    if atlas is not None and limit.prices.any():
+        measure = Measure(limit.price_unit, limit.price_unit, "no limit, or a ban", is_change=False)
+        drawing = price_map(results, atlas, limit.scenario, limit.what, limit.prices, measure)
+    return {"quota": limit, "rows": rows, "map": drawing}
+
+
+# The report's section on what holds farming back.
+
+_MOST_REGIONS = 5
+_MOST_MAPS = 6
+
+
+def scarcity(results: Results, atlas: "Atlas | None") -> Section | None:
+    """None if land is the only constraint."""
+    supplies, rules = resources(results), rotations(results)
+    if not supplies and not rules:
+        return None
+    panels: dict[str, list[Section]] = {name: [] for name in results.scenarios}
+    for one in [*supplies, *lands(results)]:
+        panels[one.scenario] += _lines(one, len(results.regions) > 1)
+    maps = []
+    if atlas is not None:
+        maps = [_map(results, one, atlas) for one in _worth_a_map(supplies, results.scenarios)]
+    rules_table = binding_table("Rotations and cropping rules", rules, results.scenarios) if rules else None
+    return {"panels": panels, "maps": maps, "rotations": rules_table, "names_regions": names_regions(results)}
+
+
+def _lines(one: Constraint, has_regions: bool) -> list[Section]:
+    """Its totals, and under them the regions where it binds, here or in the baseline."""
+
+    def cells(rows: pd.DataFrame) -> list[str]:
+        prices = ["shadow_price"] if one.scenario == BASELINE else ["shadow_price", "base_price"]
+        return [amount(rows[column].sum()) for column in ("available", "used", *prices)]
+
+    name = f"{one.name}, {one.unit}" if one.unit else one.name
+    if not has_regions:
+        return [{"level": "group" if len(one.binding) else "", "name": name, "cells": cells(one.rows), "remark": ""}]
+    remark = f"binds in {how_many(one.binding, one.rows, noun=False)}" if len(one.binding) else "does not bind"
+    lines: list[Section] = [{"level": "group", "name": name, "cells": cells(one.rows)[:2], "remark": remark}]
+    if not one.names_regions:
+        worth = f"; worth {one.worth()}" if len(one.binding) else ""
+        return [lines[0] | {"level": "", "remark": remark + worth}]
+    told = pd.concat([one.binding, one.released])
+    for region, region_name in told["name"].head(_MOST_REGIONS).items():
+        lines.append({"level": "part", "name": region_name, "cells": cells(told.loc[[region]]), "remark": ""})
+    if len(told) > _MOST_REGIONS:
+        rest = told.iloc[_MOST_REGIONS:]
+        remark = f"at most {amount(rest['shadow_price'].max())}"
+        lines.append({"level": "part", "name": f"{len(rest):,} more", "cells": cells(rest)[:2], "remark": remark})
+    return lines
+
+
+def _worth_a_map(supplies: list[Constraint], scenarios: list[str]) -> list[Constraint]:
+    """In each scenario, the most important resource whose shadow price differs between regions."""
+    chosen = []
+    for scenario in scenarios:
+        chosen += [one for one in news(supplies, scenario) if one.rows["shadow_price"].map(amount).nunique() > 1][:1]
+    return chosen[:_MOST_MAPS]
+
+
+def _map(results: Results, one: Constraint, atlas: "Atlas") -> Section:
+    measure = Measure(one.price_unit, one.price_unit, "no limit", is_change=False)
+    return price_map(results, atlas, one.scenario, one.name, one.rows["shadow_price"], measure)

@@ -1,29 +1,53 @@
-"""Put the report together."""
+"""Put report.html together."""
 
+import base64
+import io
 from pathlib import Path
 from typing import Any
 
 from jinja2 import Environment, FileSystemLoader, StrictUndefined
 
 from rcp import display
-from rcp.accounts.design import Design
-from rcp.accounts.results import INCOME_EXPLAINED, Results, Uncertainty, animals, reforms, scenario_records
+from rcp.accounts.results import INCOME_EXPLAINED, Design, Results, Uncertainty, animals, reforms, scenario_records
 from rcp.errors import counted, listing, warn
 from rcp.reporting import views
-from rcp.reporting.focus import Focus
-from rcp.reporting.headline import national_tables
+from rcp.reporting.design import DesignSummary
+from rcp.reporting.income import national_tables
+from rcp.reporting.limits import limit_summaries, limit_table
 from rcp.reporting.page import places, sections
-from rcp.reporting.page.answer import Answer
-from rcp.reporting.page.design import design_section
-from rcp.reporting.page.ranges import ranges
-from rcp.reporting.page.scarcity import scarcity
-from rcp.reporting.page.sizes import sizes
+from rcp.reporting.page.answer import Opening
+from rcp.reporting.page.places import scarcity
+from rcp.reporting.page.sections import ranges, sizes
 from rcp.reporting.places import abridged, names_regions, shown_places
-from rcp.reporting.quotas import quota_table, quotas
 from rcp.reporting.sector import herd_tables, risk_table
+from rcp.reporting.views import Focus
 from rcp.reporting.wording import caveat, crop_names, currency_of, isolated, region_in_prose
-from rcp.study.scenario import describe
-from rcp.study.weights import is_weighted
+from rcp.study.checks.activities import is_weighted
+from rcp.study.scenario.language import describe
+
+# The report's section on a design.
+
+
+def design_section(results: Results, design: Design | None) -> dict[str, Any] | None:
+    if design is None:
+        return None
+    picture = None
+    if design.frontier is not None:
+        from rcp.reporting.figures.experiments import frontier
+
+        drawn = io.BytesIO()
+        frontier(design).savefig(drawn, format="png", dpi=150)
+        picture = base64.b64encode(drawn.getvalue()).decode()
+    return {
+        "name": design.info["name"],
+        "description": design.info["scenario"].get("description", ""),
+        "warnings": design.info["warnings"],
+        "told": DesignSummary(design, results),
+        "picture": picture,
+    }
+
+
+# Put the report together.
 
 _LARGEST_BYTES = 5_000_000
 TEMPLATES = Path(__file__).parent / "templates"
@@ -45,7 +69,7 @@ def templates(*more_folders: Path) -> Environment:
 
 def render(results: Results, uncertainty: Uncertainty | None = None, design: Design | None = None) -> str:
     results = abridged(results)
-    info, focus, limits, shown = results.info, Focus(results), quotas(results), shown_places(results)
+    info, focus, limits, shown = results.info, Focus(results), limit_summaries(results), shown_places(results)
     transfers, geography = views.transfers(results), places.geography(results, shown, focus)
     region_atlas = geography["atlas"] if geography["level"] == "region" else None
     regional_limits = [one for one in limits if one.is_regional and names_regions(results)]
@@ -62,7 +86,7 @@ def render(results: Results, uncertainty: Uncertainty | None = None, design: Des
         region_count=len(results.regions),
         farm_count=results.regions["weight"].sum() if is_weighted(results.regions) else None,
         crop_count=len(results.crops),
-        paragraphs=Answer(results, focus).paragraphs(),
+        paragraphs=Opening(results, focus).paragraphs(),
         design=design_section(results, design),
         headline=sections.headline(results, focus),
         national_tables=national_tables(results, focus),
@@ -80,7 +104,7 @@ def render(results: Results, uncertainty: Uncertainty | None = None, design: Des
         sizes=sizes(results),
         decomposition=sections.decomposition(results),
         markets=views.market_changes(results),
-        limits=quota_table(limits),
+        limits=limit_table(limits),
         shadow_prices=[places.shadow_prices(results, one, region_atlas) for one in regional_limits],
         ranges=ranges(results, focus, uncertainty),
         elasticities=sections.elasticities(results),

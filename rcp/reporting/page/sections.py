@@ -1,19 +1,32 @@
 """The numbers behind each section of the report. The templates only lay them out."""
 
+import math
 from functools import partial
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from rcp.accounts.results import Results, reforms
-from rcp.display import TextTable, fixed, magnitude
+from rcp.accounts.results import Results, Uncertainty, reforms
+from rcp.display import TextTable, fixed, magnitude, percent
+from rcp.errors import listing
 from rcp.reporting import views
-from rcp.reporting.drawing.colours import nice_ceiling
-from rcp.reporting.focus import INPUTS, Focus
-from rcp.reporting.headline import income_columns
-from rcp.reporting.wording import CHANGE_UNIT, SHORT_TITLES, crop_names, currency_of, money_column
-from rcp.study.scenario import BASELINE
+from rcp.reporting.figures.colours import nice_ceiling
+from rcp.reporting.income import income_columns, member, sample_notes, size_rows, tells_of_sizes
+from rcp.reporting.views import INPUTS, Focus, herd_ranges, national_ranges
+from rcp.reporting.wording import (
+    CHANGE_UNIT,
+    SHORT_TITLES,
+    TITLES,
+    Measure,
+    crop_names,
+    currency_of,
+    isolated,
+    money_column,
+    share_in_words,
+)
+from rcp.study.scenario.language import BASELINE
+from rcp.study.schema import ALL
 
 Section = dict[str, Any]
 _PRODUCTION = "Produc\u00adtion"  # may break on a phone
@@ -124,3 +137,118 @@ def elasticities(results: Results) -> Section:
     rows = table.assign(name=table["crop"].map(crop_names(results))).to_dict("records")
     widest = nice_ceiling(max(reach(table["fitted"]), reach(table["prior"] + table["prior_sd"])))
     return {"rows": rows, "reach": widest}
+
+
+# The report's section on uncertainty.
+
+_PERCENTILES = ["p05", "p50", "p95"]
+
+
+def ranges(results: Results, focus: Focus, uncertainty: Uncertainty | None) -> Section | None:
+    """The ranges of the scenarios that this run holds too."""
+    if uncertainty is None:
+        return None
+    totals = national_ranges(uncertainty)
+    totals = totals[totals["scenario"].isin(results.scenarios)]
+    if totals.empty:
+        return None
+    found = {
+        "rows": _rows(results, totals, uncertainty.drivers) + _herd_rows(results, uncertainty),
+        "info": uncertainty.info,
+        "without": [name for name in reforms(results) if name not in set(totals["scenario"])],
+        "efficiency": [],
+        "other_counterfactual": False,
+    }
+    return found | _efficiency(results, uncertainty) if focus.has_transfers else found
+
+
+def _rows(results: Results, totals: pd.DataFrame, drivers: pd.DataFrame) -> list[Section]:
+    """Income has two rows: in money, with what drives it, and then in %."""
+    rows, in_pct, in_units = [], results.national(), results.national("change")
+    for record in totals.to_dict("records"):
+        scenario, variable = record["scenario"], record["variable"]
+        row: Section = {key: record[key] for key in ("scenario", "share_positive", "share_negative")}
+        row |= {"title": TITLES[variable], "drivers": _drivers(results, drivers, scenario, variable)}
+        if variable == "income":
+            money = [in_units[scenario][variable], *(record[f"change_{one}"] for one in _PERCENTILES)]
+            unit, cells = money_column(pd.Series(money), currency_of(results), signed=True)
+            rows.append(row | {"title": f"{TITLES[variable]}, {unit}", "cells": cells})
+            row["drivers"] = ""
+        changes = [in_pct[scenario][variable], *(record[one] for one in _PERCENTILES)]
+        rows.append(row | {"cells": list(map(percent, changes))})
+    return rows
+
+
+def _herd_rows(results: Results, uncertainty: Uncertainty) -> list[Section]:
+    if results.livestock is None:
+        return []
+    rows, point = [], results.by_animal("head")
+    for record in herd_ranges(uncertainty).to_dict("records"):
+        if record["scenario"] in results.scenarios:
+            changes = [point[record["scenario"]][record["item"]], *(record[one] for one in _PERCENTILES)]
+            row: Section = {key: record[key] for key in ("scenario", "share_positive", "share_negative")}
+            title = f"Head of {isolated(record['item'])}"
+            rows.append(row | {"title": title, "drivers": "", "cells": list(map(percent, changes))})
+    return rows
+
+
+def _efficiency(results: Results, uncertainty: Uncertainty) -> Section:
+    both = uncertainty.efficiency.merge(results.efficiency, on=["scenario", "counterfactual"]).dropna(subset="p50")
+    shared_counterfactuals = set(uncertainty.efficiency["counterfactual"]) & set(results.efficiency["counterfactual"])
+    transfers, ranked = views.transfers(results), uncertainty.comparisons
+    comparable = set(both["scenario"]) - set(transfers["scenario"][~transfers["pure"]])
+    ranked = ranked[ranked[["scenario", "other"]].isin(list(comparable)).all(axis=1)]
+    return {
+        "efficiency": both.to_dict("records"),
+        "ranked": views.distinct_pairs(ranked).to_dict("records"),
+        "other_counterfactual": not shared_counterfactuals,
+    }
+
+
+def _drivers(results: Results, drivers: pd.DataFrame, scenario: str, variable: str) -> str:
+    phrases = {"elasticities": "{} elasticity", "curvature": "{} nitrogen curve", "rents": "rent of {} land"}
+    rows = drivers[(drivers["scenario"] == scenario) & (drivers["variable"] == variable)]
+    names = crop_names(results)
+    return listing(
+        f"{phrases.get(source, source).format(names.get(member, member))} ({share:.0%})"
+        for source, member, share in rows[["source", "member", "share_of_variance"]].head(2).itertuples(index=False)
+    )
+
+
+# The report's section on gains and losses by size of farm.
+
+_SPREAD = ["per_ha_p10", "per_ha_p50", "per_ha_p90"]
+
+
+def sizes(results: Results) -> Section | None:
+    if not tells_of_sizes(results) or not reforms(results):
+        return None
+    tally = []
+    for name in results.scenarios:
+        whole = size_rows(results, name).loc[ALL].to_dict()
+        shares = (math.nan if name == BASELINE else whole[one] for one in ("share_gaining", "share_losing"))
+        tally.append([name, *map(share_in_words, shares), fixed(whole["gini"], 4)])
+    return {
+        "member": member(results),
+        "tally": tally,
+        "panels": {name: _panel(results, name) for name in reforms(results)},
+        "notes": sample_notes(results),
+    }
+
+
+def _panel(results: Results, scenario: str) -> Section:
+    """`places` are in % of the plot's width, whose scale always holds zero."""
+    rows = size_rows(results, scenario)
+    low, high = min(0, rows["per_ha_p10"].min()), max(0, rows["per_ha_p90"].max())
+    width = reach([high - low])
+    measure = Measure.of(results, "income", "change_per_ha")
+    table = rows.assign(
+        lose=rows["share_losing"].map(share_in_words),
+        places=(100 * (rows[_SPREAD] - low) / width).round(1).to_numpy().tolist(),
+        spread=[", ".join(map(measure.number, one)) for one in rows[_SPREAD].to_numpy()],
+    )
+    return {
+        "rows": table.reset_index().to_dict("records"),
+        "ends": [measure.number(low), measure.number(low + width)],
+        "zero": round(-100 * low / width, 1),
+    }

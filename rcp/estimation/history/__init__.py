@@ -1,0 +1,1 @@
+"""A study's past years to backcasts and priors."""

@@ -1,0 +1,204 @@
+"""A study's years side by side, as arrays by [year, activity].
+
+Loading a study checks only the rows of its base year. The others are checked here, once something needs them.
+"""
+
+from dataclasses import dataclass
+from functools import cached_property
+from pathlib import PurePosixPath
+from typing import Self
+
+import numpy as np
+import pandas as pd
+
+from rcp.arrays import Bools, Floats, Ints, ratio, summing
+from rcp.errors import Findings, Problem, counted, listing, refuse, warn
+from rcp.study.checks.activities import years_in
+from rcp.study.schema import ACTIVITY_KEYS
+from rcp.study.study import Study
+
+FEWEST_YEARS = 5  # an origin, three years before it and one after
+_MOST_ERRORS_OF_A_KIND = 10
+_JUMP = 10  # a factor, from one year to the next, that a change of unit explains better than farming does
+
+
+@dataclass(frozen=True, eq=False)
+class History:
+    """Money is nominal. Where an activity is not grown its area is 0, and a figure that is not given is NaN."""
+
+    file: str
+    years: Ints  # with no gap
+    activities: pd.DataFrame  # region, crop, system and zone of all that were ever grown
+    weight: Floats  # by activity: how many farms its area is that of
+    area: Floats
+    yield_: Floats
+    price: Floats
+    cost: Floats
+    nitrogen: Floats
+    nitrogen_price: Floats
+    subsidy: Floats  # per kg; 0 where a row leaves it empty
+
+    @classmethod
+    def of(cls, study: Study, years: str | None = None) -> Self:
+        """`years` narrows it to a range, as in "1990-2007"."""
+        file = next(name for name in study._hashes if PurePosixPath(name).stem.lower() == "activities")
+        if study._history is None:
+            remedy = f"Give it a year column, and rows for {FEWEST_YEARS} years in a row or more."
+            raise refuse("holds one year, and so no history", remedy, file)
+        rows = _chosen_rows(study._history, years, file)
+        span = _span(rows, file)
+        rows = rows[rows["area_ha"] > 0]
+        rows = rows.assign(
+            price_per_t=rows["price_per_t"].where(rows["price_per_t"] > 0),
+            subsidy_per_kg=rows["subsidy_per_kg"].fillna(0),
+        )
+        by_activity = rows.groupby(ACTIVITY_KEYS)
+        places = rows["first_year"].to_numpy(dtype=np.intp) - span[0], by_activity.ngroup().to_numpy()
+
+        def spread(column: str, absent: float = np.nan) -> Floats:
+            values = np.full((len(span), by_activity.ngroups), absent, dtype=float)
+            values[places] = rows[column]
+            return values
+
+        history = cls(
+            file=file,
+            years=span,
+            activities=by_activity["zone"].first().reset_index(),
+            weight=by_activity["weight"].first().to_numpy() if "weight" in rows else np.ones(by_activity.ngroups),
+            area=spread("area_ha", 0),
+            yield_=spread("yield_t_ha"),
+            price=spread("price_per_t"),
+            cost=spread("cost_per_ha"),
+            nitrogen=spread("nitrogen_kg_ha"),
+            nitrogen_price=spread("nitrogen_price_per_kg"),
+            subsidy=spread("subsidy_per_kg"),
+        )
+        warn(map(str, _doubts(history)))
+        return history
+
+    @property
+    def label(self) -> str:
+        return f"{self.years[0]}-{self.years[-1]}"
+
+    @cached_property
+    def grown(self) -> Bools:
+        return self.area > 0
+
+    def codes(self, *keys: str) -> Ints:
+        """For each activity, the number of its group among those that share these keys, in sorted order."""
+        return np.asarray(self.activities.groupby(list(keys)).ngroup(), dtype=np.intp)
+
+    def groups(self, *keys: str) -> pd.DataFrame:
+        """Their keys, in that order."""
+        return self.activities.groupby(list(keys)).size().index.to_frame(index=False)
+
+    def filled(self, values: Floats) -> Floats:
+        """With a missing value taken as its crop's mean that year, in its own system if possible.
+
+        The mean is over farms: to weight it by area would let a prediction see the areas of later years.
+        """
+        for codes in (self.codes("crop", "system"), self.codes("crop")):
+            values = np.where(np.isnan(values), mean_by(codes, values, self.weight)[:, codes], values)
+        return values
+
+
+def totals_by(codes: Ints, values: Floats) -> Floats:
+    """From [year, activity] to [year, group]."""
+    return np.asarray(summing(codes, int(codes.max()) + 1) @ values.T).T
+
+
+def mean_by(codes: Ints, values: Floats, weights: Floats | float) -> Floats:
+    """By [year, group], over the activities that give a value."""
+    given = np.where(np.isnan(values), 0, weights)
+    return ratio(totals_by(codes, np.nan_to_num(values) * given), totals_by(codes, given))
+
+
+def price_level(price: Floats, tonnes: Floats, reference: int) -> Floats:
+    """By year, what these tonnes fetch over what they do in the reference year. A crop counts if it has both prices."""
+    both = ~np.isnan(price * price[reference] * tonnes)
+    now, then = (np.where(both, one * tonnes, 0).sum(axis=1) for one in (price, price[reference]))
+    return ratio(now, then)
+
+
+def _chosen_rows(rows: pd.DataFrame, years: str | None, file: str) -> pd.DataFrame:
+    if years is not None:
+        if not (wanted := years_in(str(years))):
+            raise refuse("is not a range of years", "Write it as 1990-2007.", "--years", str(years))
+        if not (inside := rows["first_year"].between(wanted[0], wanted[-1])).any():
+            remedy = f"The years in {file} run from {rows['year'].min()} to {rows['year'].max()}."
+            raise refuse("holds no year of the history", remedy, "--years", str(years))
+        rows = rows[inside]
+    findings = Findings()
+
+    def flag(where: "pd.Series[bool]", column: str, message: str, remedy: str) -> None:
+        faulty = rows["row"][where].tolist()
+        shown, rest = faulty[:_MOST_ERRORS_OF_A_KIND], faulty[_MOST_ERRORS_OF_A_KIND:]
+        for row in shown:
+            more = f" The same goes for {counted(len(rest), 'more row')}." if rest and row == shown[-1] else ""
+            findings.errors.append(Problem(message, remedy + more, file, row, column))
+
+    undated = rows["first_year"].isna()
+    flag(undated, "year", "is not one year", "Write it as 2019 or 2019/20, or leave it out with --years.")
+    repeated = rows.duplicated([*ACTIVITY_KEYS, "first_year"]) & ~undated
+    flag(repeated, "year", "is a year that this activity already has", "Merge the two rows, or remove one.")
+    no_area = rows["area_ha"].isna() & (rows["yield_t_ha"] > 0)
+    flag(no_area, "area_ha", "gives no number", "Fill it in; write 0 or - if the crop was not grown.")
+    no_system = (rows["system"] == "") & (rows["area_ha"] > 0)
+    flag(no_system, "system", "the cell is empty", "Give every row a system, or none.")
+    findings.raise_errors()
+    return rows
+
+
+def _span(rows: pd.DataFrame, file: str) -> Ints:
+    """The years, which must be enough, in a row, and each with an area, a yield and a price."""
+    grown = rows[rows["area_ha"] > 0]
+    years = np.unique(grown["first_year"].to_numpy(dtype=np.intp))
+    if len(years) < FEWEST_YEARS:
+        found = f" ({listing(years)})" if len(years) else ""
+        remedy = f"It takes {FEWEST_YEARS} in a row: one to predict, one to start from and three before that."
+        raise refuse(f"has areas for {counted(len(years), 'year')}{found}, too short a history", remedy, file)
+    span = np.arange(years[0], years[-1] + 1)
+    having = {
+        "areas": years,
+        "yields": grown["first_year"][grown["yield_t_ha"] > 0].to_numpy(),
+        "prices": grown["first_year"][grown["price_per_t"] > 0].to_numpy(),
+    }
+    complete = np.all([np.isin(span, one) for one in having.values()], axis=0)
+    for what, one in having.items():
+        if len(missing := np.setdiff1d(span, one).astype(int)):
+            runs = np.split(span[complete], np.flatnonzero(np.diff(span[complete]) > 1) + 1)
+            longest = max(reversed(runs), key=len)
+            other = f", or use --years {longest[0]}-{longest[-1]}" if len(longest) >= FEWEST_YEARS else ""
+            message = f"has no {what} for {listing(missing)}, and a history can have no gap"
+            raise refuse(message, f"Add them{other}.", file)
+    return span
+
+
+def _doubts(history: History) -> list[Problem]:
+    """What a change in the statistics, and not in farming, would leave behind."""
+    doubts = []
+
+    def doubt(where: Bools, names: list[str], message: str, remedy: str) -> None:
+        if cases := [f"{names[one]} in {history.years[year]}" for year, one in np.argwhere(where)]:
+            doubts.append(Problem(message.format(listing(cases, 4)), remedy, history.file))
+
+    for key in ("region", "crop"):
+        present = totals_by(history.codes(key), history.area) > 0
+        between = np.maximum.accumulate(present) & np.maximum.accumulate(present[::-1])[::-1]
+        message = "has no area for {}, but has before and after"
+        doubt(between & ~present, sorted(set(history.activities[key])), message, "That counts as none grown.")
+
+    crop, crops = history.codes("crop"), sorted(set(history.activities["crop"]))
+    for what, values in (("yield", history.yield_), ("price", history.price), ("cost", history.cost)):
+        mean = mean_by(crop, values, history.area)
+        growth = np.vstack([np.ones(len(crops)), ratio(mean[1:], mean[:-1])])
+        if what != "yield":  # inflation, or a new currency, moves all money alike
+            prices = mean_by(crop, history.price, history.area)
+            growth[1:] /= pd.DataFrame(prices[1:] / prices[:-1]).median(axis=1).to_numpy()[:, None]
+        message = f"the mean {what} moves over {_JUMP}-fold from the year before for {{}}"
+        doubt((growth > _JUMP) | (growth < 1 / _JUMP), crops, message, "Did its unit change?")
+
+    rateless = (history.subsidy > 0) & np.isnan(history.filled(history.nitrogen))
+    message = "gives a subsidy but no nitrogen_kg_ha for {}"
+    doubt(totals_by(crop, rateless * 1.0) > 0, crops, message, "The subsidy of that year is not counted: add the rate.")
+    return doubts

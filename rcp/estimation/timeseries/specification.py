@@ -1,0 +1,219 @@
+"""What a file of equations says. It holds names and numbers only: no formula is parsed or evaluated."""
+
+import re
+from collections.abc import Iterable, Mapping
+from graphlib import CycleError, TopologicalSorter
+from typing import Annotated, Any, Literal, NamedTuple, Self
+
+from pydantic import AfterValidator, Field, model_validator
+
+from rcp.errors import listing, refuse
+from rcp.reading.cells import column_key
+from rcp.reading.settings import Settings, Text, Texts, validate
+from rcp.reading.text import Encoding, tidy
+
+_LAGGED = re.compile(r"(.+?) ?\( ?[-−–] ?(\d{1,3}) ?\)")
+_LONGEST_LAG = 24
+Lag = Annotated[int, Field(ge=0, le=_LONGEST_LAG)]
+
+
+class Term(NamedTuple):
+    """A series, `lag` periods ago."""
+
+    series: str
+    lag: int = 0
+    log: bool = False
+
+    @classmethod
+    def read(cls, text: str, log: bool = False) -> Self:
+        found = _LAGGED.fullmatch(tidy(text))
+        return cls(found[1], int(found[2]), log) if found else cls(tidy(text), 0, log)
+
+    def earlier(self, lag: int) -> "Term":
+        return self._replace(lag=self.lag + lag)
+
+    def __str__(self) -> str:
+        return f"{self.series}(-{self.lag})" if self.lag else self.series
+
+
+def _current(name: str) -> str:
+    if not column_key(name) or Term.read(name).lag:
+        raise ValueError("must be the name of a series, with no lag")
+    return name
+
+
+Explained = Annotated[Text, AfterValidator(_current)]
+
+
+class DemandSpecification(Settings):
+    crop: Annotated[Text, Field(min_length=1)]
+    price: Text
+    income: Text
+
+
+class Equation(Settings):
+    y: Explained
+    label: Text = ""
+    x: Texts = Field(default_factory=list)
+    fixed: Texts = Field(default_factory=list)
+    sample: Texts | None = None
+    method: Literal["ols", "ar1", "ardl"] = "ols"
+    log: bool = False
+    constant: bool = True
+    trend: bool = False
+    rho: Annotated[float, Field(gt=-1, lt=1)] | None = None
+    order: list[Lag] | None = None
+    max_lag: Annotated[int, Field(ge=1, le=_LONGEST_LAG)] | None = None
+    criterion: Literal["bic", "aic"] = "bic"
+    demand: DemandSpecification | None = None
+
+    @property
+    def explained(self) -> Term:
+        return Term(self.y, 0, self.log)
+
+    @property
+    def regressors(self) -> list[Term]:
+        return [Term.read(text, self.log) for text in self.x]
+
+    @property
+    def fixed_terms(self) -> list[Term]:
+        return [Term.read(text) for text in self.fixed]
+
+    @property
+    def inputs(self) -> list[Term]:
+        return [*self.regressors, *self.fixed_terms]
+
+    @model_validator(mode="after")
+    def _keys_agree(self) -> Self:
+        for key, method in (("rho", "ar1"), ("order", "ardl"), ("max_lag", "ardl"), ("criterion", "ardl")):
+            if key in self.model_fields_set and self.method != method:
+                raise ValueError(f'{key} goes with method = "{method}". Set that, or remove {key}')
+        if self.sample is not None and len(self.sample) != 2:
+            raise ValueError("sample is the first and the last period. Write it as [1961, 1973]")
+        if not (self.inputs or self.constant or self.trend):
+            raise ValueError(f"nothing explains {self.y}. List some series in x")
+        if any(term.series == self.y and term.lag for term in self.fixed_terms):
+            raise ValueError(f"a lag of {self.y} cannot be fixed. Put it in x, or for ardl in order")
+        if self.method == "ardl":
+            self._check_ardl()
+        if self.demand:
+            self._check_demand(self.demand)
+        return self
+
+    def _check_ardl(self) -> None:
+        names = [self.y, *(term.series for term in self.regressors)]
+        if len(names) == 1 or len(set(names)) < len(names):
+            raise ValueError(f"ardl adds the lags itself. In x, list one or more series, each once, and not {self.y}")
+        if both := [term.series for term in self.fixed_terms if term.series in names[1:]]:
+            raise ValueError(f"x and fixed both hold {listing(both)}. Keep each series in one of them")
+        if self.trend and not self.constant:
+            raise ValueError("an ardl with a trend needs its constant. Remove constant = false")
+        if self.order is None:
+            return
+        if self.model_fields_set & {"max_lag", "criterion"}:
+            raise ValueError("order sets the lags, and max_lag and criterion choose them. Keep one or the other")
+        if len(self.order) != len(names) or self.order[0] < 1:
+            raise ValueError(f"order needs a number of lags for each of {listing(names, 20)}. The first is 1 or more")
+
+    def _check_demand(self, demand: DemandSpecification) -> None:
+        if not self.log:
+            raise ValueError("a demand gives elasticities only in logs. Add log = true")
+        others = {term.series for term in self.regressors} - {self.y}
+        if demand.price == demand.income or not {demand.price, demand.income} <= others:
+            raise ValueError(f"the price and income of a demand are two series of x. Choose from {listing(self.x)}")
+
+
+class Identity(Settings):
+    y: Explained
+    label: Text = ""
+    product: dict[str, float] = Field(default_factory=dict)
+    sum: dict[str, float] = Field(default_factory=dict)
+    scale: float = 1.0
+
+    @property
+    def weights(self) -> list[tuple[Term, float]]:
+        """Each term, with its power in a product or its weight in a sum."""
+        return [(Term.read(text), weight) for text, weight in (self.product or self.sum).items()]
+
+    @property
+    def inputs(self) -> list[Term]:
+        return [term for term, _ in self.weights]
+
+    @model_validator(mode="after")
+    def _has_one_form(self) -> Self:
+        if bool(self.product) == bool(self.sum):
+            raise ValueError("an identity is a product or a sum. Give one of them, as in sum = { A = 1, B = -1 }")
+        return self
+
+
+class Specification(Settings):
+    series: Text | None = None
+    encoding: Encoding | None = None
+    title: Text = ""
+    notes: Texts = Field(default_factory=list)
+    equation: Annotated[list[Equation], Field(min_length=1)]
+    identity: list[Identity] = Field(default_factory=list)
+
+    @property
+    def names(self) -> list[str]:
+        """Every series that is mentioned."""
+        relations: list[Equation | Identity] = [*self.equation, *self.identity]
+        return list(dict.fromkeys(name for one in relations for name in (one.y, *(t.series for t in one.inputs))))
+
+    def labelled(self, name: str) -> str:
+        """A series' name, and what the file says that it is."""
+        relations: list[Equation | Identity] = [*self.equation, *self.identity]
+        return next((f"{name}: {one.label}" for one in relations if one.y == name and one.label), name)
+
+
+def specify(content: Mapping[str, Any], label: str) -> Specification:
+    specification = validate(Specification, content, label)
+    if twice := _repeated(one.y for one in specification.equation):
+        raise refuse(f"has more than one equation for {listing(twice)}", "To compare them, give each a file.", label)
+    if twice := _repeated(one.y for one in specification.identity):
+        raise refuse(f"has more than one identity for {listing(twice)}", "Keep one.", label)
+    if twice := _repeated(one.demand.crop for one in specification.equation if one.demand):
+        raise refuse(f"has more than one demand for {listing(twice)}", "Keep one.", label)
+    for key in _repeated(map(column_key, specification.names)):
+        alike = listing(f"'{name}'" for name in specification.names if column_key(name) == key)
+        remedy = "Case and punctuation do not count: spell one series in one way, and give two series two names."
+        raise refuse(f"{alike} would be read from the same column", remedy, label)
+    return specification
+
+
+def _repeated(names: Iterable[str]) -> list[str]:
+    listed = list(names)
+    return [name for name in dict.fromkeys(listed) if listed.count(name) > 1]
+
+
+# The order in which a period's series are worked out.
+
+
+def solving_order(specification: Specification, label: str, period: str) -> list[Equation | Identity]:
+    """The equations, and the identities that depend on them. `period` is where a circle would first be met.
+
+    Other identities only make data. So does one whose series has an equation too, such as consumption per head.
+    """
+    relations: dict[str, Equation | Identity] = {one.y: one for one in specification.identity}
+    relations |= {one.y: one for one in specification.equation}
+    needs = {name: [term.series for term in one.inputs if not term.lag] for name, one in relations.items()}
+    try:
+        order = list(TopologicalSorter(needs).static_order())
+    except CycleError as error:
+        first, *others = reversed(error.args[1])
+        message = f"{first} needs {', which needs '.join(others)}: a circle, in {period} as in every period"
+        remedy = f"Lag one of them, as in {others[0]}(-1), or take it out. Simultaneous equations are not solved."
+        raise refuse(message, remedy, label) from error
+    simulated = simulated_series(specification)
+    return [relations[name] for name in order if name in simulated]
+
+
+def simulated_series(specification: Specification) -> list[str]:
+    """For a reader: the equations as listed, and each identity after the last equation that it depends on."""
+    places = {one.y: position for position, one in enumerate(specification.equation)}
+    identities = [one for one in specification.identity if one.y not in places]
+    for _ in identities:
+        for one in identities:
+            if after := [places[term.series] for term in one.inputs if term.series in places]:
+                places[one.y] = max(after)
+    return sorted(places, key=places.__getitem__)

@@ -1,0 +1,1 @@
+"""Field trials to nitrogen curves."""

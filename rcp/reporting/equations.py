@@ -1,0 +1,243 @@
+"""The tables and sentences that the terminal and the page share."""
+
+import math
+from decimal import Decimal
+from typing import Any
+
+import pandas as pd
+
+from rcp.display import NOT_DEFINED, TextTable, fixed, percent
+from rcp.estimation.timeseries.ardl import FINDINGS, INCONCLUSIVE, LEVEL, LEVELS, NO_RELATION, RELATION
+from rcp.estimation.timeseries.estimate import Equations, method_name
+from rcp.estimation.timeseries.regression import is_stable
+from rcp.estimation.timeseries.simulation import COVERAGE, IN_SAMPLE, OUT_OF_SAMPLE
+from rcp.estimation.timeseries.specification import Identity, Term
+
+INTERVAL = f"{COVERAGE:.0%} interval"
+_POSITIONS = {
+    RELATION: "is beyond both bounds",
+    INCONCLUSIVE: "lies between the bounds",
+    NO_RELATION: "reaches neither bound",
+}
+
+
+def digits(value: float, significant: int = 4) -> str:
+    """So many significant digits, or all before the point."""
+    if math.isnan(value) or value == 0:
+        return fixed(value, 0)
+    power = math.floor(math.log10(abs(value)))
+    return fixed(value, max(0, significant - 1 - power)) if -6 <= power < 12 else f"{value:.{significant - 1}e}"
+
+
+def _p(value: float) -> str:
+    return "<0.001" if value < 0.001 else fixed(value, 3)
+
+
+def _rows(table: pd.DataFrame, name: str) -> list[dict[Any, Any]]:
+    return table[table["equation"] == name].to_dict("records")
+
+
+def _written(term: Term) -> str:
+    return f"ln {term}" if term.log else str(term)
+
+
+def heading(result: Equations, name: str) -> str:
+    work = result._fit_details
+    fit = work.fits[name]
+    method = method_name(fit, work.ardls.get(name))
+    return f"{_written(fit.design.equation.explained)}: {method}, {work.calendar.span(fit.design.sample)}"
+
+
+def overview(result: Equations) -> TextTable:
+    work = result._fit_details
+    rows = [
+        [
+            _written(fit.design.equation.explained),
+            method_name(fit, work.ardls.get(name)),
+            work.calendar.span(fit.design.sample),
+            str(len(fit.design.sample)),
+            fixed(fit.r2),
+            fixed(fit.durbin_watson),
+        ]
+        for name, fit in work.fits.items()
+    ]
+    return TextTable("Equations", ["", "Method", "Sample", "n", "R²", "Durbin-Watson"], rows, text_columns=3)
+
+
+def coefficients(result: Equations, name: str) -> TextTable:
+    fit, ardl = result._fit_details.fits[name], result._fit_details.ardls.get(name)
+    equation, terms = fit.design.equation, fit.design.terms
+    names = [*fit.design.names[: len(fit.estimates) - len(terms)], *map(_written, terms)]
+    rows = [
+        [term, digits(row["estimate"]), digits(row["se"]), fixed(row["t"]), _p(row["p"])]
+        for term, row in zip(names, _rows(result.coefficients, name), strict=True)
+    ]
+    note = f"n = {len(fit.design.sample)}, R² = {fixed(fit.r2, 3)}, standard error = {digits(fit.sigma)}, "
+    note += f"Durbin-Watson = {fixed(fit.durbin_watson)}."
+    if equation.method == "ar1":
+        note += f" rho = {fixed(fit.rho, 3)}, {'estimated' if equation.rho is None else 'as given'}."
+    if ardl and ardl.max_lag:
+        note += f" Lags chosen by {equation.criterion.upper()}, up to {ardl.max_lag}."
+    notes = [f"{result._fit_details.specification.labelled(name)}.", note] if equation.label else [note]
+    return TextTable(heading(result, name), ["", "Estimate", "Standard error", "t", "p"], rows, notes=notes)
+
+
+def long_run(result: Equations, name: str) -> TextTable:
+    fit, ardl = result._fit_details.fits[name], result._fit_details.ardls.get(name)
+    rows = [
+        [row["term"], digits(row["estimate"]), digits(row["se"]), fixed(row["t"])]
+        for row in _rows(result.long_run, name)
+    ]
+    (summary,) = _rows(result.equations, name)
+    speed, error, notes = summary["adjustment"], summary["adjustment_se"], []
+    if not math.isnan(speed):
+        notes.append(f"Adjustment: {fixed(speed, 3)} (standard error {fixed(error, 3)}).")
+    if not is_stable(fit):
+        notes.append("The equation is unstable, so it never reaches these.")
+    elif ardl and ardl.test.verdict in (INCONCLUSIVE, NO_RELATION):
+        notes.append("These mean something only if there is a long-run relation, and the test does not establish one.")
+    elif speed < 0:
+        share = (
+            f"{-speed:.0%} of a gap from the long run" if speed >= -1 else "More than the whole gap from the long run"
+        )
+        notes.append(f"{share} is closed in a {result._fit_details.calendar.unit}.")
+    title = f"Long-run {'elasticities' if fit.design.equation.log else 'coefficients'} of {name}"
+    return TextTable(title, ["", "Estimate", "Standard error", "t"], rows, notes=notes)
+
+
+def verdict(result: Equations, name: str) -> str:
+    test = result._fit_details.ardls[name].test
+    reasons = []
+    for letter, statistic in (("F", test.f), ("t", test.t)):
+        i0, i1 = test.bounds[letter, LEVEL]
+        reasons.append(
+            f"{letter} = {fixed(statistic)} {_POSITIONS[test.outcome(letter)]} ({fixed(i0)} and {fixed(i1)})"
+        )
+    return f"For {name}, the bounds test at {LEVEL:.0%} {FINDINGS[test.verdict]}: {', and '.join(reasons)}."
+
+
+def bounds(result: Equations, name: str) -> TextTable:
+    test, design = result._fit_details.ardls[name].test, result._fit_details.fits[name].design
+    rows = [
+        [letter, fixed(statistic), *(fixed(bound) for level in LEVELS for bound in test.bounds[letter, level])]
+        for letter, statistic in (("F", test.f), ("t", test.t))
+    ]
+    header = ["", "Statistic", *(f"{level:.0%}\n{kind}" for level in LEVELS for kind in ("I(0)", "I(1)"))]
+    case = "V" if design.equation.trend else "III" if design.equation.constant else "I"
+    terms = "these terms" if design.equation.order else "the choice of lags"
+    note = f"Case {case}, k = {len(design.equation.x)}. Bounds simulated for {len(design.y)} observations and {terms}."
+    return TextTable("Bounds test", header, rows, notes=[note])
+
+
+def unit_roots(result: Equations, name: str) -> TextTable:
+    equation = result._fit_details.fits[name].design.equation
+    rows = [
+        [
+            _written(Term(series, 0, equation.log)),
+            *(cell for test in (root.level, root.difference) for cell in (fixed(test.statistic), _p(test.p))),
+            root.integration,
+        ]
+        for series, root in result._fit_details.ardls[name].unit_roots.items()
+    ]
+    note = f"Augmented Dickey-Fuller, with a constant{', a trend in levels' if equation.trend else ''} and lags by BIC."
+    return TextTable("Unit roots", ["", "Level\nt", "p", "Change\nt", "p", "Seems"], rows, notes=[note])
+
+
+def checks(result: Equations, name: str) -> TextTable:
+    ardl, work = result._fit_details.ardls[name], result._fit_details
+    test, crossing = ardl.serial_correlation, ardl.cusum.first_crossing
+    p = "< 0.001" if test.p < 0.001 else f"= {fixed(test.p, 3)}"
+    freedom = f"{test.lags}, {work.fits[name].design.degrees_of_freedom - test.lags}"
+    stability = "within its 5% band" if crossing is None else f"leaves its 5% band in {work.calendar.name(crossing)}"
+    rows = [
+        ["Serial correlation (Breusch-Godfrey)", f"F({freedom}) = {fixed(test.statistic)}, p {p}"],
+        ["Stability (CUSUM)", stability],
+    ]
+    return TextTable("Errors", ["", "Result"], rows)
+
+
+def projection(result: Equations) -> TextTable:
+    work, paths = result._fit_details, result.simulated
+    origin, end = work.sample[-1], work.future[-1]
+    before, after = (paths[paths["period"] == work.calendar.label(one)].to_dict("records") for one in (origin, end))
+    header = [
+        "",
+        f"{work.calendar.name(origin)}\nobserved",
+        f"{work.calendar.name(end)}\nprojected",
+        f"{INTERVAL}\nfrom",
+        "to",
+    ]
+    columns = ["projected", "low", "high"]
+    if any(not math.isnan(row["observed"]) for row in after):
+        header, columns = [*header, f"{work.calendar.name(end)}\nobserved"], [*columns, "observed"]
+    rows = [
+        [
+            work.specification.labelled(last["series"]),
+            digits(first["observed"], 3),
+            *(digits(last[column], 3) for column in columns),
+        ]
+        for first, last in zip(before, after, strict=True)
+    ]
+    note = "The interval takes the equations' form and every assumed value as right."
+    return TextTable(f"Projection to {work.calendar.name(end)}", header, rows, notes=[note])
+
+
+def accuracy(result: Equations) -> TextTable:
+    work, scores = result._fit_details, result.accuracy
+    parts = {
+        part: words
+        for part, words in ((IN_SAMPLE, "In sample"), (OUT_OF_SAMPLE, "Out of sample"))
+        if part in set(scores["sample"])
+    }
+    cells = {
+        (row["series"], row["sample"]): [
+            str(row["n"]),
+            fixed(row["theil_u"]),
+            percent(row["mean_error_pct"], 1),
+            percent(row["mean_absolute_error_pct"], 1).lstrip("+"),
+        ]
+        for row in scores.to_dict("records")
+    }
+    rows = [
+        [name, *(cell for part in parts for cell in cells.get((name, part), [NOT_DEFINED] * 4))]
+        for name in scores["series"].unique()
+    ]
+    header = [
+        "",
+        *(
+            title
+            for words in parts.values()
+            for title in (f"{words}:\nn", "Theil's\nU", "Mean\nerror", "Absolute\nerror")
+        ),
+    ]
+    notes = [f"U below 1 beats repeating the {work.calendar.unit} before. Errors are means, in % of the observed mean."]
+    if OUT_OF_SAMPLE in parts:
+        notes.append(f"Out of sample, the projection is set against repeating {work.calendar.name(work.sample[-1])}.")
+    else:
+        notes.append("This is fit, not a test. For a test, end the samples earlier and project over observed periods.")
+    return TextTable(f"Actual against simulated, from {work.calendar.name(work.sample[0])}", header, rows, notes=notes)
+
+
+def demand(result: Equations) -> TextTable:
+    lines = result.demand_elasticities.to_dict("records")
+    rows = [[row["crop"], fixed(row["demand_elasticity"], 3), fixed(row["income_elasticity"], 3)] for row in lines]
+    notes = [f"Source for {row['crop']}: {row['source'].removeprefix('elasticities: ')}." for row in lines]
+    return TextTable("Lines for markets.csv", ["crop", "demand_elasticity", "income_elasticity"], rows, notes=notes)
+
+
+def formula(identity: Identity) -> str:
+    parts = []
+    for term, weight in identity.weights:
+        size = "" if abs(weight) == 1 else _number(abs(weight))
+        if identity.product:
+            parts += ["/" if weight < 0 else "×", f"{term}^{size}" if size else str(term)]
+        else:
+            parts += ["−" if weight < 0 else "+", f"{size} {term}".strip()]
+    text, scale = " ".join(parts).removeprefix("+ "), _number(identity.scale)
+    if identity.product:
+        return f"{identity.y} = {f'{scale} {text}'.removeprefix('1 × ')}"
+    return f"{identity.y} = {text if identity.scale == 1 else f'{scale} × ({text})'}"
+
+
+def _number(value: float) -> str:
+    return format(Decimal(repr(value)).normalize(), ",f")

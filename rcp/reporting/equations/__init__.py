@@ -1,1 +1,0 @@
-"""Estimated equations as tables to read, figures, a page and files."""

@@ -1,1 +1,0 @@
-"""A projection as sentences, tables, figures, a page and files."""

@@ -1,0 +1,165 @@
+"""The tables of a results folder: each one's file, meaning and columns."""
+
+from dataclasses import dataclass
+
+import pandas as pd
+
+from rcp.accounts.results import Design, Results, Uncertainty
+from rcp.long_tables import LongTable
+
+_CELL = "scenario place_level place item_level item"
+
+
+@dataclass(frozen=True)
+class Layout:
+    attribute: str
+    meaning: str
+    texts: str
+    numbers: str = ""
+    optional: bool = False
+    later_numbers: str = ""  # columns that results saved by an earlier rcp lack
+    later_texts: str = ""
+
+
+RUN_TABLES = {
+    "efficiency": Layout(
+        "efficiency",
+        "Farmers' income gain for each unit of cost, against a counterfactual",
+        "scenario counterfactual",
+        "income_gain taxpayer_cost consumer_cost transfer_efficiency",
+        later_numbers="trader_gain",
+    ),
+    "distribution": Layout(
+        "distribution",
+        "Changes in farm income by size of farm",
+        "scenario size",
+        "from_ha under_ha regions farms area_ha share_gaining share_losing income_change per_farm_mean per_farm_p10 "
+        "per_farm_p50 per_farm_p90 per_ha_mean per_ha_p10 per_ha_p50 per_ha_p90 of_revenue_pct gini",
+        optional=True,
+    ),
+    "summary": Layout(
+        "summary",
+        "Every variable by place and item, against the baseline",
+        f"{_CELL} variable unit",
+        "baseline value change_pct",
+    ),
+    "activities": Layout(
+        "activities",
+        "Each crop in each region and system",
+        "scenario region crop system",
+        "area_ha yield_t_ha nitrogen_kg_ha production_t subsidy income",
+        later_numbers="revenue gross_margin water_m3",
+    ),
+    "land": Layout(
+        "land",
+        "Land available and used, and its rent",
+        "scenario region system",
+        "available_ha used_ha rent_per_ha",
+    ),
+    "decomposition": Layout(
+        "decomposition", "Changes in production by cause (LMDI)", f"{_CELL} method effect", "change_t"
+    ),
+    "markets": Layout(
+        "markets",
+        "Prices, consumption and trade",
+        "scenario crop market",
+        "price_per_t production_t consumption_t net_imports_t self_sufficiency consumer_surplus_change",
+        optional=True,
+        later_numbers="feed_t",
+    ),
+    "limits": Layout(
+        "limits",
+        "Limits, their use and their shadow prices",
+        "scenario what place_level place unit shadow_price_unit",
+        "limit used shadow_price",
+        optional=True,
+        later_texts="covers",
+    ),
+    "targets": Layout(
+        "targets",
+        "Targets for self-sufficiency, and the payment, land and money that they take",
+        "scenario crop",
+        "target self_sufficiency price_per_t output_payment_per_t land_needed_ha target_cost",
+        optional=True,
+    ),
+    "livestock": Layout(
+        "livestock", "Each animal in each region", "scenario region animal", "head income revenue gross_margin", True
+    ),
+    "resources": Layout(
+        "resources",
+        "Resources available and used, and what one more unit is worth",
+        "scenario region resource unit",
+        "available used shadow_price",
+        optional=True,
+    ),
+    "rotations": Layout(
+        "rotations",
+        "Rules on crops' shares of the area, and what one more hectare of leeway is worth",
+        "scenario region system crops bound",
+        "limit_share share shadow_price",
+        optional=True,
+    ),
+    "elasticities": Layout(
+        "elasticities",
+        "Area elasticities, prior and fitted",
+        "place_level place crop",
+        "prior fitted prior_sd",
+    ),
+    "responses": Layout(
+        "responses",
+        "The area responses that the model was fitted to",
+        "scenario crop",
+        "observed_pct sd first_order_pct full_solve_pct",
+        optional=True,
+    ),
+    "regions": Layout("regions", "The regions' names and zones", "region name zone aliases", later_numbers="weight"),
+    "crops": Layout("crops", "The crops' names and groups", "crop name group aliases"),
+    "commodities": Layout("commodities", "The names of the goods that are not crops", "commodity name", optional=True),
+}
+UNCERTAINTY_TABLES = {
+    "uncertainty": Layout(
+        "ranges",
+        "Ranges of each change over the draws, in % and in its own unit",
+        f"{_CELL} variable unit",
+        "p05 p50 p95 share_positive share_negative",
+        later_numbers="change_p05 change_p50 change_p95",
+    ),
+    "uncertainty_efficiency": Layout(
+        "efficiency", "Ranges of transfer efficiency", "scenario counterfactual", "p05 p50 p95"
+    ),
+    "uncertainty_comparisons": Layout(
+        "comparisons", "How often one policy is the more efficient", "scenario other", "share_more_efficient"
+    ),
+    "uncertainty_drivers": Layout(
+        "drivers",
+        "Which inputs account for the spread",
+        "scenario variable source member",
+        "share_of_variance",
+    ),
+}
+DESIGN_TABLES = {
+    "design_rates": Layout(
+        "rates", "The rates that the design chose", "what covers by member unit", "rate min max outlay"
+    ),
+    "design_totals": Layout(
+        "totals",
+        "The design's aim and conditions, and what loosening each would gain",
+        "role what covers per member unit status",
+        "baseline bound value change_pct shadow_price",
+        later_numbers="p05 p50 p95 share_of_draws change_p05 change_p50 change_p95",
+    ),
+    "design_frontier": Layout(
+        "frontier",
+        "The best for each budget, and the study's own scenarios",
+        "scenario conditions",
+        "budget outlay value change_pct",
+        optional=True,
+    ),
+}
+LAYOUTS = {Results: RUN_TABLES, Uncertainty: UNCERTAINTY_TABLES, Design: DESIGN_TABLES}
+
+
+def tables_of(holder: Results | Uncertainty | Design) -> dict[str, pd.DataFrame | LongTable]:
+    """As they are stored, so that none is made whole."""
+    tables = {name: vars(holder)[layout.attribute] for name, layout in LAYOUTS[type(holder)].items()}
+    return {name: table for name, table in tables.items() if table is not None}

@@ -1,0 +1,265 @@
+"""Open a results folder again.
+
+Complete results that an earlier rcp saved, with what can be derived from them.
+
+Revenue, gross margin and water cannot be, so such results go without.
+"""
+
+from dataclasses import replace
+from pathlib import Path
+from typing import Any, Literal
+
+import pandas as pd
+from pydantic import BaseModel, ConfigDict, ValidationError
+
+from rcp.accounts.aggregate import VARIABLES
+from rcp.accounts.provenance import RESULTS_FORMAT
+from rcp.accounts.results import Design, Results, Uncertainty, scenario_records
+from rcp.arrays import ratio
+from rcp.csvfile import RUN_AGAIN
+from rcp.errors import Findings, listing, refuse, warn
+from rcp.reading.text import file_hash, read_json
+from rcp.storage.folder import STAGING, read_manifest, writing_to
+from rcp.storage.formats import read_table, titles_in
+from rcp.storage.layout import DESIGN_TABLES, RUN_TABLES, UNCERTAINTY_TABLES, Layout
+from rcp.study.boundaries import read_shapes
+from rcp.study.scenario.language import BASELINE
+from rcp.study.schema import ALL
+
+# Complete results that an earlier rcp saved, with what can be derived from them.
+
+_PERCENTILES = ("p05", "p50", "p95")
+_UNCORRECTED = (
+    "These ranges were saved by an earlier rcp, whose transfer efficiency left traders out. Where prices respond, its "
+    "ranges and rankings are of that formula: run rcp uncertainty again to correct them."
+)
+
+
+def with_traders(efficiency: pd.DataFrame, info: dict[str, Any]) -> pd.DataFrame:
+    """Add traders' gain, which run.json always had, and count it in the efficiency."""
+    if "trader_gain" in efficiency:
+        return efficiency
+    surplus = {name: float(one.get("trader_surplus_change", 0)) for name, one in scenario_records(info).items()}
+    gain = efficiency["scenario"].map(surplus) - efficiency["counterfactual"].map(surplus)
+    corrected = ratio(efficiency["income_gain"], efficiency["taxpayer_cost"] + efficiency["consumer_cost"] - gain)
+    return efficiency.assign(
+        transfer_efficiency=efficiency["transfer_efficiency"].where(gain == 0, corrected), trader_gain=gain
+    )
+
+
+def notes_on_ranges(ranges: pd.DataFrame, efficiency: pd.DataFrame) -> list[str]:
+    # The baseline's twin has a row whenever prices respond in any scenario.
+    had_markets = efficiency["scenario"].str.startswith(f"{BASELINE}-markets").any()
+    return [_UNCORRECTED] if had_markets and "change_p50" not in ranges else []
+
+
+def with_amounts(uncertainty: Uncertainty, results: Results) -> Uncertainty:
+    """Add the ranges in each variable's own unit. Every saved % was one of the run's baseline."""
+    if "change_p50" in uncertainty.ranges:
+        return uncertainty
+    keys = ["place_level", "place", "item_level", "item", "variable"]
+    baseline = results.summary.loc[results.summary["scenario"] == BASELINE, [*keys, "baseline"]]
+    size = uncertainty.ranges[keys].merge(baseline, how="left", on=keys)["baseline"].abs().to_numpy()
+    amounts = {f"change_{one}": uncertainty.ranges[one] * size / 100 for one in _PERCENTILES}
+    return replace(uncertainty, ranges=uncertainty.ranges.assign(**amounts))
+
+
+# Open a results folder again.
+
+SHAPES_FILE = "boundaries.geojson"
+ZONE_SHAPES_FILE = "zones.geojson"
+
+
+class _Keys(BaseModel):
+    model_config = ConfigDict(strict=True, defer_build=True)
+
+
+class _StudyKeys(_Keys):
+    name: str
+    currency: str
+    base_year: str
+    notes: list[str]
+    priors: str | None
+
+
+class _SharedKeys(_Keys):
+    versions: dict[str, str]
+    study: _StudyKeys
+    input_hashes: dict[str, str]
+    fingerprints: dict[str, str]
+    rows: dict[str, int]
+    table_format: Literal["csv", "parquet"] = "csv"
+
+
+class _RunKeys(_SharedKeys):
+    scenarios: dict[str, dict[str, Any]]
+    solved_for_comparison: dict[str, dict[str, Any]]
+    largest_optimality_residual: float
+    warnings: list[str]
+    has_boundaries: bool
+    levels: list[Literal["nation", "zone", "region"]] | None = None
+
+
+class _UncertaintyKeys(_SharedKeys):
+    draws: int
+    seed: int
+    spreads: dict[str, float]
+    failures: list[dict[str, Any]]
+    notes: list[str]
+
+
+class _StartKeys(_Keys):
+    value: float
+    met: bool
+    agrees: bool
+    same_rates: bool
+
+
+class _DrawKeys(_Keys):
+    count: int
+    share_keeping_all: float
+    notes: list[str]
+
+
+class _DesignKeys(_SharedKeys):
+    name: str
+    scenario: dict[str, Any]
+    starts: list[_StartKeys]
+    draws: _DrawKeys | None
+    warnings: list[str]
+
+
+def load_results(folder: str | Path = "results") -> Results:
+    """Open what `rcp run` or `save_results` wrote. The study itself is not needed.
+
+    Parameters
+    ----------
+    folder : str or Path, default "results"
+        The folder that holds run.json.
+
+    Returns
+    -------
+    Results
+        With the units of `run`, and every number as it was saved. Results that were saved without `trader_gain`
+        get it, and an efficiency that counts it.
+
+    Raises
+    ------
+    InputError
+        If a file is missing or damaged. One that was only edited gives a warning.
+
+    Examples
+    --------
+    >>> import rcp
+    >>> results = rcp.run(rcp.calibrate(rcp.load_study()), "abol")
+    >>> folder = rcp.save_results(results, "saved", report=False)
+    >>> rcp.load_results(folder).summary.equals(results.summary)
+    True
+    """
+    folder = Path(folder)
+    if (folder / STAGING / "journal.json").exists():
+        with writing_to(folder):
+            pass  # opening the folder for writing undoes a swap that was cut short
+    info = load_run_info(folder)
+    format = info.pop("table_format")
+    tables = _read_tables(folder, format, info.pop("rows"), RUN_TABLES)
+    shapes, zone_shapes = (
+        read_shapes(folder / file, str(folder / file), Findings()) if info.get(key) else None
+        for key, file in (("has_boundaries", SHAPES_FILE), ("has_zone_boundaries", ZONE_SHAPES_FILE))
+    )
+    _check_keys(folder, format, info, tables)
+    tables["efficiency"] = with_traders(tables["efficiency"], info)
+    info["warnings"] += _edits(folder, "run")
+    return Results(**tables, info=info, _shapes=shapes, _zone_shapes=zone_shapes)
+
+
+def load_run_info(folder: Path) -> dict[str, Any]:
+    if not (folder / "run.json").is_file():
+        raise refuse("holds no results (run.json is missing)", "Give the folder that `rcp run` wrote.", str(folder))
+    return _read_info(folder / "run.json", _RunKeys)
+
+
+def load_uncertainty(folder: Path) -> Uncertainty:
+    info = _read_info(folder / "uncertainty.json", _UncertaintyKeys)
+    tables = _read_tables(folder, info.pop("table_format"), info.pop("rows"), UNCERTAINTY_TABLES)
+    info["notes"] += [*notes_on_ranges(tables["ranges"], tables["efficiency"]), *_edits(folder, "uncertainty")]
+    return Uncertainty(**tables, info=info)
+
+
+def load_design(folder: Path) -> Design:
+    info = _read_info(folder / "design.json", _DesignKeys)
+    if edited := [name for name in _edited(folder, "design") if name.startswith("design_") and name.endswith(".csv")]:
+        raise refuse("has been edited", "Repeat rcp design.", str(folder / edited[0]))
+    return Design(**_read_tables(folder, info.pop("table_format"), info.pop("rows"), DESIGN_TABLES), info=info)
+
+
+def _read_info(path: Path, keys: type[_Keys]) -> dict[str, Any]:
+    info = read_json(path, str(path), Findings())
+    if isinstance(info, dict) and info.get("format") != RESULTS_FORMAT:
+        message = f"has format {info.get('format')}, and this rcp reads format {RESULTS_FORMAT}"
+        raise refuse(message, "Upgrade rcp.", str(path))
+    try:
+        keys.model_validate(info)
+    except ValidationError as error:
+        faults = listing(".".join(map(str, one["loc"])) or "the top" for one in error.errors())
+        raise refuse(f"is not as rcp wrote it, at {faults}", RUN_AGAIN, str(path)) from error
+    return {"table_format": "csv", **info}
+
+
+def _read_tables(
+    folder: Path, format: str, rows: dict[str, int], layouts: dict[str, Layout]
+) -> dict[str, pd.DataFrame]:
+    tables = {}
+    for name, layout in layouts.items():
+        if name in rows or not layout.optional:
+            file = folder / f"{name}.{format}"
+            table = tables[layout.attribute] = read_table(file, *_columns(file, layout))
+            if len(table) != rows.get(name):
+                raise refuse(f"has {len(table):,} rows, not the {rows.get(name, 0):,} written", RUN_AGAIN, str(file))
+    return tables
+
+
+def _columns(file: Path, layout: Layout) -> tuple[list[str], list[str]]:
+    """Those of text and those of numbers."""
+    header = titles_in(file)
+
+    def expected(always: str, later: str) -> list[str]:
+        return always.split() + (later.split() if set(later.split()) & set(header) else [])
+
+    return expected(layout.texts, layout.later_texts), expected(layout.numbers, layout.later_numbers)
+
+
+def _check_keys(folder: Path, format: str, info: dict[str, Any], tables: dict[str, pd.DataFrame]) -> None:
+    """The tables refer to each other by name, so a name edited in one would leave holes in the report."""
+    regions, crops, scenarios = tables["regions"], tables["crops"], set(scenario_records(info))
+    animals = {*tables["livestock"]["animal"]} if "livestock" in tables else set()
+    commodities = {*tables["commodities"]["commodity"]} if "commodities" in tables else set()
+    allowed = {
+        "scenario": scenarios,
+        "counterfactual": scenarios,
+        "region": {*regions["region"]},
+        "crop": {*crops["crop"], *animals, *commodities},
+        "place": {*regions["region"], *regions["zone"], ALL},
+        "item": {*crops["crop"], *crops["group"], *animals, ALL},
+        "variable": {*VARIABLES},
+    }
+    for name, table in tables.items():
+        for column in allowed.keys() & set(table.columns):
+            if strangers := sorted(set(table[column].unique()) - allowed[column]):
+                message = f"has a {column} that the other files do not know: {listing(strangers)}"
+                raise refuse(message, RUN_AGAIN, str(folder / f"{name}.{format}"))
+
+
+def _edited(folder: Path, owner: str) -> list[str]:
+    return [
+        name
+        for name, entry in read_manifest(folder)["files"].items()
+        if entry["owner"] == owner and (folder / name).is_file() and file_hash(folder / name) != entry["sha256"]
+    ]
+
+
+def _edits(folder: Path, owner: str) -> list[str]:
+    edited = _edited(folder, owner)
+    messages = [f"Changed since rcp wrote them, and shown as they are now: {listing(edited, 20)}."] if edited else []
+    warn(messages)
+    return messages

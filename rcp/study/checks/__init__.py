@@ -1,0 +1,1 @@
+"""Each table of a study, checked and applied to the base year."""

@@ -1,0 +1,1 @@
+"""Scenarios and designs: their language, what their filters select, and the set that a study has."""

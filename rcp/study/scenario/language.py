@@ -1,0 +1,317 @@
+"""The scenario language: a short list of changes, and perhaps a budget, markets, limits, targets and a timetable."""
+
+import re
+from typing import Annotated, Any, Literal, Self
+
+import tomlkit
+from pydantic import Field, model_validator
+
+from rcp.errors import listing, refuse
+from rcp.reading.settings import Settings, Text, Texts, validate
+from rcp.reading.text import tidy
+
+BASELINE = "baseline"
+Lever = Literal[
+    "subsidy",
+    "nitrogen_price",
+    "crop_price",
+    "yield",
+    "cost",
+    "area_payment",
+    "output_payment",
+    "risk",
+    "land",
+    "resource",
+]
+Subject = Literal["fields", "activities", "flows", "resources"]  # what filters choose among
+Transfer = Literal["subsidy", "area_payment", "output_payment"]
+Limited = Literal["nitrogen", "water", "area"]
+TRANSFERS: tuple[Transfer, ...] = ("subsidy", "area_payment", "output_payment")
+Amount = Annotated[float, Field(ge=-1e30, le=1e30)]
+Size = Annotated[float, Field(ge=0, le=1e30)]
+Year = Annotated[int, Field(ge=1000, le=9999)]
+
+
+LIMIT_UNITS = {"nitrogen": "t", "water": "m³", "area": "ha"}
+_SUBJECTS: dict[str, Subject] = {
+    "crop_price": "flows",
+    "cost": "activities",
+    "risk": "activities",
+    "resource": "resources",
+}
+
+
+class Timed(Settings):
+    """What a projection can phase in."""
+
+    from_year: Year | None = None
+    by_year: Year | None = None
+
+    @model_validator(mode="after")
+    def _is_in_order(self) -> Self:
+        if self.from_year and self.by_year and self.by_year < self.from_year:
+            raise ValueError(f"by_year, {self.by_year}, is before from_year, {self.from_year}: change one of them")
+        return self
+
+    def timed_by(self, scenario: "Timed") -> Self:
+        """With the scenario's years where it has none of its own, as far as they fit those that it has."""
+        start, end = self.from_year or scenario.from_year, self.by_year or scenario.by_year
+        if start and end and end < start:
+            start = end = self.from_year or self.by_year
+        return self.model_copy(update={"from_year": start, "by_year": end})
+
+
+class Filtered(Timed):
+    """A change or a limit, and where it applies."""
+
+    what: str
+    scale: Size | None = None
+    regions: Texts | None = None
+    zones: Texts | None = None
+    except_regions: Texts | None = None
+    except_zones: Texts | None = None
+    crops: Texts | None = None
+    systems: Texts | None = None
+    except_crops: Texts | None = None
+    except_systems: Texts | None = None
+
+    @property
+    def subject(self) -> Subject:
+        return "fields"
+
+    def crop_filters(self) -> dict[str, list[str]]:
+        return {key: names for key, names in self.filters().items() if key.endswith(("crops", "systems"))}
+
+    def filters(self) -> dict[str, list[str]]:
+        return {key: value for key, value in self if isinstance(value, list)}
+
+
+class Change(Filtered):
+    what: Lever
+    set: Amount | None = None
+    add: Amount | None = None
+    resources: Texts | None = None
+    except_resources: Texts | None = None
+
+    @property
+    def subject(self) -> Subject:
+        return _SUBJECTS.get(self.what, "fields")
+
+    @model_validator(mode="after")
+    def _is_coherent(self) -> Self:
+        if [self.scale, self.set, self.add].count(None) != 2:
+            raise ValueError("give exactly one of scale, set and add")
+        if self.what == "land" and (self.crops is not None or self.except_crops is not None):
+            raise ValueError("land belongs to a region and system, so remove the filter on crops")
+        if self.what == "resource" and self.crop_filters():
+            raise ValueError("a resource belongs to a region, so remove the filter on crops or systems")
+        if self.what != "resource" and (self.resources is not None or self.except_resources is not None):
+            raise ValueError('a filter on resources needs what = "resource"')
+        return self
+
+
+class Budget(Timed):
+    share: Size
+    what: Transfer | None = None
+
+
+class Limit(Filtered):
+    what: Limited
+    set: Size | None = None
+    per: Literal["nation", "region"] = "nation"
+
+    @property
+    def covers(self) -> str:
+        """The crops and systems that it is on, in words. Empty for all."""
+        filters = self.crop_filters().items()
+        return "; ".join(
+            f"{'not ' if key.startswith('except') else ''}{', '.join(sorted(ids))}" for key, ids in filters
+        )
+
+    @model_validator(mode="after")
+    def _is_coherent(self) -> Self:
+        if (self.scale is None) == (self.set is None):
+            raise ValueError("give exactly one of scale and set")
+        if self.per == "nation" and self.filters() != self.crop_filters():
+            raise ValueError('a filter on regions or zones needs per = "region"')
+        return self
+
+
+class Target(Timed):
+    crop: Text
+    self_sufficiency: Annotated[float, Field(gt=0, le=1e6)]
+
+
+class ScenarioFile(Timed):
+    description: Text = ""
+    extends: Text | None = None
+    markets: bool | None = None
+    change: list[Change] = Field(default_factory=list)
+    budget: Budget | None = None
+    limit: list[Limit] = Field(default_factory=list)
+    target: list[Target] = Field(default_factory=list)
+
+
+class Scenario(ScenarioFile):
+    """A named policy. Make one with `rcp.scenario`, or take one from `Study.scenarios`. It cannot be changed.
+
+    Attributes
+    ----------
+    name, description : str
+    extends : str or None
+        The scenario whose changes come first. None in `Study.scenarios`, where it has been followed.
+    change, limit, target : list
+        The changes, in order, the limits and the targets. Each has the keys of `rcp.scenario` as attributes.
+    from_year, by_year : int or None
+        None in `Study.scenarios`, where they have passed to each change, limit, target and the budget.
+    budget : object or None
+        Its `share` of the baseline's outlay is what the payments are scaled to cost.
+    markets : bool or None
+        Whether crop prices respond.
+
+    Examples
+    --------
+    >>> import rcp
+    >>> half = rcp.scenario("half", change=[{"what": "subsidy", "scale": 0.5}])
+    >>> half.name, half.change[0].scale
+    ('half', 0.5)
+    """
+
+    name: str
+
+    def content(self) -> dict[str, Any]:
+        """The scenario in the words of its file."""
+        return self.model_dump(exclude={"name"}, exclude_defaults=True)
+
+
+def steps_of(scenario: ScenarioFile) -> list[Timed]:
+    return [*scenario.change, *scenario.limit, *scenario.target, *filter(None, [scenario.budget])]
+
+
+def has_timetable(scenario: Scenario) -> bool:
+    return any(step.from_year or step.by_year for step in steps_of(scenario))
+
+
+def parse_scenario(name: str, content: dict[str, Any], label: str) -> Scenario:
+    if re.search("[\ud800-\udfff]", name):  # what Python makes of a file's name in another encoding
+        raise refuse("has a name that is not valid UTF-8: rename it", file=label.encode(errors="replace").decode())
+    return Scenario(name=tidy(name), **dict(validate(ScenarioFile, content, label)))
+
+
+def scenario(name: str, **content: Any) -> Scenario:
+    """Write a scenario in Python, with the keys of a scenario file.
+
+    Parameters
+    ----------
+    name : str
+        What results call it.
+    change : list of dict, optional
+        Applied in order. Each has `what`, and one of `scale`, `set` and `add`. `what` is subsidy or nitrogen_price
+        (money per kg of nitrogen), crop_price or output_payment (per t), yield (t/ha), cost (per ha or head),
+        area_payment (per ha), risk (the cv of revenue), land (ha) or resource (in its own unit). `crops`, `regions`,
+        `zones`, `systems` and `resources`, or `except_crops` and the like, say where it applies.
+    budget : dict, optional
+        Scales the payments, or the one named by `what`, to cost `share` times the baseline's outlay.
+    limit : list of dict, optional
+        Each caps `what`, nitrogen (t), water (m³) or area (ha), at `set`, or at `scale` times its use in the base
+        year. `per` is "nation" or "region". It takes the same filters.
+    target : list of dict, optional
+        Each pays for a `crop` by the tonne, as little as brings production to `self_sufficiency` times its use.
+    from_year, by_year : int, optional
+        The first and last years of phasing in, for `project`; `run` ignores them. Any step may have its own.
+    markets : bool, optional
+        Let crop prices respond to production.
+    extends : str, optional
+        A scenario of the study to start from.
+    description : str, optional
+        Shown in the report.
+
+    Returns
+    -------
+    Scenario
+        A wrong key or value raises InputError at once. Names are checked against the study when it is run.
+
+    Examples
+    --------
+    >>> import rcp
+    >>> rcp.scenario("half", change=[{"what": "subsidy", "scale": 0.5, "crops": "wheat"}]).content()
+    {'change': [{'what': 'subsidy', 'scale': 0.5, 'crops': ['wheat']}]}
+    """
+    return parse_scenario(name, content, f"scenario {name}")
+
+
+def differ_in_policy_alone(one: dict[str, Any], other: dict[str, Any]) -> bool:
+    """Whether two scenarios' contents change nothing but payments. A limit on water may be a drought, not a policy."""
+    own, theirs = ([limit for limit in each.get("limit", []) if limit["what"] == "water"] for each in (one, other))
+    changes = [*one.get("change", []), *other.get("change", [])]
+    return own == theirs and all(change["what"] in TRANSFERS for change in changes)
+
+
+def describe(content: dict[str, Any], *, with_years: bool = False) -> list[str]:
+    """A scenario's content as phrases, one for each thing that it does."""
+    steps = [(_describe_change(change), change) for change in content.get("change", [])]
+    if budget := content.get("budget"):
+        steps.append((_describe_budget(budget, content.get("budget_factor")), budget))
+    steps += [(_describe_limit(limit), limit) for limit in content.get("limit", [])]
+    steps += [(_describe_target(target), target) for target in content.get("target", [])]
+    phrases = [phrase + _describe_years(step) if with_years else phrase for phrase, step in steps]
+    if not with_years and any(_describe_years(step) for _, step in steps):
+        phrases[-1] += " (all in full at once: only a projection phases them in)"
+    if content.get("markets"):
+        phrases.append("crop prices respond")
+    return phrases or ["no change"]
+
+
+def _describe_change(change: dict[str, Any]) -> str:
+    if "scale" in change:
+        how = f"multiplied by {change['scale']:,.10g}"
+    elif "set" in change:
+        how = f"set to {change['set']:,.10g}"
+    else:
+        how = f"changed by {change['add']:,.10g}"
+    return f"{change['what'].replace('_', ' ')} {how}{_describe_filters(change)}"
+
+
+def _describe_budget(budget: dict[str, Any], factor: float | None) -> str:
+    scaled = budget.get("what", "payments").replace("_", " ")
+    by = "" if factor is None else f" (by {factor:,.6g})"
+    return f"{scaled} scaled{by} to cost {100 * budget['share']:g}% of the baseline's outlay"
+
+
+def _describe_limit(limit: dict[str, Any]) -> str:
+    unit = LIMIT_UNITS[limit["what"]]
+    size = f"{100 * limit['scale']:g}% of the base year's" if "scale" in limit else f"{limit['set']:,.10g} {unit}"
+    place = "in each region" if limit.get("per") == "region" else "nationally"
+    return f"{limit['what']} limited {place} to {size}{_describe_filters(limit)}"
+
+
+def _describe_target(target: dict[str, Any]) -> str:
+    return f"{target['crop']} paid per tonne to reach a self-sufficiency of {target['self_sufficiency']:g}"
+
+
+def _describe_years(step: dict[str, Any]) -> str:
+    start, end = step.get("from_year"), step.get("by_year")
+    if start and end and start < end:
+        return f", phased in from {start} to {end}"
+    if start:
+        return f", from {start}"
+    return f", phased in by {end}" if end else ""
+
+
+def _describe_filters(step: dict[str, Any]) -> str:
+    filters = {key: names for key, names in step.items() if isinstance(names, list)}
+    return "".join(f"; {key.replace('_', ' ')}: {listing(names, 20)}" for key, names in filters.items())
+
+
+# Write a scenario as the file that reads back to it.
+
+
+def scenario_text(scenario: Scenario) -> str:
+    """The TOML of a scenario file, to be stored in UTF-8. The scenario's name is the file's, so it is not in the text.
+
+    Numbers keep every digit.
+    """
+    content = scenario.model_dump(mode="json", by_alias=True, exclude={"name"}, exclude_defaults=True)
+    # A key that followed a section would belong to it.
+    ordered = sorted(content.items(), key=lambda entry: isinstance(entry[1], dict | list))
+    return tomlkit.dumps(dict(ordered)).lstrip("\n")

@@ -1,0 +1,112 @@
+"""What a scenario's filters select: fields, activities, flows of goods, or resources."""
+
+import numpy as np
+import pandas as pd
+
+from rcp.arrays import Bools
+from rcp.errors import InputError, Problem
+from rcp.reading.names import Names
+from rcp.study.catalogue import Catalogue
+from rcp.study.scenario.language import Subject
+from rcp.study.sector import Sector
+
+_UNDER_CROPS = ("crop", "animal", "commodity")
+_LACKING = {
+    "fields": "has no area",
+    "activities": "has no area or head",
+    "flows": "has no price",
+    "resources": "has none",
+}
+
+
+class Selector:
+    """The filter `crops` takes animals and commodities too. For a price, an animal stands for its products."""
+
+    def __init__(self, activities: pd.DataFrame, catalogue: Catalogue, sector: Sector) -> None:
+        self.catalogue = catalogue
+        self._resources = sector.constraints[sector.constraints["kind"] == "resource"]
+        fields = activities[["region", "zone", "crop", "system", "cost_per_ha"]]
+        every = flows = fields
+        if len(sector.livestock):
+            herds = sector.livestock[["region", "zone", "animal", "cost_per_head"]]
+            herds = herds.rename(columns={"animal": "crop", "cost_per_head": "cost_per_ha"})
+            every = pd.concat([fields, herds.assign(system="")], ignore_index=True)
+        if len(sector.flows):
+            others = every.iloc[sector.flows["activity"].to_numpy()].reset_index(drop=True)
+            is_product = (sector.flows["t_per_unit"] > 0) & (sector.flows["activity"] >= len(fields))
+            others = others.assign(
+                seller=others["crop"].where(is_product.to_numpy(), ""), crop=sector.flows["commodity"].to_numpy()
+            )
+            flows = pd.concat([fields.assign(seller=""), others], ignore_index=True)
+        self._frames: dict[Subject, pd.DataFrame] = {
+            "fields": fields,
+            "activities": every,
+            "flows": flows,
+            "resources": self._resources.rename(columns={"name": "resource"}),
+        }
+        self._columns: dict[tuple[Subject, str], tuple[np.ndarray, pd.Index]] = {}
+
+    def ids(self, kind: str, typed: str) -> list[str]:
+        """What a typed name stands for; a group stands for its crops. Empty if it is unknown."""
+        names, crops = self.catalogue.names, self.catalogue.crops
+        for one in _UNDER_CROPS if kind == "crop" else [kind]:
+            if found := names[one].find(typed):
+                return [found]
+        if kind == "crop" and (group := names["group"].find(typed)):
+            return list(crops.index[crops["group"] == group])
+        return []
+
+    def resolve(self, filters: dict[str, list[str]], subject: Subject, label: str) -> dict[str, list[str]]:
+        """The same filters in ids. Each name, and all of them together, must match something."""
+        if self._frames[subject].empty:
+            raise InputError(Problem("the study has no resources", "List them in regions/resources.csv.", label))
+        resolved: dict[str, list[str]] = {}
+        problems = []
+        for key, typed_names in filters.items():
+            kind = _kind(key)
+            resolved[key] = []
+            for typed in typed_names:
+                found = self.ids(kind, typed)
+                resolved[key] += found
+                if not found:
+                    message = f"is not a {kind} of this study"
+                    problems.append(Problem(message, self._hint(kind, typed), f"{label} {key}", value=typed))
+                elif key == f"{kind}s" and not self.select({key: found}, subject).any():
+                    problems.append(Problem(_LACKING[subject], "Remove it.", f"{label} {key}", value=typed))
+        if not problems and not self.select(resolved, subject).any():
+            problems.append(Problem("its filters together match nothing", "Loosen or remove one.", label))
+        if problems:
+            raise InputError(*problems)
+        return resolved
+
+    def _hint(self, kind: str, typed: str) -> str:
+        names = self.catalogue.names
+        if kind == "crop" and not names[kind].closest(typed):
+            return Names.of(id_ for one in (*_UNDER_CROPS, "group") for id_ in names[one].ids).hint(typed)
+        return names[kind].hint(typed)
+
+    def select(self, filters: dict[str, list[str]], subject: Subject) -> Bools:
+        frame = self._frames[subject]
+        selected = np.ones(len(frame), dtype=bool)
+        for key, ids in filters.items():
+            named = self._is_in(subject, _kind(key), ids)
+            if _kind(key) == "crop" and "seller" in frame:
+                named |= self._is_in(subject, "seller", ids)
+            selected &= named != key.startswith("except_")
+        return selected
+
+    def _is_in(self, subject: Subject, column: str, ids: list[str]) -> Bools:
+        if (subject, column) not in self._columns:
+            self._columns[subject, column] = pd.Index(self._frames[subject][column]).factorize()
+        codes, members = self._columns[subject, column]
+        return np.asarray(members.isin(ids)[codes])
+
+    def rows(self, filters: dict[str, list[str]], subject: Subject) -> pd.DataFrame:
+        return self._frames[subject][self.select(filters, subject)]
+
+    def describe_resource(self, row: int) -> str:
+        return "{name} in {region}".format_map(self._resources.iloc[row].to_dict())
+
+
+def _kind(key: str) -> str:
+    return key.removeprefix("except_").removesuffix("s")
