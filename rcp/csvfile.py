@@ -85,11 +85,11 @@ def read_csv(path: Path, texts: Sequence[str], numbers: Sequence[str]) -> pd.Dat
             **_EVERY_DIGIT,
         )
     except OSError as error:
-        raise refuse(f"cannot be read ({error.strerror})", RUN_AGAIN, str(path)) from error
+        raise refuse("unreadable_csv", f"cannot be read ({error.strerror})", RUN_AGAIN, str(path)) from error
     except ValueError as error:
-        raise refuse(f"is not as rcp wrote it ({str(error).strip()})", RUN_AGAIN, str(path)) from error
+        raise refuse("damaged_csv", f"is not as rcp wrote it ({str(error).strip()})", RUN_AGAIN, str(path)) from error
     if missing := [name for name in (*texts, *numbers) if name not in table]:
-        raise refuse(f"lacks the columns {listing(missing, 12)}", RUN_AGAIN, str(path))
+        raise refuse("csv_lacks_columns", f"lacks the columns {listing(missing, 12)}", RUN_AGAIN, str(path))
     for name in texts:
         codes, members = table[name].factorize()
         table[name] = labels([*(_GUARDED.sub(r"\1", one) for one in members), ""], codes)

@@ -1,14 +1,44 @@
-"""What can go wrong, and how it is told."""
+"""What can go wrong, and how it is told.
+
+Every warning and error is a record. Its `kind` names the one place where its sentence is written, and code goes by
+that and by its `values`, never by its words.
+"""
 
 import warnings
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator, Mapping
+from contextlib import contextmanager
 from dataclasses import dataclass
+from typing import Any, Self
+
+
+class Message(str):
+    """A whole sentence, with what it says as data. It is text too, so it goes wherever a warning always has."""
+
+    kind: str
+    scenario: str | None
+    values: dict[str, Any]  # numbers, names and lists of them, as JSON can hold
+
+    def __new__(cls, kind: str, text: str, /, scenario: str | None = None, **values: Any) -> Self:
+        message = super().__new__(cls, text)
+        message.kind, message.scenario, message.values = kind, scenario, values
+        return message
+
+    def __getnewargs__(self) -> tuple[str, str]:  # type: ignore[override]
+        return self.kind, str(self)
+
+    def within(self, text: str, scenario: str | None = None, **values: Any) -> "Message":
+        """The same kind, in a sentence that also says where it arose."""
+        return Message(self.kind, text, scenario or self.scenario, **(self.values | values))
+
+    def record(self) -> dict[str, Any]:
+        return {"kind": self.kind, "scenario": self.scenario, "values": self.values}
 
 
 @dataclass(frozen=True)
 class Problem:
     """One thing that is wrong or doubtful in the input: where it is, and what to do about it."""
 
+    kind: str
     message: str
     remedy: str = ""
     file: str = ""
@@ -16,6 +46,15 @@ class Problem:
     column: str = ""
     value: str | None = None
     line: int | None = None  # in a file of settings
+    scenario: str | None = None
+
+    @property
+    def values(self) -> dict[str, Any]:
+        """Its place, and what stands there."""
+        return {key: value for key in ("file", "row", "column", "line", "value") if (value := getattr(self, key))}
+
+    def as_message(self) -> Message:
+        return Message(self.kind, str(self), self.scenario, **self.values)
 
     def __str__(self) -> str:
         place = [self.file, f"row {self.row}" if self.row else "", self.column and f"column {self.column}"]
@@ -26,8 +65,31 @@ class Problem:
         return f"{where}{': ' if where else ''}{subject}{self.message}. {self.remedy}".strip()
 
 
-class RcpError(Exception):
-    """The base of every error that rcp raises on purpose."""
+class _Recorded(Exception):
+    """Gives the `kind`, `scenario` and `values` of the message that it was raised with."""
+
+    @property
+    def message(self) -> Message:
+        first = self.args[0] if self.args else ""
+        if isinstance(first, Problem):
+            return first.as_message().within(str(self))
+        return first if isinstance(first, Message) else Message("other", str(self))
+
+    @property
+    def kind(self) -> str:
+        return self.message.kind
+
+    @property
+    def scenario(self) -> str | None:
+        return self.message.scenario
+
+    @property
+    def values(self) -> Mapping[str, Any]:
+        return self.message.values
+
+
+class RcpError(_Recorded):
+    """The base of every error that rcp raises on purpose. Each has a `kind`, a `scenario` or None, and `values`."""
 
 
 class InputError(RcpError):
@@ -44,16 +106,16 @@ class InputError(RcpError):
 
 
 class SolveError(RcpError):
-    """The input is well formed, but the model has no answer to it."""
+    """The input is well formed, but the problem is infeasible, or its search did not converge. `kind` says which."""
 
 
-class RcpWarning(UserWarning):
-    """Something worth a look that does not stop the work."""
+class RcpWarning(UserWarning, _Recorded):
+    """Something worth a look that does not stop the work. Each has a `kind`, a `scenario` or None, and `values`."""
 
 
-def warn(messages: Iterable[str]) -> None:
+def warn(messages: Iterable[Message | Problem]) -> None:
     for message in messages:
-        warnings.warn(message, RcpWarning, stacklevel=3)
+        warnings.warn(RcpWarning(message.as_message() if isinstance(message, Problem) else message), stacklevel=3)
 
 
 class Findings:
@@ -64,18 +126,49 @@ class Findings:
         self.warnings: list[Problem] = []
         self.understood: list[str] = []
 
-    def warn(self, message: str, remedy: str = "", file: str = "") -> None:
-        self.warnings.append(Problem(message, remedy, file))
+    def warn(self, kind: str, message: str, remedy: str = "", file: str = "") -> None:
+        self.warnings.append(Problem(kind, message, remedy, file))
+
+    def messages(self) -> tuple[Message, ...]:
+        """Each warning once."""
+        return tuple(dict.fromkeys(problem.as_message() for problem in self.warnings))
 
     def raise_errors(self) -> None:
         if self.errors:
-            warn(map(str, self.warnings))
-            ordered = sorted(dict.fromkeys(self.errors), key=lambda one: (one.file, one.row or one.line or 0))
+            warn(self.warnings)
+            ordered = sorted(dict.fromkeys(self.errors), key=lambda error: (error.file, error.row or error.line or 0))
             raise InputError(*ordered)
 
 
-def refuse(message: str, remedy: str = "", file: str = "", value: str | None = None) -> InputError:
-    return InputError(Problem(message, remedy, file, value=value))
+def refuse(kind: str, message: str, remedy: str = "", file: str = "", value: str | None = None) -> InputError:
+    return InputError(Problem(kind, message, remedy, file, value=value))
+
+
+_has_flags = False
+
+
+@contextmanager
+def speaking_of_flags() -> Iterator[None]:
+    """For the command line, whose user knows an argument by its flag."""
+    global _has_flags
+    before, _has_flags = _has_flags, True
+    try:
+        yield
+    finally:
+        _has_flags = before
+
+
+def argument(name: str, value: object = None) -> str:
+    """An argument as the caller would write it: `keep_going=True` in Python, and `--keep-going` in a command."""
+    if not _has_flags:
+        return name if value is None else f"{name}={value!r}"
+    flag = f"--{name.replace('_', '-')}"
+    return flag if value is None or value is True else f"{flag} {value}"
+
+
+def by_caller(python: str, command: str) -> str:
+    """For advice that differs in more than an argument's spelling."""
+    return command if _has_flags else python
 
 
 def counted(count: float, noun: str) -> str:

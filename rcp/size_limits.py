@@ -28,4 +28,4 @@ DESIGN_SEARCHES = 1_000  # starts, or budgets
 
 def enforce(count: float, limit: int, what: str, remedy: str, file: str = "") -> None:
     if count > limit:
-        raise refuse(f"too many {what}: {count:,.0f}, and the limit is {limit:,}", remedy, file)
+        raise refuse("too_large", f"too many {what}: {count:,.0f}, and the limit is {limit:,}", remedy, file)

@@ -106,7 +106,11 @@ class Outlook:
         items = {one: one for one in rows["item"][rows["variable"] == variable]}
         if item is None and ALL not in items:
             raise refuse(
-                "has no total over goods", f"Name one, as in item='{next(iter(items))}'.", "variable", variable
+                "no_total_over_goods",
+                "has no total over goods",
+                f"Name one, as in item='{next(iter(items))}'.",
+                "variable",
+                variable,
             )
         names = {name: crop for crop, name in self._names.items() if crop in items}
         return variable, known(item or ALL, Names(names | items), "crop, group or good")

@@ -211,7 +211,9 @@ class Results:
         5000.0
         """
         if self.livestock is None:
-            raise refuse("these results have no animals", "They come from a study's regions/livestock.csv.")
+            raise refuse(
+                "no_animals", "these results have no animals", "They come from a study's regions/livestock.csv."
+            )
         return self._slice(variable, column, "nation", "animal", "item").reindex(animals(self))
 
     def by_region(self, variable: str, column: str = "change_pct", *, item: str | None = None) -> pd.DataFrame:
@@ -292,12 +294,14 @@ class Results:
     ) -> pd.DataFrame:
         variable, column = known(variable, Names.of(VARIABLES), "variable"), known(column, _COLUMNS, "column")
         if column == "change_per_ha" and variable in _RATES:
-            raise refuse("is already per hectare", 'Ask for its "change".', "variable", variable)
+            raise refuse("already_per_hectare", "is already per hectare", 'Ask for its "change".', "variable", variable)
         if column == "change_of_revenue" and variable not in _MONEY:
-            raise refuse("is not a sum of money", 'Ask for its "change_pct".', "variable", variable)
+            raise refuse("not_money", "is not a sum of money", 'Ask for its "change_pct".', "variable", variable)
         if place_level not in self.info.get("levels", LEVELS):
             raise refuse(
-                f"these results have no rows for each {place_level}", f"Run again with {place_level} in --levels."
+                "level_not_run",
+                f"these results have no rows for each {place_level}",
+                f"Run again with {place_level} in --levels.",
             )
 
         def wanted(rows: pd.DataFrame) -> pd.DataFrame:
@@ -307,12 +311,17 @@ class Results:
         summary, rows = vars(self)["summary"], self._at_hand("summary")
         if variable in SECTOR_UNITS and not (rows["variable"] == variable).any():
             remedy = "Only a study with animals has head, and only one with risk aversion a risk_premium."
-            raise refuse("is not in these results", remedy, "variable", variable)
+            raise refuse("variable_not_in_study", "is not in these results", remedy, "variable", variable)
         if not (rows["variable"] == variable).any():
             message = "is not in these results, which an earlier rcp saved"
-            raise refuse(message, "Run the scenarios again.", "variable", variable)
+            raise refuse("variable_not_saved", message, "Run the scenarios again.", "variable", variable)
         if variable == "head" and item_level != "animal":
-            raise refuse("is counted for each animal apart", "Name one as the item, or use by_animal.", value=variable)
+            raise refuse(
+                "counted_by_animal",
+                "is counted for each animal apart",
+                "Name one as the item, or use by_animal.",
+                value=variable,
+            )
         rows = summary.where(wanted) if isinstance(summary, LongTable) and place_level == "region" else wanted(rows)
         if item is not None:
             rows = rows[rows["item"] == item]

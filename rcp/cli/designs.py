@@ -19,13 +19,13 @@ from rcp.study.study import Study
 
 def multiples(typed: str) -> Floats:
     if (found := parse_steps(typed, size_limits.DESIGN_SEARCHES, "budgets", "--budgets")) is None:
-        raise refuse("is not a range", "Write FROM:TO:STEPS, as in 0:2:9.", "--budgets", typed)
+        raise refuse("bad_frontier_range", "is not a range", "Write FROM:TO:STEPS, as in 0:2:9.", "--budgets", typed)
     return found
 
 
 def list_designs(study: Study) -> None:
     if not design_files(study):
-        raise refuse("this study has no designs", "Write one in scenarios/designs/, or give a path.")
+        raise refuse("no_designs", "this study has no designs", "Write one in scenarios/designs/, or give a path.")
     say("\nDesigns", "bold")
     for name in design_files(study):
         try:

@@ -41,7 +41,7 @@ def sweep(
     study = open_study(folder, priors)
     vary = dict(map(parse_range, ranges))
     if len(vary) < len(ranges):
-        raise refuse("names a lever twice", "Give each lever one range.", "--vary")
+        raise refuse("lever_varied_twice", "names a lever twice", "Give each lever one range.", "--vary")
     scenario = study._scenario_set.get(wanted)
     points = math.prod(len(axis.factors) for axis in read_axes(vary, study._scenario_set.selector))
     batches = sweep_batches(
@@ -99,7 +99,9 @@ def _spreads(typed: Sequence[str]) -> dict[str, float]:
         try:
             spreads |= dict.fromkeys([source] if source else SOURCES, float(factor))
         except ValueError as error:
-            raise refuse("is not a factor", "Write 0.5, or curvature=2.", "--spread", text) from error
+            raise refuse(
+                "bad_spread_factor", "is not a factor", "Write 0.5, or curvature=2.", "--spread", text
+            ) from error
     return spreads
 
 

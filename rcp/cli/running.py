@@ -77,7 +77,12 @@ def report(saved: Path, out: Path, figures: bool) -> None:
         ranges = None
     with progress("Writing"), writing_to(out) as output:
         if output.inputs_of("run") is not None and not out.samefile(saved):
-            raise refuse("holds another run, whose report this would replace", "Choose another --out.", str(out))
+            raise refuse(
+                "folder_holds_another_run",
+                "holds another run, whose report this would replace",
+                "Choose another --out.",
+                str(out),
+            )
         write_reports(output, results, ranges, True, figures, saved_design(saved, results))
     say(f"{results!r}")
     written = f"Wrote {out / 'report.html'} and {out / 'results.xlsx'}"

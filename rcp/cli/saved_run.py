@@ -39,7 +39,9 @@ class SavedRun:
     def _against(self) -> dict[str, str]:
         file = self.folder / f"efficiency.{self.format}"
         remedy = "Name it with --counterfactual, or repeat rcp run first."
-        unknown = refuse("no longer says what the saved run's counterfactual was", remedy, str(file))
+        unknown = refuse(
+            "counterfactual_changed", "no longer says what the saved run's counterfactual was", remedy, str(file)
+        )
         try:
             table = read_table(file, ["scenario", "counterfactual"], [])
         except InputError as error:

@@ -13,7 +13,7 @@ from rich.console import Console
 from rich.table import Table
 from rich.text import Text
 
-from rcp.errors import InputError, RcpWarning, SolveError
+from rcp.errors import InputError, RcpWarning, SolveError, speaking_of_flags
 from rcp.progress import Tick
 
 if TYPE_CHECKING:
@@ -85,7 +85,7 @@ def session(debug: bool) -> Iterator[None]:
             shown.add(str(message))
             complain("Warning", str(message), "yellow")
 
-    with warnings.catch_warnings():
+    with warnings.catch_warnings(), speaking_of_flags():
         warnings.simplefilter("always", RcpWarning)
         warnings.showwarning = show_warning
         try:

@@ -44,19 +44,23 @@ def base_year_of(study: Study) -> int:
     if year is None or year < 1000:
         message = f"base_year is '{study.base_year}'" if study.base_year else "base_year is not given"
         remedy = 'Write it as in base_year = "2020" or "2019-2021".'
-        raise refuse(f"{message}, and a projection counts its years from it", remedy, "regions/dataset.toml")
+        raise refuse(
+            "no_base_year", f"{message}, and a projection counts its years from it", remedy, "regions/dataset.toml"
+        )
     return year
 
 
 def years_of(study: Study, to: int | None) -> range:
     base_year, economy = base_year_of(study), study._economy
     if to is None and economy is None:
-        raise refuse("is needed, as the study has no regions/economy.csv", "Give the last year.", "--to")
+        raise refuse(
+            "no_last_year", "is needed, as the study has no regions/economy.csv", "Give the last year.", "--to"
+        )
     if to is None and economy is not None:
         to = int(economy["population"].dropna().index[-1])
     if not isinstance(to, int | np.integer) or not base_year < to <= base_year + _LONGEST:
         remedy = f"Give a year from {base_year + 1} to {base_year + _LONGEST}: the base year is {base_year}."
-        raise refuse("cannot be the last year", remedy, "--to", str(to))
+        raise refuse("bad_last_year", "cannot be the last year", remedy, "--to", str(to))
     return range(base_year + 1, to + 1)
 
 
@@ -314,7 +318,12 @@ def with_baselines(study: Study, wanted: ScenarioLike | Sequence[ScenarioLike] |
     if not any(one.markets for one in others):
         return [baseline, *others]
     if any(one.name == _WITH_MARKETS.name and (steps_of(one) or not one.markets) for one in others):
-        raise refuse("is the name of the baseline with markets", "Rename the scenario.", value=_WITH_MARKETS.name)
+        raise refuse(
+            "reserved_scenario_name",
+            "is the name of the baseline with markets",
+            "Rename the scenario.",
+            value=_WITH_MARKETS.name,
+        )
     return [baseline, _WITH_MARKETS, *(one for one in others if one.name != _WITH_MARKETS.name)]
 
 

@@ -63,7 +63,7 @@ def parse_range(text: str) -> tuple[str, Floats]:
     name, _, numbers = text.rpartition("=")
     if not name or (factors := parse_steps(numbers, size_limits.SWEEP_POINTS, "sweep points", "--vary")) is None:
         remedy = "Write LEVER=FROM:TO:STEPS with at least two steps, as in subsidy=0:2:101."
-        raise refuse("is not a range", remedy, "--vary", text)
+        raise refuse("bad_range", "is not a range", remedy, "--vary", text)
     return name.strip(), factors
 
 
@@ -82,7 +82,7 @@ def parse_steps(text: str, most: int, what: str, option: str) -> Floats | None:
 
 def read_axes(vary: Mapping[str, ArrayLike], selector: Selector) -> list[Axis]:
     if not vary:
-        raise refuse("there is nothing to vary", "Name a lever, as in subsidy=0:2:101.", "--vary")
+        raise refuse("nothing_to_vary", "there is nothing to vary", "Name a lever, as in subsidy=0:2:101.", "--vary")
     axes = [Axis(name, _step(name, selector), _factors(name, values)) for name, values in vary.items()]
     points = math.prod(len(axis.factors) for axis in axes)
     size_limits.enforce(points, size_limits.SWEEP_POINTS, "sweep points", _FEWER_POINTS, "--vary")
@@ -111,7 +111,13 @@ def _factors(name: str, values: ArrayLike) -> Floats:
     except (TypeError, ValueError):
         factors = np.empty(0)
     if factors.ndim != 1 or not len(factors) or not ((factors >= 0) & (factors <= 1e30)).all():
-        raise refuse("needs factors of zero or more", "They scale the lever: 1 leaves it as it is.", "--vary", name)
+        raise refuse(
+            "bad_factors",
+            "needs factors of zero or more",
+            "They scale the lever: 1 leaves it as it is.",
+            "--vary",
+            name,
+        )
     return factors
 
 
@@ -120,11 +126,13 @@ def _step(name: str, selector: Selector) -> Change | Budget | Limit:
     lever = _LEVERS.require(typed, "a lever", "--vary")
     if lever == "budget":
         if where:
-            raise refuse("cannot be filtered", "Write budget alone.", "--vary", name)
+            raise refuse("budget_filtered", "cannot be filtered", "Write budget alone.", "--vary", name)
         return Budget(share=1.0)
     if lever == "limit":
         if not (limited := _LIMITED.find(where)):
-            raise refuse("is not a limit", "Write limit.nitrogen, limit.water or limit.area.", "--vary", name)
+            raise refuse(
+                "unknown_limit", "is not a limit", "Write limit.nitrogen, limit.water or limit.area.", "--vary", name
+            )
         return Limit.model_validate({"what": limited, "scale": 1.0})
     filters: dict[str, list[str]] = {}
     members = [member for member in where.split(".") if member]
@@ -135,8 +143,11 @@ def _step(name: str, selector: Selector) -> Change | Budget | Limit:
         if len(kinds) != 1:
             everything = Names.of(id_ for names in selector.catalogue.names.values() for id_ in names.ids)
             if kinds:
-                raise refuse(f"is both a {kinds[0]} and a {kinds[1]}", "Rename one of them.", "--vary", member)
+                raise refuse(
+                    "ambiguous_name", f"is both a {kinds[0]} and a {kinds[1]}", "Rename one of them.", "--vary", member
+                )
             raise refuse(
+                "unknown_name_to_vary",
                 "is no crop, group, region, zone or system, or other name in the study",
                 everything.hint(member),
                 "--vary",
@@ -233,13 +244,17 @@ class SweptScenario:
         plan, lever, rows = self._plan, axis.step.what, self._rows[axis.name]
         if not plan.levers[lever][rows].any():
             remedy = "Start from a scenario that sets it."
-            raise refuse("is zero in this scenario, so scaling it changes nothing", remedy, "--vary", axis.name)
+            raise refuse(
+                "scaling_zero", "is zero in this scenario, so scaling it changes nothing", remedy, "--vary", axis.name
+            )
         if plan.budget_share is not None and lever in plan.budget_scales:
             untouched = [plan.levers[one] for one in plan.budget_scales if one != lever]
             untouched.append(plan.levers[lever][~rows])
             if not any((values > 0).any() for values in untouched) and (plan.levers[lever][rows] >= 0).all():
                 remedy = "Vary budget instead, or only some of the crops."
-                raise refuse("would be undone by the scenario's budget", remedy, "--vary", axis.name)
+                raise refuse(
+                    "undone_by_budget", "would be undone by the scenario's budget", remedy, "--vary", axis.name
+                )
 
     def solve(self, factors: Floats) -> Batch:
         """`factors` are by [axis, point]."""

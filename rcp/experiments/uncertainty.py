@@ -95,7 +95,9 @@ def uncertainty(
     chosen = study._scenario_set.choose(scenarios)
     reforms = [one.name for one in chosen if one.name != BASELINE]
     if not reforms:
-        raise refuse("the baseline is the same in every draw", "Name a scenario that changes something.")
+        raise refuse(
+            "nothing_to_draw", "the baseline is the same in every draw", "Name a scenario that changes something."
+        )
     comparisons = Comparisons(study._scenario_set, farms, chosen, counterfactual)
     doubts = []
     cells = Aggregation(farms, list(study.crops["group"]))
@@ -160,12 +162,12 @@ def check_options(draws: int, seed: int, jobs: int | None, scheduler: str | None
 def check_workers(jobs: int | None, scheduler: str | None) -> None:
     check_count("--jobs", 1 if jobs is None else jobs, 1)
     if jobs is not None and scheduler is not None:
-        raise refuse("--jobs and --scheduler exclude each other", "Give one of them.")
+        raise refuse("jobs_with_scheduler", "--jobs and --scheduler exclude each other", "Give one of them.")
 
 
 def check_count(option: str, value: int, least: int) -> None:
     if not isinstance(value, int | np.integer) or value < least:
-        raise refuse("is not allowed", f"Give a whole number, {least} or more.", option, str(value))
+        raise refuse("bad_count", "is not allowed", f"Give a whole number, {least} or more.", option, str(value))
 
 
 def _spreads(spread: float | Mapping[str, float]) -> dict[str, float]:
@@ -173,7 +175,13 @@ def _spreads(spread: float | Mapping[str, float]) -> dict[str, float]:
     for typed, factor in (spread if isinstance(spread, Mapping) else dict.fromkeys(SOURCES, spread)).items():
         source = names.require(typed, "an uncertain input", "--spread")
         if not 0 <= factor <= _WIDEST_SPREAD:
-            raise refuse("is out of range", f"Give a factor from 0 to {_WIDEST_SPREAD}.", "--spread", str(factor))
+            raise refuse(
+                "spread_out_of_range",
+                "is out of range",
+                f"Give a factor from 0 to {_WIDEST_SPREAD}.",
+                "--spread",
+                str(factor),
+            )
         spreads[source] = float(factor)
     return spreads
 

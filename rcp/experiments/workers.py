@@ -69,12 +69,14 @@ def _on_cluster(work: Callable[[S, T], R], shared: S, tasks: Sequence[T], addres
     try:
         from distributed import Client, as_completed
     except ImportError as error:
-        raise refuse("needs Dask", "Install it with: pip install distributed", "--scheduler") from error
+        raise refuse("dask_missing", "needs Dask", "Install it with: pip install distributed", "--scheduler") from error
     try:
         client = Client(address, timeout=_PATIENCE_S, set_as_default=False)
     except (OSError, ValueError) as error:
         remedy = "Start one with `dask scheduler`, and give the address that it prints."
-        raise refuse("does not answer as a Dask scheduler", remedy, "--scheduler", address) from error
+        raise refuse(
+            "scheduler_silent", "does not answer as a Dask scheduler", remedy, "--scheduler", address
+        ) from error
     with client:
         try:
             client.wait_for_workers(1, timeout=6 * _PATIENCE_S)

@@ -252,5 +252,11 @@ def _money_note(slider: Slider, levels: Floats, paid: Floats, unit: str) -> str:
 
 def _known(things: Mapping[str, T], key: str, what: str) -> T:
     if key not in things:
-        raise refuse(f"is not a {what} of this study", "Choose a scenario to start from.", "the page's address", key)
+        raise refuse(
+            "unknown_control",
+            f"is not a {what} of this study",
+            "Choose a scenario to start from.",
+            "the page's address",
+            key,
+        )
     return things[key]

@@ -118,7 +118,9 @@ class Explorer:
             (self._view.level, state.region, self._view.places),
         ):
             if key is not None and key not in known:
-                raise refuse(f"is not a {what} of this study", "Choose another.", "the page's address", key)
+                raise refuse(
+                    "unknown_view", f"is not a {what} of this study", "Choose another.", "the page's address", key
+                )
 
     def _pinned(self, state: State) -> list[Scenario]:
         return [] if state.pinned is None else [self._controls.draft(state.pinned, PINNED).scenario]

@@ -122,7 +122,9 @@ def listen(port: int | None = None) -> socket.socket:
     except OSError as error:
         listener.close()
         remedy = "Choose another, or leave it out to take any that is free."
-        raise refuse(f"cannot be opened ({error.strerror})", remedy, "--port", str(port or 0)) from error
+        raise refuse(
+            "port_unavailable", f"cannot be opened ({error.strerror})", remedy, "--port", str(port or 0)
+        ) from error
     return listener
 
 
@@ -185,5 +187,5 @@ def _state(body: bytes) -> State:
     except (ValueError, RecursionError):
         content = None
     if not isinstance(content, dict):
-        raise refuse("does not hold a policy", "Choose a scenario to start from.", "the page's address")
+        raise refuse("bad_address", "does not hold a policy", "Choose a scenario to start from.", "the page's address")
     return validate(State, content, "the page's address")

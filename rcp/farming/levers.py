@@ -69,7 +69,9 @@ def scenario_levers(
         for row in np.flatnonzero(wrong)[:1]:
             value = (values / _farms_in_row(farms, lever))[row, 0]
             message = f"makes the {lever} of {_describe(farms, lever, int(row), selector)} {value:,.6g}"
-            raise refuse(message, "Make the change smaller, or filter it.", f"scenario {scenario.name}")
+            raise refuse(
+                "lever_out_of_range", message, "Make the change smaller, or filter it.", f"scenario {scenario.name}"
+            )
     return levers
 
 

@@ -33,7 +33,7 @@ def find_areas(observations: pd.DataFrame, findings: Findings) -> pd.DataFrame:
     placed = areas["region"] != ""
     if placed.any() and not placed.all():
         names = areas["zone"][~placed].replace("", "all regions together").unique()
-        findings.warn(f"Left out as totals of their regions: the areas of {listing(names)}")
+        findings.warn("total_areas_left_out", f"Left out as totals of their regions: the areas of {listing(names)}")
         areas = areas[placed]
 
     # A total over systems gives way to its parts only where they make up all of it.
@@ -43,7 +43,7 @@ def find_areas(observations: pd.DataFrame, findings: Findings) -> pd.DataFrame:
     complete = parts >= (1 - _ROUNDING) * total
     if (partial := ~whole & ~complete).any():
         message = f"The areas by system fall short of the total for {listing(areas['crop'][partial].unique())}"
-        findings.warn(f"{message}, so there the total is used")
+        findings.warn("total_used", f"{message}, so there the total is used")
     return areas[np.where(whole, ~complete | (parts == 0), complete)][[*KEYS, "value"]].rename(
         columns={"value": "area"}
     )
@@ -70,7 +70,7 @@ def join(
             own[quantity] = np.where(figures > 0, figures, np.nan)
         if len(rows) and activities[quantity].isna().all():
             remedy = "Check its crops, places and years. A total for several activities is not shared out among them."
-            findings.warn(f"The {quantity} fits no activity, and is not used", remedy)
+            findings.warn("figure_fits_no_activity", f"The {quantity} fits no activity, and is not used", remedy)
 
     # Production and revenue are per hectare by now.
     _compare("Production", "yield", activities["production"].to_numpy(), own["yield"], area, findings)
@@ -96,7 +96,7 @@ def _compare(total: str, rate: str, implied: Floats, given: Floats, weights: Flo
     factor = float(ratio(weights[both] @ implied[both], weights[both] @ given[both]))
     if abs(factor - 1) > _DISAGREEMENT:
         message = f"{total} is {factor:.4g} times what the {rate} implies, and the {rate} is used"
-        findings.warn(message, "Check the units.")
+        findings.warn("figures_disagree", message, "Check the units.")
 
 
 def _align(rows: pd.DataFrame, areas: pd.DataFrame, label: str, findings: Findings) -> pd.DataFrame:
@@ -107,7 +107,9 @@ def _align(rows: pd.DataFrame, areas: pd.DataFrame, label: str, findings: Findin
         rows = rows.assign(zone=rows["region"], region="")
     elif places and not places & regions and len(places) == 1 and not set(rows["zone"]) & zones:
         findings.warn(
-            f"its one place, {listing(places)}, is none of the regions, so its figures hold for all", file=label
+            "place_stands_for_all",
+            f"its one place, {listing(places)}, is none of the regions, so its figures hold for all",
+            file=label,
         )
         rows = rows.assign(zone="", region="")
     elif not set(rows["zone"]) & zones:
@@ -122,10 +124,10 @@ def _align(rows: pd.DataFrame, areas: pd.DataFrame, label: str, findings: Findin
         close = {name: found for name in strangers[:200] if (found := known.closest(name, 0.8))}
         if unmatched := [f'"{name}" = "{found}"' for name, found in close.items() if found not in set(rows[kind])]:
             remedy = f"If the spelling differs, add under [rename] in import.toml: {listing(unmatched)}"
-            findings.warn(f"no area is given for its {kind} {listing(close)}", remedy, label)
+            findings.warn("figures_without_area", f"no area is given for its {kind} {listing(close)}", remedy, label)
         elif strangers and len(strangers) == rows[kind].nunique():
             remedy = f'Match them under [rename] in import.toml, as in "{strangers[0]}" = "its name among the areas".'
-            findings.warn(f"none of its {kind}s has an area: {listing(strangers)}", remedy, label)
+            findings.warn("none_has_an_area", f"none of its {kind}s has an area: {listing(strangers)}", remedy, label)
         if strangers:
             findings.understood.append(f"{label}: no area, so not used: {listing(strangers)}")
     return rows
@@ -145,7 +147,12 @@ def _with_longer_names(rows: pd.DataFrame, areas: pd.DataFrame, label: str, find
     if not borrowed:
         return rows
     pairs = listing(f"'{name}' for '{crop}'" for crop, name in borrowed.items())
-    findings.warn(f"figures are taken from a shorter name: {pairs}", "If that is wrong, give each its own.", label)
+    findings.warn(
+        "shorter_name_used",
+        f"figures are taken from a shorter name: {pairs}",
+        "If that is wrong, give each its own.",
+        label,
+    )
     return pd.concat(kept)
 
 
@@ -191,7 +198,7 @@ _FULL = 0.9  # of the activities of the fullest year
 
 def read_years(text: str, place: str) -> list[str]:
     if text and not 0 < len(years_in(text)) <= 200:
-        raise refuse("is not a year or a range", "Write 2016, or 2014-2016.", place, text)
+        raise refuse("bad_import_year", "is not a year or a range", "Write 2016, or 2014-2016.", place, text)
     return [str(year) for year in years_in(text)]
 
 
@@ -203,7 +210,7 @@ def date_areas(areas: pd.DataFrame, observations: pd.DataFrame, years: list[str]
         return areas
     if not years and len(dated) > 1:
         message = f"Some areas have no year, and other figures have several ({dated[0]} to {dated[-1]})"
-        raise refuse(message, f"Say which the areas belong to, as in --year {dated[-1]}.")
+        raise refuse("areas_without_year", message, f"Say which the areas belong to, as in --year {dated[-1]}.")
     return pd.concat([areas[~undated], *(areas[undated].assign(year=year) for year in years or dated)])
 
 
@@ -214,13 +221,15 @@ def choose_years(activities: pd.DataFrame, years: list[str], findings: Findings)
         return []
     if absent := [year for year in years if year not in present]:
         message = f"The files have no areas for {listing(absent)}"
-        raise refuse(message, f"Choose --year from {listing(present, 30)}.")
+        raise refuse("no_areas_for_year", message, f"Choose --year from {listing(present, 30)}.")
     if years or len(present) == 1:
         return years or present
     complete = (activities[["area", "yield", "price"]] > 0).all(axis=1).groupby(activities["year"]).sum()
     last = str(complete.index[complete >= _FULL * complete.max()].max())
     remedy = "Choose another, or a range to average, with --year."
-    findings.warn(f"The base year is {last}, the last full one from {present[0]} to {present[-1]}", remedy)
+    findings.warn(
+        "base_year_chosen", f"The base year is {last}, the last full one from {present[0]} to {present[-1]}", remedy
+    )
     return [last]
 
 
@@ -252,23 +261,31 @@ def keep_usable(activities: pd.DataFrame, years: list[str], findings: Findings) 
             remedy = (
                 "Check that the files spell the crops and regions alike, or match them under [rename] in import.toml."
             )
-            raise refuse(f"No {quantity} was found for any area{_in(years)}. The crops are {names}", remedy)
+            raise refuse(
+                "figure_not_found", f"No {quantity} was found for any area{_in(years)}. The crops are {names}", remedy
+            )
         if rows.any():
             notes.append(f"Left out for want of a {quantity}: {described(rows)}")
             remedy = f"To keep them, import a table that gives their {quantity}{where(rows)}{_in(years)} too."
-            findings.warn(notes[-1], remedy)
+            findings.warn("rows_left_out", notes[-1], remedy)
 
     unpriced = (
         lacking("nitrogen_price", activities["nitrogen_price"].notna()) & (activities["nitrogen"] > 0) & ~left_out
     )
     if unpriced.any():
         notes.append(f"Nitrogen is left out, for want of its price, on {described(unpriced)}")
-        findings.warn(notes[-1], "To keep it, import a table with a column such as 'Urea price (USD/t)' too.")
+        findings.warn(
+            "figures_filled", notes[-1], "To keep it, import a table with a column such as 'Urea price (USD/t)' too."
+        )
         activities = activities.assign(nitrogen=activities["nitrogen"].mask(unpriced))
     unpaid = lacking("subsidy", activities["subsidy"].notna()) & (activities["nitrogen"] > 0) & ~left_out
     if unpaid.any() and activities["subsidy"].notna().any():
         message = f"No subsidy is given{where(unpaid)}{_in(years)}, so none is paid on {described(unpaid)}"
-        findings.warn(message, "Write 0 if that is right. If not, check the subsidy's years and the spelling of names.")
+        findings.warn(
+            "no_subsidy_given",
+            message,
+            "Write 0 if that is right. If not, check the subsidy's years and the spelling of names.",
+        )
     return _with_repeats(activities[~_in_every_year(activities, left_out, in_base)], years), notes
 
 
@@ -315,7 +332,7 @@ def warn_of_overlaps(base: pd.DataFrame, recipe_file: RecipeFile, findings: Find
     def tell(names: list[str], reason: str) -> None:
         quoted = ", ".join(f'"{name}"' for name in names)
         remedy = f"If they are totals, add them in {recipe_file.path}: leave_out = [{quoted}]"
-        findings.warn(f"The areas of {listing(names)} {reason}, and would count twice", remedy)
+        findings.warn("areas_count_twice", f"The areas of {listing(names)} {reason}, and would count twice", remedy)
 
     sums = find_totals(base.rename(columns={"area": "area_ha"}))
     for kind, totals in sums.items():

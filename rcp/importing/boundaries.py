@@ -87,7 +87,11 @@ def _named(typed: str, choices: list[str], key: str, place: str) -> str:
     names = Names.of(choices)
     if found := (typed if typed in choices else names.find(typed)):
         return found
-    raise Undecided(Problem(f"is not a {key} of this file", names.hint(typed), place, value=typed), key, choices)
+    raise Undecided(
+        Problem("unknown_layer_or_property", f"is not a {key} of this file", names.hint(typed), place, value=typed),
+        key,
+        choices,
+    )
 
 
 def _choose_layer(layers: list["Layer"], typed: str, title: str, regions: Names, label: str) -> "Layer":
@@ -108,14 +112,14 @@ def _choose_layer(layers: list["Layer"], typed: str, title: str, regions: Names,
     remedy = "Say which layer to use."
     if not candidates:
         message = f"no layer clearly holds the regions ({listing(regions.ids, 3)}). The layers are {listing(by_name)}"
-        raise Undecided(Problem(message, remedy, label), "layer", list(by_name))
+        raise Undecided(Problem("no_layer_fits", message, remedy, label), "layer", list(by_name))
     # Provinces are better taken from their own layer than put together from that of their districts.
     best, *others = sorted(candidates, key=lambda one: (-one[1].count, len(one[1].values)))
     if rivals := [other for other in others if best[1].is_rivalled_by(other[1]) and not _agree(best, other)]:
         tied = [best, *rivals]
         described = listing(f"{layer.name} by {match}" for layer, match in tied)
         message = f"the layers {described} could each hold the regions, but their shapes differ"
-        raise Undecided(Problem(message, remedy, label), "layer", [layer.name for layer, _ in tied])
+        raise Undecided(Problem("layers_differ", message, remedy, label), "layer", [layer.name for layer, _ in tied])
     return best[0]
 
 
@@ -132,7 +136,11 @@ def _choose_property(layer: "Layer", typed: str, regions: Names) -> Match:
     ranked = rank(layer.columns, regions)
     if unsure := doubt(ranked, regions):
         reason, choices = unsure
-        raise Undecided(Problem(reason, "Say which property names the regions.", layer.place), "property", choices)
+        raise Undecided(
+            Problem("imported_property_unsure", reason, "Say which property names the regions.", layer.place),
+            "property",
+            choices,
+        )
     return ranked[0]
 
 
@@ -144,7 +152,7 @@ def _in_wgs84(outlines: dict[str, Any], layer: "Layer", typed: str, findings: Fi
 
     def undecided(reason: str) -> Undecided:
         remedy = "Give the projection that the file's source names, such as EPSG:32639."
-        return Undecided(Problem(reason, remedy, layer.place), "crs")
+        return Undecided(Problem("boundaries_undecided", reason, remedy, layer.place), "crs")
 
     # Simplified before it is moved: an outline across the date line is whole only in its own projection.
     plane = geopandas.GeoSeries(lighten(list(outlines.values())), index=list(outlines))
@@ -181,4 +189,4 @@ def _warn_of_unshaped(shapes: Shapes, regions: Names, label: str, findings: Find
         described.append(f"{region} (did you mean {close}?)" if close else region)
     message = f"No shape for {counted(len(unshaped), 'region')}: {listing(described, _MOST_NAMED)}"
     remedy = "If a spelling differs, add the shape's to the aliases in regions/regions.csv."
-    findings.warnings.append(Problem(message, remedy, label))
+    findings.warnings.append(Problem("regions_without_shape", message, remedy, label))

@@ -77,7 +77,12 @@ def copy_datasets(path: Path, label: str, scratch: Path) -> dict[PurePosixPath, 
                 files = [_on_disk(one) for one in beside if one.is_file()]
                 datasets = [given] if path.suffix.lower() in ENDINGS else []
             if not datasets:
-                raise refuse("holds no boundaries", "Give a shapefile, a GeoPackage, GeoJSON or TopoJSON.", label)
+                raise refuse(
+                    "no_boundaries",
+                    "holds no boundaries",
+                    "Give a shapefile, a GeoPackage, GeoJSON or TopoJSON.",
+                    label,
+                )
             by_name = {str(file.name).lower(): file for file in files}
             return {
                 dataset.name: _copy(dataset, by_name, scratch / str(number), place_of(dataset.name, path, label))
@@ -85,7 +90,9 @@ def copy_datasets(path: Path, label: str, scratch: Path) -> dict[PurePosixPath, 
             }
     except _UNREADABLE as error:
         reason = getattr(error, "strerror", None) or error
-        raise refuse(f"cannot be read ({reason})", "Check the path, or download the file again.", label) from error
+        raise refuse(
+            "unreadable_boundaries", f"cannot be read ({reason})", "Check the path, or download the file again.", label
+        ) from error
 
 
 def place_of(name: PurePosixPath, path: Path, label: str) -> str:
@@ -134,7 +141,12 @@ def _copy(dataset: _File, files: dict[str, _File], stem: Path, place: str) -> Pa
         if sidecar := files.get(str(name).lower()):
             parts[ending] = sidecar
         elif ending in (".shx", ".dbf"):
-            raise refuse(f"has no {name.name} beside it", "A shapefile is several files: keep them together.", place)
+            raise refuse(
+                "shapefile_incomplete",
+                f"has no {name.name} beside it",
+                "A shapefile is several files: keep them together.",
+                place,
+            )
     for ending, file in parts.items():
         size_limits.enforce(file.size, size_limits.FILE_BYTES, f"bytes in {file.name.name}", _SMALLER, place)
         with file.open() as source, stem.with_suffix(ending).open("wb") as target:
@@ -144,7 +156,7 @@ def _copy(dataset: _File, files: dict[str, _File], stem: Path, place: str) -> Pa
         signature, what = _SIGNATURES[kind]
         with copy.open("rb") as stream:
             if stream.read(len(signature)) != signature:
-                raise refuse(f"is not {what}, whatever its name says", LOCAL_ONLY, place)
+                raise refuse("wrong_boundary_format", f"is not {what}, whatever its name says", LOCAL_ONLY, place)
     if ".prj" in parts:
         # pyogrio fails on a projection whose name is not in UTF-8.
         projection = stem.with_suffix(".prj")
@@ -165,11 +177,13 @@ def _check_geopackage(path: Path, place: str) -> None:
         is_virtual = re.match(r"\s*create\s+virtual\b", statement, re.I)
         is_index = re.fullmatch(r"[^()]*\busing\s+(rtree|fts\d)\s*\([^()]*\)\s*", statement, re.I)
         if (is_virtual and not is_index) or "ogr_datasource_load_layers" in statement.lower():
-            raise refuse(f"has a table, {name}, that refers to data elsewhere", LOCAL_ONLY, place)
+            raise refuse(
+                "boundaries_refer_elsewhere", f"has a table, {name}, that refers to data elsewhere", LOCAL_ONLY, place
+            )
 
 
 def damaged(error: Exception, place: str) -> InputError:
-    return refuse(f"is damaged ({str(error).rstrip('.')})", DOWNLOAD_AGAIN, place)
+    return refuse("damaged_boundaries", f"is damaged ({str(error).rstrip('.')})", DOWNLOAD_AGAIN, place)
 
 
 # Write GeoJSON, GeoJSON by line or TopoJSON anew, with nothing in it that GDAL would follow or reinterpret.
@@ -210,7 +224,7 @@ def _parse(text: str, place: str) -> tuple[list[Any], list[dict[str, Any]]]:
             records.append(record)
     except (ValueError, RecursionError) as error:
         remedy = DOWNLOAD_AGAIN if text.lstrip().startswith(("{", "[")) else LOCAL_ONLY
-        raise refuse(f"is not valid JSON: {error}", remedy, place) from error
+        raise refuse("boundaries_not_json", f"is not valid JSON: {error}", remedy, place) from error
     return records, declared
 
 
@@ -220,14 +234,16 @@ def _crs_name(member: dict[str, Any], place: str) -> str:
     if ogc := _OGC_NAME.fullmatch(name):  # it looks like an address, but is only a name
         return f"{ogc[1]}:{ogc[2]}"
     if "href" in properties or "url" in properties or "://" in name:
-        raise refuse("refers to another file or an address for its projection", LOCAL_ONLY, place)
+        raise refuse(
+            "projection_elsewhere", "refers to another file or an address for its projection", LOCAL_ONLY, place
+        )
     return f"EPSG:{name}" if name.isdigit() else name
 
 
 def _features(record: Any, place: str) -> list[dict[str, Any]]:
     features = record.get("features", [record]) if isinstance(record, dict) else record
     if not isinstance(features, list) or not all(isinstance(one, dict) and "geometry" in one for one in features):
-        raise refuse("is not GeoJSON or TopoJSON", LOCAL_ONLY, place)
+        raise refuse("not_geojson", "is not GeoJSON or TopoJSON", LOCAL_ONLY, place)
     return features
 
 
@@ -268,7 +284,9 @@ def read_layers(path: Path, label: str, scratch: Path, findings: Findings, encod
         with _gdal(place):
             found += [(name, layer) for layer in _layers_in(copy, name.stem, place, findings, encoding)]
     if not found:
-        raise refuse("has no layer of polygons", "Give the regions' outlines, not points or lines.", label)
+        raise refuse(
+            "no_polygons", "has no layer of polygons", "Give the regions' outlines, not points or lines.", label
+        )
     uses = Counter(layer.name for _, layer in found)
     return [layer if uses[layer.name] == 1 else replace(layer, name=f"{name}:{layer.name}") for name, layer in found]
 
@@ -347,5 +365,5 @@ def _decoded(values: dict[str, Any], encoding: str | None, place: str, findings:
     if guesses and not encoding:
         message = f"read as Windows-1252, which gives '{guesses[0][:80]}'"
         remedy = 'If names look wrong, name its encoding in import.toml, as in encoding = "cp1251".'
-        findings.warnings.append(Problem(message, remedy, place))
+        findings.warnings.append(Problem("boundary_encoding_assumed", message, remedy, place))
     return decoded

@@ -45,7 +45,9 @@ def read_pages(path: Path, label: str, findings: Findings, encoding: str | None)
         elif path.suffix.lower() == ".zip":
             return _from_archive(data, label, findings, encoding)
     except (OSError, EOFError, zipfile.BadZipFile, zlib.error, RuntimeError, ValueError) as error:
-        raise refuse(f"cannot be unpacked ({error})", "Download it again, or unpack it yourself.", label) from error
+        raise refuse(
+            "cannot_unpack", f"cannot be unpacked ({error})", "Download it again, or unpack it yourself.", label
+        ) from error
     return _pages(path, data, label, findings, encoding)
 
 
@@ -56,14 +58,19 @@ def _from_archive(data: bytes, label: str, findings: Findings, encoding: str | N
         size_limits.enforce(len(members), size_limits.ARCHIVE_FILES, "files", "Unpack it, and name the table.", label)
         tables = [one for one in members if _is_table(PurePosixPath(one.filename))]
         if not tables:
-            raise refuse("holds no table and no boundaries", "Give a CSV file, a workbook or a map layer.", label)
+            raise refuse(
+                "empty_archive",
+                "holds no table and no boundaries",
+                "Give a CSV file, a workbook or a map layer.",
+                label,
+            )
         largest, *others = sorted(tables, key=lambda one: -one.file_size)
         size_limits.enforce(largest.file_size, size_limits.FILE_BYTES, "bytes once unpacked", _SMALLER, label)
         with archive.open(largest) as member:
             data = member.read(largest.file_size + 1)
     if others:
         message = f"only {largest.filename} is read, not {listing(one.filename for one in others)}"
-        findings.warn(message, "To use those, unpack them and name them too.", label)
+        findings.warn("one_file_of_archive_read", message, "To use those, unpack them and name them too.", label)
     return _pages(Path(largest.filename), data, label, findings, encoding)
 
 
@@ -163,7 +170,9 @@ def read_caption(page: Page, header_rows: Sequence[int]) -> list[str]:
 def lay_out(page: Page, header_rows: Sequence[int], label: str) -> Grid:
     """The table under these rows. Every column gets a title of its own."""
     if not header_rows or max(header_rows) > len(page.rows):
-        raise refuse("has no table", "Check the file, and its header_rows in import.toml.", label)
+        raise refuse(
+            "download_has_no_table", "has no table", "Check the file, and its header_rows in import.toml.", label
+        )
     grid = Grid.below(page.rows, max(header_rows) - 1, page.separator, "", label)
     lines = [[as_text(cell) for cell in page.rows[number - 1]] for number in sorted(header_rows)]
     width = max(map(len, lines))

@@ -35,7 +35,12 @@ def refuse_other_study(folder: Path) -> None:
     if not (folder / NAME).exists() and (
         found := [one for one in visible_files(folder / "regions") if one.stem == "activities"]
     ):
-        raise refuse("is not from an import, and would be replaced", "Choose a new folder for --into.", str(found[0]))
+        raise refuse(
+            "not_from_an_import",
+            "is not from an import, and would be replaced",
+            "Choose a new folder for --into.",
+            str(found[0]),
+        )
 
 
 def write_study(recipe_file: RecipeFile, files: Mapping[str, str], dataset: str, findings: Findings) -> None:
@@ -52,7 +57,12 @@ def write_study(recipe_file: RecipeFile, files: Mapping[str, str], dataset: str,
             changes[name] = files.get(name)
         elif name.startswith("regions/") and new not in (None, written.get(name)):
             remedy = "Move it away, and import again. Or make your change in the download or in import.toml."
-            raise refuse("has your own changes, which this import would replace", remedy, str([*replaced, path][0]))
+            raise refuse(
+                "edited_since_import",
+                "has your own changes, which this import would replace",
+                remedy,
+                str([*replaced, path][0]),
+            )
         elif now is not None or replaced:
             kept.append(name)
     if kept:
@@ -82,7 +92,7 @@ def save(folder: Path, files: Mapping[str, str | None]) -> None:
                 (folder / name).unlink(missing_ok=True)
     except OSError as error:
         remedy = "Close any of its files that are open in Excel, or choose another folder."
-        raise refuse(f"cannot be written ({error.strerror})", remedy, str(folder)) from error
+        raise refuse("import_not_written", f"cannot be written ({error.strerror})", remedy, str(folder)) from error
     finally:
         for path in staged.values():
             with suppress(OSError):
@@ -152,7 +162,7 @@ def import_files(files: str | Path | Sequence[str | Path], into: str | Path | No
     base_year.read_years(str(year or ""), "--year")
     for path in paths:
         if not path.is_file():
-            raise refuse("is not a file", "Check the path.", str(path))
+            raise refuse("download_not_a_file", "is not a file", "Check the path.", str(path))
 
     findings = Findings()
     recipe_file = RecipeFile(folder, findings)
@@ -173,11 +183,15 @@ def import_files(files: str | Path | Sequence[str | Path], into: str | Path | No
 def _folder_of(paths: list[Path], into: str | Path | None) -> Path:
     recipes = [path for path in paths if path.suffix.lower() == ".toml"]
     if not recipes and (into is None or not paths):
-        raise refuse("an import needs files and a folder", "Write: rcp import FILE... --into STUDY")
+        raise refuse(
+            "import_needs_files", "an import needs files and a folder", "Write: rcp import FILE... --into STUDY"
+        )
     folder = recipes[0].parent if into is None else Path(into)
     for path in recipes:
         if path.resolve() != (folder / NAME).resolve():
-            raise refuse("is not the study's own import.toml", f"Keep it as {folder / NAME}.", str(path))
+            raise refuse(
+                "foreign_recipe", "is not the study's own import.toml", f"Keep it as {folder / NAME}.", str(path)
+            )
     return folder
 
 
@@ -188,7 +202,7 @@ def _add(downloads: list[Path], recipe_file: RecipeFile, tables: Tables, finding
     given = {path.resolve(): path for path in downloads}
     maps = [path for path in given.values() if is_boundary_file(path)]
     if len(maps) > 1:
-        raise refuse(f"{listing(maps)} all hold boundaries", "Give one of them.")
+        raise refuse("several_boundary_files", f"{listing(maps)} all hold boundaries", "Give one of them.")
     for path in maps:
         if recipe.boundaries is None or recipe_file.source(recipe.boundaries.file) != path.resolve():
             recipe_file.start_section("boundaries", {"file": recipe_file.relative(path)})
@@ -199,10 +213,15 @@ def _add(downloads: list[Path], recipe_file: RecipeFile, tables: Tables, finding
     if new and (earlier := [file for source, file in named.items() if source not in given]):
         remedy = "If that is not wanted, delete its [[table]] there."
         findings.warn(
-            f"names {listing(earlier)} from an earlier import, which is read too", remedy, str(recipe_file.path)
+            "earlier_import_read",
+            f"names {listing(earlier)} from an earlier import, which is read too",
+            remedy,
+            str(recipe_file.path),
         )
     if not recipe_file.recipe.table:
-        raise refuse("there is no table to import", "Name one with the crops' areas, yields and prices.")
+        raise refuse(
+            "nothing_to_import", "there is no table to import", "Name one with the crops' areas, yields and prices."
+        )
 
 
 def _make_study(recipe_file: RecipeFile, tables: Tables, findings: Findings) -> None:
@@ -215,7 +234,9 @@ def _make_study(recipe_file: RecipeFile, tables: Tables, findings: Findings) -> 
     areas = base_year.date_areas(find_areas(observations, findings), observations, asked)
     size_limits.enforce(len(areas), size_limits.ROWS, "rows", "Leave out some years, or download fewer.")
     if not (areas["area"] > 0).any():
-        raise refuse("No area above zero was found", f"Check the lines of the area in {recipe_file.path}.")
+        raise refuse(
+            "no_area_imported", "No area above zero was found", f"Check the lines of the area in {recipe_file.path}."
+        )
     activities = join(areas.reset_index(drop=True), observations, tables.labels, findings)
     activities["region"] = activities["region"].replace("", folder.resolve().name)
     years = base_year.choose_years(activities, asked, findings)
@@ -224,7 +245,11 @@ def _make_study(recipe_file: RecipeFile, tables: Tables, findings: Findings) -> 
     warn_of_overlaps(base, recipe_file, findings)
     if currency in ("LCU", "SLC") and base["region"].nunique() > 1:
         remedy = "If the regions are countries, download their prices in USD."
-        findings.warn(f"{currency} stands for each country's own currency, yet all money is added up as one", remedy)
+        findings.warn(
+            "local_currencies",
+            f"{currency} stands for each country's own currency, yet all money is added up as one",
+            remedy,
+        )
 
     shapes = _shapes(recipe_file, Names.of(base["region"]), findings)
     files = (

@@ -109,11 +109,11 @@ class KeptRows:
             if kind == "year" or (kind == "crop" and meaning.what in _OF_ONE_CROP) or meaning.what == "area":
                 remedy = f"If it is the one above, add fill_down = [{title!r}] below header_rows in import.toml."
                 empty = counts & unplaced & (kind != "system")
-                checked.flag(empty & ~empty.duplicated(), title, f"the {kind} is empty", remedy)
+                checked.flag(empty & ~empty.duplicated(), title, "empty_key", f"the {kind} is empty", remedy)
         years = {name: first_year(name) for name in keys["year"].unique() if name not in ("", TOTAL)}
         undated = keys["year"].isin([name for name, year in years.items() if year is None])
         remedy = "Add it to leave_out in import.toml, or give it a year under [rename]."
-        checked.flag(counts & undated, titles.get("year", meaning.year), "is not one year", remedy)
+        checked.flag(counts & undated, titles.get("year", meaning.year), "not_one_year", "is not one year", remedy)
         keys["year"] = keys["year"].map({name: str(years.get(name) or name) for name in keys["year"].unique()})
         return keys[(counts | ~undated) & (keys[["crop", "year"]] != TOTAL).all(axis=1)].replace(TOTAL, "")
 
@@ -240,10 +240,17 @@ def _point_at_recipe(typed: Table, numbers: Numbers, number: int, recipe_file: R
     line = f'missing = ["..."] below header_rows in {recipe_file.path}'
     remedy = f"If it marks a missing number, add it to {line}. If not, correct the cell."
     firsts = ~cells.duplicated()
-    typed.flag(firsts & cells.isin(numbers.unreadable), column, "is not a number", remedy)
-    typed.flag(numbers.values < 0, column, "cannot be negative", remedy)
+    typed.flag(firsts & cells.isin(numbers.unreadable), column, "imported_not_a_number", "is not a number", remedy)
+    typed.flag(numbers.values < 0, column, "imported_negative", "cannot be negative", remedy)
     percentages = typed.typed[column].marked(Percent)
-    typed.flag(percentages, column, "is formatted as a percentage", "Check the column's unit.", warning=True)
+    typed.flag(
+        percentages,
+        column,
+        "imported_percentage",
+        "is formatted as a percentage",
+        "Check the column's unit.",
+        warning=True,
+    )
     if numbers.ambiguous:
         recipe_file.set(("table", number, "decimal"), ASKED, 'the decimal mark: "." or ","')
         message = f"{listing(sorted(map(str, numbers.ambiguous)), 2)} in {column} could have thousands or decimals"
@@ -277,7 +284,12 @@ def settle_repeats(
     same = found.duplicated([*_SERIES, "part", "value"])
     for table, rows in found[same & (found["quantity"] == "area") & (found["value"] > 0)].groupby("table")["row"]:
         message = f"these rows repeat an earlier area, and count once: {listing(rows.unique(), 5)}"
-        findings.warn(message, "If they are other land, mark the column that says so as region.", tables[table].label)  # type: ignore[index]
+        findings.warn(
+            "repeated_areas",
+            message,
+            "If they are other land, mark the column that says so as region.",
+            tables[table].label,  # type: ignore[index]
+        )
     found = found[~same]
 
     _ask_of_conflicts(found[found.duplicated([*_SERIES, "part"], keep=False)], tables, recipe_file, findings)
@@ -295,7 +307,7 @@ def _preferred(found: pd.DataFrame, tables: Mapping[int, KeptRows], findings: Fi
     for table, quantities in found[second].groupby("table")["quantity"]:
         message = f"several rows give the same {listing(quantities.unique())}"
         remedy = "The one named first under [table.keep] in import.toml is taken."
-        findings.warn(message, remedy, tables[table].label)  # type: ignore[index]
+        findings.warn("repeated_figure", message, remedy, tables[table].label)  # type: ignore[index]
     return found[~second]
 
 
@@ -304,7 +316,7 @@ def _tell_of_parts(quantity: str, parts: pd.DataFrame, findings: Findings) -> No
     kinds = parts.groupby([*(parts[key] == "" for key in KEYS), "total"])["part"].agg(frozenset)
     if len(set(kinds)) > 1:
         message = f"{listing(parts['part'].unique())} are not all added up: each activity takes the nearest {quantity}"
-        findings.warn(message, "To add them, give them in one table, and all per hectare.")
+        findings.warn("parts_not_added", message, "To add them, give them in one table, and all per hectare.")
     by_series = parts.groupby(_SERIES, sort=False)
     counts = by_series["part"].transform("size")
     if counts.max() == 1:
@@ -312,11 +324,13 @@ def _tell_of_parts(quantity: str, parts: pd.DataFrame, findings: Findings) -> No
     titles = listing(parts["part"][counts > 1].unique())
     source = ", from several tables" if by_series["table"].nunique().max() > 1 else ""
     if source or quantity == "cost":
-        findings.warn(f"The {quantity} is the sum of {titles}{source}", "Check that none holds another.")
+        findings.warn("parts_added", f"The {quantity} is the sum of {titles}{source}", "Check that none holds another.")
     else:
         findings.understood.append(f"the {quantity} is the sum of {titles}")
     if short := int((by_series.size() < counts.max()).sum()):
-        findings.warn(f"A part of the {quantity} is empty, and counts as nothing, in {counted(short, 'case')}")
+        findings.warn(
+            "empty_part", f"A part of the {quantity} is empty, and counts as nothing, in {counted(short, 'case')}"
+        )
 
 
 def _ask_of_conflicts(
@@ -348,4 +362,6 @@ def _ask_of_conflicts(
         else:
             message = f"gives {subject}, and so does {other.label}, row {pair['row_2']}, with another value"
             remedy = f"In {recipe_file.path}, mark the column that tells them apart, or use only one of the two."
-            findings.errors.append(Problem(message, remedy, one.label, pair["row"], pair["title"]))
+            findings.errors.append(
+                Problem("conflicting_figures", message, remedy, one.label, pair["row"], pair["title"])
+            )

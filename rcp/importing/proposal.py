@@ -195,7 +195,9 @@ def propose_measures(
         _write(recipe_file, ("table", number, "measures"), proposals, dict.fromkeys(measures, ""), label, findings)
     elif unlisted := [one for one in measures if one not in table.measures]:
         remedy = f"To use one, add it under [table.measures] in {recipe_file.path}."
-        findings.warn(f"measures that have no line, and are not used: {listing(unlisted)}", remedy, label)
+        findings.warn(
+            "measures_unused", f"measures that have no line, and are not used: {listing(unlisted)}", remedy, label
+        )
 
 
 def _write(
@@ -212,7 +214,7 @@ def _write(
             (*section, title), proposal.meaning.written(), "; ".join(filter(None, [sample, proposal.remark]))
         )
         if proposal.assumed:
-            findings.warn(proposal.remark, f"If that is wrong, correct {recipe_file.path}.", label)
+            findings.warn("title_remark", proposal.remark, f"If that is wrong, correct {recipe_file.path}.", label)
 
 
 def _distinct(cells: list[Cell]) -> list[str]:

@@ -83,7 +83,7 @@ def ask_for_what_is_lacking(recipe: Recipe, recipe_file: RecipeFile) -> None:
             f"rcp import FILE --into {recipe_file.path.parent}. "
             f"Or, if a column holds it, write {listing(examples)} on that column's line in {recipe_file.path}."
         )
-        raise refuse(f"No table gives the {listing(lacking)}", remedy)
+        raise refuse("quantity_missing", f"No table gives the {listing(lacking)}", remedy)
 
 
 def _ask_of_empty_lines(table: TableRecipe, number: int, wanted: list[str], recipe_file: RecipeFile) -> None:

@@ -189,7 +189,7 @@ class RecipeFile:
     def raise_questions(self, findings: Findings) -> None:
         """Stop if anything has been asked or found wrong, and list all of it."""
         for place, message, remedy in self._questions[:50]:
-            findings.errors.append(Problem(message, remedy, str(self.path), line=self._line(place)))
+            findings.errors.append(Problem("import_question", message, remedy, str(self.path), line=self._line(place)))
         if self._questions:
             last = findings.errors.pop()
             raise InputError(*findings.errors, replace(last, remedy=f"{last.remedy} Then run: rcp import {self.path}"))

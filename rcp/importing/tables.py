@@ -28,21 +28,23 @@ def warn_of_multiple(caption: list[str], table: TableRecipe, label: str, finding
     scaled = list(filter(_MULTIPLE.search, caption))
     if scaled and units and all(unit.top.multiple == 1 for unit in units):
         remedy = f'If it holds for a column, say so in {NAME}, as in "area in 1000 ha".'
-        findings.warn(f"its caption says '{scaled[0][:80]}', but no unit has a multiple", remedy, label)
+        findings.warn(
+            "caption_multiple", f"its caption says '{scaled[0][:80]}', but no unit has a multiple", remedy, label
+        )
 
 
 def warn_of_footnotes(page: Page, label: str, findings: Findings) -> None:
     lines = [" ".join(filter(None, map(as_text, row))) for row in page.rows[-TOP_ROWS:] if not any(map(is_number, row))]
     if notes := [f"'{line[:120]}'" for line in lines if _FOOTNOTE.match(line)]:
         remedy = "If one changes a crop's unit, convert those rows, or leave that crop out."
-        findings.warn(f"its footnotes are not applied: {listing(notes, 3)}", remedy, label)
+        findings.warn("footnotes_not_applied", f"its footnotes are not applied: {listing(notes, 3)}", remedy, label)
 
 
 def warn_of_unused_subsidy(unused: list[str], table: TableRecipe, label: str, findings: Findings) -> None:
     subsidies = [title for title in unused if "subsidy" in quantities_named(title) and not read_title(title)]
     if subsidies and not any(one.what == "subsidy" for one in table.quantities().values()):
         remedy = "Give the subsidy in money per weight of fertilizer, as in 'Urea subsidy (USD/t)'."
-        findings.warn(f"not used, because of its unit: {listing(subsidies)}", remedy, label)
+        findings.warn("unit_not_usable", f"not used, because of its unit: {listing(subsidies)}", remedy, label)
 
 
 def warn_of_mixed_fertilizers(recipe: Recipe, findings: Findings) -> None:
@@ -58,7 +60,11 @@ def warn_of_mixed_fertilizers(recipe: Recipe, findings: Findings) -> None:
         others = [title for share, title in products["nitrogen"].items() if share not in money]
         if money and others:
             message = f"{listing(money.values())} is applied, per kg of nitrogen, to {listing(others)} too"
-            findings.warn(message, f"If that is wrong, give the mean of all as 'Nitrogen {name} (USD/kg N)'.")
+            findings.warn(
+                "price_applied_to_others",
+                message,
+                f"If that is wrong, give the mean of all as 'Nitrogen {name} (USD/kg N)'.",
+            )
 
 
 def warn_of_unplaced_sheets(recipe: Recipe, findings: Findings) -> None:
@@ -71,7 +77,12 @@ def warn_of_unplaced_sheets(recipe: Recipe, findings: Findings) -> None:
     alike = [(file, tuple(parts)) for (file, _), parts in sheets.items() if len(parts) > 1]
     for file, parts in dict.fromkeys(alike):
         remedy = f'If each is a region, add to its [[table]] in {NAME}: every_row = {{ region = "{parts[0]}" }}'
-        findings.warn(f"the sheets {listing(parts)} name no region, so each holds for all regions", remedy, file)
+        findings.warn(
+            "sheets_name_no_region",
+            f"the sheets {listing(parts)} name no region, so each holds for all regions",
+            remedy,
+            file,
+        )
 
 
 # Read the tables that import.toml names, proposing the lines of any that has none yet.
@@ -90,7 +101,12 @@ class Tables:
             part: page for part, page in self._read(file).items() if any(any(map(is_number, row)) for row in page.rows)
         }
         if not pages:
-            raise refuse("has no table of numbers", "Give a CSV file, a workbook, or a file of boundaries.", str(path))
+            raise refuse(
+                "no_numbers",
+                "has no table of numbers",
+                "Give a CSV file, a workbook, or a file of boundaries.",
+                str(path),
+            )
         for part, page in pages.items():
             lines = {"file": file, "part": part, "header_rows": find_header(page)}
             number = self._recipe_file.add_table({key: value for key, value in lines.items() if value})
@@ -159,7 +175,9 @@ class Tables:
         unused = [title for title, one in (table.columns | table.measures).items() if not one.what]
         warn_of_unused_subsidy(unused, table, rows.label, self._findings)
         if not table.quantities():
-            self._findings.warn("nothing here is used", "Fill in its lines in import.toml, or delete them.", rows.label)
+            self._findings.warn(
+                "table_unused", "nothing here is used", "Fill in its lines in import.toml, or delete them.", rows.label
+            )
             return
         keys = [
             f"{one.what} from {title}"
@@ -177,7 +195,9 @@ class Tables:
 
         if rows.total_crops:
             remedy = "To keep one, give it another name under [rename] in import.toml."
-            self._findings.warn(f"left out as totals: {listing(sorted(rows.total_crops))}", remedy, rows.label)
+            self._findings.warn(
+                "total_rows_left_out", f"left out as totals: {listing(sorted(rows.total_crops))}", remedy, rows.label
+            )
 
     def _warn_of_gaps(self, observations: pd.DataFrame, label: str) -> None:
         """Areas that are marked as missing, or that a harvest shows to be."""
@@ -192,7 +212,7 @@ class Tables:
         gaps = expected.iloc[len(given) :]
         if len(gaps):
             message = f"no area is given in {len(gaps):,} of {counted(len(expected), 'case')}, which count as none"
-            self._findings.warn(f"{message}: {listing(gaps['crop'].unique(), 5)}", file=label)
+            self._findings.warn("table_remark", f"{message}: {listing(gaps['crop'].unique(), 5)}", file=label)
 
 
 def _might_be_missed(title: str) -> bool:

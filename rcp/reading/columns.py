@@ -83,7 +83,9 @@ def locate_columns(grid: Grid, label: str, columns: Sequence[Column], findings: 
     for position, title in enumerate(grid.header):
         name = known.get(column_key(title))
         if name is not None and located.positions.setdefault(name, position) != position:
-            twice = Problem("appears twice", "Keep one of the two.", label, grid.header_row, name, title)
+            twice = Problem(
+                "repeated_column", "appears twice", "Keep one of the two.", label, grid.header_row, name, title
+            )
             if name == "year":  # stored studies may have two, from when neither was read
                 findings.warnings.append(replace(twice, message="appears twice, and the first is read"))
             else:
@@ -120,7 +122,7 @@ def _read_other_titles(
         if len(candidates) > 1:
             message = f"none of {listing(grid.header[at] for at in candidates)} is read, as each could be {column.name}"
             remedy = "Give one column that title, or let `rcp import` make the study."
-            findings.warnings.append(Problem(message, remedy, label, grid.header_row))
+            findings.warnings.append(Problem("column_ambiguous", message, remedy, label, grid.header_row))
             continue
         position = located.positions[column.name] = candidates[0]
         sentence = f"'{grid.header[position]}' is read as {column.name}"
@@ -132,11 +134,19 @@ def _read_other_titles(
         if factor == 1:
             findings.understood.append(f"{label}: {sentence}")
         else:
-            findings.warnings.append(Problem(f"{sentence}, multiplied by {factor:.10g}", file=label))
+            findings.warnings.append(Problem("unit_converted", f"{sentence}, multiplied by {factor:.10g}", file=label))
     currencies = distinct_currencies(currencies)
     located.currency = "".join(currencies[:1])
     if len(currencies) > 1:
-        return [Problem(f"has money in {listing(currencies)}", "Give all of it in one.", label, grid.header_row)]
+        return [
+            Problem(
+                "column_currency",
+                f"has money in {listing(currencies)}",
+                "Give all of it in one.",
+                label,
+                grid.header_row,
+            )
+        ]
     return []
 
 
@@ -156,16 +166,20 @@ def _absent_columns(
         rename = f"If '{close}' holds it, in the same unit, rename that to {column.name}."
         if column.needed:
             remedy = rename if close else "Add it."
-            problems.append(Problem("the column is missing", remedy, label, grid.header_row, column.name))
+            problems.append(
+                Problem("missing_column", "the column is missing", remedy, label, grid.header_row, column.name)
+            )
         elif close:
-            findings.warnings.append(Problem("is not a known column", rename, label, grid.header_row, value=close))
+            findings.warnings.append(
+                Problem("unknown_column", "is not a known column", rename, label, grid.header_row, value=close)
+            )
     if len(problems) > 1:
         needed = listing((column.name for column in columns if column.needed), 12)
         message = f"has the titles {listing(filter(None, grid.header), 20) or '(none)'}, and needs {needed}"
         remedy = "Rename its columns."
         if "area_ha" in Titles(columns).known.values():
             remedy = "Rename its columns, or let `rcp import` make the study from it."
-        return [Problem(message, remedy, label, grid.header_row)]
+        return [Problem("wrong_titles", message, remedy, label, grid.header_row)]
     return problems
 
 
@@ -173,7 +187,9 @@ def _warn_of_unread_years(grid: Grid, label: str, extra: list[str], findings: Fi
     for title in extra:
         if is_titled(title, KEYS["year"]) and len(set(grid.column(grid.header.index(title)).tolist())) > 1:
             message = "is not read, so the rows of all years count together"
-            findings.warnings.append(Problem(message, "Keep only the base year's.", label, grid.header_row, title))
+            findings.warnings.append(
+                Problem("year_column_not_read", message, "Keep only the base year's.", label, grid.header_row, title)
+            )
 
 
 def _tell_of_unused(grid: Grid, label: str, absent: list[Column], extra: list[str], findings: Findings) -> None:
@@ -183,6 +199,8 @@ def _tell_of_unused(grid: Grid, label: str, absent: list[Column], extra: list[st
     if unnamed and strays:
         # Such a key under another title would make each line apply everywhere.
         remedy = f"If one says where a line applies, rename it: the other keys are {listing(unnamed)}."
-        findings.warnings.append(Problem(f"columns not used: {listing(strays)}", remedy, label, grid.header_row))
+        findings.warnings.append(
+            Problem("columns_unused", f"columns not used: {listing(strays)}", remedy, label, grid.header_row)
+        )
     elif unused:
         findings.understood.append(f"{label}: columns not used: {listing(unused)}")

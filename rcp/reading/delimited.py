@@ -208,5 +208,7 @@ def _records(text: str, separator: str, label: str, strict: bool) -> Iterator[Se
             row += 1
             yield record
     except csv.Error as error:
-        problem = Problem(f"cannot be split into cells ({error})", 'Look for a stray " there.', label, row + 1)
+        problem = Problem(
+            "cannot_split", f"cannot be split into cells ({error})", 'Look for a stray " there.', label, row + 1
+        )
         raise InputError(problem) from error

@@ -71,7 +71,7 @@ class Names:
 
     def require(self, typed: str, what: str, place: str = "") -> str:
         if (found := self.find(typed)) is None:
-            raise refuse(f"is not {what}", self.hint(typed), place, typed)
+            raise refuse("unknown_name", f"is not {what}", self.hint(typed), place, typed)
         return found
 
     def closest(self, typed: str, cutoff: float = 0.6) -> str | None:

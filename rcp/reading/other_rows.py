@@ -68,9 +68,11 @@ def drop_other_rows(
 
     if doubts.any():
         message = f"{_rows(grid, doubts, keys)} may be totals, but count as data"
-        findings.warnings.append(Problem(message, "Remove any that is a total.", label))
+        findings.warnings.append(Problem("possible_totals", message, "Remove any that is a total.", label))
     if dropped.any():
-        findings.warnings.append(Problem(f"left out as totals or notes: {_rows(grid, dropped, keys)}", file=label))
+        findings.warnings.append(
+            Problem("totals_left_out", f"left out as totals or notes: {_rows(grid, dropped, keys)}", file=label)
+        )
         grid.drop(grid.rows[dropped].tolist())
 
 
@@ -109,7 +111,9 @@ def _drop_units(grid: Grid, label: str, numeric: list[int], findings: Findings) 
     texts = [text for at in numeric if at < len(row) and (text := as_text(row[at]))]
     if len(texts) > 1 and all(map(_UNIT.fullmatch, texts)) and not set(texts) & DASHES:
         remedy = "Check that the numbers are in the units that the column titles name, then delete this row."
-        findings.errors.append(Problem(f"has words, not numbers ({listing(texts)}): units?", remedy, label, number))
+        findings.errors.append(
+            Problem("row_of_units", f"has words, not numbers ({listing(texts)}): units?", remedy, label, number)
+        )
         grid.drop([number])
 
 

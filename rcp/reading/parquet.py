@@ -33,7 +33,7 @@ def read_parquet(path: Path, label: str) -> Grid:
     except (pa.ArrowException, OSError, UnicodeError) as error:
         reason = as_text(str(error))[:200].rstrip(".")
         remedy = "It may be damaged, cut short or encrypted: copy or export it again."
-        raise refuse(f"cannot be read as Parquet ({reason})", remedy, label) from error
+        raise refuse("unreadable_parquet", f"cannot be read as Parquet ({reason})", remedy, label) from error
 
 
 class _Reader:
@@ -121,7 +121,11 @@ class _Reader:
             chunk = chunk.cast(pa.large_string())
             if longest(chunk) > 4 * csv.field_size_limit():
                 message = f"has a cell of {longest(chunk):,} bytes, and the limit is {4 * csv.field_size_limit():,}"
-                raise InputError(Problem(message, "Shorten it, or remove the column.", self._label, column=name))
+                raise InputError(
+                    Problem(
+                        "parquet_cell_too_long", message, "Shorten it, or remove the column.", self._label, column=name
+                    )
+                )
         return chunk
 
 

@@ -49,17 +49,17 @@ def _explain(schema: type[Settings], error: Any, label: str) -> Problem:
         remedy = Names.of(owner.model_fields).hint(path[-1])
         if owner is not schema and path[-1] in schema.model_fields:
             remedy = "Move it to the top of the file, above the first [section]."
-        return Problem("is not a known key", remedy, _place(label, path[:-1]), value=path[-1])
+        return Problem("unknown_key", "is not a known key", remedy, _place(label, path[:-1]), value=path[-1])
     if error["type"] == "missing":
-        return Problem(f"{path[-1]} is missing", "Add it.", _place(label, path[:-1]))
+        return Problem("missing_key", f"{path[-1]} is missing", "Add it.", _place(label, path[:-1]))
     if error["type"] == "value_error":
-        return Problem(str(error["ctx"]["error"]), file=_place(label, path))
+        return Problem("incoherent_keys", str(error["ctx"]["error"]), file=_place(label, path))
     remedies = {
         "list_type": f"Write it with double brackets: [[{path[-1]}]] (in Python, as a list).",
         "model_type": f"Write it as a section with keys: [{path[0]}].",
     }
     remedy = remedies.get(error["type"], f"{error['msg'].replace('Input', 'It')}.")
-    return Problem("is not allowed here", remedy, _place(label, path), value=tidy(str(error["input"])))
+    return Problem("bad_setting", "is not allowed here", remedy, _place(label, path), value=tidy(str(error["input"])))
 
 
 def _place(label: str, path: list[str]) -> str:

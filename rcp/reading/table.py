@@ -83,14 +83,16 @@ def _from_workbook(data: bytes, stem: str, label: str, titles: Titles, findings:
     chosen = [name for name in fitting if name_key(name) == name_key(stem)] or fitting
     if len(chosen) > 1 and most:
         remedy = f"Name the right sheet '{stem}', or remove the others."
-        raise refuse(f"has such a table on several sheets: {listing(chosen)}", remedy, label)
+        raise refuse("several_sheets", f"has such a table on several sheets: {listing(chosen)}", remedy, label)
     sheet = chosen[0]
     position = _require_header(sheets[sheet], found[sheet], label, titles)
 
     header = [as_text(cell) for cell in sheets[sheet][position]]
     if alike := [name for name in sheets if name != sheet and _repeats(sheets[name], header, titles)]:
         message = f"only the sheet '{sheet}' is read, though such a table is also on {listing(map(repr, alike))}"
-        findings.warnings.append(Problem(message, "If those rows belong to it, put them on that one sheet.", label))
+        findings.warnings.append(
+            Problem("one_sheet_read", message, "If those rows belong to it, put them on that one sheet.", label)
+        )
     return Grid.below(sheets[sheet], position, "", f"on sheet '{sheet}'", label)
 
 
@@ -107,9 +109,13 @@ def _require_header(rows: Rows, found: tuple[int, int], label: str, titles: Titl
     needed = listing((column.name for column in titles.columns if column.needed), 12)
     widest = max(([text for cell in row if (text := as_text(cell))] for row in rows[:TOP_ROWS]), key=len, default=[])
     if not widest:
-        raise refuse("has no header row", f"Put the column titles above the data: at least {needed}.", label)
+        raise refuse(
+            "no_header", "has no header row", f"Put the column titles above the data: at least {needed}.", label
+        )
     message = f"has none of the titles that it needs, which are {needed}"
-    raise refuse(message, f"Its first full row holds {listing((text[:40] for text in widest), 20)}.", label)
+    raise refuse(
+        "no_known_titles", message, f"Its first full row holds {listing((text[:40] for text in widest), 20)}.", label
+    )
 
 
 # Read any table against its columns, and point at the cells that are wrong.
@@ -150,6 +156,7 @@ class Table:
         self,
         where: ArrayLike,
         column: str,
+        kind: str,
         message: str,
         remedy: str | Callable[[int], str],
         *,
@@ -168,7 +175,7 @@ class Table:
             if row == shown[-1] and len(rest := rows[len(shown) :]):
                 others = [*rest[:5], f"{len(rest) - 5:,} more"] if len(rest) > 5 else rest
                 advice += f" The same goes for {'rows' if len(rest) > 1 else 'row'} {listing(others)}."
-            problem = Problem(message, advice, self.file, row, column, value or None)
+            problem = Problem(kind, message, advice, self.file, row, column, value or None)
             (self.findings.warnings if warning else self.findings.errors).append(problem)
         if not warning:
             self.faulty_rows.update(rows.tolist())
@@ -195,7 +202,7 @@ class Table:
         found = [names.find(name) or "" for name in unlisted]
         unknown = np.zeros(len(spellings), dtype=bool)
         unknown[at < 0] = [bool(name) and not id_ for name, id_ in zip(unlisted, found, strict=True)]
-        self.flag(unknown[codes], column, f"is not {what}", lambda row: names.hint(typed[row]))
+        self.flag(unknown[codes], column, "unknown_name_in_cell", f"is not {what}", lambda row: names.hint(typed[row]))
         resolved = pd.Index([id_ or name for name, id_ in zip(unlisted, found, strict=True)], dtype=str)
         if ids is None:
             self.frame[column] = resolved.take(codes)
@@ -213,7 +220,13 @@ class Table:
             rows = self.frame.index.to_series()
             first = rows.groupby([self.frame[key] for key in keys], observed=True).transform("min")
             message = f"repeats the {listing(keys)} of an earlier row"
-            self.flag(repeated, keys[0], message, lambda row: f"Merge it with row {first[row]}, or remove one.")
+            self.flag(
+                repeated,
+                keys[0],
+                "repeated_row",
+                message,
+                lambda row: f"Merge it with row {first[row]}, or remove one.",
+            )
 
 
 def read_table(
@@ -240,7 +253,9 @@ def check_table(grid: Grid, label: str, columns: Sequence[Column], findings: Fin
     if unreadable := [(one.name, grid.unreadable[at]) for one, at in present if at in grid.unreadable]:
         for name, kind in unreadable:
             remedy = "Store it as text or as numbers."
-            findings.errors.append(Problem(f"is of the type {kind}, which is not read", remedy, label, column=name))
+            findings.errors.append(
+                Problem("bad_column_type", f"is of the type {kind}, which is not read", remedy, label, column=name)
+            )
         return None
     keys, numbers_at = [at for one, at in present if one.kind == "key"], [at for one, at in present if one.numeric]
     drop_other_rows(grid, label, keys, numbers_at, findings, sparse=sum(one.needed for one in columns) <= 2)
@@ -285,10 +300,24 @@ def _tell_of_percentages(table: Table, columns: Sequence[Column]) -> None:
             continue
         if not column.in_percent:
             message = "is formatted as a percentage, and is read as this fraction"
-            table.flag(where, column.name, message, "If it is not one, type the number without %.", warning=True)
+            table.flag(
+                where,
+                column.name,
+                "percentage_as_fraction",
+                message,
+                "If it is not one, type the number without %.",
+                warning=True,
+            )
         elif bare:
             message = "is formatted as a percentage and read as it is shown, but other cells in % are not so formatted"
-            table.flag(where, column.name, message, "Those are read as they stand: 2 for 2%.", warning=True)
+            table.flag(
+                where,
+                column.name,
+                "percentage_as_shown",
+                message,
+                "Those are read as they stand: 2 for 2%.",
+                warning=True,
+            )
         else:
             table.findings.understood.append(f"{table.file}: {column.name} is read as it is shown, 2 for 2%")
 
@@ -306,9 +335,9 @@ def check_row_lengths(grid: Grid, table: Table, needed: int) -> None:
             [any(map(as_text, grid.beyond[row][width - len(grid.columns) :])) for row in grid.rows.tolist()]
         )
     remedy = f"Put quotes round any cell that holds a '{grid.separator}', or add the missing title."
-    table.flag(long, "", "has more cells than the header", remedy)
+    table.flag(long, "", "too_many_cells", "has more cells than the header", remedy)
     remedy = "The missing ones are read as empty: check that the others stand under the right titles."
-    table.flag(lengths < needed, "", "has fewer cells than the header", remedy, warning=True)
+    table.flag(lengths < needed, "", "too_few_cells", "has fewer cells than the header", remedy, warning=True)
 
 
 def take_text(table: Table, column: Column) -> None:
@@ -316,15 +345,19 @@ def take_text(table: Table, column: Column) -> None:
     texts = cells.texts.emptied(list(DASHES))
     table.frame[name] = (as_categories if column.coded else as_labels)(texts.distinct, texts.codes)
     if column.kind == "key":
-        table.flag(texts.isin([NEVER_CALCULATED]), name, "is a formula with no result", _CALCULATE)
+        table.flag(
+            texts.isin([NEVER_CALCULATED]), name, "name_not_calculated", "is a formula with no result", _CALCULATE
+        )
         faulty = texts.isin(["#ERROR", "#N/A", "#REF!", "#VALUE!", "#NAME?"])
-        table.flag(faulty, name, "is a spreadsheet error", "Mend the formula and save the file again.")
+        table.flag(
+            faulty, name, "spreadsheet_error", "is a spreadsheet error", "Mend the formula and save the file again."
+        )
         nameless = texts.where(lambda text: text and not name_key(text), "^[^0-9A-Za-z]+$")
-        table.flag(nameless, name, "is not a name", "Use letters or digits.")
+        table.flag(nameless, name, "not_a_name", "is not a name", "Use letters or digits.")
         message = "is a number too long to keep all its digits, so several ids may be read as one"
-        table.flag(cells.too_long(), name, message, "Store ids as text.", warning=True)
+        table.flag(cells.too_long(), name, "id_too_long", message, "Store ids as text.", warning=True)
     if column.filled:
-        table.flag(texts.isin([""]), name, "the cell is empty", "Fill it in, or remove the row.")
+        table.flag(texts.isin([""]), name, "empty_cell", "the cell is empty", "Fill it in, or remove the row.")
 
 
 def take_numbers(table: Table, column: Column, numbers: Numbers) -> None:
@@ -334,32 +367,43 @@ def take_numbers(table: Table, column: Column, numbers: Numbers) -> None:
     def holding(cells: set[Cell], among: Bools) -> Bools:
         return typed.where(cells.__contains__, among & bool(cells))
 
-    table.flag(holding({NEVER_CALCULATED}, gaps), name, "is a formula with no result", _CALCULATE)
-    table.flag(holding(numbers.unreadable, gaps), name, "is not a finite number", "Write a number alone, as in 1250.5.")
+    table.flag(
+        holding({NEVER_CALCULATED}, gaps), name, "number_not_calculated", "is a formula with no result", _CALCULATE
+    )
+    table.flag(
+        holding(numbers.unreadable, gaps),
+        name,
+        "not_a_number",
+        "is not a finite number",
+        "Write a number alone, as in 1250.5.",
+    )
     table.flag(
         holding(numbers.ambiguous, gaps),
         name,
+        "ambiguous_number",
         "is ambiguous: its mark could separate thousands or decimals, and the rest of the file does not settle it",
         "Leave out the thousands separator, or add a fourth decimal.",
     )
     if column.adds_up:
         remedy = "It would count once for each row: unmerge it, and give each row its own."
-        table.flag(typed.marked(Merged), name, "is merged with the cell above", remedy)
+        table.flag(typed.marked(Merged), name, "merged_cell", "is merged with the cell above", remedy)
     if not column.required and not column.filled:
         unknown = typed.where(lambda cell: as_text(cell).lower() in NOT_AVAILABLE, gaps)
-        table.flag(unknown, name, "is read as if the cell were empty", "Fill it in if you can.", warning=True)
+        table.flag(
+            unknown, name, "read_as_empty", "is read as if the cell were empty", "Fill it in if you can.", warning=True
+        )
     message = "is read with its point separating thousands, as the file has decimal commas"
     remedy = "If it is a decimal, write it with a comma."
-    table.flag(holding(numbers.point_as_thousands, ~gaps), name, message, remedy, warning=True)
+    table.flag(holding(numbers.point_as_thousands, ~gaps), name, "point_as_thousands", message, remedy, warning=True)
     extreme = (
         (values > _LARGEST) | (values < -_LARGEST) | ((values != 0) & (values < _SMALLEST) & (values > -_SMALLEST))
     )
-    table.flag(extreme, name, "is too large or too small to be real", "Check the value and its unit.")
+    table.flag(extreme, name, "unreal_number", "is too large or too small to be real", "Check the value and its unit.")
     if column.kind in _OUT_OF_RANGE:
         outside, message = _OUT_OF_RANGE[column.kind]
-        table.flag(outside(values), name, message, "Check the value and its sign.")
+        table.flag(outside(values), name, "number_out_of_range", message, "Check the value and its sign.")
     if column.filled:
-        table.flag(gaps, name, "gives no number", "Fill it in, or remove the row.")
+        table.flag(gaps, name, "no_number", "gives no number", "Fill it in, or remove the row.")
     table.frame[name] = pd.Series(
         np.where(extreme, np.nan, values) if extreme.any() else values, table.frame.index, copy=False
     )
@@ -383,7 +427,7 @@ def _grid(frame: object, label: str) -> Grid:
         frame = frame.to_frame()
     if not isinstance(frame, pd.DataFrame):
         remedy = "Make one with pandas.DataFrame(...) or pandas.read_csv(...)."
-        raise refuse(f"must be a DataFrame, not {type(frame).__name__}", remedy, label)
+        raise refuse("not_a_frame", f"must be a DataFrame, not {type(frame).__name__}", remedy, label)
     enforce_size(len(frame), frame.shape[1], label)
 
     header = [as_text(str(title)) for title in frame.columns]

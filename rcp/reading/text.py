@@ -43,7 +43,9 @@ def read_bytes(path: Path, label: str, limit: int, first: int = -1) -> bytes:
         with path.open("rb") as file:
             return file.read(first)
     except OSError as error:
-        raise refuse(f"cannot be read ({error.strerror})", "Check the path and the file.", label) from error
+        raise refuse(
+            "unreadable_file", f"cannot be read ({error.strerror})", "Check the path and the file.", label
+        ) from error
 
 
 def file_hash(path: Path) -> str:
@@ -100,10 +102,10 @@ def decode(data: bytes, label: str, findings: Findings, setting: str | None = No
         if encoding:
             place = f" at byte {error.start}" if isinstance(error, UnicodeDecodeError) else ""
             remedy = SAVE_AS_UTF8 if shown else "Correct the `encoding` setting, or save the file as UTF-8."
-            raise refuse(f"is not valid {encoding}{place}", remedy, label) from error
+            raise refuse("wrong_encoding", f"is not valid {encoding}{place}", remedy, label) from error
         text = _decode_code_page(data, label, findings)
     if "\x00" in text:
-        raise refuse("is not a text file", SAVE_AS_UTF8, label)
+        raise refuse("not_text", "is not a text file", SAVE_AS_UTF8, label)
     return text.lstrip("\ufeff").removesuffix("\x1a")
 
 
@@ -148,16 +150,22 @@ def _decode_code_page(data: bytes, label: str, findings: Findings) -> str:
     # Windows-1256 holds the French accents too, so the two kinds of word can share a file.
     conflict = persian and any(word.decode("cp1256") != word.decode("cp1252", "replace") for word in western)
     if conflict or has_utf8:
-        raise refuse("mixes encodings, or is in one that cannot be told for sure", _NAME_THE_ENCODING, label)
+        raise refuse(
+            "mixed_encodings", "mixes encodings, or is in one that cannot be told for sure", _NAME_THE_ENCODING, label
+        )
     page = "1256" if persian else "1252"
     try:
         text = data.decode(f"cp{page}")
     except UnicodeDecodeError as error:
-        raise refuse("is not in UTF-8, UTF-16, Windows-1252 or Windows-1256", _NAME_THE_ENCODING, label) from error
+        raise refuse(
+            "unknown_encoding", "is not in UTF-8, UTF-16, Windows-1252 or Windows-1256", _NAME_THE_ENCODING, label
+        ) from error
     message = f"read as Windows-{page}"
     if samples := persian or foreign:
         message += f", which gives '{samples[0].decode(f'cp{page}')}'"
-    findings.warnings.append(Problem(message, f"If names look wrong, save the file as UTF-8, {_OR_NAME_IT}.", label))
+    findings.warnings.append(
+        Problem("encoding_assumed", message, f"If names look wrong, save the file as UTF-8, {_OR_NAME_IT}.", label)
+    )
     return text
 
 
@@ -177,7 +185,7 @@ def read_toml(path: Path, label: str, findings: Findings) -> dict[str, Any]:
         remedy = 'Put text in straight quotes, as in what = "subsidy", and write numbers as 0.5.'
         if re.search(r"\w\\\w", text):
             remedy += " In a path, write / in place of \\."
-        raise refuse(f"is not valid TOML: {error}", remedy, label) from error
+        raise refuse("bad_toml", f"is not valid TOML: {error}", remedy, label) from error
 
 
 def read_json(path: Path, label: str, findings: Findings) -> Any:
@@ -185,4 +193,4 @@ def read_json(path: Path, label: str, findings: Findings) -> Any:
     try:
         return json.loads(text)
     except (ValueError, RecursionError) as error:
-        raise refuse(f"is not valid JSON: {error}", "Export or write the file again.", label) from error
+        raise refuse("bad_json", f"is not valid JSON: {error}", "Export or write the file again.", label) from error

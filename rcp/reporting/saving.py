@@ -72,9 +72,17 @@ def save_results(
     ['baseline', 'abol']
     """
     if uncertainty is not None and conflict(results.info["fingerprints"], uncertainty.info["fingerprints"]):
-        raise refuse("these ranges come from another study or other scenarios", "Compute both from one model.")
+        raise refuse(
+            "ranges_of_other_inputs",
+            "these ranges come from another study or other scenarios",
+            "Compute both from one model.",
+        )
     if design is not None and not _is_run_in(design.info["fingerprints"], results):
-        raise refuse("these results are not of this design", "Give its scenario to rcp.run, with the same model.")
+        raise refuse(
+            "results_of_other_design",
+            "these results are not of this design",
+            "Give its scenario to rcp.run, with the same model.",
+        )
     format = format_named(format)
     with writing_to(folder) as output:
         add_run(output, results, format)

@@ -133,14 +133,16 @@ def check_budget(farms: Farms, plan: Plan) -> None:
     taxed = any((plan.levers[one] < 0).any() for one in TRANSFERS)
     if farms.outlay == 0 and plan.budget_share.any() and not taxed:
         remedy = "Remove [budget] and set the payment itself."
-        raise refuse("the baseline pays no subsidy, so a share of its outlay is nothing", remedy, place)
+        raise refuse(
+            "budget_of_no_outlay", "the baseline pays no subsidy, so a share of its outlay is nothing", remedy, place
+        )
     if ((_payments_at_base(farms, plan) == 0) & ((plan.budget_share > 0) | taxed)).any():
         scaled = "payment" if plan.budget_scales == TRANSFERS else plan.budget_scales[0]
         message = f"cannot be met, because no {scaled} is left to scale"
         remedy = "Keep or set one on some crop that uses it, or remove [budget]."
         if any(part.any() for part in plan.unscaled.values()):
             remedy = "One on its way out is not scaled: begin the budget in the year of the payment that replaces it."
-        raise refuse(message, remedy, place)
+        raise refuse("nothing_to_scale", message, remedy, place)
 
 
 def _free_nitrogen(farms: Farms, plan: Plan) -> Floats:

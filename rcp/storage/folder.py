@@ -76,7 +76,9 @@ def read_manifest(folder: Path) -> dict[str, dict[str, Any]]:
         if manifest["format"] != 1 or not all(map(is_our_name, files)):
             raise ValueError(path)
     except (OSError, ValueError, LookupError, TypeError, AttributeError) as error:
-        raise refuse("is not one that this rcp wrote", "Choose another folder with --out.", str(path)) from error
+        raise refuse(
+            "foreign_manifest", "is not one that this rcp wrote", "Choose another folder with --out.", str(path)
+        ) from error
     return {"files": files, "inputs": inputs}
 
 
@@ -118,7 +120,7 @@ class Output:
         target = self.folder / name
         if target.is_dir() or (target.exists() and name not in self._earlier):
             remedy = "Move it away, or choose another folder with --out."
-            raise refuse("is in the way, and rcp has no record of writing it", remedy, str(target))
+            raise refuse("file_in_the_way", "is in the way, and rcp has no record of writing it", remedy, str(target))
         self._new[name] = owner
         staged = self.folder / STAGING / "new" / name
         staged.parent.mkdir(parents=True, exist_ok=True)
@@ -211,10 +213,12 @@ def writing_to(folder: str | Path) -> Iterator[Output]:
                 for path in created:
                     path.rmdir()
     except Timeout as error:
-        raise refuse("is being written by another rcp", "Wait, or choose another --out.", str(folder)) from error
+        raise refuse(
+            "folder_locked", "is being written by another rcp", "Wait, or choose another --out.", str(folder)
+        ) from error
     except UnicodeEncodeError as error:
         remedy = "A file or folder of the study has a name that is not valid UTF-8: rename it."
-        raise refuse("cannot be written", remedy, str(folder)) from error
+        raise refuse("folder_not_writable", "cannot be written", remedy, str(folder)) from error
     except (RcpError, MemoryError):
         raise
     except Exception as error:
@@ -223,7 +227,7 @@ def writing_to(folder: str | Path) -> Iterator[Output]:
             raise
         first = "Make room on its disk" if cause.errno in _NO_ROOM else "Close any of its files that are open in Excel"
         remedy = f"{first}, or choose another folder with --out."
-        raise refuse(f"cannot be written ({cause.strerror or cause})", remedy, str(folder)) from error
+        raise refuse("cannot_write", f"cannot be written ({cause.strerror or cause})", remedy, str(folder)) from error
 
 
 def _system_error(error: BaseException | None) -> OSError | None:

@@ -175,7 +175,9 @@ def load_results(folder: str | Path = "results") -> Results:
 
 def load_run_info(folder: Path) -> dict[str, Any]:
     if not (folder / "run.json").is_file():
-        raise refuse("holds no results (run.json is missing)", "Give the folder that `rcp run` wrote.", str(folder))
+        raise refuse(
+            "no_results", "holds no results (run.json is missing)", "Give the folder that `rcp run` wrote.", str(folder)
+        )
     return _read_info(folder / "run.json", _RunKeys)
 
 
@@ -189,7 +191,7 @@ def load_uncertainty(folder: Path) -> Uncertainty:
 def load_design(folder: Path) -> Design:
     info = _read_info(folder / "design.json", _DesignKeys)
     if edited := [name for name in _edited(folder, "design") if name.startswith("design_") and name.endswith(".csv")]:
-        raise refuse("has been edited", "Repeat rcp design.", str(folder / edited[0]))
+        raise refuse("design_edited", "has been edited", "Repeat rcp design.", str(folder / edited[0]))
     return Design(**_read_tables(folder, info.pop("table_format"), info.pop("rows"), DESIGN_TABLES), info=info)
 
 
@@ -197,12 +199,12 @@ def _read_info(path: Path, keys: type[_Keys]) -> dict[str, Any]:
     info = read_json(path, str(path), Findings())
     if isinstance(info, dict) and info.get("format") != RESULTS_FORMAT:
         message = f"has format {info.get('format')}, and this rcp reads format {RESULTS_FORMAT}"
-        raise refuse(message, "Upgrade rcp.", str(path))
+        raise refuse("newer_format", message, "Upgrade rcp.", str(path))
     try:
         keys.model_validate(info)
     except ValidationError as error:
         faults = listing(".".join(map(str, one["loc"])) or "the top" for one in error.errors())
-        raise refuse(f"is not as rcp wrote it, at {faults}", RUN_AGAIN, str(path)) from error
+        raise refuse("damaged_record", f"is not as rcp wrote it, at {faults}", RUN_AGAIN, str(path)) from error
     return {"table_format": "csv", **info}
 
 
@@ -215,7 +217,9 @@ def _read_tables(
             file = folder / f"{name}.{format}"
             table = tables[layout.attribute] = read_table(file, *_columns(file, layout))
             if len(table) != rows.get(name):
-                raise refuse(f"has {len(table):,} rows, not the {rows.get(name, 0):,} written", RUN_AGAIN, str(file))
+                raise refuse(
+                    "rows_lost", f"has {len(table):,} rows, not the {rows.get(name, 0):,} written", RUN_AGAIN, str(file)
+                )
     return tables
 
 
@@ -247,7 +251,7 @@ def _check_keys(folder: Path, format: str, info: dict[str, Any], tables: dict[st
         for column in allowed.keys() & set(table.columns):
             if strangers := sorted(set(table[column].unique()) - allowed[column]):
                 message = f"has a {column} that the other files do not know: {listing(strangers)}"
-                raise refuse(message, RUN_AGAIN, str(folder / f"{name}.{format}"))
+                raise refuse("unknown_key_in_results", message, RUN_AGAIN, str(folder / f"{name}.{format}"))
 
 
 def _edited(folder: Path, owner: str) -> list[str]:

@@ -49,12 +49,14 @@ def read_parquet(path: Path, texts: Sequence[str], numbers: Sequence[str]) -> pd
         with path.open("rb") as file:
             table = pq.ParquetFile(file).read()
         if missing := [name for name in (*texts, *numbers) if name not in table.column_names]:
-            raise refuse(f"lacks the columns {listing(missing, 12)}", RUN_AGAIN, str(path))
+            raise refuse("parquet_lacks_columns", f"lacks the columns {listing(missing, 12)}", RUN_AGAIN, str(path))
         columns = {name: _values(table[name], name in texts, name in numbers) for name in table.column_names}
     except (OSError, KeyError, pa.ArrowException) as error:
         if reason := getattr(error, "strerror", None):
-            raise refuse(f"cannot be read ({reason})", RUN_AGAIN, str(path)) from error
-        raise refuse(f"is not as rcp wrote it ({str(error).strip()})", RUN_AGAIN, str(path)) from error
+            raise refuse("unreadable_saved_parquet", f"cannot be read ({reason})", RUN_AGAIN, str(path)) from error
+        raise refuse(
+            "damaged_parquet", f"is not as rcp wrote it ({str(error).strip()})", RUN_AGAIN, str(path)
+        ) from error
     return pd.DataFrame(columns, copy=False)
 
 

@@ -64,10 +64,17 @@ def save_estimates(estimates: Estimates, folder: str | Path | None = None, *, ov
 def destination(study: Study, folder: str | Path | None) -> Path:
     if folder is None:
         if study.path is None:
-            raise refuse("A study made of DataFrames has no folder for its estimates", "Name one.")
+            raise refuse(
+                "estimates_need_a_folder", "A study made of DataFrames has no folder for its estimates", "Name one."
+            )
         return study.path / "priors" / ESTIMATED
     if study.path is not None and Path(folder).resolve() in (study.path / "priors", study.path / "regions"):
-        raise refuse("holds the study's own files", "Choose a folder inside priors/, to make a named set.", str(folder))
+        raise refuse(
+            "estimates_over_study",
+            "holds the study's own files",
+            "Choose a folder inside priors/, to make a named set.",
+            str(folder),
+        )
     return Path(folder)
 
 
@@ -77,10 +84,12 @@ def protect_edits(folder: Path, overwrite: bool) -> None:
     for file in visible_files(folder):
         if file.name.lower() in rivals and file.name not in ours:
             remedy = "Move it away, or write another set with --out."
-            problems.append(Problem("is in the way, and rcp has no record of writing it", remedy, str(file)))
+            problems.append(
+                Problem("estimates_in_the_way", "is in the way, and rcp has no record of writing it", remedy, str(file))
+            )
         elif file.name in FILES and not overwrite and file_hash(file) != ours[file.name]["sha256"]:
             remedy = "Write another set with --out; or add --overwrite, which keeps your version under another name."
-            problems.append(Problem("has been edited since it was estimated", remedy, str(file)))
+            problems.append(Problem("estimates_edited", "has been edited since it was estimated", remedy, str(file)))
     if problems:
         raise InputError(*problems)
 

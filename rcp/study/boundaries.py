@@ -136,7 +136,9 @@ def tell_choice(
     rows = len(match.values)
     if guessed and any(match.values == [str(first + row) for row in range(rows)] for first in (0, 1)):
         message = f"{match.title} counts the rows, so it may match the {level}s by accident"
-        findings.warnings.append(Problem(message, f"Check on a map that the {level}s are where they belong.", label))
+        findings.warnings.append(
+            Problem("property_counts_rows", message, f"Check on a map that the {level}s are where they belong.", label)
+        )
 
 
 # Read the regions' shapes, without the cost of importing a geometry library.
@@ -156,7 +158,7 @@ def read_shapes(
     content = read_json(path, label, findings)
     features = content.get("features") if isinstance(content, dict) else None
     if not isinstance(features, list) or not all(isinstance(feature, dict) for feature in features):
-        raise refuse("is not a GeoJSON FeatureCollection", _CONVERT, label)
+        raise refuse("not_a_feature_collection", "is not a GeoJSON FeatureCollection", _CONVERT, label)
     if not features:
         return {}
     title, owners = _owners(features, names, level, label, findings)
@@ -167,7 +169,9 @@ def read_shapes(
             continue
         polygons = list(polygons_in(feature.get("geometry")))
         if not all(in_degrees(ring) for rings in polygons for ring in rings):
-            raise refuse("is not in degrees of longitude and latitude", _CONVERT, f"{label}, feature {number}")
+            raise refuse(
+                "not_in_degrees", "is not in degrees of longitude and latitude", _CONVERT, f"{label}, feature {number}"
+            )
         parts.setdefault(owner, []).extend(polygons)
     return {
         owner: [[ring.tolist() for ring in rings] for rings in polygons]
@@ -193,7 +197,7 @@ def _owners(
         remedy = "Put each region's id or name in a property 'region', or choose the property with `rcp import`."
         if level == "zone":
             remedy = "Put each zone's name in one property, and remove any other that could be taken for it."
-        raise refuse(unsure[0], remedy, label)
+        raise refuse("property_unsure", unsure[0], remedy, label)
     tell_choice(ranked[0], names, label, findings, level=level)
     return ranked[0].title, ranked[0].names
 
@@ -214,7 +218,9 @@ def _stated_region(properties: dict[str, str | None]) -> str | None:
 def warn_of_nameless(title: str, owners: Column, label: str, findings: Findings) -> None:
     if numbers := [number for number, owner in enumerate(owners, 1) if owner is None]:
         message = f"No {title} in feature {listing(numbers)}: left off the maps"
-        findings.warnings.append(Problem(message, "Fill it in if the shape belongs to a region.", label))
+        findings.warnings.append(
+            Problem("nameless_features", message, "Fill it in if the shape belongs to a region.", label)
+        )
 
 
 def polygons_in(geometry: Any) -> Iterator[list[Floats]]:

@@ -101,7 +101,9 @@ def _regions_without_crops(livestock: Table, cropped: Mapping[str, int]) -> list
         question = f"Did you mean {close}? If not" if close else "If that is meant"
         return f"{question}, list the regions in regions/regions.csv."
 
-    livestock.flag(own, "region", "is read as a region of its own, with no crops", remedy, warning=True)
+    livestock.flag(
+        own, "region", "region_without_crops", "is read as a region of its own, with no crops", remedy, warning=True
+    )
     return typed[own].tolist()
 
 
@@ -110,7 +112,7 @@ def _fill_all_or_none(table: Table, column: str) -> None:
     if empty.all():
         table.frame[column] = ALL
     else:
-        table.flag(empty, column, "the cell is empty", f"Give every row a {column}, or none.")
+        table.flag(empty, column, "empty_zone", "the cell is empty", f"Give every row a {column}, or none.")
 
 
 def _members(kind: str, parent: str, typed: Mapping[str, int], listed: Table | None) -> tuple[pd.DataFrame, Names]:
@@ -134,7 +136,9 @@ def _members(kind: str, parent: str, typed: Mapping[str, int], listed: Table | N
             owner = owners.setdefault(name_key(spelling), id_)
             if owner != id_:
                 remedy = f"Give each {kind} names of its own."
-                problem = Problem(f"already stands for {owner}", remedy, listed.file, row, column, spelling)
+                problem = Problem(
+                    "name_taken", f"already stands for {owner}", remedy, listed.file, row, column, spelling
+                )
                 listed.findings.errors.append(problem)
     frame = frame.assign(name=frame["name"].where(frame["name"] != "", frame[kind]))
     return frame.set_index(kind).filter(["name", parent, "aliases", "weight"]), Names.by_key(owners)
@@ -152,7 +156,9 @@ def _warn_of_near_twins(activities: Table, kind: str, names: Names) -> None:
         twin = Names.of(names.ids[:position]).closest(id_, 0.87)
         if twin and not re.search(r"\d", id_):
             message = f"{listing([twin, id_])} are read as two {kind}s"
-            problem = Problem(message, "If they are one, spell them alike.", activities.file, column=kind)
+            problem = Problem(
+                "near_twin_names", message, "If they are one, spell them alike.", activities.file, column=kind
+            )
             activities.findings.warnings.append(problem)
 
 
@@ -169,4 +175,4 @@ def _warn_of_stray_regions(activities: Table) -> None:
         return f"Did you mean {twins[regions[row]]}? If not, list the regions in regions/regions.csv."
 
     suspects = regions.isin([name for name, twin in twins.items() if twin])
-    activities.flag(suspects, "region", "is read as a region of its own", remedy, warning=True)
+    activities.flag(suspects, "region", "stray_region", "is read as a region of its own", remedy, warning=True)

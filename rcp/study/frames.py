@@ -164,10 +164,12 @@ def _by_name(scenarios: Scenario | Iterable[Scenario] | Mapping[str, Scenario]) 
     named: dict[str, Path | Scenario] = {}
     for key, one in listed:
         if not isinstance(one, Scenario):
-            raise refuse("is not a Scenario", "Make one with rcp.scenario(name, ...).", "scenarios", str(one))
+            raise refuse(
+                "not_a_scenario", "is not a Scenario", "Make one with rcp.scenario(name, ...).", "scenarios", str(one)
+            )
         name = tidy(one.name if key is None else str(key))
         if name in named:
-            raise refuse("names two scenarios", "Rename one of them.", "scenarios", name)
+            raise refuse("scenario_named_twice", "names two scenarios", "Rename one of them.", "scenarios", name)
         named[name] = one.model_copy(update={"name": name})
     return named
 
@@ -213,7 +215,13 @@ class _Frames(Source):
             zones = activities.loc[:, activities.columns == "zone"]
             if (zones.astype(str).nunique() > 1).any():
                 remedy = "Pass regions, with the columns region and zone."
-                problem = Problem("is not read, so all regions are in one zone", remedy, "activities", column="zone")
+                problem = Problem(
+                    "zone_column_not_read",
+                    "is not read, so all regions are in one zone",
+                    remedy,
+                    "activities",
+                    column="zone",
+                )
                 self.findings.warnings.append(problem)
 
     def _has_table(self, name: str) -> bool:

@@ -52,7 +52,9 @@ class Source(ABC):
         stated = parse_unit(self.dataset.currency) if table.currency else None
         if stated and len(distinct_currencies([table.currency, stated.currency])) > 1:
             message = f"has money in {table.currency}, but {self.place('dataset')} says {self.dataset.currency}"
-            self.findings.errors.append(Problem(message, "Convert the money, or correct the currency.", table.file))
+            self.findings.errors.append(
+                Problem("table_currency", message, "Convert the money, or correct the currency.", table.file)
+            )
 
     def is_unreadable(self, name: str) -> bool:
         """Whether a table that was asked for is there, but could not be made out."""
@@ -142,7 +144,7 @@ def init_study(folder: str | Path, *, template: bool = False, example: str | Non
     target = Path(folder)
     source, parts = _original(template, example)
     if taken := [part for part in parts if (target / part).exists()]:
-        raise refuse(f"already holds {listing(taken)}", "Choose a new folder.", str(target))
+        raise refuse("folder_not_empty", f"already holds {listing(taken)}", "Choose a new folder.", str(target))
     try:
         target.mkdir(parents=True, exist_ok=True)
         for part in parts:
@@ -152,7 +154,9 @@ def init_study(folder: str | Path, *, template: bool = False, example: str | Non
                 else:
                     shutil.copyfile(file, target / file.relative_to(source))
     except OSError as error:
-        raise refuse(f"cannot be written ({error.strerror})", "Choose another folder.", str(target)) from error
+        raise refuse(
+            "study_not_written", f"cannot be written ({error.strerror})", "Choose another folder.", str(target)
+        ) from error
     return target
 
 
@@ -161,7 +165,9 @@ def _original(template: bool, example: str | None) -> tuple[Path, Sequence[str]]
     if example is None:
         return (TEMPLATE, [*PARTS, "README.md"]) if template else (bundled_study(), PARTS)
     if template:
-        raise refuse("The template and an example cannot share a folder", "Ask for one of them.")
+        raise refuse(
+            "template_with_example", "The template and an example cannot share a folder", "Ask for one of them."
+        )
     examples = Names.of(readme.parent.name for readme in EXAMPLES.glob("*/README.md"))
     source = EXAMPLES / examples.require(example, "an example", "--example")
     return source, sorted(entry.name for entry in source.iterdir())
@@ -184,7 +190,7 @@ class StudyFolder(Source):
         """`full_labels` names files with their folder, for when two studies are in play."""
         if not is_study(root):
             remedy = "A study holds regions/ and priors/; `rcp init DIR --template` makes one."
-            raise refuse("is not a study folder", remedy, str(root))
+            raise refuse("not_a_study", "is not a study folder", remedy, str(root))
         super().__init__()
         self.root = root
         self._full_labels = full_labels
@@ -220,10 +226,12 @@ class StudyFolder(Source):
                 if file not in read and file.suffix.lower() != ".md" and file.name != MANIFEST:
                     close = expected.closest(file.name)
                     remedy = f"Did you mean {close}, and is this its folder?" if close else ""
-                    self.findings.warnings.append(Problem("is not read", remedy, self._label(file)))
+                    self.findings.warnings.append(Problem("file_not_read", "is not read", remedy, self._label(file)))
         for file in visible_files(self.root / "scenarios"):
             if file.suffix.lower() not in (".toml", ".md"):
-                self.findings.warnings.append(Problem("is not read", "Scenarios end in .toml.", self._label(file)))
+                self.findings.warnings.append(
+                    Problem("set_file_not_read", "is not read", "Scenarios end in .toml.", self._label(file))
+                )
 
     @cached_property
     def _boundaries(self) -> dict[str, Path | None]:
@@ -253,10 +261,14 @@ class StudyFolder(Source):
         for file in found:
             if file not in files:
                 message = f"is not read, because {files[0].name} stands beside it"
-                self.findings.warnings.append(Problem(message, "Remove the one that is not meant.", self._label(file)))
+                self.findings.warnings.append(
+                    Problem("file_shadowed", message, "Remove the one that is not meant.", self._label(file))
+                )
         if len(files) > 1:
             message = f"stands beside {files[1].name}, and only one can count"
-            self.findings.errors.append(Problem(message, "Remove the other.", self._label(files[0])))
+            self.findings.errors.append(
+                Problem("two_files_for_one", message, "Remove the other.", self._label(files[0]))
+            )
         return files[-1] if files else None
 
     def _has_table(self, name: str) -> bool:
@@ -269,11 +281,11 @@ class StudyFolder(Source):
             for parts in (directory / f"{name}.parquet" for directory in self._directories(spec.folder)):
                 if parts.is_dir():
                     remedy = "Write the table as one file, as pandas.read_parquet(folder).to_parquet(file) does."
-                    self.findings.warn("is a folder, and is not read", remedy, self._label(parts))
+                    self.findings.warn("folder_as_file", "is a folder, and is not read", remedy, self._label(parts))
             if spec.required or WEIGHT in columns:
                 titles = listing(column.name for column in columns if column.required or column.filled)
                 remedy = f"Add it, as .csv, .xlsx or .parquet, with at least: {titles}."
-                self.findings.errors.append(Problem("is missing", remedy, self.place(name)))
+                self.findings.errors.append(Problem("missing_file", "is missing", remedy, self.place(name)))
             return None
         table = read_table(path, self._label(path), columns, self.findings, self.dataset.encoding)
         if table is not None:

@@ -8,7 +8,7 @@ import pandas as pd
 import pyarrow as pa
 
 from rcp.display import notebook_html
-from rcp.errors import Findings, InputError, Problem, counted, listing, warn
+from rcp.errors import Findings, InputError, Message, Problem, counted, listing, warn
 from rcp.reading.keys import as_plain, distinct_rows, encode, positions, rows_where
 from rcp.study.boundaries import Shapes, mismatches
 from rcp.study.catalogue import Catalogue
@@ -73,7 +73,7 @@ class Study:
     regions: pd.DataFrame
     crops: pd.DataFrame
     scenarios: dict[str, Scenario]
-    warnings: tuple[str, ...]
+    warnings: tuple[Message, ...]
     # The activities of all years, with their `row`, `year` as written and `first_year`. Areas are times any `weight`.
     _history: pd.DataFrame | None
     _priors: Priors
@@ -232,7 +232,7 @@ def _assemble(source: Source) -> Study:
         regions=regions,
         crops=crops,
         scenarios=dict(scenario_set.scenarios),
-        warnings=tuple(dict.fromkeys(map(str, findings.warnings))),
+        warnings=findings.messages(),
         _history=None if history is None else weighted(history, "area_ha", catalogue.regions),
         _priors=Priors(
             source.prior_set,
@@ -286,5 +286,7 @@ def _read_boundaries(source: Source, level: str, catalogue: Catalogue, ids: pd.I
     remedy = f"If a spelling differs, add it to the aliases in {source.place('regions')}."
     if level == "zone":
         remedy = f"Spell each zone as {source.place('regions')} does."
-    findings.warnings += [Problem(sentence, remedy, label) for sentence in mismatches(shapes, ids, level)]
+    findings.warnings += [
+        Problem("shapes_mismatch", sentence, remedy, label) for sentence in mismatches(shapes, ids, level)
+    ]
     return shapes or None

@@ -123,7 +123,7 @@ def predict_later_year(model: Model, later_study: str | Path) -> tuple[pd.DataFr
     scored = has_a_choice(farms, land)
     if not scored.any():
         remedy = "A backcast needs a region that is in both years, with two crops or more on one land."
-        raise refuse("leaves nothing to predict", remedy, str(later_study))
+        raise refuse("later_study_shares_nothing", "leaves nothing to predict", remedy, str(later_study))
     if farms.outlay > 0 and later["subsidy_per_kg"].isna().all():
         warn([f"{later_study} gives no subsidy_per_kg, so the subsidy counts as abolished."])
     later_has_cost = later["cost_per_ha"].notna().to_numpy()
@@ -186,8 +186,10 @@ def _later_activities(study: Study, path: Path) -> tuple[pd.DataFrame, pd.DataFr
     findings.raise_errors()
     if "currency" in dataset.model_fields_set and dataset.currency != study.currency:
         remedy = f"Give both years in {study.currency}."
-        raise refuse("is not the base study's currency", remedy, folder.place("dataset"), dataset.currency)
-    warn(map(str, findings.warnings))
+        raise refuse(
+            "currencies_differ", "is not the base study's currency", remedy, folder.place("dataset"), dataset.currency
+        )
+    warn(findings.warnings)
     # A later wave's own weights would pass for a change in areas.
     later = weighted(table.frame, "area_ha", study.regions).set_index(ACTIVITY_KEYS)
     wanted = pd.MultiIndex.from_frame(study.activities[ACTIVITY_KEYS])
@@ -233,7 +235,9 @@ def roll(
     earliest, latest = int(history.years[YEARS_BEFORE + 1]), int(history.years[-1])
     if first_target is not None and not (isinstance(first_target, Integral) and first_target <= latest):
         remedy = f"Choose one from {earliest} to {latest}."
-        raise refuse("is not a year that can be predicted", remedy, "--first-target", str(first_target))
+        raise refuse(
+            "year_not_predictable", "is not a year that can be predicted", remedy, "--first-target", str(first_target)
+        )
     first = max(earliest, first_target or earliest)
     if study._priors.name == ESTIMATED:
         warn(["The estimated priors were fitted to this history, so these scores are a fit and not a test."])
@@ -252,7 +256,7 @@ def roll(
         del areas["weight"]
     if not areas["scored"].any():
         remedy = "A backcast needs a region with two crops or more on one land."
-        raise refuse("leaves nothing to predict", remedy, history.file)
+        raise refuse("no_year_to_predict", "leaves nothing to predict", remedy, history.file)
     if doubts:
         warn([f"In the calibration on {listing(doubts, 4)}, as in {max(doubts)}: {doubts[max(doubts)]}"])
     scores = [
@@ -448,7 +452,7 @@ def backcast(
         areas, scores, notes = roll(study_of(model), years, first_target, progress)
     elif years is not None or first_target is not None:
         remedy = "They choose among a study's own years: leave out the later study, or them."
-        raise refuse("--years and --first-target do not go with a later study", remedy)
+        raise refuse("years_with_later_study", "--years and --first-target do not go with a later study", remedy)
     else:
         require_model(model)
         assert isinstance(model, Model)

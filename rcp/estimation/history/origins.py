@@ -152,7 +152,7 @@ def predictions(study: Study, history: History, tick: Tick) -> Iterator[Predicti
         base = base[history.grown[origin] & (base["yield_t_ha"] > 0) & (base["price_per_t"] > 0)]
         if base.empty:
             message = f"gives no crop of {history.years[origin]} both a yield and a price"
-            raise refuse(message, "Add them, or leave the year out with --years.", history.file)
+            raise refuse("year_without_margins", message, "Add them, or leave the year out with --years.", history.file)
         model = _calibrated(study, base, history.years[origin])
         own, modelled = (pd.MultiIndex.from_frame(one[ACTIVITY_KEYS]) for one in (base, model.study.activities))
         activities = base.index.to_numpy()[own.get_indexer(modelled)]

@@ -44,7 +44,7 @@ class History:
         file = next(name for name in study._hashes if PurePosixPath(name).stem.lower() == "activities")
         if study._history is None:
             remedy = f"Give it a year column, and rows for {FEWEST_YEARS} years in a row or more."
-            raise refuse("holds one year, and so no history", remedy, file)
+            raise refuse("no_history", "holds one year, and so no history", remedy, file)
         rows = _chosen_rows(study._history, years, file)
         span = _span(rows, file)
         rows = rows[rows["area_ha"] > 0]
@@ -123,28 +123,48 @@ def price_level(price: Floats, tonnes: Floats, reference: int) -> Floats:
 def _chosen_rows(rows: pd.DataFrame, years: str | None, file: str) -> pd.DataFrame:
     if years is not None:
         if not (wanted := years_in(str(years))):
-            raise refuse("is not a range of years", "Write it as 1990-2007.", "--years", str(years))
+            raise refuse(
+                "bad_range_of_years", "is not a range of years", "Write it as 1990-2007.", "--years", str(years)
+            )
         if not (inside := rows["first_year"].between(wanted[0], wanted[-1])).any():
             remedy = f"The years in {file} run from {rows['year'].min()} to {rows['year'].max()}."
-            raise refuse("holds no year of the history", remedy, "--years", str(years))
+            raise refuse("years_outside_history", "holds no year of the history", remedy, "--years", str(years))
         rows = rows[inside]
     findings = Findings()
 
-    def flag(where: "pd.Series[bool]", column: str, message: str, remedy: str) -> None:
+    def flag(where: "pd.Series[bool]", column: str, kind: str, message: str, remedy: str) -> None:
         faulty = rows["row"][where].tolist()
         shown, rest = faulty[:_MOST_ERRORS_OF_A_KIND], faulty[_MOST_ERRORS_OF_A_KIND:]
         for row in shown:
             more = f" The same goes for {counted(len(rest), 'more row')}." if rest and row == shown[-1] else ""
-            findings.errors.append(Problem(message, remedy + more, file, row, column))
+            findings.errors.append(Problem(kind, message, remedy + more, file, row, column))
 
     undated = rows["first_year"].isna()
-    flag(undated, "year", "is not one year", "Write it as 2019 or 2019/20, or leave it out with --years.")
+    flag(
+        undated,
+        "year",
+        "history_bad_year",
+        "is not one year",
+        "Write it as 2019 or 2019/20, or leave it out with --years.",
+    )
     repeated = rows.duplicated([*ACTIVITY_KEYS, "first_year"]) & ~undated
-    flag(repeated, "year", "is a year that this activity already has", "Merge the two rows, or remove one.")
+    flag(
+        repeated,
+        "year",
+        "history_repeated_year",
+        "is a year that this activity already has",
+        "Merge the two rows, or remove one.",
+    )
     no_area = rows["area_ha"].isna() & (rows["yield_t_ha"] > 0)
-    flag(no_area, "area_ha", "gives no number", "Fill it in; write 0 or - if the crop was not grown.")
+    flag(
+        no_area,
+        "area_ha",
+        "history_without_area",
+        "gives no number",
+        "Fill it in; write 0 or - if the crop was not grown.",
+    )
     no_system = (rows["system"] == "") & (rows["area_ha"] > 0)
-    flag(no_system, "system", "the cell is empty", "Give every row a system, or none.")
+    flag(no_system, "system", "history_without_system", "the cell is empty", "Give every row a system, or none.")
     findings.raise_errors()
     return rows
 
@@ -156,7 +176,9 @@ def _span(rows: pd.DataFrame, file: str) -> Ints:
     if len(years) < FEWEST_YEARS:
         found = f" ({listing(years)})" if len(years) else ""
         remedy = f"It takes {FEWEST_YEARS} in a row: one to predict, one to start from and three before that."
-        raise refuse(f"has areas for {counted(len(years), 'year')}{found}, too short a history", remedy, file)
+        raise refuse(
+            "short_history", f"has areas for {counted(len(years), 'year')}{found}, too short a history", remedy, file
+        )
     span = np.arange(years[0], years[-1] + 1)
     having = {
         "areas": years,
@@ -170,7 +192,7 @@ def _span(rows: pd.DataFrame, file: str) -> Ints:
             longest = max(reversed(runs), key=len)
             other = f", or use --years {longest[0]}-{longest[-1]}" if len(longest) >= FEWEST_YEARS else ""
             message = f"has no {what} for {listing(missing)}, and a history can have no gap"
-            raise refuse(message, f"Add them{other}.", file)
+            raise refuse("gap_in_history", message, f"Add them{other}.", file)
     return span
 
 
@@ -180,7 +202,7 @@ def _doubts(history: History) -> list[Problem]:
 
     def doubt(where: Bools, names: list[str], message: str, remedy: str) -> None:
         if cases := [f"{names[one]} in {history.years[year]}" for year, one in np.argwhere(where)]:
-            doubts.append(Problem(message.format(listing(cases, 4)), remedy, history.file))
+            doubts.append(Problem("figure_missing_in_history", message.format(listing(cases, 4)), remedy, history.file))
 
     for key in ("region", "crop"):
         present = totals_by(history.codes(key), history.area) > 0

@@ -314,7 +314,9 @@ def build_ardl(equation: Equation, series: Series, place: str) -> DesignMatrix:
             f"{series.calendar.span(design.sample)} gives {counted(len(design.y), 'observation')}, and testing "
             f"{counted(len(design.names), 'term')} takes {len(design.names) + _FEWEST_DEGREES} at the least"
         )
-        raise refuse(message, "Lengthen the sample, lower max_lag or order, or drop a series.", place)
+        raise refuse(
+            "too_few_periods_to_test", message, "Lengthen the sample, lower max_lag or order, or drop a series.", place
+        )
     if equation.order:
         return design
     return build(equation, _terms(equation, _best_order(design, order)), series, place, design.sample)
@@ -344,7 +346,9 @@ def _best_order(widest: DesignMatrix, longest: tuple[int, ...]) -> tuple[int, ..
 def bounds_test(fit: Fit, calendar: Calendar) -> BoundsTest:
     design = fit.design
     if fit.is_exact:
-        raise refuse("fits exactly, so there is nothing to test", "Write it as an [[identity]].", design.place)
+        raise refuse(
+            "exact_fit", "fits exactly, so there is nothing to test", "Write it as an [[identity]].", design.place
+        )
     sums = np.array([design.lags_of(term.series) for term in _variables(design.equation)])
     levels = sums @ fit.estimates - np.eye(len(sums))[0]
     roots, lengths = unit_length(fit.sigma * (sums @ fit.root).T)

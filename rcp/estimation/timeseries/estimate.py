@@ -54,7 +54,12 @@ def refuse_imports(name: str, identities: Mapping[str, Identity], place: str) ->
             remedy = (
                 "Imports move with the harvest, and far more than consumption. Explain consumption per head instead."
             )
-            raise refuse(f"{subject} seems to be imports, whose elasticities are not those of demand", remedy, place)
+            raise refuse(
+                "imports_as_demand",
+                f"{subject} seems to be imports, whose elasticities are not those of demand",
+                remedy,
+                place,
+            )
         if (identity := identities.get(one)) and (identity.product or len(identity.sum) == 1):
             names += [term.series for term, power in identity.weights if power > 0 and term.series not in names]
 
@@ -352,7 +357,12 @@ def _read(
     if frame is not None:
         return label, specification, read_series(frame, "series", specification, findings), hashes
     if not (name := specification.series):
-        raise refuse("series is missing", 'Name the table at the top of the file, as in series = "series.csv".', label)
+        raise refuse(
+            "no_series",
+            "series is missing",
+            'Name the table at the top of the file, as in series = "series.csv".',
+            label,
+        )
     series = read_series(folder / name, name, specification, findings)
     return label, specification, series, hashes | {Path(name).name: file_hash(folder / name)}
 
@@ -384,6 +394,12 @@ def _periods(fits: Mapping[str, Fit], to: int | str | None, calendar: Calendar) 
     last = sample[-1] if to is None else calendar.require(str(to), "--to")
     if last < sample[-1]:
         remedy = "Give a later period, or shorten the samples."
-        raise refuse(f"is before the end of the sample, {calendar.name(sample[-1])}", remedy, "--to", str(to))
+        raise refuse(
+            "horizon_within_sample",
+            f"is before the end of the sample, {calendar.name(sample[-1])}",
+            remedy,
+            "--to",
+            str(to),
+        )
     size_limits.enforce(last - sample[-1], _LONGEST_PROJECTION, "periods to project", "Give an earlier one.", "--to")
     return sample, range(sample.stop, last + 1)

@@ -119,7 +119,7 @@ def build(
     span = series.calendar.span(sample)
     if design.degrees_of_freedom < 1:
         message = f"{span} gives {counted(len(sample), 'observation')}, too few for {counted(x.shape[1], 'term')}"
-        raise refuse(message, "Lengthen the sample, or use fewer terms or lags.", place)
+        raise refuse("too_few_periods", message, "Lengthen the sample, or use fewer terms or lags.", place)
     _refuse_collinear(design, span)
     return design
 
@@ -128,7 +128,7 @@ def _sample(equation: Equation, terms: Sequence[Term], series: Series, place: st
     if equation.sample:
         first, last = (series.calendar.require(text, f"{place}, sample") for text in equation.sample)
         if last < first:
-            raise refuse("the sample ends before it starts", "Put the first period first.", place)
+            raise refuse("sample_reversed", "the sample ends before it starts", "Put the first period first.", place)
         return range(first, last + 1)
     needed = [equation.explained, *terms]
     whole = [period for period in series.periods if all(series.has(term, period) for term in needed)]
@@ -153,13 +153,18 @@ def _refuse_collinear(design: DesignMatrix, span: str) -> None:
     tied = [name for name, share in zip(design.names, shares, strict=True) if share > 1e-6]
     if len(tied) == 1:
         what = "1, whose log is zero," if design.equation.log and tied[0] not in design.equation.fixed else "zero"
-        raise refuse(f"{tied[0]} is {what} throughout {span}", "Remove it, or lengthen the sample.", design.place)
+        raise refuse(
+            "constant_term",
+            f"{tied[0]} is {what} throughout {span}",
+            "Remove it, or lengthen the sample.",
+            design.place,
+        )
     if tied:
         message = f"{listing(tied)} are collinear over {span}, so their effects cannot be told apart"
         remedy = "Remove one of them."
         if design.equation.method == "ardl":
             remedy += " A trend or a dummy goes in fixed, which has no lags."
-        raise refuse(message, remedy, design.place)
+        raise refuse("collinear_terms", message, remedy, design.place)
 
 
 def fit(design: DesignMatrix) -> Fit:

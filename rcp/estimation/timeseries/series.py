@@ -52,7 +52,13 @@ class Calendar:
 
     def require(self, text: str, place: str) -> int:
         if (period := self.find(text)) is None:
-            raise refuse(f"is not a {self.unit}", f"The series are by {self.unit}, as in {self.example}.", place, text)
+            raise refuse(
+                "bad_period",
+                f"is not a {self.unit}",
+                f"The series are by {self.unit}, as in {self.example}.",
+                place,
+                text,
+            )
         return period
 
     def name(self, period: int) -> str:
@@ -137,13 +143,17 @@ class Series:
                     gaps.setdefault(term.series, set()).add(period - term.lag)
                 elif term.log and level(self.values, term, period) <= 0:
                     not_positive.setdefault(term.series, set()).add(period - term.lag)
-        problems = [Problem(self.absence(name, sorted(when)), remedy, place) for name, when in gaps.items()]
+        problems = [
+            Problem("series_has_gaps", self.absence(name, sorted(when)), remedy, place) for name, when in gaps.items()
+        ]
         for name, when in not_positive.items():
             found = listing((f"{self.values[name, one]:.6g} in {self.calendar.name(one)}" for one in sorted(when)), 5)
             advice = (
                 "Correct the data, shorten the sample, or remove log = true. A dummy goes in fixed, which has no log."
             )
-            problems.append(Problem(f"{name} is {found}, and only a positive number has a log", advice, place))
+            problems.append(
+                Problem("log_of_nonpositive", f"{name} is {found}, and only a positive number has a log", advice, place)
+            )
         if problems:
             raise InputError(*problems)
 
@@ -190,18 +200,18 @@ def read_series(source: Path | pd.DataFrame, label: str, specification: Specific
     reader = _from_file if isinstance(source, Path) else _from_frame
     table = reader(source, label, specification, findings)  # type: ignore[arg-type]
     if table is not None and table.frame.empty:
-        findings.errors.append(Problem("has no rows", "Give a row for each year or quarter.", label))
+        findings.errors.append(Problem("empty_series", "has no rows", "Give a row for each year or quarter.", label))
     if table is None or table.frame.empty:
         raise InputError(*findings.errors)
     title, *names = table.frame.columns
     calendar = Calendar.like(table.frame[title].iloc[0])
     periods = [calendar.find(text) for text in table.frame[title]]
     remedy = "The first column holds years, as 1972, or quarters, as 1972Q1, and not both."
-    table.flag([period is None for period in periods], title, f"is not a {calendar.unit}", remedy)
+    table.flag([period is None for period in periods], title, "bad_period_cell", f"is not a {calendar.unit}", remedy)
     repeated = pd.Series(periods).duplicated()
-    table.flag(repeated, title, f"repeats an earlier {calendar.unit}", "Keep one row for each.")
+    table.flag(repeated, title, "repeated_period", f"repeats an earlier {calendar.unit}", "Keep one row for each.")
     findings.raise_errors()
-    warn(map(str, findings.warnings))
+    warn(findings.warnings)
     known = [period for period in periods if period is not None]
     values = {
         (name, period): float(value)
@@ -223,7 +233,7 @@ def _from_file(path: Path, label: str, specification: Specification, findings: F
 
 def _from_frame(frame: pd.DataFrame, label: str, specification: Specification, findings: Findings) -> Table | None:
     if not isinstance(frame, pd.DataFrame) or frame.columns.empty:
-        raise InputError(Problem("must be a DataFrame with a column for each series", file=label))
+        raise InputError(Problem("series_not_a_frame", "must be a DataFrame with a column for each series", file=label))
     if frame.index.name is not None or isinstance(frame.index, pd.PeriodIndex):
         frame = frame.reset_index(drop=frame.index.name in frame.columns[:1])
     header = [as_text(str(title)) for title in frame.columns]
@@ -241,12 +251,22 @@ def _columns(header: list[str], label: str, specification: Specification) -> lis
     for name in specification.names:
         if column_key(name) == column_key(period):
             remedy = "Put the years or quarters first. For a time trend, write trend = true."
-            problems.append(Problem("is the first column, which is read as the periods", remedy, label, value=name))
+            problems.append(
+                Problem(
+                    "series_is_the_periods",
+                    "is the first column, which is read as the periods",
+                    remedy,
+                    label,
+                    value=name,
+                )
+            )
         elif name not in present and name not in made:
             remedy = Names.of([*titles, *made]).hint(name)
             if set(name) & set("()*/+^"):
                 remedy = "Formulas are not read. Write a lag as X(-1); for the rest, use log = true or an [[identity]]."
-            problems.append(Problem("is not a column, and no identity makes it", remedy, label, value=name))
+            problems.append(
+                Problem("unknown_series", "is not a column, and no identity makes it", remedy, label, value=name)
+            )
     if problems:
         raise InputError(*problems)
     return [Column(period, "key", filled=True), *(Column(name, "number") for name in present)]

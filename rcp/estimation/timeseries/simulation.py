@@ -51,7 +51,9 @@ class Chain:
         remedy = f"The simulation of {span} needs it: add observed or assumed values, or simulate fewer periods."
         if gaps:
             absences = (self.series.absence(name, sorted(when)) for name, when in gaps.items())
-            raise InputError(*(Problem(absence, remedy, self.series.label) for absence in absences))
+            raise InputError(
+                *(Problem("input_missing_for_path", absence, remedy, self.series.label) for absence in absences)
+            )
 
     def run(self, history: Values, periods: range, random: np.random.Generator | None = None) -> Values:
         """`history`, with the simulated series replaced in these periods. With `random`, by a value for each draw."""
@@ -73,7 +75,9 @@ class Chain:
                 fault = f"{term.series} is {found:.6g} in {calendar.name(period - term.lag)}"
                 message = f"{fault}, and the equation for {relation.y} takes its log"
                 if term.series not in simulated:
-                    raise InputError(Problem(message, "Give a positive value.", self.series.label))
+                    raise InputError(
+                        Problem("simulated_log_of_nonpositive", message, "Give a positive value.", self.series.label)
+                    )
                 raise SolveError(
                     f"{self.label}: simulated {message}. Explain {term.series} in logs too, or stop sooner."
                 )

@@ -169,15 +169,20 @@ class Specification(Settings):
 def specify(content: Mapping[str, Any], label: str) -> Specification:
     specification = validate(Specification, content, label)
     if twice := _repeated(one.y for one in specification.equation):
-        raise refuse(f"has more than one equation for {listing(twice)}", "To compare them, give each a file.", label)
+        raise refuse(
+            "repeated_equation",
+            f"has more than one equation for {listing(twice)}",
+            "To compare them, give each a file.",
+            label,
+        )
     if twice := _repeated(one.y for one in specification.identity):
-        raise refuse(f"has more than one identity for {listing(twice)}", "Keep one.", label)
+        raise refuse("repeated_identity", f"has more than one identity for {listing(twice)}", "Keep one.", label)
     if twice := _repeated(one.demand.crop for one in specification.equation if one.demand):
-        raise refuse(f"has more than one demand for {listing(twice)}", "Keep one.", label)
+        raise refuse("repeated_demand", f"has more than one demand for {listing(twice)}", "Keep one.", label)
     for key in _repeated(map(column_key, specification.names)):
         alike = listing(f"'{name}'" for name in specification.names if column_key(name) == key)
         remedy = "Case and punctuation do not count: spell one series in one way, and give two series two names."
-        raise refuse(f"{alike} would be read from the same column", remedy, label)
+        raise refuse("series_share_a_column", f"{alike} would be read from the same column", remedy, label)
     return specification
 
 
@@ -203,7 +208,7 @@ def solving_order(specification: Specification, label: str, period: str) -> list
         first, *others = reversed(error.args[1])
         message = f"{first} needs {', which needs '.join(others)}: a circle, in {period} as in every period"
         remedy = f"Lag one of them, as in {others[0]}(-1), or take it out. Simultaneous equations are not solved."
-        raise refuse(message, remedy, label) from error
+        raise refuse("circular_equations", message, remedy, label) from error
     simulated = simulated_series(specification)
     return [relations[name] for name in order if name in simulated]
 

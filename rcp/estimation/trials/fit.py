@@ -131,7 +131,7 @@ Row = dict[str, Any]
 def estimate(trial: Trial, form: str, ratio: float, confidence: float, crop: str, label: str) -> tuple[Row, list[Row]]:
     """Warns of what is doubtful, and refuses a curve with no optimum. `ratio` is NaN without prices."""
     if len(set(trial.rates)) < PARAMETERS or trial.freedom < 1:
-        raise refuse("it takes three different rates and four plots", "Add plots, or merge zones.")
+        raise refuse("too_few_plots", "it takes three different rates and four plots", "Add plots, or merge zones.")
     curves = {one: fit_curve(trial, one) for one in FORMS}
     concave = [one for one in FORMS if is_concave(trial, curves[one])]
     if form not in concave:
@@ -158,7 +158,7 @@ def _not_concave(trial: Trial, curve: Curve, concave: list[str]) -> InputError:
         remedy = "Yield does not rise with nitrogen in these plots."
     elif concave:
         remedy += f" Or try --form {concave[0]}."
-    return refuse(f"it is not concave ({detail}), so it has no optimum", remedy)
+    return refuse("curve_not_concave", f"it is not concave ({detail}), so it has no optimum", remedy)
 
 
 def _compared(trial: Trial, curve: Curve, ratio: float, confidence: float) -> Row:
@@ -302,15 +302,15 @@ def fit_response(
     ['quadratic', 'quadratic-plateau', 'mitscherlich']
     """
     if not 0 < confidence < 1:
-        raise refuse("is not between 0 and 1", "Write 0.9 for 90%.", "--confidence", str(confidence))
+        raise refuse("bad_confidence", "is not between 0 and 1", "Write 0.9 for 90%.", "--confidence", str(confidence))
     if form not in FORMS:
-        raise refuse("is not a form of curve", f"The forms are {listing(FORMS)}.", "--form", str(form))
+        raise refuse("unknown_form", "is not a form of curve", f"The forms are {listing(FORMS)}.", "--form", str(form))
     stated = [Stated("nitrogen", nitrogen_column, nitrogen_unit), Stated("yield", yield_column, yield_unit)]
     frame = read_plots(Path(trials), crop, stated)
     for column, price in zip(_PRICES, (price_per_t, nitrogen_price_per_kg), strict=True):
         if price is not None:
             if not (0 < price < np.inf or (price == 0 and column != "price_per_t")):
-                raise refuse("is not a price", "Give a number above zero.", column, str(price))
+                raise refuse("bad_trial_price", "is not a price", "Give a number above zero.", column, str(price))
             frame[column] = price
     rows, compared, refused = [], [], []
     for key, plots in frame.groupby(KEYS, sort=False):
@@ -321,7 +321,8 @@ def fit_response(
             chosen, every_form = estimate(trial, form, ratio, confidence, str(names["crop"]), label)
         except InputError as error:
             refused += [
-                Problem(f"no curve for {label}: {one.message}", one.remedy, str(trials)) for one in error.problems
+                Problem("no_curve_for_trial", f"no curve for {label}: {one.message}", one.remedy, str(trials))
+                for one in error.problems
             ]
         else:
             rows.append(names | chosen)

@@ -58,32 +58,42 @@ def read_plots(path: Path, crop: str | None, stated: Sequence[Stated]) -> pd.Dat
     frame = table.frame
     if (frame["zone"] == "").all() and (frame["site"] != "").any():
         frame["zone"] = frame["site"]
-        findings.warn("has no zones, so each site is fitted as one", file=table.file)
+        findings.warn("trials_without_zones", "has no zones, so each site is fitted as one", file=table.file)
     for key in KEYS:
         table.resolve(key, Names.of(frame[key].tolist()), f"a {key}")
-        table.flag((frame[key] == "") & bool((frame[key] != "").any()), key, "the cell is empty", "Fill it in.")
+        table.flag(
+            (frame[key] == "") & bool((frame[key] != "").any()),
+            key,
+            "empty_trial_cell",
+            "the cell is empty",
+            "Fill it in.",
+        )
     if (frame["crop"] == "").all():
         frame["crop"] = crop or ""
         if not crop:
             message = "names no crop, so its lines for priors/nitrogen.csv would apply to every crop"
-            findings.warn(message, "Give --crop.", table.file)
+            findings.warn("trials_name_no_crop", message, "Give --crop.", table.file)
     elif crop is not None:
         names = Names.of(frame["crop"].tolist())
         if names.find(crop) is None:
-            findings.errors.append(Problem("is not a crop in this file", names.hint(crop), table.file, value=crop))
+            findings.errors.append(
+                Problem("crop_not_in_trials", "is not a crop in this file", names.hint(crop), table.file, value=crop)
+            )
         table.frame = frame = frame[frame["crop"] == names.find(crop)]
     yields, column = table.numbers("yield_t_ha"), "yield_t_ha"
     warn_of_yields_in_kg(table)
-    table.flag(np.isnan(yields), column, "gives no yield, so the plot is left out", "", warning=True)
+    table.flag(
+        np.isnan(yields), column, "plot_without_yield", "gives no yield, so the plot is left out", "", warning=True
+    )
     if np.isnan(yields).all() and not findings.errors:
-        findings.errors.append(Problem("has no plot with a yield", "Add a row for each plot.", table.file))
+        findings.errors.append(Problem("no_plots", "has no plot with a yield", "Add a row for each plot.", table.file))
     findings.raise_errors()
     plots = frame.dropna(subset=column).drop(columns="site")
     if pooled := _pooled(grid, plots):
         message = f"has plots that differ in {listing(map(repr, pooled))}, but are pooled in one curve"
         remedy = "Its interval ignores that. To fit them apart, give each its own name in a column titled zone."
-        findings.warn(message, remedy, table.file)
-    warn(map(str, findings.warnings))
+        findings.warn("plots_pooled", message, remedy, table.file)
+    warn(findings.warnings)
     return plots
 
 
@@ -92,7 +102,12 @@ def _read_table(path: Path, stated: Sequence[Stated], findings: Findings) -> tup
     named = {one.column: (one.title,) for one in stated if one.title}
     columns = [replace(one, other_titles=named.get(one.name, one.other_titles)) for one in _COLUMNS]
     if len(named) > len({column_key(title) for (title,) in named.values()}):
-        raise refuse("name the same column", "Give each its own.", "--nitrogen-column and --yield-column")
+        raise refuse(
+            "trial_columns_coincide",
+            "name the same column",
+            "Give each its own.",
+            "--nitrogen-column and --yield-column",
+        )
     try:
         grid = read_grid(path, label, Titles(columns), findings)
     except InputError as error:
@@ -129,7 +144,7 @@ def _claim_column(grid: Grid, column: Column, stated: Stated, label: str) -> str
     if len(found) != 1:
         message = f"has {'more than one' if found else 'no'} column '{stated.title or stated.column}'"
         remedy = f"Give --{stated.quantity}-column one of its titles: {listing(filter(None, grid.header), 20)}."
-        raise refuse(message, remedy, label)
+        raise refuse("trial_column_unclear", message, remedy, label)
     old_title = grid.header[found[0]]
     grid.header = ["" if column_key(title) == column_key(column.name) else title for title in grid.header]
     grid.header[found[0]] = column.name
@@ -146,17 +161,27 @@ def _factor(stated: Stated, title: str, label: str, findings: Findings) -> float
         found = read_title(spelt_out if is_named else f"{stated.quantity} {spelt_out}")
         written = found.unit if found and found.quantity == stated.quantity else ""
         if not written:
-            findings.warn(f"'{title}' is taken to be in {own}", f"If it is not, give {option}.", label)
+            findings.warn(
+                "trial_unit_assumed", f"'{title}' is taken to be in {own}", f"If it is not, give {option}.", label
+            )
             return 1.0
     unit = parse_unit(written)
     if unit is None or unit.kind != own_unit(own).kind or (unit.nitrogen_share and stated.quantity == "yield"):
-        raise refuse("is not a weight per area", "Write it as kg/ha, q/ha, t/ha or lb/acre.", option, written)
+        raise refuse(
+            "trial_unit_not_a_rate",
+            "is not a weight per area",
+            "Write it as kg/ha, q/ha, t/ha or lb/acre.",
+            option,
+            written,
+        )
     if unit.has(BUSHEL) or unit.has(TON):
         remedy = "Give the weight: '56 lb/acre' for bushels of 56 lb, 'short ton/acre' or 't/ha'."
-        raise refuse("could be more than one weight", remedy, option, written)
+        raise refuse("trial_unit_ambiguous", "could be more than one weight", remedy, option, written)
     factor = unit.factor(own_unit(own))
     if stated.unit is None and factor != 1:
-        findings.warn(f"'{title}' is read as {stated.column}, multiplied by {factor:.10g}", file=label)
+        findings.warn(
+            "trial_unit_converted", f"'{title}' is read as {stated.column}, multiplied by {factor:.10g}", file=label
+        )
     return factor
 
 

@@ -50,7 +50,7 @@ class Frontier:
         criteria = problem.totals.criteria
         if criteria[0].is_budget:
             message = "this design seeks the least budget, so it cannot be repeated over budgets"
-            raise refuse(message, "For the trade-off, maximise what it keeps.", _OPTION)
+            raise refuse("frontier_of_least_budget", message, "For the trade-off, maximise what it keeps.", _OPTION)
         if not any(one.is_budget for one in criteria):
             everything = np.arange(len(problem.model._supply.farms.level))
             budget = Criterion("subsidy", "", "", everything, -1, _OPTION, Condition(what="subsidy", at_most=1.0))
@@ -59,7 +59,7 @@ class Frontier:
         self._is_budget = np.array([one.is_budget for one in problem.totals.criteria])
         if (own := problem.bounds[self._is_budget].min()) <= 0:
             remedy = 'Give it one above zero, with [[keep]] what = "subsidy".'
-            raise refuse("the design has no budget to take multiples of", remedy, _OPTION)
+            raise refuse("frontier_without_budget", "the design has no budget to take multiples of", remedy, _OPTION)
         self._budgets = own * multiples
 
     def __len__(self) -> int:
@@ -119,7 +119,12 @@ def _checked(multiples: ArrayLike) -> Floats:
     except (TypeError, ValueError):
         found = np.empty(0)
     if not len(found) or not ((found >= 0) & (found <= 1e30)).all():
-        raise refuse("needs multiples of the budget, of zero or more", "1 is the design's own.", _OPTION)
+        raise refuse(
+            "bad_frontier_multiples",
+            "needs multiples of the budget, of zero or more",
+            "1 is the design's own.",
+            _OPTION,
+        )
     size_limits.enforce(len(found), size_limits.DESIGN_SEARCHES, "budgets", "A dozen draw the curve.", _OPTION)
     return found
 

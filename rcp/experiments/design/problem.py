@@ -39,7 +39,13 @@ def split(study: Study, farms: Farms, selected: Bools, by: str | None, place: st
     }.get(by, (farms.kind, farms.kinds))
     if by == "group":
         if not all(study.crops["group"]):
-            raise refuse("needs a group for every crop", 'Give them in regions/crops.csv, or use "crop".', place, by)
+            raise refuse(
+                "crops_without_groups",
+                "needs a group for every crop",
+                'Give them in regions/crops.csv, or use "crop".',
+                place,
+                by,
+            )
         rows = rows[farms.is_field[rows]]
         of_crop, groups = study.crops["group"].factorize()
         codes, names = np.pad(of_crop, (0, len(farms.animals)))[farms.kind], list(groups)
@@ -104,13 +110,17 @@ def read_rates(study: Study, farms: Farms, specification: DesignSpecification, s
             if later.what == choice.what:
                 selected &= ~theirs
         if not selected.any():
-            raise refuse("is replaced everywhere by a later choice", "Remove it, or put it last.", place)
+            raise refuse(
+                "choice_replaced", "is replaced everywhere by a later choice", "Remove it, or put it last.", place
+            )
         paid_on = _paid_on(farms, choice.what)
         members = {
             name: rows for name, rows in split(study, farms, selected, choice.by, place).items() if paid_on[rows].any()
         }
         if not members:
-            raise refuse("would subsidise nitrogen where none is used", "Choose another payment.", place)
+            raise refuse(
+                "paid_on_nothing", "would subsidise nitrogen where none is used", "Choose another payment.", place
+            )
         size_limits.enforce(
             len(rates) + len(members), size_limits.DESIGN_RATES, "rates", "Choose by zone or group.", place
         )
@@ -135,7 +145,12 @@ def _rate(farms: Farms, start: Plan, choice: Choice, member: str, covers: str, r
         typical = highest or typical
     high = highest if choice.max is None else choice.max
     if high <= choice.min:
-        raise refuse(f"min leaves no room below {high:,.6g}, which is max unless you give it", "Give max too.", place)
+        raise refuse(
+            "no_room_for_rate",
+            f"min leaves no room below {high:,.6g}, which is max unless you give it",
+            "Give max too.",
+            place,
+        )
     typical = min(typical, high - choice.min)
     today = float(paid_on @ start.levers[choice.what][rows, 0] / paid_on.sum())
     return Rate(choice, member, covers, rows, high, typical, typical * float(paid_on.sum()), today)
@@ -241,16 +256,30 @@ def read_criteria(study: Study, farms: Farms, specification: DesignSpecification
 
 def _check(farms: Farms, what: Total, members: list[Ints], place: str) -> None:
     if what == "head" and (not members or any(len(set(farms.kind[rows])) > 1 for rows in members)):
-        raise refuse("counts one kind of animal", "Name one of the study's animals in crops.", place, what)
+        raise refuse(
+            "head_of_several_animals",
+            "counts one kind of animal",
+            "Name one of the study's animals in crops.",
+            place,
+            what,
+        )
     if not members:
-        raise refuse("selects no crop, and animals have no group", 'Use per = "crop".', place)
+        raise refuse("animals_have_no_group", "selects no crop, and animals have no group", 'Use per = "crop".', place)
     if what == "risk_premium" and not farms.risk.matters:
-        raise refuse("is zero in these priors", "Give risk_aversion and priors/risk.csv.", place, what)
+        raise refuse(
+            "variable_is_zero", "is zero in these priors", "Give risk_aversion and priors/risk.csv.", place, what
+        )
     if what in _NEEDS:
         rows, given = np.concatenate(members), farms.has_water if what == "water" else farms.has_cost
         for row in rows[~given[rows]][:1]:
             message = f"needs {_NEEDS[what]}, which is not given for {farms.describe(row)}"
-            raise refuse(message, "Add it to regions/activities.csv, or filter those crops out.", place, what)
+            raise refuse(
+                "variable_lacks_data",
+                message,
+                "Add it to regions/activities.csv, or filter those crops out.",
+                place,
+                what,
+            )
 
 
 # A design as numbers: rates go in, and totals come out to be set against their bounds.
@@ -278,7 +307,7 @@ class DesignProblem:
         for one, baseline, bound in zip(self.totals.criteria, self.baseline, self.bounds, strict=True):
             if one.condition and not one.member and baseline == bound == 0 and one.bound(1) != 0:
                 message = f"the baseline has no {one.what}, so a share of it is nothing"
-                raise refuse(message, "Give the amount itself, with absolute = true.", one.place)
+                raise refuse("share_of_nothing", message, "Give the amount itself, with absolute = true.", one.place)
 
     def at(self, rates: Floats) -> Floats:
         """From [rate, point] to [total, point]; NaN for a point that has no answer."""

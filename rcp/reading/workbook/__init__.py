@@ -61,20 +61,27 @@ def read_sheets(data: bytes, label: str) -> dict[str, list[list[Cell]]]:
             raise
         ending = PurePath(label).suffix.lower()
         kind = f"{ending[1:]} workbook" if ending in WORKBOOK_ENDINGS else "workbook"
-        raise refuse(f"is not a readable {kind} ({error})", _SAVE_AS_XLSX, label) from error
+        raise refuse("unreadable_workbook", f"is not a readable {kind} ({error})", _SAVE_AS_XLSX, label) from error
 
 
 def _survey(data: bytes, label: str) -> BookSurvey:
     if data.startswith(COMPOUND_FILE_START):
         return xls.survey(data, label)
     if is_markup(data):
-        raise refuse("is a web page or XML text under a workbook's name", _SAVE_AS_XLSX, label)
+        raise refuse("markup_as_workbook", "is a web page or XML text under a workbook's name", _SAVE_AS_XLSX, label)
     with zipfile.ZipFile(io.BytesIO(data)) as archive:
         members = archive.namelist()
         if "xl/workbook.bin" in members:
-            raise refuse("is a binary workbook (.xlsb), which rcp does not read", _SAVE_AS_XLSX, label)
+            raise refuse(
+                "binary_workbook", "is a binary workbook (.xlsb), which rcp does not read", _SAVE_AS_XLSX, label
+            )
         if "xl/workbook.xml" not in members and "content.xml" not in members:
-            raise refuse("is a zip archive, not a workbook", "Unpack it, and give the table that it holds.", label)
+            raise refuse(
+                "archive_as_workbook",
+                "is a zip archive, not a workbook",
+                "Unpack it, and give the table that it holds.",
+                label,
+            )
         unpacked = sum(member.file_size for member in archive.infolist())
         size_limits.enforce(unpacked, size_limits.UNPACKED_WORKBOOK_BYTES, "bytes once unpacked", SHRINK, label)
         if damaged := archive.testzip():  # also catches a member that understates its size

@@ -24,7 +24,12 @@ def survey(data: bytes, archive: ZipFile, label: str) -> BookSurvey:
     if b"encryption-data" in archive.read("META-INF/manifest.xml"):
         raise has_password(label)
     if b"spreadsheet" not in archive.read("mimetype"):
-        raise refuse("is a document, but not a workbook", "Copy the table into a sheet, and save that.", label)
+        raise refuse(
+            "document_as_workbook",
+            "is a document, but not a workbook",
+            "Copy the table into a sheet, and save that.",
+            label,
+        )
     calculated = "meta.xml" in members and bool(_CALCULATING_PROGRAMS.search(archive.read("meta.xml")))
     styles = _Styles()
     if "styles.xml" in members:

@@ -49,4 +49,6 @@ def limit_cells(count: int, label: str) -> None:
 
 
 def has_password(label: str) -> InputError:
-    return refuse("is protected by a password", "Open it, and save a copy without the password.", label)
+    return refuse(
+        "password_protected", "is protected by a password", "Open it, and save a copy without the password.", label
+    )

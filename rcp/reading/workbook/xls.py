@@ -125,7 +125,12 @@ def survey(data: bytes, label: str) -> BookSurvey:
         raise has_password(label)
     name = next((name for name in ("Workbook", "Book", "WORKBOOK", "BOOK") if name in container.streams), None)
     if name is None:
-        raise refuse("is an Office file, but not a workbook", "Copy the table into Excel, and save it as .xlsx.", label)
+        raise refuse(
+            "office_file_as_workbook",
+            "is an Office file, but not a workbook",
+            "Copy the table into Excel, and save it as .xlsx.",
+            label,
+        )
     stream = bytearray(container.read(name))
     records: dict[int, list[bytearray]] = {kind: [] for kind in (_SHEET, _STYLE, _TEXTS, _CALCULATED_BY, _FORMAT)}
     for kind, body in _records(stream, 0):

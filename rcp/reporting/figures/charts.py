@@ -285,7 +285,9 @@ def resources(results: Results, scenario: str, *, ax: Axes | None = None) -> Fig
     """
     scenario = known(scenario, Names.of(results.scenarios), "scenario")
     if results.resources is None:
-        raise refuse("these results have no resources", "They come from a study's regions/resources.csv.")
+        raise refuse(
+            "no_resources_to_plot", "these results have no resources", "They come from a study's regions/resources.csv."
+        )
     found = [one for one in scarce.resources(results) if one.scenario == scenario]
     rows = pd.concat([one.rows.assign(price_unit=one.price_unit) for one in found], ignore_index=True)
     # Of what only activities supply, such as draught power, nothing is available and so there is no share.
@@ -350,7 +352,7 @@ def distribution(results: Results, scenario: str, *, per: str = "hectare", ax: A
     """
     if results.distribution is None:
         remedy = "It comes from a run of a study with weights, or with over 200 regions."
-        raise refuse("these results have no distribution by size", remedy)
+        raise refuse("no_distribution", "these results have no distribution by size", remedy)
     scenario = known(scenario, Names.of(reforms(results)), "scenario other than the baseline")
     per = Names({"hectare": "ha", "ha": "ha", "farm": "farm"}).require(per, "hectare or farm", "per")
     rows, noun, currency = size_rows(results, scenario), member(results), currency_of(results)

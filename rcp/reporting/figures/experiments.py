@@ -129,7 +129,7 @@ def frontier(design: Design, *, ax: Axes | None = None) -> Figure:
     >>> rcp.plot.frontier(found).savefig("frontier.png")
     """
     if design.frontier is None:
-        raise refuse("this design has no frontier", "Give frontier=True to rcp.design.")
+        raise refuse("no_frontier", "this design has no frontier", "Give frontier=True to rcp.design.")
     table, objective, study = design.frontier, design.totals.iloc[0].to_dict(), design.info["study"]
     is_far = table["outlay"] > 1.25 * table["budget"].max()  # such scenarios would squeeze the curve
     far, table = table["scenario"][is_far & (table["scenario"] != "")], table[~is_far | (table["scenario"] == "")]

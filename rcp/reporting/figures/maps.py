@@ -101,7 +101,13 @@ def choropleth(
         warn(["The study has no regions/boundaries.geojson, so bars stand in for the map."])
         return regions(results, scenario, variable, item=item, column=column, level=level, ax=ax)
     if limit is not None and not 0 < limit < math.inf:
-        raise refuse("is not above zero", "Give the change at which the scale should end.", "limit", str(limit))
+        raise refuse(
+            "bad_colour_limit",
+            "is not above zero",
+            "Give the change at which the scale should end.",
+            "limit",
+            str(limit),
+        )
     scenario = known(scenario, Names.of(results.scenarios), "scenario")
     changes, measure = _changes(results, places, variable, column, item)
     warn(places.mismatches())

@@ -73,7 +73,7 @@ def select_years(table: Table, base_year: str, settings: str) -> int:
     """
     frame = table.frame
     remedy = "Some activities have rows for several years, so each row needs its year."
-    table.flag((frame["year"] == "") & (frame["area_ha"] > 0), "year", "the cell is empty", remedy)
+    table.flag((frame["year"] == "") & (frame["area_ha"] > 0), "year", "empty_year", "the cell is empty", remedy)
     table.frame = frame[frame["year"] != ""]
     table.forbid_duplicates([*ACTIVITY_KEYS, "year"])
 
@@ -116,7 +116,7 @@ def _choose(labels: list[str], base_year: str, file: str, settings: str) -> dict
     years = {year for year in starts.values() if year is not None and year >= 1000}
     if ends := [year for year in years if year - 1 in years]:
         remedy += f', or the mean of a range, as in base_year = "{max(ends) - 1}-{max(ends)}"'
-    raise InputError(Problem(message, f"{remedy}.", file, column="year"))
+    raise InputError(Problem("several_years", message, f"{remedy}.", file, column="year"))
 
 
 def take_mean(table: Table, years: int) -> None:
@@ -137,7 +137,14 @@ def take_mean(table: Table, years: int) -> None:
         means[column] = np.where(np.isnan(mean), _weighted_mean(activity, values, area), mean)
         filled = np.isnan(values) & (weights != 0) & ~np.isnan(means[column])[activity] & table.sound()
         message = "gives no number, so it is taken as the mean of the activity's other years"
-        table.flag(filled, column, message, "Fill it in if you can; write 0 if it was nothing.", warning=True)
+        table.flag(
+            filled,
+            column,
+            "year_filled_by_mean",
+            message,
+            "Fill it in if you can; write 0 if it was nothing.",
+            warning=True,
+        )
     table.faulty_rows.update(first_rows.index[activity[~table.sound()]])
     table.frame = first_rows.assign(**means)
 
@@ -181,7 +188,12 @@ def warn_of_unread_weights(source: Source) -> None:
     for name, remedy in remedies.items():
         if name in source.tables and "weight" in map(column_key, source.tables[name].unread_titles):
             problem = Problem(
-                "is not read, so each region counts once", remedy, source.tables[name].file, None, "weight"
+                "weight_not_read",
+                "is not read, so each region counts once",
+                remedy,
+                source.tables[name].file,
+                None,
+                "weight",
             )
             source.findings.warnings.append(problem)
             return
@@ -268,29 +280,43 @@ def _keep_grown(table: Table) -> None:
     # Prices and costs are often looked up by crop, so only a yield shows that the crop was grown.
     no_area, has_yield = np.isnan(table.numbers("area_ha")), table.numbers("yield_t_ha") > 0
     remedy = "Fill it in; write 0 or - if the crop is not grown."
-    table.flag(no_area & has_yield, "area_ha", "gives no number", remedy)
+    table.flag(no_area & has_yield, "area_ha", "no_area", "gives no number", remedy)
     priced = no_area & (table.numbers("price_per_t") > 0)
-    table.flag(priced, "area_ha", "gives no number, so the row is left out", remedy, warning=True)
+    table.flag(priced, "area_ha", "row_without_area", "gives no number, so the row is left out", remedy, warning=True)
 
     table.frame = rows_where(table.frame, table.numbers("area_ha") > 0)
     if table.frame.empty and not table.faulty_rows:
-        table.findings.errors.append(Problem("has no row with an area", "Add at least one.", table.file))
-    table.flag(table.frame["system"] == "", "system", "the cell is empty", "Give every row a system, or none.")
+        table.findings.errors.append(
+            Problem("no_activities", "has no row with an area", "Add at least one.", table.file)
+        )
+    table.flag(
+        table.frame["system"] == "",
+        "system",
+        "empty_activity_cell",
+        "the cell is empty",
+        "Give every row a system, or none.",
+    )
     dashes = _dashes(table, "cost_per_ha")
-    table.flag(dashes, "cost_per_ha", "is read as no cost", "Fill it in if there is one.", warning=True)
+    table.flag(dashes, "cost_per_ha", "no_cost", "is read as no cost", "Fill it in if there is one.", warning=True)
 
 
 def _require_revenue(table: Table) -> None:
     for column in ("yield_t_ha", "price_per_t"):
         remedy = "A crop that is grown needs one; set area_ha to 0 to leave the row out."
-        table.flag(~(table.numbers(column) > 0), column, "must be a number above zero", remedy)
+        table.flag(~(table.numbers(column) > 0), column, "yield_not_positive", "must be a number above zero", remedy)
 
 
 def _check_years_of_a_mean(table: Table) -> None:
     """One harvest among several can fail, but none is given away."""
     failed, remedy = table.numbers("yield_t_ha") == 0, "Leave the cell empty if the figure is not known."
-    table.flag(failed, "yield_t_ha", "counts in the mean as a failed harvest", remedy, warning=True)
-    table.flag(~failed & (table.numbers("price_per_t") == 0), "price_per_t", "must be a number above zero", remedy)
+    table.flag(failed, "yield_t_ha", "failed_harvest", "counts in the mean as a failed harvest", remedy, warning=True)
+    table.flag(
+        ~failed & (table.numbers("price_per_t") == 0),
+        "price_per_t",
+        "price_not_positive",
+        "must be a number above zero",
+        remedy,
+    )
 
 
 def enforce_size(
@@ -321,7 +347,7 @@ def enforce_size(
 
 def warn_of_yields_in_kg(table: Table, among: Bools | bool = True) -> None:
     high = among & (table.numbers("yield_t_ha") > _HIGHEST_YIELD_T_HA)
-    table.flag(high, "yield_t_ha", "is a very high yield", "Is it in kg? Divide by 1000.", warning=True)
+    table.flag(high, "yield_t_ha", "high_yield", "is a very high yield", "Is it in kg? Divide by 1000.", warning=True)
 
 
 def _warn_of_unit_slips(table: Table) -> None:
@@ -334,23 +360,38 @@ def _warn_of_unit_slips(table: Table) -> None:
         (
             (revenue > 0) & (costs > 50 * revenue),
             "price_per_t",
+            "price_like_per_kg",
             "leaves revenue under 2% of cost",
             "Is it a price per kg? Multiply by 1000.",
         ),
         (
             plausible_yield & (costs > 0) & (revenue > 200 * costs),
             "cost_per_ha",
+            "cost_like_thousands",
             "is under 0.5% of revenue",
             "Is it in thousands? All money is in one unit.",
         ),
-        (nitrogen > _HIGHEST_NITROGEN_KG_HA, "nitrogen_kg_ha", "is a very high rate", "Is it a total?"),
-        (subsidy > nitrogen_price, "subsidy_per_kg", "is above the nitrogen price", "Is it per hectare?"),
+        (
+            nitrogen > _HIGHEST_NITROGEN_KG_HA,
+            "nitrogen_kg_ha",
+            "high_nitrogen_rate",
+            "is a very high rate",
+            "Is it a total?",
+        ),
+        (
+            subsidy > nitrogen_price,
+            "subsidy_per_kg",
+            "subsidy_above_price",
+            "is above the nitrogen price",
+            "Is it per hectare?",
+        ),
         (
             (costs > 0) & (nitrogen * nitrogen_price > costs),
             "nitrogen_price_per_kg",
+            "nitrogen_above_cost",
             "makes nitrogen cost more than cost_per_ha, which includes it",
             "Is it a price per tonne?",
         ),
     ]
-    for where, column, message, remedy in slips:
-        table.flag(where & table.sound(), column, message, remedy, warning=True)
+    for where, column, kind, message, remedy in slips:
+        table.flag(where & table.sound(), column, kind, message, remedy, warning=True)

@@ -37,15 +37,27 @@ def check_resources(table: Table, uses: Table) -> None:
     frame = table.frame
     unpriced = ~(frame["shadow_price"] > 0) & table.sound()
     remedy = "Say how much there is, or give a shadow_price if the base year uses all of it."
-    table.flag(unpriced & frame["available"].isna(), "available", "gives no number", remedy)
+    table.flag(unpriced & frame["available"].isna(), "available", "no_amount_available", "gives no number", remedy)
     remedy = "Give the price to which its supply responds, or empty the cell."
-    table.flag(unpriced & (frame["supply_elasticity"] > 0), "supply_elasticity", "needs a shadow_price", remedy)
+    table.flag(
+        unpriced & (frame["supply_elasticity"] > 0),
+        "supply_elasticity",
+        "elasticity_without_price",
+        "needs a shadow_price",
+        remedy,
+    )
 
     spellings = Names.of(frame["unit"].tolist())
     units = frame["unit"].map({unit: spellings.find(unit) for unit in frame["unit"].unique()})
     first = units.groupby(frame["resource"]).transform("first")
     message = "is not the unit that an earlier row gives this resource"
-    table.flag(units.notna() & (units != first), "unit", message, lambda row: f"Convert the row to {first[row]}.")
+    table.flag(
+        units.notna() & (units != first),
+        "unit",
+        "resource_units_differ",
+        message,
+        lambda row: f"Convert the row to {first[row]}.",
+    )
     frame["unit"] = first.fillna("").astype(str)
 
 
@@ -72,7 +84,7 @@ def resolve_resources(
 
     remedy = f"Add its uses to {lines.file}, or remove it."
     unused = ~np.isin(resource, used[constraint >= 0]) & ~(table.numbers("shadow_price") > 0)
-    table.flag(unused, "resource", "is used by nothing", remedy, warning=True)
+    table.flag(unused, "resource", "resource_unused", "is used by nothing", remedy, warning=True)
     amounts = uses["amount"].to_numpy() * producers["level"].to_numpy()[uses["activity"].to_numpy()]
     net, gross = (sum_by(uses["constraint"].to_numpy(), one, len(order)) for one in (amounts, np.abs(amounts)))
     constraints = table.frame.fillna({"shadow_price": 0, "supply_elasticity": 0}).assign(
@@ -111,10 +123,16 @@ def _available(table: Table, net: Floats, gross: Floats, uses_file: str) -> Floa
         return f"{base(row)} Add its uses to {uses_file}, or give what is available and no price."
 
     idle = priced & (net <= _ROUNDING * gross)
-    table.flag(idle, "shadow_price", "is the price of a resource that has no net use", no_use)
-    table.flag(net > stated + _ROUNDING * gross, "available", "is less than is used", too_little)
+    table.flag(idle, "shadow_price", "priced_without_use", "is the price of a resource that has no net use", no_use)
+    table.flag(net > stated + _ROUNDING * gross, "available", "resource_overused", "is less than is used", too_little)
     spare = priced & ~idle & (net < stated * (1 - _MOST_UNUSED))
-    table.flag(spare, "available", "leaves over 0.5% unused, though the resource has a shadow price", too_much)
+    table.flag(
+        spare,
+        "available",
+        "priced_with_slack",
+        "leaves over 0.5% unused, though the resource has a shadow price",
+        too_much,
+    )
     return np.where(priced, net, np.maximum(stated, net))
 
 
@@ -130,11 +148,17 @@ def check_rotations(table: Table, catalogue: Catalogue) -> tuple[Table, dict[str
     frame = table.frame
     shares = frame[["min_share", "max_share"]]
     remedy = "Give min_share, max_share or both, as a fraction of the area."
-    table.flag(shares.isna().all(axis=1) & table.sound(), "crops", "has no share", remedy)
+    table.flag(shares.isna().all(axis=1) & table.sound(), "crops", "rotation_without_share", "has no share", remedy)
     for column in shares:
-        table.flag(frame[column] > 1, str(column), "is above 1", "Is it in %? Write 0.25 for a quarter of the area.")
+        table.flag(
+            frame[column] > 1,
+            str(column),
+            "share_above_one",
+            "is above 1",
+            "Is it in %? Write 0.25 for a quarter of the area.",
+        )
     crossed = (frame["min_share"] > frame["max_share"]) & table.sound()
-    table.flag(crossed, "min_share", "is above max_share", "Swap them, or mend one.")
+    table.flag(crossed, "min_share", "shares_reversed", "is above max_share", "Swap them, or mend one.")
 
     members = _resolve_crops(table, catalogue)
     # The study's digest keeps the order of lines with the same keys, as a min and a max can have.
@@ -150,7 +174,9 @@ def check_rotations(table: Table, catalogue: Catalogue) -> tuple[Table, dict[str
     earlier = dict(zip(rows[rows != first], first[rows != first], strict=True))
     message = "repeats the crops, bound and place of an earlier row"
     repeats = frame.index.isin(list(earlier))
-    table.flag(repeats, "crops", message, lambda row: f"Merge it with row {earlier[row]}, or remove one.")
+    table.flag(
+        repeats, "crops", "repeated_rotation", message, lambda row: f"Merge it with row {earlier[row]}, or remove one."
+    )
     return lines, members
 
 
@@ -180,7 +206,7 @@ def _resolve_crops(table: Table, catalogue: Catalogue) -> dict[str, list[str]]:
             faults[cell] = "Name at least one."
     cells = table.frame["crops"]
     message = "is not a list of this study's crops or groups"
-    table.flag(cells.isin(list(faults)), "crops", message, lambda row: faults[cells[row]])
+    table.flag(cells.isin(list(faults)), "crops", "unknown_rotation_crops", message, lambda row: faults[cells[row]])
     table.frame["crops"] = cells.map(written).fillna(cells).astype(str)
     return members
 
@@ -249,7 +275,9 @@ def _report_broken(lines: Table, rules: pd.DataFrame, actual: Floats, excess: Fl
         if others := counts[one["line"]] - 1:
             message += f", and it is broken in {counted(others, 'other region')}"
         remedy = "Loosen it, or keep it to the system, zones or regions where it holds."
-        lines.findings.errors.append(Problem(message, remedy, lines.file, row, column, f"{one['share']:.10g}"))
+        lines.findings.errors.append(
+            Problem("rotation_broken", message, remedy, lines.file, row, column, f"{one['share']:.10g}")
+        )
 
 
 # The rows that hold exactly in the base year, fixed land and fixed resources with a price, must leave a choice.
@@ -289,7 +317,7 @@ def check_freedom(
         remedy = _REMEDY
         if count == _MOST_REGIONS_NAMED and faults[count:]:
             remedy += f" The like goes for {counted(len(faults) - count, 'other region')}."
-        table.findings.errors.append(Problem(message, remedy, table.file, int(own["line"].max())))
+        table.findings.errors.append(Problem("no_freedom", message, remedy, table.file, int(own["line"].max())))
 
 
 def _binding_rows(

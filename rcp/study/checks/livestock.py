@@ -16,7 +16,7 @@ def check_livestock(table: Table) -> None:
     table.forbid_duplicates(["animal", "region"])
     read_dashes_as_zero(table, "head", "cost_per_head")
     remedy = "Fill it in; write 0 or - if none are kept."
-    table.flag(table.frame["head"].isna(), "head", "gives no number", remedy)
+    table.flag(table.frame["head"].isna(), "head", "no_head", "gives no number", remedy)
 
 
 def keep_herds(table: Table, regions: pd.DataFrame, animals: list[str]) -> None:
@@ -37,15 +37,19 @@ def check_purpose(table: Table, first: int, flows: pd.DataFrame, uses: pd.DataFr
     supplies = sum_by(uses["activity"].to_numpy(), uses["amount"] < 0, size)[first:] > 0
 
     remedy = f"Give its products or feed in {flows_file}, under the same spelling, or its cost_per_head."
-    table.flag((revenue == 0) & (cost == 0), "animal", "has no product, feed or cost", remedy)
+    table.flag((revenue == 0) & (cost == 0), "animal", "animal_without_flows", "has no product, feed or cost", remedy)
     message = "has no product, and supplies no resource"
     remedy = f"If it has a product, add that to {flows_file}, under the same spelling."
-    table.flag((revenue == 0) & ~supplies, "animal", message, remedy, warning=True)
+    table.flag((revenue == 0) & ~supplies, "animal", "animal_without_product", message, remedy, warning=True)
     remedy = f"Are its flows in {flows_file} in tonnes per head, and its cost per head? For kg, divide by 1000."
     costly = (revenue > 0) & (cost > 50 * revenue) & ~supplies
-    table.flag(costly, "animal", "earns under 2% of what it costs, with its feed", remedy, warning=True)
+    table.flag(
+        costly, "animal", "animal_earns_little", "earns under 2% of what it costs, with its feed", remedy, warning=True
+    )
     cheap = (table.numbers("cost_per_head") > 0) & (revenue > 200 * cost)
-    table.flag(cheap, "animal", "costs under 0.5% of what it earns, with its feed", remedy, warning=True)
+    table.flag(
+        cheap, "animal", "animal_costs_little", "costs under 0.5% of what it earns, with its feed", remedy, warning=True
+    )
 
 
 # Products, by-products and feed, each with its base price.
@@ -56,7 +60,7 @@ def check_flows(table: Table, commodities: Table) -> None:
     table.forbid_duplicates(["activity", "commodity", *PLACE_KEYS])
     own = table.frame["activity"] == table.frame["commodity"]
     remedy = "Remove the row: yield_t_ha gives the harvest. Take any seed out of the yield, or put it in the cost."
-    table.flag(own & table.sound(), "commodity", "is this crop's own harvest", remedy)
+    table.flag(own & table.sound(), "commodity", "flow_of_own_harvest", "is this crop's own harvest", remedy)
 
 
 def resolve_flows(
@@ -79,7 +83,9 @@ def resolve_flows(
     price = np.where(np.isnan(price), commodities["price_per_t"].reindex(goods).to_numpy()[good], price)
     unpriced = np.isin(np.arange(len(table.frame)), flows["line"][np.isnan(price)])
     remedy = f"If it is bought in, list it in {listed.file}, under a name that no crop has."
-    table.flag(unpriced, "commodity", "is a crop that is grown nowhere, and so has no price", remedy)
+    table.flag(
+        unpriced, "commodity", "flow_without_price", "is a crop that is grown nowhere, and so has no price", remedy
+    )
     flows = flows.assign(price_per_t=price)[~np.isnan(price)]
     return shaped("flows", flows), commodities[["name", "price_per_t"]]
 

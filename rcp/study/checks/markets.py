@@ -48,20 +48,32 @@ def resolve_markets(
     remedy = "Give a negative one, or make the market fixed."
     consumed = ~(all_fed | overfed | idle)
     table.flag(
-        moves & consumed & ~(frame["demand_elasticity"] < 0), "demand_elasticity", "cannot clear a market", remedy
+        moves & consumed & ~(frame["demand_elasticity"] < 0),
+        "demand_elasticity",
+        "market_without_elasticity",
+        "cannot clear a market",
+        remedy,
     )
     remedy = "Give import_price_per_t, export_price_per_t or both, or make it closed."
-    table.flag(traded & no_parity, "market", "needs a parity price", remedy)
+    table.flag(traded & no_parity, "market", "market_without_parity", "needs a parity price", remedy)
     too_low = frame["import_price_per_t"] < base_price * (1 - _ROUNDING)
-    table.flag(traded & too_low, "import_price_per_t", "is below the base price", base)
+    table.flag(traded & too_low, "import_price_per_t", "import_price_too_low", "is below the base price", base)
     too_high = frame["export_price_per_t"] > base_price * (1 + _ROUNDING)
-    table.flag(traded & too_high, "export_price_per_t", "is above the base price", base)
-    table.flag(overfed, "crop", "has more feed than supply", shortfall)
+    table.flag(traded & too_high, "export_price_per_t", "export_price_too_high", "is above the base price", base)
+    table.flag(overfed, "crop", "feed_above_supply", "has more feed than supply", shortfall)
     nothing_left = frame["crop"].map(production.where(production > 0)) + trade <= 0
-    table.flag(nothing_left & consumed, "exports_t", "leaves nothing to consume", "Check that trade is in tonnes.")
+    table.flag(
+        nothing_left & consumed,
+        "exports_t",
+        "nothing_consumed",
+        "leaves nothing to consume",
+        "Check that trade is in tonnes.",
+    )
     if missing := sorted(set(production.index) - set(frame["crop"])):
         remedy = "Add a line for each; market = fixed keeps a price as it is."
-        table.findings.errors.append(Problem(f"has no line for {listing(missing)}", remedy, table.file))
+        table.findings.errors.append(
+            Problem("market_missing", f"has no line for {listing(missing)}", remedy, table.file)
+        )
 
     # Trade takes up the rounding, so that the base year's market clears exactly.
     trade = trade.mask(all_fed, fed - frame["crop"].map(production))
@@ -96,19 +108,29 @@ def read_economy(table: Table | None) -> pd.DataFrame | None:
     if table is None or table.frame.empty:
         return None
     year = table.numbers("year")
-    table.flag((year % 1 > 0) | (year < 1000) | (year > 9999), "year", "is not a year", "Write it in full, as in 2030.")
+    table.flag(
+        (year % 1 > 0) | (year < 1000) | (year > 9999),
+        "year",
+        "economy_bad_year",
+        "is not a year",
+        "Write it in full, as in 2030.",
+    )
     table.forbid_duplicates(["year"])
     frame = table.frame[table.sound()].sort_values("year")
     if table.sound().all() and frame["population"].isna().all():
         table.findings.errors.append(
-            Problem("has no number", "Give it for some years.", table.file, None, "population")
+            Problem(
+                "economy_without_numbers", "has no number", "Give it for some years.", table.file, None, "population"
+            )
         )
     for column in ("population", "income_per_head"):
         given = frame[frame[column].notna()]
         growth = np.diff(np.log(given[column].to_numpy())) / np.diff(given["year"].to_numpy())
         sudden = table.frame.index.isin(given.index[1:][np.abs(growth) > np.log1p(_FASTEST_GROWTH)])
         message = f"has moved by over {_FASTEST_GROWTH:.0%} a year"
-        table.flag(sudden, column, message, "Is every year in one unit, and at constant prices?", warning=True)
+        table.flag(
+            sudden, column, "economy_jumps", message, "Is every year in one unit, and at constant prices?", warning=True
+        )
     return frame.astype({"year": int}).set_index("year")[["population", "income_per_head", "source"]]
 
 
@@ -118,9 +140,16 @@ def growth_since(economy: pd.DataFrame, column: str, base_year: int, years: rang
     first, last = given.index[0], given.index[-1]
     if first > base_year:
         message = f"{column} begins in {first}, after the base year, {base_year}"
-        raise refuse(message, f"Give it for {base_year} or an earlier year.", "regions/economy.csv")
+        raise refuse(
+            "economy_begins_late", message, f"Give it for {base_year} or an earlier year.", "regions/economy.csv"
+        )
     if last < years[-1]:
         message = f"{column} ends in {last}, before the horizon, {years[-1]}, and is never extrapolated"
-        raise refuse(message, f"Give it for {years[-1]} or a later year, or project to {last}.", "regions/economy.csv")
+        raise refuse(
+            "economy_ends_early",
+            message,
+            f"Give it for {years[-1]} or a later year, or project to {last}.",
+            "regions/economy.csv",
+        )
     logs = np.interp([base_year, *years], given.index, np.log(given.to_numpy(dtype=float)))
     return np.asarray(np.exp(logs[1:] - logs[0]))

@@ -55,28 +55,32 @@ def complete_curves(activities: Table, curves: Table | None, place: str) -> pd.D
     flag(
         found["past_peak"],
         _RATE,
+        "rate_past_peak",
         "lies past the peak of its yield curve, where no farmer who pays for nitrogen would be",
         "Check alpha and beta (for yield in kg/ha), or give nitrogen_price_per_kg so that alpha is recovered.",
     )
     flag(
         found["free_by_mitscherlich"],
         "subsidy_per_kg",
+        "free_on_mitscherlich",
         "leaves nitrogen free, and a Mitscherlich curve then has no optimum",
         f"Check the units of subsidy and price, or give a quadratic curve's beta in {place}.",
     )
     flag(
         found["free_by_elasticity"],
         "subsidy_per_kg",
+        "free_with_elasticity",
         "leaves nitrogen free, so a demand elasticity cannot give its yield curve",
         f"Check the units of subsidy and price, or give beta in {place}.",
     )
     remedy = f"Fill it in, or give both alpha and beta in {place}."
-    flag(found["unpriced"], _PRICE, "the nitrogen price is needed here", remedy)
+    flag(found["unpriced"], _PRICE, "no_nitrogen_price", "the nitrogen price is needed here", remedy)
     uses_nitrogen = (found[_RATE] > 0).any() or (found["subsidy_per_kg"] > 0).any()
     if uses_nitrogen or (curves is not None and _RATE in activities.typed):
         flag(
             found["unknown_rate"],
             _RATE,
+            "no_nitrogen_rate",
             "gives no rate, so the crop takes no nitrogen",
             "Write 0 if so.",
             warning=True,
@@ -84,6 +88,7 @@ def complete_curves(activities: Table, curves: Table | None, place: str) -> pd.D
     flag(
         found["overridden"],
         _RATE,
+        "alpha_overridden",
         "is not the optimum of the given curve at the given prices, so alpha is overridden to make it so",
         f"Leave alpha empty in {place} to accept this.",
         warning=True,
@@ -91,6 +96,7 @@ def complete_curves(activities: Table, curves: Table | None, place: str) -> pd.D
     flag(
         found["negative_yield"] & activities.sound(),
         "yield_t_ha",
+        "negative_intercept",
         "implies a negative yield without nitrogen (gamma < 0)",
         f"Check the curve that {place} gives it; trust that only for small changes in nitrogen.",
         warning=True,
@@ -159,23 +165,46 @@ def _check_lines(curves: Table) -> None:
     curves.forbid_duplicates(_KEYS)
     # A stored study may have used these titles for the form of a fertilizer, and for potassium.
     if not any(map(_FORMS.closest, curves.frame["form"].unique())):
-        curves.flag(curves.frame["form"] != "", "form", "is no form of curve, and is not used", "", warning=True)
+        curves.flag(
+            curves.frame["form"] != "",
+            "form",
+            "unknown_curve_form",
+            "is no form of curve, and is not used",
+            "",
+            warning=True,
+        )
         curves.frame["form"] = ""
     curves.resolve("form", _FORMS, "a form of curve")
     has = curves.frame[["alpha", "beta", "k", "demand_elasticity"]].notna()
     mitscherlich = curves.frame["form"] == "mitscherlich"
     for column in ("alpha", "beta"):
-        curves.flag(mitscherlich & has[column], column, "belongs to a quadratic curve", "Give k or demand_elasticity.")
+        curves.flag(
+            mitscherlich & has[column],
+            column,
+            "quadratic_key",
+            "belongs to a quadratic curve",
+            "Give k or demand_elasticity.",
+        )
     remedy = "If it is a Mitscherlich curve's, write mitscherlich under form."
-    curves.flag(~mitscherlich & has["k"], "k", "is not used", remedy, warning=True)
-    curves.flag(mitscherlich & (curves.frame["k"] <= 0), "k", "must be above zero", "Check the value and its sign.")
+    curves.flag(~mitscherlich & has["k"], "k", "k_not_used", "is not used", remedy, warning=True)
+    curves.flag(
+        mitscherlich & (curves.frame["k"] <= 0),
+        "k",
+        "k_not_positive",
+        "must be above zero",
+        "Check the value and its sign.",
+    )
     curves.frame["k"] = curves.frame["k"].where(mitscherlich)
     for column, lines in (("beta", ~mitscherlich), ("k", mitscherlich)):
         remedy = "Give one of the two."
         neither = lines & ~has[column] & ~has["demand_elasticity"] & curves.sound()
-        curves.flag(neither, column, f"neither {column} nor demand_elasticity is given", remedy)
+        curves.flag(neither, column, "curve_undetermined", f"neither {column} nor demand_elasticity is given", remedy)
         curves.flag(
-            lines & has[column] & has["demand_elasticity"], column, "is given together with demand_elasticity", remedy
+            lines & has[column] & has["demand_elasticity"],
+            column,
+            "curve_overdetermined",
+            "is given together with demand_elasticity",
+            remedy,
         )
 
 
@@ -197,5 +226,5 @@ def _given_curves(activities: Table, curves: Table | None, place: str) -> tuple[
     for crop, regions in as_plain(frame[lacking]).groupby("crop")["region"]:
         message = f"{crop} takes nitrogen in {listing(regions.unique(), 3)} but has no yield curve there"
         remedy = "Add a line with beta or demand_elasticity (0 holds rate and yield fixed)."
-        activities.findings.errors.append(Problem(message, remedy, place))
+        activities.findings.errors.append(Problem("no_curve", message, remedy, place))
     return given, lines, usable & ~lacking

@@ -51,7 +51,9 @@ def match_lines(table: Table, keys: list[str], targets: pd.DataFrame) -> Ints:
         example = ", ".join(filter(None, targets.iloc[target][keys]))
         message = f"fits {example} exactly as well as row {table.frame.index[rival[target]]} does"
         remedy = "Add a line with more keys filled to settle it."
-        table.findings.errors.append(Problem(message, remedy, table.file, table.frame.index[chosen[target]]))
+        table.findings.errors.append(
+            Problem("priors_tie", message, remedy, table.file, table.frame.index[chosen[target]])
+        )
     return chosen
 
 
@@ -67,7 +69,14 @@ def resolve_elasticities(table: Table, activities: pd.DataFrame) -> tuple[pd.Dat
     keys = ["crop", "zone"]
     table.forbid_duplicates(keys)
     remedy = "Is it in %? Write 0.5 for an area that grows 0.5% when the price rises 1%."
-    table.flag(table.numbers("mean") > _HIGHEST_ELASTICITY, "mean", "is a very high elasticity", remedy, warning=True)
+    table.flag(
+        table.numbers("mean") > _HIGHEST_ELASTICITY,
+        "mean",
+        "high_elasticity",
+        "is a very high elasticity",
+        remedy,
+        warning=True,
+    )
     crops = as_plain(distinct_rows(activities, ["crop"])).assign(zone="")
     national = _means(table, match_lines(table, keys, crops), crops).set_index("crop")[["mean", "sd"]]
     grown = as_plain(distinct_rows(activities, ["zone", "crop"]))
@@ -75,7 +84,7 @@ def resolve_elasticities(table: Table, activities: pd.DataFrame) -> tuple[pd.Dat
     for crop, zones in grown[lines == NO_LINE].groupby("crop")["zone"]:
         where = f" in {listing(zones)}" if len(zones) < (grown["crop"] == crop).sum() else ""
         remedy = "Add a line with its mean and sd, or one with an empty crop for all the rest."
-        table.findings.errors.append(Problem(f"{crop} has no prior{where}", remedy, table.file))
+        table.findings.errors.append(Problem("no_elasticity", f"{crop} has no prior{where}", remedy, table.file))
     names_zone = np.append(table.frame["zone"].to_numpy() != "", False)[lines]
     return national, _means(table, np.where(names_zone, lines, NO_LINE), grown).set_index(["zone", "crop"])
 
@@ -86,16 +95,16 @@ def resolve_rents(table: Table, activities: pd.DataFrame) -> pd.DataFrame:
     revenue, rent = (activities["yield_t_ha"] * activities["price_per_t"]).median(), table.numbers("mean")
     message = f"is out of scale with a typical revenue of {revenue:,.6g} per hectare"
     odd = (rent > 20 * revenue) | ((rent > 0) & (rent < revenue / 1000))
-    table.flag(odd, "mean", message, "Is it per hectare, in the study's currency?", warning=True)
+    table.flag(odd, "mean", "rent_out_of_scale", message, "Is it per hectare, in the study's currency?", warning=True)
     free = (rent == 0) & (table.numbers("supply_elasticity") > 0)
     remedy = "Give the rent to which the supply of land responds, or empty the cell."
-    table.flag(free, "supply_elasticity", "needs a rent above zero", remedy)
+    table.flag(free, "supply_elasticity", "supply_without_rent", "needs a rent above zero", remedy)
     land = distinct_rows(activities, keys)
     lines = match_lines(table, keys, land)
     for system, regions in as_plain(land[lines == NO_LINE]).groupby("system")["region"]:
         remedy = "Add a line for it, or one with empty keys for all the rest."
         message = f"no rent for {system} land in {listing(regions)}"
-        table.findings.errors.append(Problem(message, remedy, table.file))
+        table.findings.errors.append(Problem("no_rent", message, remedy, table.file))
     rents = _means(table, lines, land).assign(supply_elasticity=np.nan_to_num(pick(table, "supply_elasticity", lines)))
     return rents[["mean", "sd", "supply_elasticity"]].set_axis(index_of(land, ["region", "system"]))
 

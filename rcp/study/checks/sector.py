@@ -44,7 +44,7 @@ def with_sector_names(catalogue: Catalogue, tables: Mapping[str, Table]) -> Cata
                 remedy = "Give it a name of its own, by which scenarios can tell the two apart."
                 if (kind, rival) == ("commodity", "crop"):
                     remedy = "Remove the row: a crop that is grown has a price, and can be fed as it is. Or rename it."
-                table.flag(table.frame[kind].isin(taken), kind, message, remedy)
+                table.flag(table.frame[kind].isin(taken), kind, "name_of_two_things", message, remedy)
     return replace(catalogue, names=names)
 
 
@@ -62,7 +62,9 @@ def resolve_names(tables: Mapping[str, Table], catalogue: Catalogue, source: Sou
             table.resolve("resource", catalogue.names["resource"], f"a resource in {source.place('resources')}")
         if "system" in table.frame and (key := next((key for key in ("activity", "crop") if key in table.frame), "")):
             misplaced = table.frame[key].isin(catalogue.names["animal"].ids) & (table.frame["system"] != "")
-            table.flag(misplaced, "system", "is given for an animal, which has none", "Empty the cell.")
+            table.flag(
+                misplaced, "system", "system_of_animal", "is given for an animal, which has none", "Empty the cell."
+            )
 
 
 # Read the sector's tables: first check each by itself, then apply them to the base year.
@@ -131,7 +133,7 @@ def _has_its_parts(tables: dict[str, Table], source: Source) -> bool:
         titles = listing(column.name for column in TABLES[companion].columns if column.needed)
         remedy = f"Add that, with rows under at least the titles {titles}; or remove this table."
         message = f"needs {source.place(companion)} to say {purpose}"
-        source.findings.errors.append(Problem(message, remedy, tables[name].file))
+        source.findings.errors.append(Problem("file_needs_another", message, remedy, tables[name].file))
     return not lacking
 
 

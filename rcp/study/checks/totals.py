@@ -117,10 +117,14 @@ def warn_of_totals(table: Table, dated: bool) -> None:
                 f"within rounding, the area is the sum of {counted(len(totals[name]), f'other {kind}')} "
                 f"({listing(totals[name], 4)})"
             )
-            table.findings.warnings.append(Problem(message, "Remove them if so, or the area counts twice.", table.file))
+            table.findings.warnings.append(
+                Problem("areas_like_totals", message, "Remove them if so, or the area counts twice.", table.file)
+            )
         if rest := names[_MOST_WARNINGS:]:
             message = f"the areas of {listing(rest, 40)} are sums of other {kind}s too, but count as data"
-            table.findings.warnings.append(Problem(message, "Remove any that is a total.", table.file))
+            table.findings.warnings.append(
+                Problem("more_areas_like_totals", message, "Remove any that is a total.", table.file)
+            )
 
 
 @dataclass(frozen=True)

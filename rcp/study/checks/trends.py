@@ -46,28 +46,42 @@ def resolve_trends(table: Table | None, selector: Selector, activities: pd.DataF
             found = match_lines(with_rows(table, table.frame.iloc[own]), _KEYS, selector.rows({}, subject))
             lines[what] = np.append(own, NO_LINE)[found]
 
-    def refuse_where(what: Trend, unfit: "pd.Series[bool]", message: str, remedy: str) -> None:
+    def refuse_where(what: Trend, unfit: "pd.Series[bool]", kind: str, message: str, remedy: str) -> None:
         if what in lines:
             used = np.isin(np.arange(len(table.frame)), lines[what][unfit.to_numpy()])
-            table.flag(used & (table.numbers("growth_pct") != 0), "what", message, remedy)
+            table.flag(used & (table.numbers("growth_pct") != 0), "what", kind, message, remedy)
 
     if "k" in activities:
         remedy = "Limit the line to crops with quadratic curves, or give a trend in yield."
-        refuse_where("nitrogen_response", activities["k"] > 0, "cannot apply to a Mitscherlich curve", remedy)
+        refuse_where(
+            "nitrogen_response",
+            activities["k"] > 0,
+            "trend_on_mitscherlich",
+            "cannot apply to a Mitscherlich curve",
+            remedy,
+        )
     remedy = "Give cost_per_ha (for animals, cost_per_head), or limit the line to what has it."
-    refuse_where("cost", selector.rows({}, "activities")["cost_per_ha"].isna(), "has no cost to grow from", remedy)
+    refuse_where(
+        "cost",
+        selector.rows({}, "activities")["cost_per_ha"].isna(),
+        "trend_without_cost",
+        "has no cost to grow from",
+        remedy,
+    )
     return Trends(table.frame[[column.name for column in TRENDS]].reset_index(drop=True), lines)
 
 
 def _check_lines(table: Table, selector: Selector) -> None:
     table.forbid_duplicates(["what", *_KEYS])
     what, crop, names = table.frame["what"], table.frame["crop"], selector.catalogue.names
-    table.flag((what == "land") & (crop != ""), "crop", "cannot have a trend in land", "Empty the cell.")
+    table.flag(
+        (what == "land") & (crop != ""), "crop", "land_trend_of_crop", "cannot have a trend in land", "Empty the cell."
+    )
     for kind, only in (("animal", "cost"), ("commodity", "crop_price")):
         wrong = crop.isin(names[kind].ids) & ~what.isin([only, "land"])
-        table.flag(wrong, "crop", f"can have a trend in {only} alone", "Remove the row.")
+        table.flag(wrong, "crop", "trend_of_other_kind", f"can have a trend in {only} alone", "Remove the row.")
     size, remedy = np.abs(table.numbers("growth_pct")), "It is in % a year, with inflation taken out."
-    table.flag(size > FASTEST_PCT, "growth_pct", f"is beyond {FASTEST_PCT}% a year", remedy)
+    table.flag(size > FASTEST_PCT, "growth_pct", "trend_too_fast", f"is beyond {FASTEST_PCT}% a year", remedy)
     suspect = (size > SUSPECT_PCT) & (size <= FASTEST_PCT)
-    table.flag(suspect, "growth_pct", "is very fast for a lasting trend", remedy, warning=True)
-    table.flag(table.numbers("sd") > SUSPECT_PCT, "sd", f"is beyond {SUSPECT_PCT}% a year", remedy)
+    table.flag(suspect, "growth_pct", "trend_fast", "is very fast for a lasting trend", remedy, warning=True)
+    table.flag(table.numbers("sd") > SUSPECT_PCT, "sd", "trend_sd_too_wide", f"is beyond {SUSPECT_PCT}% a year", remedy)

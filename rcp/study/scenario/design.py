@@ -125,9 +125,14 @@ def read_design(study: Study, wanted: DesignLike) -> DesignSpecification:
     else:
         (path, label), findings = _locate(study, wanted), Findings()
         name, content = tidy(path.stem), read_toml(path, label, findings)
-        warn(map(str, findings.warnings))
+        warn(findings.warnings)
     if "change" in content and "choose" not in content:
-        raise refuse("is a scenario, not a design", "Give it to rcp run, or name it in a design's extends.", label)
+        raise refuse(
+            "scenario_as_design",
+            "is a scenario, not a design",
+            "Give it to rcp run, or name it in a design's extends.",
+            label,
+        )
     written = validate(DesignFile, content, label)
     problems: list[Problem] = []
 
@@ -160,7 +165,7 @@ def _locate(study: Study, wanted: str | Path) -> tuple[Path, str]:
     if Path(wanted).is_file():
         return Path(wanted), str(wanted)
     remedy = names.hint(str(wanted)) if own else "Write one in scenarios/designs/."
-    raise refuse("is neither a design of this study nor a file", remedy, value=str(wanted))
+    raise refuse("unknown_design", "is neither a design of this study nor a file", remedy, value=str(wanted))
 
 
 def _start(study: Study, written: DesignFile, label: str, path: Path | None) -> Scenario:
@@ -173,5 +178,5 @@ def _start(study: Study, written: DesignFile, label: str, path: Path | None) -> 
     if start.budget and (start.budget.what is None or start.budget.what in chosen):
         message = "has a [budget], which would scale the chosen rates"
         remedy = 'Extend a scenario without one, and hold the budget with [[keep]] what = "subsidy".'
-        raise refuse(message, remedy, f"{label}, extends", written.extends)
+        raise refuse("design_extends_budget", message, remedy, f"{label}, extends", written.extends)
     return start

@@ -194,7 +194,11 @@ def has_timetable(scenario: Scenario) -> bool:
 
 def parse_scenario(name: str, content: dict[str, Any], label: str) -> Scenario:
     if re.search("[\ud800-\udfff]", name):  # what Python makes of a file's name in another encoding
-        raise refuse("has a name that is not valid UTF-8: rename it", file=label.encode(errors="replace").decode())
+        raise refuse(
+            "name_not_utf8",
+            "has a name that is not valid UTF-8: rename it",
+            file=label.encode(errors="replace").decode(),
+        )
     return Scenario(name=tidy(name), **dict(validate(ScenarioFile, content, label)))
 
 

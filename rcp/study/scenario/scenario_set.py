@@ -22,37 +22,43 @@ from rcp.study.source import scenario_files
 def unmet_needs(
     scenario: Scenario, label: str, selector: Selector, activities: pd.DataFrame, markets: pd.DataFrame | None
 ) -> list[Problem]:
-    needs = []
+    needs: list[Problem] = []
+
+    def need(kind: str, message: str, remedy: str) -> None:
+        needs.append(Problem(kind, message, remedy, label))
+
     if name_key(scenario.name) == BASELINE and set(scenario.content()) - {"description"}:
-        needs.append(("the baseline is the base year and takes no changes", "Give this one another name."))
+        need("baseline_changed", "the baseline is the base year and takes no changes", "Give this one another name.")
     limited = {limit.what for limit in scenario.limit}
     watered = [selector.select(limit.crop_filters(), "fields") for limit in scenario.limit if limit.what == "water"]
     if watered and (gaps := activities["water_m3_ha"][np.any(watered, axis=0)].isna().sum()):
         message = f"a limit on water needs water_m3_ha, which {gaps:,} of {len(activities):,} activities lack"
-        needs.append((message, "Add it to regions/activities.csv, with 0 where no water is used."))
+        need("limit_needs_water", message, "Add it to regions/activities.csv, with 0 where no water is used.")
     if "nitrogen" in limited and not activities["nitrogen_kg_ha"].any():
-        needs.append(("there is no nitrogen to limit", "Add nitrogen_kg_ha to regions/activities.csv."))
+        need("limit_needs_nitrogen", "there is no nitrogen to limit", "Add nitrogen_kg_ha to regions/activities.csv.")
     for change in scenario.change:
         if change.what == "cost" and change.add is None:
             touched = selector.rows(change.filters(), "activities")
             if len(lacking := touched[touched["cost_per_ha"].isna()]):
                 examples = listing((lacking["crop"] + " in " + lacking["region"]).unique(), 3)
                 message = f"scaling or setting cost needs cost_per_ha, which is not given for {examples}"
-                needs.append((message, "Add it (for animals, cost_per_head), or change cost by an amount, with add."))
+                remedy = "Add it (for animals, cost_per_head), or change cost by an amount, with add."
+                need("change_needs_cost", message, remedy)
     if scenario.target and markets is None:
         remedy = "Add one, with a line for each crop and its imports_t."
-        needs.append(("a target needs a sound regions/markets.csv, to know what is consumed", remedy))
+        need("target_needs_markets", "a target needs a sound regions/markets.csv, to know what is consumed", remedy)
     if scenario.markets and markets is None:
-        needs.append(("markets = true needs a sound regions/markets.csv", "Add one, with a line for each crop."))
+        remedy = "Add one, with a line for each crop."
+        need("no_markets", "markets = true needs a sound regions/markets.csv", remedy)
     elif scenario.markets and markets is not None:
+        free = markets.index[markets["market"].isin(["closed", "traded"])]
         for change in scenario.change:
             if change.what == "crop_price":
-                free = markets.index[markets["market"].isin(["closed", "traded"])]
-                crops = selector.rows(change.filters(), "flows")["crop"]
-                for crop in free.intersection(pd.Index(crops.unique()))[:1]:
-                    message = f"the market sets the price of {crop}, so crop_price cannot"
-                    needs.append((message, "Filter the change to crops whose market is fixed."))
-    return [Problem(message, remedy, label) for message, remedy in needs]
+                crops = free.intersection(pd.Index(selector.rows(change.filters(), "flows")["crop"].unique()))
+                if len(crops):
+                    message = f"the market sets the price of {crops[0]}, so crop_price cannot"
+                    need("price_set_by_market", message, "Filter the change to crops whose market is fixed.")
+    return needs
 
 
 # A study's scenarios: read from files, followed through `extends`, and checked against the study.
@@ -124,15 +130,20 @@ class ScenarioSet:
             return self.scenarios.get(tidy(name), _BASELINE)
         if Path(wanted).is_file():
             found = self._follow(Path(wanted), findings, ())
-            warn(map(str, findings.warnings))
+            warn(findings.warnings)
             return found
-        raise refuse("is neither a scenario of this study nor a file", self.names.hint(str(wanted)), value=str(wanted))
+        raise refuse(
+            "unknown_scenario",
+            "is neither a scenario of this study nor a file",
+            self.names.hint(str(wanted)),
+            value=str(wanted),
+        )
 
     def complete(self, written: Scenario, label: str, path: Path | None) -> Scenario:
         """As `get`, for a scenario that is part of the file that `label` names."""
         findings = Findings()
         whole = self._complete(written, label, path, findings, ())
-        warn(map(str, findings.warnings))
+        warn(findings.warnings)
         return whole
 
     def choose(self, wanted: ScenarioLike | Sequence[ScenarioLike] | None) -> list[Scenario]:
@@ -146,7 +157,9 @@ class ScenarioSet:
         for one in wanted:
             found = self.get(one)
             if chosen.setdefault(found.name, found) != found:
-                raise refuse("names two different scenarios", "Rename one of them.", value=found.name)
+                raise refuse(
+                    "scenarios_share_a_name", "names two different scenarios", "Rename one of them.", value=found.name
+                )
         return list(chosen.values())
 
     def _link(self, entry: Path | Scenario) -> _Link:
@@ -161,9 +174,13 @@ class ScenarioSet:
             circle = chain[identities.index(link.identity) :]
             start = circle.index(min(circle))
             steps = " -> ".join(one.name for one in (*circle[start:], *circle[: start + 1]))
-            raise refuse(f"extends goes in a circle: {steps}", "Remove one of these.", min(circle).label)
+            raise refuse(
+                "extends_in_a_circle", f"extends goes in a circle: {steps}", "Remove one of these.", min(circle).label
+            )
         if len(chain) > _LONGEST_CHAIN:
-            raise refuse(f"extends goes over {_LONGEST_CHAIN} files deep", "Merge some of them.", link.label)
+            raise refuse(
+                "extends_too_deep", f"extends goes over {_LONGEST_CHAIN} files deep", "Merge some of them.", link.label
+            )
         if isinstance(entry, Scenario):
             return self._complete(entry, link.label, None, findings, (*chain, link))
         written = parse_scenario(entry.stem, read_toml(entry, link.label, findings), link.label)
@@ -206,10 +223,14 @@ class ScenarioSet:
             year, steps = getattr(written, key), steps_of(whole)
             if year and steps_of(parent) and all(getattr(step, key) != year for step in steps):
                 message = f"has no effect, as every step keeps its own {key}, or that of {written.extends}"
-                problems.append(Problem(message, "Copy the steps here, in place of extends.", f"{label}, {key}"))
+                problems.append(
+                    Problem(
+                        "year_without_effect", message, "Copy the steps here, in place of extends.", f"{label}, {key}"
+                    )
+                )
         problems += unmet_needs(whole, label, self.selector, self._activities, self._markets)
         if problems:
-            raise InputError(*problems)
+            raise InputError(*(replace(problem, scenario=problem.scenario or written.name) for problem in problems))
         return whole
 
     def _targets_in_ids(self, targets: list[Target], label: str, problems: list[Problem]) -> list[Target]:
@@ -219,12 +240,22 @@ class ScenarioSet:
             place = f"{label}, target {number} crop"
             if (crop := crops.find(target.crop)) is None:
                 problems.append(
-                    Problem("is not a crop of this study", crops.hint(target.crop), place, value=target.crop)
+                    Problem(
+                        "unknown_target_crop",
+                        "is not a crop of this study",
+                        crops.hint(target.crop),
+                        place,
+                        value=target.crop,
+                    )
                 )
             elif not self.selector.select({"crops": [crop]}, "fields").any():
-                problems.append(Problem("has no area", "Remove the target.", place, value=target.crop))
+                problems.append(
+                    Problem("target_without_area", "has no area", "Remove the target.", place, value=target.crop)
+                )
             elif crop in resolved:
-                problems.append(Problem("has a target already", "Keep one of them.", place, value=target.crop))
+                problems.append(
+                    Problem("repeated_target", "has a target already", "Keep one of them.", place, value=target.crop)
+                )
             else:
                 resolved[crop] = target.model_copy(update={"crop": crop})
         return list(resolved.values())
@@ -247,7 +278,13 @@ class ScenarioSet:
 def check_responses(table: Table, scenario_set: ScenarioSet, crops: pd.DataFrame) -> None:
     table.resolve("scenario", scenario_set.names, "a scenario of this study")
     table.forbid_duplicates(["scenario", "crop"])
-    table.flag(~table.frame["crop"].isin(crops.index), "crop", "has no area to respond with", "Remove the row.")
+    table.flag(
+        ~table.frame["crop"].isin(crops.index),
+        "crop",
+        "response_without_area",
+        "has no area to respond with",
+        "Remove the row.",
+    )
     indirect = [
         name
         for name, one in scenario_set.scenarios.items()
@@ -258,6 +295,18 @@ def check_responses(table: Table, scenario_set: ScenarioSet, crops: pd.DataFrame
         or any(change.what in ("land", "resource", "risk") for change in one.change)
     ]
     message = "has a budget, markets, a limit or target, or changes land, resources or risk, so its shock is not known"
-    table.flag(table.frame["scenario"].isin(indirect), "scenario", message, "State the shock as plain changes.")
+    table.flag(
+        table.frame["scenario"].isin(indirect),
+        "scenario",
+        "response_to_complex_scenario",
+        message,
+        "State the shock as plain changes.",
+    )
     faulty = table.frame["scenario"].isin(list(scenario_set.faulty))
-    table.flag(faulty, "scenario", "is a faulty scenario", "Mend it, as the calibration needs it.")
+    table.flag(
+        faulty,
+        "scenario",
+        "response_to_faulty_scenario",
+        "is a faulty scenario",
+        "Mend it, as the calibration needs it.",
+    )

@@ -59,7 +59,9 @@ class Selector:
     def resolve(self, filters: dict[str, list[str]], subject: Subject, label: str) -> dict[str, list[str]]:
         """The same filters in ids. Each name, and all of them together, must match something."""
         if self._frames[subject].empty:
-            raise InputError(Problem("the study has no resources", "List them in regions/resources.csv.", label))
+            raise InputError(
+                Problem("no_resources", "the study has no resources", "List them in regions/resources.csv.", label)
+            )
         resolved: dict[str, list[str]] = {}
         problems = []
         for key, typed_names in filters.items():
@@ -70,11 +72,19 @@ class Selector:
                 resolved[key] += found
                 if not found:
                     message = f"is not a {kind} of this study"
-                    problems.append(Problem(message, self._hint(kind, typed), f"{label} {key}", value=typed))
+                    problems.append(
+                        Problem("unknown_filter", message, self._hint(kind, typed), f"{label} {key}", value=typed)
+                    )
                 elif key == f"{kind}s" and not self.select({key: found}, subject).any():
-                    problems.append(Problem(_LACKING[subject], "Remove it.", f"{label} {key}", value=typed))
+                    problems.append(
+                        Problem(
+                            "filter_selects_nothing", _LACKING[subject], "Remove it.", f"{label} {key}", value=typed
+                        )
+                    )
         if not problems and not self.select(resolved, subject).any():
-            problems.append(Problem("its filters together match nothing", "Loosen or remove one.", label))
+            problems.append(
+                Problem("filters_match_nothing", "its filters together match nothing", "Loosen or remove one.", label)
+            )
         if problems:
             raise InputError(*problems)
         return resolved
