@@ -2,8 +2,9 @@ PYTHON ?= python3
 BIN = .venv/bin
 LOWEST ?= .venv-lowest
 # These are slow, and reach no dependency that the other tests do not.
-NOT_AT_LOWEST = manual docstrings import_layouts import_offices sector_files sector_told markets transfers rolling \
-	estimate design_command
+NOT_AT_LOWEST = test_manual test_docstrings importing/test_layouts importing/test_offices study/test_sector_files \
+	reporting/test_sector simulation/test_markets accounts/test_transfers estimation/test_rolling \
+	estimation/test_estimate cli/test_design
 
 .PHONY: run test test-lowest lint docs notebooks benchmark
 .PRECIOUS: .venv/.extra-%
@@ -15,7 +16,7 @@ test: .venv/.extra-test
 	$(BIN)/python -m pytest -n 2
 
 test-lowest: $(LOWEST)/.installed
-	$(LOWEST)/bin/python -m pytest -n 2 $(NOT_AT_LOWEST:%=--ignore=tests/test_%.py)
+	$(LOWEST)/bin/python -m pytest -n 2 $(NOT_AT_LOWEST:%=--ignore=tests/%.py)
 
 lint: .venv/.extra-lint
 	$(BIN)/ruff check .

@@ -7,7 +7,7 @@ that and by its `values`, never by its words.
 import warnings
 from collections.abc import Iterable, Iterator, Mapping
 from contextlib import contextmanager
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any, Self
 
 
@@ -46,7 +46,7 @@ class Problem:
     column: str = ""
     value: str | None = None
     line: int | None = None  # in a file of settings
-    scenario: str | None = None
+    scenario: str | None = field(default=None, compare=False)  # several may inherit one fault
 
     @property
     def values(self) -> dict[str, Any]:

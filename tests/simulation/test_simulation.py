@@ -73,7 +73,7 @@ def test_single_pivots_give_the_same_answer_as_block_pivots(iran, monkeypatch, s
 def test_a_wrong_step_is_caught_and_an_unverified_answer_refused(iran, monkeypatch):
     plan = plan_for(iran, "abol")
     spoiled = [replace(one, inverse=one.inverse * 1.001) for one in iran._supply.kkt]
-    supply = replace(iran._supply, conditions=spoiled)
+    supply = replace(iran._supply, kkt=spoiled)
     np.testing.assert_allclose(simulate(supply, plan).area, simulate(iran._supply, plan).area, rtol=1e-11)
     monkeypatch.setattr(solver, "_PIVOT_ROUNDS", 0)
     with pytest.raises(rcp.SolveError, match=r"scenario abol: no optimum could be verified in .*Fars"):

@@ -34,7 +34,7 @@ FORMATS = pytest.mark.parametrize("ending", ["xlsx", "xls", "ods"])
 
 
 def stored(name):
-    return (Path(__file__).parent / "workbooks" / name).read_bytes()
+    return (Path(__file__).parents[1] / "workbooks" / name).read_bytes()
 
 
 def first_sheet(data):

@@ -5,8 +5,8 @@ import pytest
 
 import rcp
 from tests.support import TWO_CROPS
-from tests.test_import import CROPS, PRICES, asked, figures, imported
-from tests.test_import_offices import told
+from tests.importing.test_importer import CROPS, PRICES, asked, figures, imported
+from tests.importing.test_offices import told
 
 __all__ = ["imported"]
 FILE = "regions/activities.csv"

@@ -6,7 +6,7 @@ from pathlib import Path
 import pytest
 
 import rcp
-from tests.test_import import ACRE, CROPS, LB, PRICES, RECIPE, asked, edit, figures, imported
+from tests.importing.test_importer import ACRE, CROPS, LB, PRICES, RECIPE, asked, edit, figures, imported
 
 __all__ = ["imported"]
 HEADER = "State,Crop,Area (ha),Yield (t/ha)\n"

@@ -11,7 +11,7 @@ import pytest
 import rcp
 from rcp.reporting.page.report import render
 from tests.support import ROOT, TWO_CROPS, change, policy, rows
-from tests.test_income_told import section
+from tests.reporting.test_income import section
 
 STUDY = ROOT / "tests" / "format-1"
 

@@ -14,9 +14,9 @@ from rcp.reporting.page.report import render
 from rcp.reporting.terminal import run_tables
 from rcp.storage.layout import tables_of
 from tests.support import CHECKS, TWO_CROPS, change, needs_checks, policy
-from tests.test_markets import MARKET
-from tests.test_report import squares, text_of
-from tests.test_sector import AREA_LIMITS, HENS, SHOCKS, labour
+from tests.simulation.test_markets import MARKET
+from tests.reporting.test_report import squares, text_of
+from tests.simulation.test_sector import AREA_LIMITS, HENS, SHOCKS, labour
 
 SECTIONS = {"livestock", "resources", "risk"}
 RENT = {"priors/rents.csv": "mean\n1000\n"}

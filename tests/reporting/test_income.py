@@ -10,7 +10,7 @@ import rcp
 from rcp.reporting.figures.colours import colour
 from rcp.reporting.page.report import render
 from tests.support import HEADER, ONE_FIELD, TWO_CROPS, change, policy
-from tests.test_report import text_of
+from tests.reporting.test_report import text_of
 
 PRIORS = {"priors/elasticities.csv": "crop,mean,sd\n,0.3,0.15\n", "priors/rents.csv": "mean\n100\n"}
 FOUR_FIELDS = PRIORS | {

@@ -10,7 +10,7 @@ from rcp.calibration.hpd import Posterior
 from rcp.simulation import reference
 from rcp.simulation.simulate import simulate
 from tests.support import CHECKS, TWO_CROPS, change, needs_checks, plan_for, policy, rows
-from tests.test_markets import MARKET
+from tests.simulation.test_markets import MARKET
 
 SHOCKS = {
     "slack rows bind": [
