@@ -1,6 +1,5 @@
 """Sum activities into cells: a place (region, zone, nation) by an item (crop, group, animal, total).
 
-Extensive quantities are summed and only then divided, so a yield is never a mean of yields.
 An animal adds to the money of a total, and not to its area or tonnes.
 """
 
@@ -11,7 +10,9 @@ import numpy as np
 import pandas as pd
 from scipy import sparse
 
-from rcp.arrays import KG_PER_T, Bools, Floats, Ints, ratio, summing, total
+from rcp.accounts.variables import Variables
+from rcp.arrays import Bools, Floats, Ints, summing
+from rcp.errors import argument
 from rcp.farming.farms import Farms
 from rcp.long_tables import Coded
 from rcp.reading.names import Names
@@ -19,52 +20,6 @@ from rcp.simulation.solution import Solution
 from rcp.study.schema import ALL
 
 LEVELS = ("nation", "zone", "region")
-UNITS = {
-    "area": "ha",
-    "production": "t",
-    "yield": "t/ha",
-    "nitrogen": "t",
-    "nitrogen_rate": "kg/ha",
-    "subsidy": "{currency}",
-    "income": "{currency}",
-    "income_per_ha": "{currency}/ha",
-    "revenue": "{currency}",
-    "gross_margin": "{currency}",
-    "water": "m3",
-}
-SECTOR_UNITS = {"head": "head", "risk_premium": "{currency}"}  # only in a study that has animals, or risk
-VARIABLES = [*UNITS, *SECTOR_UNITS]
-
-
-def variables(farms: Farms) -> list[str]:
-    present = {"head": bool(farms.animals), "risk_premium": farms.risk.matters}
-    return [variable for variable in VARIABLES if present.get(variable, True)]
-
-
-def amounts(solution: Solution) -> dict[str, Floats]:
-    """The variables that add up, by activity and variant. Nitrogen is in kg."""
-    found = {
-        "area": solution.area,
-        "production": solution.production,
-        "nitrogen": solution.total_nitrogen,
-        "subsidy": solution.outlay,
-        "income": solution.income,
-        "revenue": solution.revenue,
-        "gross_margin": solution.gross_margin,
-        "water": solution.water,
-    }
-    if solution.farms.risk.matters:
-        found["risk_premium"] = solution.risk_premium
-    return found
-
-
-def national_amounts(solution: Solution) -> dict[str, Floats]:
-    """By variant, in the units of the summary."""
-    farms = solution.farms
-    totals = {name: total(values) for name, values in amounts(solution).items()}
-    for kind, animal in enumerate(farms.animals, len(farms.crops)):
-        totals[f"head.{animal}"] = solution.level[farms.kind == kind].sum(axis=0)
-    return totals | {"nitrogen": totals["nitrogen"] / KG_PER_T}
 
 
 def levels_named(typed: str | Sequence[str] | None) -> list[str]:
@@ -73,7 +28,7 @@ def levels_named(typed: str | Sequence[str] | None) -> list[str]:
         return list(LEVELS)
     names = Names({**{level: level for level in LEVELS}, **{f"{level}s": level for level in LEVELS}})
     words = ",".join([typed] if isinstance(typed, str) else typed).split(",")
-    chosen = {names.require(word.strip(), "a level of results", "--levels") for word in words}
+    chosen = {names.require(word.strip(), "a level of results", argument("levels")) for word in words}
     return [level for level in LEVELS if level in chosen or level == "nation"]
 
 
@@ -82,7 +37,8 @@ class Aggregation:
         self, farms: Farms, groups: Sequence[str], levels: Sequence[str] = LEVELS, regions: range | None = None
     ) -> None:
         """`groups` names each crop's group, or is all empty. With `regions`, only their activities count."""
-        self.variables = variables(farms)
+        self.table = Variables.of(farms)
+        self.variables = list(self.table)
         self.among: Ints | slice = slice(None)
         if regions is None:
             regions = range(len(farms.regions))
@@ -133,16 +89,11 @@ class Aggregation:
 
     def measure(self, solution: Solution) -> Floats:
         """[cell, variable]"""
-        parts = amounts(solution)
-        measures = dict(zip(parts, self.sum(np.hstack([one[self.among] for one in parts.values()])).T, strict=True))
-        area = measures["area"]
-        measures["yield"] = ratio(measures["production"], area)
-        measures["nitrogen_rate"] = ratio(measures["nitrogen"], area)
-        measures["income_per_ha"] = ratio(measures["income"], area)
-        if "head" in self.variables:  # sheep and hens make no sum
-            measures["head"] = np.where(self.is_animal, self.sum(solution.level[self.among])[:, 0], np.nan)
-        measures["nitrogen"] = measures["nitrogen"] / KG_PER_T
-        return np.stack([measures[variable] for variable in self.variables], axis=1)
+        found = self.table.measure(solution, lambda amounts: self.sum(amounts[self.among, 0]))
+        for name, variable in self.table.items():
+            if variable.by_animal:
+                found[name] = np.where(self.is_animal, found[name], np.nan)
+        return np.stack(list(found.values()), axis=1)
 
     def keys(
         self, scenarios: Sequence[str], inner: dict[str, list[str]], with_animals: bool = True
@@ -162,7 +113,7 @@ class Aggregation:
         return columns | {column: Coded(names, position) for column, names in inner.items()}
 
     def summary_keys(self, scenarios: Sequence[str], currency: str) -> dict[str, Coded]:
-        units = [(UNITS | SECTOR_UNITS)[variable].format(currency=currency) for variable in self.variables]
+        units = [variable.unit_in(currency) for variable in self.table.values()]
         return self.keys(scenarios, {"variable": self.variables, "unit": units})
 
 

@@ -5,6 +5,7 @@ With many regions they are not made, but left as recipes that give a few thousan
 
 from collections.abc import Callable, Iterator, Sequence
 from functools import partial
+from operator import attrgetter
 
 import numpy as np
 import pandas as pd
@@ -12,6 +13,7 @@ import pandas as pd
 from rcp.accounts.aggregate import Aggregation
 from rcp.accounts.lmdi import METHODS, decompose
 from rcp.accounts.tables import Solutions
+from rcp.accounts.variables import Variables
 from rcp.arrays import percent_change
 from rcp.farming.farms import Farms
 from rcp.long_tables import Coded, LongTable, Piece, frame
@@ -37,26 +39,25 @@ def _decomposition_rows(solutions: Solutions, cells: Aggregation, scenarios: Seq
 def _activity_rows(farms: Farms, solutions: Solutions, fields: slice, scenarios: Sequence[str]) -> Piece:
     region, count = farms.region[fields], len(scenarios)
     first, last = region[[0, -1]] if len(region) else (0, 0)  # fields are in the order of their regions
-    attributes = {
-        "area_ha": "area",
-        "yield_t_ha": "yield_",
-        "nitrogen_kg_ha": "nitrogen",
-        "production_t": "production",
-        "subsidy": "outlay",
-        "income": "income",
-        "revenue": "revenue",
-        "gross_margin": "gross_margin",
-        "water_m3": "water",
+    # What farmers choose comes first: a rate is defined there even where nothing is grown.
+    formulas = {
+        "area_ha": attrgetter("area"),
+        "yield_t_ha": attrgetter("yield_"),
+        "nitrogen_kg_ha": attrgetter("nitrogen"),
     }
+    columns = {
+        column: [formula(solutions[name])[fields, 0] for name in scenarios] for column, formula in formulas.items()
+    }
+    variables = Variables.of(farms)
+    listed = [name for name, variable in variables.items() if "activities" in variable.shown]
+    measured = [variables.measure(solutions[name], lambda amounts: amounts[fields, 0], listed) for name in scenarios]
+    columns |= {variables[name].column or name: [own[name] for own in measured] for name in listed}
     return {
         "scenario": Coded(scenarios, np.arange(count).repeat(len(region))),
         "region": Coded(farms.regions[first : last + 1], np.tile(region - first, count)),
         "crop": Coded(farms.crops, np.tile(farms.kind[fields], count)),
         "system": Coded(farms.systems, np.tile(farms.system[fields], count)),
-        **{
-            column: np.concatenate([getattr(solutions[name], attribute)[fields, 0] for name in scenarios]) + 0.0
-            for column, attribute in attributes.items()
-        },
+        **{column: np.concatenate(parts) + 0.0 for column, parts in columns.items()},
     }
 
 

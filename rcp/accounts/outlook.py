@@ -10,6 +10,7 @@ import pandas as pd
 from rcp.accounts.aggregate import Aggregation
 from rcp.accounts.results import known
 from rcp.accounts.tables import balance, target_accounts
+from rcp.accounts.variables import Variables
 from rcp.arrays import KG_PER_T, Floats, labels, percent_change
 from rcp.display import notebook_html
 from rcp.errors import refuse
@@ -22,7 +23,6 @@ from rcp.study.boundaries import Shapes
 from rcp.study.schema import ALL
 
 _COLUMNS = Names.of(["value", "baseline", "change", "change_pct"])
-_HEADLINE = ["area", "production", "nitrogen", "water", "subsidy", "revenue"]
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -120,7 +120,9 @@ class Outlook:
 
     def _repr_html_(self) -> str:
         base = self.history.query("origin == 'base year' and item_level == 'total'").set_index("variable")["value"]
-        rows = {one: 100 * (self.national(one).iloc[-1] / base[one] - 1) for one in _HEADLINE if base[one] > 0}
+        # The level of income rests on the priors, and so would its growth in %.
+        names = [name for name in ["area", *Variables.named_in(self.info).shown("outlook")] if name != "income"]
+        rows = {name: 100 * (self.national(name).iloc[-1] / base[name] - 1) for name in names if base[name] > 0}
         lines = [f"National change from {self.info['base_year']} to {self.info['to']}, in %. {projected(self.info)}"]
         return notebook_html(repr(self), [*lines, *self.info["study"]["notes"][:1]], pd.DataFrame(rows).T)
 
@@ -129,8 +131,6 @@ def projected(info: dict[str, Any]) -> str:
     """What every reader of an outlook must be told."""
     return f"Every year after {info['base_year']} is projected, not observed, even if it has passed."
 
-
-# Read each year of a projection as it is solved, and lay the readings out as tables.
 
 _BALANCE = ["price_per_t", "production_t", "consumption_t", "net_imports_t", "self_sufficiency"]
 _BEFORE_MARKET = [*_BALANCE, "consumer_surplus_change"]

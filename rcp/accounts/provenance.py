@@ -10,6 +10,8 @@ import numpy as np
 import pandas as pd
 import scipy
 
+from rcp.accounts.variables import Variables
+from rcp.calibration.model import Model
 from rcp.study.scenario.language import Scenario
 from rcp.study.study import Study
 from rcp.version import __version__
@@ -41,7 +43,8 @@ def conflict(one: dict[str, str], other: dict[str, str]) -> bool:
     return any(one[key] != other[key] for key in shared)
 
 
-def describe_inputs(study: Study, scenarios: Iterable[Scenario]) -> dict[str, Any]:
+def describe_inputs(model: Model, scenarios: Iterable[Scenario]) -> dict[str, Any]:
+    study = model.study
     return {
         "format": RESULTS_FORMAT,
         "versions": {
@@ -60,4 +63,5 @@ def describe_inputs(study: Study, scenarios: Iterable[Scenario]) -> dict[str, An
         },
         "input_hashes": study._hashes,
         "fingerprints": fingerprints(study, scenarios),
+        "variables": Variables.of(model._supply.farms).described(),
     }

@@ -5,9 +5,10 @@ from typing import Any
 
 import pandas as pd
 
-from rcp.accounts.aggregate import LEVELS, SECTOR_UNITS, VARIABLES
+from rcp.accounts.aggregate import LEVELS
+from rcp.accounts.variables import Variables
 from rcp.display import notebook_html
-from rcp.errors import refuse
+from rcp.errors import argument, refuse
 from rcp.long_tables import LongTable, OnDemand
 from rcp.reading.names import Names
 from rcp.study.boundaries import Shapes
@@ -15,16 +16,11 @@ from rcp.study.scenario.design import DESIGNED
 from rcp.study.scenario.language import BASELINE, Scenario, parse_scenario
 from rcp.study.schema import ALIAS_SEPARATOR
 
-# The tables that a run gives, and those of an uncertainty analysis.
-
-_HEADLINE = ["area", "production", "nitrogen", "water", "revenue", "gross_margin", "subsidy", "income", "risk_premium"]
 INCOME_EXPLAINED = (
     "Farm income is the model's measure: gross margin, adjusted by a calibrated term for whatever else makes farmers "
     "favour or avoid a crop. Its level follows from assumed rents and elasticities and can exceed revenue, so its "
     "change in money is firmer than its change in %. A base hectare is one farmed in the baseline."
 )
-_RATES = ("yield", "nitrogen_rate", "income_per_ha")
-_MONEY = ("subsidy", "income", "revenue", "gross_margin", "risk_premium")
 _DIVISORS = {"change_per_ha": "area", "change_of_revenue": "revenue"}
 
 
@@ -69,7 +65,9 @@ class Uncertainty:
     def _repr_html_(self) -> str:
         rows = national_totals(self.ranges).set_index(["scenario", "variable"])[["p05", "p50", "p95"]]
         lines = ["National change against the baseline, in %.", *self.info["notes"]]
-        return notebook_html(repr(self), lines, rows[rows.index.isin(_HEADLINE, "variable")].dropna())
+        return notebook_html(
+            repr(self), lines, rows[rows.index.isin(Variables.named_in(self.info).totals, "variable")].dropna()
+        )
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -161,7 +159,7 @@ class Results:
         -100.0
         """
         rows = national_totals(self._at_hand("summary"))
-        table = _pivot(rows, "variable", known(column, _COLUMNS, "column"))
+        table = _pivot(self._variables, rows, "variable", known(column, _COLUMNS, "column"))
         return table.reindex(index=rows["variable"].unique(), columns=self.scenarios)
 
     def by_crop(self, variable: str, column: str = "change_pct") -> pd.DataFrame:
@@ -292,16 +290,17 @@ class Results:
         index: str,
         item: str | None = None,
     ) -> pd.DataFrame:
-        variable, column = known(variable, Names.of(VARIABLES), "variable"), known(column, _COLUMNS, "column")
-        if column == "change_per_ha" and variable in _RATES:
+        variable, column = known(variable, Names.of(self._variables), "variable"), known(column, _COLUMNS, "column")
+        declared = self._variables[variable]
+        if column == "change_per_ha" and declared.per:
             raise refuse("already_per_hectare", "is already per hectare", 'Ask for its "change".', "variable", variable)
-        if column == "change_of_revenue" and variable not in _MONEY:
+        if column == "change_of_revenue" and not declared.is_money:
             raise refuse("not_money", "is not a sum of money", 'Ask for its "change_pct".', "variable", variable)
         if place_level not in self.info.get("levels", LEVELS):
             raise refuse(
                 "level_not_run",
                 f"these results have no rows for each {place_level}",
-                f"Run again with {place_level} in --levels.",
+                f"Run again with {place_level} in {argument('levels')}.",
             )
 
         def wanted(rows: pd.DataFrame) -> pd.DataFrame:
@@ -309,13 +308,13 @@ class Results:
             return rows[own & (rows["place_level"] == place_level) & (rows["item_level"] == item_level)]
 
         summary, rows = vars(self)["summary"], self._at_hand("summary")
-        if variable in SECTOR_UNITS and not (rows["variable"] == variable).any():
-            remedy = "Only a study with animals has head, and only one with risk aversion a risk_premium."
+        if declared.only_if and not (rows["variable"] == variable).any():
+            remedy = f"Only a study with {declared.needs} has it."
             raise refuse("variable_not_in_study", "is not in these results", remedy, "variable", variable)
         if not (rows["variable"] == variable).any():
             message = "is not in these results, which an earlier rcp saved"
             raise refuse("variable_not_saved", message, "Run the scenarios again.", "variable", variable)
-        if variable == "head" and item_level != "animal":
+        if declared.by_animal and item_level != "animal":
             raise refuse(
                 "counted_by_animal",
                 "is counted for each animal apart",
@@ -325,7 +324,11 @@ class Results:
         rows = summary.where(wanted) if isinstance(summary, LongTable) and place_level == "region" else wanted(rows)
         if item is not None:
             rows = rows[rows["item"] == item]
-        return _pivot(rows, index, column, variable)[self.scenarios]
+        return _pivot(self._variables, rows, index, column, variable)[self.scenarios]
+
+    @property
+    def _variables(self) -> Variables:
+        return Variables.named_in(self.info)
 
     def _at_hand(self, attribute: str) -> pd.DataFrame:
         """A table without the cost of making it: where regions are many, its rows for the zones and the nation."""
@@ -337,7 +340,10 @@ class Results:
 
     def _repr_html_(self) -> str:
         known_here = present(self.national("value").T)
-        table = self.national().loc[[one for one in _HEADLINE if one in known_here]].rename(index="{}, % change".format)
+        headline = dict.fromkeys([*self._variables.shown("national"), *self._variables.shown("ranges")])
+        table = (
+            self.national().loc[[name for name in headline if name in known_here]].rename(index="{}, % change".format)
+        )
         per_ha = f"income, change in {self.info['study']['currency']} per base ha"
         table = pd.concat([self.national("change_per_ha").loc[["income"]].set_axis([per_ha]), table])
         if self.livestock is not None:
@@ -352,7 +358,9 @@ class Results:
 _COLUMNS = Names.of(["change_pct", "change", "change_per_ha", "change_of_revenue", "value", "baseline"])
 
 
-def _pivot(rows: pd.DataFrame, index: str, column: str, variable: str | None = None) -> pd.DataFrame:
+def _pivot(
+    variables: Variables, rows: pd.DataFrame, index: str, column: str, variable: str | None = None
+) -> pd.DataFrame:
     """Rows of the summary, which include the column's divisor, as a table with a column for each scenario."""
     cell = ["scenario", "place", "item"]
     change = (rows["value"] - rows["baseline"]).mask(rows["change_pct"] == 0, 0)  # not even rounding
@@ -361,9 +369,11 @@ def _pivot(rows: pd.DataFrame, index: str, column: str, variable: str | None = N
         divisor = rows["baseline"].where((rows["variable"] == _DIVISORS[column]) & (rows["baseline"] > 0))
         relative = change / divisor.groupby([rows[key] for key in cell]).transform("max")
         if column == "change_per_ha":
-            rows[column] = relative.mask(rows["variable"].isin(_RATES))
+            rows[column] = relative.mask(rows["variable"].isin([name for name in variables if variables[name].per]))
         else:
-            rows[column] = 100 * relative.where(rows["variable"].isin(_MONEY))
+            rows[column] = 100 * relative.where(
+                rows["variable"].isin([name for name in variables if variables[name].is_money])
+            )
     if variable is not None:
         rows = rows[rows["variable"] == variable]
     return rows.pivot(index=index, columns="scenario", values=column)
@@ -386,8 +396,6 @@ def reforms(results: Results) -> list[str]:
     return [name for name in results.scenarios if name != BASELINE]
 
 
-# What a design found.
-
 LEANS_ON_ASSUMPTIONS = (
     "An optimiser leans on the assumptions: it puts the money where the assumed response is strongest, "
     "so the gain that it reports is likely to be too large."
@@ -403,9 +411,9 @@ class Design:
     rates : DataFrame
         Each chosen `rate`, between its `min` and `max`, and the `outlay` on it.
     totals : DataFrame
-        The objective, and then each condition: its `baseline`, `bound` and `value`; its `status`, which is binds, slack or
-        missed; and its `shadow_price`, the units of the objective that one unit of relaxation would gain. With draws, `p05`,
-        `p50` and `p95` of its % change, the share of draws in which it beats the baseline or is met, and
+        The objective, and then each condition: its `baseline`, `bound` and `value`; its `status`, which is binds, slack
+        or missed; and its `shadow_price`, the units of the objective that one unit of relaxation would gain. With
+        draws, `p05`, `p50` and `p95` of its % change, the share of draws in which it beats the baseline or is met, and
         `change_p05`, `change_p50` and `change_p95` in its own unit.
     frontier : DataFrame or None
         The best for each budget, with its rates, and then the study's own scenarios.

@@ -12,16 +12,14 @@ from rcp.calibration.model import Model
 from rcp.farming.farms import Farms
 from rcp.simulation.demand import Demand
 from rcp.simulation.equilibrium import respond
-from rcp.simulation.limits import WRITTEN_UNIT
 from rcp.simulation.solution import Solution
+from rcp.study.levers import LIMITABLE
 from rcp.study.scenario.language import BASELINE
 from rcp.study.schema import ALL
 
-# Each good's balance, production + net imports = consumption + feed, and what a target for it takes.
-
 
 def balance(solution: Solution, demand: Demand, is_base_year: bool = False) -> dict[str, Floats]:
-    """By good. Trade takes up the difference, unless a price does."""
+    """By good: production + net imports = consumption + feed. Trade takes up the difference, unless a price does."""
     price_change, (production, feed) = solution.price_change, solution.produced_and_fed()
     consumption = demand.consumed(price_change)
     price_clears = demand.clears & (price_change > demand.lowest_change) & (price_change < demand.highest_change)
@@ -58,8 +56,6 @@ def target_accounts(solution: Solution, without: Solution) -> dict[str, Floats]:
         "target_cost": payment * by_crop(solution.production),
     }
 
-
-# Lay solutions out as the results tables.
 
 Solutions = Mapping[str, Solution]
 Columns = dict[str, Any]
@@ -156,11 +152,6 @@ def responses(model: Model) -> pd.DataFrame | None:
     return by_scenario(parts).dropna(ignore_index=True) if parts else None
 
 
-# The tables of what holds farming back, and what one more unit is worth: land, resources, rotations and limits.
-
-_UNITS = {"nitrogen": ("t", "kg"), "water": ("m3", "m3"), "area": ("ha", "ha")}  # of a limit, and of its price
-
-
 def _balance(solution: Solution, rows: slice, titles: list[str]) -> Columns:
     """What is available, what is used, and the shadow price."""
     numbers = solution.available, solution.farms.constraints.matrix @ solution.level, solution.shadow_price
@@ -217,17 +208,18 @@ def limits(farms: Farms, solutions: Solutions, currency: str) -> pd.DataFrame | 
             )
         )
         place, limit = np.nonzero(np.isfinite(allowed))
-        written = np.array([WRITTEN_UNIT[what] for what in limits.what])
+        kinds = [LIMITABLE[what] for what in limits.what]
+        written = np.array([kind.size for kind in kinds])
         parts[name] = {
             "what": labels(limits.what, limit),
             "place_level": labels(["nation", "region"], np.minimum(place, 1)),
             "place": labels([ALL, *farms.regions], place),
-            "unit": labels([_UNITS[what][0] for what in limits.what], limit),
+            "unit": labels([kind.unit for kind in kinds], limit),
             "limit": (allowed / written)[place, limit],
             "used": (used / written)[place, limit],
             # Under a ban, any shadow price high enough would do.
             "shadow_price": np.where(allowed > 0, shadow_price, np.nan)[place, limit],
-            "shadow_price_unit": labels([f"{currency}/{_UNITS[what][1]}" for what in limits.what], limit),
+            "shadow_price_unit": labels([f"{currency}/{kind.priced_per}" for kind in kinds], limit),
             "covers": labels(limits.covers, limit),
         }
     return by_scenario(parts) if parts else None

@@ -27,7 +27,7 @@ from scipy.optimize import minimize
 
 from rcp.arrays import Floats, Ints, diagonal, padded, ratio, sum_by
 from rcp.calibration.targets import CalibrationTargets, by_zone_and_kind
-from rcp.errors import SolveError
+from rcp.errors import Message, SolveError
 from rcp.farming.blocks import Block
 from rcp.farming.farms import Farms
 from rcp.farming.hectare import best_hectare
@@ -269,7 +269,8 @@ def find_mode(
                 if tolerance > _FINEST_TOLERANCE and found.fun > math.log(_LARGE_MISFIT):
                     return find_mode(posterior, parameters, tick)
                 return np.asarray(parameters)
-    raise SolveError(
+    text = (
         "The calibration did not converge. Look for a very small sd in priors/elasticities.csv or "
         "priors/responses.csv, or raise shrinkage in priors/calibration.toml."
     )
+    raise SolveError(Message("calibration_not_converged", text))

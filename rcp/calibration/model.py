@@ -11,7 +11,7 @@ from rcp.calibration.relaxation import FAR, NARROWEST, PosteriorFit, fit_priors
 from rcp.calibration.supply import Supply, build_supply
 from rcp.calibration.targets import CalibrationTargets, by_zone_and_kind, read_targets
 from rcp.display import fixed, notebook_html
-from rcp.errors import listing, warn
+from rcp.errors import Message, listing, warn
 from rcp.farming.blocks import lay_out
 from rcp.farming.farms import Farms
 from rcp.progress import Tick, no_progress
@@ -33,12 +33,12 @@ class Model:
         The % change in a crop's area for a 1% rise in its price, in the nation and in each zone: `prior`, `fitted`
         and `prior_sd`.
     warnings : tuple of str
-        The doubts that the calibration raised.
+        The warnings that the calibration raised.
     """
 
     study: Study
     elasticities: pd.DataFrame
-    warnings: tuple[str, ...]
+    warnings: tuple[Message, ...]
     _supply: Supply
     _targets: CalibrationTargets
     _parameters: Floats
@@ -113,7 +113,7 @@ def _elasticities(farms: Farms, targets: CalibrationTargets, fitted: Fitted) -> 
     return table[grown].reset_index(drop=True)
 
 
-def _out_of_reach(table: pd.DataFrame, has_responses: bool, widened: bool) -> tuple[str, ...]:
+def _out_of_reach(table: pd.DataFrame, has_responses: bool, widened: bool) -> tuple[Message, ...]:
     sd = np.maximum(table["prior_sd"], NARROWEST * table["prior"]) if widened else table["prior_sd"]
     far = table[(table["fitted"] - table["prior"]).abs() > FAR * sd]
     if far.empty:
@@ -129,10 +129,11 @@ def _out_of_reach(table: pd.DataFrame, has_responses: bool, widened: bool) -> tu
         reason = "The responses in the priors pull it there, or the crop has little room on its land."
     if widened:
         reason += f" {_WIDENED}"
-    return (f"The fitted elasticity is over {FAR} sd from its prior for {listing(cases, 6)}. {reason}",)
+    text = f"The fitted elasticity is over {FAR} sd from its prior for {listing(cases, 6)}. {reason}"
+    return (Message("elasticity_far_from_prior", text, crops=far["crop"].unique().tolist()),)
 
 
-def _responses_out_of_reach(farms: Farms, given: CalibrationTargets, fit: PosteriorFit) -> tuple[str, ...]:
+def _responses_out_of_reach(farms: Farms, given: CalibrationTargets, fit: PosteriorFit) -> tuple[Message, ...]:
     cases = []
     for asked, used, fitted in zip(given.responses, fit.targets.responses, fit.fitted.responses, strict=True):
         mean, sd = used.observed.mean, used.observed.sd
@@ -142,4 +143,5 @@ def _responses_out_of_reach(farms: Farms, given: CalibrationTargets, fit: Poster
             )
     if not cases:
         return ()
-    return (f"The fitted response is over {FAR} sd from the observed one for {listing(cases, 6)}. {_WIDENED}",)
+    text = f"The fitted response is over {FAR} sd from the observed one for {listing(cases, 6)}. {_WIDENED}"
+    return (Message("response_far_from_observed", text, responses=len(cases)),)

@@ -1,7 +1,5 @@
 """Draws of the uncertain inputs: recalibrate on each, solve the scenarios, and give statistics over them.
 
-One draw of the uncertain inputs: recalibrate on it, and solve the scenarios.
-
 A draw's random numbers depend on the seed and its own number only, so it is the same on any worker.
 """
 
@@ -21,7 +19,7 @@ from rcp.arrays import Floats, diagonal, percent_change, ratio
 from rcp.calibration.hpd import Posterior, Zones, find_mode
 from rcp.calibration.supply import Supply, build_supply
 from rcp.calibration.targets import CalibrationTarget, CalibrationTargets
-from rcp.errors import RcpError, SolveError
+from rcp.errors import Message, RcpError, SolveError
 from rcp.farming.blocks import Block
 from rcp.farming.farms import Farms
 from rcp.progress import Tick
@@ -30,8 +28,6 @@ from rcp.simulation.simulate import simulate
 from rcp.simulation.solver import TOLERANCE
 from rcp.study.scenario.language import BASELINE
 from rcp.threads import single_threaded
-
-# One draw of the uncertain inputs: recalibrate on it, and solve the scenarios.
 
 SOURCES = ("elasticities", "cross", "curvature", "rents")
 CROSS_SD = 0.15
@@ -89,7 +85,7 @@ class Experiment(Sampler):
 class Draws(Generic[T]):
     outcomes: list[T]  # in the order of their numbers
     failures: list[dict[str, Any]]  # each with its draw and reason
-    doubts: list[str]
+    warnings: list[Message]
 
 
 def run_draws(
@@ -98,31 +94,39 @@ def run_draws(
     from rcp.experiments.workers import distribute
 
     tasks = [range(start, min(draws, start + _DRAWS_PER_TASK)) for start in range(0, draws, _DRAWS_PER_TASK)]
-    finished: dict[int, T | str] = {}
+    finished: dict[int, T | Message] = {}
     with closing(distribute(partial(_try_draws, one_draw), sampler, tasks, jobs, scheduler)) as batches:
         for batch in batches:
             finished |= batch
             progress(len(batch))
     ordered = sorted(finished.items(), key=lambda item: item[0])
-    failures = [{"draw": number, "reason": one} for number, one in ordered if isinstance(one, str)]
-    if len(failures) == draws:
-        raise SolveError(f"every draw failed. The first: {failures[0]['reason']}")
-    doubts = []
+    failures: list[dict[str, Any]] = [
+        {"draw": number, "reason": one} for number, one in ordered if isinstance(one, Message)
+    ]
+    warnings = []
     if failures:
-        count = f"{len(failures):,} of {draws:,} draws failed and are not in the ranges, which may narrow them."
-        doubts.append(f"{count} The first: {failures[0]['reason']}")
-    return Draws([one for _, one in ordered if not isinstance(one, str)], failures, doubts)
+        first, counts = failures[0]["reason"], {"failed": len(failures), "draws": draws}
+        if len(failures) == draws:
+            raise SolveError(first.within(f"every draw failed. The first: {first}", **counts))
+        text = (
+            f"{len(failures):,} of {draws:,} draws failed and are not in the ranges, which may narrow them. "
+            f"The first: {first}"
+        )
+        warnings.append(Message("draws_failed", text, None, **counts))
+    return Draws([one for _, one in ordered if not isinstance(one, Message)], failures, warnings)
 
 
-def _try_draws(one_draw: Callable[[S, int], T], sampler: S, numbers: range) -> dict[int, T | str]:
+def _try_draws(one_draw: Callable[[S, int], T], sampler: S, numbers: range) -> dict[int, T | Message]:
     """Each draw's outcome, or the reason why it failed."""
-    outcomes: dict[int, T | str] = {}
+    outcomes: dict[int, T | Message] = {}
     with single_threaded():
         for number in numbers:
             try:
                 outcomes[number] = one_draw(sampler, number)
             except (RcpError, np.linalg.LinAlgError) as error:
-                outcomes[number] = str(error)
+                outcomes[number] = (
+                    error.message if isinstance(error, RcpError) else Message("draw_singular", str(error))
+                )
     return outcomes
 
 
@@ -171,7 +175,7 @@ def run_scenarios(experiment: Experiment, number: int) -> DrawOutcome:
     solved = {plan.name: simulate(supply, plan) for plan in experiment.plans}
     error = float(np.abs(solved[BASELINE].level[:, 0] / supply.farms.level - 1).max())
     if not error <= TOLERANCE:
-        raise SolveError("the base year is not reproduced")
+        raise SolveError(Message("base_year_not_converged", "the base year is not reproduced", error=error))
     cells, point = experiment.cells, experiment.baseline
     own = cells.measure(solved[BASELINE])
     measured = np.array([cells.measure(solved[name]) for name in experiment.reforms])
@@ -195,8 +199,6 @@ def _income_pct(cells: Aggregation, point: Floats, own: Floats, measured: Floats
     left = np.maximum(before + after - own[:, income], np.minimum(0, after))
     return percent_change(before, np.where(after == 0, 0, left))
 
-
-# Statistics over draws: ranges, signs, rankings, and which inputs account for the spread.
 
 _NO_CHANGE = 1e-9  # smaller differences are rounding, and have no sign
 DRAWS_PER_INPUT = 2

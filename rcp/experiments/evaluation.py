@@ -1,11 +1,11 @@
-"""These policies, what totals? Sweeps, designs and the explorer all ask it here.
+"""Solve many policies for their totals, as sweeps, designs and the explorer do.
 
-Policies are solved many at a time, as the variants of a plan. One that has no answer is marked with its reason, while
-the rest go on.
+Policies are solved many at a time, as the variants of a plan. One that fails is marked with its reason, while the rest
+go on.
 
 The points are laid in as many lanes as are solved at once, and each solve takes one step along every lane. So where
-neighbouring points are alike, the search for a point's prices, shadow prices and budget factor can start from the trend of
-the points before it, and has little left to do. The answer meets the same tolerance wherever it starts.
+neighbouring points are alike, the search for a point's prices, shadow prices and budget factor can start from the trend
+of the points before it, and has little left to do. The answer meets the same tolerance wherever it starts.
 """
 
 import math
@@ -18,14 +18,15 @@ import numpy as np
 import pandas as pd
 
 from rcp.accounts import tables
-from rcp.accounts.aggregate import LEVELS, Aggregation, national_amounts
+from rcp.accounts.aggregate import LEVELS, Aggregation
 from rcp.accounts.by_place import summary_rows
 from rcp.accounts.efficiency import Comparisons
+from rcp.accounts.variables import Variables
 from rcp.arrays import Floats, Ints
 from rcp.calibration.model import Model
 from rcp.calibration.supply import Supply
-from rcp.errors import RcpError
-from rcp.experiments.warnings import DOUBTS, ignored_risk
+from rcp.errors import Message, RcpError
+from rcp.experiments.warnings import scenario_warnings
 from rcp.long_tables import frame
 from rcp.simulation.equilibrium import Unknowns
 from rcp.simulation.plan import Plan, make_plan
@@ -46,7 +47,7 @@ _Answers = Iterator[tuple[Ints, Solution | RcpError]]
 
 @dataclass(frozen=True)
 class Evaluation:
-    totals: dict[str, Floats]  # the last axis is the point. NaN where it has no answer; empty if none has
+    totals: dict[str, Floats]  # the last axis is the point. NaN where it failed; empty if all did
     failures: dict[int, RcpError]  # why, for each such point, in order
 
 
@@ -60,12 +61,13 @@ def evaluate(
     """
     totals: dict[str, Floats] = {}
     failures: dict[int, RcpError] = {}
+    variables = Variables.of(supply.farms)
     with single_threaded():
         for points, answer in _answers(supply, plan_of, order):
             if isinstance(answer, RcpError):
                 failures[int(points[0])] = answer
             else:
-                _store(totals, measure(answer, points) if measure else national_amounts(answer), points, len(order))
+                _store(totals, measure(answer, points) if measure else variables.national(answer), points, len(order))
     return Evaluation(totals, dict(sorted(failures.items())))
 
 
@@ -116,7 +118,7 @@ def _continued(series: list[Floats]) -> Floats:
 
 
 def _solve_or_halve(supply: Supply, plan_of: Callable[[Ints], Plan], points: Ints, near: Unknowns) -> _Answers:
-    """After a failure, searches start afresh, so that a point has no answer only if it has none when run alone."""
+    """After a failure, searches start afresh, so that a point fails only if it fails when run alone."""
     answer: Solution | RcpError
     try:
         answer = simulate(supply, plan_of(points), near)
@@ -154,12 +156,8 @@ class SolvedPolicy:
         return tables.efficiency(self.against, self.solutions)
 
     @property
-    def doubts(self) -> list[str]:
-        """Each completes a sentence that begins with the scenario's name."""
-        doubts = [found[1] for doubt in DOUBTS if (found := doubt(self.solution))]
-        if ignored := ignored_risk(self.scenario, self.solution):
-            doubts.append(ignored)
-        return doubts
+    def warnings(self) -> list[Message]:
+        return scenario_warnings(self.scenario, self.solution)
 
 
 class Evaluator:
@@ -173,7 +171,7 @@ class Evaluator:
         self._remembered: dict[str, Solution] = {}
 
     def answer(self, wanted: ScenarioLike) -> SolvedPolicy | RcpError:
-        """The error says why the scenario, or its counterfactual, is wrong or has no answer."""
+        """The error says why the scenario, or its counterfactual, is wrong or cannot be solved."""
         study = self._model.study
         try:
             chosen = study._scenario_set.choose(wanted)

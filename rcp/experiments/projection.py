@@ -1,6 +1,6 @@
 """Project scenarios year by year, after Kettunen (1980), Food and agriculture model for Finland."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -14,10 +14,10 @@ from rcp.accounts.outlook import Nation, Outlook, baseline_positions, market_num
 from rcp.accounts.provenance import describe_inputs
 from rcp.arrays import Floats
 from rcp.calibration.model import Model, require_model
-from rcp.errors import listing, refuse, warn
+from rcp.errors import Message, argument, listing, refuse, warn
 from rcp.experiments.draws import SOURCES, Sampler, quantiles, run_draws
 from rcp.experiments.uncertainty import check_options
-from rcp.experiments.warnings import DOUBTS
+from rcp.experiments.warnings import solution_warnings
 from rcp.farming.trends import Growth
 from rcp.progress import Tick, no_progress
 from rcp.simulation.demand import Demand
@@ -31,8 +31,6 @@ from rcp.study.scenario.language import BASELINE, Scenario, has_timetable, steps
 from rcp.study.scenario.scenario_set import ScenarioLike
 from rcp.study.study import Study
 from rcp.threads import single_threaded
-
-# The years of a projection and the demand in each, from the study's base year and its economy.
 
 _LONGEST = 200  # years
 
@@ -54,18 +52,18 @@ def years_of(study: Study, to: int | None) -> range:
     base_year, economy = base_year_of(study), study._economy
     if to is None and economy is None:
         raise refuse(
-            "no_last_year", "is needed, as the study has no regions/economy.csv", "Give the last year.", "--to"
+            "no_last_year", "is needed, as the study has no regions/economy.csv", "Give the last year.", argument("to")
         )
     if to is None and economy is not None:
         to = int(economy["population"].dropna().index[-1])
     if not isinstance(to, int | np.integer) or not base_year < to <= base_year + _LONGEST:
         remedy = f"Give a year from {base_year + 1} to {base_year + _LONGEST}: the base year is {base_year}."
-        raise refuse("bad_last_year", "cannot be the last year", remedy, "--to", str(to))
+        raise refuse("bad_last_year", "cannot be the last year", remedy, argument("to"), str(to))
     return range(base_year + 1, to + 1)
 
 
-def horizon_of(study: Study, to: int | None) -> tuple[Horizon, dict[str, Any], list[str]]:
-    """With a record of the assumptions behind it, and the doubts about them."""
+def horizon_of(study: Study, to: int | None) -> tuple[Horizon, dict[str, Any], list[Message]]:
+    """With a record of the assumptions behind it, and the warnings about them."""
     years, economy, markets = years_of(study, to), study._economy, study._markets
     base_year = years[0] - 1
     elasticities = {} if markets is None else markets["income_elasticity"].fillna(0).to_dict()
@@ -76,14 +74,16 @@ def horizon_of(study: Study, to: int | None) -> tuple[Horizon, dict[str, Any], l
         if responsive and economy["income_per_head"].notna().any():
             growth["income_per_head"] = growth_since(economy, "income_per_head", base_year, years)
 
-    doubts = []
+    warnings = []
     if markets is not None and economy is None:
-        doubts.append("Demand stays as in the base year. To let it grow, give the population in regions/economy.csv.")
+        text = "Demand stays as in the base year. To let it grow, give the population in regions/economy.csv."
+        warnings.append(Message("demand_stays", text))
     elif responsive and "income_per_head" not in growth:
-        doubts.append(
+        text = (
             f"The income elasticities of {listing(responsive)} play no part, "
             "as regions/economy.csv has no income_per_head."
         )
+        warnings.append(Message("income_elasticities_unused", text, goods=responsive))
     still = np.ones(len(years))
     exponents = np.array(list(elasticities.values()), dtype=float)[:, None]
     factors = growth.get("population", still) * growth.get("income_per_head", still) ** exponents
@@ -95,15 +95,13 @@ def horizon_of(study: Study, to: int | None) -> tuple[Horizon, dict[str, Any], l
         "income_elasticities": elasticities,
         "trends": _records(study._trends.table),
     }
-    return Horizon(base_year, years, study._priors.adjustment, demand, factors), record, doubts
+    return Horizon(base_year, years, study._priors.adjustment, demand, factors), record, warnings
 
 
 def _records(table: Any) -> list[dict[str, Any]]:
     """JSON has no NaN."""
     return list(table.astype(object).where(table.notna(), None).to_dict("records"))
 
-
-# Ranges of a projection's national figures, from draws of the calibration's inputs and of the trends.
 
 SCOPE = (
     "The ranges cover the trends that have an sd, elasticities, cross-effects, rents and any nitrogen curvature. They "
@@ -124,7 +122,7 @@ class PathSampler(Sampler):
 @dataclass(frozen=True)
 class SimulatedPath:
     # Less the draw's own in the base year: the level of income swings with the priors, and would drown all else.
-    figures: Floats  # [year, scenario, figure]; NaN from the year in which a scenario has no answer
+    figures: Floats  # [year, scenario, figure]; NaN from the year in which a scenario fails
     failures: dict[str, str]  # why, by scenario
 
 
@@ -145,14 +143,14 @@ def project_draw(sampler: PathSampler, number: int) -> SimulatedPath:
     return path
 
 
-def unanswered(outcomes: list[SimulatedPath], scenarios: Iterable[str]) -> list[str]:
-    reasons = {name: [one.failures[name] for one in outcomes if name in one.failures] for name in scenarios}
-    return [
-        f"In {len(own):,} of {len(outcomes):,} draws, scenario {name} has no answer from some year on. Its ranges "
-        f"leave those years out, and so are too narrow. The first: {own[0]}"
-        for name, own in reasons.items()
-        if own
-    ]
+def _failed_paths(outcomes: list[SimulatedPath], scenarios: Iterable[str]) -> Iterator[Message]:
+    for name in scenarios:
+        if reasons := [path.failures[name] for path in outcomes if name in path.failures]:
+            text = (
+                f"In {len(reasons):,} of {len(outcomes):,} draws, scenario {name} cannot be solved from some year on. "
+                f"Its ranges leave those years out, and so are too narrow. The first: {reasons[0]}"
+            )
+            yield Message("paths_failed", text, name, failed=len(reasons), draws=len(outcomes))
 
 
 def _ranges(sampler: PathSampler, outcomes: list[SimulatedPath], base: Floats) -> pd.DataFrame:
@@ -163,8 +161,6 @@ def _ranges(sampler: PathSampler, outcomes: list[SimulatedPath], base: Floats) -
     table = sampler.nation.table(sampler.paths.horizon.years, list(baselines), numbers)
     return table.dropna(subset="p50", ignore_index=True)
 
-
-# Project scenarios year by year, after Kettunen (1980), Food and agriculture model for Finland.
 
 _MOST_ROWS = 5_000_000
 _MOST_STORED_VALUES = 200_000_000
@@ -210,7 +206,7 @@ def project(
     InputError
         If the study has no base year, or its economy does not span the years.
     SolveError
-        If some year has no answer, as when no payment reaches a target. It names the year.
+        If some year is infeasible, as when no payment reaches a target. It names the year.
 
     Examples
     --------
@@ -224,39 +220,40 @@ def project(
     check_options(draws or 1, seed, jobs, scheduler)
     levels = levels_named(levels)
     study, supply, farms = model.study, model._supply, model._supply.farms
-    horizon, assumptions, doubts = horizon_of(study, to)
+    horizon, assumptions, warnings = horizon_of(study, to)
     chosen = with_baselines(study, scenarios)
     baselines = {one.name: _WITH_MARKETS.name if one.markets else BASELINE for one in chosen}
     paths, years = Paths(chosen, baselines, study._scenario_set.selector, horizon), horizon.years
-    doubts += _late_starts(chosen, years[-1])
+    warnings += _late_starts(chosen, years[-1])
 
     groups = list(study.crops["group"])
     cells = early_cells = Aggregation(farms, groups, levels)
     coarse = Aggregation(farms, groups, [level for level in levels if level != "region"])
     if "region" in levels and len(years) * len(chosen) * len(cells) * len(cells.variables) > _MOST_ROWS:
         early_cells = coarse
-        doubts.append(f"The summary has regions for {years[-1]} alone: with every year it would be too long.")
+        text = f"The summary has regions for {years[-1]} alone: with every year it would be too long."
+        warnings.append(Message("regions_in_last_year_only", text, year=years[-1]))
     nation = tables.Nation(coarse, [] if horizon.demand is None else farms.flows.goods)
     stored = draws * len(years) * len(chosen) * len(nation.keys)
     size_limits.enforce(stored, _MOST_STORED_VALUES, "values to keep", "Use fewer draws, years or scenarios.")
 
     base_plan, measured, balances = make_plan(study, farms, chosen[0]), [], []
-    raised: dict[tuple[str, int], str] = {}
+    raised: dict[tuple[str, str], Message] = {}
     with single_threaded():
         base = simulate(supply, base_plan)
         for year in paths.follow(supply, Growth.of(study._trends, farms), base):
             own = cells if year.year == years[-1] else early_cells
             measured.append(np.array([own.measure(one) for one in year.solutions.values()]))
             balances.append(tables.read_markets(year, baselines))
-            raised = _doubts(year) | raised
-    doubts += sorted(raised.values())
+            raised = _warnings_in(year) | raised
+    warnings += sorted(raised.values())
     start = nation.row(coarse.measure(base), tables.market_numbers(base, horizon.demand, base, True))
 
     ranges, failures = None, []
     if draws:
         sampler = PathSampler(
             farms=farms,
-            blocks=[conditions.block for conditions in supply.kkt],
+            blocks=[kkt.block for kkt in supply.kkt],
             targets=model._targets,
             start=model._parameters,
             spreads=dict.fromkeys(SOURCES, 1.0),
@@ -269,9 +266,9 @@ def project(
         )
         found = run_draws(project_draw, sampler, draws, jobs, scheduler, progress)
         ranges = _ranges(sampler, found.outcomes, start)
-        doubts += [*found.doubts, *unanswered(found.outcomes, baselines)]
+        warnings += [*found.warnings, *_failed_paths(found.outcomes, baselines)]
         failures = found.failures
-    warn(doubts)
+    warn(warnings)
 
     blocks = [(cells, years, measured)]
     if early_cells is not cells and len(years) > 1:
@@ -287,7 +284,7 @@ def project(
         regions=study.regions.reset_index(),
         crops=study.crops.reset_index(),
         info={
-            **describe_inputs(study, chosen),
+            **describe_inputs(model, chosen),
             "base_year": horizon.base_year,
             "to": years[-1],
             "levels": levels,
@@ -297,7 +294,7 @@ def project(
             "seed": seed,
             "failures": failures,
             "notes": [SCOPE] if draws else [],
-            "warnings": [*study.warnings, *model.warnings, *doubts],
+            "warnings": [*study.warnings, *model.warnings, *warnings],
         },
         _national=nation.table(years, list(baselines), {"value": figures}),
         _base_regions=pd.DataFrame(
@@ -327,16 +324,16 @@ def with_baselines(study: Study, wanted: ScenarioLike | Sequence[ScenarioLike] |
     return [baseline, _WITH_MARKETS, *(one for one in others if one.name != _WITH_MARKETS.name)]
 
 
-def _late_starts(scenarios: Sequence[Scenario], last: int) -> list[str]:
-    starts = {one.name: max((step.from_year or 0 for step in steps_of(one)), default=0) for one in scenarios}
-    late = {name: start for name, start in starts.items() if start > last}
-    return [f"Scenario {name} has a step that begins in {start}, after the last year." for name, start in late.items()]
+def _late_starts(scenarios: Sequence[Scenario], last: int) -> Iterator[Message]:
+    for scenario in scenarios:
+        if (start := max((step.from_year or 0 for step in steps_of(scenario)), default=0)) > last:
+            text = f"Scenario {scenario.name} has a step that begins in {start}, after the last year."
+            yield Message("step_after_last_year", text, scenario.name, from_year=start)
 
 
-def _doubts(year: Year) -> dict[tuple[str, int], str]:
+def _warnings_in(year: Year) -> dict[tuple[str, str], Message]:
     return {
-        (name, number): f"In {year.year}, scenario {name} {found[1]}"
+        (name, message.kind): message.within(message, year=year.year)
         for name, solution in year.solutions.items()
-        for number, doubt in enumerate(DOUBTS)
-        if (found := doubt(solution))
+        for message in solution_warnings(solution, f"In {year.year}, scenario {name}")
     }

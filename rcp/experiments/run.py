@@ -5,7 +5,6 @@ from dataclasses import replace
 from typing import Any
 
 from rcp.accounts import tables
-from rcp.accounts import tables as scarcity
 from rcp.accounts.aggregate import levels_named
 from rcp.accounts.by_place import PlaceTables
 from rcp.accounts.distribution import distribution
@@ -14,12 +13,11 @@ from rcp.accounts.provenance import describe_inputs
 from rcp.accounts.results import Results
 from rcp.calibration.model import Model, require_model
 from rcp.errors import warn
-from rcp.experiments.warnings import DOUBTS, ignored_risk
-from rcp.farming.levers import base_levers, same_levers
+from rcp.experiments.warnings import idleness_warnings, scenario_warnings, solution_warnings
 from rcp.simulation.plan import make_plan
 from rcp.simulation.simulate import simulate
 from rcp.simulation.solution import Solution
-from rcp.study.scenario.language import BASELINE, Scenario
+from rcp.study.scenario.language import Scenario
 from rcp.study.scenario.scenario_set import ScenarioLike
 from rcp.threads import single_threaded
 
@@ -56,7 +54,7 @@ def run(
     InputError
         If a scenario is unknown or wrong.
     SolveError
-        If one has no answer, as when its budget cannot be spent.
+        If one is infeasible, as when its budget cannot be spent, or its search does not converge.
 
     Examples
     --------
@@ -76,16 +74,19 @@ def run(
         solved = {plan.name: simulate(model._supply, plan) for plan in plans}
         untargeted = {one.name: simulate(model._supply, replace(one, targets=None)) for one in plans if one.targets}
     shown = {one.name: solved[one.name] for one in chosen}
-    doubts = [
-        doubt for name, one in comparisons.scenarios.items() for doubt in _doubts(one, solved[name], name in shown)
-    ]
-    warn(doubts)
+    warnings = []
+    for name, scenario in comparisons.scenarios.items():
+        if name in shown:
+            warnings += scenario_warnings(scenario, solved[name]) + idleness_warnings(scenario, solved[name])
+        else:  # a counterfactual that was not asked for still stands behind every efficiency
+            warnings += solution_warnings(solved[name], f"Scenario {name}, the counterfactual,")
+    warn(warnings)
 
     records = {name: _record(one, solved[name]) for name, one in comparisons.scenarios.items()}
     by_place = PlaceTables(farms, list(study.crops["group"]), levels, shown)
     return Results(
         activities=by_place.activities(),
-        land=scarcity.land(farms, shown),
+        land=tables.land(farms, shown),
         summary=by_place.summary(study.currency),
         decomposition=by_place.decomposition(),
         efficiency=tables.efficiency(comparisons.against, solved),
@@ -93,23 +94,23 @@ def run(
         regions=study.regions.reset_index(),
         crops=study.crops.reset_index(),
         markets=tables.markets(farms, study._markets, shown),
-        limits=scarcity.limits(farms, shown, study.currency),
+        limits=tables.limits(farms, shown, study.currency),
         responses=tables.responses(model),
         livestock=tables.livestock(farms, shown),
         commodities=tables.commodities(study._sector.commodities),
-        resources=scarcity.resources(farms, study._sector.constraints, shown),
-        rotations=scarcity.rotations(farms, study._sector.constraints, shown),
+        resources=tables.resources(farms, study._sector.constraints, shown),
+        rotations=tables.rotations(farms, study._sector.constraints, shown),
         targets=tables.targets(farms, shown, untargeted),
         distribution=distribution(farms, study.regions, shown),
         info={
-            **describe_inputs(study, comparisons.scenarios.values()),
+            **describe_inputs(model, comparisons.scenarios.values()),
             "scenarios": {name: records[name] for name in shown},
             "solved_for_comparison": {name: record for name, record in records.items() if name not in shown},
             "largest_optimality_residual": max(solution.residual for solution in solved.values()),
             "levels": levels,
             "has_boundaries": study._shapes is not None,
             **({"has_zone_boundaries": True} if study._zone_shapes else {}),
-            "warnings": [*study.warnings, *model.warnings, *doubts],
+            "warnings": [*study.warnings, *model.warnings, *warnings],
         },
         _shapes=study._shapes,
         _zone_shapes=study._zone_shapes,
@@ -120,15 +121,3 @@ def _record(scenario: Scenario, solution: Solution) -> dict[str, Any]:
     factor = solution.budget_factor
     traders = {"trader_surplus_change": solution.trader_surplus.item()} if scenario.markets else {}
     return {**scenario.content(), "budget_factor": None if factor is None else float(factor[0]), **traders}
-
-
-def _doubts(scenario: Scenario, solution: Solution, asked_for: bool) -> list[str]:
-    """A counterfactual that was not asked for still stands behind every efficiency."""
-    subject = f"Scenario {scenario.name}" if asked_for else f"Scenario {scenario.name}, the counterfactual,"
-    doubts = [f"{subject} {found[1]}" for doubt in DOUBTS if (found := doubt(solution))]
-    is_plain = not (scenario.limit or scenario.markets or scenario.target) and scenario.name != BASELINE
-    if asked_for and (ignored := ignored_risk(scenario, solution)):
-        doubts.append(f"{subject} {ignored}")
-    elif asked_for and is_plain and same_levers(solution.levers, base_levers(solution.farms)):
-        doubts.append(f"{subject} changes nothing. Does it scale something that is zero?")
-    return doubts

@@ -6,45 +6,39 @@ from collections import defaultdict
 from collections.abc import Generator, Iterator, Mapping
 from contextlib import closing
 from dataclasses import dataclass, replace
-from typing import NamedTuple, get_args
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
 from rcp import size_limits
-from rcp.accounts.aggregate import national_amounts
 from rcp.accounts.efficiency import Comparisons, Welfare, accounts, welfare
 from rcp.accounts.tables import mean_shadow_price
+from rcp.accounts.variables import Variables
 from rcp.arrays import Floats, Ints
 from rcp.calibration.model import Model, require_model
-from rcp.errors import RcpError, SolveError, refuse, warn
+from rcp.errors import Message, RcpError, SolveError, argument, by_caller, listing, refuse, warn
 from rcp.experiments.evaluation import evaluate, points_at_once
 from rcp.experiments.uncertainty import check_workers
-from rcp.experiments.warnings import DOUBTS
+from rcp.experiments.warnings import variant_warnings
 from rcp.farming.levers import Levers, rows_of
 from rcp.reading.names import Names
 from rcp.simulation.plan import Plan, make_plan
 from rcp.simulation.simulate import simulate
 from rcp.simulation.solution import Solution
+from rcp.study.levers import LEVERS, LIMITABLE
 from rcp.study.scenario.language import (
     BASELINE,
-    TRANSFERS,
     Budget,
     Change,
-    Lever,
     Limit,
-    Limited,
     Scenario,
     parse_scenario,
 )
 from rcp.study.scenario.scenario_set import ScenarioLike
 from rcp.study.scenario.selection import Selector
 
-# The axes of a sweep: which lever each one scales, where, and by which factors.
-
-_LEVERS = Names.of([*get_args(Lever), "budget", "limit"])
-_LIMITED = Names.of(get_args(Limited))
 _KINDS = ("crop", "region", "zone", "system", "resource")
 _FEWER_POINTS = "Use fewer steps."
 
@@ -61,9 +55,12 @@ class Axis:
 def parse_range(text: str) -> tuple[str, Floats]:
     """'subsidy=0:2:101' to its lever and its factors."""
     name, _, numbers = text.rpartition("=")
-    if not name or (factors := parse_steps(numbers, size_limits.SWEEP_POINTS, "sweep points", "--vary")) is None:
+    if (
+        not name
+        or (factors := parse_steps(numbers, size_limits.SWEEP_POINTS, "sweep points", argument("vary"))) is None
+    ):
         remedy = "Write LEVER=FROM:TO:STEPS with at least two steps, as in subsidy=0:2:101."
-        raise refuse("bad_range", "is not a range", remedy, "--vary", text)
+        raise refuse("bad_range", "is not a range", remedy, argument("vary"), text)
     return name.strip(), factors
 
 
@@ -82,10 +79,15 @@ def parse_steps(text: str, most: int, what: str, option: str) -> Floats | None:
 
 def read_axes(vary: Mapping[str, ArrayLike], selector: Selector) -> list[Axis]:
     if not vary:
-        raise refuse("nothing_to_vary", "there is nothing to vary", "Name a lever, as in subsidy=0:2:101.", "--vary")
+        raise refuse(
+            "nothing_to_vary",
+            "there is nothing to vary",
+            f"Name a lever, as in {by_caller(repr({'subsidy': [0, 1, 2]}), 'subsidy=0:2:101')}.",
+            argument("vary"),
+        )
     axes = [Axis(name, _step(name, selector), _factors(name, values)) for name, values in vary.items()]
     points = math.prod(len(axis.factors) for axis in axes)
-    size_limits.enforce(points, size_limits.SWEEP_POINTS, "sweep points", _FEWER_POINTS, "--vary")
+    size_limits.enforce(points, size_limits.SWEEP_POINTS, "sweep points", _FEWER_POINTS, argument("vary"))
     return axes
 
 
@@ -115,7 +117,7 @@ def _factors(name: str, values: ArrayLike) -> Floats:
             "bad_factors",
             "needs factors of zero or more",
             "They scale the lever: 1 leaves it as it is.",
-            "--vary",
+            argument("vary"),
             name,
         )
     return factors
@@ -123,15 +125,19 @@ def _factors(name: str, values: ArrayLike) -> Floats:
 
 def _step(name: str, selector: Selector) -> Change | Budget | Limit:
     typed, _, where = name.partition(".")
-    lever = _LEVERS.require(typed, "a lever", "--vary")
+    lever = Names.of([*LEVERS, "budget", "limit"]).require(typed, "a lever", argument("vary"))
     if lever == "budget":
         if where:
-            raise refuse("budget_filtered", "cannot be filtered", "Write budget alone.", "--vary", name)
+            raise refuse("budget_filtered", "cannot be filtered", "Write budget alone.", argument("vary"), name)
         return Budget(share=1.0)
     if lever == "limit":
-        if not (limited := _LIMITED.find(where)):
+        if not (limited := Names.of(LIMITABLE).find(where)):
             raise refuse(
-                "unknown_limit", "is not a limit", "Write limit.nitrogen, limit.water or limit.area.", "--vary", name
+                "unknown_limit",
+                "is not a limit",
+                f"The choices are {listing(f'limit.{what}' for what in LIMITABLE)}.",
+                argument("vary"),
+                name,
             )
         return Limit.model_validate({"what": limited, "scale": 1.0})
     filters: dict[str, list[str]] = {}
@@ -144,26 +150,31 @@ def _step(name: str, selector: Selector) -> Change | Budget | Limit:
             everything = Names.of(id_ for names in selector.catalogue.names.values() for id_ in names.ids)
             if kinds:
                 raise refuse(
-                    "ambiguous_name", f"is both a {kinds[0]} and a {kinds[1]}", "Rename one of them.", "--vary", member
+                    "ambiguous_name",
+                    f"is both a {kinds[0]} and a {kinds[1]}",
+                    "Rename one of them.",
+                    argument("vary"),
+                    member,
                 )
             raise refuse(
                 "unknown_name_to_vary",
                 "is no crop, group, region, zone or system, or other name in the study",
                 everything.hint(member),
-                "--vary",
+                argument("vary"),
                 member,
             )
         filters.setdefault(f"{kinds[0]}s", []).append(member)
-    step = parse_scenario(name, {"change": [{"what": lever, "scale": 1.0, **filters}]}, f"--vary {name}").change[0]
-    return step.model_copy(update=selector.resolve(filters, step.subject, f"--vary {name}"))
+    step = parse_scenario(
+        name, {"change": [{"what": lever, "scale": 1.0, **filters}]}, f"{argument('vary')} {name}"
+    ).change[0]
+    return step.model_copy(update=selector.resolve(filters, step.subject, f"{argument('vary')} {name}"))
 
 
 def _kinds(member: str, selector: Selector) -> list[str]:
     return [kind for kind in _KINDS if selector.ids(kind, member)]
 
 
-# A scenario with factors on its levers: the national totals at a batch of points, and their counterfactuals.
-
+# The totals of other variables follow all of these, so that no column moves.
 _COLUMNS = (
     *("area", "production", "nitrogen", "subsidy", "income"),
     *("income_gain", "taxpayer_cost", "consumer_cost", "transfer_efficiency"),
@@ -172,11 +183,11 @@ _COLUMNS = (
 
 
 class Note(NamedTuple):
-    """A doubt, at the first point of a batch that raises it."""
+    """A warning, at the first point of a batch that raises it."""
 
     point: int
-    topic: tuple[str, int]  # whose it is, and which of the doubts
-    text: str
+    topic: tuple[str, str]  # whose it is, and its kind
+    text: Message
 
 
 class Batch(NamedTuple):
@@ -203,7 +214,7 @@ class SweptScenario:
         self._plan = make_plan(study, farms, scenario)
         self._reference = make_plan(study, farms, comparisons.scenarios[comparisons.against[scenario.name]])
         if counterfactual is None:
-            own: Levers = {lever: self._reference.levers[lever] for lever in TRANSFERS}
+            own: Levers = {lever: self._reference.levers[lever] for lever in farms.payments}
             self._reference = replace(self._reference, levers=self._plan.levers | own)
         self._rows = {
             axis.name: rows_of(farms, axis.step, scenario_set.selector)
@@ -213,7 +224,7 @@ class SweptScenario:
         for axis in axes:
             self._check(axis)
         # Prices, yields, costs and land are the world's doing, so the counterfactual lives through them too.
-        self._worldly = np.array([isinstance(a.step, Change) and a.step.what not in TRANSFERS for a in axes])
+        self._worldly = np.array([isinstance(a.step, Change) and a.step.what not in farms.payments for a in axes])
         self.notes: list[Note] = []  # on a counterfactual that all points share
         self._reference_welfare = None
         if not self._worldly.any():
@@ -225,6 +236,9 @@ class SweptScenario:
             self._columns.append("risk_premium")
         self._priced = self._resource_weights(axes, study._sector.constraints["name"].to_numpy())
         self._columns += self._priced
+        self._variables = Variables.of(farms)
+        self._columns += [name for name in self._variables.totals if name not in self._columns]
+        self.described = {"variables": self._variables.described()}
         self.columns = [*(f"{axis.name}_factor" for axis in axes), *self._columns]
 
     def _resource_weights(self, axes: list[Axis], names: np.ndarray) -> dict[str, Floats]:
@@ -245,7 +259,11 @@ class SweptScenario:
         if not plan.levers[lever][rows].any():
             remedy = "Start from a scenario that sets it."
             raise refuse(
-                "scaling_zero", "is zero in this scenario, so scaling it changes nothing", remedy, "--vary", axis.name
+                "scaling_zero",
+                "is zero in this scenario, so scaling it changes nothing",
+                remedy,
+                argument("vary"),
+                axis.name,
             )
         if plan.budget_share is not None and lever in plan.budget_scales:
             untouched = [plan.levers[one] for one in plan.budget_scales if one != lever]
@@ -253,7 +271,7 @@ class SweptScenario:
             if not any((values > 0).any() for values in untouched) and (plan.levers[lever][rows] >= 0).all():
                 remedy = "Vary budget instead, or only some of the crops."
                 raise refuse(
-                    "undone_by_budget", "would be undone by the scenario's budget", remedy, "--vary", axis.name
+                    "undone_by_budget", "would be undone by the scenario's budget", remedy, argument("vary"), axis.name
                 )
 
     def solve(self, factors: Floats) -> Batch:
@@ -263,7 +281,7 @@ class SweptScenario:
         def measure(solution: Solution, points: Ints) -> dict[str, Floats]:
             notes.extend(self._notes("policy", solution, points, factors[:, points]))
             prices = {column: mean_shadow_price(solution, weights) for column, weights in self._priced.items()}
-            return national_amounts(solution) | welfare(solution)._asdict() | prices
+            return self._variables.national(solution) | welfare(solution)._asdict() | prices
 
         found = evaluate(
             self._supply, lambda points: self._scaled(self._plan, factors[:, points]), _along(factors), measure
@@ -279,7 +297,7 @@ class SweptScenario:
         return Batch(rows, failures, sorted(firsts.values()))
 
     def _compared(self, factors: Floats, notes: list[Note]) -> tuple[Welfare, dict[int, RcpError]]:
-        """The counterfactual in each point's world, and why it has no answer where it has none."""
+        """The counterfactual in each point's world, and why it fails where it does."""
         worldly = np.where(self._worldly[:, None], factors, 1)
         worlds, firsts, world = np.unique(worldly, axis=1, return_index=True, return_inverse=True)
 
@@ -301,11 +319,12 @@ class SweptScenario:
         return ", ".join(f"{name}={at:g}" for name, at in zip(self._steps, point, strict=True))
 
     def _notes(self, subject: str, solution: Solution, points: Ints, factors: Floats | None) -> Iterator[Note]:
-        for kind, doubt in enumerate(DOUBTS):
-            if found := doubt(solution):
-                variant, text = found
-                where = "" if factors is None else f", first at {self.name(factors[:, variant])},"
-                yield Note(int(points[variant]), (subject, kind), f"The sweep's {subject}{where} {text}")
+        def named(variant: int) -> str:
+            where = "" if factors is None else f", first at {self.name(factors[:, variant])},"
+            return f"The sweep's {subject}{where}"
+
+        for variant, message in variant_warnings(solution, named):
+            yield Note(int(points[variant]), (subject, message.kind), message)
 
     def _scaled(self, plan: Plan, factors: Floats, worldly_only: bool = False) -> Plan:
         for (name, step), worldly, own in zip(self._steps.items(), self._worldly, factors, strict=True):
@@ -328,13 +347,10 @@ def _along(factors: Floats) -> Ints:
     return np.lexsort(longest_first)
 
 
-# Solve a scenario over a grid of factors, a batch at a time and on as many cores as pays, keeping national totals.
-
 NO_ANSWER = "no_answer"
 _SOLVES_PER_BATCH = 48
 _BATCHES_PER_ROUND = 256  # so that workers cannot run far ahead of a slow reader, and fill the memory
 _WORTH_WORKERS_S = 5.0  # they take a second or two to start
-_KEEP_GOING = "With --keep-going, such points are marked and the rest are solved."
 
 
 def sweep(
@@ -355,13 +371,14 @@ def sweep(
         From `calibrate`.
     vary : dict of str to numbers
         Each lever's factors, where 1 leaves it as it is. A lever is the `what` of a change, "budget",
-        "limit.nitrogen" or "limit.water". Crops and places go after dots, as in "subsidy.cereals.Fars".
+        "limit.nitrogen", "limit.water" or "limit.area". Crops and places go after dots, as in "subsidy.cereals.Fars".
     scenario : str, Path or Scenario, default "baseline"
         Where to start. The factors apply after its changes and before its budget.
     counterfactual : str, Path or Scenario, optional
         What transfer efficiency is measured against. By default, no subsidy at all.
     keep_going : bool, default False
-        Leave a point that has no answer empty, with its reason in a last column, `no_answer`, and do not raise.
+        Do not raise at a point that is infeasible or does not converge: leave it empty, with its reason in a last
+        column, `no_answer`.
     jobs : int, optional
         How many local cores to use. By default all, if the sweep would take over a few seconds.
     scheduler : str, optional
@@ -371,9 +388,10 @@ def sweep(
     -------
     DataFrame
         A row for each point: `LEVER_factor` for each lever; `area` in ha; `production` and `nitrogen` in t;
-        `subsidy`, `income`, `income_gain`, `taxpayer_cost` and `consumer_cost` in the study's currency; and
-        `transfer_efficiency`, the income gained for each unit of cost. A study with animals adds `head.ANIMAL`, and
-        one with risk `risk_premium`. The lever "resource.NAME" adds `shadow_price.NAME`, in money per unit.
+        `subsidy`, `income`, `income_gain`, `taxpayer_cost` and `consumer_cost` in the study's currency;
+        `transfer_efficiency`, the income gained for each unit of cost; `revenue` and `gross_margin` in that currency;
+        `water` in m³; and `trader_gain`. A study with animals adds `head.ANIMAL`, and one with risk `risk_premium`.
+        The lever "resource.NAME" adds `shadow_price.NAME`, in money per unit.
 
     Examples
     --------
@@ -426,7 +444,7 @@ def sweep_batches(
     swept = SweptScenario(model, axes, scenario, counterfactual)
     warn(note.text for note in swept.notes)
     grid = _Grid(axes, points_at_once(model._supply) * _SOLVES_PER_BATCH)
-    labels = {"currency": study.currency, "note": "".join(study.notes[:1])}
+    labels = {"currency": study.currency, "note": "".join(study.notes[:1]), **swept.described}
     return _tables(swept, _solved(swept, grid, jobs, scheduler), len(axes), labels, keep_going)
 
 
@@ -466,17 +484,24 @@ def _solved(swept: SweptScenario, grid: _Grid, jobs: int | None, scheduler: str 
 
 
 def _tables(
-    swept: SweptScenario, batches: Generator[Batch, None, None], axes: int, labels: dict[str, str], keep_going: bool
+    swept: SweptScenario, batches: Generator[Batch, None, None], axes: int, labels: dict[str, Any], keep_going: bool
 ) -> Iterator[pd.DataFrame]:
-    """Each doubt is told once, at the first point that raises it."""
+    """Each warning is told once, at the first point that raises it."""
     told: set[object] = set()
     with closing(batches):
         for rows, failures, notes in batches:
-            for point, error in list(failures.items())[:1]:
-                reason = f"at {swept.name(rows[point, :axes])}, {error}"
+            if failures:
+                point, error = next(iter(failures.items()))
+                where = swept.name(rows[point, :axes])
+                if not keep_going and not isinstance(error, SolveError):
+                    raise error
                 if not keep_going:
-                    raise SolveError(f"{reason} {_KEEP_GOING}") if isinstance(error, SolveError) else error
-                notes.append(Note(point, (NO_ANSWER, 0), f"The sweep has points with no answer, first {reason}"))
+                    remedy = f"With {argument('keep_going', True)}, such points are marked and the rest are solved."
+                    raise SolveError(error.message.within(f"at {where}, {error} {remedy}", point=where))
+                text = f"The sweep has points that cannot be solved, first at {where}, {error}"
+                notes.append(
+                    Note(point, ("", NO_ANSWER), Message("points_failed", text, point=where, cause=error.kind))
+                )
             warn(note.text for note in notes if note.topic not in told)
             told.update(note.topic for note in notes)
             table = pd.DataFrame(rows, columns=swept.columns)

@@ -12,16 +12,25 @@ from rcp.accounts.provenance import describe_inputs
 from rcp.accounts.results import Uncertainty
 from rcp.arrays import Floats, percent_change
 from rcp.calibration.model import Model, require_model
-from rcp.errors import listing, refuse, warn
-from rcp.experiments import draws as statistics
-from rcp.experiments.draws import SOURCES, DrawOutcome, Experiment, run_draws, run_scenarios
+from rcp.errors import Message, argument, listing, refuse, warn
+from rcp.experiments.draws import (
+    SOURCES,
+    DrawOutcome,
+    Experiment,
+    drivers,
+    quantiles,
+    rankings,
+    run_draws,
+    run_scenarios,
+    signs,
+)
 from rcp.farming.farms import Farms
 from rcp.long_tables import frame
 from rcp.progress import Tick, no_progress
 from rcp.reading.names import Names
 from rcp.simulation.plan import make_plan
 from rcp.simulation.simulate import simulate
-from rcp.study.scenario.language import BASELINE, TRANSFERS, differ_in_policy_alone
+from rcp.study.scenario.language import BASELINE, differ_in_policy_alone
 from rcp.study.scenario.scenario_set import ScenarioLike
 
 _MOST_STORED_VALUES = 200_000_000
@@ -99,19 +108,18 @@ def uncertainty(
             "nothing_to_draw", "the baseline is the same in every draw", "Name a scenario that changes something."
         )
     comparisons = Comparisons(study._scenario_set, farms, chosen, counterfactual)
-    doubts = []
+    warnings = []
     cells = Aggregation(farms, list(study.crops["group"]))
     if draws * len(reforms) * len(cells) * len(cells.variables) > _MOST_STORED_VALUES:
         cells = Aggregation(farms, list(study.crops["group"]), ["nation", "zone"])
-        doubts.append(
-            "Ranges are for zones and the nation only: with this many draws, regions would not fit in memory."
-        )
+        text = "Ranges are for zones and the nation only: with this many draws, regions would not fit in memory."
+        warnings.append(Message("ranges_without_regions", text))
     stored = draws * len(reforms) * len(cells) * len(cells.variables)
     size_limits.enforce(stored, _MOST_STORED_VALUES, "values to keep", "Use fewer draws or scenarios.")
     plans = {name: make_plan(study, farms, one) for name, one in comparisons.scenarios.items()}
     experiment = Experiment(
         farms=farms,
-        blocks=[conditions.block for conditions in model._supply.kkt],
+        blocks=[kkt.block for kkt in model._supply.kkt],
         targets=model._targets,
         start=model._parameters,
         plans=list(plans.values()),
@@ -125,44 +133,51 @@ def uncertainty(
 
     drawn = run_draws(run_scenarios, experiment, draws, jobs, scheduler, progress)
     outcomes = drawn.outcomes
-    doubts += drawn.doubts
+    warnings += drawn.warnings
     contents = {name: one.content() for name, one in comparisons.scenarios.items()}
     pairs = comparisons.against.items()
     unranked = [name for name, other in pairs if not differ_in_policy_alone(contents[name], contents[other])]
-    if unranked and any(plan.levers[lever].any() for plan in plans.values() for lever in TRANSFERS):
-        reason = "as prices, yields, costs, risk or resources change too"
-        doubts.append(f"The ratio for {listing(unranked)} is no efficiency, {reason}.")
-    warn(doubts)
+    if unranked and any(plan.levers[lever].any() for plan in plans.values() for lever in farms.payments):
+        text = (
+            f"The ratio for {listing(unranked)} is no efficiency, "
+            "as prices, yields, costs, risk or resources change too."
+        )
+        warnings.append(Message("ratio_is_no_efficiency", text, scenarios=unranked))
+    warn(warnings)
     return _summarise(
         experiment,
         outcomes,
         unranked,
         study.currency,
         {
-            **describe_inputs(study, comparisons.scenarios.values()),
+            **describe_inputs(model, comparisons.scenarios.values()),
             "draws": draws,
             "seed": seed,
             "spreads": dict(experiment.spreads),
             "failures": drawn.failures,
             "largest_base_year_error": max(one.base_year_error for one in outcomes),
-            "notes": [scope(farms), *doubts],
+            "notes": [scope(farms), *warnings],
         },
     )
 
 
 def check_options(draws: int, seed: int, jobs: int | None, scheduler: str | None) -> None:
-    check_count("--draws", draws, 1)
-    check_count("--seed", seed, 0)
+    check_count(argument("draws"), draws, 1)
+    check_count(argument("seed"), seed, 0)
     size_limits.enforce(
-        min(draws, 10**30), size_limits.DRAWS, "draws", "A few hundred settle a 5-95% range.", "--draws"
+        min(draws, 10**30), size_limits.DRAWS, "draws", "A few hundred settle a 5-95% range.", argument("draws")
     )
     check_workers(jobs, scheduler)
 
 
 def check_workers(jobs: int | None, scheduler: str | None) -> None:
-    check_count("--jobs", 1 if jobs is None else jobs, 1)
+    check_count(argument("jobs"), 1 if jobs is None else jobs, 1)
     if jobs is not None and scheduler is not None:
-        raise refuse("jobs_with_scheduler", "--jobs and --scheduler exclude each other", "Give one of them.")
+        raise refuse(
+            "jobs_with_scheduler",
+            f"{argument('jobs')} and {argument('scheduler')} exclude each other",
+            "Give one of them.",
+        )
 
 
 def check_count(option: str, value: int, least: int) -> None:
@@ -173,13 +188,13 @@ def check_count(option: str, value: int, least: int) -> None:
 def _spreads(spread: float | Mapping[str, float]) -> dict[str, float]:
     spreads, names = dict.fromkeys(SOURCES, 1.0), Names.of(SOURCES)
     for typed, factor in (spread if isinstance(spread, Mapping) else dict.fromkeys(SOURCES, spread)).items():
-        source = names.require(typed, "an uncertain input", "--spread")
+        source = names.require(typed, "an uncertain input", argument("spread"))
         if not 0 <= factor <= _WIDEST_SPREAD:
             raise refuse(
                 "spread_out_of_range",
                 "is out of range",
                 f"Give a factor from 0 to {_WIDEST_SPREAD}.",
-                "--spread",
+                argument("spread"),
                 str(factor),
             )
         spreads[source] = float(factor)
@@ -190,7 +205,7 @@ def _summarise(
     experiment: Experiment, outcomes: list[DrawOutcome], unranked: list[str], currency: str, info: dict[str, object]
 ) -> Uncertainty:
     amounts = np.stack([one.changes for one in outcomes])
-    in_units = statistics.quantiles(amounts.reshape(len(outcomes), -1))
+    in_units = quantiles(amounts.reshape(len(outcomes), -1))
     changes = percent_change(experiment.baseline, experiment.baseline + amounts)
     changes[..., experiment.cells.variables.index("income")] = [one.income_pct for one in outcomes]
     efficiencies = np.stack([one.efficiencies for one in outcomes])
@@ -204,7 +219,8 @@ def _summarise(
             :, position, experiment.cells.national_total, experiment.cells.variables.index(variable)
         ]
         for position, name in enumerate(experiment.reforms)
-        for variable in ("production", "nitrogen", "income", "water")
+        for variable, declared in experiment.cells.table.items()
+        if "drivers" in declared.shown
     }
     explained |= {(name, "transfer_efficiency"): one for name, one in zip(against, efficiencies.T, strict=True)}
     names = experiment.input_names()
@@ -214,8 +230,8 @@ def _summarise(
         ranges=frame(
             {
                 **keys,
-                **statistics.quantiles(flat),
-                **statistics.signs(flat),
+                **quantiles(flat),
+                **signs(flat),
                 **{f"change_{name}": one for name, one in in_units.items()},
             }
         ),
@@ -223,10 +239,10 @@ def _summarise(
             {
                 "scenario": list(against),
                 "counterfactual": list(against.values()),
-                **statistics.quantiles(efficiencies),
+                **quantiles(efficiencies),
             }
         ),
-        comparisons=statistics.rankings(against, np.where(rankable, efficiencies, np.nan)),
-        drivers=statistics.drivers(inputs, explained),
+        comparisons=rankings(against, np.where(rankable, efficiencies, np.nan)),
+        drivers=drivers(inputs, explained),
         info=info,
     )

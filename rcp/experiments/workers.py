@@ -10,7 +10,7 @@ from typing import Any, TypeVar
 from joblib import Parallel, cpu_count, delayed
 from joblib.parallel import LokyBackend
 
-from rcp.errors import SolveError, refuse
+from rcp.errors import Message, SolveError, argument, refuse
 
 S = TypeVar("S")
 T = TypeVar("T")
@@ -69,13 +69,15 @@ def _on_cluster(work: Callable[[S, T], R], shared: S, tasks: Sequence[T], addres
     try:
         from distributed import Client, as_completed
     except ImportError as error:
-        raise refuse("dask_missing", "needs Dask", "Install it with: pip install distributed", "--scheduler") from error
+        raise refuse(
+            "dask_missing", "needs Dask", "Install it with: pip install distributed", argument("scheduler")
+        ) from error
     try:
         client = Client(address, timeout=_PATIENCE_S, set_as_default=False)
     except (OSError, ValueError) as error:
         remedy = "Start one with `dask scheduler`, and give the address that it prints."
         raise refuse(
-            "scheduler_silent", "does not answer as a Dask scheduler", remedy, "--scheduler", address
+            "scheduler_silent", "does not answer as a Dask scheduler", remedy, argument("scheduler"), address
         ) from error
     with client:
         try:
@@ -87,4 +89,5 @@ def _on_cluster(work: Callable[[S, T], R], shared: S, tasks: Sequence[T], addres
                 yield future.result()
         except Exception as error:
             remedy = "Check that it has workers, and that each has this version of rcp."
-            raise SolveError(f"the Dask cluster could not finish the work ({error!r}). {remedy}") from error
+            text = f"the Dask cluster could not finish the work ({error!r}). {remedy}"
+            raise SolveError(Message("cluster_failed", text)) from error

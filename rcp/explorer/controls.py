@@ -15,9 +15,7 @@ from rcp.explorer.sliders import Slider, Sliders, rounded
 from rcp.farming.farms import Farms
 from rcp.farming.levers import rows_of, scenario_levers
 from rcp.reading.settings import Settings
-from rcp.study.scenario.language import TRANSFERS, Amount, Budget, Change, Lever, Limit, Limited, Scenario
-
-# What the page's address holds, and every request sends. It names sliders and scenarios, and never a file.
+from rcp.study.scenario.language import Amount, Budget, Change, Limit, Scenario
 
 MOST_MOVES = 400
 
@@ -51,8 +49,6 @@ class State(Settings):
     fit_colours: bool = False
 
 
-# The budget and the limits: each a switch, and a slider in % of the base year's.
-
 _OFF = Cap(on=False, percent=100)
 
 
@@ -72,7 +68,7 @@ class BudgetCap:
 class LimitCap:
     """It stands for a scenario's limits that have no filter. Those on some crops or places are left as they are."""
 
-    what: Limited
+    what: str
     per: Literal["nation", "region"]
     base_use: float  # in the nation, or in the mean region, in the unit of `set`
 
@@ -112,7 +108,7 @@ class LimitCap:
 
 def limit_caps(farms: Farms) -> list[LimitCap]:
     """For the inputs that the study has."""
-    uses: dict[Limited, float] = {"nitrogen": float(farms.area @ farms.nitrogen) / KG_PER_T}
+    uses: dict[str, float] = {"nitrogen": float(farms.area @ farms.nitrogen) / KG_PER_T}
     if farms.has_water[farms.fields].all():
         uses["water"] = float(farms.area @ farms.water)
     caps = []
@@ -124,10 +120,8 @@ def limit_caps(farms: Farms) -> list[LimitCap]:
     return caps
 
 
-# From what was done on the page to a scenario, and from that scenario back to where each control stands.
-
 T = TypeVar("T")
-Levels = dict[Lever, Floats]
+Levels = dict[str, Floats]
 _SAME = 5e-4  # a smaller share does not show in three digits
 
 
@@ -166,7 +160,7 @@ class Controls:
         working = self.sliders.working(bool(scenario.markets))
         moves = [(slider, move.to) for move in policy.moves if (slider := _known(working, move.slider, "slider"))]
         changes = list(start.change)
-        if scenario.budget is None or any(slider.lever in TRANSFERS for slider, _ in moves):
+        if scenario.budget is None or any(slider.lever in self._farms.payments for slider, _ in moves):
             changes, factor = [*changes, *as_paid], 1
         for slider, position in moves:
             changes = self._moved(changes, levels[slider.lever], slider, position)
@@ -182,7 +176,7 @@ class Controls:
         """
         if start.budget is None:
             return 1, []
-        scaled = [lever for lever in _scaled_by_budget(start) if (levels[lever] > 0).any()]
+        scaled = [lever for lever in start.budget.scales(self._farms.levers) if (levels[lever] > 0).any()]
         if any((levels[lever] < 0).any() for lever in scaled):
             return 1, []  # a budget leaves taxes as they are, which no change can say
         if start.name not in self._factors:
@@ -214,7 +208,7 @@ class Controls:
         scenario = draft.scenario
         factor = 1 if budget_factor is None else budget_factor / draft.factor_shown
         paid = dict(draft.levels)
-        for lever in _scaled_by_budget(scenario):
+        for lever in scenario.budget.scales(self._farms.levers) if scenario.budget else ():
             paid[lever] = paid[lever] + (factor - 1) * paid[lever].clip(min=0)
         working, sliders = self.sliders.working(bool(scenario.markets)), {}
         for panel in self.sliders.panels:
@@ -233,12 +227,6 @@ class Controls:
             "markets": bool(scenario.markets),
             "budget_note": "" if math.isclose(factor, 1, rel_tol=_SAME) else f"payments × {amount(factor)}",
         }
-
-
-def _scaled_by_budget(scenario: Scenario) -> tuple[Lever, ...]:
-    if scenario.budget is None:
-        return ()
-    return (scenario.budget.what,) if scenario.budget.what else TRANSFERS
 
 
 def _money_note(slider: Slider, levels: Floats, paid: Floats, unit: str) -> str:

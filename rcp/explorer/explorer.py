@@ -71,7 +71,7 @@ class Explorer:
         tables = [table(one, state.region) for table in (view.crops, view.animals) for one in outcomes]
         parts = {
             "figures": self._render("figures.html", figures=view.figures(outcomes, transfers), notes=notes),
-            "doubts": self._render("doubts.html", answers=answers),
+            "warnings": self._render("warnings.html", answers=answers),
             "crop-tables": self._render("crop_tables.html", tables=list(filter(None, tables))),
             "accounts": self._render(
                 "efficiency.html",
@@ -93,7 +93,7 @@ class Explorer:
         words = self._render(
             "words.html",
             paragraphs=[one for one in paragraphs if one.scenario != BASELINE],
-            counterfactual_doubts=paragraphs[0].warnings,
+            counterfactual_warnings=paragraphs[0].warnings,
             definitions={name: describe(record) for name, record in records.items()},
             markets=views.market_changes(results),
             limits=limit_table(limit_summaries(results)),

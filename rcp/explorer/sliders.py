@@ -11,22 +11,14 @@ import numpy as np
 
 from rcp.arrays import Bools, Floats
 from rcp.calibration.model import Model
-from rcp.farming.levers import base_levers, rows_of
+from rcp.farming.farms import Farms
+from rcp.farming.levers import rows_of
 from rcp.reading.settings import validate
 from rcp.reporting.figures.colours import nice_ceiling
 from rcp.reporting.wording import isolated
-from rcp.study.scenario.language import Change, Lever
+from rcp.study.levers import LEVERS
+from rcp.study.scenario.language import Change
 
-_TITLES: dict[Lever, str] = {
-    "subsidy": "Nitrogen subsidy",
-    "area_payment": "Payment per hectare",
-    "output_payment": "Payment per tonne",
-    "nitrogen_price": "Nitrogen price",
-    "crop_price": "Prices",
-    "resource": "Resources",
-}
-_PER = {"subsidy": "kg", "area_payment": "ha", "output_payment": "t", "nitrogen_price": "kg"}
-_PERCENT_RANGES = {"subsidy": (0, 300), "nitrogen_price": (50, 300), "crop_price": (50, 150), "resource": (0, 200)}
 _LARGEST_PAYMENT = 0.1  # of revenue, at the end of a slider
 _STEPS = 200
 
@@ -38,7 +30,7 @@ def rounded(number: float) -> float:
 
 @dataclass(frozen=True, eq=False)
 class Slider:
-    lever: Lever
+    lever: str
     level: str  # "all", "goods", "group" or "one"
     id: str
     label: str
@@ -68,7 +60,7 @@ class Slider:
 
     def change(self, **how: float) -> Change:
         where = {_filter_of(self.lever): self.members} if self.filtered else {}
-        return validate(Change, {"what": self.lever, **how, **where}, f"{_TITLES[self.lever]}, {self.label}")
+        return validate(Change, {"what": self.lever, **how, **where}, f"{LEVERS[self.lever].title}, {self.label}")
 
     def excepted_from(self, change: Change) -> Change:
         key = f"except_{_filter_of(self.lever)}"
@@ -108,18 +100,10 @@ class Sliders:
     def __init__(self, model: Model) -> None:
         self._study, self._farms = model.study, model._supply.farms
         self._selector = model.study._scenario_set.selector
-        self._base = {lever: values[:, 0] for lever, values in base_levers(self._farms).items()}
-        farms = self._farms
-        nitrogen = farms.area * farms.nitrogen
-        self._quantities: dict[Lever, Floats] = {
-            "subsidy": nitrogen,
-            "area_payment": farms.area,
-            "output_payment": farms.area * farms.yield_,
-            "nitrogen_price": nitrogen,
-            "crop_price": farms.level[farms.flows.activity] * np.abs(farms.flows.amount),
-            "resource": np.ones_like(self._base["resource"]),
-        }
-        self.panels = [panel for lever in _TITLES if (panel := self._panel(lever))]
+        farms, self._base = self._farms, self._farms.base_levers
+        others = [name for name, lever in farms.levers.items() if lever.slider and not lever.paid_on]
+        self._quantities = {name: _weights(farms, name) for name in [*farms.payments, *others]}
+        self.panels = [panel for lever in self._quantities if (panel := self._panel(lever))]
         self._every = {one.key: one for panel in self.panels for top in panel.sliders for one in top.family()}
         self._with_markets = self._less_market_prices()
 
@@ -140,24 +124,24 @@ class Sliders:
             working[one.key] = self._slider(one.lever, one.level, one.id, one.label, members)
         return working
 
-    def _slider(self, lever: Lever, level: str, id_: str, label: str, members: list[str]) -> Slider | None:
+    def _slider(self, lever: str, level: str, id_: str, label: str, members: list[str]) -> Slider | None:
         """None if the lever bears on nothing there."""
         change = Change.model_validate({"what": lever, "scale": 1, _filter_of(lever): members})
         rows = rows_of(self._farms, change, self._selector)[:, 0]
         weights, base = self._quantities[lever][rows], self._base[lever][rows]
-        in_percent = lever in _PERCENT_RANGES and lever != "subsidy"
+        in_percent = lever not in self._farms.payments
         if not weights.sum() > 0 or (in_percent and not weights @ base > 0):
             return None
         everything = rows_of(self._farms, Change(what=lever, scale=1), self._selector)[:, 0]
         filtered = level != "all" or not np.array_equal(rows, everything)
         return Slider(lever, level, id_, label, members, filtered, rows, weights / weights.sum(), base, [], in_percent)
 
-    def _crop_sliders(self, lever: Lever) -> list[Slider]:
+    def _crop_sliders(self, lever: str) -> list[Slider]:
         """One for all crops, with the groups and the crops as its parts."""
         crops = self._study.crops
         crops = crops[crops.index.isin(self._study.activities["crop"])]
         whole = self._slider(lever, "all", "", "All crops", list(crops.index))
-        if whole is None or lever == "nitrogen_price" or len(crops) == 1:
+        if whole is None or self._farms.levers[lever].price_of or len(crops) == 1:
             return [whole] if whole else []
         for group, names in crops.groupby("group", sort=False)["name"]:
             singles = self._singles(lever, dict(zip(names.index, names, strict=True)))
@@ -168,15 +152,16 @@ class Sliders:
                 whole.parts.extend(singles)
         return [whole]
 
-    def _singles(self, lever: Lever, labels: Mapping[str, str]) -> list[Slider]:
+    def _singles(self, lever: str, labels: Mapping[str, str]) -> list[Slider]:
         return [one for id_, label in labels.items() if (one := self._slider(lever, "one", id_, label, [id_]))]
 
-    def _panel(self, lever: Lever) -> Panel | None:
-        if lever == "resource":
+    def _panel(self, lever: str) -> Panel | None:
+        declared = self._farms.levers[lever]
+        if declared.subject == "resources":
             sliders = self._singles(lever, {name: name for name in self._selector.catalogue.names["resource"].ids})
         else:
             sliders = self._crop_sliders(lever)
-        if lever == "crop_price" and len(self._study._sector.commodities):
+        if declared.subject == "flows" and len(self._study._sector.commodities):
             names = self._study._sector.commodities["name"]
             parts = self._singles(lever, dict(zip(names.index, names, strict=True)))
             if others := self._slider(lever, "goods", "", "All other goods", [part.id for part in parts]):
@@ -184,24 +169,36 @@ class Sliders:
         if not sliders:
             return None
         family = [one for top in sliders for one in top.family()]
-        money_unit = f"{isolated(self._study.currency)}/{_PER[lever]}" if lever in _PER else ""
-        if lever == "subsidy" and all(one.weights @ one.base > 0 for one in family):
+        money_unit = declared.unit.replace("{currency}", isolated(self._study.currency))
+        if not (declared.paid_on or declared.price_of):
+            money_unit = ""
+        if declared.paid_on and declared.slider and all(one.weights @ one.base > 0 for one in family):
             sliders = list(map(_in_percent, sliders))
-        if sliders[0].in_percent:
-            return Panel(_TITLES[lever], "% of the baseline", money_unit, *_PERCENT_RANGES[lever], 1, sliders)
+        if declared.slider and sliders[0].in_percent:
+            return Panel(declared.title, "% of the baseline", money_unit, *declared.slider, 1, sliders)
         highest = nice_ceiling(self._largest(lever) or 1)
-        return Panel(_TITLES[lever], money_unit, money_unit, 0, highest, rounded(highest / _STEPS), sliders)
+        return Panel(declared.title, money_unit, money_unit, 0, highest, rounded(highest / _STEPS), sliders)
 
-    def _largest(self, lever: Lever) -> float:
+    def _largest(self, lever: str) -> float:
         """Nitrogen made free, or a payment that is a large part of revenue."""
         farms = self._farms
-        if lever == "subsidy" and (bill := self._quantities[lever] @ farms.nitrogen_price):
+        if farms.payments[lever] == "nitrogen" and (bill := self._quantities[lever] @ farms.nitrogen_price):
             return float(bill / self._quantities[lever].sum())
         return float(_LARGEST_PAYMENT * farms.area @ farms.revenue / self._quantities[lever].sum())
 
 
-def _filter_of(lever: Lever) -> str:
-    return "resources" if lever == "resource" else "crops"
+def _weights(farms: Farms, lever: str) -> Floats:
+    """By the lever's rows, the base year's amount of what it is a rate on."""
+    declared = farms.levers[lever]
+    if quantity := declared.paid_on or declared.price_of:
+        return farms.area * farms.per_hectare(quantity)
+    if declared.applies_to == "flows":
+        return farms.level[farms.flows.activity] * np.abs(farms.flows.amount)
+    return np.ones_like(farms.base_levers[lever])
+
+
+def _filter_of(lever: str) -> str:
+    return "resources" if LEVERS[lever].subject == "resources" else "crops"
 
 
 def _in_percent(slider: Slider) -> Slider:

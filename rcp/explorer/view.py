@@ -20,19 +20,25 @@ from rcp.reporting.figures.colours import scale_limit
 from rcp.reporting.page import places, sections
 from rcp.reporting.page.sections import Section
 from rcp.reporting.places import Places
-from rcp.reporting.views import INPUTS, NO_CHANGE_PCT, Focus
-from rcp.reporting.wording import CHANGE_UNIT, TITLES, Measure, currency_of, money_column, unit_of
+from rcp.reporting.views import NO_CHANGE_PCT, Focus
+from rcp.reporting.wording import (
+    BUDGET_TITLE,
+    CHANGE_UNIT,
+    EFFICIENCY_TITLE,
+    Measure,
+    currency_of,
+    money_column,
+    unit_of,
+)
 from rcp.study.scenario.language import BASELINE
 from rcp.study.schema import ALL
 
 if TYPE_CHECKING:
     from rcp.reporting.page.atlas import Atlas
 
-# A solved policy as plain arrays. A full run's tables take longer to make than a slider can wait.
-
 
 class CellRows:
-    """Finds the rows of `Cells.measure` for a place's items, and for the total of each place at one level."""
+    """Finds the rows of `Aggregation.measure` for a place's items, and for the total of each place at one level."""
 
     def __init__(self, cells: Aggregation, level: str) -> None:
         self._keys, self._level = frame(cells.keys([BASELINE], {"variable": [""]})), level
@@ -55,6 +61,8 @@ class CellRows:
 
 @dataclass(frozen=True)
 class PolicyOutcome:
+    """A solved policy as plain arrays. A full run's tables take longer to make than a slider can wait."""
+
     answer: SolvedPolicy
     columns: dict[str, Floats]  # as `Results.national` names them; each by [cell, variable]
 
@@ -83,8 +91,6 @@ class PolicyOutcome:
         return self.columns[column][rows, self.answer.cells.variables.index(variable)]
 
 
-# What follows the sliders: the headline figures, the map, the crops and the efficiency.
-
 _MOST_SHAPES = 4_000
 
 
@@ -101,10 +107,15 @@ class View:
         self._baseline, self._currency = baseline, currency_of(baseline)
         self.level, self.places = (shown.level, shown.names) if shown else ("region", {})
         self._rows, self._yardstick = CellRows(yardstick.cells, self.level), PolicyOutcome.of(yardstick)
-        self._inputs = Focus(baseline).having(*INPUTS)
+        focus = Focus(baseline)
+        self._declared, self._inputs = focus.variables, focus.having(*focus.variables.inputs)
+        quantities = [name for name in focus.having(*self._declared.quantities("national")) if name != "area"]
+        self._quantities = list(dict.fromkeys([*self._inputs, *quantities]))
         order = views.item_order(baseline)
         self._labels = dict(zip(order, views.item_labels(baseline, pd.MultiIndex.from_tuples(order)), strict=True))
-        self.variables = {one: TITLES[one] for one in ("income", *self._inputs, "production", "area")}
+        self.variables = {
+            name: self._declared[name].title for name in focus.having(*views.mapped_variables(self._declared))
+        }
         self.atlas, self.map_notes = _atlas(shown)
 
     def figures(
@@ -112,7 +123,8 @@ class View:
     ) -> dict[str, dict[str, Any]]:
         """Each headline figure's title, and its value for each policy."""
         each = [self._figures(outcome, transfers[outcome.name]) for outcome in outcomes]
-        titles = TITLES | {"subsidy": "Budget cost"}
+        titles = {name: variable.title for name, variable in self._declared.items()}
+        titles |= {"subsidy": BUDGET_TITLE, "transfer_efficiency": EFFICIENCY_TITLE}
         return {key: {"title": titles[key], "each": [figures[key] for figures in each]} for key in each[0]}
 
     def _figures(self, outcome: PolicyOutcome, transfer: dict[str, Any]) -> dict[str, Figure]:
@@ -139,7 +151,7 @@ class View:
         }
         if math.isnan(ratio):
             figures["transfer_efficiency"] = Figure(NOT_DEFINED, note="nothing is transferred")
-        for variable in (*self._inputs, "production"):
+        for variable in self._quantities:
             level = amount(national(variable, "value"), unit_of(self._baseline, variable))
             figures[variable] = Figure(percent(national(variable, "change_pct")), note=f"to {level}")
         return figures
@@ -151,7 +163,7 @@ class View:
         changes = pd.DataFrame({one.name: one.at(rows, variable, column) for one in outcomes}, self._rows.places)
         least = self._yardstick.at(rows, variable, column)
         holds_still = not fit_colours
-        section = {"key": variable, "title": TITLES[variable], "level": self.level}
+        section = {"key": variable, "title": self.variables[variable], "level": self.level}
         if self.atlas is None:
             section |= places.bar_panels(self.places, changes, measure)
             return section | {"reach": max(sections.reach(changes), sections.reach(least) if holds_still else 0)}

@@ -1,7 +1,9 @@
 """A study's base year as plain arrays, with one entry for each activity."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from functools import cached_property
+from operator import attrgetter
 from typing import Self
 
 import numpy as np
@@ -14,6 +16,7 @@ from rcp.farming.curves import Curves
 from rcp.farming.flows import Flows
 from rcp.farming.risk import Risk
 from rcp.study.checks.activities import weights
+from rcp.study.levers import LEVERS, Lever, payments
 from rcp.study.study import Study
 
 
@@ -55,6 +58,7 @@ class Farms:
     flows: Flows
     constraints: Constraints
     risk: Risk
+    levers: Mapping[str, Lever]  # those that this study has
     yield_gain: Floats | float = 0.0  # t/ha at the base year's rate, from technical progress since
     slope_gain: Floats | float = 0.0  # likewise in dy/dn
 
@@ -114,6 +118,7 @@ class Farms:
             flows=flows,
             constraints=Constraints.of(study, level, land, land_region, pd.Index(systems[land_system])),
             risk=Risk.of(study, region, kind, level, revenue),
+            levers=dict(LEVERS),
         )
 
     def with_land(self, factors: Floats) -> Self:
@@ -161,9 +166,33 @@ class Farms:
     def land_area(self) -> Floats:
         return self.constraints.available[self.constraints.lands]
 
+    @property
+    def resources(self) -> Floats:
+        return self.constraints.available[self.constraints.resources]
+
+    def per_hectare(self, quantity: str) -> Floats:
+        """The base year's amount of something that a payment is paid on, or a limit set on."""
+        if quantity == "area":
+            return self.is_field.astype(float)
+        return {"production": self.yield_, "nitrogen": self.nitrogen, "water": self.water}[quantity]
+
+    @cached_property
+    def payments(self) -> dict[str, str]:
+        """What each is paid on."""
+        return {name: self.levers[name].paid_on for name in payments(self.levers)}
+
+    def paid_on(self, payment: str) -> Floats:
+        """How much of that each activity has in the base year."""
+        return self.area * self.per_hectare(self.payments[payment])
+
+    @cached_property
+    def base_levers(self) -> dict[str, Floats]:
+        zeros = np.zeros_like(self.level)
+        return {name: attrgetter(one.base)(self) if one.base else zeros for name, one in self.levers.items()}
+
     @cached_property
     def outlay(self) -> float:
-        return float(np.sum(self.subsidy * self.nitrogen * self.area))
+        return float(sum(np.sum(self.base_levers[payment] * self.paid_on(payment)) for payment in self.payments))
 
     def describe(self, activity: int) -> str:
         has_system = len(self.systems) > 1 and self.is_field[activity]

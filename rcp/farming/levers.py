@@ -5,38 +5,27 @@ Its rows are the activities, except that crop_price has the flows, and land and 
 """
 
 from collections.abc import Sequence
+from functools import reduce
 
 import numpy as np
 
 from rcp.arrays import Bools, Floats
 from rcp.errors import refuse
 from rcp.farming.farms import Farms
-from rcp.study.scenario.language import TRANSFERS, Change, Lever, Scenario
+from rcp.study.scenario.language import Change, Scenario
 from rcp.study.scenario.selection import Selector
 
-Levers = dict[Lever, Floats]
+Levers = dict[str, Floats]
 
 
 def base_levers(farms: Farms) -> Levers:
-    levels: Levers = {
-        "subsidy": farms.subsidy,
-        "nitrogen_price": farms.nitrogen_price,
-        "crop_price": farms.flows.price,
-        "yield": farms.yield_,
-        "cost": farms.cost,
-        "area_payment": np.zeros_like(farms.level),
-        "output_payment": np.zeros_like(farms.level),
-        "risk": farms.risk.cv,
-        "land": farms.land_area,
-        "resource": farms.constraints.available[farms.constraints.resources],
-    }
-    return {lever: values[:, None] for lever, values in levels.items()}
+    return {name: values[:, None] for name, values in farms.base_levers.items()}
 
 
 def rows_of(farms: Farms, change: Change, selector: Selector) -> Bools:
     """The rows of its lever that a change selects, as a column."""
     selected = selector.select(change.filters(), change.subject)
-    if change.what == "land":
+    if farms.levers[change.what].applies_to == "land":
         return np.isin(np.arange(len(farms.land_area)), farms.land[selected])[:, None]
     if change.subject == "fields":
         selected = np.pad(selected, (0, len(farms.level) - len(selected)))
@@ -64,29 +53,33 @@ def scenario_levers(
         wrong = ~(np.abs(values) <= 1e30)
         if lever == "cost":  # one that is not given can fall by any amount
             wrong |= (values < 0) & farms.has_cost[:, None]
-        elif lever not in TRANSFERS:  # a negative transfer is a tax
+        elif lever not in farms.payments:  # a negative payment is a tax
             wrong |= values < 0
-        for row in np.flatnonzero(wrong)[:1]:
+        if wrong.any():
+            row = int(wrong.argmax())
             value = (values / _farms_in_row(farms, lever))[row, 0]
-            message = f"makes the {lever} of {_describe(farms, lever, int(row), selector)} {value:,.6g}"
+            message = f"makes the {lever} of {_describe(farms, lever, row, selector)} {value:,.6g}"
             raise refuse(
                 "lever_out_of_range", message, "Make the change smaller, or filter it.", f"scenario {scenario.name}"
             )
     return levers
 
 
-def _farms_in_row(farms: Farms, lever: Lever) -> Floats | float:
+def _farms_in_row(farms: Farms, lever: str) -> Floats | float:
     """A scenario gives land and resources for one farm. The other levers are rates, the same for any number."""
-    rows = {"land": farms.constraints.lands, "resource": farms.constraints.resources}
-    return farms.weight[farms.constraints.region[rows[lever]], None] if lever in rows else 1.0
+    rows = {"land": farms.constraints.lands, "resources": farms.constraints.resources}.get(
+        farms.levers[lever].applies_to
+    )
+    return 1.0 if rows is None else farms.weight[farms.constraints.region[rows], None]
 
 
-def _describe(farms: Farms, lever: Lever, row: int, selector: Selector) -> str:
-    if lever == "resource":
+def _describe(farms: Farms, lever: str, row: int, selector: Selector) -> str:
+    applies_to = farms.levers[lever].applies_to
+    if applies_to == "resources":
         return selector.describe_resource(row)
-    if lever == "land":
+    if applies_to == "land":
         return farms.describe(int(np.argmax(farms.land == row)))
-    if lever == "crop_price" and row >= farms.fields.stop:
+    if applies_to == "flows" and row >= farms.fields.stop:
         return f"{farms.flows.goods[farms.flows.good[row]]} for {farms.describe(farms.flows.activity[row])}"
     return farms.describe(row)
 
@@ -97,6 +90,12 @@ def available(farms: Farms, levers: Levers) -> Floats:
     amounts = np.zeros((len(constraints.available), max(land.shape[1], resource.shape[1])))
     amounts[constraints.lands], amounts[constraints.resources] = land, resource
     return amounts
+
+
+def paid_per(farms: Farms, levers: Levers, quantity: str) -> Floats | float:
+    """All the payments on one unit of a quantity."""
+    rates = [levers[payment] for payment, paid_on in farms.payments.items() if paid_on == quantity]
+    return reduce(np.add, rates) if rates else 0.0
 
 
 def variants(levers: Levers) -> int:

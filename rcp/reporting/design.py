@@ -6,20 +6,21 @@ import numpy as np
 import pandas as pd
 
 from rcp.accounts.results import LEANS_ON_ASSUMPTIONS, Design, Results
+from rcp.accounts.variables import Variables
 from rcp.display import NOT_DEFINED, TextTable, amount, magnitude, percent
-from rcp.errors import counted
+from rcp.errors import by_caller, counted
 from rcp.reporting.places import names_regions
-from rcp.reporting.wording import TITLES, crop_names, currency_of, isolated, region_names
+from rcp.reporting.wording import BUDGET_TITLE, crop_names, currency_of, isolated, region_names
 from rcp.study.checks.activities import is_weighted
+from rcp.study.levers import LEVERS
 
 Row = dict[Any, Any]
-_TITLES = TITLES | {"subsidy": "Budget cost", "head": "Head", "risk_premium": "Risk premium"}
-_LEVERS = {"subsidy": "Nitrogen subsidy", "area_payment": "Payment per ha", "output_payment": "Payment per t"}
 _MOST_ROWS = 40
 
 
-def total_title(row: Row, member: str = "") -> str:
-    return _with_scope(_TITLES[row["what"]], row["covers"], member)
+def total_title(design: Design, row: Row, member: str = "") -> str:
+    title = BUDGET_TITLE if row["what"] == "subsidy" else Variables.named_in(design.info)[row["what"]].title
+    return _with_scope(title, row["covers"], member)
 
 
 def unit_in(row: Row) -> str:
@@ -59,7 +60,7 @@ class DesignSummary:
     def outcome(self) -> str:
         objective, unit = self._objective, unit_in(self._objective)
         change = objective["value"] - objective["baseline"]
-        subject = total_title(objective)
+        subject = total_title(self._design, objective)
         if objective["change_pct"] == 0 or change == 0:
             moves = f"{subject} stays at the baseline's {amount(objective['value'], unit)}."
         else:
@@ -79,13 +80,18 @@ class DesignSummary:
     def search(self) -> str:
         starts = self._design.info["starts"]
         agreeing = [start for start in starts if start["agrees"]]
-        if len(starts) == 1:
+        sloped = [start for start in agreeing if not start.get("flat")]  # on a plateau, every start would agree
+        if not sloped:
+            text = (
+                "The search ended where small changes in the rates move nothing, so a better answer may lie elsewhere."
+            )
+        elif len(starts) == 1:
             text = "The search had one start, so nothing shows whether a better answer lies elsewhere."
-        elif len(agreeing) == len(starts):
+        elif len(sloped) == len(starts):
             which = "Both" if len(starts) == 2 else f"All {len(starts)}"
             text = f"{which} starts of the search reached this answer."
         else:
-            text = f"Of {len(starts)} starts of the search, {len(agreeing)} reached this answer."
+            text = f"Of {len(starts)} starts of the search, {len(sloped)} reached this answer."
             if others := [start["value"] for start in starts if start["met"] and not start["agrees"]]:
                 gap = amount(abs(others[0] - self._objective["value"]), unit_in(self._objective))
                 text += f" The next best fell short of it by {gap}."
@@ -96,7 +102,8 @@ class DesignSummary:
     def trust(self) -> str:
         draws, objective = self._design.info["draws"], self._objective
         if draws is None:
-            return f"{LEANS_ON_ASSUMPTIONS} With --draws, rcp design says how often the policy beats the baseline."
+            how = by_caller("With draws, rcp.design", "With --draws, rcp design")
+            return f"{LEANS_ON_ASSUMPTIONS} {how} says how often the policy beats the baseline."
         subject = f"the policy, together with {self._extends}," if self._extends else "the policy"
         text = (
             f"{LEANS_ON_ASSUMPTIONS} Over {counted(draws['count'], 'draw')} of the assumptions, "
@@ -118,12 +125,12 @@ class DesignSummary:
         shown = paid.loc[paid["outlay"].abs().nlargest(_MOST_ROWS).index.sort_values()]
         rows = []
         for row in shown.to_dict("records"):
-            title = _with_scope(_LEVERS[row["what"]], row["covers"], self._member(row["by"], row["member"]))
+            title = _with_scope(LEVERS[row["what"]].title, row["covers"], self._member(row["by"], row["member"]))
             at = {row["min"]: " (its min)", row["max"]: " (its max)"}.get(row["rate"], "")
             rows.append([title, amount(row["rate"], unit_in(row)) + at, amount(row["outlay"])])
         notes = []
         for (what, covers), own in unnamed.groupby(["what", "covers"], sort=False):
-            title = _with_scope(_LEVERS[str(what)], str(covers), f"each of {counted(len(own), 'region')}")
+            title = _with_scope(LEVERS[str(what)].title, str(covers), f"each of {counted(len(own), 'region')}")
             span = f"{amount(own['rate'].min())} to {amount(own['rate'].max(), unit_in(own.iloc[0].to_dict()))}"
             rows.append([title, span, amount(own["outlay"].sum())])
         if len(shown) < len(paid):
@@ -151,7 +158,7 @@ class DesignSummary:
         return shown.to_dict("records"), [f"{_MOST_ROWS} of {len(table):,} conditions; design_totals.csv has all."]
 
     def _title(self, row: Row) -> str:
-        return total_title(row, self._member(row["per"], row["member"]))
+        return total_title(self._design, row, self._member(row["per"], row["member"]))
 
     def _kept(self) -> TextTable:
         conditions, notes = self._some_conditions()
@@ -165,7 +172,9 @@ class DesignSummary:
         if self._is_weighted and any(row["per"] == "region" for row in conditions):
             notes.append("A region's totals and bounds are those of all the farms that it stands for.")
         for (what, covers, role), own in self._apart(self._conditions, "per")[1].groupby(["what", "covers", "role"]):
-            title = _with_scope(_TITLES[str(what)], str(covers), f"each of {counted(len(own), 'region')}")
+            title = total_title(
+                self._design, {"what": what, "covers": covers}, f"each of {counted(len(own), 'region')}"
+            )
             binds, missed = ((own["status"] == status).sum() for status in ("binds", "missed"))
             status = f"binds in {binds:,}" + (f"; missed in {missed:,}" if missed else "")
             rows.append([title, f"{str(role).replace('_', ' ')} its own", status, "in design_totals"])
@@ -211,4 +220,4 @@ class DesignSummary:
             for row in points.to_dict("records")
         ]
         header = [f"Budget, {self._currency}", "Spent", f"Change, {unit_in(self._objective)}", "Change", "Conditions"]
-        return TextTable(f"{total_title(self._objective)} at its best for each budget", header, rows)
+        return TextTable(f"{total_title(self._design, self._objective)} at its best for each budget", header, rows)

@@ -15,9 +15,8 @@ from rcp.accounts.results import Results, reforms
 from rcp.display import TextTable, amount, fixed, magnitude, percent
 from rcp.errors import listing
 from rcp.reporting.places import Places, names_regions, shown_places
-from rcp.reporting.views import INPUTS, NO_CHANGE_PCT, Focus, by_place, land_change, mapped_column
+from rcp.reporting.views import NO_CHANGE_PCT, Focus, by_place, land_change, mapped_column
 from rcp.reporting.wording import (
-    SHORT_TITLES,
     Measure,
     currency_of,
     isolated,
@@ -29,8 +28,6 @@ from rcp.reporting.wording import (
 from rcp.study.checks.activities import is_weighted
 from rcp.study.scenario.language import BASELINE
 from rcp.study.schema import ALL
-
-# Gains and losses by size of farm, as the terminal and the report tell them.
 
 _THIN_SAMPLE = 20
 
@@ -108,8 +105,6 @@ def sample_notes(results: Results) -> list[str]:
     few = [f"Few farms were surveyed in these classes: {listing(thin, 10)}."] if thin else []
     return ["The survey's sampling error is not counted.", *few]
 
-
-# Who gains and who loses.
 
 _REGIONS_NAMED = 3
 
@@ -193,9 +188,6 @@ def disparity(results: Results, places: Places) -> dict[str, float]:
     return {name: gini(receipts[name] / land, land) for name in results.scenarios}
 
 
-# The national tables that open both the terminal's output and the report.
-
-
 def income_columns(results: Results, scenarios: Sequence[str]) -> dict[str, list[str]]:
     """The change in income as it is best told: each column's title, and a cell for each scenario."""
     changes, currency = income_changes(results).loc[list(scenarios)], currency_of(results)
@@ -210,8 +202,8 @@ def income_columns(results: Results, scenarios: Sequence[str]) -> dict[str, list
 
 def national_tables(results: Results, focus: Focus) -> list[TextTable]:
     return [
-        _levels(results, "Money", focus.having("revenue", "gross_margin", "subsidy", "income")),
-        _levels(results, "Quantities", focus.having("area", "production", *INPUTS)),
+        _levels(results, "Money", focus.having(*focus.variables.money("national"))),
+        _levels(results, "Quantities", focus.having(*focus.variables.quantities("national"))),
     ]
 
 
@@ -220,11 +212,11 @@ def _levels(results: Results, title: str, variables: list[str]) -> TextTable:
     header, levels = [""], [BASELINE]
     for variable in variables:
         size, word = magnitude(base[variable])
-        header.append("\n".join(filter(None, [SHORT_TITLES[variable], word, unit_of(results, variable)])))
+        header.append("\n".join(filter(None, [results._variables[variable].heading, word, unit_of(results, variable)])))
         levels.append(fixed(base[variable] / size, 3 if word else 0))
     rows = [[name, *map(percent, changes[name][variables])] for name in reforms(results)]
     notes = [
-        f"{SHORT_TITLES[variable]} is below zero in the baseline. A fall takes it further below."
+        f"{results._variables[variable].heading} is below zero in the baseline. A fall takes it further below."
         for variable in variables
         if base[variable] < 0 and rows
     ]

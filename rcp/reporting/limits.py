@@ -13,8 +13,6 @@ from rcp.display import TextTable, amount, fixed, percent
 from rcp.reporting.places import names_regions
 from rcp.reporting.wording import crop_names, currency_of, how_many, isolated, region_in_prose, with_regions
 
-# Limits, told in brief: a scenario's limits on one resource in many regions make one line.
-
 
 @dataclass(frozen=True)
 class LimitSummary:
@@ -109,8 +107,6 @@ def limit_table(found: list[LimitSummary]) -> TextTable:
 def _nationally(limit: LimitSummary) -> str:
     return "nationally" if len(limit.binding) else "no"
 
-
-# What a target for self-sufficiency takes, in words and as a table.
 
 Row = Mapping[Hashable, Any]  # of targets.csv, or of outlook_markets.csv
 

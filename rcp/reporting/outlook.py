@@ -7,13 +7,12 @@ import numpy as np
 import pandas as pd
 
 from rcp.accounts.outlook import Outlook
+from rcp.accounts.variables import Variables
 from rcp.display import TextTable, amount, fixed, magnitude
 from rcp.errors import listing
 from rcp.reporting.limits import table_of_targets, target_words
-from rcp.reporting.wording import TITLES, currency_of, isolated, written_unit
+from rcp.reporting.wording import currency_of, isolated, written_unit
 from rcp.study.schema import ALL
-
-# One national figure of a projection, with all that there is to show of it: history, paths and ranges.
 
 _MARKET_FIGURES = {
     "price_per_t": ("Price", "{currency}/t"),
@@ -28,7 +27,6 @@ _MARKET_FIGURES = {
     "land_needed_ha": ("Land that the target would need", "ha"),
     "target_cost": ("Cost of the target", "{currency}"),
 }
-_NATIONAL = ["production", "nitrogen", "water", "subsidy", "revenue", "income"]
 _MOST_GOODS = 3
 
 
@@ -50,7 +48,8 @@ def series(outlook: Outlook, variable: str, item: str | None = None) -> OutlookS
     if variable in _MARKET_FIGURES:
         title, unit = _MARKET_FIGURES[variable][0], _MARKET_FIGURES[variable][1].format(currency=currency)
     else:
-        title, unit = TITLES[variable], written_unit(variable, currency)
+        declared = Variables.named_in(outlook.info)[variable]
+        title, unit = declared.title, written_unit(declared, currency)
 
     def own(table: pd.DataFrame, *variables: str) -> pd.DataFrame:
         return table[table["variable"].isin(variables) & (table["item"] == item)]
@@ -80,7 +79,8 @@ def good_name(outlook: Outlook, good: str) -> str:
 
 def national_series(outlook: Outlook) -> list[OutlookSeries]:
     """Those that are ever other than nothing."""
-    found = [series(outlook, variable) for variable in _NATIONAL]
+    held = set(outlook.history["variable"])
+    found = [series(outlook, name) for name in Variables.named_in(outlook.info).shown("outlook") if name in held]
     return [one for one in found if one.paths.fillna(0).to_numpy().any()]
 
 
@@ -103,10 +103,7 @@ def reforms(outlook: Outlook) -> list[str]:
     return [name for name, record in outlook.info["scenarios"].items() if record["baseline"] != name]
 
 
-# A projection's answer in sentences and small tables, for the terminal and the page alike.
-
 _MONEY = ("subsidy", "income")
-_TONNAGE = ("production", "nitrogen", "water")
 _MILESTONE_YEARS = 5
 _GLUT = 0.5  # a rise in self-sufficiency, beyond 1
 _STAYS = "stays the same"
@@ -131,7 +128,7 @@ def paragraphs(outlook: Outlook) -> list[OutlookParagraph]:
             sentences += _reform(outlook, name, record["baseline"], national, ratios)
         else:
             sentences = _baseline(outlook, name, national, ratios)
-        warnings = [text for text in outlook.info["warnings"] if f", scenario {name} " in text]
+        warnings = [text for text in outlook.info["warnings"] if text.scenario == name]
         description = record.get("description", "") if name in reforms(outlook) else ""
         found.append(OutlookParagraph(name, description, sentences, warnings))
     return found
@@ -172,7 +169,7 @@ def _baseline(
     first, last = outlook.info["base_year"], outlook.info["to"]
     moves = [
         f"{national[one].title.lower()} {_growth(national[one], name)}"
-        for one in (*_TONNAGE, "subsidy")
+        for one in (*Variables.named_in(outlook.info).quantities("outlook"), "subsidy")
         if one in national
     ]
     markets = ", and prices that respond" if outlook.info["scenarios"][name].get("markets") else ""
@@ -209,11 +206,12 @@ def _reform(
     outlook: Outlook, name: str, baseline: str, national: dict[str, OutlookSeries], ratios: list[OutlookSeries]
 ) -> list[str]:
     last, moves = outlook.info["to"], []
-    for one in (national[variable] for variable in (*_MONEY, *_TONNAGE) if variable in national):
+    quantities = Variables.named_in(outlook.info).quantities("outlook")
+    for one in (national[variable] for variable in (*_MONEY, *quantities) if variable in national):
         before = one.paths[baseline][last]
         gap = one.paths[name][last] - before
         size, drawn = amount(abs(gap), one.unit), _drawn(one, name, last, change=True)
-        if one.variable in _TONNAGE and before:
+        if one.variable in quantities and before:
             size, drawn = f"{fixed(100 * abs(gap / before), 1)}%", ""
         moves.append(
             f"{one.title.lower()} is {_moves(gap, before, size, ('{} lower', 'the same', '{} higher'))}{drawn}"

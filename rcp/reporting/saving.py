@@ -5,18 +5,15 @@ from pathlib import Path
 from rcp.accounts.outlook import Outlook, projected
 from rcp.accounts.provenance import conflict
 from rcp.accounts.results import INCOME_EXPLAINED, Design, Results, Uncertainty
-from rcp.errors import InputError, refuse, warn
+from rcp.errors import InputError, Message, refuse, warn
 from rcp.storage.folder import Output, read_manifest, write_json, writing_to
 from rcp.storage.formats import format_named, write_table
-from rcp.storage.layout import tables_of
-from rcp.storage.loading import SHAPES_FILE, ZONE_SHAPES_FILE, load_design, load_uncertainty, with_amounts
-from rcp.study.boundaries import as_geojson
+from rcp.storage.loading import load_design, load_uncertainty
+from rcp.storage.migration import with_amounts
+from rcp.storage.writing import add_design, add_run, add_uncertainty, with_warning_records
 from rcp.study.scenario.design import DESIGNED
-from rcp.study.scenario.language import scenario_text
 
-# Write results, and the report on them, to a folder.
-
-DESIGNED_FILE, FRONTIER_FILE = f"{DESIGNED}.toml", "design_frontier.png"
+FRONTIER_FILE = "design_frontier.png"
 
 
 def save_results(
@@ -87,7 +84,8 @@ def save_results(
     with writing_to(folder) as output:
         add_run(output, results, format)
         if design is not None:
-            _add_design(output, design, format)
+            add_design(output, design, format)
+            _add_frontier(output, design)
         elif report:
             design = saved_design(output.folder, results)
         if uncertainty is not None:
@@ -98,41 +96,16 @@ def save_results(
     return Path(folder)
 
 
-def _add_tables(output: Output, owner: str, holder: Results | Uncertainty | Design, format: str) -> None:
-    output.claim(owner, holder.info["fingerprints"])
-    tables = tables_of(holder)
-    for name, table in tables.items():
-        write_table(output.file(owner, f"{name}.{format}"), table)
-    rows = {name: len(table) for name, table in tables.items()}
-    write_json(output.file(owner, f"{owner}.json"), {**holder.info, "table_format": format, "rows": rows})
-
-
-def add_run(output: Output, results: Results, format: str) -> None:
-    output.supersede("calibrate", "report", "figures")
-    output.supersede_conflicting(results.info["fingerprints"])
-    _add_tables(output, "run", results, format)
-    if results._shapes is not None:
-        write_json(output.file("run", SHAPES_FILE), as_geojson(results._shapes), indent=None)
-    if results._zone_shapes is not None:
-        write_json(output.file("run", ZONE_SHAPES_FILE), as_geojson(results._zone_shapes), indent=None)
-
-
-def add_uncertainty(output: Output, uncertainty: Uncertainty, format: str) -> None:
-    _add_tables(output, "uncertainty", uncertainty, format)
-
-
 def saved_ranges(output: Output) -> Uncertainty | None:
     """The ranges that stay in the folder. A fault in them must not cost the user a run."""
     try:
         return None if output.inputs_of("uncertainty") is None else load_uncertainty(output.folder)
     except InputError as error:
-        warn([f"The report leaves out the saved ranges: {error}"])
+        warn([Message("saved_ranges_left_out", f"The report leaves out the saved ranges: {error}", cause=error.kind)])
         return None
 
 
-def _add_design(output: Output, design: Design, format: str) -> None:
-    _add_tables(output, "design", design, format)
-    output.file("design", DESIGNED_FILE).write_text(scenario_text(design.scenario), encoding="utf-8", newline="")
+def _add_frontier(output: Output, design: Design) -> None:
     if design.frontier is not None:
         from rcp.reporting.figures.experiments import frontier
         from rcp.reporting.figures.style import save_figure
@@ -152,7 +125,7 @@ def saved_design(folder: Path, results: Results) -> Design | None:
         fingerprints = read_manifest(folder)["inputs"].get("design")
         return load_design(folder) if fingerprints and _is_run_in(fingerprints, results) else None
     except InputError as error:
-        warn([f"The report leaves out the saved design: {error}"])
+        warn([Message("saved_design_left_out", f"The report leaves out the saved design: {error}", cause=error.kind)])
         return None
 
 
@@ -182,8 +155,6 @@ def write_reports(
             for ending in ("png", "svg"):
                 save_figure(figure, output.file("figures", f"figures/{name}.{ending}"))
 
-
-# Write a projection, and the report on it, to a folder.
 
 _MEANINGS = {
     "outlook": "Every variable by year and item, against that year's baseline. Zones and regions are in its file",
@@ -226,7 +197,7 @@ def save_outlook(outlook: Outlook, folder: str | Path = "results", *, report: bo
         output.claim("project", outlook.info["fingerprints"])
         for name, table in tables.items():
             write_table(output.file("project", f"{name}.{format}"), table)
-        write_json(output.file("project", "outlook.json"), outlook.info)
+        write_json(output.file("project", "outlook.json"), with_warning_records(outlook.info))
         if report:
             from rcp.reporting.page.outlook import render
             from rcp.reporting.workbook import write_sheets

@@ -14,8 +14,6 @@ from rcp.reporting.views import NO_CHANGE_PCT
 from rcp.reporting.wording import currency_of, how_many, isolated, money_column, region_in_prose, with_regions
 from rcp.study.scenario.language import BASELINE
 
-# Animals and risk, as the terminal and the report tell them.
-
 _ANIMALS_NAMED = 3
 _FREE_COVER = "What it costs to insure is counted only as far as the scenario adds it to farmers' costs."
 
@@ -49,8 +47,7 @@ def herd_tables(results: Results) -> list[TextTable]:
         return []
     currency, variables = currency_of(results), ("head", "revenue", "gross_margin", "income")
     base = pd.DataFrame({one: results.by_animal(one, "value")[BASELINE] for one in variables}).dropna(axis=1, how="all")
-    titles = {"revenue": "Revenue", "gross_margin": "Gross margin", "income": "Income"}
-    titles = {variable: title for variable, title in titles.items() if variable in base}
+    titles = {name: results._variables[name].heading for name in base.columns.drop("head")}
     heads, money = results.by_animal("head"), {one: results.by_animal(one, "change") for one in titles}
     tables = []
     for name in reforms(results):
@@ -103,8 +100,6 @@ def risk_table(results: Results) -> TextTable:
     header = ["", f"Risk premium,\n{unit}", "Change", "Share of\nrevenue"]
     return TextTable("The cost of risk, already taken off income", header, rows, notes=notes)
 
-
-# Which resource or rotation binds where, and what one more unit of it is worth.
 
 _NO_WORTH = 1e-9  # a smaller shadow price is rounding
 _NOTABLE = 0.05  # of a shadow price: a smaller change goes untold

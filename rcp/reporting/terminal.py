@@ -6,6 +6,7 @@ from dataclasses import replace
 import pandas as pd
 
 from rcp.accounts.results import INCOME_EXPLAINED, Results, Uncertainty, present, reforms
+from rcp.accounts.variables import Variables
 from rcp.display import NOT_DEFINED, TextTable, amount, fixed, magnitude, percent
 from rcp.reporting import views
 from rcp.reporting.income import income_columns, losers_sentence, national_tables, rent_sentence, size_tables
@@ -13,7 +14,7 @@ from rcp.reporting.limits import limit_summaries, limit_table, target_table
 from rcp.reporting.places import abridged
 from rcp.reporting.sector import binding_table, head_table, resources, risk_table, rotations
 from rcp.reporting.views import Focus, drawn_variables, herd_ranges, national_ranges, sweep_variables, sweeps_the_sector
-from rcp.reporting.wording import SHORT_TITLES, money_column, swept_title
+from rcp.reporting.wording import money_column, swept_title
 
 _SCENARIOS_ABREAST = 2
 _PERCENTILES = ("p05", "p50", "p95")
@@ -144,7 +145,7 @@ def sweep_table(
             columns[f"Farmers' gain,\n{currency}"] = list(map(amount, rows["income_gain"]))
             title += f", with gains against {counterfactual or ('no subsidy' if has_transfers else 'no limit')}"
         else:
-            columns[",\n".join(swept_title(variable, currency, SHORT_TITLES))] = list(map(amount, rows[variable]))
+            columns[",\n".join(swept_title(sample, variable, short=True))] = list(map(amount, rows[variable]))
             if variable == "income":
                 notes.append(INCOME_EXPLAINED)
     return TextTable(title, list(columns), [list(row) for row in zip(*columns.values(), strict=True)], 0, notes)
@@ -184,7 +185,7 @@ def uncertainty_tables(ranges: Uncertainty) -> list[TextTable]:
         if row["variable"] == "income":
             unit, cells = money_column(pd.Series([row[f"change_{one}"] for one in _PERCENTILES]), row["unit"], True)
             changes.append([scenario, f"income, {unit}", *cells, *signs])
-        name = SHORT_TITLES[row["variable"]].lower()
+        name = Variables.named_in(ranges.info)[row["variable"]].heading.lower()
         changes.append([scenario, name, *(percent(row[one]) for one in _PERCENTILES), *signs])
     for row in herd_ranges(ranges).to_dict("records"):
         cells = [

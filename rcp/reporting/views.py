@@ -1,12 +1,13 @@
 """Slices of the results that the terminal, the figures and the report all show."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Collection, Iterable, Mapping
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from rcp.accounts.results import Results, Uncertainty, national_totals, present, reforms, scenario_records
+from rcp.accounts.variables import Variables
 from rcp.arrays import percent_change, ratio
 from rcp.reporting.places import Places, names_regions
 from rcp.reporting.wording import crop_names
@@ -72,15 +73,15 @@ def national_items(results: Results, scenario: str, column: str = "change_pct") 
     rows = results._at_hand("summary").query("place_level == 'nation'")
     rows = rows[rows["scenario"] == scenario]
     if results.livestock is not None:
-        rows = _without_animals(rows)
+        rows = _without_animals(rows, results._variables)
     return rows.pivot(index=["item_level", "item"], columns="variable", values=column).reindex(item_order(results))
 
 
-def _without_animals(rows: pd.DataFrame) -> pd.DataFrame:
-    """One scenario's national rows, with the total's money summed again over the crops."""
+def _without_animals(rows: pd.DataFrame, variables: Variables) -> pd.DataFrame:
+    """One scenario's national rows, with the totals summed again over the crops."""
     total, crops = (rows[rows["item_level"] == level].set_index("variable") for level in ("total", "crop"))
     levels = ["baseline", "value"]
-    for variable in total.index.intersection(["revenue", "gross_margin", "income", "risk_premium"]):
+    for variable in total.index.intersection(variables.totals):
         total.loc[variable, levels] = crops.loc[[variable], levels].sum(skipna=False).to_numpy()
     for level in levels:
         total.loc["income_per_ha", level] = float(ratio(total[level]["income"], total[level]["area"]))
@@ -174,33 +175,31 @@ def extremes(values: "pd.Series[float]", most: int = 40) -> "pd.Series[float]":
     return ordered if len(ordered) <= most else pd.concat([ordered.head(most // 2), ordered.tail(most // 2)])
 
 
-# What a run is about. The terminal, the figures and the report show only the variables that it has and moves.
+def leading_inputs(inputs: list[str], limited: Collection[str]) -> list[str]:
+    """Those that are limited, and then the first."""
+    return list(dict.fromkeys([*(name for name in inputs if name in limited), *inputs[:1]]))
 
-INPUTS = ("nitrogen", "water")  # in order of precedence
-_RANGED = ("income", "revenue", "gross_margin", *INPUTS, "production", "risk_premium")
 
-
-def leading_inputs(variables: Iterable[str], limited: Iterable[str]) -> list[str]:
-    """Of the inputs among these variables, those that are limited, and then the first."""
-    variables, limited = set(variables), set(limited)
-    inputs = [one for one in INPUTS if one in variables]
-    return list(dict.fromkeys([*(one for one in inputs if one in limited), *inputs[:1]]))
+def mapped_variables(variables: Variables) -> list[str]:
+    return variables.shown("maps", first=["income", *variables.inputs])
 
 
 class Focus:
+    """What a run is about. The terminal, the figures and the report show only the variables that it has and moves."""
+
     def __init__(self, results: Results) -> None:
-        self._results = results
-        self._variables = present(results.national("value").T)
+        self._results, self.variables = results, results._variables
+        self._present = present(results.national("value").T)
         rows = results._at_hand("summary")
         if rows["value"][rows["variable"] == "subsidy"].any():
-            self._variables.add("subsidy")  # taxes and payments may cancel in the nation
+            self._present.add("subsidy")  # taxes and payments may cancel in the nation
         self._moved = rows.loc[rows["change_pct"].abs() > NO_CHANGE_PCT, ["scenario", "variable"]].drop_duplicates()
         # A counterfactual may pay what no scenario does.
-        self.has_transfers = "subsidy" in self._variables or bool(results.efficiency["taxpayer_cost"].any())
+        self.has_transfers = "subsidy" in self._present or bool(results.efficiency["taxpayer_cost"].any())
 
     def having(self, *variables: str) -> list[str]:
         """Those that are known for the whole nation, and not zero in every scenario."""
-        return [one for one in variables if one in self._variables]
+        return [one for one in variables if one in self._present]
 
     def moving(self, scenario: str, *variables: str) -> list[str]:
         """Those that the scenario changes for some place or crop."""
@@ -210,7 +209,7 @@ class Focus:
     def inputs(self, scenario: str) -> list[str]:
         """The inputs that a scenario is about."""
         limits = self._results.info["scenarios"][scenario].get("limit", [])
-        return leading_inputs(self._variables, [limit["what"] for limit in limits])
+        return leading_inputs(self.having(*self.variables.inputs), [limit["what"] for limit in limits])
 
     def peers(self, scenario: str, among: Iterable[str]) -> list[str]:
         """Those about the same inputs. Only they share a colour scale, or a drought would pale every policy's map."""
@@ -218,9 +217,12 @@ class Focus:
 
     def mapped(self) -> dict[str, list[str]]:
         """Each variable that is shown region by region, and the scenarios for which it is."""
-        mapped: dict[str, list[str]] = {one: [] for one in ("income", *INPUTS, "area", "production")}
+        mapped: dict[str, list[str]] = {name: [] for name in mapped_variables(self.variables)}
         for name in reforms(self._results):
-            wanted = [*self.inputs(name), "production"]
+            wanted = [
+                *self.inputs(name),
+                *(one for one in mapped if one not in ["income", "area", *self.variables.inputs]),
+            ]
             if any(land_change(self._results, name)):
                 wanted.append("area")
             for variable in ["income", *self.moving(name, *wanted)]:
@@ -238,8 +240,10 @@ def drawn_variables(uncertainty: Uncertainty) -> set[str]:
 def national_ranges(uncertainty: Uncertainty) -> pd.DataFrame:
     """The national ranges that are worth a reader's time, by scenario, with income first."""
     rows = national_totals(uncertainty.ranges)
-    rows = rows[rows["variable"].isin(_RANGED) & rows["p50"].notna()]
-    order = rows.assign(scenario=rows["scenario"].factorize()[0], variable=rows["variable"].map(_RANGED.index))
+    variables = Variables.named_in(uncertainty.info)
+    ranged = variables.shown("ranges", first=["income", "revenue", "gross_margin", *variables.inputs])
+    rows = rows[rows["variable"].isin(ranged) & rows["p50"].notna()]
+    order = rows.assign(scenario=rows["scenario"].factorize()[0], variable=rows["variable"].map(ranged.index))
     return rows.loc[order.sort_values(["scenario", "variable"]).index]
 
 
@@ -269,7 +273,10 @@ def sweep_variables(table: pd.DataFrame) -> list[str]:
     if sweeps_the_sector(table):
         return _sector_variables(table)
     limited = [lever.removeprefix("limit.") for lever in swept_levers(table) if lever.startswith("limit.")]
-    wanted = ["income", *leading_inputs(variables, limited)]
+    wanted = [
+        "income",
+        *leading_inputs([name for name in Variables.named_in(table.attrs).inputs if name in variables], limited),
+    ]
     # With less water, the ratio would blame the subsidy for a drought.
     if "water" not in limited and {"subsidy", "taxpayer_cost"} & variables:
         wanted.append("transfer_efficiency")

@@ -2,33 +2,17 @@
 
 import math
 import unicodedata
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Self
 
 import pandas as pd
 
-from rcp.accounts.aggregate import SECTOR_UNITS, UNITS
 from rcp.accounts.outlook import Outlook
 from rcp.accounts.results import Results, animals
+from rcp.accounts.variables import Variable, Variables
 from rcp.display import NOT_DEFINED, amount, fixed, magnitude, percent
 
-TITLES = {
-    "area": "Area",
-    "production": "Production",
-    "yield": "Yield",
-    "nitrogen": "Nitrogen use",
-    "nitrogen_rate": "Nitrogen per hectare",
-    "subsidy": "Subsidy paid",
-    "income": "Farm income",
-    "income_per_ha": "Income per hectare",
-    "revenue": "Revenue",
-    "gross_margin": "Gross margin",
-    "water": "Water use",
-    "head": "Head",
-    "risk_premium": "Risk premium",
-    "transfer_efficiency": "Transfer efficiency",
-}
-SHORT_TITLES = TITLES | {"nitrogen": "Nitrogen", "water": "Water", "subsidy": "Subsidy", "income": "Income"}
+EFFICIENCY_TITLE, BUDGET_TITLE = "Transfer efficiency", "Budget cost"
 _LONGEST_IN_FULL = 1e7
 CHANGE_UNIT = "% change from the baseline"
 
@@ -46,16 +30,18 @@ def currency_of(results: Results | Outlook) -> str:
     return isolated(results.info["study"]["currency"])
 
 
-def written_unit(variable: str, currency: str) -> str:
-    return (UNITS | SECTOR_UNITS)[variable].replace("m3", "m³").format(currency=currency)
+def written_unit(variable: Variable, currency: str) -> str:
+    return replace(variable, unit=isolated(variable.unit).replace("m3", "m³")).unit_in(currency)
 
 
-def swept_title(column: str, currency: str, titles: dict[str, str] = TITLES) -> tuple[str, str]:
+def swept_title(table: pd.DataFrame, column: str, short: bool = False) -> tuple[str, str]:
     """The title and the unit of a sweep's column, which may name an animal or a resource after a dot."""
-    variable, _, member = column.partition(".")
-    if variable == "shadow_price":
+    variables, currency = Variables.named_in(table.attrs), table.attrs.get("currency", "currency units")
+    name, _, member = (column, "", "") if column in variables else column.partition(".")
+    if name == "shadow_price":
         return f"Shadow price of {member or 'the resource'}", f"{currency} per unit, mean of regions"
-    return f"Number of {member}" if member else titles[variable], written_unit(variable, currency)
+    title = variables[name].heading if short else variables[name].title
+    return f"Number of {member}" if member else title, written_unit(variables[name], currency)
 
 
 def money_column(values: "pd.Series[float]", unit: str, signed: bool = False) -> tuple[str, list[str]]:
@@ -67,7 +53,7 @@ def money_column(values: "pd.Series[float]", unit: str, signed: bool = False) ->
 
 
 def unit_of(results: Results, variable: str) -> str:
-    return written_unit(variable, currency_of(results))
+    return written_unit(results._variables[variable], currency_of(results))
 
 
 @dataclass(frozen=True)

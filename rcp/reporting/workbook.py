@@ -14,7 +14,7 @@ import xlsxwriter
 from xlsxwriter.exceptions import FileCreateError
 
 from rcp.accounts.results import INCOME_EXPLAINED, Design, Results, Uncertainty
-from rcp.errors import warn
+from rcp.errors import Message, warn
 from rcp.long_tables import LongTable
 from rcp.reporting.places import names_regions
 from rcp.storage.layout import LAYOUTS, tables_of
@@ -59,7 +59,8 @@ def write_sheets(
         if len(sheets[name]) < len(table):
             contents[name] += f". Too long for a sheet: all {len(table):,} rows are in its own file"
             if not is_survey:
-                warn([f"{path.name} holds {len(sheets[name]):,} of the {len(table):,} rows of {name}."])
+                text = f"{path.name} holds {len(sheets[name]):,} of the {len(table):,} rows of {name}."
+                warn([Message("sheet_cut", text, table=name, rows=len(table), kept=len(sheets[name]))])
     # Streaming rows to disk saves memory, but takes a third longer.
     streamed = sum(table.size for table in sheets.values()) > _MOST_CELLS_IN_MEMORY
     packed = io.BytesIO()

@@ -1,4 +1,4 @@
-"""Find the one factor on a scenario's transfers at which, after farmers respond, they cost the budget.
+"""Find the one factor on a scenario's payments at which, after farmers respond, they cost the budget.
 
 The outlay is nearly proportional to the factor, so secant steps from zero and a guess find it in a few solves. The
 factors that were too low and too high are kept, and a step that leaves them, or gains little, halves them instead.
@@ -11,13 +11,13 @@ import numpy as np
 
 from rcp.arrays import Bools, Floats, ratio, total
 from rcp.display import amount
-from rcp.errors import SolveError, refuse
+from rcp.errors import Message, SolveError, refuse
 from rcp.farming.farms import Farms
-from rcp.farming.levers import Levers
+from rcp.farming.hectare import net_nitrogen_price
+from rcp.farming.levers import Levers, paid_per
 from rcp.simulation.plan import Plan
 from rcp.simulation.solution import Solution
 from rcp.simulation.solver import TOLERANCE
-from rcp.study.scenario.language import TRANSFERS
 
 _MOST_STEPS, _DIP_STEPS = 200, 35
 _LARGEST_FACTOR = 2.0**50  # times the one that would serve if farmers did not respond
@@ -44,7 +44,7 @@ def meet_budget(farms: Farms, plan: Plan, solve: Callable[[Levers], Solution], n
 
     lowest: Floats = np.zeros(len(budget))
     at_lowest = -budget
-    if plan.targets or any(rest[lever].any() for lever in TRANSFERS):
+    if plan.targets or any(rest[lever].any() for lever in farms.payments):
         at_lowest = excess_at(lowest)
     size = np.maximum(farms.outlay, np.abs(at_lowest))
     payments, free = _payments_at_base(farms, plan), _free_nitrogen(farms, plan)
@@ -52,11 +52,7 @@ def meet_budget(farms: Farms, plan: Plan, solve: Callable[[Levers], Solution], n
         furthest = np.minimum(free, 2 * ratio(budget + size, payments, 0))
         lowest, at_lowest = _dip(excess_at, at_lowest, furthest, TOLERANCE * size)
     if (at_lowest > TOLERANCE * size).any():
-        over = amount(at_lowest.max())
-        reason = f"the payments that it does not scale exceed it by {over}. Raise the share, or lower those payments."
-        if plan.targets:
-            reason = f"with the targets' payments, the least outlay exceeds it by {over}. Raise it, or lower a target."
-        raise SolveError(f"the budget cannot be met: {reason}")
+        raise SolveError(_exceeded(float(at_lowest.max()), bool(plan.targets)))
 
     guess = lowest + np.where(at_lowest < -TOLERANCE * size, ratio(-at_lowest, payments, 0), 0)
     search = _Secants(lowest, at_lowest, guess, np.minimum(free, _LARGEST_FACTOR * guess))
@@ -65,12 +61,15 @@ def meet_budget(farms: Farms, plan: Plan, solve: Callable[[Levers], Solution], n
     for _ in range(_MOST_STEPS):
         solution = paying(factors)
         excess = total(solution.outlay) - budget
-        for stuck in np.flatnonzero((excess < -TOLERANCE * size) & (factors >= search.ceiling))[:1]:
+        if (is_stuck := (excess < -TOLERANCE * size) & (factors >= search.ceiling)).any():
+            stuck = is_stuck.argmax()
             why = "with nitrogen made free" if (factors >= free)[stuck] else "however large the payments"
-            raise SolveError(
-                f"the budget of {amount(budget[stuck])} cannot be spent: {why}, the outlay is "
-                f"{amount(budget[stuck] + excess[stuck])}. Lower the share, or pay on more crops or regions."
+            wanted, outlay = float(budget[stuck]), float(budget[stuck] + excess[stuck])
+            text = (
+                f"the budget of {amount(wanted)} cannot be spent: {why}, the outlay is {amount(outlay)}. "
+                "Lower the share, or pay on more crops or regions."
             )
+            raise SolveError(Message("spending_infeasible", text, budget=wanted, outlay=outlay))
         following, is_secant = search.after(factors, excess)
         unsettled: Bools = (np.abs(excess) > tolerance) & (np.abs(following - factors) > 1e-15 * factors)
         if not unsettled.any():
@@ -78,8 +77,23 @@ def meet_budget(farms: Farms, plan: Plan, solve: Callable[[Levers], Solution], n
         # Those that have settled take a sound step too: it is free, and later searches start the closer for it.
         factors = np.where(unsettled | is_secant, following, factors)
     if not (np.abs(excess) <= TOLERANCE * size).all():
-        raise SolveError("no factor on the payments spends the budget exactly. Try another share.")
+        text = "the search did not converge: no factor on the payments spends the budget exactly. Try another share."
+        raise SolveError(Message("budget_not_converged", text))
     return solution
+
+
+def _exceeded(excess: float, has_targets: bool) -> Message:
+    if has_targets:
+        text = (
+            f"the budget cannot be met: with the targets' payments, the least outlay exceeds it by {amount(excess)}. "
+            "Raise it, or lower a target."
+        )
+        return Message("budget_with_targets_infeasible", text, excess=excess)
+    text = (
+        f"the budget cannot be met: the payments that it does not scale exceed it by {amount(excess)}. "
+        "Raise the share, or lower those payments."
+    )
+    return Message("budget_infeasible", text, excess=excess)
 
 
 def _dip(excess_at: Callable[[Floats], Floats], at_zero: Floats, high: Floats, enough: Floats) -> tuple[Floats, Floats]:
@@ -121,23 +135,22 @@ class _Secants:
 
 def _payments_at_base(farms: Farms, plan: Plan) -> Floats:
     """What the payments to be scaled would cost if farmers did not respond."""
-    per_ha = {"subsidy": farms.nitrogen, "area_payment": np.ones_like(farms.area), "output_payment": farms.yield_}
-    return np.asarray(sum((farms.area * per_ha[one]) @ plan.scalable(one) for one in plan.budget_scales))
+    return np.asarray(sum(farms.paid_on(payment) @ plan.scalable(payment) for payment in plan.budget_scales))
 
 
 def check_budget(farms: Farms, plan: Plan) -> None:
     """Refuse a budget that can be seen to fail without solving anything."""
     if plan.budget_share is None:
         return
-    place = f"scenario {plan.name}, budget"
-    taxed = any((plan.levers[one] < 0).any() for one in TRANSFERS)
+    place = f"{plan.label}, budget"
+    taxed = any((plan.levers[payment] < 0).any() for payment in farms.payments)
     if farms.outlay == 0 and plan.budget_share.any() and not taxed:
         remedy = "Remove [budget] and set the payment itself."
         raise refuse(
             "budget_of_no_outlay", "the baseline pays no subsidy, so a share of its outlay is nothing", remedy, place
         )
     if ((_payments_at_base(farms, plan) == 0) & ((plan.budget_share > 0) | taxed)).any():
-        scaled = "payment" if plan.budget_scales == TRANSFERS else plan.budget_scales[0]
+        scaled = "payment" if len(plan.budget_scales) > 1 else plan.budget_scales[0]
         message = f"cannot be met, because no {scaled} is left to scale"
         remedy = "Keep or set one on some crop that uses it, or remove [budget]."
         if any(part.any() for part in plan.unscaled.values()):
@@ -147,7 +160,10 @@ def check_budget(farms: Farms, plan: Plan) -> None:
 
 def _free_nitrogen(farms: Farms, plan: Plan) -> Floats:
     """The factor past which some farmer would be paid to use nitrogen."""
-    paid_for = (farms.nitrogen > 0) & (farms.subsidy <= farms.nitrogen_price) & ("subsidy" in plan.budget_scales)
-    room = plan.levers["nitrogen_price"] - plan.unscaled.get("subsidy", 0)
-    factors = ratio(room[paid_for], plan.scalable("subsidy")[paid_for], np.inf)
-    return np.asarray(factors.min(axis=0, initial=np.inf))
+    paid_for = (farms.nitrogen > 0) & (farms.subsidy <= farms.nitrogen_price)
+    scaled = {
+        name: plan.scalable(name) if name in plan.budget_scales else 0 * farms.area[:, None] for name in farms.payments
+    }
+    rate = paid_per(farms, scaled, "nitrogen") + np.zeros_like(plan.levers["nitrogen_price"])
+    room = net_nitrogen_price(farms, plan.levers) + rate
+    return np.asarray(ratio(room[paid_for], rate[paid_for], np.inf).min(axis=0, initial=np.inf))

@@ -10,12 +10,10 @@ from rcp.arrays import Bools, Floats, Ints, ratio
 from rcp.farming.farms import Farms
 from rcp.study.scenario.language import Target
 
-# Each good's national demand: a straight line through the base point, down to zero consumption.
-
 
 @dataclass(frozen=True)
 class Demand:
-    """As columns, by good. A price change is a change in the national price, per tonne."""
+    """A straight line through the base point, down to zero consumption. Arrays are columns by good; prices per t."""
 
     clears: Bools  # the market, not the scenario, sets the price
     price: Floats
@@ -65,11 +63,10 @@ class Demand:
         return 0.0 - felt * (self.consumption + self.consumed(price_change)) / 2
 
 
-# Targets for self-sufficiency: a crop's production over what is consumed and fed.
-
-
 @dataclass(frozen=True)
 class Sufficiency:
+    """Targets for a crop's production over what is consumed and fed."""
+
     goods: Ints
     ratios: Floats  # the least that each may have
     demand: Demand  # needed whether or not prices respond

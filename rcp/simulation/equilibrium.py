@@ -1,18 +1,13 @@
-"""Clear the markets and meet the limits.
+"""Clear the markets and meet the limits, by finding the duals at which the regions do so of themselves.
 
-How the regions respond to duals, a price change in each good's price and a shadow price on each limit, with derivatives.
-
-A region's best income is convex in these duals. Its gradient is net output and minus the use of limits
-(Hotelling's lemma), and its Hessian adds the response of area to that of the nitrogen rate.
-
-Clear the markets and meet the limits, by finding the duals at which the regions do so of themselves.
-
-Those duals minimise the dual of the surplus-maximising problem:
+The duals are a change in each good's price and a shadow price on each limit. A region's best income is convex in them.
+Its gradient is net output and minus the use of limits (Hotelling's lemma), and its Hessian adds the response of area to
+that of the nitrogen rate. They minimise the dual of the surplus-maximising problem:
 
     farmers' best income + consumers' surplus + price change × base net imports + shadow price × limit.
 
-Regional shadow prices are found inside, for all regions at once; prices and national shadow prices outside. Each variant of the
-scenario is a problem of its own, and all are solved together.
+Regional shadow prices are found inside, for all regions at once; prices and national shadow prices outside. Each
+variant of the scenario is a problem of its own, and all are solved together.
 """
 
 from dataclasses import dataclass
@@ -22,7 +17,7 @@ import numpy as np
 
 from rcp.arrays import Bools, Floats, Ints, diagonal, padded, ratio, take_variants
 from rcp.calibration.supply import KktSystem, Supply
-from rcp.errors import SolveError, listing
+from rcp.errors import Message, SolveError, listing
 from rcp.farming.hectare import Hectare, best_hectare, nitrogen_response
 from rcp.farming.levers import Levers, available
 from rcp.simulation.limits import Limits
@@ -30,11 +25,11 @@ from rcp.simulation.newton import Box, Point, minimise
 from rcp.simulation.plan import Plan
 from rcp.simulation.solver import TOLERANCE, Allocation, allocate, solve_restricted
 
-# How the regions respond to duals, a price change in each good's price and a shadow price on each limit, with derivatives.
-
 
 @dataclass(frozen=True)
 class SupplyResponse:
+    """How the regions respond to some duals, with derivatives."""
+
     supply: Supply
     levers: Levers  # with the duals in them
     hectare: Hectare
@@ -131,8 +126,6 @@ def respond(supply: Supply, levers: Levers) -> SupplyResponse:
     return SupplyResponse(supply, levers, hectare, allocation)
 
 
-# Clear the markets and meet the limits, by finding the duals at which the regions do so of themselves.
-
 _HIGHEST_PRICE = 1e3  # times the base price; a market that needs more has no equilibrium worth the name
 _LOWEST_PRICE = 1e-6
 
@@ -208,7 +201,9 @@ class Equilibrium:
         at, imbalance = minimise(self._national, self._national_start[variants], self._box, 1e-11)
         residual = max(imbalance.max(initial=0), self._regional_imbalance.max(initial=0))
         if not residual <= TOLERANCE:
-            raise SolveError(f"no equilibrium was found for {listing(self._unsettled(imbalance))}.")
+            unsettled = self._unsettled(imbalance)
+            text = f"the search did not converge: no equilibrium was found for {listing(unsettled)}."
+            raise SolveError(Message("equilibrium_not_converged", text, unsettled=unsettled[:20]))
         self._national_start[variants], self._regional_start[:, :, variants] = at, self._regional_shadow_price
         return self._response, Duals(
             self._price_change(at), at[:, self._shadow_prices].T, self._regional_shadow_price, float(residual)
@@ -225,10 +220,8 @@ class Equilibrium:
         levers["crop_price"] = levers["crop_price"] + self._price_change(at)[farms.flows.good]
         if limits:
             per_unit, per_nitrogen = limits.shadow_prices(farms, at[:, self._shadow_prices].T + regional_shadow_price)
-            levers["cost"], levers["nitrogen_price"] = (
-                levers["cost"] + per_unit,
-                levers["nitrogen_price"] + per_nitrogen,
-            )
+            levers["cost"] = levers["cost"] + per_unit
+            levers["nitrogen_price"] = levers["nitrogen_price"] + per_nitrogen
         response = self._response = respond(self._supply, levers)
         self._curvature = partial(response.curvature, self._goods, limits, self._has_regional)
         self._use = limits.use(farms, response.allocation.level, response.hectare.nitrogen)

@@ -1,7 +1,7 @@
-"""A scenario's limits, as limits on what activities use: nitrogen, water, or the area of some crops.
+"""A scenario's limits on what activities use: nitrogen, water, or the area of some crops.
 
-Unlike a constraint, a limit can be national, and can bear on the nitrogen rate. So it is met by finding the shadow price
-at which the regions keep to it of themselves.
+Unlike a constraint, a limit can be national, and can bear on the nitrogen rate. So it is met by finding the shadow
+price at which the regions keep to it of themselves.
 """
 
 from collections.abc import Sequence
@@ -10,20 +10,18 @@ from typing import Self
 
 import numpy as np
 
-from rcp.arrays import KG_PER_T, Floats
+from rcp.arrays import Floats
 from rcp.farming.farms import Farms
-from rcp.study.scenario.language import Limit, Limited
+from rcp.study.levers import LIMITABLE
+from rcp.study.scenario.language import Limit
 from rcp.study.scenario.selection import Selector
-
-# Limits are written and reported in tonnes of nitrogen, and solved in kg.
-WRITTEN_UNIT: dict[Limited, float] = {"nitrogen": KG_PER_T, "water": 1.0, "area": 1.0}
 
 
 @dataclass(frozen=True, eq=False)
 class Limits:
     """A limit is infinite where there is none. Its last axis is the variant, or has one entry for all."""
 
-    what: list[Limited]
+    what: list[str]
     covers: list[str]  # the crops and systems, in words; empty for all
     per_unit: Floats  # [activity, limit]: what a hectare uses, apart from nitrogen
     per_nitrogen: Floats  # [activity, limit]: 1 where its nitrogen counts
@@ -39,12 +37,12 @@ class Limits:
         weights: Sequence[float] = (),
         unlimited: tuple[Floats, Floats] | None = None,
     ) -> Self:
-        """Limits on the same thing share a limit, and a later one replaces an earlier one in the same place.
+        """Limits on the same thing share a column, and a later one replaces an earlier one in the same place.
 
         A limit with a weight has gone that share of its way, from the earlier one or from the use at the `unlimited`
         levels and nitrogen rates.
         """
-        ordered = sorted(written, key=lambda limit: list(WRITTEN_UNIT).index(limit.what))
+        ordered = sorted(written, key=lambda limit: list(LIMITABLE).index(limit.what))
         subjects = {(limit.what, limit.covers): limit for limit in ordered}
         shape = len(farms.level), len(subjects)
         allowed = np.full((len(subjects), 1), np.inf), np.full((len(farms.regions), len(subjects), 1), np.inf)
@@ -60,7 +58,7 @@ class Limits:
             if limit.what == "nitrogen":
                 limits.per_nitrogen[covered, column] = 1
             else:
-                limits.per_unit[covered, column] = farms.water[covered] if limit.what == "water" else 1
+                limits.per_unit[covered, column] = farms.per_hectare(limit.what)[covered]
 
         if not written:
             return limits
@@ -68,7 +66,7 @@ class Limits:
         free = base if unlimited is None else limits.use(farms, *unlimited)
         for limit, weight in zip(written, weights or [1] * len(written), strict=True):
             column = list(subjects).index((limit.what, limit.covers))
-            share, amount = limit.scale or 0, (limit.set or 0) * WRITTEN_UNIT[limit.what]
+            share, amount = limit.scale or 0, (limit.set or 0) * LIMITABLE[limit.what].size
             if limit.per == "nation":
                 allowed, use = amount + share * base[:, column].sum(), free[:, column].sum()
                 limits.national[column] = _phased(allowed, weight, limits.national[column], use)
@@ -84,7 +82,7 @@ class Limits:
     def name(self, limit: int) -> str:
         return f"{self.what[limit]} ({self.covers[limit]})" if self.covers[limit] else self.what[limit]
 
-    def scaled(self, what: Limited, factors: Floats) -> Self:
+    def scaled(self, what: str, factors: Floats) -> Self:
         """With a variant for each factor on the limits of this kind."""
         by_limit = np.where(np.array(self.what)[:, None] == what, factors, 1)
         national, regional = (

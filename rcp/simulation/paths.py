@@ -7,7 +7,7 @@ Farmers do not reach their optimum in a year. A year's programme is the usual on
 So G becomes G / lambda, and d falls by kappa G x_prev. While prices hold and the same constraints bind, levels close
 the share lambda of the gap each year. Projections and the rolling backcast both step by this rule.
 
-A scenario's plan in one year t. Each of its steps has gone the share w of its way:
+In the year t, each of a scenario's steps has gone the share w of its way:
 
     w = clip((t - from_year + 1) / (by_year - from_year + 1), 0, 1)
 
@@ -31,7 +31,7 @@ from rcp.simulation.limits import Limits
 from rcp.simulation.plan import Plan
 from rcp.simulation.simulate import simulate
 from rcp.simulation.solution import Solution
-from rcp.study.scenario.language import TRANSFERS, Scenario, Timed, steps_of
+from rcp.study.scenario.language import Scenario, Timed, steps_of
 from rcp.study.scenario.selection import Selector
 
 
@@ -59,9 +59,6 @@ class PartialAdjustment:
         return pull[:-1]
 
 
-# What moves from year to year whatever the policy: prices, costs, land, yield curves and demand.
-
-
 @dataclass(frozen=True)
 class Horizon:
     base_year: int
@@ -72,7 +69,7 @@ class Horizon:
 
 
 class ExogenousState:
-    """One year of a projection."""
+    """What a year of a projection is like whatever the policy: its prices, costs, land, yield curves and demand."""
 
     def __init__(self, supply: Supply, growth: Growth, horizon: Horizon, year: int) -> None:
         farms, tau = supply.farms, year - horizon.base_year
@@ -125,13 +122,14 @@ def plan_in(
     begun = [limit for limit in scenario.limit if weight(limit, state) > 0]
     unlimited = None if baseline is None else (baseline.level, baseline.nitrogen)
     plan = Plan(
-        name=f"{scenario.name} in {state.year}",
+        name=scenario.name,
         levers=scenario_levers(farms, scenario, selector, state.levers(markets), weights),
         budget_share=None,
-        budget_scales=TRANSFERS,
+        budget_scales=(),
         demand=state.demand if markets else None,
         limits=Limits.of(farms, begun, selector, [weight(limit, state) for limit in begun], unlimited),
         targets=_targets(state, scenario, starts),
+        year=state.year,
     )
     return plan if baseline is None else _with_budget(plan, state, scenario, selector, baseline)
 
@@ -158,16 +156,13 @@ def _with_budget(plan: Plan, state: ExogenousState, scenario: Scenario, selector
         share *= baseline.outlay.sum() / baseline.farms.outlay
     # The factor is for the reform's payments. What is left of those on their way out stays as the timetable has it.
     full = scenario_levers(farms, scenario, selector, state.levers(bool(scenario.markets)))
-    scales = (budget.what,) if budget.what else TRANSFERS
+    scales = budget.scales(farms.levers)
     return replace(
         plan,
         budget_share=np.array([share]),
         budget_scales=scales,
         unscaled={one: np.maximum(0, plan.levers[one] - gone * np.maximum(0, full[one])) for one in scales},
     )
-
-
-# Follow scenarios from year to year, side by side, each from where it stood the year before.
 
 
 @dataclass(frozen=True)
@@ -188,7 +183,7 @@ class Paths:
     def follow(
         self, supply: Supply, growth: Growth, base: Solution, failures: dict[str, str] | None = None
     ) -> Iterator[Year]:
-        """`base` is the base year's solution. Given `failures`, a reform with no answer ends, leaving its reason."""
+        """`base` is the base year's solution. Given `failures`, a reform that fails ends there, with its reason."""
         paths = {one.name: _Path(one, self.selector, base, self.horizon.demand) for one in self.scenarios}
         untargeted: dict[str, _Path] = {}
         for state in exogenous_states(supply, growth, self.horizon):
@@ -235,10 +230,8 @@ class _Path:
             plan = plan_in(state, self._scenario, self._selector, baseline, self._starts)
         except InputError as error:
             raise InputError(*(replace(one, file=f"{one.file} in {state.year}") for one in error.problems)) from error
-        partial_adjustment, previous = (
-            state.partial_adjustment(plan.levers["risk"][:, 0]),
-            self._unscaled_level * state.scale,
-        )
+        partial_adjustment = state.partial_adjustment(plan.levers["risk"][:, 0])
+        previous = self._unscaled_level * state.scale
         # Limits can differ from last year's, so their shadow prices are no guide.
         near = {name: values for name, values in self._last.unknowns.items() if not name.endswith("shadow_price")}
         solution = simulate(partial_adjustment.toward(previous), plan, near)

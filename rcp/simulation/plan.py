@@ -9,27 +9,32 @@ from rcp.farming.farms import Farms
 from rcp.farming.levers import Levers, scenario_levers, variants
 from rcp.simulation.demand import Demand, Sufficiency
 from rcp.simulation.limits import Limits
-from rcp.study.scenario.language import TRANSFERS, Scenario, Transfer
+from rcp.study.scenario.language import Scenario
 from rcp.study.study import Study
 
 
 @dataclass(frozen=True)
 class Plan:
-    name: str
+    name: str  # the scenario's
     levers: Levers
     budget_share: Floats | None  # [variant]
-    budget_scales: tuple[Transfer, ...]
+    budget_scales: tuple[str, ...]
     demand: Demand | None
     limits: Limits
     targets: Sufficiency | None = None
     unscaled: Levers = field(default_factory=dict)  # the part of these payments that the budget leaves alone
+    year: int | None = None  # of a projection
+
+    @property
+    def label(self) -> str:
+        return f"scenario {self.name}" if self.year is None else f"scenario {self.name} in {self.year}"
 
     @property
     def variants(self) -> int:
         budgets = 1 if self.budget_share is None else len(self.budget_share)
         return max(variants(self.levers), budgets, self.limits.national.shape[1])
 
-    def scalable(self, lever: Transfer) -> Floats:
+    def scalable(self, lever: str) -> Floats:
         """What the budget's factor applies to. Taxes stay as they are."""
         return np.asarray(np.maximum(0, self.levers[lever] - self.unscaled.get(lever, 0)))
 
@@ -40,7 +45,7 @@ def make_plan(study: Study, farms: Farms, scenario: Scenario) -> Plan:
         name=scenario.name,
         levers=scenario_levers(farms, scenario, selector),
         budget_share=None if budget is None else np.array([budget.share]),
-        budget_scales=(budget.what,) if budget and budget.what else TRANSFERS,
+        budget_scales=budget.scales(farms.levers) if budget else (),
         demand=Demand.of(study._markets) if scenario.markets and study._markets is not None else None,
         limits=Limits.of(farms, scenario.limit, selector),
         targets=Sufficiency.of(farms, scenario.target, study._markets),

@@ -11,7 +11,7 @@ import numpy as np
 
 from rcp.arrays import Floats, ratio, sum_by
 from rcp.calibration.supply import Programme, Supply
-from rcp.errors import SolveError
+from rcp.errors import Message, SolveError
 from rcp.farming.farms import Farms
 from rcp.farming.hectare import best_hectare
 from rcp.farming.levers import Levers, available
@@ -27,7 +27,7 @@ def _solve(objective: Any, constraints: list[Any], tolerance: float) -> None:
     if problem.status == cp.OPTIMAL_INACCURATE:  # as where constraints repeat each other; shorter steps get through
         problem.solve(cp.CLARABEL, max_step_fraction=0.8, **tolerances)
     if problem.status not in (cp.OPTIMAL, cp.OPTIMAL_INACCURATE):
-        raise SolveError(f"cvxpy finds the problem {problem.status}")
+        raise SolveError(Message("cvxpy_failed", f"cvxpy finds the problem {problem.status}", status=problem.status))
 
 
 def linear_cost(supply: Supply, programme: Programme) -> Floats:
@@ -114,11 +114,12 @@ def equilibrium(
         if len(others := flows.activity[flows.others]):
             tonnes = cp.hstack([tonnes, cp.multiply(flows.amount[flows.others], level[others])])
 
-    other_cost = levers["cost"] - farms.nitrogen_price * farms.nitrogen - levers["area_payment"]
-    net_price = levers["nitrogen_price"] - levers["subsidy"]
-    surplus = (
-        levers["crop_price"] @ tonnes + levers["output_payment"] @ harvest - net_price @ nitrogen - other_cost @ level
-    )
+    other_cost = levers["cost"] - farms.nitrogen_price * farms.nitrogen
+    surplus = levers["crop_price"] @ tonnes - levers["nitrogen_price"] @ nitrogen - other_cost @ level
+    chosen = {"production": harvest, "nitrogen": nitrogen}
+    for payment, quantity in farms.payments.items():
+        paid_on = chosen[quantity] if quantity in chosen else cp.multiply(farms.per_hectare(quantity), level)
+        surplus += levers[payment] @ paid_on
     for programme in supply.programmes():
         own, quadratic = programme.activities, _quadratic(farms, programme, levers["risk"])
         base = farms.level[own]

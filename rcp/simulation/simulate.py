@@ -5,7 +5,7 @@ import numpy as np
 from rcp.arrays import Floats, Ints, summing
 from rcp.calibration.supply import Supply
 from rcp.display import amount
-from rcp.errors import SolveError, listing
+from rcp.errors import Message, SolveError, listing
 from rcp.farming.levers import Levers
 from rcp.simulation.budget import meet_budget
 from rcp.simulation.demand import Demand
@@ -14,12 +14,11 @@ from rcp.simulation.plan import Plan
 from rcp.simulation.solution import Solution
 from rcp.simulation.targets import meet_targets
 
-# Refuse answers that satisfy the equations but mean nothing.
-
 _NEGLIGIBLE = 1e-8
 
 
 def check_solution(solution: Solution) -> None:
+    """Refuse one that satisfies the equations but means nothing."""
     if solution.farms.mitscherlich.any():
         _check_rates(solution)
     if solution.plan.limits:
@@ -32,10 +31,11 @@ def _check_rates(solution: Solution) -> None:
     farms = solution.farms
     endless = (farms.curves.is_most(solution.nitrogen) & farms.curves.mitscherlich).any(axis=1)
     if len(rows := np.flatnonzero(endless)):
-        raise SolveError(
+        text = (
             f"nitrogen is free for {listing(map(farms.describe, rows.tolist()), 3)}, and a Mitscherlich curve then has "
             "no optimum, since more always yields more. Keep the subsidy below the nitrogen price, or limit nitrogen."
         )
+        raise SolveError(Message("rate_unbounded", text, activities=len(rows)))
 
 
 def _check_bans(solution: Solution) -> None:
@@ -45,10 +45,12 @@ def _check_bans(solution: Solution) -> None:
     for limit, what in enumerate(limits.what):
         banned = (limits.regional[:, limit] == 0) | (limits.national[limit] == 0)
         if what != "area" and len(regions := np.flatnonzero((banned & deserted).any(axis=1))):
-            raise SolveError(
-                f"the limit on {what} cannot be met in {listing(farms.regions[one] for one in regions)} while "
+            names = [farms.regions[region] for region in regions]
+            text = (
+                f"the limit on {what} cannot be met in {listing(names)} while "
                 f"anything is grown, because no crop there pays without {what}. Raise the limit."
             )
+            raise SolveError(Message("ban_infeasible", text, what=what, regions=names))
 
 
 def _check_markets(solution: Solution, demand: Demand, price_change: Floats) -> None:
@@ -67,10 +69,8 @@ def _check_markets(solution: Solution, demand: Demand, price_change: Floats) -> 
         for good in np.flatnonzero(shortages)
     ]
     if reasons:
-        raise SolveError("\n".join(reasons))
-
-
-# Solve a plan: its budget outermost, then its targets, then its markets and limits, then the regions.
+        unsold, short = ([goods[good] for good in np.flatnonzero(side)] for side in (gluts, shortages))
+        raise SolveError(Message("market_infeasible", "\n".join(reasons), unsold=unsold, short=short))
 
 
 def simulate(supply: Supply, plan: Plan, near: Unknowns | None = None) -> Solution:
@@ -101,7 +101,8 @@ def simulate(supply: Supply, plan: Plan, near: Unknowns | None = None) -> Soluti
             solution = meet_budget(supply.farms, plan, solve, near.get("budget_factor"))
         check_solution(solution)
     except SolveError as error:
-        raise SolveError(f"scenario {plan.name}: {error}") from error
+        year = {} if plan.year is None else {"year": plan.year}
+        raise SolveError(error.message.within(f"{plan.label}: {error}", plan.name, **year)) from error
     return solution
 
 

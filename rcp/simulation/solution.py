@@ -56,15 +56,22 @@ class Solution:
         """In kg."""
         return self.level * self.nitrogen
 
+    @property
+    def head(self) -> Floats:
+        return self.level - self.area
+
+    def paid_on(self, payment: str) -> Floats:
+        quantity = self.farms.payments[payment]
+        if quantity in ("production", "nitrogen"):
+            return self.production if quantity == "production" else self.total_nitrogen
+        return self.level * self.farms.per_hectare(quantity)[:, None]
+
     @cached_property
     def outlay(self) -> Floats:
-        outlay = self.total_nitrogen * self.levers["subsidy"]
-        for rate, paid_on in (
-            (self.levers["output_payment"], self.production),
-            (self.levers["area_payment"], self.level),
-        ):
-            if rate.any():
-                outlay += rate * paid_on
+        outlay = np.zeros_like(self.level)
+        for payment in self.farms.payments:
+            if self.levers[payment].any():
+                outlay += self.levers[payment] * self.paid_on(payment)
         return outlay
 
     @cached_property
@@ -120,7 +127,7 @@ class Solution:
 
     @cached_property
     def price_change(self) -> Floats:
-        """The national price less the base year's, by [good, variant]: the market's price change, and the scenario's."""
+        """The national price less the base year's, by [good, variant]: the market's change, and the scenario's."""
         flows = self.farms.flows
         price_change = np.zeros((len(flows.goods), 1)) if self.duals is None else self.duals.price_change
         if not (decreed := self.levers["crop_price"] - flows.price[:, None]).any():

@@ -11,7 +11,7 @@ import numpy as np
 
 from rcp.arrays import Bools, Floats, Ints, diagonal
 from rcp.calibration.supply import KktSystem, Supply
-from rcp.errors import SolveError, listing
+from rcp.errors import Message, SolveError, listing
 
 TOLERANCE = 1e-9
 _EXACT = 1e-12
@@ -41,8 +41,9 @@ def allocate(supply: Supply, margin_change: Floats, available: Floats) -> Alloca
     for kkt in supply.kkt:
         levels[kkt.rows], residual = _solve(kkt, shocks[kkt.rows])
         if len(failed := kkt.block.regions[~(residual <= TOLERANCE)]):
-            names = listing(supply.farms.regions[region] for region in failed)
-            raise SolveError(f"no optimum could be verified in {names}. Check the size and units of the changes.")
+            names = [supply.farms.regions[region] for region in failed]
+            text = f"no optimum could be verified in {listing(names)}. Check the size and units of the changes."
+            raise SolveError(Message("optimum_not_converged", text, regions=names))
         worst = max(worst, float(residual.max()))
     levels[levels < _EXACT] = 0
     levels *= supply.level_unit[:, None]

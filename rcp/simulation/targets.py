@@ -10,7 +10,7 @@ from dataclasses import replace
 import numpy as np
 
 from rcp.arrays import Floats, Ints, ratio, take_variants
-from rcp.errors import SolveError, listing
+from rcp.errors import Message, SolveError, listing
 from rcp.farming.farms import Farms
 from rcp.farming.levers import Levers
 from rcp.simulation.demand import Sufficiency
@@ -55,15 +55,18 @@ def meet_targets(
     payments, imbalance = minimise(evaluate, start, box, TOLERANCE / 20)
     solution = replace(paying(payments, np.arange(len(variants))), target_payment=payments.T)
     reached = ratio(*_balance(solution, targets), np.inf)
-    for variant, target in np.argwhere((payments >= box.upper) & (reached < targets.ratios - TOLERANCE))[:1]:
-        raise SolveError(
-            f"no payment brings the self-sufficiency of {farms.crops[targets.goods[target]]} to "
-            f"{targets.ratios[target]:.4g}: the best is {reached[variant, target]:.4g}, at a thousand times its price. "
-            "Lower the target, or give it more time."
+    if len(missed := np.argwhere((payments >= box.upper) & (reached < targets.ratios - TOLERANCE))):
+        variant, target = missed[0]
+        crop, wanted, best = farms.crops[targets.goods[target]], targets.ratios[target], reached[variant, target]
+        text = (
+            f"no payment brings the self-sufficiency of {crop} to {wanted:.4g}: the best is {best:.4g}, at a thousand "
+            "times its price. Lower the target, or give it more time."
         )
+        raise SolveError(Message("target_infeasible", text, crop=crop, target=float(wanted), best=float(best)))
     if len(unsettled := targets.goods[~(imbalance <= TOLERANCE).all(axis=0)]):
-        crops = listing(farms.crops[good] for good in unsettled)
-        raise SolveError(f"no payment was found that meets the target for {crops} exactly. Try a lower one.")
+        crops = [farms.crops[good] for good in unsettled]
+        text = f"no payment was found that meets the target for {listing(crops)} exactly. Try a lower one."
+        raise SolveError(Message("target_not_converged", text, crops=crops))
     return solution
 
 

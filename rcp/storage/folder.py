@@ -18,11 +18,9 @@ from typing import Any
 from filelock import FileLock, Timeout
 
 from rcp.accounts.provenance import conflict
-from rcp.errors import RcpError, listing, refuse, warn
+from rcp.errors import Message, RcpError, by_caller, listing, refuse, warn
 from rcp.reading.text import file_hash
 from rcp.study.source import MANIFEST
-
-# Names for result files that every file system takes, and keeps apart.
 
 LONGEST_NAME_BYTES = 255
 # Anything beyond ASCII may follow: it cannot lead out of the folder, and which of it is a letter varies with Python.
@@ -54,8 +52,6 @@ def name_parts(titles: Iterable[str], most_bytes: int) -> dict[str, str]:
     return parts
 
 
-# Change a results folder all at once or not at all, and touch no file that is not ours.
-
 STAGING = ".rcp-unfinished"
 _NO_ROOM = (errno.ENOSPC, errno.EFBIG, errno.EDQUOT)
 
@@ -63,6 +59,10 @@ _NO_ROOM = (errno.ENOSPC, errno.EFBIG, errno.EDQUOT)
 def write_json(path: Path, content: Any, indent: int | None = 2) -> None:
     text = json.dumps(content, indent=indent, ensure_ascii=False, default=lambda number: number.item())
     path.write_text(text + "\n", encoding="utf-8", newline="")
+
+
+def _another_folder() -> str:
+    return by_caller("another folder", "another folder with --out")
 
 
 def read_manifest(folder: Path) -> dict[str, dict[str, Any]]:
@@ -77,7 +77,7 @@ def read_manifest(folder: Path) -> dict[str, dict[str, Any]]:
             raise ValueError(path)
     except (OSError, ValueError, LookupError, TypeError, AttributeError) as error:
         raise refuse(
-            "foreign_manifest", "is not one that this rcp wrote", "Choose another folder with --out.", str(path)
+            "foreign_manifest", "is not one that this rcp wrote", f"Choose {_another_folder()}.", str(path)
         ) from error
     return {"files": files, "inputs": inputs}
 
@@ -109,8 +109,12 @@ class Output:
         self.supersede(owner)
         self._inputs[owner] = fingerprints or {}
         if conflict(self._inputs.get("run", {}), self._inputs[owner]):
-            remedy = "A new run keeps both only with the same --study and --priors. Or keep them apart with --out."
-            warn([f"The run in {self.folder} is of other inputs (data, priors or scenarios) than these. {remedy}"])
+            remedy = by_caller(
+                "A new run keeps both only with the same study and priors. Or keep them in two folders.",
+                "A new run keeps both only with the same --study and --priors. Or keep them apart with --out.",
+            )
+            text = f"The run in {self.folder} is of other inputs (data, priors or scenarios) than these. {remedy}"
+            warn([Message("folder_has_other_inputs", text, folder=str(self.folder))])
 
     def file(self, owner: str, name: str) -> Path:
         """Where to write the file that will stand in the folder under `name`."""
@@ -119,7 +123,7 @@ class Output:
             raise ValueError(f"{name!r} cannot be listed in a manifest")
         target = self.folder / name
         if target.is_dir() or (target.exists() and name not in self._earlier):
-            remedy = "Move it away, or choose another folder with --out."
+            remedy = f"Move it away, or choose {_another_folder()}."
             raise refuse("file_in_the_way", "is in the way, and rcp has no record of writing it", remedy, str(target))
         self._new[name] = owner
         staged = self.folder / STAGING / "new" / name
@@ -157,9 +161,12 @@ class Output:
             (folder / source).replace(folder / target)
         (staging / "journal.json").unlink()
 
-        warn(f"{folder / name} had been edited, so it is kept as {kept}." for name, kept in edited.items())
+        for name, kept in edited.items():
+            text = f"{folder / name} had been edited, so it is kept as {kept}."
+            warn([Message("edited_file_kept", text, file=name, kept_as=kept)])
         if stale := [name for name in present if name not in self._new and name not in edited]:
-            warn([f"Removed from {folder}, as they belonged to earlier results: {listing(stale)}."])
+            text = f"Removed from {folder}, as they belonged to earlier results: {listing(stale)}."
+            warn([Message("earlier_files_removed", text, files=stale)])
             if any("/" in name for name in stale):
                 with suppress(OSError):
                     (folder / "figures").rmdir()
@@ -214,7 +221,7 @@ def writing_to(folder: str | Path) -> Iterator[Output]:
                     path.rmdir()
     except Timeout as error:
         raise refuse(
-            "folder_locked", "is being written by another rcp", "Wait, or choose another --out.", str(folder)
+            "folder_locked", "is being written by another rcp", f"Wait, or choose {_another_folder()}.", str(folder)
         ) from error
     except UnicodeEncodeError as error:
         remedy = "A file or folder of the study has a name that is not valid UTF-8: rename it."
@@ -226,7 +233,7 @@ def writing_to(folder: str | Path) -> Iterator[Output]:
         if cause is None:
             raise
         first = "Make room on its disk" if cause.errno in _NO_ROOM else "Close any of its files that are open in Excel"
-        remedy = f"{first}, or choose another folder with --out."
+        remedy = f"{first}, or choose {_another_folder()}."
         raise refuse("cannot_write", f"cannot be written ({cause.strerror or cause})", remedy, str(folder)) from error
 
 

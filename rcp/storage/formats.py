@@ -7,6 +7,7 @@ from pathlib import Path
 import pandas as pd
 
 from rcp.csvfile import read_csv, write_csv
+from rcp.errors import argument
 from rcp.long_tables import Rows
 from rcp.reading.names import Names
 
@@ -14,7 +15,7 @@ FORMATS = ("csv", "parquet")  # each is its files' ending too
 
 
 def format_named(typed: str) -> str:
-    return Names.of(FORMATS).require(typed, "a format of results", "--format")
+    return Names.of(FORMATS).require(typed, "a format of results", argument("format"))
 
 
 def write_table(path: Path, rows: Rows) -> None:

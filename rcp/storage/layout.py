@@ -1,10 +1,13 @@
 """The tables of a results folder: each one's file, meaning and columns."""
 
+from collections.abc import Collection, Mapping
 from dataclasses import dataclass
+from typing import Any
 
 import pandas as pd
 
 from rcp.accounts.results import Design, Results, Uncertainty
+from rcp.accounts.variables import Variables
 from rcp.long_tables import LongTable
 
 _CELL = "scenario place_level place item_level item"
@@ -17,8 +20,15 @@ class Layout:
     texts: str
     numbers: str = ""
     optional: bool = False
-    later_numbers: str = ""  # columns that results saved by an earlier rcp lack
+    later_numbers: str = ""  # columns that results saved by an earlier rcp may lack, each by itself
     later_texts: str = ""
+
+    def columns(self, written: Collection[str], info: Mapping[str, Any]) -> tuple[list[str], list[str]]:
+        """Those of text and those of numbers, in a file that was `written` with these titles."""
+        of_variables = [variable.column or name for name, variable in Variables.named_in(info).items()]
+        later = [*self.later_numbers.split(), *(of_variables if self.attribute == "activities" else [])]
+        texts = [*self.texts.split(), *(title for title in self.later_texts.split() if title in written)]
+        return texts, list(dict.fromkeys([*self.numbers.split(), *(title for title in later if title in written)]))
 
 
 RUN_TABLES = {
@@ -48,7 +58,6 @@ RUN_TABLES = {
         "Each crop in each region and system",
         "scenario region crop system",
         "area_ha yield_t_ha nitrogen_kg_ha production_t subsidy income",
-        later_numbers="revenue gross_margin water_m3",
     ),
     "land": Layout(
         "land",

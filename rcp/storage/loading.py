@@ -1,70 +1,23 @@
-"""Open a results folder again.
+"""Open a results folder again."""
 
-Complete results that an earlier rcp saved, with what can be derived from them.
-
-Revenue, gross margin and water cannot be, so such results go without.
-"""
-
-from dataclasses import replace
 from pathlib import Path
 from typing import Any, Literal
 
 import pandas as pd
 from pydantic import BaseModel, ConfigDict, ValidationError
 
-from rcp.accounts.aggregate import VARIABLES
 from rcp.accounts.provenance import RESULTS_FORMAT
 from rcp.accounts.results import Design, Results, Uncertainty, scenario_records
-from rcp.arrays import ratio
+from rcp.accounts.variables import Variables
 from rcp.csvfile import RUN_AGAIN
-from rcp.errors import Findings, listing, refuse, warn
+from rcp.errors import Findings, Message, by_caller, listing, refuse, warn
 from rcp.reading.text import file_hash, read_json
 from rcp.storage.folder import STAGING, read_manifest, writing_to
 from rcp.storage.formats import read_table, titles_in
 from rcp.storage.layout import DESIGN_TABLES, RUN_TABLES, UNCERTAINTY_TABLES, Layout
+from rcp.storage.migration import as_record, notes_on_ranges, with_traders
 from rcp.study.boundaries import read_shapes
-from rcp.study.scenario.language import BASELINE
 from rcp.study.schema import ALL
-
-# Complete results that an earlier rcp saved, with what can be derived from them.
-
-_PERCENTILES = ("p05", "p50", "p95")
-_UNCORRECTED = (
-    "These ranges were saved by an earlier rcp, whose transfer efficiency left traders out. Where prices respond, its "
-    "ranges and rankings are of that formula: run rcp uncertainty again to correct them."
-)
-
-
-def with_traders(efficiency: pd.DataFrame, info: dict[str, Any]) -> pd.DataFrame:
-    """Add traders' gain, which run.json always had, and count it in the efficiency."""
-    if "trader_gain" in efficiency:
-        return efficiency
-    surplus = {name: float(one.get("trader_surplus_change", 0)) for name, one in scenario_records(info).items()}
-    gain = efficiency["scenario"].map(surplus) - efficiency["counterfactual"].map(surplus)
-    corrected = ratio(efficiency["income_gain"], efficiency["taxpayer_cost"] + efficiency["consumer_cost"] - gain)
-    return efficiency.assign(
-        transfer_efficiency=efficiency["transfer_efficiency"].where(gain == 0, corrected), trader_gain=gain
-    )
-
-
-def notes_on_ranges(ranges: pd.DataFrame, efficiency: pd.DataFrame) -> list[str]:
-    # The baseline's twin has a row whenever prices respond in any scenario.
-    had_markets = efficiency["scenario"].str.startswith(f"{BASELINE}-markets").any()
-    return [_UNCORRECTED] if had_markets and "change_p50" not in ranges else []
-
-
-def with_amounts(uncertainty: Uncertainty, results: Results) -> Uncertainty:
-    """Add the ranges in each variable's own unit. Every saved % was one of the run's baseline."""
-    if "change_p50" in uncertainty.ranges:
-        return uncertainty
-    keys = ["place_level", "place", "item_level", "item", "variable"]
-    baseline = results.summary.loc[results.summary["scenario"] == BASELINE, [*keys, "baseline"]]
-    size = uncertainty.ranges[keys].merge(baseline, how="left", on=keys)["baseline"].abs().to_numpy()
-    amounts = {f"change_{one}": uncertainty.ranges[one] * size / 100 for one in _PERCENTILES}
-    return replace(uncertainty, ranges=uncertainty.ranges.assign(**amounts))
-
-
-# Open a results folder again.
 
 SHAPES_FILE = "boundaries.geojson"
 ZONE_SHAPES_FILE = "zones.geojson"
@@ -82,12 +35,26 @@ class _StudyKeys(_Keys):
     priors: str | None
 
 
+class _VariableKeys(_Keys):
+    title: str
+    unit: str
+
+
+class _RecordKeys(_Keys):
+    kind: str
+    scenario: str | None
+    values: dict[str, Any]
+
+
 class _SharedKeys(_Keys):
     versions: dict[str, str]
     study: _StudyKeys
     input_hashes: dict[str, str]
     fingerprints: dict[str, str]
     rows: dict[str, int]
+    columns: dict[str, list[str]] = {}
+    variables: dict[str, _VariableKeys] = {}
+    warning_records: list[_RecordKeys] = []
     table_format: Literal["csv", "parquet"] = "csv"
 
 
@@ -161,8 +128,8 @@ def load_results(folder: str | Path = "results") -> Results:
         with writing_to(folder):
             pass  # opening the folder for writing undoes a swap that was cut short
     info = load_run_info(folder)
-    format = info.pop("table_format")
-    tables = _read_tables(folder, format, info.pop("rows"), RUN_TABLES)
+    format = info["table_format"]
+    tables = _read_tables(folder, info, RUN_TABLES)
     shapes, zone_shapes = (
         read_shapes(folder / file, str(folder / file), Findings()) if info.get(key) else None
         for key, file in (("has_boundaries", SHAPES_FILE), ("has_zone_boundaries", ZONE_SHAPES_FILE))
@@ -176,14 +143,17 @@ def load_results(folder: str | Path = "results") -> Results:
 def load_run_info(folder: Path) -> dict[str, Any]:
     if not (folder / "run.json").is_file():
         raise refuse(
-            "no_results", "holds no results (run.json is missing)", "Give the folder that `rcp run` wrote.", str(folder)
+            "no_results",
+            "holds no results (run.json is missing)",
+            f"Give the folder that {by_caller('save_results', '`rcp run`')} wrote.",
+            str(folder),
         )
     return _read_info(folder / "run.json", _RunKeys)
 
 
 def load_uncertainty(folder: Path) -> Uncertainty:
     info = _read_info(folder / "uncertainty.json", _UncertaintyKeys)
-    tables = _read_tables(folder, info.pop("table_format"), info.pop("rows"), UNCERTAINTY_TABLES)
+    tables = _read_tables(folder, info, UNCERTAINTY_TABLES)
     info["notes"] += [*notes_on_ranges(tables["ranges"], tables["efficiency"]), *_edits(folder, "uncertainty")]
     return Uncertainty(**tables, info=info)
 
@@ -192,7 +162,7 @@ def load_design(folder: Path) -> Design:
     info = _read_info(folder / "design.json", _DesignKeys)
     if edited := [name for name in _edited(folder, "design") if name.startswith("design_") and name.endswith(".csv")]:
         raise refuse("design_edited", "has been edited", "Repeat rcp design.", str(folder / edited[0]))
-    return Design(**_read_tables(folder, info.pop("table_format"), info.pop("rows"), DESIGN_TABLES), info=info)
+    return Design(**_read_tables(folder, info, DESIGN_TABLES), info=info)
 
 
 def _read_info(path: Path, keys: type[_Keys]) -> dict[str, Any]:
@@ -205,32 +175,32 @@ def _read_info(path: Path, keys: type[_Keys]) -> dict[str, Any]:
     except ValidationError as error:
         faults = listing(".".join(map(str, one["loc"])) or "the top" for one in error.errors())
         raise refuse("damaged_record", f"is not as rcp wrote it, at {faults}", RUN_AGAIN, str(path)) from error
+    records = info.pop("warning_records", [])
+    if len(records) == len(info.get("warnings", [])) > 0:
+        info["warnings"] = [
+            Message(record["kind"], text, record["scenario"], **record["values"])
+            for text, record in zip(info["warnings"], records, strict=True)
+        ]
+    elif "warnings" in info:
+        info["warnings"] = [as_record(text, info) for text in info["warnings"]]
     return {"table_format": "csv", **info}
 
 
-def _read_tables(
-    folder: Path, format: str, rows: dict[str, int], layouts: dict[str, Layout]
-) -> dict[str, pd.DataFrame]:
+def _read_tables(folder: Path, info: dict[str, Any], layouts: dict[str, Layout]) -> dict[str, pd.DataFrame]:
+    """Takes out of `info` what it says of their files."""
+    format, rows, written = info.pop("table_format"), info.pop("rows"), info.pop("columns", {})
     tables = {}
     for name, layout in layouts.items():
         if name in rows or not layout.optional:
             file = folder / f"{name}.{format}"
-            table = tables[layout.attribute] = read_table(file, *_columns(file, layout))
+            table = tables[layout.attribute] = read_table(
+                file, *layout.columns(written.get(name) or titles_in(file), info)
+            )
             if len(table) != rows.get(name):
                 raise refuse(
                     "rows_lost", f"has {len(table):,} rows, not the {rows.get(name, 0):,} written", RUN_AGAIN, str(file)
                 )
     return tables
-
-
-def _columns(file: Path, layout: Layout) -> tuple[list[str], list[str]]:
-    """Those of text and those of numbers."""
-    header = titles_in(file)
-
-    def expected(always: str, later: str) -> list[str]:
-        return always.split() + (later.split() if set(later.split()) & set(header) else [])
-
-    return expected(layout.texts, layout.later_texts), expected(layout.numbers, layout.later_numbers)
 
 
 def _check_keys(folder: Path, format: str, info: dict[str, Any], tables: dict[str, pd.DataFrame]) -> None:
@@ -245,7 +215,7 @@ def _check_keys(folder: Path, format: str, info: dict[str, Any], tables: dict[st
         "crop": {*crops["crop"], *animals, *commodities},
         "place": {*regions["region"], *regions["zone"], ALL},
         "item": {*crops["crop"], *crops["group"], *animals, ALL},
-        "variable": {*VARIABLES},
+        "variable": {*Variables.named_in(info)},
     }
     for name, table in tables.items():
         for column in allowed.keys() & set(table.columns):
@@ -262,8 +232,10 @@ def _edited(folder: Path, owner: str) -> list[str]:
     ]
 
 
-def _edits(folder: Path, owner: str) -> list[str]:
-    edited = _edited(folder, owner)
-    messages = [f"Changed since rcp wrote them, and shown as they are now: {listing(edited, 20)}."] if edited else []
+def _edits(folder: Path, owner: str) -> list[Message]:
+    if not (edited := _edited(folder, owner)):
+        return []
+    text = f"Changed since rcp wrote them, and shown as they are now: {listing(edited, 20)}."
+    messages = [Message("results_edited", text, files=edited)]
     warn(messages)
     return messages

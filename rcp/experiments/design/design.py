@@ -1,6 +1,6 @@
 """Search from several starts, write the best policy as a scenario, and verify it with a plain run."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from contextlib import AbstractContextManager, nullcontext
 from dataclasses import dataclass
 from typing import Any
@@ -10,16 +10,13 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 from rcp import size_limits
-from rcp.accounts.aggregate import SECTOR_UNITS, UNITS
 from rcp.accounts.provenance import describe_inputs
 from rcp.accounts.results import Design
 from rcp.arrays import Floats, percent_change
 from rcp.calibration.model import Model, require_model
-from rcp.errors import RcpError, SolveError, listing, refuse, warn
-from rcp.experiments import draws as statistics
+from rcp.errors import Message, RcpError, SolveError, argument, listing, refuse, warn
 from rcp.experiments.design.problem import (
     HIGHEST_PAYMENT,
-    PAID_PER,
     Criteria,
     Criterion,
     DesignProblem,
@@ -27,20 +24,17 @@ from rcp.experiments.design.problem import (
     scenario_at,
 )
 from rcp.experiments.design.search import BINDS, MET, EndPoint
-from rcp.experiments.draws import SOURCES, Sampler, run_draws
+from rcp.experiments.draws import SOURCES, Sampler, quantiles, run_draws
 from rcp.experiments.evaluation import Evaluator, SolvedPolicy
 from rcp.experiments.uncertainty import check_count, check_options, scope
 from rcp.progress import Tick, no_progress
 from rcp.simulation.plan import Plan
 from rcp.simulation.simulate import simulate
 from rcp.simulation.solution import Solution
-from rcp.study.scenario.design import DESIGNED, Condition, DesignLike, DesignSpecification, read_design
+from rcp.study.scenario.design import Condition, DesignLike, DesignSpecification, read_design
 from rcp.study.scenario.language import BASELINE, differ_in_policy_alone
 
-# Repeat a design over budgets, and place the study's own scenarios beside the results.
-
 USUAL_BUDGETS = np.linspace(0, 2, 9)
-_OPTION = "--frontier"
 
 
 class Frontier:
@@ -50,16 +44,22 @@ class Frontier:
         criteria = problem.totals.criteria
         if criteria[0].is_budget:
             message = "this design seeks the least budget, so it cannot be repeated over budgets"
-            raise refuse("frontier_of_least_budget", message, "For the trade-off, maximise what it keeps.", _OPTION)
+            raise refuse(
+                "frontier_of_least_budget", message, "For the trade-off, maximise what it keeps.", argument("frontier")
+            )
         if not any(one.is_budget for one in criteria):
             everything = np.arange(len(problem.model._supply.farms.level))
-            budget = Criterion("subsidy", "", "", everything, -1, _OPTION, Condition(what="subsidy", at_most=1.0))
+            budget = Criterion(
+                "subsidy", "", "", everything, -1, argument("frontier"), Condition(what="subsidy", at_most=1.0)
+            )
             problem = DesignProblem(problem.model, problem.specification, [budget])
         self._problem = problem
         self._is_budget = np.array([one.is_budget for one in problem.totals.criteria])
         if (own := problem.bounds[self._is_budget].min()) <= 0:
             remedy = 'Give it one above zero, with [[keep]] what = "subsidy".'
-            raise refuse("frontier_without_budget", "the design has no budget to take multiples of", remedy, _OPTION)
+            raise refuse(
+                "frontier_without_budget", "the design has no budget to take multiples of", remedy, argument("frontier")
+            )
         self._budgets = own * multiples
 
     def __len__(self) -> int:
@@ -95,7 +95,8 @@ class Frontier:
                 scenario.model_copy(update={"name": scenario.name + suffix, "markets": start.markets})
             )
             if isinstance(answer, RcpError):
-                warn([f"The frontier leaves out a scenario: {answer}"])
+                text = f"The frontier leaves out a scenario: {answer}"
+                warn([Message("frontier_lacks_scenario", text, scenario.name, cause=answer.kind)])
                 continue
             totals = problem.totals.measure(answer.solution)
             rows.append(self._row(scenario.name, np.nan, totals, np.where(self._is_budget, np.inf, problem.bounds)))
@@ -123,13 +124,12 @@ def _checked(multiples: ArrayLike) -> Floats:
             "bad_frontier_multiples",
             "needs multiples of the budget, of zero or more",
             "1 is the design's own.",
-            _OPTION,
+            argument("frontier"),
         )
-    size_limits.enforce(len(found), size_limits.DESIGN_SEARCHES, "budgets", "A dozen draw the curve.", _OPTION)
+    size_limits.enforce(
+        len(found), size_limits.DESIGN_SEARCHES, "budgets", "A dozen draw the curve.", argument("frontier")
+    )
     return found
-
-
-# Try a designed policy, as it stands, on other draws of the assumptions.
 
 
 @dataclass(frozen=True)
@@ -150,7 +150,7 @@ def try_on_draws(
     model = problem.model
     trial = _Trial(
         farms=model._supply.farms,
-        blocks=[conditions.block for conditions in model._supply.kkt],
+        blocks=[kkt.block for kkt in model._supply.kkt],
         targets=model._targets,
         start=model._parameters,
         spreads=dict.fromkeys(SOURCES, 1.0),
@@ -173,13 +173,11 @@ def try_on_draws(
         "count": len(drawn.outcomes),
         "failures": drawn.failures,
         "share_keeping_all": float(good[1:].all(axis=0).mean()),
-        "notes": [scope(model._supply.farms), *drawn.doubts],
+        "notes": [scope(model._supply.farms), *drawn.warnings],
     }
-    in_units = {f"change_{name}": one for name, one in statistics.quantiles(values - baselines).items()}
-    return statistics.quantiles(changes) | {"share_of_draws": good.mean(axis=1)} | in_units, record
+    in_units = {f"change_{name}": one for name, one in quantiles(values - baselines).items()}
+    return quantiles(changes) | {"share_of_draws": good.mean(axis=1)} | in_units, record
 
-
-# Search from several starts, write the best policy as a scenario, and verify it with a plain run.
 
 Stage = Callable[[str, int], AbstractContextManager[Tick]]  # from a stage's name and its number of steps
 _LIKELY_SLIP = 10  # times the baseline
@@ -200,9 +198,13 @@ class SolverOptions:
 
     def __post_init__(self) -> None:
         check_options(self.draws or 1, self.seed, self.jobs, self.scheduler)
-        check_count("--starts", self.starts, 1)
+        check_count(argument("starts"), self.starts, 1)
         size_limits.enforce(
-            min(self.starts, 10**30), size_limits.DESIGN_SEARCHES, "starts", "A few dozen are ample.", "--starts"
+            min(self.starts, 10**30),
+            size_limits.DESIGN_SEARCHES,
+            "starts",
+            "A few dozen are ample.",
+            argument("starts"),
         )
 
 
@@ -283,7 +285,7 @@ def solve_design(model: Model, specification: DesignSpecification, options: Solv
     prices, unexplained = problem.search(problem.bounds).shadow_prices(best.rates)
     totals = _totals(problem, answer.solution, prices if best.met else np.full_like(prices, np.nan))
 
-    doubts = _doubts(problem, ends, starts, unexplained)
+    warnings = list(_search_warnings(problem, ends, starts, unexplained))
     record = table = None
     if draws:
         with stage("Drawing", draws) as tick:
@@ -293,9 +295,9 @@ def solve_design(model: Model, specification: DesignSpecification, options: Solv
     if curve is not None:
         with stage("Tracing the frontier", len(curve)) as tick:
             table = curve.table([best.rates, *firsts], tick)
-    warn([*doubts, *(f"Scenario {DESIGNED} {doubt}" for doubt in answer.doubts)])
+    warn([*warnings, *answer.warnings])
     info = {
-        **describe_inputs(model.study, [answer.scenario]),
+        **describe_inputs(model, [answer.scenario]),
         "name": specification.name,
         "design": specification.written.model_dump(exclude_defaults=True),
         "scenario": answer.scenario.content(),
@@ -303,7 +305,7 @@ def solve_design(model: Model, specification: DesignSpecification, options: Solv
         "seed": seed,
         "starts": [_start_record(problem, end, best) for end in ends],
         "draws": record,
-        "warnings": doubts,
+        "warnings": warnings,
     }
     return Design(rates=_rates(problem, best.rates, answer.solution), totals=totals, frontier=table, info=info)
 
@@ -316,7 +318,8 @@ def _plain_run(problem: DesignProblem, rates: Floats) -> SolvedPolicy:
         raise answer
     gaps = np.abs(problem.totals.measure(answer.solution) - problem.at(rates[:, None]))[:, 0] / problem.sizes
     if not gaps.max() <= BINDS:
-        raise SolveError(f"{problem.specification.label}: a plain run does not confirm the search. Please report this.")
+        text = f"{problem.specification.label}: a plain run does not confirm the search. Please report this."
+        raise SolveError(Message("design_not_confirmed", text))
     return answer
 
 
@@ -340,53 +343,69 @@ def _start_record(problem: DesignProblem, end: EndPoint, best: EndPoint) -> dict
         "value": float(problem.baseline[0] + end.objective * problem.totals.signs[0] * problem.sizes[0]),
         "met": end.met,
         "agrees": _agrees(end, best),
+        "flat": end.is_flat,
         "same_rates": bool((np.abs(end.rates - best.rates) <= 0.01 * typical).all()),
     }
 
 
-def _doubts(problem: DesignProblem, ends: list[EndPoint], starts: int, unexplained: float) -> list[str]:
-    best, doubts = ends[0], []
+def _search_warnings(
+    problem: DesignProblem, ends: list[EndPoint], starts: int, unexplained: float
+) -> Iterator[Message]:
+    best = ends[0]
     for number, condition in enumerate(problem.specification.written.keep, 1):
         given = max(abs(condition.at_most or 0), abs(condition.at_least or 0))
         if given > _LIKELY_SLIP and not condition.absolute:
-            doubts.append(
+            text = (
                 f"Condition {number} sets a bound of {given:,.12g} times the baseline's {condition.what}. "
                 "For 90% write 0.9; for an amount, add absolute = true."
             )
+            yield Message("bound_likely_an_amount", text, condition=number, bound=given)
     if not best.met:
-        doubts.append(
+        text = (
             "No policy was found that keeps every condition. This is the nearest that was reached, "
             "and it does not pursue the aim. Loosen a condition, or choose more rates."
         )
-    if starts > 1 and sum(_agrees(end, best) for end in ends) == 1:
-        doubts.append(f"Only one of the {starts} starts reached this answer, so a better may exist. Try more --starts.")
+        yield Message("conditions_missed", text)
+    agreeing = [end for end in ends if _agrees(end, best)]
+    if all(end.is_flat for end in agreeing):
+        text = (
+            "The search ended where small changes in the rates move nothing, so it cannot tell whether a better "
+            "answer lies elsewhere. Widen min and max, or choose rates that bear on the aim."
+        )
+        yield Message("search_ended_on_plateau", text)
+    elif starts > 1 and sum(not end.is_flat for end in agreeing) == 1:
+        text = (
+            f"Only one of the {starts} starts reached this answer, so a better may exist. "
+            f"Try more {argument('starts')}."
+        )
+        yield Message("one_start_agrees", text, starts=starts)
     if best.met and unexplained > _SETTLED:
-        doubts.append(
+        text = (
             "The search ended on a kink, as where land begins to fall idle or a crop stops. "
             "The answer may be slightly short of the best, and the gains from loosening are rough."
         )
+        yield Message("search_ended_on_kink", text)
     unheld = [
-        rate.name
-        for rate, value in zip(problem.rates, best.rates, strict=True)
-        if rate.choice.max is None and rate.choice.what != "subsidy" and value >= rate.high
+        rate.name for rate, value in zip(problem.rates, best.rates, strict=True) if value >= rate.high and rate.is_open
     ]
     if unheld:
-        doubts.append(
+        text = (
             f"Nothing holds down {listing(unheld, 4)}, so the search stopped at {HIGHEST_PAYMENT} times the revenue. "
             'Give max, or a budget with [[keep]] what = "subsidy".'
         )
-    return doubts
+        yield Message("rate_without_bound", text, rates=unheld)
 
 
 def _rates(problem: DesignProblem, values: Floats, solution: Solution) -> pd.DataFrame:
-    paid_on = {"subsidy": solution.total_nitrogen, "area_payment": solution.area, "output_payment": solution.production}
+    levers, currency = solution.farms.levers, problem.model.study.currency
+    paid_on = {payment: solution.paid_on(payment) for payment in solution.farms.payments}
     rows = [
         {
             "what": rate.choice.what,
             "covers": rate.covers,
             "by": rate.choice.by or "",
             "member": rate.member,
-            "unit": f"{problem.model.study.currency}/{PAID_PER[rate.choice.what]}",
+            "unit": levers[rate.choice.what].unit.replace("{currency}", currency),
             "rate": value,
             "min": rate.choice.min,
             "max": rate.high,
@@ -408,7 +427,7 @@ def _totals(problem: DesignProblem, solution: Solution, prices: Floats) -> pd.Da
         "covers": [one.covers for one in criteria],
         "per": [one.condition.per if one.condition else "nation" for one in criteria],
         "member": [one.member for one in criteria],
-        "unit": [(UNITS | SECTOR_UNITS)[one.what].format(currency=problem.model.study.currency) for one in criteria],
+        "unit": [problem.totals.variables[one.what].unit_in(problem.model.study.currency) for one in criteria],
         "status": ["", *statuses.tolist()],
         "baseline": problem.baseline,
         "bound": [np.nan, *problem.bounds[1:]],

@@ -8,23 +8,22 @@ import numpy as np
 from scipy import sparse
 
 from rcp import size_limits
-from rcp.accounts.aggregate import amounts
-from rcp.arrays import KG_PER_T, Bools, Floats, Ints, ratio
+from rcp.accounts.variables import VARIABLES, Variable, Variables
+from rcp.arrays import Bools, Floats, Ints
 from rcp.calibration.model import Model
 from rcp.errors import RcpError, SolveError, refuse
 from rcp.experiments.design.search import EndPoint, RateBounds, Search
 from rcp.experiments.evaluation import evaluate
 from rcp.farming.farms import Farms
 from rcp.progress import Tick
+from rcp.reading.names import Names
 from rcp.simulation.plan import Plan, make_plan
 from rcp.simulation.simulate import simulate
 from rcp.simulation.solution import Solution
-from rcp.study.scenario.design import Choice, Condition, DesignSpecification, Filters, Total
-from rcp.study.scenario.language import BASELINE, Change, Scenario, Transfer
+from rcp.study.scenario.design import Choice, Condition, DesignSpecification, Filters
+from rcp.study.scenario.language import BASELINE, Change, Scenario
 from rcp.study.study import Study
 from rcp.threads import single_threaded
-
-# Split a selection of activities by crop, group, zone, region or system.
 
 
 def split(study: Study, farms: Farms, selected: Bools, by: str | None, place: str) -> dict[str, Ints]:
@@ -64,9 +63,6 @@ def in_words(filters: dict[str, list[str]], by: str | None = None) -> str:
     )
 
 
-# The rates that a design chooses: where each is paid, between which bounds, and the scenario that sets them.
-
-PAID_PER: dict[Transfer, str] = {"subsidy": "kg", "area_payment": "ha", "output_payment": "t"}
 _MITSCHERLICH_SHARE = 0.95  # of the price of nitrogen; were it free, such a curve would have no optimum
 _TYPICAL_PAYMENT, HIGHEST_PAYMENT = 0.05, 10  # times the revenue that a hectare or a tonne brings
 
@@ -81,6 +77,7 @@ class Rate:
     typical: float  # a rate that matters to farmers without upsetting everything
     cost: float  # of the typical rate, if they did not respond
     today: float  # the starting scenario's mean
+    is_open: bool  # `high` is only where the search gives up
 
     @property
     def name(self) -> str:
@@ -113,14 +110,13 @@ def read_rates(study: Study, farms: Farms, specification: DesignSpecification, s
             raise refuse(
                 "choice_replaced", "is replaced everywhere by a later choice", "Remove it, or put it last.", place
             )
-        paid_on = _paid_on(farms, choice.what)
+        paid_on = farms.paid_on(choice.what)
         members = {
             name: rows for name, rows in split(study, farms, selected, choice.by, place).items() if paid_on[rows].any()
         }
         if not members:
-            raise refuse(
-                "paid_on_nothing", "would subsidise nitrogen where none is used", "Choose another payment.", place
-            )
+            message = f"would subsidise {farms.payments[choice.what]} where none is used"
+            raise refuse("paid_on_nothing", message, "Choose another payment.", place)
         size_limits.enforce(
             len(rates) + len(members), size_limits.DESIGN_RATES, "rates", "Choose by zone or group.", place
         )
@@ -129,16 +125,12 @@ def read_rates(study: Study, farms: Farms, specification: DesignSpecification, s
     return rates
 
 
-def _paid_on(farms: Farms, lever: Transfer) -> Floats:
-    per_ha = {"subsidy": farms.nitrogen, "output_payment": farms.yield_}
-    return farms.area * per_ha[lever] if lever in per_ha else farms.area
-
-
 def _rate(farms: Farms, start: Plan, choice: Choice, member: str, covers: str, rows: Ints, place: str) -> Rate:
-    paid_on = _paid_on(farms, choice.what)[rows]
+    paid_on = farms.paid_on(choice.what)[rows]
     revenue = float(farms.area[rows] @ farms.revenue[rows] / paid_on.sum())
     typical, highest = _TYPICAL_PAYMENT * revenue, HIGHEST_PAYMENT * revenue
-    if choice.what == "subsidy":
+    has_price = farms.payments[choice.what] == "nitrogen"
+    if has_price:
         using = rows[paid_on > 0]
         prices = start.levers["nitrogen_price"][using, 0]
         highest = float(np.min(prices * np.where(farms.mitscherlich[using], _MITSCHERLICH_SHARE, 1)))
@@ -153,7 +145,8 @@ def _rate(farms: Farms, start: Plan, choice: Choice, member: str, covers: str, r
         )
     typical = min(typical, high - choice.min)
     today = float(paid_on @ start.levers[choice.what][rows, 0] / paid_on.sum())
-    return Rate(choice, member, covers, rows, high, typical, typical * float(paid_on.sum()), today)
+    is_open = choice.max is None and not has_price
+    return Rate(choice, member, covers, rows, high, typical, typical * float(paid_on.sum()), today, is_open)
 
 
 def plan_at(start: Plan, rates: list[Rate], values: Floats) -> Plan:
@@ -179,15 +172,9 @@ def scenario_at(study: Study, start: Scenario, rates: list[Rate], values: Floats
     return start.model_copy(update={"change": [*start.change, *changes]})
 
 
-# The totals that a design sets against bounds: its objective first, and then one for each bound that it keeps.
-
-_PER_HECTARE = {"yield": "production", "nitrogen_rate": "nitrogen", "income_per_ha": "income"}
-_NEEDS = {"water": "water_m3_ha", "gross_margin": "cost_per_ha"}
-
-
 @dataclass(frozen=True)
 class Criterion:
-    what: Total
+    what: str
     covers: str  # its filters, in words
     member: str  # the region, zone, crop or group; empty for the nation
     rows: Ints
@@ -210,7 +197,7 @@ class Criterion:
 
 class Criteria:
     def __init__(self, farms: Farms, criteria: list[Criterion]) -> None:
-        self.criteria = criteria
+        self.criteria, self.variables = criteria, Variables.of(farms)
         self.signs = np.array([one.sign for one in criteria])
         places = np.repeat(np.arange(len(criteria)), [len(one.rows) for one in criteria])
         rows = np.concatenate([one.rows for one in criteria])
@@ -220,22 +207,18 @@ class Criteria:
 
     def measure(self, solution: Solution) -> Floats:
         """By [total, variant], in the units of the summary."""
-        parts = amounts(solution) | {"head": solution.level - solution.area}
         found = np.empty((len(self.criteria), solution.level.shape[1]))
         for what, which, matrix in self._parts:
-            sums = matrix @ parts[_PER_HECTARE.get(what, what)]
-            if what in _PER_HECTARE:
-                sums = ratio(sums, matrix @ solution.area, 0)
-            found[which] = sums / KG_PER_T if what == "nitrogen" else sums
-        return found
+            found[which] = self.variables.measure(solution, matrix.__matmul__, [what])[what]
+        return np.nan_to_num(found, copy=False)  # a rate where nothing is grown
 
 
 def read_criteria(study: Study, farms: Farms, specification: DesignSpecification) -> list[Criterion]:
-    def members(what: Total, part: Filters, per: str, place: str) -> dict[str, Ints]:
+    def members(what: str, part: Filters, per: str, place: str) -> dict[str, Ints]:
         found = split(study, farms, study._scenario_set.selector.select(part.filters(), "activities"), per, place)
-        if what == "head":
+        if (variable := _variable(farms, what, place)).by_animal:
             found = {name: own for name, rows in found.items() if len(own := rows[~farms.is_field[rows]])}
-        _check(farms, what, list(found.values()), place)
+        _check(farms, what, variable, list(found.values()), place)
         return found
 
     design, covers = specification.resolved, in_words(specification.written.filters())
@@ -245,7 +228,7 @@ def read_criteria(study: Study, farms: Farms, specification: DesignSpecification
         place, covers = f"{specification.label}, keep {number}", in_words(typed.filters(), typed.per)
         signs = [sign for sign, given in ((-1, condition.at_most), (1, condition.at_least)) if given is not None]
         for name, rows in members(condition.what, condition, condition.per, place).items():
-            per_farm = condition.per == "region" and condition.what not in _PER_HECTARE
+            per_farm = condition.per == "region" and not Variables.of(farms)[condition.what].per
             count = float(farms.weight[farms.region[rows[0]]]) if per_farm else 1.0
             criteria += [Criterion(condition.what, covers, name, rows, sign, place, condition, count) for sign in signs]
         size_limits.enforce(
@@ -254,35 +237,28 @@ def read_criteria(study: Study, farms: Farms, specification: DesignSpecification
     return criteria
 
 
-def _check(farms: Farms, what: Total, members: list[Ints], place: str) -> None:
-    if what == "head" and (not members or any(len(set(farms.kind[rows])) > 1 for rows in members)):
-        raise refuse(
-            "head_of_several_animals",
-            "counts one kind of animal",
-            "Name one of the study's animals in crops.",
-            place,
-            what,
-        )
+def _variable(farms: Farms, what: str, place: str) -> Variable:
+    variables = Variables.of(farms)
+    if what in variables:
+        return variables[what]
+    if what in VARIABLES:
+        remedy = f"It needs {VARIABLES[what].needs}."
+        raise refuse("variable_is_zero", "is zero in this study and its priors", remedy, place, what)
+    raise refuse("unknown_total", "is not a variable of the results", Names.of(variables).hint(what), place, what)
+
+
+def _check(farms: Farms, what: str, variable: Variable, members: list[Ints], place: str) -> None:
+    if variable.by_animal and (not members or any(len(set(farms.kind[rows])) > 1 for rows in members)):
+        remedy = "Name one of the study's animals in crops."
+        raise refuse("head_of_several_animals", "counts one kind of animal", remedy, place, what)
     if not members:
         raise refuse("animals_have_no_group", "selects no crop, and animals have no group", 'Use per = "crop".', place)
-    if what == "risk_premium" and not farms.risk.matters:
-        raise refuse(
-            "variable_is_zero", "is zero in these priors", "Give risk_aversion and priors/risk.csv.", place, what
-        )
-    if what in _NEEDS:
-        rows, given = np.concatenate(members), farms.has_water if what == "water" else farms.has_cost
-        for row in rows[~given[rows]][:1]:
-            message = f"needs {_NEEDS[what]}, which is not given for {farms.describe(row)}"
-            raise refuse(
-                "variable_lacks_data",
-                message,
-                "Add it to regions/activities.csv, or filter those crops out.",
-                place,
-                what,
-            )
+    rows = np.concatenate(members)
+    if variable.given and len(lacking := rows[~variable.given(farms)[rows]]):
+        message = f"needs {variable.needs}, which is not given for {farms.describe(lacking[0])}"
+        remedy = "Add it to regions/activities.csv, or filter those crops out."
+        raise refuse("variable_lacks_data", message, remedy, place, what)
 
-
-# A design as numbers: rates go in, and totals come out to be set against their bounds.
 
 _FAR = 10  # typical rates
 
@@ -303,14 +279,14 @@ class DesignProblem:
         sizes = np.where(self.baseline == 0, np.abs(self.bounds), np.abs(self.baseline))
         is_outlay = np.array([one.what == "subsidy" for one in self.totals.criteria])
         self.sizes = np.where(sizes > 0, sizes, np.where(is_outlay, self._box.cost.sum(), 1))
-        self._reason: RcpError | None = None  # why the last policy without an answer had none
+        self._reason: RcpError | None = None  # why the last policy to fail did
         for one, baseline, bound in zip(self.totals.criteria, self.baseline, self.bounds, strict=True):
             if one.condition and not one.member and baseline == bound == 0 and one.bound(1) != 0:
                 message = f"the baseline has no {one.what}, so a share of it is nothing"
                 raise refuse("share_of_nothing", message, "Give the amount itself, with absolute = true.", one.place)
 
     def at(self, rates: Floats) -> Floats:
-        """From [rate, point] to [total, point]; NaN for a point that has no answer."""
+        """From [rate, point] to [total, point]; NaN for a point that fails."""
         found = evaluate(
             self.model._supply,
             lambda points: plan_at(self.start, self.rates, rates[:, points]),
@@ -328,29 +304,28 @@ class DesignProblem:
         return Search(lambda rates: self.margins(self.at(rates), bounds), self._box)
 
     def starts(self, count: int, seed: int) -> list[Floats]:
-        """The starting scenario's own rates, nothing at all, every rate high, and then random ones, large or modest."""
+        """The starting scenario's own rates, nothing at all, every rate high, the bounds, and then random ones."""
         box, random = self._box, np.random.default_rng(seed)
-        starts = [np.clip([rate.today for rate in self.rates], box.low, box.high)]
-        nothing = np.clip(0, box.low, box.high)
-        if not np.array_equal(starts[0], nothing):
-            starts.append(nothing)
-        starts.append(np.minimum(box.high, nothing + _FAR * box.typical))
+        today, nothing = (np.clip(rates, box.low, box.high) for rates in ([rate.today for rate in self.rates], 0))
+        high = np.minimum(box.high, nothing + _FAR * box.typical)
+        highest = np.where([rate.is_open for rate in self.rates], high, box.high)
+        starts = list({start.tobytes(): start for start in (today, nothing, high, box.low, highest)}.values())
         for times in islice(cycle([_FAR, 1]), count):
             reach = times * box.typical
             starts.append(random.uniform(np.maximum(box.low, nothing - reach), np.minimum(box.high, nothing + reach)))
         return starts[:count]
 
     def solve(self, bounds: Floats, starts: Sequence[Floats], progress: Tick) -> list[EndPoint]:
-        """Where the starts that have an answer end, the best first."""
+        """Where the starts that can be solved end, the best first."""
         search, ends = self.search(bounds), []
         with single_threaded():
             for start in starts:
                 ends.append(search.climb(start))
                 progress(1)
         if not any(ends):
-            raise SolveError(
-                f"{self.specification.label}: no policy to start from has an answer. The last: {self._reason}"
-            )
+            assert self._reason is not None
+            text = f"{self.specification.label}: no policy to start from can be solved. The last: {self._reason}"
+            raise SolveError(self._reason.message.within(text))
         return sorted(filter(None, ends), key=lambda end: end.rank)
 
 

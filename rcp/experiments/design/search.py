@@ -8,12 +8,15 @@ used, as it can report failure at the optimum: an end point is judged by its tot
     grad f + sum_k lambda_k grad g_k = 0,    lambda >= 0
 
 over the conditions and bounds that bind. Those lambda are the shadow prices.
+
+A slope of zero need not mark an optimum: a charge per hectare moves nothing until it exceeds the rent. So where a climb
+ends with rates that do not move f, each is tried at its bounds, and the search goes on from any that does better.
 """
 
 import warnings
 from collections.abc import Callable
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy.optimize import Bounds, least_squares, linprog, minimize, nnls
@@ -25,13 +28,15 @@ BINDS = 1e-7
 _STEP = 1e-4  # of a typical rate
 _SNAP = 1e-9
 _FLAT = 1e-7  # a smaller slope is rounding
+_PROBE = 1e-2  # of a typical rate: a step that shows a summit's curve, and on a plateau changes nothing
+_NO_MOVE = 1e-12
 _MOST_ROUNDS, _MOST_STEPS, _PATIENCE = 4, 300, 20
 _PENALTY = 10  # on a missed condition, in judging whether the steps still gain
-_UNSOLVED = 1e6  # how bad a policy with no answer looks, so that a step toward it is shortened
+_UNSOLVED = 1e6  # how bad a policy that fails looks, so that a step toward it is shortened
 
 
 class _Stuck(Exception):
-    """The search gains no more, or stands where the model has no answer and so no slopes."""
+    """The search gains no more, or stands where the model fails and so has no slopes."""
 
 
 @dataclass(frozen=True)
@@ -51,6 +56,7 @@ class EndPoint:
     rates: Floats
     objective: float  # more is better; in units of its size
     miss: float  # the root of the sum of squares of the conditions' misses, each in units of its size
+    is_flat: bool = False  # no rate moves what the search pursues here, so to end here shows nothing
 
     @property
     def met(self) -> bool:
@@ -61,23 +67,67 @@ class EndPoint:
         """Lower is better. What is gained by a miss within rounding is no gain."""
         return 0 if self.met else self.miss, 1e3 * self.miss - self.objective
 
+    def improves_on(self, other: "EndPoint") -> bool:
+        if other.met:
+            return self.met and self.objective > other.objective + MET
+        return self.met or self.miss < other.miss - MET
+
 
 class Search:
     """`margins` takes rates by [rate, point] to f and then each g_k, by [total, point], in units of their sizes.
 
-    It gives NaN for a point that has no answer.
+    It gives NaN for a point that fails.
     """
 
     def __init__(self, margins: Callable[[Floats], Floats], box: RateBounds) -> None:
         self._margins, self._box = margins, box
-        # A total bends with a rate in proportion to what it is paid on. This unit makes the bends alike.
+        # A total's second derivative by a rate is in proportion to what that is paid on. This unit makes them alike.
         self._unit = box.typical * np.sqrt(box.cost.mean() / box.cost)
         self._bounds = Bounds(box.low / self._unit, box.high / self._unit)
         self._valued: tuple[bytes, Floats] = b"", np.empty(0)
         self._sloped: tuple[bytes, Floats] = b"", np.empty(0)
 
     def climb(self, start: Floats) -> EndPoint | None:
-        """None if the model has no answer at the start."""
+        """None if the model fails at the start."""
+        if (end := self._climb(start)) is None:
+            return None
+        for _ in range(_MOST_ROUNDS):
+            idle = self._idle_rates(end)
+            further = self._leave_plateau(end, idle) if idle.any() else None
+            if further is None:
+                return replace(end, is_flat=bool(idle.all()))
+            end = further
+        return end
+
+    def _pursued(self, end: EndPoint, rates: Floats) -> Floats:
+        """By point, what a search at this end wants more of: f, or while a condition is missed, less of a miss."""
+        values = self._margins(rates)
+        return np.asarray(values[0] if end.met else -np.linalg.norm(np.minimum(0, values[1:]), axis=0))
+
+    def _idle_rates(self, end: EndPoint) -> Bools:
+        steps, here = np.diag(_PROBE * self._box.typical), end.rates[:, None]
+        found = self._pursued(end, np.hstack([here, here + steps, here - steps]))
+        return np.asarray((np.abs(found[1:] - found[0]) <= _NO_MOVE).reshape(2, -1).all(axis=0))
+
+    def _leave_plateau(self, end: EndPoint, idle: Bools) -> EndPoint | None:
+        """A better end, from taking to its bound each idle rate that gains by it, or else the one that gains most."""
+        here, moved = end.rates[:, None], np.eye(len(idle), dtype=bool)[:, idle]
+        tried = np.hstack([np.where(moved, bound[:, None], here) for bound in (self._box.low, self._box.high)])
+        found = self._pursued(end, np.hstack([here, tried]))
+        gains = np.nan_to_num(found[1:] - found[0], nan=0)
+        if gains.max() <= MET:
+            return None
+        together = end.rates.copy()
+        for point in np.argsort(gains):
+            if gains[point] > MET:
+                together = np.where(tried[:, point] != end.rates, tried[:, point], together)
+        for start in (together, tried[:, gains.argmax()]):
+            further = self._climb(start)
+            if further is not None and further.improves_on(end):
+                return further
+        return None
+
+    def _climb(self, start: Floats) -> EndPoint | None:
         at = np.clip(start, self._box.low, self._box.high) / self._unit
         if np.isnan(self._values(at)).any():
             return None
@@ -99,7 +149,7 @@ class Search:
         return self._valued[1]
 
     def _slopes(self, at: Floats) -> Floats:
-        """By [total, rate]. Beside a policy with no answer, the difference on the other side serves alone."""
+        """By [total, rate]. Beside a policy that fails, the difference on the other side serves alone."""
         if self._sloped[0] != at.tobytes():
             steps, centre = np.diag(_STEP * self._box.typical), self._values(at)[:, None]
             above, below = np.hsplit(self._margins((at * self._unit)[:, None] + np.hstack([steps, -steps])), 2)
@@ -177,7 +227,7 @@ class Search:
         return EndPoint(rates, float(values[0]), float(np.linalg.norm(np.minimum(0, values[1:]))))
 
     def shadow_prices(self, rates: Floats) -> tuple[Floats, float]:
-        """What f gains for a unit of relaxation in each g_k, and the share of its slope that those leave unexplained."""
+        """What f gains as each g_k is relaxed by a unit, and the share of its slope that those leave unexplained."""
         at = rates / self._unit
         binds = self._values(at)[1:] <= BINDS
         try:

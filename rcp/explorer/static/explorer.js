@@ -86,7 +86,7 @@ function show({ controls, parts, problem }) {
     markRegion();
   }
   const kept = element("figures").hasChildNodes() ? " The results shown are of the last policy that had an answer." : "";
-  showProblem(answered ? "" : `No answer: ${problem}${kept}`);
+  showProblem(answered ? "" : `Cannot be solved: ${problem}${kept}`);
   element("results").classList.toggle("outdated", !answered);
   for (const button of [element("pin"), ...downloads]) button.disabled = !answered;
 }

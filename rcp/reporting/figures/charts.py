@@ -9,6 +9,7 @@ from matplotlib.figure import Figure
 from matplotlib.patches import Patch
 
 from rcp.accounts.results import Results, Uncertainty, known, national_totals, reforms
+from rcp.accounts.variables import Variables
 from rcp.calibration.model import Model
 from rcp.display import amount, fixed, magnitude, percent
 from rcp.errors import listing, refuse
@@ -20,7 +21,6 @@ from rcp.reporting.income import member, size_rows
 from rcp.reporting.views import item_labels, production_effects, transfers
 from rcp.reporting.wording import (
     CHANGE_UNIT,
-    TITLES,
     Measure,
     caveat,
     crop_names,
@@ -28,8 +28,6 @@ from rcp.reporting.wording import (
     share_in_words,
     written_unit,
 )
-
-# Charts of a run's national results.
 
 _ROOM_FOR_LABEL = 8  # of a bar of 100
 
@@ -198,12 +196,12 @@ def ranges(
     """
     rows = national_totals(uncertainty.ranges)
     variable = known(variable, Names.of(rows["variable"]), "variable")
-    rows = rows[rows["variable"] == variable]
+    rows, declared = rows[rows["variable"] == variable], Variables.named_in(uncertainty.info)[variable]
     spread, label = rows[["p05", "p50", "p95"]].to_numpy(), CHANGE_UNIT
     if known(column, Names.of(["change_pct", "change"]), "column") == "change":
         spread = rows[["change_p05", "change_p50", "change_p95"]].to_numpy()
         size, word = magnitude(np.nan_to_num(np.abs(spread)).max(initial=0))
-        unit = f"{word} {written_unit(variable, uncertainty.info['study']['currency'])}".strip()
+        unit = f"{word} {written_unit(declared, uncertainty.info['study']['currency'])}".strip()
         spread, label = spread / size, f"change from the baseline, {unit}"
     low, median, high = spread.T
     figure, ax = canvas(ax, 7, 1.7 + 0.4 * len(rows), "".join(uncertainty.info["study"]["notes"][:1]))
@@ -212,11 +210,9 @@ def ranges(
     name_rows(ax, list(rows["scenario"]))
     ax.axvline(0, color="#333", linewidth=0.8)
     ax.set_xlabel(label)
-    _legend_above(ax, TITLES[variable])
+    _legend_above(ax, declared.title)
     return figure
 
-
-# Charts of animals and resources.
 
 _MOST_BARS = 40
 _SLACK = "#a9b8c6"
@@ -311,8 +307,6 @@ def resources(results: Results, scenario: str, *, ax: Axes | None = None) -> Fig
     ax.set_title(f"Resources used: {scenario}", pad=22)
     return figure
 
-
-# A chart of gains and losses by size of farm.
 
 _BAND, _DOT = "#c5d0db", "#24405c"
 

@@ -17,9 +17,7 @@ from rcp.reporting.design import total_title, unit_in
 from rcp.reporting.figures.colours import FALL, INK, RISE
 from rcp.reporting.figures.style import canvas, new_figure, styled
 from rcp.reporting.views import sweep_variables, sweeps_the_sector, swept_levers
-from rcp.reporting.wording import CHANGE_UNIT, TITLES, swept_title
-
-# The chart of a sweep.
+from rcp.reporting.wording import CHANGE_UNIT, EFFICIENCY_TITLE, swept_title
 
 _MOST_LINES = 12
 _SEQUENTIAL = ListedColormap(colormaps["viridis"](np.linspace(0, 0.85, 256)))  # yellow is faint on white
@@ -30,10 +28,10 @@ def _scaled(values: "pd.Series[float]", unit: str) -> tuple["pd.Series[float]", 
     return values / size, f"{word} {unit}".strip()
 
 
-def _panel(table: pd.DataFrame, variable: str, currency: str) -> tuple[str, "pd.Series[float]", str]:
+def _panel(table: pd.DataFrame, variable: str) -> tuple[str, "pd.Series[float]", str]:
     if variable == "transfer_efficiency":
-        return TITLES[variable], table[variable].round(9), "income gained per unit of cost"
-    title, unit = swept_title(variable, currency)
+        return EFFICIENCY_TITLE, table[variable].round(9), "income gained per unit of cost"
+    title, unit = swept_title(table, variable)
     return title, *_scaled(table[variable], unit)
 
 
@@ -73,7 +71,7 @@ def sweep(table: pd.DataFrame, *, axes: Sequence[Axes] | None = None) -> Figure:
     if np.ptp(across) <= 1e-6 * across.abs().max() or varied[0] == "limit.water_factor" or sweeps_the_sector(table):
         across, label = table[varied[0]], f"Factor on {varied[0].removesuffix('_factor')}"
     size = 16 if len(table) < 200 else 6
-    panels = [_panel(table, variable, currency) for variable in sweep_variables(table)[:3]]
+    panels = [_panel(table, variable) for variable in sweep_variables(table)[:3]]
     for ax, (title, values, unit) in zip(axes, panels, strict=True):
         if len(varied) == 1:
             ax.plot(across, values, color=INK, marker="o" if len(table) <= 30 else "", markersize=3)
@@ -98,8 +96,6 @@ def sweep(table: pd.DataFrame, *, axes: Sequence[Axes] | None = None) -> Figure:
         figure.colorbar(dots, ax=list(axes), label=f"Factor on {varied[1].removesuffix('_factor')}", pad=0.02)
     return figure
 
-
-# The chart of a design's trade-off between its objective and the budget.
 
 _LINE, _LETTER = 0.045, 0.013  # of the height and width of the axes
 
@@ -158,7 +154,7 @@ def frontier(design: Design, *, ax: Axes | None = None) -> Figure:
     unit = f"{word} {study['currency']}".strip()
     note = f"\nOff the chart to the right: {listing(far, 4)}" if len(far) else ""
     ax.set(xlabel=f"Budget ({unit}){note}", ylabel=label)
-    ax.set_title(total_title(objective), pad=50, parse_math=False)
+    ax.set_title(total_title(design, objective), pad=50, parse_math=False)
     ax.margins(0.06)
     ax.grid()
     ax.legend(loc="lower left", bbox_to_anchor=(0, 1), ncols=2, borderaxespad=0.2, borderpad=0, columnspacing=1)

@@ -13,21 +13,22 @@ from matplotlib.patches import Patch
 from matplotlib.patheffects import withStroke
 
 from rcp.accounts.results import Results, known, reforms
-from rcp.errors import refuse, warn
+from rcp.errors import Message, refuse, warn
 from rcp.reading.names import Names
 from rcp.reporting.figures.colours import DIVERGING, FALL, HATCHING, NOT_GROWN, RISE, colour, scale_limit
 from rcp.reporting.figures.style import canvas, name_rows, new_figure, styled
 from rcp.reporting.places import Places, levels_of
 from rcp.reporting.views import extremes
-from rcp.reporting.wording import TITLES, Measure, caveat
+from rcp.reporting.wording import Measure, caveat
 
 _MAP_INCHES = 8.0
 _LABEL_POINTS, _SMALLEST_POINTS = 7.0, 4.7
 _WIDTH_FOR_VALUES = 430  # points
 
 
-def _title(scenario: str, variable: str, item: str | None) -> str:
-    return f"{TITLES[known(variable, Names.of(TITLES), 'variable')]}{f', {item}' if item else ''}: {scenario}"
+def _title(results: Results, scenario: str, variable: str, item: str | None) -> str:
+    declared = results._variables[known(variable, Names.of(results._variables), "variable")]
+    return f"{declared.title}{f', {item}' if item else ''}: {scenario}"
 
 
 def _places(results: Results, level: str | None) -> Places:
@@ -45,7 +46,7 @@ def _changes(
         column, Names.of(["change_pct", "change_per_ha", "change_of_revenue", "change"]), "column of changes"
     )
     changes = places.table(variable, column, item)
-    return changes, Measure.of(results, known(variable, Names.of(TITLES), "variable"), column)
+    return changes, Measure.of(results, known(variable, Names.of(results._variables), "variable"), column)
 
 
 @styled
@@ -98,7 +99,7 @@ def choropleth(
     """
     places = _places(results, level)
     if not places.shapes:
-        warn(["The study has no regions/boundaries.geojson, so bars stand in for the map."])
+        warn([Message("no_boundaries", "The study has no regions/boundaries.geojson, so bars stand in for the map.")])
         return regions(results, scenario, variable, item=item, column=column, level=level, ax=ax)
     if limit is not None and not 0 < limit < math.inf:
         raise refuse(
@@ -110,9 +111,9 @@ def choropleth(
         )
     scenario = known(scenario, Names.of(results.scenarios), "scenario")
     changes, measure = _changes(results, places, variable, column, item)
-    warn(places.mismatches())
+    warn(Message("places_without_shapes", sentence) for sentence in places.mismatches())
     figure, ax = canvas(ax, _MAP_INCHES, _map_height(places), caveat(results))
-    ax.set_title(_title(scenario, variable, item), loc="left")
+    ax.set_title(_title(results, scenario, variable, item), loc="left")
     _draw_map(places, changes[scenario], measure, limit or scale_limit(changes), labels, ax)
     return figure
 
@@ -286,5 +287,5 @@ def regions(
     ax.locator_params(axis="x", nbins=5)
     ax.xaxis.set_major_formatter(lambda value, _: measure.tick(round(value, 12)))
     part = f" (the {len(shown)} most extreme of {changes.count():,})" if len(shown) < changes.count() else ""
-    ax.set(title=_title(scenario, variable, item), xlabel=measure.label + part)
+    ax.set(title=_title(results, scenario, variable, item), xlabel=measure.label + part)
     return figure

@@ -14,7 +14,7 @@ from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.figure import Figure
 from matplotlib.text import Text
 
-from rcp.errors import warn
+from rcp.errors import Message, warn
 from rcp.reporting.figures.colours import MUTED
 from rcp.reporting.wording import has_right_to_left
 
@@ -56,7 +56,7 @@ def styled(draw: Callable[P, Figure]) -> Callable[P, Figure]:
         ):
             figure = draw(*arguments, **options)
             if not _SHAPES_TEXT and _shows_right_to_left(figure):
-                warn([_UNSHAPED])
+                warn([Message("script_not_shaped", _UNSHAPED)])
             return figure
 
     return within_style

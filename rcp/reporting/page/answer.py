@@ -1,7 +1,6 @@
 """The report's opening sentences, computed from the results."""
 
 import math
-import re
 from dataclasses import dataclass
 
 import pandas as pd
@@ -9,13 +8,13 @@ import pandas as pd
 from rcp.accounts.results import Results, scenario_records
 from rcp.arrays import ratio
 from rcp.display import amount, fixed, percent
-from rcp.errors import listing
+from rcp.errors import Message, listing
 from rcp.reporting.income import income_sentence, losers_sentence, rent_sentence
 from rcp.reporting.limits import limit_summaries, target_sentences
 from rcp.reporting.sector import constraint_sentences, herds_sentence, resources, risk_sentence, rotations
-from rcp.reporting.views import INPUTS, NO_CHANGE_PCT, Focus, transfers
-from rcp.reporting.wording import TITLES, crop_names, currency_of, isolated, unit_of
-from rcp.study.scenario.language import BASELINE
+from rcp.reporting.views import NO_CHANGE_PCT, Focus, transfers
+from rcp.reporting.wording import crop_names, currency_of, isolated, unit_of
+from rcp.study.scenario.language import BASELINE, is_abolition
 
 _IMPORTS_NAMED = 4
 _NOTABLE_SHARE = 0.01
@@ -48,7 +47,7 @@ def _named(changes: "pd.Series[float]", names: dict[str, str]) -> str:
 
 class Opening:
     def __init__(self, results: Results, focus: Focus) -> None:
-        self._results, self._focus = results, focus
+        self._results, self._focus, self._variables = results, focus, focus.variables
         self._currency = currency_of(results)
         self._values, self._changes = results.national("value"), results.national()
         self._transfers = {row["scenario"]: row for row in transfers(results).to_dict("records")}
@@ -68,17 +67,9 @@ class Opening:
             for name, record in self._results.info["scenarios"].items()
         ]
 
-    def _qualified_by(self, warning: str) -> str | None:
-        """The scenario that a warning names. One that is only a counterfactual qualifies the baseline's efficiency."""
-        named = [
-            name
-            for name in scenario_records(self._results.info)
-            if re.match(f"Scenario {re.escape(name)}[ ,:]", warning)
-        ]
-        if not named:
-            return None
-        name = max(named, key=len)
-        return name if name in self._results.scenarios else BASELINE
+    def _qualified_by(self, warning: Message) -> str | None:
+        """A warning about a scenario that is only a counterfactual qualifies the baseline's efficiency."""
+        return BASELINE if warning.scenario in self._results.info["solved_for_comparison"] else warning.scenario
 
     def _lead(self, name: str) -> list[str]:
         if name == BASELINE:
@@ -110,12 +101,12 @@ class Opening:
     def _baseline(self) -> str:
         base = self._values[BASELINE]
         sentence = f"Farmers grow {amount(base['production'], 't')} on {amount(base['area'], 'ha')}"
-        if inputs := self._focus.having(*INPUTS):
+        if inputs := self._focus.having(*self._variables.inputs):
             sentence += ", with " + listing(
                 f"{amount(base[one], unit_of(self._results, one))} of {one}" for one in inputs
             )
         levels = [
-            f"{TITLES[one].lower()} is {amount(base[one], self._currency)}"
+            f"{self._variables[one].title.lower()} is {amount(base[one], self._currency)}"
             for one in self._focus.having("revenue", "gross_margin", "income")
         ]
         return " ".join(filter(None, [f"{sentence}.", herds_sentence(self._results, BASELINE), _sentence(levels)]))
@@ -143,7 +134,7 @@ class Opening:
         clauses = []
         for variable in self._focus.having("revenue", "gross_margin"):
             base, value = self._values.T[variable][[BASELINE, name]]
-            title, change = TITLES[variable].lower(), self._changes[name][variable]
+            title, change = self._variables[variable].title.lower(), self._changes[name][variable]
             if value == base or abs(change) <= NO_CHANGE_PCT:
                 clauses.append(f"{title} does not change")
                 continue
@@ -152,8 +143,12 @@ class Opening:
         return _sentence(clauses)
 
     def _quantities(self, name: str) -> str:
-        changes = self._changes[name][self._focus.having(*INPUTS, "production")].dropna()
-        return _sentence([f"{TITLES[str(one)].lower()} {_moves(change)}" for one, change in changes.items()])
+        told = [one for one in self._variables.quantities("national") if one != "area"]
+        told.sort(key=lambda one: not self._variables[one].is_input)
+        changes = self._changes[name][self._focus.having(*told)].dropna()
+        return _sentence(
+            [f"{self._variables[str(one)].title.lower()} {_moves(change)}" for one, change in changes.items()]
+        )
 
     def _efficiency(self, name: str) -> str:
         row = self._transfers.get(name)
@@ -170,8 +165,7 @@ class Opening:
 
     def _counterfactual(self, name: str) -> str:
         record = scenario_records(self._results.info)[name]
-        abolitions = [[{"what": "subsidy", way: 0}] for way in ("set", "scale")]
-        return "no subsidy at all" if record.get("change") in abolitions else isolated(name)
+        return "no subsidy at all" if is_abolition(record) else isolated(name)
 
     def _windfall(self, name: str) -> str:
         """Where demand is inelastic, a smaller harvest can pay more, which a reader may take for a mistake."""

@@ -7,7 +7,7 @@ import pandas as pd
 
 from rcp.accounts.results import Results, reforms
 from rcp.display import amount
-from rcp.errors import warn
+from rcp.errors import Message, argument, warn
 from rcp.reporting import views
 from rcp.reporting.figures.colours import colour, scale_limit
 from rcp.reporting.income import disparity, income_by_place
@@ -16,7 +16,7 @@ from rcp.reporting.page.sections import Section, reach
 from rcp.reporting.places import Places, names_regions
 from rcp.reporting.sector import Constraint, binding_table, lands, news, resources, rotations
 from rcp.reporting.views import Focus
-from rcp.reporting.wording import TITLES, Measure, how_many, region_names
+from rcp.reporting.wording import Measure, how_many, region_names
 from rcp.study.scenario.language import BASELINE
 
 if TYPE_CHECKING:
@@ -67,7 +67,7 @@ def geography(results: Results, places: Places | None, focus: Focus) -> Section:
         notes = places.mismatches()
         if atlas is None:
             notes = ["There are too many shapes and scenarios for one page, so bars stand in for maps."]
-            warn([f"{notes[0]} --figures draws the maps as files."])
+            warn([Message("too_many_shapes", f"{notes[0]} {argument('figures', True)} draws the maps as files.")])
     variables = []
     for variable, scenarios in mapped.items():
         column = views.mapped_column(variable, results.livestock is not None)
@@ -77,9 +77,11 @@ def geography(results: Results, places: Places | None, focus: Focus) -> Section:
                 name: map_panel(names, atlas, table[name], scale_limit(table[focus.peers(name, scenarios)]), measure)
                 for name in scenarios
             }
-            variables.append({"key": variable, "title": TITLES[variable], "panels": panels, "level": places.level})
+            variables.append(
+                {"key": variable, "title": focus.variables[variable].title, "panels": panels, "level": places.level}
+            )
         elif variable != "income":  # winners and losers shows it
-            variables.append({"title": TITLES[variable], **bar_panels(names, table, measure)})
+            variables.append({"title": focus.variables[variable].title, **bar_panels(names, table, measure)})
     return {"atlas": atlas, "variables": variables, "notes": notes, "level": places.level}
 
 
@@ -119,8 +121,6 @@ def shadow_prices(results: Results, limit: LimitSummary, atlas: "Atlas | None") 
         drawing = price_map(results, atlas, limit.scenario, limit.what, limit.prices, measure)
     return {"quota": limit, "rows": rows, "map": drawing}
 
-
-# The report's section on what holds farming back.
 
 _MOST_REGIONS = 5
 _MOST_MAPS = 6

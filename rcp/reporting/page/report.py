@@ -9,7 +9,7 @@ from jinja2 import Environment, FileSystemLoader, StrictUndefined
 
 from rcp import display
 from rcp.accounts.results import INCOME_EXPLAINED, Design, Results, Uncertainty, animals, reforms, scenario_records
-from rcp.errors import counted, listing, warn
+from rcp.errors import Message, counted, listing, warn
 from rcp.reporting import views
 from rcp.reporting.design import DesignSummary
 from rcp.reporting.income import national_tables
@@ -24,8 +24,6 @@ from rcp.reporting.views import Focus
 from rcp.reporting.wording import caveat, crop_names, currency_of, isolated, region_in_prose
 from rcp.study.checks.activities import is_weighted
 from rcp.study.scenario.language import describe
-
-# The report's section on a design.
 
 
 def design_section(results: Results, design: Design | None) -> dict[str, Any] | None:
@@ -46,8 +44,6 @@ def design_section(results: Results, design: Design | None) -> dict[str, Any] | 
         "picture": picture,
     }
 
-
-# Put the report together.
 
 _LARGEST_BYTES = 5_000_000
 TEMPLATES = Path(__file__).parent / "templates"
@@ -112,5 +108,5 @@ def render(results: Results, uncertainty: Uncertainty | None = None, design: Des
         definitions={name: describe(record) for name, record in solved.items()},
     )
     if len(page.encode()) > _LARGEST_BYTES:
-        warn(["The report is over 5 MB. Run fewer scenarios at a time for a lighter one."])
+        warn([Message("report_large", "The report is over 5 MB. Run fewer scenarios at a time for a lighter one.")])
     return page

@@ -13,11 +13,9 @@ from rcp.errors import listing
 from rcp.reporting import views
 from rcp.reporting.figures.colours import nice_ceiling
 from rcp.reporting.income import income_columns, member, sample_notes, size_rows, tells_of_sizes
-from rcp.reporting.views import INPUTS, Focus, herd_ranges, national_ranges
+from rcp.reporting.views import Focus, herd_ranges, national_ranges
 from rcp.reporting.wording import (
     CHANGE_UNIT,
-    SHORT_TITLES,
-    TITLES,
     Measure,
     crop_names,
     currency_of,
@@ -73,16 +71,16 @@ def crop_tables(results: Results, focus: Focus) -> list[Section]:
     """Changes for each reform, and the baseline's levels that they start from."""
     tables = [_crop_changes(results, focus, name) for name in reforms(results)]
     base = views.national_items(results, BASELINE, "value")
-    inputs = [one for one in INPUTS if any(one in focus.inputs(name) for name in results.scenarios)]
+    inputs = [one for one in focus.variables.inputs if any(one in focus.inputs(name) for name in results.scenarios)]
     quantities = {"Area, ha": (base["area"], 0), "Yield, t/ha": (base["yield"], 2)}
     quantities[f"{_PRODUCTION}, t"] = base["production"], 0
     if "nitrogen" in inputs:
         quantities["Nitro\u00adgen, kg/ha"] = base["nitrogen_rate"], 0
     if "water" in inputs:
         quantities["Water, m³/ha"] = base["water"] / base["area"], 0
-    per_ha = base[focus.having("revenue", "gross_margin", "subsidy", "income")].div(base["area"], axis=0)
+    per_ha = base[focus.having(*focus.variables.money("national"))].div(base["area"], axis=0)
     size, word = magnitude(per_ha.abs().median().max())  # one very dear crop must not round the rest to nothing
-    money = {SHORT_TITLES[one]: (per_ha[one] / size, 2 if word else 0) for one in per_ha.columns}
+    money = {focus.variables[one].heading: (per_ha[one] / size, 2 if word else 0) for one in per_ha.columns}
     return [
         *tables,
         _crop_table(results, BASELINE, "quantities", quantities),
@@ -139,8 +137,6 @@ def elasticities(results: Results) -> Section:
     return {"rows": rows, "reach": widest}
 
 
-# The report's section on uncertainty.
-
 _PERCENTILES = ["p05", "p50", "p95"]
 
 
@@ -168,11 +164,12 @@ def _rows(results: Results, totals: pd.DataFrame, drivers: pd.DataFrame) -> list
     for record in totals.to_dict("records"):
         scenario, variable = record["scenario"], record["variable"]
         row: Section = {key: record[key] for key in ("scenario", "share_positive", "share_negative")}
-        row |= {"title": TITLES[variable], "drivers": _drivers(results, drivers, scenario, variable)}
+        title = results._variables[variable].title
+        row |= {"title": title, "drivers": _drivers(results, drivers, scenario, variable)}
         if variable == "income":
             money = [in_units[scenario][variable], *(record[f"change_{one}"] for one in _PERCENTILES)]
             unit, cells = money_column(pd.Series(money), currency_of(results), signed=True)
-            rows.append(row | {"title": f"{TITLES[variable]}, {unit}", "cells": cells})
+            rows.append(row | {"title": f"{title}, {unit}", "cells": cells})
             row["drivers"] = ""
         changes = [in_pct[scenario][variable], *(record[one] for one in _PERCENTILES)]
         rows.append(row | {"cells": list(map(percent, changes))})
@@ -214,8 +211,6 @@ def _drivers(results: Results, drivers: pd.DataFrame, scenario: str, variable: s
         for source, member, share in rows[["source", "member", "share_of_variance"]].head(2).itertuples(index=False)
     )
 
-
-# The report's section on gains and losses by size of farm.
 
 _SPREAD = ["per_ha_p10", "per_ha_p50", "per_ha_p90"]
 

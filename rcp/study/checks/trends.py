@@ -10,7 +10,7 @@ from rcp.arrays import Ints
 from rcp.reading.names import Names
 from rcp.reading.table import Table
 from rcp.study.checks.priors import NO_LINE, match_lines
-from rcp.study.scenario.language import Subject
+from rcp.study.levers import Subject
 from rcp.study.scenario.selection import Selector
 from rcp.study.schema import TRENDS
 from rcp.study.sector import PLACE_KEYS, with_rows

@@ -11,26 +11,12 @@ from rcp.errors import Findings, InputError, Problem, refuse, warn
 from rcp.reading.names import Names
 from rcp.reading.settings import Settings, Text, Texts, validate
 from rcp.reading.text import read_toml, tidy
-from rcp.study.scenario.language import Amount, Scenario, Subject, Transfer
+from rcp.study.levers import Subject
+from rcp.study.scenario.language import Amount, PaymentName, Scenario
 from rcp.study.source import scenario_files
 from rcp.study.study import Study
 
 DESIGNED = "designed"  # the scenario that a design gives
-Total = Literal[
-    "area",
-    "production",
-    "yield",
-    "nitrogen",
-    "nitrogen_rate",
-    "subsidy",
-    "income",
-    "income_per_ha",
-    "revenue",
-    "gross_margin",
-    "water",
-    "head",
-    "risk_premium",
-]
 DesignLike = str | Path | Mapping[str, Any]
 
 
@@ -49,7 +35,7 @@ class Filters(Settings):
 
 
 class Choice(Filters):
-    what: Transfer
+    what: PaymentName
     by: Literal["crop", "group", "zone", "region", "system"] | None = None
     min: Amount = 0.0
     max: Amount | None = None
@@ -62,7 +48,7 @@ class Choice(Filters):
 
 
 class Condition(Filters):
-    what: Total
+    what: Text  # a variable of the results
     at_most: Amount | None = None
     at_least: Amount | None = None
     absolute: bool = False  # the bounds are in the total's unit, not shares of the baseline's
@@ -79,8 +65,8 @@ class Condition(Filters):
 
 class DesignFile(Filters):
     description: Text = ""
-    maximise: Total | None = None
-    minimise: Total | None = None
+    maximise: Text | None = None
+    minimise: Text | None = None
     extends: Text | None = None
     markets: bool | None = None
     choose: list[Choice] = Field(min_length=1)
@@ -93,7 +79,7 @@ class DesignFile(Filters):
         return self
 
     @property
-    def objective(self) -> Total:
+    def objective(self) -> str:
         objective = self.maximise or self.minimise
         assert objective is not None
         return objective

@@ -1,44 +1,37 @@
 """The scenario language: a short list of changes, and perhaps a budget, markets, limits, targets and a timetable."""
 
 import re
+from collections.abc import Callable, Collection, Mapping
 from typing import Annotated, Any, Literal, Self
 
 import tomlkit
-from pydantic import Field, model_validator
+from pydantic import AfterValidator, Field, model_validator
+from pydantic_core import PydanticCustomError
 
 from rcp.errors import listing, refuse
 from rcp.reading.settings import Settings, Text, Texts, validate
 from rcp.reading.text import tidy
+from rcp.study.levers import LEVERS, LIMITABLE, Lever, Subject, payments
 
 BASELINE = "baseline"
-Lever = Literal[
-    "subsidy",
-    "nitrogen_price",
-    "crop_price",
-    "yield",
-    "cost",
-    "area_payment",
-    "output_payment",
-    "risk",
-    "land",
-    "resource",
-]
-Subject = Literal["fields", "activities", "flows", "resources"]  # what filters choose among
-Transfer = Literal["subsidy", "area_payment", "output_payment"]
-Limited = Literal["nitrogen", "water", "area"]
-TRANSFERS: tuple[Transfer, ...] = ("subsidy", "area_payment", "output_payment")
+
+
+def _one_of(choices: Callable[[], Collection[str]]) -> AfterValidator:
+    def check(name: str) -> str:
+        if name not in choices():
+            *others, last = (f"'{choice}'" for choice in choices())
+            raise PydanticCustomError("one_of", "It should be {names}", {"names": f"{', '.join(others)} or {last}"})
+        return name
+
+    return AfterValidator(check)
+
+
+LeverName = Annotated[str, _one_of(LEVERS.keys)]
+PaymentName = Annotated[str, _one_of(payments)]
+LimitableName = Annotated[str, _one_of(LIMITABLE.keys)]
 Amount = Annotated[float, Field(ge=-1e30, le=1e30)]
 Size = Annotated[float, Field(ge=0, le=1e30)]
 Year = Annotated[int, Field(ge=1000, le=9999)]
-
-
-LIMIT_UNITS = {"nitrogen": "t", "water": "m³", "area": "ha"}
-_SUBJECTS: dict[str, Subject] = {
-    "crop_price": "flows",
-    "cost": "activities",
-    "risk": "activities",
-    "resource": "resources",
-}
 
 
 class Timed(Settings):
@@ -87,7 +80,7 @@ class Filtered(Timed):
 
 
 class Change(Filtered):
-    what: Lever
+    what: LeverName
     set: Amount | None = None
     add: Amount | None = None
     resources: Texts | None = None
@@ -95,28 +88,31 @@ class Change(Filtered):
 
     @property
     def subject(self) -> Subject:
-        return _SUBJECTS.get(self.what, "fields")
+        return LEVERS[self.what].subject
 
     @model_validator(mode="after")
     def _is_coherent(self) -> Self:
         if [self.scale, self.set, self.add].count(None) != 2:
             raise ValueError("give exactly one of scale, set and add")
-        if self.what == "land" and (self.crops is not None or self.except_crops is not None):
+        if LEVERS[self.what].applies_to == "land" and (self.crops is not None or self.except_crops is not None):
             raise ValueError("land belongs to a region and system, so remove the filter on crops")
-        if self.what == "resource" and self.crop_filters():
+        if self.subject == "resources" and self.crop_filters():
             raise ValueError("a resource belongs to a region, so remove the filter on crops or systems")
-        if self.what != "resource" and (self.resources is not None or self.except_resources is not None):
+        if self.subject != "resources" and (self.resources is not None or self.except_resources is not None):
             raise ValueError('a filter on resources needs what = "resource"')
         return self
 
 
 class Budget(Timed):
     share: Size
-    what: Transfer | None = None
+    what: PaymentName | None = None
+
+    def scales(self, levers: Mapping[str, Lever]) -> tuple[str, ...]:
+        return (self.what,) if self.what else payments(levers)
 
 
 class Limit(Filtered):
-    what: Limited
+    what: LimitableName
     set: Size | None = None
     per: Literal["nation", "region"] = "nation"
 
@@ -248,7 +244,17 @@ def differ_in_policy_alone(one: dict[str, Any], other: dict[str, Any]) -> bool:
     """Whether two scenarios' contents change nothing but payments. A limit on water may be a drought, not a policy."""
     own, theirs = ([limit for limit in each.get("limit", []) if limit["what"] == "water"] for each in (one, other))
     changes = [*one.get("change", []), *other.get("change", [])]
-    return own == theirs and all(change["what"] in TRANSFERS for change in changes)
+    return own == theirs and all(change["what"] in payments() for change in changes)
+
+
+def is_abolition(content: dict[str, Any]) -> bool:
+    """Whether a scenario's content ends the subsidy everywhere, and does nothing else."""
+    changes = [
+        {key: value for key, value in change.items() if not key.endswith("_year")}
+        for change in content.get("change", [])
+    ]
+    ends_it = changes in ([{"what": "subsidy", way: 0}] for way in ("set", "scale"))
+    return ends_it and not any(content.get(rule) for rule in ("budget", "limit", "target"))
 
 
 def describe(content: dict[str, Any], *, with_years: bool = False) -> list[str]:
@@ -283,7 +289,7 @@ def _describe_budget(budget: dict[str, Any], factor: float | None) -> str:
 
 
 def _describe_limit(limit: dict[str, Any]) -> str:
-    unit = LIMIT_UNITS[limit["what"]]
+    unit = LIMITABLE[limit["what"]].unit.replace("m3", "m³")
     size = f"{100 * limit['scale']:g}% of the base year's" if "scale" in limit else f"{limit['set']:,.10g} {unit}"
     place = "in each region" if limit.get("per") == "region" else "nationally"
     return f"{limit['what']} limited {place} to {size}{_describe_filters(limit)}"
@@ -305,9 +311,6 @@ def _describe_years(step: dict[str, Any]) -> str:
 def _describe_filters(step: dict[str, Any]) -> str:
     filters = {key: names for key, names in step.items() if isinstance(names, list)}
     return "".join(f"; {key.replace('_', ' ')}: {listing(names, 20)}" for key, names in filters.items())
-
-
-# Write a scenario as the file that reads back to it.
 
 
 def scenario_text(scenario: Scenario) -> str:

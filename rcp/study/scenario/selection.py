@@ -7,7 +7,7 @@ from rcp.arrays import Bools
 from rcp.errors import InputError, Problem
 from rcp.reading.names import Names
 from rcp.study.catalogue import Catalogue
-from rcp.study.scenario.language import Subject
+from rcp.study.levers import Subject
 from rcp.study.sector import Sector
 
 _UNDER_CROPS = ("crop", "animal", "commodity")

@@ -1,0 +1,208 @@
+"""The variables of the results, each declared once, and the one way in which they are added up.
+
+A variable's formula gives its amount in each activity. Amounts are summed and only then divided, so a yield is never a
+mean of yields. Runs, sweeps, draws, designs, projections and the explorer differ only in which activities they sum.
+"""
+
+from collections.abc import Callable, Iterable, Mapping
+from dataclasses import dataclass, replace
+from operator import attrgetter
+from typing import Any, Literal, get_args
+
+import numpy as np
+
+from rcp.arrays import KG_PER_T, Bools, Floats, ratio, total
+from rcp.farming.farms import Farms
+from rcp.simulation.solution import Solution
+
+# Every variable is in the summary, and every total in a sweep. These are the other places where one can be shown:
+#   activities  a column of activities.csv          ranges   the ranges that a reader is shown
+#   national    the national tables and sentences   drivers  uncertainty_drivers.csv
+#   maps        the report's and the explorer's     outlook  a projection's charts and sentences
+Place = Literal["activities", "national", "maps", "ranges", "drivers", "outlook"]
+_EVERYWHERE: tuple[Place, ...] = get_args(Place)
+_MONEY = "{currency}"
+
+
+@dataclass(frozen=True)
+class Variable:
+    """With a title, a unit and a formula, it is shown everywhere."""
+
+    title: str
+    unit: str
+    formula: Callable[[Solution], Floats] | None = None  # by [activity, variant]; saved results have none
+    size: float = 1.0  # of `unit`, in the formula's
+    per: str = ""  # the variable that it is divided by
+    by_animal: bool = False  # it is counted for each kind of animal, and makes no sum over them
+    needs: str = ""  # the data without which the formula gives NaN, or the study lacks the variable
+    given: Callable[[Farms], Bools] | None = None  # the activities that have them
+    only_if: Callable[[Farms], bool] | None = None
+    shown: tuple[Place, ...] = _EVERYWHERE
+    is_input: bool = False
+    rank: int = 50  # a reader meets the lower first
+    short_title: str = ""  # over a narrow column
+    column: str = ""  # in activities.csv, if not its name
+
+    @property
+    def is_money(self) -> bool:
+        return self.unit == _MONEY
+
+    @property
+    def heading(self) -> str:
+        return self.short_title or self.title
+
+    def unit_in(self, currency: str) -> str:
+        return self.unit.replace(_MONEY, currency)
+
+    def per_hectare(self, title: str, unit: str) -> "Variable":
+        return replace(
+            self, title=title, unit=unit, size=1.0, per="area", shown=(), is_input=False, short_title="", column=""
+        )
+
+
+_PRODUCTION = Variable("Production", "t", attrgetter("production"), rank=11, column="production_t")
+_NITROGEN = Variable(
+    "Nitrogen use",
+    "t",
+    attrgetter("total_nitrogen"),
+    size=KG_PER_T,
+    shown=("national", "maps", "ranges", "drivers", "outlook"),
+    is_input=True,
+    rank=20,
+    short_title="Nitrogen",
+)
+_INCOME = Variable("Farm income", _MONEY, attrgetter("income"), rank=93, short_title="Income")
+
+# In the order of the summary, where new ones go last.
+VARIABLES = {
+    "area": Variable("Area", "ha", attrgetter("area"), shown=("national", "maps"), rank=10),
+    "production": _PRODUCTION,
+    "yield": _PRODUCTION.per_hectare("Yield", "t/ha"),
+    "nitrogen": _NITROGEN,
+    "nitrogen_rate": _NITROGEN.per_hectare("Nitrogen per hectare", "kg/ha"),
+    "subsidy": Variable(
+        "Subsidy paid",
+        _MONEY,
+        attrgetter("outlay"),
+        shown=("activities", "national", "outlook"),
+        rank=92,
+        short_title="Subsidy",
+    ),
+    "income": _INCOME,
+    "income_per_ha": _INCOME.per_hectare("Income per hectare", f"{_MONEY}/ha"),
+    "revenue": Variable(
+        "Revenue", _MONEY, attrgetter("revenue"), shown=("activities", "national", "ranges", "outlook"), rank=90
+    ),
+    "gross_margin": Variable(
+        "Gross margin",
+        _MONEY,
+        attrgetter("gross_margin"),
+        needs="cost_per_ha",
+        given=attrgetter("has_cost"),
+        shown=("activities", "national", "ranges"),
+        rank=91,
+    ),
+    "water": Variable(
+        "Water use",
+        "m3",
+        attrgetter("water"),
+        needs="water_m3_ha",
+        given=attrgetter("has_water"),
+        is_input=True,
+        rank=30,
+        short_title="Water",
+        column="water_m3",
+    ),
+    "head": Variable(
+        "Head",
+        "head",
+        attrgetter("head"),
+        by_animal=True,
+        needs="animals in regions/livestock.csv",
+        only_if=lambda farms: bool(farms.animals),
+        shown=(),
+    ),
+    "risk_premium": Variable(
+        "Risk premium",
+        _MONEY,
+        attrgetter("risk_premium"),
+        needs="risk_aversion and priors/risk.csv",
+        only_if=lambda farms: farms.risk.matters,
+        shown=("ranges",),
+        rank=94,
+    ),
+}
+_DESCRIBED = ("title", "unit", "per", "by_animal", "shown", "is_input", "rank", "short_title", "column")
+
+
+class Variables(dict[str, Variable]):
+    """Those of one study, or of one set of results."""
+
+    @classmethod
+    def of(cls, farms: Farms) -> "Variables":
+        return cls({name: one for name, one in VARIABLES.items() if one.only_if is None or one.only_if(farms)})
+
+    @classmethod
+    def named_in(cls, info: Mapping[Any, Any]) -> "Variables":
+        """All that results with this record may hold. They describe any that their study brought."""
+        brought = {name: one for name, one in info.get("variables", {}).items() if name not in VARIABLES}
+        described = {
+            name: Variable(**{key: one[key] for key in _DESCRIBED if key in one}) for name, one in brought.items()
+        }
+        return cls(VARIABLES | {name: replace(one, shown=tuple(one.shown)) for name, one in described.items()})
+
+    def described(self) -> dict[str, dict[str, Any]]:
+        """For the record that is saved with results."""
+        plain = Variable("", "")
+        return {
+            name: {key: _as_json(getattr(one, key)) for key in _DESCRIBED if getattr(one, key) != getattr(plain, key)}
+            for name, one in self.items()
+        }
+
+    def shown(self, place: Place, first: Iterable[str] = ()) -> list[str]:
+        """In the order in which a reader meets them, after any that should come `first`."""
+        names = sorted((name for name, one in self.items() if place in one.shown), key=lambda name: self[name].rank)
+        return list(dict.fromkeys([*(name for name in first if name in names), *names]))
+
+    def money(self, place: Place) -> list[str]:
+        return [name for name in self.shown(place) if self[name].is_money]
+
+    def quantities(self, place: Place) -> list[str]:
+        return [name for name in self.shown(place) if not self[name].is_money]
+
+    @property
+    def inputs(self) -> list[str]:
+        return sorted((name for name, one in self.items() if one.is_input), key=lambda name: self[name].rank)
+
+    @property
+    def totals(self) -> list[str]:
+        """Those that add up over all activities."""
+        return [name for name, one in self.items() if not (one.per or one.by_animal)]
+
+    def measure(
+        self, solution: Solution, add_up: Callable[[Floats], Floats], names: Iterable[str] | None = None
+    ) -> dict[str, Floats]:
+        """Each variable in its unit. `add_up` sums amounts by [activity, variant] into whatever is asked about."""
+        sums: dict[object, Floats] = {}  # a total and its rate share a formula
+
+        def measured(variable: Variable) -> Floats:
+            assert variable.formula is not None
+            if variable.formula not in sums:
+                sums[variable.formula] = add_up(variable.formula(solution))
+            amount = sums[variable.formula] if variable.size == 1 else sums[variable.formula] / variable.size
+            return ratio(amount, measured(self[variable.per])) if variable.per else amount
+
+        return {name: measured(self[name]) for name in (self if names is None else names)}
+
+    def national(self, solution: Solution) -> dict[str, Floats]:
+        """The totals by variant, with one such as `head.cows` for each animal."""
+        farms, found = solution.farms, self.measure(solution, total, self.totals)
+        if by_animal := [name for name, one in self.items() if one.by_animal]:
+            members = farms.kind == np.arange(len(farms.crops), len(farms.kinds))[:, None]
+            for name, rows in self.measure(solution, members.__matmul__, by_animal).items():
+                found |= {f"{name}.{animal}": row for animal, row in zip(farms.animals, rows, strict=True)}
+        return found
+
+
+def _as_json(value: object) -> object:
+    return list(value) if isinstance(value, tuple) else value
