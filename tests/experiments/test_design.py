@@ -226,3 +226,34 @@ def test_a_design_counts_animals(tmp_path):
     found = rcp.design(mixed, wanted | {"crops": animal}, starts=2)
     head = rcp.run(mixed, found.scenario).by_animal("head", "value")["designed"]
     assert found.totals["value"][0] == pytest.approx(head[animal])
+
+
+# A hectare's rent is 100, so a charge moves nothing until it passes that. With Q = 20, one of 300 then idles 10 ha.
+LONE_CROP = TWO_CROPS | {
+    "regions/activities.csv": "region,crop,area_ha,yield_t_ha,price_per_t\nA,a,100,5,200\nB,a,100,5,200\n",
+    "priors/elasticities.csv": "crop,mean,sd\na,0.5,1e9\n",
+}
+CHARGE = {"what": "area_payment", "min": -300}
+
+
+@pytest.mark.parametrize("starts", [1, 5])
+@pytest.mark.parametrize("by", [{}, {"by": "region"}])
+def test_a_plateau_is_left_for_a_bound_that_does_better(model_of, starts, by):
+    found = rcp.design(model_of(LONE_CROP), {"minimise": "area", "choose": [CHARGE | by]}, starts=starts)
+    assert found.totals["value"][0] == pytest.approx(180)
+    assert set(found.rates["rate"]) == {-300}
+
+
+def test_a_condition_is_met_from_a_start_where_nothing_moves_it(model_of):
+    wanted = {"maximise": "income", "choose": [CHARGE | {"max": 50}], "keep": [{"what": "area", "at_most": 0.95}]}
+    found = rcp.design(model_of(LONE_CROP), wanted, starts=1)
+    assert found.met and found.rates["rate"].item() == pytest.approx(-200, rel=1e-6)
+
+
+def test_agreement_on_a_plateau_is_no_evidence(model_of):
+    model = model_of(LONE_CROP)
+    with pytest.warns(rcp.RcpWarning) as caught:
+        found = rcp.design(model, {"minimise": "area", "choose": [CHARGE | {"min": -50}]})
+    assert "search_ended_on_plateau" in [warning.message.kind for warning in caught]
+    told = DesignSummary(found, rcp.run(model, found.scenario)).search()
+    assert "a better answer may lie elsewhere" in told and "reached this answer" not in told

@@ -99,7 +99,7 @@ def choropleth(
     """
     places = _places(results, level)
     if not places.shapes:
-        warn([Message("no_boundaries", "The study has no regions/boundaries.geojson, so bars stand in for the map.")])
+        warn([Message("bars_for_map", "The study has no regions/boundaries.geojson, so bars stand in for the map.")])
         return regions(results, scenario, variable, item=item, column=column, level=level, ax=ax)
     if limit is not None and not 0 < limit < math.inf:
         raise refuse(
