@@ -34,8 +34,6 @@ from rcp.farming.hectare import best_hectare
 from rcp.progress import Tick, no_progress
 from rcp.threads import map_on_threads, single_threaded
 
-# From each zone's Cholesky factor to its regions' cost matrices.
-
 
 class Zones:
     def __init__(self, farms: Farms) -> None:
@@ -79,9 +77,6 @@ class Zones:
     def parameter_gradient(self, factors: Floats, by_factor: Floats) -> Floats:
         diagonal(by_factor)[:] *= diagonal(factors)
         return np.asarray(by_factor[self._free])
-
-
-# The highest-posterior-density problem: one full Cholesky factor per zone, with an analytic gradient.
 
 
 @dataclass(frozen=True)
@@ -224,8 +219,6 @@ class Posterior:
         diagonal(by_factor)[:] -= 2 * targets.shrinkage / diagonal(factors)
         return value, self.zones.parameter_gradient(factors, by_factor)
 
-
-# Find the posterior's mode by L-BFGS.
 
 # Remembered steps and most iterations of each attempt. Tight priors make narrow valleys, which need a long memory.
 _ATTEMPTS = [(20, 500), (60, 2_000), *[(120, 5_000)] * 4]

@@ -12,8 +12,8 @@ from rcp.experiments.run import run
 from rcp.experiments.sweep import parse_steps
 from rcp.reporting.design import DesignSummary
 from rcp.reporting.saving import FRONTIER_FILE, save_results
-from rcp.storage.writing import DESIGNED_FILE
 from rcp.reporting.terminal import run_tables
+from rcp.storage.writing import DESIGNED_FILE
 from rcp.study.scenario.design import design_files, read_design
 from rcp.study.study import Study
 

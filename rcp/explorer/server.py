@@ -33,8 +33,6 @@ from rcp.reading.settings import validate
 from rcp.reporting.page.report import TEMPLATES
 from rcp.threads import single_threaded
 
-# Let in only the page that the user opened.
-
 LARGEST_REQUEST_BYTES = 128_000
 _HEADERS = {
     # The report's bars and legends are sized by style attributes.
@@ -100,8 +98,6 @@ async def _whole_body(receive: Receive) -> bytes | None:
             return body
     return None
 
-
-# Serve an explorer on a loopback port. Its files are read once, by name, before any request.
 
 _LOOPBACK = "127.0.0.1"
 _STATIC = Path(__file__).parent / "static"

@@ -1,7 +1,6 @@
-"""The farm sector beyond crops and land, and which lines of its tables apply to each activity.
+"""The farm sector beyond crops and land: animals, flows of goods, constraints and risk.
 
-The farm sector beyond crops and land: animals, flows of goods, constraints and risk.
-
+As in the priors, of the lines that apply to an activity the one with most keys filled wins.
 Activities are numbered: first the rows of `Study.activities`, then those of `Sector.livestock`. All names are ids.
 """
 
@@ -17,8 +16,6 @@ from rcp.arrays import Floats, Ints
 from rcp.errors import listing
 from rcp.reading.table import Table
 from rcp.study.checks.priors import NO_LINE, match_lines
-
-# The farm sector beyond crops and land: animals, flows of goods, constraints and risk.
 
 _TYPES: dict[str, dict[str, type]] = {
     "livestock": {"region": str, "zone": str, "animal": str, "head": float, "cost_per_head": float},
@@ -67,8 +64,6 @@ def shaped(name: str, frame: pd.DataFrame) -> pd.DataFrame:
 def _no_rows(name: str) -> pd.DataFrame:
     return shaped(name, pd.DataFrame(columns=list(_TYPES[name])))
 
-
-# Give each crop and animal the lines that apply to it. As in the priors, the line with most keys filled wins.
 
 PLACE_KEYS = ["system", "zone", "region"]
 

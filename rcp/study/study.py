@@ -42,7 +42,7 @@ class Study:
     name, currency, base_year : str
         All money is in `currency`, unscaled.
     notes, warnings : tuple of str
-        What the author says of the data, and the doubts that came up in reading it.
+        What the author says of the data, and the warnings that came up in reading it.
     path : Path or None
         The folder; None for a study made of DataFrames.
     activities : DataFrame
@@ -123,7 +123,7 @@ def load_study(path: str | Path | None = None, *, priors: str | None = None) -> 
     Returns
     -------
     Study
-        Its doubts are also issued as warnings of the category RcpWarning.
+        Its warnings are also issued, in the category RcpWarning.
 
     Raises
     ------

@@ -15,8 +15,6 @@ from matplotlib.textpath import text_to_path
 from rcp.arrays import Floats
 from rcp.study.boundaries import Shapes, polygons_in
 
-# Regions' shapes on a plane, in an equal-area projection centred on them.
-
 SIZE = 1000.0  # the longer side of the map, in drawing units
 
 
@@ -50,8 +48,6 @@ def project(shapes: Shapes) -> geopandas.GeoSeries:
     valid = shapely.make_valid(scaled, method="structure", keep_collapsed=False)
     return geopandas.GeoSeries(valid, index=plane.index)
 
-
-# Place regions' labels so that none overlaps: inside where one fits, else off the land with a leader line.
 
 MOST_LABELS = 70
 LINE_HEIGHT = 1.1

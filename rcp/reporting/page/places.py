@@ -119,7 +119,7 @@ def shadow_prices(results: Results, limit: LimitSummary, atlas: "Atlas | None") 
     if atlas is not None and limit.prices.any():
         measure = Measure(limit.price_unit, limit.price_unit, "no limit, or a ban", is_change=False)
         drawing = price_map(results, atlas, limit.scenario, limit.what, limit.prices, measure)
-    return {"quota": limit, "rows": rows, "map": drawing}
+    return {"limit": limit, "rows": rows, "map": drawing}
 
 
 _MOST_REGIONS = 5

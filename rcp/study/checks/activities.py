@@ -28,8 +28,6 @@ from rcp.study.checks.totals import warn_of_totals
 from rcp.study.schema import ACTIVITY_KEYS
 from rcp.study.source import Source
 
-# Make one base year of a table that holds several: pick a year, or take the mean of a range.
-
 _DASH = r" ?(?:[-\u2010-\u2015\u2212]|to) ?"
 _RANGE = re.compile(rf"(\d{{4}})(?:/\d+)?{_DASH}(\d{{4}})(?:/\d+)?")
 # A price is weighted by what it is paid for, given here per hectare. Other figures are weighted by area.
@@ -156,9 +154,6 @@ def _weighted_mean(activity: Ints, values: Floats, weights: Floats) -> Floats:
     return ratio(total, weight)
 
 
-# How many farms each region stands for.
-
-
 def is_weighted(regions: pd.DataFrame) -> bool:
     return "weight" in regions
 
@@ -198,8 +193,6 @@ def warn_of_unread_weights(source: Source) -> None:
             source.findings.warnings.append(problem)
             return
 
-
-# Checks on the table of activities: what is impossible, and what is probably a slip of units.
 
 _HIGHEST_YIELD_T_HA = 300
 _HIGHEST_NITROGEN_KG_HA = 2000

@@ -25,8 +25,6 @@ from rcp.study.checks.priors import NO_LINE, match_lines
 from rcp.study.schema import ALIAS_SEPARATOR
 from rcp.study.sector import PLACE_KEYS, codes, coefficients, pair_up, positions, shaped, tell_of_idle_lines, with_rows
 
-# Resources other than land: how much each region has, and what the base year uses.
-
 _ROUNDING = 1e-6
 _MOST_UNUSED = 0.005
 
@@ -135,8 +133,6 @@ def _available(table: Table, net: Floats, gross: Floats, uses_file: str) -> Floa
     )
     return np.where(priced, net, np.maximum(stated, net))
 
-
-# Rules on the share of a region's area that some crops take.
 
 _BOUNDS = ("min", "max")
 _MOST_ERRORS = 50
@@ -279,8 +275,6 @@ def _report_broken(lines: Table, rules: pd.DataFrame, actual: Floats, excess: Fl
             Problem("rotation_broken", message, remedy, lines.file, row, column, f"{one['share']:.10g}")
         )
 
-
-# The rows that hold exactly in the base year, fixed land and fixed resources with a price, must leave a choice.
 
 _DEPENDENT = 1e-6  # the least singular value of rows of length 1
 _MOST_REGIONS_NAMED = 10

@@ -9,8 +9,6 @@ from rcp.reading.table import Table
 from rcp.study.checks.activities import read_dashes_as_zero
 from rcp.study.sector import PLACE_KEYS, codes, coefficients, positions, shaped
 
-# Checks on the table of animals.
-
 
 def check_livestock(table: Table) -> None:
     table.forbid_duplicates(["animal", "region"])
@@ -50,9 +48,6 @@ def check_purpose(table: Table, first: int, flows: pd.DataFrame, uses: pd.DataFr
     table.flag(
         cheap, "animal", "animal_costs_little", "costs under 0.5% of what it earns, with its feed", remedy, warning=True
     )
-
-
-# Products, by-products and feed, each with its base price.
 
 
 def check_flows(table: Table, commodities: Table) -> None:

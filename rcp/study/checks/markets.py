@@ -8,8 +8,6 @@ from rcp.errors import Problem, listing, refuse
 from rcp.reading.names import Names
 from rcp.reading.table import Table
 
-# Checks on the table of markets.
-
 _REGIMES = Names.of(["fixed", "closed", "traded"])
 _ROUNDING = 1e-6
 _ALL_FED = 1e-4  # of the feed: coefficients per head are seldom typed to more digits
@@ -98,8 +96,6 @@ def _balances(activities: pd.DataFrame, flows: pd.DataFrame) -> tuple[pd.Series,
     )
     return production, feed, price
 
-
-# Population and income per head: geometric between the years given, and never extended beyond them.
 
 _FASTEST_GROWTH = 0.25  # a year; more is a slip of units
 

@@ -109,8 +109,6 @@ def resolve_rents(table: Table, activities: pd.DataFrame) -> pd.DataFrame:
     return rents[["mean", "sd", "supply_elasticity"]].set_axis(index_of(land, ["region", "system"]))
 
 
-# Priors that only stand in for knowledge. A result that rests on one says so, until its number is changed.
-
 _MARK = r"^placeholder (-?[\d.]+(?:e[+-]?\d+)?):"
 # Each table's subject and number.
 _PRIORS = {

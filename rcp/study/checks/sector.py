@@ -24,8 +24,6 @@ from rcp.study.schema import SECTOR_TABLES, TABLES
 from rcp.study.sector import Sector, list_producers, shaped
 from rcp.study.source import Source
 
-# The names in the sector's tables: each is declared in one table, and must be known in the others.
-
 _DECLARED_IN = {"animal": "livestock", "commodity": "commodities", "resource": "resources"}
 # Scenarios name all of these in one filter.
 _RIVALS = {"animal": ("crop", "group"), "commodity": ("crop", "group", "animal"), "resource": ()}
@@ -66,8 +64,6 @@ def resolve_names(tables: Mapping[str, Table], catalogue: Catalogue, source: Sou
                 misplaced, "system", "system_of_animal", "is given for an animal, which has none", "Empty the cell."
             )
 
-
-# Read the sector's tables: first check each by itself, then apply them to the base year.
 
 # A table, the one without which it means nothing, and what that one says.
 _COMPANIONS = [

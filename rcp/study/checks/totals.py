@@ -20,8 +20,6 @@ from rcp.reading.keys import combine, rows_where
 from rcp.reading.table import Table
 from rcp.study.schema import ACTIVITY_KEYS
 
-# How far published figures may miss their sum, and how likely it is that unrelated ones would come as close.
-
 _FEW_DIGITS = 0.005  # the error of a figure given to three significant digits
 _FINEST_STEP = 1e-7  # of the largest figure
 _SAME_SHARE, _SHARES = 0.05, 400  # shares within 5% of each other are one of so many
@@ -72,8 +70,6 @@ def _last_digit(values: Floats) -> Floats:
         unit[np.abs(multiple - np.round(multiple)) <= 1e-13 * multiple] = 10.0**power
     return unit
 
-
-# Find regions, crops and systems that are totals of others, whatever they are called.
 
 _LEVELS = 6
 _SMALL_TABLE = 250  # members

@@ -16,8 +16,6 @@ from rcp.study.scenario.language import BASELINE, Filtered, Scenario, Target, pa
 from rcp.study.scenario.selection import Selector
 from rcp.study.source import scenario_files
 
-# What a scenario needs of a study's data.
-
 
 def unmet_needs(
     scenario: Scenario, label: str, selector: Selector, activities: pd.DataFrame, markets: pd.DataFrame | None
@@ -60,8 +58,6 @@ def unmet_needs(
                     need("price_set_by_market", message, "Filter the change to crops whose market is fixed.")
     return needs
 
-
-# A study's scenarios: read from files, followed through `extends`, and checked against the study.
 
 ScenarioLike = str | Path | Scenario
 P = TypeVar("P", bound=Filtered)
@@ -270,9 +266,6 @@ class ScenarioSet:
             except InputError as error:
                 problems += error.problems
         return resolved
-
-
-# Checks on the table of observed responses to known shocks.
 
 
 def check_responses(table: Table, scenario_set: ScenarioSet, crops: pd.DataFrame) -> None:
