@@ -39,7 +39,7 @@ def _numbers(values: Floats) -> Any:
     size = np.abs(values)
     is_plain = (size == 0) | ((size >= 1e-4) & (size < 1e10))
     cells = pc.binary_join_element_wise(cells, pc.if_else(values == np.floor(values), ".0", ""), "")
-    others = ["" if one != one else repr(one) for one in values[~is_plain].tolist()]
+    others = ["" if number != number else repr(number) for number in values[~is_plain].tolist()]
     return pc.replace_with_mask(cells, pa.array(~is_plain), pa.array(others, pa.string()))
 
 
@@ -49,7 +49,7 @@ def _cells(column: Any, rows: slice) -> Any:
         return pa.array([_cell(column.names[code]) for code in used.tolist()], pa.string()).take(codes)
     if isinstance(column, np.ndarray) and column.dtype == np.float64:
         return _numbers(column[rows])
-    return pa.array(["" if pd.isna(one) else repr(one) for one in column[rows].tolist()], pa.string())
+    return pa.array(["" if pd.isna(number) else repr(number) for number in column[rows].tolist()], pa.string())
 
 
 def _lines(table: Rows) -> Iterator[bytes]:
@@ -92,5 +92,5 @@ def read_csv(path: Path, texts: Sequence[str], numbers: Sequence[str]) -> pd.Dat
         raise refuse("csv_lacks_columns", f"lacks the columns {listing(missing, 12)}", RUN_AGAIN, str(path))
     for name in texts:
         codes, members = table[name].factorize()
-        table[name] = labels([*(_GUARDED.sub(r"\1", one) for one in members), ""], codes)
+        table[name] = labels([*(_GUARDED.sub(r"\1", member) for member in members), ""], codes)
     return table

@@ -44,7 +44,7 @@ class Aggregation:
             regions = range(len(farms.regions))
         else:
             self.among = np.flatnonzero((farms.region >= regions.start) & (farms.region < regions.stop))
-        region, zone, kind = (one[self.among] for one in (farms.region, farms.zone, farms.kind))
+        region, zone, kind = (codes[self.among] for codes in (farms.region, farms.zone, farms.kind))
         # Activities are first summed by kind in the smallest place, so that few sums are left to share among the cells.
         part, parts = pd.factorize((region if "region" in levels else zone) * len(farms.kinds) + kind)
         self._by_part, member = summing(part, len(parts)), np.empty(len(parts), dtype=np.intp)
@@ -67,7 +67,9 @@ class Aggregation:
         members = [(*pair, np.flatnonzero(pair[1] >= 0)) for pair in product(self._places.codes, self._items.codes)]
         keys = np.concatenate([place[rows] * len(self._items) + item[rows] for place, item, rows in members])
         self._keys, cell = np.unique(keys, return_inverse=True)
-        self._by_cell = sparse.csr_array((np.ones(len(keys)), (cell, np.concatenate([one[2] for one in members]))))
+        self._by_cell = sparse.csr_array(
+            (np.ones(len(keys)), (cell, np.concatenate([member[2] for member in members])))
+        )
         self.national_total = len(self._items) - 1
 
     @property

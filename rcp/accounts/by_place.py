@@ -76,7 +76,9 @@ class PlaceTables:
     def __init__(self, farms: Farms, groups: Sequence[str], levels: Sequence[str], solutions: Solutions) -> None:
         self._farms, self._solutions, self._has_regions = farms, solutions, "region" in levels
         self._is_long = self._has_regions and len(farms.level) > _ACTIVITIES_AT_ONCE
-        self._parts = [Aggregation(farms, groups, [one for one in levels if one != "region" or not self._is_long])]
+        self._parts = [
+            Aggregation(farms, groups, [level for level in levels if level != "region" or not self._is_long])
+        ]
         if self._is_long:
             count = len(farms.regions)
             step = max(1, _ACTIVITIES_AT_ONCE * count // len(farms.level))
@@ -85,11 +87,11 @@ class PlaceTables:
 
     def summary(self, currency: str) -> pd.DataFrame | LongTable:
         make = partial(summary_rows, self._solutions, currency)
-        return self._table(make, list(self._solutions), sum(len(one) * len(one.variables) for one in self._parts))
+        return self._table(make, list(self._solutions), sum(len(cells) * len(cells.variables) for cells in self._parts))
 
     def decomposition(self) -> pd.DataFrame | LongTable:
         reforms = [name for name in self._solutions if name != BASELINE]
-        rows = len(METHODS["method"]) * sum(int(np.sum(~one.is_animal)) for one in self._parts)
+        rows = len(METHODS["method"]) * sum(int(np.sum(~cells.is_animal)) for cells in self._parts)
         return self._table(partial(_decomposition_rows, self._solutions), reforms, rows)
 
     def activities(self) -> pd.DataFrame | LongTable:

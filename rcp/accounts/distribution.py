@@ -112,7 +112,7 @@ def _bounds(size: Floats, weight: Floats) -> list[float]:
     powers = range(int(np.floor(np.log10(lowest))), int(np.floor(np.log10(highest))) + 1)
     for steps in ((1, 2, 5), (1, 5), (1,)):
         candidates = (float(f"{step}e{power}") for power in powers for step in steps)
-        if len(bounds := [one for one in candidates if lowest < one <= highest]) <= _MOST_BOUNDS:
+        if len(bounds := [candidate for candidate in candidates if lowest < candidate <= highest]) <= _MOST_BOUNDS:
             break
     return bounds or [float(f"{float(lowest):.0e}")]
 

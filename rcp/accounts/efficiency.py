@@ -74,14 +74,14 @@ class Comparisons:
         self, scenario_set: ScenarioSet, farms: Farms, chosen: Sequence[Scenario], counterfactual: ScenarioLike | None
     ) -> None:
         self._scenario_set, self._farms = scenario_set, farms
-        self.scenarios = {one.name: one for one in chosen}
+        self.scenarios = {scenario.name: scenario for scenario in chosen}
         self.against: dict[str, str] = {}
         reference = _NO_SUBSIDY if counterfactual is None else scenario_set.get(counterfactual)
         names = [reference.name]
         if counterfactual is None:
             names.append("no-subsidy")  # in case the study's abol means something else
-        rows = [one.name for one in chosen]
-        if any(one.markets for one in chosen):
+        rows = [scenario.name for scenario in chosen]
+        if any(scenario.markets for scenario in chosen):
             rows.append(self._include(scenario_set.get(BASELINE), [BASELINE], markets=True))
         for name in rows:
             self.against[name] = self._include(reference, names, bool(self.scenarios[name].markets))
@@ -99,7 +99,9 @@ class Comparisons:
             scenario = self._scenario_set.get(scenario.model_copy(update=update))
         known = self._scenario_set.scenarios | self.scenarios
         candidates = chain(names, (f"{names[-1]}-{number}" for number in count(2)))
-        name = next(one for one in candidates if one not in known or self._same(known[one], scenario))
+        name = next(
+            candidate for candidate in candidates if candidate not in known or self._same(known[candidate], scenario)
+        )
         self.scenarios.setdefault(name, known.get(name) or scenario.model_copy(update={"name": name}))
         return name
 

@@ -39,7 +39,7 @@ def decompose(cells: Aggregation, baseline: Solution, scenario: Solution) -> Flo
     found once, and split into the cell's area and the mix after summing.
     """
     area0, area1, yield0, yield1 = (
-        one[cells.among, 0] for one in (baseline.area, scenario.area, baseline.yield_, scenario.yield_)
+        values[cells.among, 0] for values in (baseline.area, scenario.area, baseline.yield_, scenario.yield_)
     )
     # What is no longer grown has no yield to blame.
     yield1 = np.where(area1 > 0, yield1, yield0)

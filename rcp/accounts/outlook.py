@@ -103,7 +103,7 @@ class Outlook:
         """The ids of what was typed."""
         rows = self.history[self.history["origin"] == "base year"]
         variable = known(variable, Names.of(rows["variable"].unique()), "variable")
-        items = {one: one for one in rows["item"][rows["variable"] == variable]}
+        items = {id_: id_ for id_ in rows["item"][rows["variable"] == variable]}
         if item is None and ALL not in items:
             raise refuse(
                 "no_total_over_goods",

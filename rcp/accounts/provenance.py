@@ -31,7 +31,7 @@ def fingerprints(study: Study, scenarios: Iterable[Scenario]) -> dict[str, str]:
     """What `conflict` compares. "study" is of the files' bytes, and "content" of what they say."""
     files = {name: digest for name, digest in study._hashes.items() if not name.startswith("scenarios/")}
     shocks = [_policy(study._scenario_set.get(name)) for name in sorted(set(study._priors.responses["scenario"]))]
-    policies = {f"scenario {one.name}": _digest(_policy(one)) for one in scenarios}
+    policies = {f"scenario {scenario.name}": _digest(_policy(scenario)) for scenario in scenarios}
     return {"study": _digest([files, shocks]), "content": _digest([study._content, shocks]), **policies}
 
 

@@ -106,7 +106,9 @@ class Posterior:
         self.scales = self.zones.scales(targets.zonal.mean)
         self._pieces = list(self._lay_out(blocks))
         self._area = by_zone_and_kind(farms, farms.level)
-        self._shocks = [padded(best_hectare(farms, one.levers).margin_change[:, 0]) for one in targets.responses]
+        self._shocks = [
+            padded(best_hectare(farms, response.levers).margin_change[:, 0]) for response in targets.responses
+        ]
         self._root = None if targets.centre is None else np.linalg.cholesky(targets.centre)
 
     def _lay_out(self, blocks: list[Block]) -> Iterator[_Piece]:

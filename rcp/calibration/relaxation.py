@@ -69,8 +69,10 @@ def fit_priors(farms: Farms, blocks: list[Block], given: CalibrationTargets, tic
 
 def _with_sizes(targets: CalibrationTargets) -> Sequence[tuple[CalibrationTarget, Floats]]:
     """An elasticity's size is its mean. A response can be zero, so its size is at least one percentage point."""
-    elasticities = [(one, one.mean) for one in (targets.national, targets.zonal)]
-    return elasticities + [(one.observed, np.maximum(1, np.abs(one.observed.mean))) for one in targets.responses]
+    elasticities = [(prior, prior.mean) for prior in (targets.national, targets.zonal)]
+    return elasticities + [
+        (response.observed, np.maximum(1, np.abs(response.observed.mean))) for response in targets.responses
+    ]
 
 
 def _is_sound(fit: PosteriorFit) -> bool:

@@ -90,7 +90,7 @@ class Supply:
             own = self.quadratic(kkt) - self.farms.risk.matrices(self.cv, slots)
             return np.asarray(own / (root[slots][:, :, None] * root[slots][:, None, :]))
 
-        return _assemble(farms, ((one.block, cost(one)) for one in self.kkt))
+        return _assemble(farms, ((kkt.block, cost(kkt)) for kkt in self.kkt))
 
     def quadratic(self, kkt: KktSystem) -> Floats:
         """G in money, by [region, slot, slot]."""

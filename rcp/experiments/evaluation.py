@@ -90,7 +90,9 @@ def _answers(supply: Supply, plan_of: Callable[[Ints], Plan], order: Ints) -> _A
     for step in range(steps):
         lanes = np.argsort(order[step::steps])
         points = order[step::steps][lanes]
-        near = {name: _continued([one[name][..., lanes] for one in past]) for name in past[-1]} if past else {}
+        near = (
+            {name: _continued([unknowns[name][..., lanes] for unknowns in past]) for name in past[-1]} if past else {}
+        )
         found: Unknowns = {}
         for own, answer in _solve_or_halve(supply, plan_of, points, near):
             if isinstance(answer, Solution):

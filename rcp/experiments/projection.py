@@ -135,7 +135,7 @@ def project_draw(sampler: PathSampler, number: int) -> SimulatedPath:
     start = nation.row(cells.measure(base), market_numbers(base, paths.horizon.demand, base, True))
     path = SimulatedPath(np.full((len(paths.horizon.years), len(paths.baselines), len(start)), np.nan), {})
     for figures, year in zip(path.figures, paths.follow(supply, growth, base, path.failures), strict=True):
-        measured = np.array([cells.measure(one) for one in year.solutions.values()])
+        measured = np.array([cells.measure(solution) for solution in year.solutions.values()])
         markets = read_markets(year, {name: paths.baselines[name] for name in year.solutions})
         figures[[name in year.solutions for name in paths.baselines]] = nation.row(measured, markets) - np.nan_to_num(
             start
@@ -155,7 +155,7 @@ def _failed_paths(outcomes: list[SimulatedPath], scenarios: Iterable[str]) -> It
 
 def _ranges(sampler: PathSampler, outcomes: list[SimulatedPath], base: Floats) -> pd.DataFrame:
     """`base` is the point estimate's figures in the base year."""
-    moves, baselines = np.array([one.figures for one in outcomes]), sampler.paths.baselines
+    moves, baselines = np.array([outcome.figures for outcome in outcomes]), sampler.paths.baselines
     changes = quantiles(moves - moves[:, :, baseline_positions(baselines)])
     numbers = quantiles(moves + np.nan_to_num(base)) | {f"change_{name}": one for name, one in changes.items()}
     table = sampler.nation.table(sampler.paths.horizon.years, list(baselines), numbers)
@@ -222,7 +222,7 @@ def project(
     study, supply, farms = model.study, model._supply, model._supply.farms
     horizon, assumptions, warnings = horizon_of(study, to)
     chosen = with_baselines(study, scenarios)
-    baselines = {one.name: _WITH_MARKETS.name if one.markets else BASELINE for one in chosen}
+    baselines = {scenario.name: _WITH_MARKETS.name if scenario.markets else BASELINE for scenario in chosen}
     paths, years = Paths(chosen, baselines, study._scenario_set.selector, horizon), horizon.years
     warnings += _late_starts(chosen, years[-1])
 
@@ -243,7 +243,7 @@ def project(
         base = simulate(supply, base_plan)
         for year in paths.follow(supply, Growth.of(study._trends, farms), base):
             own = cells if year.year == years[-1] else early_cells
-            measured.append(np.array([own.measure(one) for one in year.solutions.values()]))
+            measured.append(np.array([own.measure(solution) for solution in year.solutions.values()]))
             balances.append(tables.read_markets(year, baselines))
             raised = _warnings_in(year) | raised
     warnings += sorted(raised.values())
@@ -289,7 +289,9 @@ def project(
             "to": years[-1],
             "levels": levels,
             "assumptions": assumptions,
-            "scenarios": {one.name: {**one.content(), "baseline": baselines[one.name]} for one in chosen},
+            "scenarios": {
+                scenario.name: {**scenario.content(), "baseline": baselines[scenario.name]} for scenario in chosen
+            },
             "draws": draws,
             "seed": seed,
             "failures": failures,
@@ -301,7 +303,7 @@ def project(
             farms.by_region @ np.hstack([base.area, base.production]), farms.regions, ["area", "production"]
         ),
         _names={
-            str(id_): name for one in (study.crops, study._sector.commodities) for id_, name in one["name"].items()
+            str(id_): name for table in (study.crops, study._sector.commodities) for id_, name in table["name"].items()
         },
         _shapes=study._shapes,
         _zone_shapes=study._zone_shapes,
@@ -312,16 +314,16 @@ def with_baselines(study: Study, wanted: ScenarioLike | Sequence[ScenarioLike] |
     """The baseline, that with markets if some scenario has them, and then the scenarios."""
     timed = [name for name, one in study.scenarios.items() if one.target or has_timetable(one)]
     baseline, *others = study._scenario_set.choose(wanted or timed)
-    if not any(one.markets for one in others):
+    if not any(scenario.markets for scenario in others):
         return [baseline, *others]
-    if any(one.name == _WITH_MARKETS.name and (steps_of(one) or not one.markets) for one in others):
+    if any(scenario.name == _WITH_MARKETS.name and (steps_of(scenario) or not scenario.markets) for scenario in others):
         raise refuse(
             "reserved_scenario_name",
             "is the name of the baseline with markets",
             "Rename the scenario.",
             value=_WITH_MARKETS.name,
         )
-    return [baseline, _WITH_MARKETS, *(one for one in others if one.name != _WITH_MARKETS.name)]
+    return [baseline, _WITH_MARKETS, *(scenario for scenario in others if scenario.name != _WITH_MARKETS.name)]
 
 
 def _late_starts(scenarios: Sequence[Scenario], last: int) -> Iterator[Message]:

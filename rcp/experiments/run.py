@@ -69,11 +69,11 @@ def run(
     study, farms = model.study, model._supply.farms
     chosen = study._scenario_set.choose(scenarios)
     comparisons = Comparisons(study._scenario_set, farms, chosen, counterfactual)
-    plans = [make_plan(study, farms, one) for one in comparisons.scenarios.values()]
+    plans = [make_plan(study, farms, scenario) for scenario in comparisons.scenarios.values()]
     with single_threaded():
         solved = {plan.name: simulate(model._supply, plan) for plan in plans}
-        untargeted = {one.name: simulate(model._supply, replace(one, targets=None)) for one in plans if one.targets}
-    shown = {one.name: solved[one.name] for one in chosen}
+        untargeted = {plan.name: simulate(model._supply, replace(plan, targets=None)) for plan in plans if plan.targets}
+    shown = {scenario.name: solved[scenario.name] for scenario in chosen}
     warnings = []
     for name, scenario in comparisons.scenarios.items():
         if name in shown:

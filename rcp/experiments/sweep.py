@@ -101,7 +101,7 @@ def with_axes(scenario: Scenario, axes: list[Axis]) -> Scenario:
         "budget": scenario.budget or next((step for step in steps if isinstance(step, Budget)), None),
         "limit": [
             *scenario.limit,
-            *(one for one in steps if isinstance(one, Limit) and one.what not in limited),
+            *(step for step in steps if isinstance(step, Limit) and step.what not in limited),
         ],
     }
     return scenario.model_copy(update=update)
@@ -266,7 +266,7 @@ class SweptScenario:
                 axis.name,
             )
         if plan.budget_share is not None and lever in plan.budget_scales:
-            untouched = [plan.levers[one] for one in plan.budget_scales if one != lever]
+            untouched = [plan.levers[payment] for payment in plan.budget_scales if payment != lever]
             untouched.append(plan.levers[lever][~rows])
             if not any((values > 0).any() for values in untouched) and (plan.levers[lever][rows] >= 0).all():
                 remedy = "Vary budget instead, or only some of the crops."

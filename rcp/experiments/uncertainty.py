@@ -102,7 +102,7 @@ def uncertainty(
     check_options(draws, seed, jobs, scheduler)
     study, farms = model.study, model._supply.farms
     chosen = study._scenario_set.choose(scenarios)
-    reforms = [one.name for one in chosen if one.name != BASELINE]
+    reforms = [scenario.name for scenario in chosen if scenario.name != BASELINE]
     if not reforms:
         raise refuse(
             "nothing_to_draw", "the baseline is the same in every draw", "Name a scenario that changes something."
@@ -155,7 +155,7 @@ def uncertainty(
             "seed": seed,
             "spreads": dict(experiment.spreads),
             "failures": drawn.failures,
-            "largest_base_year_error": max(one.base_year_error for one in outcomes),
+            "largest_base_year_error": max(outcome.base_year_error for outcome in outcomes),
             "notes": [scope(farms), *warnings],
         },
     )
@@ -204,14 +204,14 @@ def _spreads(spread: float | Mapping[str, float]) -> dict[str, float]:
 def _summarise(
     experiment: Experiment, outcomes: list[DrawOutcome], unranked: list[str], currency: str, info: dict[str, object]
 ) -> Uncertainty:
-    amounts = np.stack([one.changes for one in outcomes])
+    amounts = np.stack([outcome.changes for outcome in outcomes])
     in_units = quantiles(amounts.reshape(len(outcomes), -1))
     changes = percent_change(experiment.baseline, experiment.baseline + amounts)
-    changes[..., experiment.cells.variables.index("income")] = [one.income_pct for one in outcomes]
-    efficiencies = np.stack([one.efficiencies for one in outcomes])
+    changes[..., experiment.cells.variables.index("income")] = [outcome.income_pct for outcome in outcomes]
+    efficiencies = np.stack([outcome.efficiencies for outcome in outcomes])
     flat, against = changes.reshape(len(outcomes), -1), experiment.against
     # Higher is better only for a policy that costs something: for a tax, it means a greater loss to farmers.
-    rankable = (np.stack([one.costs for one in outcomes]) > 0) & ~np.isin(list(against), unranked)
+    rankable = (np.stack([outcome.costs for outcome in outcomes]) > 0) & ~np.isin(list(against), unranked)
     keys = experiment.cells.summary_keys(experiment.reforms, currency)
 
     explained: dict[tuple[str, str], Floats] = {
@@ -224,7 +224,7 @@ def _summarise(
     }
     explained |= {(name, "transfer_efficiency"): one for name, one in zip(against, efficiencies.T, strict=True)}
     names = experiment.input_names()
-    inputs = pd.DataFrame([one.inputs for one in outcomes], columns=pd.MultiIndex.from_tuples(names))
+    inputs = pd.DataFrame([outcome.inputs for outcome in outcomes], columns=pd.MultiIndex.from_tuples(names))
     inputs = inputs[[(source, member) for source, member in names if experiment.spreads[source] > 0]]
     return Uncertainty(
         ranges=frame(

@@ -212,7 +212,7 @@ class Controls:
             paid[lever] = paid[lever] + (factor - 1) * paid[lever].clip(min=0)
         working, sliders = self.sliders.working(bool(scenario.markets)), {}
         for panel in self.sliders.panels:
-            for whole in (one for top in panel.sliders for one in top.family()):
+            for whole in (slider for top in panel.sliders for slider in top.family()):
                 slider = working[whole.key] or whole
                 note = _money_note(slider, draft.levels[slider.lever], paid[slider.lever], panel.money_unit)
                 if working[whole.key] is None:

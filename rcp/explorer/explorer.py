@@ -38,7 +38,11 @@ class Explorer:
         self._evaluator = Evaluator(model, levels=["nation", shown.level] if shown else ["nation"])
         self._templates = report.templates(Path(__file__).parent / "templates")
         self._templates.auto_reload = False
-        starts = {BASELINE: study._scenario_set.get(BASELINE), **study.scenarios, **{one.name: one for one in first}}
+        starts = {
+            BASELINE: study._scenario_set.get(BASELINE),
+            **study.scenarios,
+            **{scenario.name: scenario for scenario in first},
+        }
         self._opening = first[0].name if first else min(study.scenarios, default=BASELINE)
         self._controls = Controls(model, starts, self._starting_factor)
         self._view = View(self._baseline, shown, self._answer(_ABOLITION))
@@ -68,7 +72,7 @@ class Explorer:
         transfers = transfers_of(outcomes)
         notes = views.mark_notes(row["mark"] for row in transfers.values())
         differences = list(filter(views.shows_a_difference, transfers.values()))
-        tables = [table(one, state.region) for table in (view.crops, view.animals) for one in outcomes]
+        tables = [table(outcome, state.region) for table in (view.crops, view.animals) for outcome in outcomes]
         parts = {
             "figures": self._render("figures.html", figures=view.figures(outcomes, transfers), notes=notes),
             "warnings": self._render("warnings.html", answers=answers),
@@ -92,7 +96,7 @@ class Explorer:
         records = results.info["scenarios"]
         words = self._render(
             "words.html",
-            paragraphs=[one for one in paragraphs if one.scenario != BASELINE],
+            paragraphs=[paragraph for paragraph in paragraphs if paragraph.scenario != BASELINE],
             counterfactual_warnings=paragraphs[0].warnings,
             definitions={name: describe(record) for name, record in records.items()},
             markets=views.market_changes(results),

@@ -1,7 +1,5 @@
 """Serve an explorer on a loopback port, to the one page that the user opened.
 
-Let in only the page that the user opened.
-
 Loopback keeps other computers out. The token keeps out other users of this one, and other sites in the same browser.
 The Host header stops a site that points its own name at this computer; the Origin header, one that has learnt the link.
 """

@@ -104,7 +104,7 @@ class Sliders:
         others = [name for name, lever in farms.levers.items() if lever.slider and not lever.paid_on]
         self._quantities = {name: _weights(farms, name) for name in [*farms.payments, *others]}
         self.panels = [panel for lever in self._quantities if (panel := self._panel(lever))]
-        self._every = {one.key: one for panel in self.panels for top in panel.sliders for one in top.family()}
+        self._every = {slider.key: slider for panel in self.panels for top in panel.sliders for slider in top.family()}
         self._with_markets = self._less_market_prices()
 
     def working(self, markets: bool) -> Mapping[str, Slider | None]:
@@ -117,11 +117,11 @@ class Sliders:
             return working
         flows = self._farms.flows
         clears = (markets["market"] != "fixed").reindex(flows.goods, fill_value=False).to_numpy()[flows.good]
-        prices = [one for one in self._every.values() if one.lever == "crop_price"]
-        fixed = {one.id for one in prices if one.level == "one" and not clears[one.rows].any()}
-        for one in prices:
-            members = [member for member in one.members if member in fixed]
-            working[one.key] = self._slider(one.lever, one.level, one.id, one.label, members)
+        prices = [slider for slider in self._every.values() if slider.lever == "crop_price"]
+        fixed = {slider.id for slider in prices if slider.level == "one" and not clears[slider.rows].any()}
+        for slider in prices:
+            members = [member for member in slider.members if member in fixed]
+            working[slider.key] = self._slider(slider.lever, slider.level, slider.id, slider.label, members)
         return working
 
     def _slider(self, lever: str, level: str, id_: str, label: str, members: list[str]) -> Slider | None:
@@ -168,11 +168,11 @@ class Sliders:
                 sliders.append(replace(others, parts=parts))
         if not sliders:
             return None
-        family = [one for top in sliders for one in top.family()]
+        family = [slider for top in sliders for slider in top.family()]
         money_unit = declared.unit.replace("{currency}", isolated(self._study.currency))
         if not (declared.paid_on or declared.price_of):
             money_unit = ""
-        if declared.paid_on and declared.slider and all(one.weights @ one.base > 0 for one in family):
+        if declared.paid_on and declared.slider and all(slider.weights @ slider.base > 0 for slider in family):
             sliders = list(map(_in_percent, sliders))
         if declared.slider and sliders[0].in_percent:
             return Panel(declared.title, "% of the baseline", money_unit, *declared.slider, 1, sliders)

@@ -160,7 +160,9 @@ class View:
         """Maps or bars, on one scale. Unless fitted it holds still, or halving a policy would change no colour."""
         column = views.mapped_column(variable, self._baseline.livestock is not None)
         measure, rows = Measure.of(self._baseline, variable, column), self._rows.totals
-        changes = pd.DataFrame({one.name: one.at(rows, variable, column) for one in outcomes}, self._rows.places)
+        changes = pd.DataFrame(
+            {outcome.name: outcome.at(rows, variable, column) for outcome in outcomes}, self._rows.places
+        )
         least = self._yardstick.at(rows, variable, column)
         holds_still = not fit_colours
         section = {"key": variable, "title": self.variables[variable], "level": self.level}
@@ -204,7 +206,7 @@ class View:
         income: Floats,
     ) -> Section:
         """Each label is a row's level and name."""
-        columns = [[fixed(one, signed=True) for one in outcome.at(rows, key, "change_pct")] for key in titles]
+        columns = [[fixed(change, signed=True) for change in outcome.at(rows, key, "change_pct")] for key in titles]
         unit, money = money_column(pd.Series(income), self._currency, signed=True)
         return {
             "scenario": outcome.name,

@@ -125,7 +125,7 @@ class Farms:
         """With each land, and every field on it, larger by a factor."""
         level = self.level.copy()
         level[self.fields] *= factors[self.land]
-        before, after = (self.by_region @ (one * self.revenue) for one in (self.level, level))
+        before, after = (self.by_region @ (values * self.revenue) for values in (self.level, level))
         risk = replace(self.risk, weight=self.risk.weight * np.sqrt(ratio(before, after, 1))[self.region])
         return replace(self, level=level, constraints=self.constraints.at(level), risk=risk)
 

@@ -195,7 +195,11 @@ class DesignSummary:
     def _over_draws(self) -> TextTable:
         draws, (conditions, notes) = self._design.info["draws"], self._some_conditions()
         rows = [
-            [self._title(row), *(_drawn(row, one) for one in ("p05", "p50", "p95")), _share(row["share_of_draws"])]
+            [
+                self._title(row),
+                *(_drawn(row, percentile) for percentile in ("p05", "p50", "p95")),
+                _share(row["share_of_draws"]),
+            ]
             for row in ([self._objective, *conditions] if draws else [])
         ]
         notes.append(

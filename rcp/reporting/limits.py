@@ -80,7 +80,9 @@ def limit_summaries(results: Results) -> list[LimitSummary]:
     ):
         subject = f"{what} ({isolated(str(covers))})" if covers else str(what)
         rows = with_regions(results, rows, "place").set_index("place")
-        unit, price_unit = (isolated(rows[one].iloc[0].replace("m3", "m³")) for one in ("unit", "shadow_price_unit"))
+        unit, price_unit = (
+            isolated(rows[column].iloc[0].replace("m3", "m³")) for column in ("unit", "shadow_price_unit")
+        )
         ordered = rows.sort_values("shadow_price", ascending=False, kind="stable")
         found.append(
             LimitSummary(str(scenario), subject, level == "region", unit, price_unit, ordered, names_regions(results))

@@ -119,7 +119,7 @@ class OutlookParagraph:
 
 
 def paragraphs(outlook: Outlook) -> list[OutlookParagraph]:
-    national = {one.variable: one for one in national_series(outlook)}
+    national = {figure.variable: figure for figure in national_series(outlook)}
     ratios = [series(outlook, "self_sufficiency", good) for good in leading_goods(outlook)]
     found = []
     for name, record in outlook.info["scenarios"].items():
@@ -168,24 +168,24 @@ def _baseline(
 ) -> list[str]:
     first, last = outlook.info["base_year"], outlook.info["to"]
     moves = [
-        f"{national[one].title.lower()} {_growth(national[one], name)}"
-        for one in (*Variables.named_in(outlook.info).quantities("outlook"), "subsidy")
-        if one in national
+        f"{national[variable].title.lower()} {_growth(national[variable], name)}"
+        for variable in (*Variables.named_in(outlook.info).quantities("outlook"), "subsidy")
+        if variable in national
     ]
     markets = ", and prices that respond" if outlook.info["scenarios"][name].get("markets") else ""
     sentences = [f"With no change of policy{markets}, from {first} to {last} {listing(moves)}."]
-    for one in ratios:
-        imports, price = (series(outlook, variable, one.item) for variable in ("net_imports_t", "price_per_t"))
-        before, after = fixed(one.base), fixed(one.paths[name][last])
-        text = f"self-sufficiency stays at {before}{_drawn(one, name, last)}"
+    for figure in ratios:
+        imports, price = (series(outlook, variable, figure.item) for variable in ("net_imports_t", "price_per_t"))
+        before, after = fixed(figure.base), fixed(figure.paths[name][last])
+        text = f"self-sufficiency stays at {before}{_drawn(figure, name, last)}"
         if before != after:
             text = (
-                f"self-sufficiency goes from {before} to {after}{_drawn(one, name, last)}, and net imports from "
+                f"self-sufficiency goes from {before} to {after}{_drawn(figure, name, last)}, and net imports from "
                 f"{amount(imports.base, 't')} to {amount(imports.paths[name][last], 't')}"
             )
         if (moved := _growth(price, name)) != _STAYS:
             text += f"; its price {moved}"
-        sentences.append(f"{good_name(outlook, one.item)}: {text}.")
+        sentences.append(f"{good_name(outlook, figure.item)}: {text}.")
     return sentences + _gluts(outlook, name)
 
 
@@ -207,14 +207,14 @@ def _reform(
 ) -> list[str]:
     last, moves = outlook.info["to"], []
     quantities = Variables.named_in(outlook.info).quantities("outlook")
-    for one in (national[variable] for variable in (*_MONEY, *quantities) if variable in national):
-        before = one.paths[baseline][last]
-        gap = one.paths[name][last] - before
-        size, drawn = amount(abs(gap), one.unit), _drawn(one, name, last, change=True)
-        if one.variable in quantities and before:
+    for figure in (national[variable] for variable in (*_MONEY, *quantities) if variable in national):
+        before = figure.paths[baseline][last]
+        gap = figure.paths[name][last] - before
+        size, drawn = amount(abs(gap), figure.unit), _drawn(figure, name, last, change=True)
+        if figure.variable in quantities and before:
             size, drawn = f"{fixed(100 * abs(gap / before), 1)}%", ""
         moves.append(
-            f"{one.title.lower()} is {_moves(gap, before, size, ('{} lower', 'the same', '{} higher'))}{drawn}"
+            f"{figure.title.lower()} is {_moves(gap, before, size, ('{} lower', 'the same', '{} higher'))}{drawn}"
         )
     sentences = [f"In {last}, against that year's {isolated(baseline)}, {listing(moves)}."]
     if outlook.markets is not None and outlook.info["scenarios"][name].get("markets"):
@@ -225,9 +225,9 @@ def _reform(
             f"Through prices, consumers {_moves(gain, spending, amount(abs(gain), currency_of(outlook)), words)}."
         )
     moved = [
-        f"{fixed(after)} against {fixed(before)} for {good_name(outlook, one.item)}"
-        for one in ratios
-        if fixed(after := one.paths[name][last]) != fixed(before := one.paths[baseline][last])
+        f"{fixed(after)} against {fixed(before)} for {good_name(outlook, figure.item)}"
+        for figure in ratios
+        if fixed(after := figure.paths[name][last]) != fixed(before := figure.paths[baseline][last])
     ]
     if moved:
         sentences.append(f"Self-sufficiency is {listing(moved)}.")
@@ -265,15 +265,15 @@ def _target(outlook: Outlook, name: str, target: dict[str, Any]) -> list[str]:
 
 def last_year_table(outlook: Outlook) -> TextTable:
     first, last, rows = outlook.info["base_year"], outlook.info["to"], []
-    for one in national_series(outlook):
-        figures, title = np.array([one.base, *one.paths.loc[last]]), one.title
-        if one.variable == "income":  # its level rests on the priors
-            figures, title = figures - one.base, f"{title}, change since {first}"
+    for path in national_series(outlook):
+        figures, title = np.array([path.base, *path.paths.loc[last]]), path.title
+        if path.variable == "income":  # its level rests on the priors
+            figures, title = figures - path.base, f"{title}, change since {first}"
         size, word = magnitude(np.nanmax(np.abs(figures)))
-        cells = [fixed(figure / size, 2 if word else 0, signed=one.variable == "income") for figure in figures]
-        rows.append([f"{title} ({f'{word} {one.unit}'.strip()})", *cells])
-    for one in (series(outlook, "self_sufficiency", good) for good in leading_goods(outlook)):
-        rows.append([one.title, *(fixed(figure, 3) for figure in (one.base, *one.paths.loc[last]))])
+        cells = [fixed(figure / size, 2 if word else 0, signed=path.variable == "income") for figure in figures]
+        rows.append([f"{title} ({f'{word} {path.unit}'.strip()})", *cells])
+    for path in (series(outlook, "self_sufficiency", good) for good in leading_goods(outlook)):
+        rows.append([path.title, *(fixed(figure, 3) for figure in (path.base, *path.paths.loc[last]))])
     header = ["", f"base year\n{first}", *(f"{isolated(name)}\n{last}" for name in outlook.scenarios)]
     return TextTable("The nation, at the start and at the end", header, rows)
 

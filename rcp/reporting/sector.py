@@ -46,18 +46,24 @@ def herd_tables(results: Results) -> list[TextTable]:
     if results.livestock is None:
         return []
     currency, variables = currency_of(results), ("head", "revenue", "gross_margin", "income")
-    base = pd.DataFrame({one: results.by_animal(one, "value")[BASELINE] for one in variables}).dropna(axis=1, how="all")
+    base = pd.DataFrame({variable: results.by_animal(variable, "value")[BASELINE] for variable in variables}).dropna(
+        axis=1, how="all"
+    )
     titles = {name: results._variables[name].heading for name in base.columns.drop("head")}
-    heads, money = results.by_animal("head"), {one: results.by_animal(one, "change") for one in titles}
+    heads, money = results.by_animal("head"), {variable: results.by_animal(variable, "change") for variable in titles}
     tables = []
     for name in reforms(results):
-        changes = pd.concat([money[one][name] for one in titles])
+        changes = pd.concat([money[variable][name] for variable in titles])
         unit, cells = money_column(changes, currency, signed=True)
         rows = [[animal, percent(heads[name][animal]), *cells[at :: len(base)]] for at, animal in enumerate(base.index)]
         header = ["Animal", "Head", *(f"{title},\n{unit}" for title in titles.values())]
         tables.append(TextTable(f"{isolated(name)}: change from the baseline", header, rows))
     rows = [
-        [animal, fixed(base["head"][animal], 0), *(amount(base[one][animal] / base["head"][animal]) for one in titles)]
+        [
+            animal,
+            fixed(base["head"][animal], 0),
+            *(amount(base[variable][animal] / base["head"][animal]) for variable in titles),
+        ]
         for animal in base.index
     ]
     return [*tables, TextTable(f"{BASELINE}: {currency} per head", ["Animal", "Head", *titles.values()], rows)]
@@ -217,7 +223,7 @@ def rotations(results: Results) -> list[Constraint]:
 
 
 def _rule(crops: str, bound: str, system: str, lowest: float, highest: float) -> str:
-    share = " to ".join(dict.fromkeys(f"{100 * one:.4g}%" for one in (lowest, highest)))
+    share = " to ".join(dict.fromkeys(f"{100 * end:.4g}%" for end in (lowest, highest)))
     land = f" of {system} land" if system else ""
     return f"{crops} at {'most' if bound == 'max' else 'least'} {share}{land}"
 
@@ -225,26 +231,30 @@ def _rule(crops: str, bound: str, system: str, lowest: float, highest: float) ->
 def constraint_sentences(supplies: list[Constraint], rules: list[Constraint], scenario: str) -> list[str]:
     """What a scenario does to the resources and the rotations; for the baseline, which of them bind."""
     told = news(supplies, scenario)
-    sentences = [one.sentence() for one in told[:_NAMED]]
+    sentences = [constraint.sentence() for constraint in told[:_NAMED]]
     if len(told) > _NAMED:
-        rest = listing(one.name for one in told[_NAMED:])
+        rest = listing(constraint.name for constraint in told[_NAMED:])
         sentences.append(f"So does that of {rest}." if scenario == BASELINE else f"The worth of {rest} changes too.")
     if supplies and not told and scenario == BASELINE:
         sentences.append("No resource other than land is fully used.")
-    binding = [one for one in rules if one.scenario == scenario and len(one.binding)]
-    return sentences + [f"The rule “{one.name}” binds in {one.where()}." for one in binding[:_NAMED]]
+    binding = [constraint for constraint in rules if constraint.scenario == scenario and len(constraint.binding)]
+    return sentences + [
+        f"The rule “{constraint.name}” binds in {constraint.where()}." for constraint in binding[:_NAMED]
+    ]
 
 
 def news(supplies: list[Constraint], scenario: str) -> list[Constraint]:
     """The resources that are worth telling of, the most important first."""
-    told = [one for one in supplies if one.scenario == scenario and one.is_news]
+    told = [constraint for constraint in supplies if constraint.scenario == scenario and constraint.is_news]
     return sorted(told, key=lambda one: one.importance, reverse=True)
 
 
 def binding_table(title: str, found: list[Constraint], scenarios: list[str]) -> TextTable:
     """A line for each one that binds, and a note of the scenarios in which none does."""
     binding = [one for one in found if len(one.binding)]
-    rows = [[f"{one.scenario}: {one.name}", one.where(), one.worth()] for one in binding]
-    free = [isolated(name) for name in scenarios if all(one.scenario != name for one in binding)]
+    rows = [
+        [f"{constraint.scenario}: {constraint.name}", constraint.where(), constraint.worth()] for constraint in binding
+    ]
+    free = [isolated(name) for name in scenarios if all(constraint.scenario != name for constraint in binding)]
     notes = [f"None binds in {listing(free)}."] if free and found else []
     return TextTable(title, ["", "Binds in", "One more unit is worth"], rows, 2, notes)

@@ -56,7 +56,8 @@ def _crops(results: Results, focus: Focus) -> list[TextTable]:
         table = pd.concat(abreast.values(), axis=1).loc[["crop"]]
         labels = views.item_labels(results, table.index)
         rows = [
-            [label, *(fixed(one, 2, True) for one in row)] for label, row in zip(labels, table.to_numpy(), strict=True)
+            [label, *(fixed(number, 2, True) for number in row)]
+            for label, row in zip(labels, table.to_numpy(), strict=True)
         ]
         header = ["", *(f"{name}\n{variable}" for name, own in abreast.items() for variable in own.columns)]
         tables.append(TextTable("Crops: % change", header, rows))
@@ -134,13 +135,13 @@ def sweep_table(
     """Some rows of a sweep, in the columns that its larger sample is about."""
     currency, known = sample.attrs["currency"], present(sample)
     has_transfers = bool({"subsidy", "taxpayer_cost"} & known)
-    columns = {f"Factor on\n{lever}": [f"{one:.4g}" for one in rows[f"{lever}_factor"]] for lever in levers}
+    columns = {f"Factor on\n{lever}": [f"{number:.4g}" for number in rows[f"{lever}_factor"]] for lever in levers}
     if has_transfers:
         columns[f"Budget,\n{currency}"] = list(map(amount, rows["subsidy"]))
     notes = []
     for variable in sweep_variables(sample)[:3]:
         if variable == "transfer_efficiency":
-            columns["Efficiency"] = [fixed(one, 3) for one in rows[variable]]
+            columns["Efficiency"] = [fixed(number, 3) for number in rows[variable]]
         elif variable == "income" and "income_gain" in known and not sweeps_the_sector(sample):
             columns[f"Farmers' gain,\n{currency}"] = list(map(amount, rows["income_gain"]))
             title += f", with gains against {counterfactual or ('no subsidy' if has_transfers else 'no limit')}"
@@ -169,7 +170,9 @@ def calibration_tables(
 
 def _numbered(table: pd.DataFrame, decimals: int = 2) -> list[list[str]]:
     keys = table.index.to_frame().to_numpy()
-    return [[*key, *(fixed(one, decimals) for one in row)] for key, row in zip(keys, table.to_numpy(), strict=True)]
+    return [
+        [*key, *(fixed(number, decimals) for number in row)] for key, row in zip(keys, table.to_numpy(), strict=True)
+    ]
 
 
 def _share(value: float) -> str:
@@ -183,13 +186,15 @@ def uncertainty_tables(ranges: Uncertainty) -> list[TextTable]:
     for row in national_ranges(ranges).to_dict("records"):
         scenario, signs = row["scenario"], [_share(row["share_positive"]), _share(row["share_negative"])]
         if row["variable"] == "income":
-            unit, cells = money_column(pd.Series([row[f"change_{one}"] for one in _PERCENTILES]), row["unit"], True)
+            unit, cells = money_column(
+                pd.Series([row[f"change_{percentile}"] for percentile in _PERCENTILES]), row["unit"], True
+            )
             changes.append([scenario, f"income, {unit}", *cells, *signs])
         name = Variables.named_in(ranges.info)[row["variable"]].heading.lower()
-        changes.append([scenario, name, *(percent(row[one]) for one in _PERCENTILES), *signs])
+        changes.append([scenario, name, *(percent(row[percentile]) for percentile in _PERCENTILES), *signs])
     for row in herd_ranges(ranges).to_dict("records"):
         cells = [
-            *(percent(row[one]) for one in _PERCENTILES),
+            *(percent(row[percentile]) for percentile in _PERCENTILES),
             _share(row["share_positive"]),
             _share(row["share_negative"]),
         ]

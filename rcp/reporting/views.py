@@ -41,7 +41,7 @@ def by_place(places: Places, variable: str, column: str) -> pd.DataFrame:
 def land_change(results: Results, scenario: str) -> tuple[float, float]:
     """The hectares that go out of farming, idle or removed, and those that come into it."""
     before, after = (
-        results.land["used_ha"][results.land["scenario"] == one].to_numpy() for one in (BASELINE, scenario)
+        results.land["used_ha"][results.land["scenario"] == side].to_numpy() for side in (BASELINE, scenario)
     )
     change = np.where(np.abs(after - before) > _NOTABLE_LAND * before, after - before, 0)
     moved = float(-change[change < 0].sum()), float(change[change > 0].sum())
@@ -199,12 +199,12 @@ class Focus:
 
     def having(self, *variables: str) -> list[str]:
         """Those that are known for the whole nation, and not zero in every scenario."""
-        return [one for one in variables if one in self._present]
+        return [variable for variable in variables if variable in self._present]
 
     def moving(self, scenario: str, *variables: str) -> list[str]:
         """Those that the scenario changes for some place or crop."""
         moved = set(self._moved["variable"][self._moved["scenario"] == scenario])
-        return [one for one in self.having(*variables) if one in moved]
+        return [variable for variable in self.having(*variables) if variable in moved]
 
     def inputs(self, scenario: str) -> list[str]:
         """The inputs that a scenario is about."""
@@ -221,7 +221,7 @@ class Focus:
         for name in reforms(self._results):
             wanted = [
                 *self.inputs(name),
-                *(one for one in mapped if one not in ["income", "area", *self.variables.inputs]),
+                *(variable for variable in mapped if variable not in ["income", "area", *self.variables.inputs]),
             ]
             if any(land_change(self._results, name)):
                 wanted.append("area")
@@ -280,7 +280,12 @@ def sweep_variables(table: pd.DataFrame) -> list[str]:
     # With less water, the ratio would blame the subsidy for a drought.
     if "water" not in limited and {"subsidy", "taxpayer_cost"} & variables:
         wanted.append("transfer_efficiency")
-    return [*wanted, *(one for one in ("revenue", "gross_margin") if one in variables), "production", "area"]
+    return [
+        *wanted,
+        *(variable for variable in ("revenue", "gross_margin") if variable in variables),
+        "production",
+        "area",
+    ]
 
 
 def _sector_variables(table: pd.DataFrame) -> list[str]:

@@ -51,7 +51,7 @@ class Demand:
     def with_world_prices(self, factors: Floats) -> Self:
         """With each good's import and export parity multiplied."""
         lowest, highest = (
-            one * factors + self.price * (factors - 1) for one in (self.lowest_change, self.highest_change)
+            end * factors + self.price * (factors - 1) for end in (self.lowest_change, self.highest_change)
         )
         return replace(self, lowest_change=lowest, highest_change=highest)
 

@@ -39,7 +39,7 @@ class PartialAdjustment:
     def __init__(self, supply: Supply, adjustment: float) -> None:
         """`adjustment` is lambda."""
         kappa = 1 / adjustment - 1
-        self._extra = [(one.block.activities, kappa * supply.quadratic(one)) for one in supply.kkt]
+        self._extra = [(kkt.block.activities, kappa * supply.quadratic(kkt)) for kkt in supply.kkt]
         self._slowed = supply.with_extra_cost(lambda one: kappa * supply.quadratic(one)) if kappa else supply
 
     def toward(self, previous: Floats) -> Supply:
@@ -140,7 +140,8 @@ def _targets(state: ExogenousState, scenario: Scenario, starts: Mapping[str, flo
         return None
     goods = [state.base_farms.crops.index(target.crop) for target in begun]
     ratios = [
-        one.self_sufficiency + (1 - weight(one, state)) * (starts[one.crop] - one.self_sufficiency) for one in begun
+        target.self_sufficiency + (1 - weight(target, state)) * (starts[target.crop] - target.self_sufficiency)
+        for target in begun
     ]
     return Sufficiency(np.array(goods), np.array(ratios), state.demand)
 
@@ -161,7 +162,9 @@ def _with_budget(plan: Plan, state: ExogenousState, scenario: Scenario, selector
         plan,
         budget_share=np.array([share]),
         budget_scales=scales,
-        unscaled={one: np.maximum(0, plan.levers[one] - gone * np.maximum(0, full[one])) for one in scales},
+        unscaled={
+            payment: np.maximum(0, plan.levers[payment] - gone * np.maximum(0, full[payment])) for payment in scales
+        },
     )
 
 
@@ -184,7 +187,9 @@ class Paths:
         self, supply: Supply, growth: Growth, base: Solution, failures: dict[str, str] | None = None
     ) -> Iterator[Year]:
         """`base` is the base year's solution. Given `failures`, a reform that fails ends there, with its reason."""
-        paths = {one.name: _Path(one, self.selector, base, self.horizon.demand) for one in self.scenarios}
+        paths = {
+            scenario.name: _Path(scenario, self.selector, base, self.horizon.demand) for scenario in self.scenarios
+        }
         untargeted: dict[str, _Path] = {}
         for state in exogenous_states(supply, growth, self.horizon):
             solutions: dict[str, Solution] = {}
@@ -229,7 +234,9 @@ class _Path:
         try:
             plan = plan_in(state, self._scenario, self._selector, baseline, self._starts)
         except InputError as error:
-            raise InputError(*(replace(one, file=f"{one.file} in {state.year}") for one in error.problems)) from error
+            raise InputError(
+                *(replace(problem, file=f"{problem.file} in {state.year}") for problem in error.problems)
+            ) from error
         partial_adjustment = state.partial_adjustment(plan.levers["risk"][:, 0])
         previous = self._unscaled_level * state.scale
         # Limits can differ from last year's, so their shadow prices are no guide.

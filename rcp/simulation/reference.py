@@ -50,7 +50,7 @@ def _quadratic(farms: Farms, programme: Programme, cv: Floats) -> Floats:
     """G, with the scenario's risk in place of the base year's."""
     own = programme.activities
     correlations, weight = farms.risk.correlations[np.ix_(farms.kind[own], farms.kind[own])], farms.risk.weight[own]
-    after, before = (np.outer(one[own] * weight, one[own] * weight) for one in (cv, farms.risk.cv))
+    after, before = (np.outer(values[own] * weight, values[own] * weight) for values in (cv, farms.risk.cv))
     return programme.quadratic + correlations * (after - before)
 
 

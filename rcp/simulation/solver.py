@@ -67,7 +67,7 @@ def _solve(kkt: KktSystem, shock: Floats) -> tuple[Floats, Floats]:
     batch = max(1, _PIVOT_ENTRIES // kkt.matrix[0].size)
     for start in range(0, len(regions), batch):
         rows, columns = regions[start : start + batch], variants[start : start + batch]
-        own_shock, own_level, own_slack = (one[rows, :, columns][:, :, None] for one in (shock, level, slack))
+        own_shock, own_level, own_slack = (values[rows, :, columns][:, :, None] for values in (shock, level, slack))
         found, residual[rows, columns] = _pivot(kkt, rows, own_shock, own_level > own_slack)
         level[rows, :, columns] = found[:, :, 0]
     return level, residual.max(axis=1)

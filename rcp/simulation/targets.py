@@ -32,7 +32,7 @@ def meet_targets(
 ) -> Solution:
     """`solve` gives the solution at the levers of some variants. `near` are payments to start from."""
     count, paid_on = len(targets.goods), farms.kind[:, None] == targets.goods
-    price, size = (one[targets.goods].T for one in (targets.demand.price, targets.demand.size))
+    price, size = (values[targets.goods].T for values in (targets.demand.price, targets.demand.size))
 
     def paying(payments: Floats, among: Ints) -> Solution:
         own = {lever: take_variants(values, among) for lever, values in levers.items()}

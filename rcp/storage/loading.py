@@ -173,7 +173,7 @@ def _read_info(path: Path, keys: type[_Keys]) -> dict[str, Any]:
     try:
         keys.model_validate(info)
     except ValidationError as error:
-        faults = listing(".".join(map(str, one["loc"])) or "the top" for one in error.errors())
+        faults = listing(".".join(map(str, problem["loc"])) or "the top" for problem in error.errors())
         raise refuse("damaged_record", f"is not as rcp wrote it, at {faults}", RUN_AGAIN, str(path)) from error
     records = info.pop("warning_records", [])
     if len(records) == len(info.get("warnings", [])) > 0:

@@ -45,7 +45,7 @@ def with_amounts(uncertainty: Uncertainty, results: Results) -> Uncertainty:
     keys = ["place_level", "place", "item_level", "item", "variable"]
     baseline = results.summary.loc[results.summary["scenario"] == BASELINE, [*keys, "baseline"]]
     size = uncertainty.ranges[keys].merge(baseline, how="left", on=keys)["baseline"].abs().to_numpy()
-    amounts = {f"change_{one}": uncertainty.ranges[one] * size / 100 for one in _PERCENTILES}
+    amounts = {f"change_{percentile}": uncertainty.ranges[percentile] * size / 100 for percentile in _PERCENTILES}
     return replace(uncertainty, ranges=uncertainty.ranges.assign(**amounts))
 
 

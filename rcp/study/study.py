@@ -171,7 +171,7 @@ def _assemble(source: Source) -> Study:
     table, catalogue, history = base
     catalogue = with_sector_names(catalogue, sector_tables)
     keyed_tables = [(markets, "commodity"), (elasticities, "animal"), (rents, ""), (curves, ""), (responses, "")]
-    keyed_tables += [(one, "animal") for one in sector_tables.values()]
+    keyed_tables += [(keyed, "animal") for keyed in sector_tables.values()]
     for keyed, crop_or in keyed_tables:
         if keyed is not None:
             catalogue.resolve(keyed, crop_or)
@@ -274,7 +274,7 @@ def _read_boundaries(source: Source, level: str, catalogue: Catalogue, ids: pd.I
     except InputError as error:
         if level == "zone" and source.root is not None:  # a stored study may hold another file of that name
             findings.warnings += [
-                replace(one, remedy=f"{one.remedy} Until then, it is not read.") for one in error.problems
+                replace(problem, remedy=f"{problem.remedy} Until then, it is not read.") for problem in error.problems
             ]
         else:
             findings.errors.extend(error.problems)

@@ -47,14 +47,14 @@ class Frontier:
             raise refuse(
                 "frontier_of_least_budget", message, "For the trade-off, maximise what it keeps.", argument("frontier")
             )
-        if not any(one.is_budget for one in criteria):
+        if not any(criterion.is_budget for criterion in criteria):
             everything = np.arange(len(problem.model._supply.farms.level))
             budget = Criterion(
                 "subsidy", "", "", everything, -1, argument("frontier"), Condition(what="subsidy", at_most=1.0)
             )
             problem = DesignProblem(problem.model, problem.specification, [budget])
         self._problem = problem
-        self._is_budget = np.array([one.is_budget for one in problem.totals.criteria])
+        self._is_budget = np.array([criterion.is_budget for criterion in problem.totals.criteria])
         if (own := problem.bounds[self._is_budget].min()) <= 0:
             remedy = 'Give it one above zero, with [[keep]] what = "subsidy".'
             raise refuse(
@@ -419,15 +419,17 @@ def _rates(problem: DesignProblem, values: Floats, solution: Solution) -> pd.Dat
 def _totals(problem: DesignProblem, solution: Solution, prices: Floats) -> pd.DataFrame:
     criteria, values = problem.totals.criteria, problem.totals.measure(solution)
     margins = problem.margins(values, problem.bounds)[1:, 0]
-    roles = ["at_least" if one.sign > 0 else "at_most" for one in criteria[1:]]
+    roles = ["at_least" if criterion.sign > 0 else "at_most" for criterion in criteria[1:]]
     statuses = np.select([margins < -MET, margins <= BINDS], ["missed", "binds"], "slack")
     columns = {
         "role": ["maximise" if criteria[0].sign > 0 else "minimise", *roles],
-        "what": [one.what for one in criteria],
-        "covers": [one.covers for one in criteria],
-        "per": [one.condition.per if one.condition else "nation" for one in criteria],
-        "member": [one.member for one in criteria],
-        "unit": [problem.totals.variables[one.what].unit_in(problem.model.study.currency) for one in criteria],
+        "what": [criterion.what for criterion in criteria],
+        "covers": [criterion.covers for criterion in criteria],
+        "per": [criterion.condition.per if criterion.condition else "nation" for criterion in criteria],
+        "member": [criterion.member for criterion in criteria],
+        "unit": [
+            problem.totals.variables[criterion.what].unit_in(problem.model.study.currency) for criterion in criteria
+        ],
         "status": ["", *statuses.tolist()],
         "baseline": problem.baseline,
         "bound": [np.nan, *problem.bounds[1:]],

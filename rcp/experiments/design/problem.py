@@ -198,11 +198,11 @@ class Criterion:
 class Criteria:
     def __init__(self, farms: Farms, criteria: list[Criterion]) -> None:
         self.criteria, self.variables = criteria, Variables.of(farms)
-        self.signs = np.array([one.sign for one in criteria])
-        places = np.repeat(np.arange(len(criteria)), [len(one.rows) for one in criteria])
-        rows = np.concatenate([one.rows for one in criteria])
+        self.signs = np.array([criterion.sign for criterion in criteria])
+        places = np.repeat(np.arange(len(criteria)), [len(criterion.rows) for criterion in criteria])
+        rows = np.concatenate([criterion.rows for criterion in criteria])
         matrix = sparse.csr_array((np.ones(len(rows)), (places, rows)), shape=(len(criteria), len(farms.level)))
-        whats = np.array([one.what for one in criteria])
+        whats = np.array([criterion.what for criterion in criteria])
         self._parts = [(what, whats == what, matrix[whats == what]) for what in dict.fromkeys(whats.tolist())]
 
     def measure(self, solution: Solution) -> Floats:
@@ -275,9 +275,11 @@ class DesignProblem:
         self.baseline_plan = make_plan(study, farms, study._scenario_set.get(BASELINE))
         self.baseline = self.totals.measure(simulate(model._supply, self.baseline_plan))[:, 0]
         self.bounds = bounds_from(self.totals, self.baseline)
-        self._box = RateBounds(*np.array([(one.choice.min, one.high, one.typical, one.cost) for one in self.rates]).T)
+        self._box = RateBounds(
+            *np.array([(rate.choice.min, rate.high, rate.typical, rate.cost) for rate in self.rates]).T
+        )
         sizes = np.where(self.baseline == 0, np.abs(self.bounds), np.abs(self.baseline))
-        is_outlay = np.array([one.what == "subsidy" for one in self.totals.criteria])
+        is_outlay = np.array([criterion.what == "subsidy" for criterion in self.totals.criteria])
         self.sizes = np.where(sizes > 0, sizes, np.where(is_outlay, self._box.cost.sum(), 1))
         self._reason: RcpError | None = None  # why the last policy to fail did
         for one, baseline, bound in zip(self.totals.criteria, self.baseline, self.bounds, strict=True):

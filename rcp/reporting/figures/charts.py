@@ -284,7 +284,7 @@ def resources(results: Results, scenario: str, *, ax: Axes | None = None) -> Fig
         raise refuse(
             "no_resources_to_plot", "these results have no resources", "They come from a study's regions/resources.csv."
         )
-    found = [one for one in scarce.resources(results) if one.scenario == scenario]
+    found = [constraint for constraint in scarce.resources(results) if constraint.scenario == scenario]
     rows = pd.concat([one.rows.assign(price_unit=one.price_unit) for one in found], ignore_index=True)
     # Of what only activities supply, such as draught power, nothing is available and so there is no share.
     share = 100 * rows["used"].clip(lower=0) / rows["available"].where(rows["available"] > 0)
@@ -351,7 +351,7 @@ def distribution(results: Results, scenario: str, *, per: str = "hectare", ax: A
     per = Names({"hectare": "ha", "ha": "ha", "farm": "farm"}).require(per, "hectare or farm", "per")
     rows, noun, currency = size_rows(results, scenario), member(results), currency_of(results)
     rows = rows.dropna(subset=f"per_{per}_p50")
-    low, median, high = (rows[f"per_{per}_{one}"].to_numpy() for one in ("p10", "p50", "p90"))
+    low, median, high = (rows[f"per_{per}_{percentile}"].to_numpy() for percentile in ("p10", "p50", "p90"))
     measure = Measure(currency, f"change in {currency} per {noun if per == 'farm' else 'base hectare'}")
 
     figure, ax = canvas(ax, 7.5, 1.9 + 0.32 * len(rows), caveat(results))

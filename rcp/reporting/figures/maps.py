@@ -137,7 +137,9 @@ def _draw_map(
     changes = changes.reindex(outlines.index)
     absent, drawn = changes.isna(), ~outlines.is_empty
     if (shown := outlines[drawn & ~absent]).size:
-        shown.plot(ax=ax, color=[colour(one, limit) for one in changes[shown.index]], edgecolor="#555", linewidth=0.4)
+        shown.plot(
+            ax=ax, color=[colour(change, limit) for change in changes[shown.index]], edgecolor="#555", linewidth=0.4
+        )
     if (shown := outlines[drawn & absent]).size:
         shown.plot(ax=ax, facecolor=NOT_GROWN, edgecolor=HATCHING, hatch="////", linewidth=0.4)
         key = Patch(facecolor=NOT_GROWN, edgecolor=HATCHING, hatch="////", label="not grown, or none\nin the baseline")

@@ -103,11 +103,11 @@ class Opening:
         sentence = f"Farmers grow {amount(base['production'], 't')} on {amount(base['area'], 'ha')}"
         if inputs := self._focus.having(*self._variables.inputs):
             sentence += ", with " + listing(
-                f"{amount(base[one], unit_of(self._results, one))} of {one}" for one in inputs
+                f"{amount(base[variable], unit_of(self._results, variable))} of {variable}" for variable in inputs
             )
         levels = [
-            f"{self._variables[one].title.lower()} is {amount(base[one], self._currency)}"
-            for one in self._focus.having("revenue", "gross_margin", "income")
+            f"{self._variables[variable].title.lower()} is {amount(base[variable], self._currency)}"
+            for variable in self._focus.having("revenue", "gross_margin", "income")
         ]
         return " ".join(filter(None, [f"{sentence}.", herds_sentence(self._results, BASELINE), _sentence(levels)]))
 
@@ -143,7 +143,7 @@ class Opening:
         return _sentence(clauses)
 
     def _quantities(self, name: str) -> str:
-        told = [one for one in self._variables.quantities("national") if one != "area"]
+        told = [variable for variable in self._variables.quantities("national") if variable != "area"]
         told.sort(key=lambda one: not self._variables[one].is_input)
         changes = self._changes[name][self._focus.having(*told)].dropna()
         return _sentence(
@@ -173,7 +173,7 @@ class Opening:
         if markets is None or name not in set(markets["scenario"]):
             return ""
         clearing = markets[markets["market"] != "fixed"]
-        before, after = (clearing[clearing["scenario"] == one].set_index("crop") for one in (BASELINE, name))
+        before, after = (clearing[clearing["scenario"] == side].set_index("crop") for side in (BASELINE, name))
         sold = after["production_t"] - after.get("feed_t", 0)
         windfall = float((after["price_per_t"] - before["price_per_t"]) @ sold)
         if not (
@@ -187,7 +187,7 @@ class Opening:
         markets, names = self._results.markets, crop_names(self._results)
         if markets is None or name not in set(markets["scenario"]):
             return ""
-        before, after = (markets[markets["scenario"] == one].set_index("crop") for one in (BASELINE, name))
+        before, after = (markets[markets["scenario"] == side].set_index("crop") for side in (BASELINE, name))
         prices = 100 * (after["price_per_t"] / before["price_per_t"] - 1)
         moved = prices[prices.abs() > NO_CHANGE_PCT]
         only_crops = self._results.commodities is None

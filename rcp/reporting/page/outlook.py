@@ -24,7 +24,7 @@ _MOST_TRENDS = 60
 
 def render(outlook: Outlook) -> str:
     info, goods = outlook.info, leading_goods(outlook)
-    national = [one for one in national_series(outlook) if one.variable != "revenue"]
+    national = [figure for figure in national_series(outlook) if figure.variable != "revenue"]
     by_good = [[series(outlook, variable, good) for variable in _figures_of(outlook, good)] for good in goods]
     paid = [(variable, good) for good in targeted(outlook) for variable in ("output_payment_per_t", "target_cost")]
     by_good.append([series(outlook, *one) for one in paid])
@@ -42,8 +42,8 @@ def render(outlook: Outlook) -> str:
         lines=line_styles(outlook),
         has_history=(outlook.history["origin"] == "history").any(),
         has_markets=any(record.get("markets") for record in info["scenarios"].values()),
-        national_charts=[_chart(outlook, one) for one in national],
-        good_charts=[[_chart(outlook, one) for one in row] for row in by_good],
+        national_charts=[_chart(outlook, figure) for figure in national],
+        good_charts=[[_chart(outlook, figure) for figure in row] for row in by_good],
         areas=_by_item(outlook, "Area of each crop, in ha", "area", "crop", 0),
         balances=_by_item(outlook, "Self-sufficiency; above 1, the nation exports", "self_sufficiency", "market", 2),
         geography=_geography(outlook, places) if (places := shown_places(outlook)) else None,
@@ -82,7 +82,10 @@ def _by_item(outlook: Outlook, title: str, variable: str, level: str, decimals: 
         for table in (outlook.history.query("origin == 'base year'"), outlook._national.query(f"year == {last}"))
     )
     rows = [
-        [good_name(outlook, item), *(fixed(one, decimals) for one in (value, *final["value"][final["item"] == item]))]
+        [
+            good_name(outlook, item),
+            *(fixed(number, decimals) for number in (value, *final["value"][final["item"] == item])),
+        ]
         for item, value in base[["item", "value"]].to_numpy()
     ]
     return TextTable(title, ["", f"base year\n{first}", *(f"{name}\n{last}" for name in outlook.scenarios)], rows)
@@ -153,7 +156,7 @@ def _geography(outlook: Outlook, places: Places) -> dict[str, Any]:
 
 
 def _sources(records: list[dict[str, Any]]) -> list[str]:
-    return [f"Source: {source}." for source in dict.fromkeys(one["source"] for one in records) if source][:5]
+    return [f"Source: {source}." for source in dict.fromkeys(record["source"] for record in records) if source][:5]
 
 
 def _cell(value: float | None, decimals: int) -> str:
@@ -164,13 +167,15 @@ def _trends(outlook: Outlook) -> TextTable:
     trends = outlook.info["assumptions"]["trends"]
     rows = [
         [
-            one["what"].replace("_", " "),
-            ", ".join(filter(None, [good_name(outlook, one["crop"]), one["system"], one["zone"], one["region"]]))
+            record["what"].replace("_", " "),
+            ", ".join(
+                filter(None, [good_name(outlook, record["crop"]), record["system"], record["zone"], record["region"]])
+            )
             or "all",
-            _cell(one["growth_pct"], 2),
-            _cell(one["sd"], 2),
+            _cell(record["growth_pct"], 2),
+            _cell(record["sd"], 2),
         ]
-        for one in trends[:_MOST_TRENDS]
+        for record in trends[:_MOST_TRENDS]
     ]
     more = [f"{len(trends) - len(rows):,} more are in outlook.json."] if len(trends) > len(rows) else []
     return TextTable("Trends", ["In", "Of", "% a year", "sd"], rows, notes=[*more, *_sources(trends)])
@@ -183,5 +188,5 @@ def _economy(outlook: Outlook) -> TextTable:
     def cell(value: float | None) -> str:
         return _cell(value, 0 if value is None or value >= 1000 else 2)
 
-    rows = [[str(one["year"]), cell(one["population"]), cell(one["income_per_head"])] for one in shown]
+    rows = [[str(record["year"]), cell(record["population"]), cell(record["income_per_head"])] for record in shown]
     return TextTable("The economy", ["Year", "Population", "Income per head"], rows, notes=_sources(economy))

@@ -45,7 +45,7 @@ def map_panel(
             for region, value in zip(drawn.index, drawn, strict=True)
         ],
         "measure": measure,
-        "ticks": [measure.tick(one) for one in (lowest, (lowest + limit) / 2, limit)],
+        "ticks": [measure.tick(end) for end in (lowest, (lowest + limit) / 2, limit)],
         "stops": [colour(step, limit) for step in np.linspace(lowest, limit, 11)],
         "below": (drawn < -limit).any(),
         "above": (drawn > limit).any(),
@@ -132,11 +132,11 @@ def scarcity(results: Results, atlas: "Atlas | None") -> Section | None:
     if not supplies and not rules:
         return None
     panels: dict[str, list[Section]] = {name: [] for name in results.scenarios}
-    for one in [*supplies, *lands(results)]:
-        panels[one.scenario] += _lines(one, len(results.regions) > 1)
+    for constraint in [*supplies, *lands(results)]:
+        panels[constraint.scenario] += _lines(constraint, len(results.regions) > 1)
     maps = []
     if atlas is not None:
-        maps = [_map(results, one, atlas) for one in _worth_a_map(supplies, results.scenarios)]
+        maps = [_map(results, constraint, atlas) for constraint in _worth_a_map(supplies, results.scenarios)]
     rules_table = binding_table("Rotations and cropping rules", rules, results.scenarios) if rules else None
     return {"panels": panels, "maps": maps, "rotations": rules_table, "names_regions": names_regions(results)}
 
@@ -170,7 +170,11 @@ def _worth_a_map(supplies: list[Constraint], scenarios: list[str]) -> list[Const
     """In each scenario, the most important resource whose shadow price differs between regions."""
     chosen = []
     for scenario in scenarios:
-        chosen += [one for one in news(supplies, scenario) if one.rows["shadow_price"].map(amount).nunique() > 1][:1]
+        chosen += [
+            constraint
+            for constraint in news(supplies, scenario)
+            if constraint.rows["shadow_price"].map(amount).nunique() > 1
+        ][:1]
     return chosen[:_MOST_MAPS]
 
 

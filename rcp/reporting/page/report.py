@@ -68,7 +68,7 @@ def render(results: Results, uncertainty: Uncertainty | None = None, design: Des
     info, focus, limits, shown = results.info, Focus(results), limit_summaries(results), shown_places(results)
     transfers, geography = views.transfers(results), places.geography(results, shown, focus)
     region_atlas = geography["atlas"] if geography["level"] == "region" else None
-    regional_limits = [one for one in limits if one.is_regional and names_regions(results)]
+    regional_limits = [limit for limit in limits if limit.is_regional and names_regions(results)]
     solved = scenario_records(info) if focus.has_transfers else info["scenarios"]
     template = templates().get_template("report.html")
     page = template.render(
@@ -101,7 +101,7 @@ def render(results: Results, uncertainty: Uncertainty | None = None, design: Des
         decomposition=sections.decomposition(results),
         markets=views.market_changes(results),
         limits=limit_table(limits),
-        shadow_prices=[places.shadow_prices(results, one, region_atlas) for one in regional_limits],
+        shadow_prices=[places.shadow_prices(results, limit, region_atlas) for limit in regional_limits],
         ranges=ranges(results, focus, uncertainty),
         elasticities=sections.elasticities(results),
         responses=None if results.responses is None else results.responses.to_dict("records"),

@@ -58,7 +58,7 @@ def reach(values: Any) -> float:
 def money_scale(transfers: list[dict[Any, Any]]) -> tuple[float, str]:
     """The divisor, and its word, for the accounts of `views.transfers`."""
     return magnitude(
-        reach([row[one] for row in transfers for one in ("income_gain", "taxpayer_cost", "consumer_cost")])
+        reach([row[column] for row in transfers for column in ("income_gain", "taxpayer_cost", "consumer_cost")])
     )
 
 
@@ -71,7 +71,11 @@ def crop_tables(results: Results, focus: Focus) -> list[Section]:
     """Changes for each reform, and the baseline's levels that they start from."""
     tables = [_crop_changes(results, focus, name) for name in reforms(results)]
     base = views.national_items(results, BASELINE, "value")
-    inputs = [one for one in focus.variables.inputs if any(one in focus.inputs(name) for name in results.scenarios)]
+    inputs = [
+        variable
+        for variable in focus.variables.inputs
+        if any(variable in focus.inputs(name) for name in results.scenarios)
+    ]
     quantities = {"Area, ha": (base["area"], 0), "Yield, t/ha": (base["yield"], 2)}
     quantities[f"{_PRODUCTION}, t"] = base["production"], 0
     if "nitrogen" in inputs:
@@ -80,7 +84,7 @@ def crop_tables(results: Results, focus: Focus) -> list[Section]:
         quantities["Water, m³/ha"] = base["water"] / base["area"], 0
     per_ha = base[focus.having(*focus.variables.money("national"))].div(base["area"], axis=0)
     size, word = magnitude(per_ha.abs().median().max())  # one very dear crop must not round the rest to nothing
-    money = {focus.variables[one].heading: (per_ha[one] / size, 2 if word else 0) for one in per_ha.columns}
+    money = {focus.variables[column].heading: (per_ha[column] / size, 2 if word else 0) for column in per_ha.columns}
     return [
         *tables,
         _crop_table(results, BASELINE, "quantities", quantities),
@@ -167,11 +171,11 @@ def _rows(results: Results, totals: pd.DataFrame, drivers: pd.DataFrame) -> list
         title = results._variables[variable].title
         row |= {"title": title, "drivers": _drivers(results, drivers, scenario, variable)}
         if variable == "income":
-            money = [in_units[scenario][variable], *(record[f"change_{one}"] for one in _PERCENTILES)]
+            money = [in_units[scenario][variable], *(record[f"change_{percentile}"] for percentile in _PERCENTILES)]
             unit, cells = money_column(pd.Series(money), currency_of(results), signed=True)
             rows.append(row | {"title": f"{title}, {unit}", "cells": cells})
             row["drivers"] = ""
-        changes = [in_pct[scenario][variable], *(record[one] for one in _PERCENTILES)]
+        changes = [in_pct[scenario][variable], *(record[percentile] for percentile in _PERCENTILES)]
         rows.append(row | {"cells": list(map(percent, changes))})
     return rows
 
@@ -182,7 +186,7 @@ def _herd_rows(results: Results, uncertainty: Uncertainty) -> list[Section]:
     rows, point = [], results.by_animal("head")
     for record in herd_ranges(uncertainty).to_dict("records"):
         if record["scenario"] in results.scenarios:
-            changes = [point[record["scenario"]][record["item"]], *(record[one] for one in _PERCENTILES)]
+            changes = [point[record["scenario"]][record["item"]], *(record[percentile] for percentile in _PERCENTILES)]
             row: Section = {key: record[key] for key in ("scenario", "share_positive", "share_negative")}
             title = f"Head of {isolated(record['item'])}"
             rows.append(row | {"title": title, "drivers": "", "cells": list(map(percent, changes))})
@@ -221,7 +225,7 @@ def sizes(results: Results) -> Section | None:
     tally = []
     for name in results.scenarios:
         whole = size_rows(results, name).loc[ALL].to_dict()
-        shares = (math.nan if name == BASELINE else whole[one] for one in ("share_gaining", "share_losing"))
+        shares = (math.nan if name == BASELINE else whole[column] for column in ("share_gaining", "share_losing"))
         tally.append([name, *map(share_in_words, shares), fixed(whole["gini"], 4)])
     return {
         "member": member(results),

@@ -150,7 +150,7 @@ def take_mean(table: Table, years: int) -> None:
 def _weighted_mean(activity: Ints, values: Floats, weights: Floats) -> Floats:
     """By activity, over the years that give a value."""
     given = ~np.isnan(values * weights)
-    total, weight = (sum_by(activity, np.where(given, one, 0), 0) for one in (values * weights, weights))
+    total, weight = (sum_by(activity, np.where(given, array, 0), 0) for array in (values * weights, weights))
     return ratio(total, weight)
 
 

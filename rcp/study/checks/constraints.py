@@ -84,7 +84,7 @@ def resolve_resources(
     unused = ~np.isin(resource, used[constraint >= 0]) & ~(table.numbers("shadow_price") > 0)
     table.flag(unused, "resource", "resource_unused", "is used by nothing", remedy, warning=True)
     amounts = uses["amount"].to_numpy() * producers["level"].to_numpy()[uses["activity"].to_numpy()]
-    net, gross = (sum_by(uses["constraint"].to_numpy(), one, len(order)) for one in (amounts, np.abs(amounts)))
+    net, gross = (sum_by(uses["constraint"].to_numpy(), values, len(order)) for values in (amounts, np.abs(amounts)))
     constraints = table.frame.fillna({"shadow_price": 0, "supply_elasticity": 0}).assign(
         kind="resource",
         zone=regions["zone"].to_numpy()[region],
@@ -99,7 +99,7 @@ def resolve_resources(
 
 def _by_resource(pairs: pd.DataFrame, most: int = 12) -> list[tuple[int, list[int]]]:
     resources = np.unique(pairs["resource"])[:most]
-    return [(one, sorted(pairs["region"][pairs["resource"] == one])) for one in resources]
+    return [(resource, sorted(pairs["region"][pairs["resource"] == resource])) for resource in resources]
 
 
 def _available(table: Table, net: Floats, gross: Floats, uses_file: str) -> Floats:
@@ -186,7 +186,9 @@ def _resolve_crops(table: Table, catalogue: Catalogue) -> dict[str, list[str]]:
     for cell in filter(None, table.frame["crops"].unique()):
         # A comma separates names, unless it is part of one, as in "Beans, dry".
         pieces = [cell] if find(cell) else _NEVER_IN_A_NAME.split(cell)
-        typed = [part.strip() for one in pieces for part in ([one] if find(one) else ALIAS_SEPARATOR.split(one))]
+        typed = [
+            part.strip() for piece in pieces for part in ([piece] if find(piece) else ALIAS_SEPARATOR.split(piece))
+        ]
         ids = {name: find(name) for name in typed if name}
         if unknown := [name for name, id_ in ids.items() if id_ is None]:
             hint = Names.of(names["crop"].ids + names["group"].ids).hint(unknown[0])
@@ -220,7 +222,9 @@ def resolve_rotations(
     tell_of_idle_lines(lines, rules["line"].to_numpy())
 
     names = crops["activity"].cat.categories
-    belongs = np.array([names.isin(one) for one in members.values()], dtype=bool).reshape(len(members), len(names))
+    belongs = np.array([names.isin(member) for member in members.values()], dtype=bool).reshape(
+        len(members), len(names)
+    )
     inside = belongs[positions(pd.Index(list(members)), rules["crops"])[row], codes(crops["activity"])[activity]]
     area = crops["level"].to_numpy()[activity]
     actual = ratio(sum_by(row, area * inside, len(rules)), sum_by(row, area, len(rules)))
@@ -342,7 +346,7 @@ def _matrices(row_region: Ints, entries: pd.DataFrame, activity_region: Ints) ->
     heights = np.bincount(row_region, minlength=len(widths))
     shape = heights * (widths.max() + 1) + widths
     row_place, activity_place = (
-        pd.Series(one).groupby(one).cumcount().to_numpy() for one in (row_region, activity_region)
+        pd.Series(codes).groupby(codes).cumcount().to_numpy() for codes in (row_region, activity_region)
     )
     for _, group in entries.groupby(shape[row_region[entries["row"].to_numpy()]]):
         row, activity = group["row"].to_numpy(), group["activity"].to_numpy()

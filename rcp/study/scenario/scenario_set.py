@@ -150,8 +150,8 @@ class ScenarioSet:
             usual = ["abol", "targ"]
             wanted = usual if set(usual) <= set(self.own) else list(self.own)
         chosen = {BASELINE: self.get(BASELINE)}
-        for one in wanted:
-            found = self.get(one)
+        for asked in wanted:
+            found = self.get(asked)
             if chosen.setdefault(found.name, found) != found:
                 raise refuse(
                     "scenarios_share_a_name", "names two different scenarios", "Rename one of them.", value=found.name
@@ -165,11 +165,11 @@ class ScenarioSet:
         return _Link(str(entry.resolve()), entry.stem, label)
 
     def _follow(self, entry: Path | Scenario, findings: Findings, chain: tuple[_Link, ...]) -> Scenario:
-        link, identities = self._link(entry), [one.identity for one in chain]
+        link, identities = self._link(entry), [earlier.identity for earlier in chain]
         if link.identity in identities:
             circle = chain[identities.index(link.identity) :]
             start = circle.index(min(circle))
-            steps = " -> ".join(one.name for one in (*circle[start:], *circle[: start + 1]))
+            steps = " -> ".join(earlier.name for earlier in (*circle[start:], *circle[: start + 1]))
             raise refuse(
                 "extends_in_a_circle", f"extends goes in a circle: {steps}", "Remove one of these.", min(circle).label
             )
@@ -210,10 +210,10 @@ class ScenarioSet:
             name=written.name,
             description=written.description,
             markets=(parent.markets if written.markets is None else written.markets) or None,
-            change=[one.timed_by(written) for one in (*parent.change, *changes)],
+            change=[change.timed_by(written) for change in (*parent.change, *changes)],
             budget=budget and budget.timed_by(written),
-            limit=[one.timed_by(written) for one in (*parent.limit, *limits)],
-            target=list({one.crop: one.timed_by(written) for one in (*parent.target, *targets)}.values()),
+            limit=[limit.timed_by(written) for limit in (*parent.limit, *limits)],
+            target=list({target.crop: target.timed_by(written) for target in (*parent.target, *targets)}.values()),
         )
         for key in ("from_year", "by_year"):
             year, steps = getattr(written, key), steps_of(whole)

@@ -49,8 +49,8 @@ class Selector:
     def ids(self, kind: str, typed: str) -> list[str]:
         """What a typed name stands for; a group stands for its crops. Empty if it is unknown."""
         names, crops = self.catalogue.names, self.catalogue.crops
-        for one in _UNDER_CROPS if kind == "crop" else [kind]:
-            if found := names[one].find(typed):
+        for candidate in _UNDER_CROPS if kind == "crop" else [kind]:
+            if found := names[candidate].find(typed):
                 return [found]
         if kind == "crop" and (group := names["group"].find(typed)):
             return list(crops.index[crops["group"] == group])
@@ -92,7 +92,7 @@ class Selector:
     def _hint(self, kind: str, typed: str) -> str:
         names = self.catalogue.names
         if kind == "crop" and not names[kind].closest(typed):
-            return Names.of(id_ for one in (*_UNDER_CROPS, "group") for id_ in names[one].ids).hint(typed)
+            return Names.of(id_ for candidate in (*_UNDER_CROPS, "group") for id_ in names[candidate].ids).hint(typed)
         return names[kind].hint(typed)
 
     def select(self, filters: dict[str, list[str]], subject: Subject) -> Bools:
