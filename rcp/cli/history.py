@@ -1,26 +1,27 @@
-"""Commands that test the model against a study's past, and learn from it."""
+"""The commands that test the model against a study's past, and estimate priors from it."""
 
+import math
 from contextlib import AbstractContextManager, nullcontext
 from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
 
-import pandas as pd
+import typer
 
-from rcp.accounts.provenance import fingerprints
-from rcp.cli.running import calibrated
-from rcp.cli.studies import open_study
-from rcp.cli.terminal import progress, say, show
-from rcp.csvfile import write_csv
-from rcp.display import TextTable, fixed
+from rcp.cli.options import RESULTS, Debug, Out, Priors, StudyFolder
+from rcp.cli.studies import calibrated, open_study
+from rcp.cli.terminal import progress, say, session, show
 from rcp.errors import counted, listing
-from rcp.estimation.history.backcast import STILL_PRICES, Backcast
-from rcp.estimation.history.backcast import backcast as predict
-from rcp.estimation.history.estimates import estimate as estimate_priors
-from rcp.estimation.history.origins import count_origins
-from rcp.estimation.history.years import History
 from rcp.progress import Tick, no_progress
-from rcp.storage.folder import writing_to
-from rcp.storage.priors import FILES, destination, protect_edits, save_estimates
-from rcp.study.study import Study
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+    from rcp.display import TextTable
+    from rcp.estimation.history.backcast import Backcast
+    from rcp.study.study import Study
+
+app = typer.Typer()
+Years = Annotated[str | None, typer.Option(metavar="FIRST-LAST", help="Use only these years of the history.")]
 
 _SCORES = {
     "count": ("Compared", 0),
@@ -44,40 +45,65 @@ _MOST_LINES = 40
 _SLIGHT = 0.01  # of Theil's U
 
 
+@app.command()
 def backcast(
-    folder: Path | None, priors: str | None, later: Path | None, years: str | None, first_target: int | None, out: Path
+    context: typer.Context,
+    later: Annotated[
+        Path | None,
+        typer.Argument(
+            metavar="[LATER_STUDY]", help="A study of a later year. Default: the study's own years, in turn."
+        ),
+    ] = None,
+    folder: StudyFolder = None,
+    priors: Priors = None,
+    years: Years = None,
+    first_target: Annotated[int | None, typer.Option(metavar="YEAR", help="The first year to score.")] = None,
+    out: Out = RESULTS,
+    debug: Debug = False,
 ) -> None:
-    study = open_study(folder, priors)
-    model = study if later is None else calibrated(study)
-    with _rolling(study, years) if later is None else nullcontext(no_progress) as tick:
-        result = predict(model, later, years=years, first_target=first_target, progress=tick)
+    """Predict areas that are already known, and score the model."""
+    with session(debug or context.obj):
+        from rcp.accounts.provenance import fingerprints
+        from rcp.csvfile import write_csv
+        from rcp.estimation.history.backcast import backcast as predict
+        from rcp.storage.folder import writing_to
 
-    from rcp.reporting.figures import evidence
-    from rcp.reporting.figures.style import save_figure
+        study = open_study(folder, priors)
+        model = study if later is None else calibrated(study)
+        with _rolling(study, years) if later is None else nullcontext(no_progress) as tick:
+            result = predict(model, later, years=years, first_target=first_target, progress=tick)
 
-    with writing_to(out) as output:
-        output.claim("backcast", fingerprints(study, []))
-        write_csv(output.file("backcast", "backcast.csv"), result.areas)
-        write_csv(output.file("backcast", "backcast_scores.csv"), result.scores)
-        save_figure(evidence.backcast(result), output.file("backcast", "backcast.png"))
-    show(_rolling_scores(result) if later is None else _later_scores(result, later))
-    say("\n" + "\n".join([*result.notes, f"Wrote backcast.csv, backcast_scores.csv and backcast.png to {out}"]))
+        from rcp.reporting.figures import evidence
+        from rcp.reporting.figures.style import save_figure
+
+        with writing_to(out) as output:
+            output.claim("backcast", fingerprints(study, []))
+            write_csv(output.file("backcast", "backcast.csv"), result.areas)
+            write_csv(output.file("backcast", "backcast_scores.csv"), result.scores)
+            save_figure(evidence.backcast(result), output.file("backcast", "backcast.png"))
+        show(_rolling_scores(result) if later is None else _later_scores(result, later))
+        say("\n" + "\n".join([*result.notes, f"Wrote backcast.csv, backcast_scores.csv and backcast.png to {out}"]))
 
 
-def _later_scores(result: Backcast, later: Path) -> TextTable:
+def _later_scores(result: "Backcast", later: Path) -> "TextTable":
+    from rcp.display import TextTable, fixed
+
     rows = []
     for measure, *numbers in result.scores.to_numpy():
         title, decimals = _SCORES[measure]
-        rows.append([title, *(fixed(one, decimals) for one in numbers)])
+        rows.append([title, *(fixed(number, decimals) for number in numbers)])
     return TextTable(f"Predicted against observed areas in {later}", ["", "Activities", "National\ncrops"], rows)
 
 
-def _rolling_scores(result: Backcast) -> TextTable:
+def _rolling_scores(result: "Backcast") -> "TextTable":
+    from rcp.display import TextTable, fixed
+    from rcp.estimation.history.backcast import STILL_PRICES
+
     scores = result._by_horizon()
     means = scores.mean(axis=1)
 
     def row(title: str, measure: str, decimals: int) -> list[str]:
-        return [title, *(fixed(one, decimals) for one in [*scores.loc[measure], means[measure]])]
+        return [title, *(fixed(score, decimals) for score in [*scores.loc[measure], means[measure]])]
 
     rows = [row(f"Theil's U: {rule.lower()}", measure, 3) for measure, rule in _RULES.items()]
     rows += [
@@ -95,7 +121,7 @@ def _rolling_scores(result: Backcast) -> TextTable:
 
 def _what_prices_add(means: "pd.Series[float]", prices_are_still: bool) -> str:
     gain = means["smoothed_shares_theil_u"] - means["theil_u"]
-    if pd.isna(gain):
+    if math.isnan(gain):
         return "Theil's U is not defined, as no area changed."
     if prices_are_still:
         return "A lower U is better."
@@ -103,23 +129,42 @@ def _what_prices_add(means: "pd.Series[float]", prices_are_still: bool) -> str:
     return f"A lower U is better. Here prices {verdict} smoothed shares, which are given the same land."
 
 
-def estimate(folder: Path | None, years: str | None, out: Path | None, overwrite: bool) -> None:
-    study = open_study(folder, None)
-    target = destination(study, out)
-    protect_edits(target, overwrite)  # a refusal should not wait for the calibrations
-    with _rolling(study, years) as tick:
-        estimates = estimate_priors(study, years=years, progress=tick)
-    save_estimates(estimates, target, overwrite=overwrite)
-    title = f"Trends over {estimates.years}, in % a year"
-    show(_lines(title, estimates.trends, {"growth_pct": "Growth", "sd": "Standard\nerror"}))
-    show(_lines("Risk in revenue per hectare", estimates.risk, {"cv": "cv", "se": "Standard\nerror"}))
-    say("\n" + estimates._adjustment_told(), "bold")
-    say("\n".join(["", *estimates.notes, "", f"Wrote {listing(FILES)} to {target}"]))
-    if target.resolve().parent.parent == study.path and target.resolve().parent.name == "priors":
-        say(f"Read them and edit them. To use them, give any command --priors {target.resolve().name}")
+@app.command()
+def estimate(
+    context: typer.Context,
+    folder: StudyFolder = None,
+    years: Years = None,
+    out: Annotated[
+        Path | None, typer.Option(metavar="DIR", help="The set of priors to write. Default: priors/estimated.")
+    ] = None,
+    overwrite: Annotated[
+        bool, typer.Option("--overwrite", help="Replace files that you have edited, and keep each as NAME-edited.")
+    ] = False,
+    debug: Debug = False,
+) -> None:
+    """Estimate trends, risk and adjustment from the study's years."""
+    with session(debug or context.obj):
+        from rcp.estimation.history.estimates import estimate as estimate_priors
+        from rcp.storage.priors import FILES, destination, protect_edits, save_estimates
+
+        study = open_study(folder, None)
+        target = destination(study, out)
+        protect_edits(target, overwrite)  # a refusal should not wait for the calibrations
+        with _rolling(study, years) as tick:
+            estimates = estimate_priors(study, years=years, progress=tick)
+        save_estimates(estimates, target, overwrite=overwrite)
+        title = f"Trends over {estimates.years}, in % a year"
+        show(_lines(title, estimates.trends, {"growth_pct": "Growth", "sd": "Standard\nerror"}))
+        show(_lines("Risk in revenue per hectare", estimates.risk, {"cv": "cv", "se": "Standard\nerror"}))
+        say("\n" + estimates._adjustment_told(), "bold")
+        say("\n".join(["", *estimates.notes, "", f"Wrote {listing(FILES)} to {target}"]))
+        if target.resolve().parent.parent == study.path and target.resolve().parent.name == "priors":
+            say(f"Read them and edit them. To use them, give any command --priors {target.resolve().name}")
 
 
-def _lines(title: str, table: pd.DataFrame, numbers: dict[str, str]) -> TextTable:
+def _lines(title: str, table: "pd.DataFrame", numbers: dict[str, str]) -> "TextTable":
+    from rcp.display import TextTable, fixed
+
     keys = [key for key in ("what", "crop", "system", "zone", "region") if key in table and table[key].ne("").any()]
     rows = [
         [*(line[key] for key in keys), *(fixed(line[name], 3) for name in numbers)]
@@ -129,5 +174,8 @@ def _lines(title: str, table: pd.DataFrame, numbers: dict[str, str]) -> TextTabl
     return TextTable(title, [*map(str.capitalize, keys), *numbers.values()], rows, len(keys), rest)
 
 
-def _rolling(study: Study, years: str | None) -> AbstractContextManager[Tick]:
+def _rolling(study: "Study", years: str | None) -> AbstractContextManager[Tick]:
+    from rcp.estimation.history.origins import count_origins
+    from rcp.estimation.history.years import History
+
     return progress("Calibrating on each year", count_origins(History.of(study, years)))

@@ -1,17 +1,15 @@
-"""The command line's entry."""
+"""The `rcp` program: its commands, listed by task, and its own options."""
 
 import atexit
 import gc
 import io
 import sys
-from importlib import import_module
-from pkgutil import iter_modules
 from typing import Annotated, Any
 
 import typer
 from typer.core import TyperGroup
 
-from rcp.cli import commands
+from rcp.cli import evidence, experiments, history, importing, running, studies, uncertainty
 from rcp.cli.options import Debug
 from rcp.version import __version__
 
@@ -45,8 +43,8 @@ app = typer.Typer(
     rich_markup_mode=None,
     context_settings={"help_option_names": ["-h", "--help"]},
 )
-for module in iter_modules(commands.__path__):
-    app.add_typer(import_module(f"{commands.__name__}.{module.name}").app)
+for module in (evidence, experiments, history, importing, running, studies, uncertainty):
+    app.add_typer(module.app)
 
 
 def _print_version(wanted: bool) -> None:

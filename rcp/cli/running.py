@@ -1,91 +1,177 @@
-"""Commands that calibrate a study, run its scenarios and report on them."""
+"""The commands that calibrate a study, run its scenarios, and show them in a report or on a live page."""
 
-from collections.abc import Sequence
+import time
+from contextlib import suppress
 from pathlib import Path
+from typing import Annotated
 
-from rcp.accounts import tables
-from rcp.accounts.aggregate import levels_named
-from rcp.accounts.provenance import conflict, fingerprints
-from rcp.calibration.model import Model
-from rcp.calibration.model import calibrate as calibrate_study
-from rcp.cli.studies import open_study
-from rcp.cli.terminal import progress, say, show
-from rcp.csvfile import write_csv
-from rcp.errors import refuse, warn
-from rcp.experiments.run import run as run_scenarios
-from rcp.reporting.saving import save_results, saved_design, write_reports
-from rcp.reporting.terminal import calibration_tables, run_tables
-from rcp.storage.folder import writing_to
-from rcp.storage.formats import format_named
-from rcp.storage.loading import load_results, load_uncertainty
-from rcp.study.study import Study
+import typer
+
+from rcp.cli.options import (
+    RESULTS,
+    Counterfactual,
+    Debug,
+    Figures,
+    Format,
+    Levels,
+    NoReport,
+    Out,
+    Priors,
+    Scenarios,
+    StudyFolder,
+)
+from rcp.cli.studies import calibrated, open_study
+from rcp.cli.terminal import progress, say, session, show
+from rcp.errors import Message, refuse, warn
+
+app = typer.Typer()
 
 
-def calibrated(study: Study) -> Model:
-    with progress("Calibrating") as tick:
-        return calibrate_study(study, progress=tick)
-
-
+@app.command()
 def run(
-    folder: Path | None,
-    priors: str | None,
-    wanted: Sequence[str] | None,
-    counterfactual: str | None,
-    out: Path,
-    with_report: bool,
-    figures: bool,
-    levels: Sequence[str] | None,
-    format: str,
+    context: typer.Context,
+    wanted: Scenarios = None,
+    folder: StudyFolder = None,
+    priors: Priors = None,
+    out: Out = RESULTS,
+    counterfactual: Counterfactual = None,
+    levels: Levels = None,
+    format: Format = "csv",
+    no_report: NoReport = False,
+    figures: Figures = False,
+    debug: Debug = False,
 ) -> None:
-    levels, format = levels_named(levels), format_named(format)
-    study = open_study(folder, priors)
-    scenarios = study._scenario_set.choose(wanted)  # a mistyped name should not wait for the calibration
-    results = run_scenarios(calibrated(study), scenarios, counterfactual=counterfactual, levels=levels)
-    with progress("Writing"):
-        save_results(results, out, report=with_report, figures=figures, format=format)
-    for table in run_tables(results):
-        show(table)
-    say(f"\nResults are in {out}" + (f"; open {out / 'report.html'}" if with_report else ""))
+    """Run scenarios, and write the results and the report."""
+    with session(debug or context.obj):
+        from rcp.accounts.aggregate import levels_named
+        from rcp.experiments.run import run as run_scenarios
+        from rcp.reporting.saving import save_results
+        from rcp.reporting.terminal import run_tables
+        from rcp.storage.formats import format_named
+
+        places, format = levels_named(levels), format_named(format)
+        study = open_study(folder, priors)
+        scenarios = study._scenario_set.choose(wanted)  # a mistyped name should not wait for the calibration
+        results = run_scenarios(calibrated(study), scenarios, counterfactual=counterfactual, levels=places)
+        with progress("Writing"):
+            save_results(results, out, report=not no_report, figures=figures, format=format)
+        for table in run_tables(results):
+            show(table)
+        say(f"\nResults are in {out}" + ("" if no_report else f"; open {out / 'report.html'}"))
 
 
-def calibrate(folder: Path | None, priors: str | None, out: Path) -> None:
-    study = open_study(folder, priors)
-    model = calibrated(study)
-    found = {"elasticities.csv": model.elasticities, "responses.csv": tables.responses(model)}
-    inputs = fingerprints(study, [])
-    with writing_to(out) as output:
-        # A run's folder already holds these tables, and must not be given those of other inputs.
-        earlier_run = output.inputs_of("run")
-        if earlier_run is None:
-            output.claim("calibrate", inputs)
-            for name, table in found.items():
-                if table is not None:
-                    write_csv(output.file("calibrate", name), table)
-    for text in calibration_tables(model.elasticities, found["responses.csv"], bool(study._sector.animals)):
-        show(text)
-    if earlier_run is not None and conflict(earlier_run, inputs):
-        warn([f"Nothing was saved, because {out} holds a run of other inputs. Give another --out, or use rcp run."])
-    else:
-        say(f"\nEvery zone's elasticities are in {out / 'elasticities.csv'}")
+@app.command()
+def report(
+    context: typer.Context,
+    saved: Annotated[Path, typer.Argument(metavar="RESULTS", help="A folder written by rcp run.")] = RESULTS,
+    out: Annotated[Path | None, typer.Option(metavar="DIR", help="Default: the same folder.")] = None,
+    figures: Figures = False,
+    debug: Debug = False,
+) -> None:
+    """Write the report and the workbook from saved results."""
+    with session(debug or context.obj):
+        from rcp.accounts.provenance import conflict
+        from rcp.reporting.saving import saved_design, write_reports
+        from rcp.storage.folder import writing_to
+        from rcp.storage.loading import load_results, load_uncertainty
+
+        out = out or saved
+        results = load_results(saved)
+        ranges = load_uncertainty(saved) if (saved / "uncertainty.json").is_file() else None
+        if ranges is not None and conflict(ranges.info["fingerprints"], results.info["fingerprints"]):
+            text = "The report leaves out the saved ranges, which come from other inputs."
+            warn([Message("report_omits_stale_ranges", text)])
+            ranges = None
+        with progress("Writing"), writing_to(out) as output:
+            if output.inputs_of("run") is not None and not out.samefile(saved):
+                raise refuse(
+                    "folder_holds_another_run",
+                    "holds another run, whose report this would replace",
+                    "Choose another --out.",
+                    str(out),
+                )
+            write_reports(output, results, ranges, True, figures, saved_design(saved, results))
+        say(f"{results!r}")
+        written = f"Wrote {out / 'report.html'} and {out / 'results.xlsx'}"
+        if figures:
+            written += f", and figures in {out / 'figures'}"
+        say(written)
 
 
-def report(saved: Path, out: Path, figures: bool) -> None:
-    results = load_results(saved)
-    ranges = load_uncertainty(saved) if (saved / "uncertainty.json").is_file() else None
-    if ranges is not None and conflict(ranges.info["fingerprints"], results.info["fingerprints"]):
-        warn(["The report leaves out the saved ranges, which come from other inputs."])
-        ranges = None
-    with progress("Writing"), writing_to(out) as output:
-        if output.inputs_of("run") is not None and not out.samefile(saved):
-            raise refuse(
-                "folder_holds_another_run",
-                "holds another run, whose report this would replace",
-                "Choose another --out.",
-                str(out),
-            )
-        write_reports(output, results, ranges, True, figures, saved_design(saved, results))
-    say(f"{results!r}")
-    written = f"Wrote {out / 'report.html'} and {out / 'results.xlsx'}"
-    if figures:
-        written += f", and figures in {out / 'figures'}"
-    say(written)
+@app.command()
+def calibrate(
+    context: typer.Context,
+    folder: StudyFolder = None,
+    priors: Priors = None,
+    out: Out = RESULTS,
+    debug: Debug = False,
+) -> None:
+    """Calibrate, and set fitted elasticities beside their priors."""
+    with session(debug or context.obj):
+        from rcp.accounts import tables
+        from rcp.accounts.provenance import conflict, fingerprints
+        from rcp.csvfile import write_csv
+        from rcp.reporting.terminal import calibration_tables
+        from rcp.storage.folder import writing_to
+
+        study = open_study(folder, priors)
+        model = calibrated(study)
+        found = {"elasticities.csv": model.elasticities, "responses.csv": tables.responses(model)}
+        inputs = fingerprints(study, [])
+        with writing_to(out) as output:
+            # A run's folder already holds these tables, and must not be given those of other inputs.
+            earlier_run = output.inputs_of("run")
+            if earlier_run is None:
+                output.claim("calibrate", inputs)
+                for name, table in found.items():
+                    if table is not None:
+                        write_csv(output.file("calibrate", name), table)
+        for shown in calibration_tables(model.elasticities, found["responses.csv"], bool(study._sector.animals)):
+            show(shown)
+        if earlier_run is not None and conflict(earlier_run, inputs):
+            text = f"Nothing was saved, because {out} holds a run of other inputs. Give another --out, or use rcp run."
+            warn([Message("calibration_not_saved", text, folder=str(out))])
+        else:
+            say(f"\nEvery zone's elasticities are in {out / 'elasticities.csv'}")
+
+
+@app.command()
+def explore(
+    context: typer.Context,
+    wanted: Annotated[
+        list[str] | None,
+        typer.Argument(metavar="[SCENARIO]...", help="Names or paths. The page opens on the first."),
+    ] = None,
+    folder: StudyFolder = None,
+    priors: Priors = None,
+    port: Annotated[
+        int | None, typer.Option(metavar="NUMBER", min=1024, max=65535, help="Default: any that is free.")
+    ] = None,
+    no_browser: Annotated[bool, typer.Option("--no-browser", help="Print the link, and do not open it.")] = False,
+    debug: Debug = False,
+) -> None:
+    """Move a policy's sliders in a browser, and watch the results."""
+    with session(debug or context.obj):
+        import threading
+        import webbrowser
+
+        from rcp.explorer.explorer import Explorer
+        from rcp.explorer.server import listen, serving
+
+        study = open_study(folder, priors)
+        # A mistyped name, or a port that is taken, should not wait for the calibration.
+        scenarios = [study._scenario_set.get(name) for name in wanted or []]
+        if scenarios:
+            study._scenario_set.choose(scenarios)  # refuses two of one name
+        with (
+            listen(port) as listener,
+            serving(Explorer(calibrated(study), scenarios), listener) as link,
+            suppress(KeyboardInterrupt),
+        ):
+            say(f"\nOpen {link}\nThe link works on this computer only. Press Ctrl+C to stop.")
+            if not no_browser:
+                # A browser that runs in the terminal would not return.
+                threading.Thread(target=webbrowser.open, args=(link,), daemon=True).start()
+            while True:
+                time.sleep(1)
+        say("\nStopped.")

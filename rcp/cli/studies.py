@@ -1,38 +1,69 @@
-"""Commands on a study's files."""
+"""The commands that make and check a study, and the opening of one, with which most commands start."""
 
 import re
-from collections.abc import Sequence
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Annotated, Any
 
-import pandas as pd
+import typer
 
-from rcp.accounts.results import present
-from rcp.arrays import KG_PER_T
-from rcp.cli.sector import describe_sector
-from rcp.cli.terminal import say
-from rcp.display import amount
+from rcp.cli.options import Debug, Priors, StudyFolder
+from rcp.cli.terminal import progress, say, session
 from rcp.errors import InputError, Problem, counted, listing
-from rcp.experiments.design.problem import read_criteria, read_rates
-from rcp.farming.farms import Farms
-from rcp.simulation.budget import check_budget
-from rcp.simulation.plan import make_plan
-from rcp.study.scenario.design import design_files, read_design
-from rcp.study.scenario.language import describe
-from rcp.study.source import bundled_study, default_study, init_study
-from rcp.study.study import Study, load_study
+
+if TYPE_CHECKING:
+    from rcp.calibration.model import Model
+    from rcp.farming.farms import Farms
+    from rcp.study.study import Study
+
+app = typer.Typer()
+_MOST_NAMED = 14
 
 
-def open_study(folder: Path | None, priors: str | None) -> Study:
+def open_study(folder: Path | None, priors: str | None) -> "Study":
     """Load a study. The first line printed says which, even if it then proves faulty."""
+    from rcp.study.source import bundled_study, default_study
+    from rcp.study.study import load_study
+
     folder = folder or default_study()
     which = "the bundled Iran study" if folder.resolve() == bundled_study() else str(folder.resolve())
     say(f"Study: {which}{f', with the priors named {priors}' if priors else ''}", "bold")
     study = load_study(folder, priors=priors)
     say(f"{study!r}{f', base year {study.base_year}' if study.base_year else ''}")
-    for note in study.notes[:1]:
-        say(note, "italic")
+    if study.notes:
+        say(study.notes[0], "italic")
     return study
+
+
+def calibrated(study: "Study") -> "Model":
+    from rcp.calibration.model import calibrate
+
+    with progress("Calibrating") as tick:
+        return calibrate(study, progress=tick)
+
+
+@app.command()
+def init(
+    context: typer.Context,
+    folder: Annotated[Path, typer.Argument(metavar="DIR", help="The folder to make.")],
+    template: Annotated[bool, typer.Option("--template", help="A tiny, explained study instead of Iran.")] = False,
+    example: Annotated[
+        str | None, typer.Option(metavar="NAME", help="A worked example instead of Iran: mixed, or usda.")
+    ] = None,
+    debug: Debug = False,
+) -> None:
+    """Copy out a study to edit: Iran, a template or an example."""
+    with session(debug or context.obj):
+        from rcp.study.source import init_study
+
+        init_study(folder, template=template, example=example)
+        if example is not None:
+            say(f"Wrote the {example} example to {folder}. Its README.md explains it.")
+            if commands := _first_commands(folder / "README.md"):
+                say("\n  ".join(["In that folder:", *commands]))
+            return
+        say(f"Wrote {'a template study' if template else 'the Iran study'} to {folder}.")
+        guide = "Its README.md explains each file. " if template else ""
+        say(f"{guide}Edit it, then in that folder: rcp check, and rcp run.")
 
 
 def _first_commands(readme: Path) -> list[str]:
@@ -41,45 +72,79 @@ def _first_commands(readme: Path) -> list[str]:
     return block[1].splitlines() if block else []
 
 
-def init(folder: Path, template: bool, example: str | None) -> None:
-    init_study(folder, template=template, example=example)
-    if example is not None:
-        say(f"Wrote the {example} example to {folder}. Its README.md explains it.")
-        if commands := _first_commands(folder / "README.md"):
-            say("\n  ".join(["In that folder:", *commands]))
-        return
-    say(f"Wrote {'a template study' if template else 'the Iran study'} to {folder}.")
-    guide = "Its README.md explains each file. " if template else ""
-    say(f"{guide}Edit it, then in that folder: rcp check, and rcp run.")
+@app.command()
+def check(
+    context: typer.Context,
+    outside: Annotated[
+        list[str] | None,
+        typer.Argument(metavar="[SCENARIO]...", help="Scenario files from outside the study."),
+    ] = None,
+    folder: StudyFolder = None,
+    priors: Priors = None,
+    debug: Debug = False,
+) -> None:
+    """Say what a study holds, and list all its problems."""
+    with session(debug or context.obj):
+        from rcp.farming.farms import Farms
+        from rcp.simulation.budget import check_budget
+        from rcp.simulation.plan import make_plan
+        from rcp.study.scenario.design import design_files
+        from rcp.study.scenario.language import describe
+
+        study = open_study(folder, priors)
+        farms, scenario_set = Farms.of(study), study._scenario_set
+        scenarios = []
+        problems: list[Problem] = []
+        for wanted in [*scenario_set.own, *(outside or [])]:
+            try:
+                scenarios.append(scenario_set.get(wanted))
+                check_budget(farms, make_plan(study, farms, scenarios[-1]))
+            except InputError as error:
+                problems += error.problems
+        designs = []
+        for name in design_files(study):
+            try:
+                designs.append(_check_design(study, farms, name))
+            except InputError as error:
+                problems += error.problems
+        policies = [f"{scenario.name}: {'. Then '.join(describe(scenario.content()))}" for scenario in scenarios]
+        sections = {
+            "Files": study._understood,
+            "Understood": _understood(study, farms),
+            "Scenarios": policies or ["none"],
+        }
+        if designs:
+            sections["Designs"] = designs
+        for title, lines in sections.items():
+            say(f"\n{title}", "bold")
+            for line in lines:
+                say(f"  {line}")
+        if problems:
+            raise InputError(*dict.fromkeys(problems))
+        say(f"\nNo errors, and {counted(len(study.warnings), 'warning')}.", "bold")
 
 
-def _check_design(study: Study, farms: Farms, name: str) -> str:
-    brief = read_design(study, name)
-    rates = read_rates(study, farms, brief, make_plan(study, farms, brief.start))
-    aim, *conditions = read_criteria(study, farms, brief)
-    way = "most" if aim.sign > 0 else "least"
-    return (
-        f"{name}: the {way} {aim.what}, with {counted(len(rates), 'rate')} and {counted(len(conditions), 'condition')}"
-    )
+def _check_design(study: "Study", farms: "Farms", name: str) -> str:
+    from rcp.experiments.design.problem import read_criteria, read_rates
+    from rcp.simulation.plan import make_plan
+    from rcp.study.scenario.design import read_design
+
+    specification = read_design(study, name)
+    rates = read_rates(study, farms, specification, make_plan(study, farms, specification.start))
+    objective, *conditions = read_criteria(study, farms, specification)
+    way = "most" if objective.sign > 0 else "least"
+    size = f"{counted(len(rates), 'rate')} and {counted(len(conditions), 'condition')}"
+    return f"{name}: the {way} {objective.what}, with {size}"
 
 
-def check(folder: Path | None, priors: str | None, outside: Sequence[str]) -> None:
-    study = open_study(folder, priors)
-    farms, scenario_set = Farms.of(study), study._scenario_set
-    scenarios = []
-    problems: list[Problem] = []
-    for wanted in [*scenario_set.own, *outside]:
-        try:
-            scenarios.append(scenario_set.get(wanted))
-            check_budget(farms, make_plan(study, farms, scenarios[-1]))
-        except InputError as error:
-            problems += error.problems
-    designs = []
-    for name in design_files(study):
-        try:
-            designs.append(_check_design(study, farms, name))
-        except InputError as error:
-            problems += error.problems
+def _understood(study: "Study", farms: "Farms") -> list[str]:
+    """A line for each part that the study has."""
+    import pandas as pd
+
+    from rcp.accounts.results import present
+    from rcp.arrays import KG_PER_T
+    from rcp.display import amount
+
     totals: dict[str, Any] = {
         "t of crops": farms.area @ farms.yield_,
         "t of nitrogen": farms.area @ farms.nitrogen / KG_PER_T,
@@ -91,22 +156,61 @@ def check(folder: Path | None, priors: str | None, outside: Sequence[str]) -> No
     activities = f"{len(farms.area):,} activities"
     if "t of nitrogen" in known:
         activities += f", of which {(farms.curvature < 0).sum():,} respond to nitrogen"
-    sections = {
-        "Files": study._understood,
-        "Understood": [
-            *(f"{kind}: {listing(getattr(farms, kind), 14)}" for kind in ("regions", "zones", "crops", "systems")),
-            activities,
-            listing(amount(total, unit) for unit, total in totals.items() if unit in known),
-            *describe_sector(study, farms),
-        ],
-        "Scenarios": [f"{one.name}: {'. Then '.join(describe(one.content()))}" for one in scenarios] or ["none"],
+    return [
+        *(f"{kind}: {listing(getattr(farms, kind), _MOST_NAMED)}" for kind in ("regions", "zones", "crops", "systems")),
+        activities,
+        listing(amount(total, unit) for unit, total in totals.items() if unit in known),
+        *_animals_and_goods(study, farms),
+        *_constraints(study, farms),
+        *_risk(study, farms),
+    ]
+
+
+def _animals_and_goods(study: "Study", farms: "Farms") -> list[str]:
+    import numpy as np
+
+    from rcp.display import amount
+    from rcp.study.checks.activities import weighted
+
+    flows, herds = farms.flows, weighted(study._sector.livestock, "head", study.regions)
+    heads = herds.groupby("animal", sort=False)["head"].sum()
+    fed = flows.by_good @ (np.maximum(0, -flows.amount) * farms.level[flows.activity])
+    members = {
+        "animals": [f"{amount(head)} {animal}" for animal, head in heads.items()],
+        "regions with animals only": list(study.regions.index.difference(study.activities["region"].unique().tolist())),
+        "commodities": list(study._sector.commodities.index),
+        "feed": [f"{amount(tonnes, 't')} of {good}" for good, tonnes in zip(flows.goods, fed, strict=True) if tonnes],
     }
-    if designs:
-        sections["Designs"] = designs
-    for title, lines in sections.items():
-        say(f"\n{title}", "bold")
-        for line in lines:
-            say(f"  {line}")
-    if problems:
-        raise InputError(*dict.fromkeys(problems))
-    say(f"\nNo errors, and {counted(len(study.warnings), 'warning')}.", "bold")
+    return [f"{title}: {listing(names, _MOST_NAMED)}" for title, names in members.items() if names]
+
+
+def _constraints(study: "Study", farms: "Farms") -> list[str]:
+    import numpy as np
+
+    from rcp.display import amount
+    from rcp.study.checks.activities import weighted
+
+    constraints, lines = farms.constraints, []
+    listed = weighted(study._sector.constraints, "available", study.regions)
+    listed = listed.assign(used=(constraints.matrix @ farms.level)[constraints.lands.stop :])
+    for name, rows in listed[listed["kind"] == "resource"].groupby("name", sort=False):
+        use = f"{amount(rows['used'].sum())} used of {amount(rows['available'].sum(), rows['unit'].iloc[0])}"
+        priced = listing(rows["region"][rows["shadow_price"] > 0])
+        binds = f"binds in {priced}" if priced else "does not bind"
+        lines.append(f"resource {name}: {use}, in {counted(len(rows), 'region')}; {binds}")
+    rules = listed[listed["kind"] == "rotation"]
+    if len(rules):
+        regions = counted(rules["region"].nunique(), "region")
+        lines.append(f"rotations: rules on {listing(rules['name'].unique())}, in {regions}")
+    if elastic := np.count_nonzero(constraints.elasticity[constraints.lands]):
+        lines.append(f"land: its supply is elastic in {elastic:,} of {len(farms.land_area):,} regions and systems")
+    return lines
+
+
+def _risk(study: "Study", farms: "Farms") -> list[str]:
+    from rcp.display import amount
+
+    if not farms.risk.matters:
+        return []
+    premium = amount(farms.risk.premium(farms.risk.cv[:, None], farms.level[:, None]).sum(), study.currency)
+    return [f"risk: an aversion of {study._sector.risk_aversion:g}, and a premium of {premium} in the base year"]

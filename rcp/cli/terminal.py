@@ -8,33 +8,42 @@ from contextlib import contextmanager, nullcontext
 from typing import TYPE_CHECKING, Any, NoReturn
 
 import typer
-from rich import box
-from rich.console import Console
-from rich.table import Table
-from rich.text import Text
 
 from rcp.errors import InputError, RcpWarning, SolveError, speaking_of_flags
 from rcp.progress import Tick
 
 if TYPE_CHECKING:
+    from rich.text import Text
+
     from rcp.display import TextTable
 
 _CONTROL = re.compile("[\x00-\x09\x0b-\x1f\x7f-\x9f]")
 
 
-def _plain(text: str, style: str = "") -> Text:
+def _plain(text: str, style: str = "") -> "Text":
+    from rich.text import Text
+
     return Text(_CONTROL.sub("?", text), style)
 
 
 def say(text: str = "", style: str = "") -> None:
+    from rich.console import Console
+
     Console().print(_plain(text, style), soft_wrap=True)
 
 
 def complain(kind: str, text: str, colour: str) -> None:
+    from rich.console import Console
+    from rich.text import Text
+
     Console(file=sys.stderr).print(Text.assemble((f"{kind}: ", colour), _plain(text)), soft_wrap=True)
 
 
 def show(table: "TextTable") -> None:
+    from rich import box
+    from rich.console import Console
+    from rich.table import Table
+
     grid = Table(box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False, collapse_padding=True)
     for position, title in enumerate(table.header):
         grid.add_column(_plain(title), justify="left" if position < table.text_columns else "right", overflow="fold")
@@ -50,6 +59,7 @@ def show(table: "TextTable") -> None:
 @contextmanager
 def progress(description: str, total: int | None = None) -> Iterator[Tick]:
     """A bar on a terminal. In a log, a line for each tenth of work that has taken over a second."""
+    from rich.console import Console
     from rich.progress import BarColumn, MofNCompleteColumn, Progress, TextColumn, TimeElapsedColumn
 
     console = Console(stderr=True)
@@ -81,6 +91,7 @@ def session(debug: bool) -> Iterator[None]:
     shown: set[str] = set()
 
     def show_warning(message: Warning | str, category: type[Warning], *details: Any, **more: Any) -> None:
+        # Matplotlib's warning of a letter that its font lacks has no class of its own.
         if (debug or category is RcpWarning or "Glyph" in str(message)) and str(message) not in shown:
             shown.add(str(message))
             complain("Warning", str(message), "yellow")
