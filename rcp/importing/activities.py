@@ -9,7 +9,7 @@ import pandas as pd
 
 from rcp.arrays import Floats, ratio
 from rcp.display import amount
-from rcp.errors import Findings, listing, refuse
+from rcp.errors import Findings, argument, by_caller, listing, refuse
 from rcp.importing.recipe import KEYS, RecipeFile
 from rcp.reading.names import Names, name_key
 from rcp.reading.other_rows import may_name_a_total
@@ -210,7 +210,9 @@ def date_areas(areas: pd.DataFrame, observations: pd.DataFrame, years: list[str]
         return areas
     if not years and len(dated) > 1:
         message = f"Some areas have no year, and other figures have several ({dated[0]} to {dated[-1]})"
-        raise refuse("areas_without_year", message, f"Say which the areas belong to, as in --year {dated[-1]}.")
+        raise refuse(
+            "areas_without_year", message, f"Say which the areas belong to, as in {argument('year', dated[-1])}."
+        )
     return pd.concat([areas[~undated], *(areas[undated].assign(year=year) for year in years or dated)])
 
 
@@ -221,12 +223,12 @@ def choose_years(activities: pd.DataFrame, years: list[str], findings: Findings)
         return []
     if absent := [year for year in years if year not in present]:
         message = f"The files have no areas for {listing(absent)}"
-        raise refuse("no_areas_for_year", message, f"Choose --year from {listing(present, 30)}.")
+        raise refuse("no_areas_for_year", message, f"Choose {argument('year')} from {listing(present, 30)}.")
     if years or len(present) == 1:
         return years or present
     complete = (activities[["area", "yield", "price"]] > 0).all(axis=1).groupby(activities["year"]).sum()
     last = str(complete.index[complete >= _FULL * complete.max()].max())
-    remedy = "Choose another, or a range to average, with --year."
+    remedy = f"Choose another, or a range to average, with {by_caller('the argument year', '--year')}."
     findings.warn(
         "base_year_chosen", f"The base year is {last}, the last full one from {present[0]} to {present[-1]}", remedy
     )
@@ -275,7 +277,9 @@ def keep_usable(activities: pd.DataFrame, years: list[str], findings: Findings) 
     if unpriced.any():
         notes.append(f"Nitrogen is left out, for want of its price, on {described(unpriced)}")
         findings.warn(
-            "figures_filled", notes[-1], "To keep it, import a table with a column such as 'Urea price (USD/t)' too."
+            "unpriced_nitrogen_left_out",
+            notes[-1],
+            "To keep it, import a table with a column such as 'Urea price (USD/t)' too.",
         )
         activities = activities.assign(nitrogen=activities["nitrogen"].mask(unpriced))
     unpaid = lacking("subsidy", activities["subsidy"].notna()) & (activities["nitrogen"] > 0) & ~left_out
@@ -329,14 +333,14 @@ _GROUPS = {
 def warn_of_overlaps(base: pd.DataFrame, recipe_file: RecipeFile, findings: Findings) -> None:
     """`base` has the activities of the base year."""
 
-    def tell(names: list[str], reason: str) -> None:
+    def tell(warning: str, names: list[str], reason: str) -> None:
         quoted = ", ".join(f'"{name}"' for name in names)
         remedy = f"If they are totals, add them in {recipe_file.path}: leave_out = [{quoted}]"
-        findings.warn("areas_count_twice", f"The areas of {listing(names)} {reason}, and would count twice", remedy)
+        findings.warn(warning, f"The areas of {listing(names)} {reason}, and would count twice", remedy)
 
     sums = find_totals(base.rename(columns={"area": "area_ha"}))
     for kind, totals in sums.items():
-        tell(list(totals), f"are sums of other {kind}s")
+        tell("areas_are_sums", list(totals), f"are sums of other {kind}s")
     for kind in ("region", "crop", "system"):
         names, groups = list(filter(None, base[kind].unique())), _GROUPS.get(kind, "")
         suspects = [name for name in names if may_name_a_total(name) or re.fullmatch(groups, name, re.IGNORECASE)]
@@ -345,7 +349,7 @@ def warn_of_overlaps(base: pd.DataFrame, recipe_file: RecipeFile, findings: Find
         if kind == "crop":
             suspects += _crops_with_kinds(base)
         if suspects := [name for name in dict.fromkeys(suspects) if name not in sums.get(kind, {})]:
-            tell(suspects, f"may, by their names, include other {kind}s")
+            tell("names_suggest_totals", suspects, f"may, by their names, include other {kind}s")
 
 
 def _words(crop: str) -> set[str]:

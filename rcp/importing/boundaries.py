@@ -9,7 +9,16 @@ from typing import TYPE_CHECKING, Any
 from rcp.errors import Findings, InputError, Problem, counted, listing
 from rcp.importing.boundary_files import is_boundary_file
 from rcp.reading.names import Names
-from rcp.study.boundaries import Match, Shapes, doubt, in_degrees, is_row_number, rank, tell_choice, warn_of_nameless
+from rcp.study.boundaries import (
+    Match,
+    Shapes,
+    in_degrees,
+    is_row_number,
+    rank,
+    tell_choice,
+    warn_of_nameless,
+    why_unsure,
+)
 
 if TYPE_CHECKING:
     from rcp.importing.boundary_files import Layer
@@ -134,7 +143,7 @@ def _choose_property(layer: "Layer", typed: str, regions: Names) -> Match:
         title = _named(typed, list(layer.columns), "property", layer.place)
         return rank({title: layer.columns[title]}, regions)[0]
     ranked = rank(layer.columns, regions)
-    if unsure := doubt(ranked, regions):
+    if unsure := why_unsure(ranked, regions):
         reason, choices = unsure
         raise Undecided(
             Problem("imported_property_unsure", reason, "Say which property names the regions.", layer.place),
@@ -150,9 +159,9 @@ def _in_wgs84(outlines: dict[str, Any], layer: "Layer", typed: str, findings: Fi
 
     from rcp.importing.outlines import coordinates, lighten
 
-    def undecided(reason: str) -> Undecided:
+    def undecided(kind: str, reason: str) -> Undecided:
         remedy = "Give the projection that the file's source names, such as EPSG:32639."
-        return Undecided(Problem("boundaries_undecided", reason, remedy, layer.place), "crs")
+        return Undecided(Problem(kind, reason, remedy, layer.place), "crs")
 
     # Simplified before it is moved: an outline across the date line is whole only in its own projection.
     plane = geopandas.GeoSeries(lighten(list(outlines.values())), index=list(outlines))
@@ -163,15 +172,17 @@ def _in_wgs84(outlines: dict[str, Any], layer: "Layer", typed: str, findings: Fi
         plane = plane.set_crs(crs)
         globe = plane.to_crs(_WGS84)
     except RuntimeError as error:
-        raise undecided(f"the projection '{crs[:60]}' is not known, or not tied to the globe") from error
+        raise undecided("unknown_crs", f"the projection '{crs[:60]}' is not known, or not tied to the globe") from error
     if not typed and not declared:
         if not looks_like_degrees:
-            raise undecided("declares no projection, and its coordinates are not degrees")
+            raise undecided("crs_not_declared", "declares no projection, and its coordinates are not degrees")
         findings.understood.append(f"{layer.place}: declares no projection; its coordinates are taken as degrees")
     elif not in_degrees(globe.get_coordinates().to_numpy()):
-        raise undecided(f"its coordinates lie off the globe in {plane.crs.name}")
+        raise undecided("coordinates_off_globe", f"its coordinates lie off the globe in {plane.crs.name}")
     elif outlines and not typed and plane.crs.is_projected and looks_like_degrees:
-        raise undecided(f"declares {plane.crs.name}, but its coordinates look like degrees ({_WGS84})")
+        raise undecided(
+            "crs_contradicted", f"declares {plane.crs.name}, but its coordinates look like degrees ({_WGS84})"
+        )
     else:
         findings.understood.append(f"{layer.place}: coordinates in {plane.crs.name}")
     return {name: coordinates(outline) for name, outline in globe.items()}, typed or plane.crs.to_string()

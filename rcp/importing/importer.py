@@ -8,7 +8,7 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from rcp import size_limits
-from rcp.errors import Findings, InputError, RcpWarning, listing, refuse, warn
+from rcp.errors import Findings, InputError, RcpWarning, argument, by_caller, listing, refuse, warn
 from rcp.importing import activities as base_year
 from rcp.importing import study_files
 from rcp.importing.activities import find_areas, join, warn_of_overlaps
@@ -25,6 +25,8 @@ from rcp.study.study import Study, load_study
 # Write an import into its folder. What the user has edited is never overwritten.
 
 DATASET = "regions/dataset.toml"
+# The kinds of a study's warnings about totals. The import gives its own, with the remedy that suits a download.
+_ALREADY_GIVEN = ("possible_totals", "areas_like_totals", "more_areas_like_totals")
 
 
 def _digest(data: bytes) -> str:
@@ -38,7 +40,7 @@ def refuse_other_study(folder: Path) -> None:
         raise refuse(
             "not_from_an_import",
             "is not from an import, and would be replaced",
-            "Choose a new folder for --into.",
+            f"Choose a new folder for {by_caller('the argument into', '--into')}.",
             str(found[0]),
         )
 
@@ -109,10 +111,16 @@ class Imported:
     understood: list[str]
 
     def load(self) -> Study:
-        with warnings.catch_warnings():
-            # The import has named these already, with the remedy that suits a download.
-            warnings.filterwarnings("ignore", ".*(may be totals|are sums of other)", RcpWarning)
-            return load_study(self.folder)
+        """The study, without the warnings that the import has given already."""
+        caught: list[warnings.WarningMessage] = []
+        try:
+            with warnings.catch_warnings(record=True) as caught:
+                warnings.simplefilter("always", RcpWarning)
+                return load_study(self.folder)
+        finally:
+            for warning in caught:
+                if not (isinstance(warning.message, RcpWarning) and warning.message.kind in _ALREADY_GIVEN):
+                    warnings.warn_explicit(warning.message, warning.category, warning.filename, warning.lineno)
 
 
 def import_study(
@@ -159,7 +167,7 @@ def import_files(files: str | Path | Sequence[str | Path], into: str | Path | No
     paths = [Path(files)] if isinstance(files, str | Path) else [Path(file) for file in files]
     folder, downloads = _folder_of(paths, into), [path for path in paths if path.suffix.lower() != ".toml"]
     refuse_other_study(folder)
-    base_year.read_years(str(year or ""), "--year")
+    base_year.read_years(str(year or ""), argument("year"))
     for path in paths:
         if not path.is_file():
             raise refuse("download_not_a_file", "is not a file", "Check the path.", str(path))
@@ -174,18 +182,17 @@ def import_files(files: str | Path | Sequence[str | Path], into: str | Path | No
         _make_study(recipe_file, tables, findings)
     except InputError:
         save(folder, {NAME: recipe_file.text()})  # the answer to most errors is a line in it
-        warn(dict.fromkeys(map(str, findings.warnings)))
+        warn(findings.messages())
         raise
-    warn(dict.fromkeys(map(str, findings.warnings)))
+    warn(findings.messages())
     return Imported(folder, recipe_file.recipe, findings.understood)
 
 
 def _folder_of(paths: list[Path], into: str | Path | None) -> Path:
     recipes = [path for path in paths if path.suffix.lower() == ".toml"]
     if not recipes and (into is None or not paths):
-        raise refuse(
-            "import_needs_files", "an import needs files and a folder", "Write: rcp import FILE... --into STUDY"
-        )
+        remedy = by_caller("Write: rcp.import_study(files, into)", "Write: rcp import FILE... --into STUDY")
+        raise refuse("import_needs_files", "an import needs files and a folder", remedy)
     folder = recipes[0].parent if into is None else Path(into)
     for path in recipes:
         if path.resolve() != (folder / NAME).resolve():
@@ -282,7 +289,8 @@ def _shapes(recipe_file: RecipeFile, regions: Names, findings: Findings) -> Shap
         found = import_shapes(path, path.name, regions, findings, encoding=recipe.encoding, **choices)
     except Undecided as question:
         recipe_file.set(("boundaries", question.key), ASKED, listing(question.choices, 20))
-        recipe_file.ask(("boundaries", question.key), question.problems[0].message, question.problems[0].remedy)
+        (problem,) = question.problems
+        recipe_file.ask(("boundaries", question.key), problem.kind, problem.message, problem.remedy)
         recipe_file.raise_questions(findings)
         raise
     for key in ("layer", "property"):

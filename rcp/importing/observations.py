@@ -78,7 +78,9 @@ class KeptRows:
                 if name_key(name) not in members:
                     message = "is not filled in" if name == ASKED else f"has no '{name}'"
                     choices = f"Name the rows to keep, from {listing(f'{one!r}' for one in members.values())}."
-                    recipe_file.ask(("table", number, "keep", title), f"{title} {message}", choices)
+                    recipe_file.ask(
+                        ("table", number, "keep", title), "kept_rows_unknown", f"{title} {message}", choices
+                    )
             places = {name_key(name): place for place, name in enumerate(wanted)}
             own = texts[title].map({text: places.get(name_key(text)) for text in texts[title].unique()})
             ranks = ranks * len(wanted) + own.astype(float)
@@ -162,7 +164,7 @@ def ask_of_unknown_names(recipe: Recipe, seen: set[str], recipe_file: RecipeFile
     lines = [(("leave_out",), name) for name in recipe.leave_out]
     for place, name in [*lines, *((("rename", name), name) for name in recipe.rename)]:
         if names.find(name) is None:
-            recipe_file.ask(place, f"'{name}' is no name in these files", names.hint(name))
+            recipe_file.ask(place, "name_not_in_downloads", f"'{name}' is no name in these files", names.hint(name))
 
 
 # A table of any layout to observations: one row for each number, with its keys, in rcp's units.
@@ -254,7 +256,9 @@ def _point_at_recipe(typed: Table, numbers: Numbers, number: int, recipe_file: R
     if numbers.ambiguous:
         recipe_file.set(("table", number, "decimal"), ASKED, 'the decimal mark: "." or ","')
         message = f"{listing(sorted(map(str, numbers.ambiguous)), 2)} in {column} could have thousands or decimals"
-        recipe_file.ask(("table", number, "decimal"), message, 'Give the decimal mark: "." or ",".')
+        recipe_file.ask(
+            ("table", number, "decimal"), "decimal_mark_needed", message, 'Give the decimal mark: "." or ",".'
+        )
     numbers.unreadable.clear()
     numbers.ambiguous.clear()
 
@@ -358,7 +362,7 @@ def _ask_of_conflicts(
                 f"from {members}; "
                 'or delete this line, and mark that column as "region", "system" or "year".'
             )
-            recipe_file.ask(place, message, remedy)
+            recipe_file.ask(place, "rows_give_one_figure", message, remedy)
         else:
             message = f"gives {subject}, and so does {other.label}, row {pair['row_2']}, with another value"
             remedy = f"In {recipe_file.path}, mark the column that tells them apart, or use only one of the two."

@@ -214,7 +214,7 @@ def _write(
             (*section, title), proposal.meaning.written(), "; ".join(filter(None, [sample, proposal.remark]))
         )
         if proposal.assumed:
-            findings.warn("title_remark", proposal.remark, f"If that is wrong, correct {recipe_file.path}.", label)
+            findings.warn("meaning_assumed", proposal.remark, f"If that is wrong, correct {recipe_file.path}.", label)
 
 
 def _distinct(cells: list[Cell]) -> list[str]:

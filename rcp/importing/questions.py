@@ -3,7 +3,7 @@
 import re
 from collections.abc import Iterable
 
-from rcp.errors import listing, refuse
+from rcp.errors import Problem, by_caller, listing, refuse
 from rcp.importing.recipe import ASKED, ROLES, Meaning, Place, Recipe, RecipeFile, TableRecipe
 from rcp.reading.cells import Grid
 from rcp.reading.names import Names, name_key
@@ -24,36 +24,38 @@ def check_lines(table: TableRecipe, number: int, grid: Grid, recipe_file: Recipe
     named |= {(*place, "keep", title): title for title in table.keep}
     for line, title in [*named.items(), *(((*place, "fill_down"), title) for title in table.fill_down)]:
         if title not in grid.header:
-            recipe_file.ask(line, f"'{title}' is not a column of {table.file}", titles.hint(title))
+            recipe_file.ask(
+                line, "column_not_in_download", f"'{title}' is not a column of {table.file}", titles.hint(title)
+            )
     for section, lines in (("columns", table.columns), ("measures", table.measures)):
         for title, meaning in lines.items():
             if fault := _fault(meaning, ROLES if section == "columns" else []):
-                recipe_file.ask((*place, section, title), f"{title}: {fault[0]}", fault[1])
+                recipe_file.ask((*place, section, title), fault.kind, f"{title}: {fault.message}", fault.remedy)
     for role in ("zone", "crop", "system", "year"):
         for title in table.titles(role)[1:]:
             message = f"{title} and {table.titles(role)[0]} are both the {role}"
-            recipe_file.ask((*place, "columns", title), message, 'Write "" for one of them.')
+            recipe_file.ask((*place, "columns", title), "role_given_twice", message, 'Write "" for one of them.')
     return recipe_file.asked == asked
 
 
-def _fault(meaning: Meaning, roles: list[str]) -> tuple[str, str] | None:
+def _fault(meaning: Meaning, roles: list[str]) -> Problem | None:
     if meaning.what in ("", *roles):
         return None
     if meaning.what not in QUANTITIES:
         choices = [*roles, *QUANTITIES]
-        if close := Names.of(choices).closest(meaning.what, 0.75):
-            return f"'{meaning.what}' is not known", f"Did you mean {close}?"
-        return f"'{meaning.what}' is not known", f'Write one of {listing(choices, 20)}, as in "area in ha".'
+        close = Names.of(choices).closest(meaning.what, 0.75)
+        remedy = f"Did you mean {close}?" if close else f'Write one of {listing(choices, 20)}, as in "area in ha".'
+        return Problem("unknown_meaning", f"'{meaning.what}' is not known", remedy)
     quantity, unit = QUANTITIES[meaning.what], parse_unit(meaning.unit)
     example = f'Write it as in "{meaning.what} in {quantity.example}", or "" to leave it unused.'
     if meaning.what in OF_NITROGEN:
         example += " For a fertilizer, say which: urea, DAP, or as in 21% N."
     if meaning.unit in ("", ASKED):
-        return f"the unit of the {meaning.what} is not known", example
+        return Problem("unit_needed", f"the unit of the {meaning.what} is not known", example)
     if unit is None or not quantity.target(unit) or (unit.nitrogen_share and meaning.what not in OF_NITROGEN):
-        return f"'{meaning.unit}' is not a unit of {meaning.what} that rcp knows", example
+        return Problem("unit_not_known", f"'{meaning.unit}' is not a unit of {meaning.what} that rcp knows", example)
     if unit.has(TON):
-        return "a ton can be metric or short", 'Write "metric ton" or "short ton".'
+        return Problem("ton_ambiguous", "a ton can be metric or short", 'Write "metric ton" or "short ton".')
     return None
 
 
@@ -75,12 +77,13 @@ def ask_for_what_is_lacking(recipe: Recipe, recipe_file: RecipeFile) -> None:
         elif not has_crop and any(one.what in ("area", "yield", "production", "price") for one in meanings):
             line = f'every_row = {{ crop = "{table.part or "wheat"}" }}'
             remedy = f'Write "crop" for the column that names it. If there is one crop, add below this line: {line}'
-            recipe_file.ask(("table", number, "file"), f"{table.file} gives no crop", remedy)
+            recipe_file.ask(("table", number, "file"), "table_names_no_crop", f"{table.file} gives no crop", remedy)
     if lacking and recipe_file.asked == asked:
         titles = ", ".join(f"{need.title()} ({QUANTITIES[need].example})" for need in lacking)
+        folder = str(recipe_file.path.parent)
+        again = by_caller(f"rcp.import_study(file, {folder!r})", f"rcp import FILE --into {folder}")
         remedy = (
-            f"Type or download a table with titles such as Crop, {titles}, and add it: "
-            f"rcp import FILE --into {recipe_file.path.parent}. "
+            f"Type or download a table with titles such as Crop, {titles}, and add it: {again}. "
             f"Or, if a column holds it, write {listing(examples)} on that column's line in {recipe_file.path}."
         )
         raise refuse("quantity_missing", f"No table gives the {listing(lacking)}", remedy)
@@ -92,9 +95,9 @@ def _ask_of_empty_lines(table: TableRecipe, number: int, wanted: list[str], reci
     remedy = f"Write {listing(wanted)} on the lines that hold them, with the true units. Or delete this [[table]]."
     if empty:
         message = f"these lines of {table.file} are not filled in: {listing(empty, 20)}"
-        recipe_file.ask(("table", number, section, empty[0]), message, remedy)
+        recipe_file.ask(("table", number, section, empty[0]), "lines_not_filled_in", message, remedy)
     else:
-        recipe_file.ask(("table", number, "file"), f"nothing in {table.file} is used", remedy)
+        recipe_file.ask(("table", number, "file"), "download_unused", f"nothing in {table.file} is used", remedy)
 
 
 def settle_currency(recipe: Recipe, recipe_file: RecipeFile) -> str:
@@ -110,7 +113,9 @@ def settle_currency(recipe: Recipe, recipe_file: RecipeFile) -> str:
     first, *others = distinct_currencies(list(lines)) or [""]
     for other in others:
         remedy = f'Put the exchange rate into the unit: "price in 0.9 {first}/t" if one {other} is 0.9 {first}.'
-        recipe_file.ask(lines[other], f"this is in {other}, and other money in {first}", remedy)
+        recipe_file.ask(
+            lines[other], "downloads_differ_in_currency", f"this is in {other}, and other money in {first}", remedy
+        )
     return first
 
 
@@ -128,7 +133,9 @@ def bushel_weights(crops: Iterable[str], recipe_file: RecipeFile) -> dict[str, f
             remedy = (
                 'Give it in lb. If the column\'s unit differs by crop, delete this line and mark the column as "value".'
             )
-            recipe_file.ask(("bushel_lb", line), f"the weight of a bushel of {crop} is not known", remedy)
+            recipe_file.ask(
+                ("bushel_lb", line), "bushel_weight_needed", f"the weight of a bushel of {crop} is not known", remedy
+            )
         else:
             weights[crop] = float(weight)
     return weights

@@ -131,7 +131,7 @@ leave_out = []  # regions, crops, systems or years, such as those that are total
 class RecipeFile:
     def __init__(self, folder: Path, findings: Findings) -> None:
         self.path = folder / NAME
-        self._questions: list[tuple[Place, str, str]] = []
+        self._questions: list[tuple[Place, str, str, str]] = []
         text = _NEW
         if self.path.exists():
             label = str(self.path)
@@ -178,9 +178,9 @@ class RecipeFile:
         self.start_section("written", digests)
         self._document["written"].comment("what rcp last wrote, so that it never overwrites your edits")
 
-    def ask(self, place: Place, message: str, remedy: str) -> None:
+    def ask(self, place: Place, kind: str, message: str, remedy: str) -> None:
         """Point at a line that is there, for the user to fill in."""
-        self._questions.append((place, message, remedy))
+        self._questions.append((place, kind, message, remedy))
 
     @property
     def asked(self) -> int:
@@ -188,8 +188,8 @@ class RecipeFile:
 
     def raise_questions(self, findings: Findings) -> None:
         """Stop if anything has been asked or found wrong, and list all of it."""
-        for place, message, remedy in self._questions[:50]:
-            findings.errors.append(Problem("import_question", message, remedy, str(self.path), line=self._line(place)))
+        for place, kind, message, remedy in self._questions[:50]:
+            findings.errors.append(Problem(kind, message, remedy, str(self.path), line=self._line(place)))
         if self._questions:
             last = findings.errors.pop()
             raise InputError(*findings.errors, replace(last, remedy=f"{last.remedy} Then run: rcp import {self.path}"))

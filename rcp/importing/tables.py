@@ -212,7 +212,7 @@ class Tables:
         gaps = expected.iloc[len(given) :]
         if len(gaps):
             message = f"no area is given in {len(gaps):,} of {counted(len(expected), 'case')}, which count as none"
-            self._findings.warn("table_remark", f"{message}: {listing(gaps['crop'].unique(), 5)}", file=label)
+            self._findings.warn("areas_not_given", f"{message}: {listing(gaps['crop'].unique(), 5)}", file=label)
 
 
 def _might_be_missed(title: str) -> bool:

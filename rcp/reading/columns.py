@@ -87,7 +87,9 @@ def locate_columns(grid: Grid, label: str, columns: Sequence[Column], findings: 
                 "repeated_column", "appears twice", "Keep one of the two.", label, grid.header_row, name, title
             )
             if name == "year":  # stored studies may have two, from when neither was read
-                findings.warnings.append(replace(twice, message="appears twice, and the first is read"))
+                findings.warnings.append(
+                    replace(twice, kind="repeated_year_column", message="appears twice, and the first is read")
+                )
             else:
                 problems.append(twice)
     if _lacks_core(columns, located):

@@ -117,8 +117,8 @@ class _Column:
         def marks_for(text: str) -> set[str]:
             return column_marks or file_marks or ({"."} if comma_separated and "." in text else set())
 
-        if marks_for(self.mark) != {self.mark} and (doubtful := self.cells.may_be_grouped()).any():
-            self.plain &= ~doubtful
+        if marks_for(self.mark) != {self.mark} and (unclear := self.cells.may_be_grouped()).any():
+            self.plain &= ~unclear
             self._read_the_rest()
         column, values = Numbers(self.values), np.full(len(self.readings), math.nan)
         for code, (cell, found) in enumerate(self.readings):

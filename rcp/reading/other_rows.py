@@ -14,11 +14,11 @@ from rcp.reading.numbers import DASHES
 _TOTAL = "(grand ?|sub-? ?)?totals?|جمع ?کل|جمع|مجموع"
 _KINDS = {
     "total": re.compile(f"({_TOTAL}|sum|کل|کل ?کشور):?|({_TOTAL})[ :,].*|.*[ (]({_TOTAL})[):]?"),
-    "doubtful": re.compile("(all|sum|کل|همه) .*|.* sum|(whole )?country|nation(al)?|کشور|average|mean|میانگین"),
+    "maybe": re.compile("(all|sum|کل|همه) .*|.* sum|(whole )?country|nation(al)?|کشور|average|mean|میانگین"),
     "all": re.compile("all"),
     "name": re.compile(".+"),
 }
-_NOT_NAMES = ("total", "doubtful", "all")
+_NOT_NAMES = ("total", "maybe", "all")
 _MOST_NAMED = 5
 _FOOTNOTE = re.compile(r"#|\*|(sources?|notes?|منبع|ماخذ|مأخذ) ?:", re.IGNORECASE)
 _UNIT = re.compile(r"\D*(m3\D*)?")
@@ -34,7 +34,7 @@ def names_a_total(text: str) -> bool:
 
 
 def may_name_a_total(text: str) -> bool:
-    return _kind(text) in ("doubtful", "all")
+    return _kind(text) in ("maybe", "all")
 
 
 def drop_other_rows(
@@ -47,11 +47,11 @@ def drop_other_rows(
     _drop_units(grid, label, numeric, findings)
     dropped = grid.rows.isin(_closing_remarks(grid, numeric if sparse else []))
     nothing = np.zeros(len(grid.rows), dtype=bool)
-    totals, doubts, named, footnotes, alls = nothing, nothing, nothing, nothing, []
+    totals, possible, named, footnotes, alls = nothing, nothing, nothing, nothing, []
     for texts in (grid.column(position).texts for position in keys):
-        total, doubt, every = (texts.where(partial(_is_kind, kind), _may_be(kind)) for kind in _NOT_NAMES)
-        totals, doubts = totals | total, doubts | doubt
-        named = named | ~(total | doubt | every | texts.isin([""]))
+        total, maybe, every = (texts.where(partial(_is_kind, kind), _may_be(kind)) for kind in _NOT_NAMES)
+        totals, possible = totals | total, possible | maybe
+        named = named | ~(total | maybe | every | texts.isin([""]))
         footnotes = footnotes | texts.where(_FOOTNOTE.match, "[#*:]")
         alls.append(every)
     dropped |= totals
@@ -60,14 +60,14 @@ def drop_other_rows(
     notes = [number for number, row in grid.numbered(suspect).items() if _is_other_row(row, keys, grid)]
     noted = grid.rows.isin(notes) if notes else nothing
     dropped |= noted
-    doubts = doubts & ~totals & ~noted
+    possible = possible & ~totals & ~noted
     for every in alls:
         # A column that says 'all' throughout has one member, not a total.
         if 2 * every.sum() < len(grid.rows):
-            doubts |= every & ~dropped
+            possible |= every & ~dropped
 
-    if doubts.any():
-        message = f"{_rows(grid, doubts, keys)} may be totals, but count as data"
+    if possible.any():
+        message = f"{_rows(grid, possible, keys)} may be totals, but count as data"
         findings.warnings.append(Problem("possible_totals", message, "Remove any that is a total.", label))
     if dropped.any():
         findings.warnings.append(

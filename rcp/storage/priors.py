@@ -4,7 +4,7 @@ import textwrap
 from pathlib import Path
 
 from rcp.csvfile import write_csv
-from rcp.errors import InputError, Problem, refuse
+from rcp.errors import InputError, Problem, argument, by_caller, refuse
 from rcp.estimation.history.backcast import ESTIMATED
 from rcp.estimation.history.estimates import Estimates
 from rcp.reading.text import WORKBOOK_ENDINGS, file_hash
@@ -81,14 +81,18 @@ def destination(study: Study, folder: str | Path | None) -> Path:
 def protect_edits(folder: Path, overwrite: bool) -> None:
     ours, problems = read_manifest(folder)["files"], []
     rivals = {*FILES, *(name + ending for name in _TABLES for ending in WORKBOOK_ENDINGS)}
+    elsewhere = by_caller("the argument folder", "--out")
     for file in visible_files(folder):
         if file.name.lower() in rivals and file.name not in ours:
-            remedy = "Move it away, or write another set with --out."
+            remedy = f"Move it away, or write another set with {elsewhere}."
             problems.append(
                 Problem("estimates_in_the_way", "is in the way, and rcp has no record of writing it", remedy, str(file))
             )
         elif file.name in FILES and not overwrite and file_hash(file) != ours[file.name]["sha256"]:
-            remedy = "Write another set with --out; or add --overwrite, which keeps your version under another name."
+            remedy = (
+                f"Write another set with {elsewhere}; or add {argument('overwrite', True)}, "
+                "which keeps your version under another name."
+            )
             problems.append(Problem("estimates_edited", "has been edited since it was estimated", remedy, str(file)))
     if problems:
         raise InputError(*problems)

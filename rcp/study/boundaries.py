@@ -110,7 +110,7 @@ def _by_plain_key(meanings: Mapping[str, str]) -> dict[str, set[str]]:
     return grouped
 
 
-def doubt(ranked: list[Match], names: Names, level: str = "region") -> tuple[str, list[str]] | None:
+def why_unsure(ranked: list[Match], names: Names, level: str = "region") -> tuple[str, list[str]] | None:
     """Why the first of `ranked` cannot be taken without asking, and the properties to choose from."""
     titles = [match.title for match in ranked]
     if not ranked or not ranked[0].count:
@@ -193,7 +193,7 @@ def _owners(
         return "region", [region or name for region, name in zip(found, stated, strict=True)]
     titles = dict.fromkeys(title for one in properties for title in one)
     ranked = rank({title: [one.get(title) for one in properties] for title in titles}, names)
-    if unsure := doubt(ranked, names, level):
+    if unsure := why_unsure(ranked, names, level):
         remedy = "Put each region's id or name in a property 'region', or choose the property with `rcp import`."
         if level == "zone":
             remedy = "Put each zone's name in one property, and remove any other that could be taken for it."

@@ -6,7 +6,7 @@ from collections.abc import Sequence
 from functools import cached_property
 from pathlib import Path
 
-from rcp.errors import Findings, InputError, Problem, listing, refuse
+from rcp.errors import Findings, InputError, Problem, argument, by_caller, listing, refuse
 from rcp.reading.names import Names
 from rcp.reading.settings import S, validate
 from rcp.reading.table import Table, read_table
@@ -169,7 +169,7 @@ def _original(template: bool, example: str | None) -> tuple[Path, Sequence[str]]
             "template_with_example", "The template and an example cannot share a folder", "Ask for one of them."
         )
     examples = Names.of(readme.parent.name for readme in EXAMPLES.glob("*/README.md"))
-    source = EXAMPLES / examples.require(example, "an example", "--example")
+    source = EXAMPLES / examples.require(example, "an example", argument("example"))
     return source, sorted(entry.name for entry in source.iterdir())
 
 
@@ -189,7 +189,8 @@ class StudyFolder(Source):
     def __init__(self, root: Path, priors: str | None = None, full_labels: bool = False) -> None:
         """`full_labels` names files with their folder, for when two studies are in play."""
         if not is_study(root):
-            remedy = "A study holds regions/ and priors/; `rcp init DIR --template` makes one."
+            init = by_caller("rcp.init_study(folder, template=True)", "rcp init DIR --template")
+            remedy = f"A study holds regions/ and priors/; `{init}` makes one."
             raise refuse("not_a_study", "is not a study folder", remedy, str(root))
         super().__init__()
         self.root = root
@@ -230,7 +231,7 @@ class StudyFolder(Source):
         for file in visible_files(self.root / "scenarios"):
             if file.suffix.lower() not in (".toml", ".md"):
                 self.findings.warnings.append(
-                    Problem("set_file_not_read", "is not read", "Scenarios end in .toml.", self._label(file))
+                    Problem("scenario_file_not_read", "is not read", "Scenarios end in .toml.", self._label(file))
                 )
 
     @cached_property
@@ -239,7 +240,7 @@ class StudyFolder(Source):
 
     def _find_prior_set(self, typed: str) -> str:
         sets = Names.of(entry.parent.name for entry in self.root.glob("priors/*/*"))
-        return sets.require(typed, "a set of priors in this study", "--priors")
+        return sets.require(typed, "a set of priors in this study", argument("priors"))
 
     def _directories(self, part: str) -> list[Path]:
         named = [self.root / part / self.prior_set] if part == "priors" and self.prior_set else []

@@ -24,7 +24,7 @@ import pandas as pd
 from rcp.arrays import Bools, Floats, ratio, sum_by
 from rcp.calibration.model import Model, calibrate, require_model
 from rcp.display import notebook_html
-from rcp.errors import counted, listing, refuse, warn
+from rcp.errors import Message, argument, counted, listing, refuse, warn
 from rcp.estimation.history.origins import (
     LEFT_OUT,
     YEARS_BEFORE,
@@ -125,11 +125,15 @@ def predict_later_year(model: Model, later_study: str | Path) -> tuple[pd.DataFr
         remedy = "A backcast needs a region that is in both years, with two crops or more on one land."
         raise refuse("later_study_shares_nothing", "leaves nothing to predict", remedy, str(later_study))
     if farms.outlay > 0 and later["subsidy_per_kg"].isna().all():
-        warn([f"{later_study} gives no subsidy_per_kg, so the subsidy counts as abolished."])
+        text = f"{later_study} gives no subsidy_per_kg, so the subsidy counts as abolished."
+        warn([Message("later_study_without_subsidy", text, study=str(later_study))])
     later_has_cost = later["cost_per_ha"].notna().to_numpy()
-    if one_sided := np.sum(present & (farms.has_cost != later_has_cost)):
-        message = f"cost_per_ha is given in only one of the two years for {one_sided:,} of {present.sum():,} activities"
-        warn([f"{message}, so their costs other than nitrogen count as unchanged. Give it in both."])
+    if one_sided := int(np.sum(present & (farms.has_cost != later_has_cost))):
+        text = (
+            f"cost_per_ha is given in only one of the two years for {one_sided:,} of {present.sum():,} activities, "
+            "so their costs other than nitrogen count as unchanged. Give it in both."
+        )
+        warn([Message("cost_in_one_year_only", text, count=one_sided, activities=int(present.sum()))])
 
     areas = study.activities[ACTIVITY_KEYS].assign(
         base_ha=farms.area,
@@ -180,7 +184,8 @@ def _later_activities(study: Study, path: Path) -> tuple[pd.DataFrame, pd.DataFr
             ids = {name: names.find(name) for name in typed.unique()}
             if unknown := [name for name, id_ in ids.items() if id_ is None]:
                 shown = listing("(none)" if name == ALL else name for name in unknown)
-                warn([f"{table.file}: not a {kind} of the base study, so left out: {shown}. {names.hint(unknown[0])}"])
+                text = f"{table.file}: not a {kind} of the base study, so left out: {shown}. {names.hint(unknown[0])}"
+                warn([Message("later_names_unknown", text, file=table.file, column=kind, names=unknown)])
             table.frame[kind] = typed.map({name: id_ or name for name, id_ in ids.items()})
         table.forbid_duplicates(ACTIVITY_KEYS)
     findings.raise_errors()
@@ -236,13 +241,18 @@ def roll(
     if first_target is not None and not (isinstance(first_target, Integral) and first_target <= latest):
         remedy = f"Choose one from {earliest} to {latest}."
         raise refuse(
-            "year_not_predictable", "is not a year that can be predicted", remedy, "--first-target", str(first_target)
+            "year_not_predictable",
+            "is not a year that can be predicted",
+            remedy,
+            argument("first_target"),
+            str(first_target),
         )
     first = max(earliest, first_target or earliest)
     if study._priors.name == ESTIMATED:
-        warn(["The estimated priors were fitted to this history, so these scores are a fit and not a test."])
+        text = "The estimated priors were fitted to this history, so these scores are a fit and not a test."
+        warn([Message("backcast_on_fitted_priors", text, priors=ESTIMATED)])
 
-    tables, doubts, errors = [], {}, _Errors()
+    tables, warned, errors = [], {}, _Errors()
     for prediction in predictions(study, history, tick):
         predicted = prediction.areas(study._priors.adjustment)
         half_width = errors.half_width(prediction)
@@ -250,15 +260,16 @@ def roll(
         if prediction.year >= first:
             tables.append(_table(history, prediction, predicted, half_width))
             if prediction.model.warnings:
-                doubts[prediction.origin] = prediction.model.warnings[0]
+                warned[prediction.origin] = prediction.model.warnings[0]
     areas = pd.concat(tables, ignore_index=True)
     if not is_weighted(study.regions):
         del areas["weight"]
     if not areas["scored"].any():
         remedy = "A backcast needs a region with two crops or more on one land."
         raise refuse("no_year_to_predict", "leaves nothing to predict", remedy, history.file)
-    if doubts:
-        warn([f"In the calibration on {listing(doubts, 4)}, as in {max(doubts)}: {doubts[max(doubts)]}"])
+    if warned:
+        text = f"In the calibration on {listing(warned, 4)}, as in {max(warned)}: {warned[max(warned)]}"
+        warn([Message("past_calibration_warned", text, years=list(warned))])
     scores = [
         score(rows).assign(horizon=rows["horizon"].iloc[0]) for _, rows in areas[areas["scored"]].groupby("horizon")
     ]
@@ -452,7 +463,8 @@ def backcast(
         areas, scores, notes = roll(study_of(model), years, first_target, progress)
     elif years is not None or first_target is not None:
         remedy = "They choose among a study's own years: leave out the later study, or them."
-        raise refuse("years_with_later_study", "--years and --first-target do not go with a later study", remedy)
+        message = f"{argument('years')} and {argument('first_target')} do not go with a later study"
+        raise refuse("years_with_later_study", message, remedy)
     else:
         require_model(model)
         assert isinstance(model, Model)

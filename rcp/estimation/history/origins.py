@@ -16,7 +16,7 @@ import pandas as pd
 from rcp.arrays import Bools, Floats, Ints, ratio, sum_by
 from rcp.calibration.model import Model, calibrate
 from rcp.calibration.supply import Supply
-from rcp.errors import InputError, RcpWarning, SolveError, listing, refuse
+from rcp.errors import InputError, Message, RcpWarning, SolveError, by_caller, listing, refuse
 from rcp.estimation.history.years import History, price_level, totals_by
 from rcp.farming.farms import Farms
 from rcp.progress import Tick
@@ -70,8 +70,9 @@ def divide_land(supply: Supply, margin_change: Floats, land: Floats) -> Floats:
         if not rentless.any():
             return allocation.level[:, 0]
         rise[rentless] = (2 * rise + step)[rentless]
-    names = listing(farms.regions[region] for region in np.unique(farms.land_region[rentless]))
-    raise SolveError(f"the later land of {names} could not be filled. Check the units of its areas and costs.")
+    regions = [str(farms.regions[region]) for region in np.unique(farms.land_region[rentless])]
+    text = f"the later land of {listing(regions)} could not be filled. Check the units of its areas and costs."
+    raise SolveError(Message("later_land_infeasible", text, regions=regions))
 
 
 # Stand in a past year, the origin: calibrate on what was known then, and step forward as a projection does.
@@ -152,7 +153,8 @@ def predictions(study: Study, history: History, tick: Tick) -> Iterator[Predicti
         base = base[history.grown[origin] & (base["yield_t_ha"] > 0) & (base["price_per_t"] > 0)]
         if base.empty:
             message = f"gives no crop of {history.years[origin]} both a yield and a price"
-            raise refuse("year_without_margins", message, "Add them, or leave the year out with --years.", history.file)
+            remedy = f"Add them, or leave the year out with {by_caller('the argument years', '--years')}."
+            raise refuse("year_without_margins", message, remedy, history.file)
         model = _calibrated(study, base, history.years[origin])
         own, modelled = (pd.MultiIndex.from_frame(one[ACTIVITY_KEYS]) for one in (base, model.study.activities))
         activities = base.index.to_numpy()[own.get_indexer(modelled)]
@@ -208,7 +210,7 @@ def _calibrated(study: Study, base: pd.DataFrame, year: int) -> Model:
     lines = {name: _lines_for(base, frame) for name, frame in study._priors.lines.items()}
     if study._sector.risk_aversion == 0 or "risk" not in lines or lines["risk"].empty:
         lines = {"elasticities": lines["elasticities"]}
-    # Their doubts would be those of the study itself, once more for each origin. The model keeps its own.
+    # Their warnings would be those of the study itself, once more for each origin. The model keeps its own.
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", RcpWarning)
         try:
@@ -228,7 +230,9 @@ def _calibrated(study: Study, base: pd.DataFrame, year: int) -> Model:
             dated = [replace(one, message=f"{one.message} (with {year} as the base year)") for one in error.problems]
             raise InputError(*dated) from error
         except SolveError as error:
-            raise SolveError(f"with {year} as the base year: {error}") from error
+            raise SolveError(
+                error.message.within(f"with {year} as the base year: {error}", base_year=int(year))
+            ) from error
 
 
 def _lines_for(base: pd.DataFrame, lines: pd.DataFrame) -> pd.DataFrame:

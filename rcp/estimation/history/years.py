@@ -12,7 +12,7 @@ import numpy as np
 import pandas as pd
 
 from rcp.arrays import Bools, Floats, Ints, ratio, summing
-from rcp.errors import Findings, Problem, counted, listing, refuse, warn
+from rcp.errors import Findings, Problem, argument, by_caller, counted, listing, refuse, warn
 from rcp.study.checks.activities import years_in
 from rcp.study.schema import ACTIVITY_KEYS
 from rcp.study.study import Study
@@ -73,7 +73,7 @@ class History:
             nitrogen_price=spread("nitrogen_price_per_kg"),
             subsidy=spread("subsidy_per_kg"),
         )
-        warn(map(str, _doubts(history)))
+        warn(_signs_of_breaks(history))
         return history
 
     @property
@@ -124,11 +124,11 @@ def _chosen_rows(rows: pd.DataFrame, years: str | None, file: str) -> pd.DataFra
     if years is not None:
         if not (wanted := years_in(str(years))):
             raise refuse(
-                "bad_range_of_years", "is not a range of years", "Write it as 1990-2007.", "--years", str(years)
+                "bad_range_of_years", "is not a range of years", "Write it as 1990-2007.", argument("years"), str(years)
             )
         if not (inside := rows["first_year"].between(wanted[0], wanted[-1])).any():
             remedy = f"The years in {file} run from {rows['year'].min()} to {rows['year'].max()}."
-            raise refuse("years_outside_history", "holds no year of the history", remedy, "--years", str(years))
+            raise refuse("years_outside_history", "holds no year of the history", remedy, argument("years"), str(years))
         rows = rows[inside]
     findings = Findings()
 
@@ -145,7 +145,7 @@ def _chosen_rows(rows: pd.DataFrame, years: str | None, file: str) -> pd.DataFra
         "year",
         "history_bad_year",
         "is not one year",
-        "Write it as 2019 or 2019/20, or leave it out with --years.",
+        f"Write it as 2019 or 2019/20, or leave it out with {by_caller('the argument years', '--years')}.",
     )
     repeated = rows.duplicated([*ACTIVITY_KEYS, "first_year"]) & ~undated
     flag(
@@ -190,25 +190,28 @@ def _span(rows: pd.DataFrame, file: str) -> Ints:
         if len(missing := np.setdiff1d(span, one).astype(int)):
             runs = np.split(span[complete], np.flatnonzero(np.diff(span[complete]) > 1) + 1)
             longest = max(reversed(runs), key=len)
-            other = f", or use --years {longest[0]}-{longest[-1]}" if len(longest) >= FEWEST_YEARS else ""
+            other = ""
+            if len(longest) >= FEWEST_YEARS:
+                other = ", or use " + argument("years", f"{longest[0]}-{longest[-1]}")
             message = f"has no {what} for {listing(missing)}, and a history can have no gap"
             raise refuse("gap_in_history", message, f"Add them{other}.", file)
     return span
 
 
-def _doubts(history: History) -> list[Problem]:
-    """What a change in the statistics, and not in farming, would leave behind."""
-    doubts = []
+def _signs_of_breaks(history: History) -> list[Problem]:
+    """Warnings of gaps and jumps that suggest a change in the statistics, and not in farming."""
+    problems = []
 
-    def doubt(where: Bools, names: list[str], message: str, remedy: str) -> None:
+    def flag(where: Bools, names: list[str], kind: str, message: str, remedy: str) -> None:
         if cases := [f"{names[one]} in {history.years[year]}" for year, one in np.argwhere(where)]:
-            doubts.append(Problem("figure_missing_in_history", message.format(listing(cases, 4)), remedy, history.file))
+            problems.append(Problem(kind, message.format(listing(cases, 4)), remedy, history.file))
 
     for key in ("region", "crop"):
         present = totals_by(history.codes(key), history.area) > 0
         between = np.maximum.accumulate(present) & np.maximum.accumulate(present[::-1])[::-1]
         message = "has no area for {}, but has before and after"
-        doubt(between & ~present, sorted(set(history.activities[key])), message, "That counts as none grown.")
+        names = sorted(set(history.activities[key]))
+        flag(between & ~present, names, "area_missing_in_history", message, "That counts as none grown.")
 
     crop, crops = history.codes("crop"), sorted(set(history.activities["crop"]))
     for what, values in (("yield", history.yield_), ("price", history.price), ("cost", history.cost)):
@@ -218,9 +221,10 @@ def _doubts(history: History) -> list[Problem]:
             prices = mean_by(crop, history.price, history.area)
             growth[1:] /= pd.DataFrame(prices[1:] / prices[:-1]).median(axis=1).to_numpy()[:, None]
         message = f"the mean {what} moves over {_JUMP}-fold from the year before for {{}}"
-        doubt((growth > _JUMP) | (growth < 1 / _JUMP), crops, message, "Did its unit change?")
+        flag((growth > _JUMP) | (growth < 1 / _JUMP), crops, "jump_in_history", message, "Did its unit change?")
 
     rateless = (history.subsidy > 0) & np.isnan(history.filled(history.nitrogen))
     message = "gives a subsidy but no nitrogen_kg_ha for {}"
-    doubt(totals_by(crop, rateless * 1.0) > 0, crops, message, "The subsidy of that year is not counted: add the rate.")
-    return doubts
+    remedy = "The subsidy of that year is not counted: add the rate."
+    flag(totals_by(crop, rateless * 1.0) > 0, crops, "subsidy_without_rate_in_history", message, remedy)
+    return problems

@@ -11,7 +11,7 @@ import pandas as pd
 from rcp import size_limits
 from rcp.arrays import ratio
 from rcp.display import notebook_html
-from rcp.errors import Findings, InputError, Problem, counted, listing, refuse, warn
+from rcp.errors import Findings, InputError, Message, Problem, argument, counted, listing, refuse, warn
 from rcp.estimation.timeseries import regression
 from rcp.estimation.timeseries import simulation as paths
 from rcp.estimation.timeseries.ardl import (
@@ -100,69 +100,79 @@ def market_line(
 _LEAST_PER_TERM, _FEWEST_DEGREES = 3, 10
 
 
-def of_estimates(fits: Mapping[str, Fit], ardls: Mapping[str, Ardl], calendar: Calendar) -> Iterator[str]:
-    thin = [
-        f"{name} ({len(fit.design.y)} for {len(fit.estimates)})"
+def _estimate_warnings(fits: Mapping[str, Fit], ardls: Mapping[str, Ardl], calendar: Calendar) -> Iterator[Message]:
+    thin = {
+        name: f"{name} ({len(fit.design.y)} for {len(fit.estimates)})"
         for name, fit in fits.items()
         if len(fit.design.y) < _LEAST_PER_TERM * len(fit.estimates) or fit.design.degrees_of_freedom < _FEWEST_DEGREES
-    ]
+    }
     if thin:
-        yield (
-            f"Too few observations for the terms: {listing(thin, 20)}. With under {_LEAST_PER_TERM} to a term, or "
-            f"under {_FEWEST_DEGREES} to spare, a close fit means little. Use fewer terms or a longer sample."
+        text = (
+            f"Too few observations for the terms: {listing(thin.values(), 20)}. With under {_LEAST_PER_TERM} to a "
+            f"term, or under {_FEWEST_DEGREES} to spare, a close fit means little. Use fewer terms or a longer sample."
         )
+        yield Message("few_observations", text, equations=list(thin))
     for name, fit in fits.items():
         if fit.is_exact:
-            yield f"The equation for {name} fits exactly, so its errors and intervals mean nothing. Is it an identity?"
+            text = f"The equation for {name} fits exactly, so its errors and intervals mean nothing. Is it an identity?"
+            yield Message("equation_fits_exactly", text, equation=name)
         if not is_stable(fit):
-            yield f"The equation for {name} is unstable: a shock never dies out, so it has no long run."
+            text = f"The equation for {name} is unstable: a shock never dies out, so it has no long run."
+            yield Message("equation_unstable", text, equation=name)
         if name in ardls:
-            yield from _of_ardl(name, ardls[name], calendar)
+            yield from _ardl_warnings(name, ardls[name], calendar)
         marked = fit.design.equation.demand
         if marked and (reasons := objections(marked, fit, ardls.get(name))):
-            yield f"Do not use the line for {marked.crop} in markets.csv: {'; '.join(reasons)}."
+            text = f"Do not use the line for {marked.crop} in markets.csv: {'; '.join(reasons)}."
+            yield Message("demand_line_unusable", text, equation=name, crop=marked.crop)
 
 
-def _of_ardl(name: str, ardl: Ardl, calendar: Calendar) -> Iterator[str]:
+def _ardl_warnings(name: str, ardl: Ardl, calendar: Calendar) -> Iterator[Message]:
     for series, root in ardl.unit_roots.items():
         if root.integration.startswith("I(2)"):
-            yield (
+            text = (
                 f"{series} seems integrated twice: even its change may have a unit root (p = {root.difference.p:.2f}). "
                 f"The bounds test for {name} does not hold if it is. Try its growth rate, or a real or per-head series."
             )
+            yield Message("series_integrated_twice", text, equation=name, series=series, p=root.difference.p)
     if ardl.test.verdict in (RELATION, BY_F_ALONE) and ardl.unit_roots[name].integration == "I(0)":
-        yield (
+        text = (
             f"{name} seems stationary, so it could pass the bounds test just by returning to its own mean. "
             "Judge the relation by the standard errors of the long-run coefficients."
         )
+        yield Message("explained_series_stationary", text, equation=name)
     if ardl.serial_correlation.p < LEVEL:
-        yield (
+        text = (
             f"The errors of {name} are serially correlated (p = {ardl.serial_correlation.p:.3f}), which the bounds "
             "test and the standard errors assume away. Try more lags."
         )
+        yield Message("errors_serially_correlated", text, equation=name, p=ardl.serial_correlation.p)
     if (period := ardl.cusum.first_crossing) is not None:
-        yield (
+        text = (
             f"The CUSUM of {name} leaves its 5% band in {calendar.name(period)}: the coefficients may have shifted by "
             "then. Try a dummy in fixed, or a shorter sample."
         )
+        yield Message("cusum_leaves_band", text, equation=name, period=calendar.label(period))
 
 
-def of_paths(paths: pd.DataFrame) -> Iterator[str]:
+def _path_warnings(paths: pd.DataFrame) -> Iterator[Message]:
     projected = paths.dropna(subset="projected")
     never_negative = paths.groupby("series")["observed"].min() >= 0
     below = projected[(projected["projected"] < 0) & never_negative[projected["series"]].to_numpy()]
     if not below.empty:
         firsts = below.drop_duplicates("series")
         names = listing(f"{name} in {period}" for name, period in zip(firsts["series"], firsts["period"], strict=True))
-        yield (
+        text = (
             f"The projection falls below zero where the data never do: {names}. "
             "For net imports that means exports. Explain in logs whatever must stay positive."
         )
+        yield Message("projection_negative", text, series=firsts["series"].tolist(), periods=firsts["period"].tolist())
     if lacking := projected["series"][projected["low"].isna()].unique().tolist():
-        yield (
+        text = (
             f"Some periods of {listing(lacking)} have no interval: too many draws overflow, or take a log or root of a "
             "negative number. Explain in logs whatever must stay positive."
         )
+        yield Message("projection_without_interval", text, series=lacking)
 
 
 # The estimates and their tests as DataFrames.
@@ -295,7 +305,7 @@ class Equations:
     demand_elasticities : DataFrame
         Lines for regions/markets.csv, from the equations that are marked as a demand.
     warnings : tuple of str
-        Reasons to doubt the results.
+        Reasons for caution with the results. Each also has a `kind` and `values`.
     """
 
     coefficients: pd.DataFrame
@@ -307,7 +317,7 @@ class Equations:
     simulated: pd.DataFrame
     accuracy: pd.DataFrame
     demand_elasticities: pd.DataFrame
-    warnings: tuple[str, ...]
+    warnings: tuple[Message, ...]
     _fit_details: FitDetails
 
     def __repr__(self) -> str:
@@ -332,13 +342,13 @@ def estimate(file: str | Path | Mapping[str, Any], to: int | str | None, frame: 
         chain = Chain(relations, simulated_series(specification), fits, series, label)
         simulated, accuracy = paths.simulate(chain, sample, future)
         ardls = {name: examine(fit, series) for name, fit in fits.items() if fit.design.equation.method == "ardl"}
-    warnings = [*series.mismatches(), *of_estimates(fits, ardls, calendar), *of_paths(simulated)]
+    warnings = [*series.mismatches(), *_estimate_warnings(fits, ardls, calendar), *_path_warnings(simulated)]
     warn(warnings)
     return Equations(
         **tabulate(fits, ardls, calendar, label),
         simulated=simulated,
         accuracy=accuracy,
-        warnings=(*map(str, findings.warnings), *warnings),
+        warnings=(*findings.messages(), *warnings),
         _fit_details=FitDetails(label, specification, calendar, sample, future, fits, ardls, hashes),
     )
 
@@ -391,15 +401,17 @@ def _periods(fits: Mapping[str, Fit], to: int | str | None, calendar: Calendar) 
     """The chain's sample, from when every equation has begun until the last one ends, and the periods after it."""
     samples = [fit.design.sample for fit in fits.values()]
     sample = range(max(one.start for one in samples), max(one.stop for one in samples))
-    last = sample[-1] if to is None else calendar.require(str(to), "--to")
+    last = sample[-1] if to is None else calendar.require(str(to), argument("to"))
     if last < sample[-1]:
         remedy = "Give a later period, or shorten the samples."
         raise refuse(
             "horizon_within_sample",
             f"is before the end of the sample, {calendar.name(sample[-1])}",
             remedy,
-            "--to",
+            argument("to"),
             str(to),
         )
-    size_limits.enforce(last - sample[-1], _LONGEST_PROJECTION, "periods to project", "Give an earlier one.", "--to")
+    size_limits.enforce(
+        last - sample[-1], _LONGEST_PROJECTION, "periods to project", "Give an earlier one.", argument("to")
+    )
     return sample, range(sample.stop, last + 1)

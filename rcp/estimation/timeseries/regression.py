@@ -21,7 +21,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from rcp.arrays import Floats, ratio
-from rcp.errors import SolveError, counted, listing, refuse
+from rcp.errors import Message, SolveError, counted, listing, refuse
 from rcp.estimation.timeseries.series import Series
 from rcp.estimation.timeseries.specification import Equation, Term
 
@@ -197,7 +197,8 @@ def _estimate_rho(design: DesignMatrix) -> float:
         if abs(rho - before) < _RHO_SETTLED:
             return rho
     remedy = 'Give rho, or use method = "ardl".'
-    raise SolveError(f"{design.place}: rho does not settle between -1 and 1 (it reached {rho:.3f}). {remedy}")
+    text = f"{design.place}: rho does not settle between -1 and 1 (it reached {rho:.3f}). {remedy}"
+    raise SolveError(Message("rho_not_converged", text, equation=design.equation.y, rho=rho))
 
 
 def _negligible(residuals: Floats, y: Floats) -> bool:

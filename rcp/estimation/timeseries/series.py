@@ -11,7 +11,7 @@ import numpy as np
 import pandas as pd
 
 from rcp.arrays import Floats
-from rcp.errors import Findings, InputError, Problem, listing, refuse, warn
+from rcp.errors import Findings, InputError, Message, Problem, listing, refuse, warn
 from rcp.estimation.timeseries.specification import Identity, Specification, Term
 from rcp.reading.cells import as_text, column_key
 from rcp.reading.columns import Column, Titles
@@ -172,7 +172,7 @@ class Series:
             seen.add(name)
         return f"{sentence}, as {name} has none in {self.calendar.name(period)}" if len(seen) > 1 else sentence
 
-    def mismatches(self) -> list[str]:
+    def mismatches(self) -> list[Message]:
         """Warnings of identities that the table's own numbers contradict, as when a scale is wrong."""
         found = []
         for name, identity in self.identities.items():
@@ -182,10 +182,12 @@ class Series:
             if sum(gaps.values()) > _MISMATCH * sum(abs(pairs[one][0]) for one in gaps):
                 worst = max(gaps, key=gaps.__getitem__)
                 theirs, ours = pairs[worst]
-                found.append(
+                text = (
                     f"The identity for {name} does not hold in {self.label}: in {self.calendar.name(worst)} it gives "
                     f"{ours:,.6g}, and the table has {theirs:,.6g}. Check its terms and scale."
                 )
+                values = {"period": self.calendar.label(worst), "computed": float(ours), "given": theirs}
+                found.append(Message("identity_does_not_hold", text, None, series=name, **values))
         return found
 
 

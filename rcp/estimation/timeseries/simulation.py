@@ -18,7 +18,7 @@ import numpy as np
 import pandas as pd
 
 from rcp.arrays import ratio
-from rcp.errors import InputError, Problem, SolveError
+from rcp.errors import InputError, Message, Problem, SolveError
 from rcp.estimation.timeseries.regression import Fit, deterministic
 from rcp.estimation.timeseries.series import Series, Values, evaluate, level, undefined_power
 from rcp.estimation.timeseries.specification import Equation, Identity, Term
@@ -78,14 +78,18 @@ class Chain:
                     raise InputError(
                         Problem("simulated_log_of_nonpositive", message, "Give a positive value.", self.series.label)
                     )
+                text = f"{self.label}: simulated {message}. Explain {term.series} in logs too, or stop sooner."
+                when = calendar.label(period - term.lag)
                 raise SolveError(
-                    f"{self.label}: simulated {message}. Explain {term.series} in logs too, or stop sooner."
+                    Message("simulated_log_infeasible", text, equation=relation.y, series=term.series, period=when)
                 )
         if not math.isfinite(value):
             fault = f"{relation.y} is too large to compute in {calendar.name(period)}"
             if isinstance(relation, Identity):
                 fault = undefined_power(relation, values, period, calendar)
-            raise SolveError(f"{self.label}: in simulating {relation.y}, {fault}. Check the equations, or stop sooner.")
+            text = f"{self.label}: in simulating {relation.y}, {fault}. Check the equations, or stop sooner."
+            when = calendar.label(period)
+            raise SolveError(Message("simulated_value_infeasible", text, series=relation.y, period=when))
 
     def intervals(self, history: Values, periods: range) -> dict[tuple[str, int], tuple[float, float]]:
         """By series and period. There is none where over 1% of the draws have no value."""

@@ -5,7 +5,7 @@ Yields are read in t/ha; the coefficients are for kg/ha, as priors/nitrogen.csv 
 
 import re
 from collections.abc import Iterable
-from dataclasses import asdict, dataclass
+from dataclasses import asdict, dataclass, replace
 from pathlib import Path
 from typing import Any
 
@@ -15,7 +15,7 @@ from scipy.special import fdtri
 
 from rcp.arrays import KG_PER_T
 from rcp.display import notebook_html
-from rcp.errors import InputError, Problem, listing, refuse, warn
+from rcp.errors import InputError, Message, argument, listing, refuse, warn
 from rcp.estimation.trials.curves import (
     FORMS,
     MITSCHERLICH,
@@ -48,7 +48,7 @@ _FRESH = re.compile(
 )
 
 
-def of_units(trial: Trial, quadratic: Curve, crop: str, label: str) -> list[str]:
+def _unit_warnings(trial: Trial, quadratic: Curve, crop: str, label: str) -> list[Message]:
     if _FRESH.search(crop):
         return []
     highest = trial.yields.max() / KG_PER_T
@@ -60,45 +60,50 @@ def of_units(trial: Trial, quadratic: Curve, crop: str, label: str) -> list[str]
         signs.append(f"the first kg of nitrogen adds {response:,.0f} kg of crop")
     if not signs:
         return []
-    return [
+    text = (
         f"For {label}, {' and '.join(signs)}, which is implausible for a grain, pulse or oilseed. "
-        "If yields are not in t/ha, give --yield-unit, such as q/ha or kg/ha."
-    ]
+        f"If yields are not in t/ha, give {argument('yield_unit')}, such as q/ha or kg/ha."
+    )
+    return [Message("trial_yields_implausible", text, curve=label, yield_t_ha=float(highest), slope=float(response))]
 
 
-def of_optimum(trial: Trial, curve: Curve, ratio: float, confidence: float, high: float, label: str) -> list[str]:
+def _optimum_warnings(
+    trial: Trial, curve: Curve, ratio: float, confidence: float, high: float, label: str
+) -> list[Message]:
     """`high` is the upper end of the profile interval."""
     best = optimum(curve, ratio)
     curvature = curve.k if curve.form == MITSCHERLICH else -curve.beta
     margin = t_quantile(trial.freedom, confidence) * np.sqrt(covariance(trial, curve)[-1, -1])
     if np.isinf(best):
-        return [f"Free nitrogen has no optimum on the Mitscherlich curve for {label}, which never stops rising."]
+        text = f"Free nitrogen has no optimum on the Mitscherlich curve for {label}, which never stops rising."
+        return [Message("free_nitrogen_without_optimum", text, curve=label)]
     if np.isinf(high) or (np.isnan(high) and curvature < margin):
         unbounded = ": its interval is unbounded above" if np.isinf(high) else ""
-        return [
-            f"The curvature for {label} cannot be told from zero, so its optimum is not to be relied on{unbounded}."
-        ]
+        text = f"The curvature for {label} cannot be told from zero, so its optimum is not to be relied on{unbounded}."
+        return [Message("curvature_insignificant", text, curve=label, unbounded=bool(unbounded))]
     if best <= 0:
         why = (
             "yield falls from the first kg."
             if curve.alpha <= 0
             else "nitrogen never pays. Is the crop's price per tonne?"
         )
-        return [f"The optimum for {label} is no nitrogen at all: {why}"]
-    if best > trial.rates.max():
-        return [f"The optimum for {label} lies above the highest rate tried, {trial.rates.max():g} kg/ha."]
+        return [Message("optimum_at_zero", f"The optimum for {label} is no nitrogen at all: {why}", curve=label)]
+    if best > (top := float(trial.rates.max())):
+        text = f"The optimum for {label} lies above the highest rate tried, {top:g} kg/ha."
+        return [Message("optimum_beyond_trial", text, curve=label, optimum_kg_ha=float(best), highest_kg_ha=top)]
     return []
 
 
-def of_form(form: str, criteria: dict[str, float], label: str) -> list[str]:
+def _form_warnings(form: str, criteria: dict[str, float], label: str) -> list[Message]:
     """`criteria` has the AICc of each form that has an optimum."""
     best = min(criteria, key=lambda one: criteria[one])
     lead = criteria[form] - criteria[best]
     if lead > CLEARLY_BETTER:
-        return [
+        text = (
             f"For {label}, the {best} form fits clearly better than the {form} (its AICc is lower by {lead:.1f}). "
-            f"To use it, give --form {best}."
-        ]
+            f"To use it, give {argument('form', best)}."
+        )
+        return [Message("other_form_fits_better", text, curve=label, form=form, best=best, aicc_lead=float(lead))]
     return []
 
 
@@ -129,7 +134,10 @@ Row = dict[str, Any]
 
 
 def estimate(trial: Trial, form: str, ratio: float, confidence: float, crop: str, label: str) -> tuple[Row, list[Row]]:
-    """Warns of what is doubtful, and refuses a curve with no optimum. `ratio` is NaN without prices."""
+    """One trial's results: the chosen form in full, and a row for every form.
+
+    It refuses a curve with no optimum. `ratio` is NaN without prices.
+    """
     if len(set(trial.rates)) < PARAMETERS or trial.freedom < 1:
         raise refuse("too_few_plots", "it takes three different rates and four plots", "Add plots, or merge zones.")
     curves = {one: fit_curve(trial, one) for one in FORMS}
@@ -140,11 +148,12 @@ def estimate(trial: Trial, form: str, ratio: float, confidence: float, crop: str
     lowest = min(row["aicc"] for row in compared.values())
     chosen = _in_full(trial, curves[form], ratio, confidence, compared[form])
 
-    warn(of_units(trial, curves[QUADRATIC], crop, label))
-    warn(of_optimum(trial, curves[form], ratio, confidence, chosen["profile_high"], label))
-    warn(of_form(form, {one: compared[one]["aicc"] for one in concave}, label))
+    warn(_unit_warnings(trial, curves[QUADRATIC], crop, label))
+    warn(_optimum_warnings(trial, curves[form], ratio, confidence, chosen["profile_high"], label))
+    warn(_form_warnings(form, {one: compared[one]["aicc"] for one in concave}, label))
     if reason := chosen["no_prior_because"]:
-        warn([f"The curve for {label} is not passed on as a prior: {reason}."])
+        text = f"The curve for {label} is not passed on as a prior: {reason}."
+        warn([Message("curve_gives_no_prior", text, curve=label)])
     return chosen, [row | {"aicc_above_best": row["aicc"] - lowest} for row in compared.values()]
 
 
@@ -157,7 +166,7 @@ def _not_concave(trial: Trial, curve: Curve, concave: list[str]) -> InputError:
     if curve.yields(trial.rates.max(keepdims=True)) <= curve.yields(trial.rates.min(keepdims=True)):
         remedy = "Yield does not rise with nitrogen in these plots."
     elif concave:
-        remedy += f" Or try --form {concave[0]}."
+        remedy += f" Or try {argument('form', concave[0])}."
     return refuse("curve_not_concave", f"it is not concave ({detail}), so it has no optimum", remedy)
 
 
@@ -231,7 +240,7 @@ class ResponseFit:
     comparison: pd.DataFrame
     priors: pd.DataFrame
     trials: pd.DataFrame
-    refused: tuple[str, ...]
+    refused: tuple[Message, ...]
 
     def __repr__(self) -> str:
         return f"Nitrogen curves: {len(self.curves)} fitted, {len(self.refused)} refused"
@@ -302,9 +311,13 @@ def fit_response(
     ['quadratic', 'quadratic-plateau', 'mitscherlich']
     """
     if not 0 < confidence < 1:
-        raise refuse("bad_confidence", "is not between 0 and 1", "Write 0.9 for 90%.", "--confidence", str(confidence))
+        raise refuse(
+            "bad_confidence", "is not between 0 and 1", "Write 0.9 for 90%.", argument("confidence"), str(confidence)
+        )
     if form not in FORMS:
-        raise refuse("unknown_form", "is not a form of curve", f"The forms are {listing(FORMS)}.", "--form", str(form))
+        raise refuse(
+            "unknown_form", "is not a form of curve", f"The forms are {listing(FORMS)}.", argument("form"), str(form)
+        )
     stated = [Stated("nitrogen", nitrogen_column, nitrogen_unit), Stated("yield", yield_column, yield_unit)]
     frame = read_plots(Path(trials), crop, stated)
     for column, price in zip(_PRICES, (price_per_t, nitrogen_price_per_kg), strict=True):
@@ -321,8 +334,8 @@ def fit_response(
             chosen, every_form = estimate(trial, form, ratio, confidence, str(names["crop"]), label)
         except InputError as error:
             refused += [
-                Problem("no_curve_for_trial", f"no curve for {label}: {one.message}", one.remedy, str(trials))
-                for one in error.problems
+                replace(problem, message=f"no curve for {label}: {problem.message}", file=str(trials))
+                for problem in error.problems
             ]
         else:
             rows.append(names | chosen)
@@ -330,15 +343,16 @@ def fit_response(
     if not rows:
         raise InputError(*refused)
     curves = pd.DataFrame(rows)
-    warn(map(str, refused))
+    warn(refused)
     if curves["optimum_kg_ha"].isna().any():
-        warn(["The economic optimum needs both prices: give --price-per-t and --nitrogen-price-per-kg."])
+        text = f"The economic optimum needs both prices: give {listing(map(argument, _PRICES))}."
+        warn([Message("optimum_needs_prices", text)])
     return ResponseFit(
         curves=curves,
         comparison=pd.DataFrame(compared),
         priors=_priors(curves, form, Path(trials).name),
         trials=frame,
-        refused=tuple(map(str, refused)),
+        refused=tuple(problem.as_message() for problem in refused),
     )
 
 

@@ -8,7 +8,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from rcp.errors import Findings, InputError, Problem, listing, refuse, warn
+from rcp.errors import Findings, InputError, Problem, argument, by_caller, listing, refuse, warn
 from rcp.reading.cells import Grid, as_text, column_key
 from rcp.reading.columns import Column, Titles
 from rcp.reading.names import Names
@@ -36,7 +36,7 @@ _PLACES_AND_TIMES = "|".join(
         "sites?|loc|locality|station|field|env|environment|trial|experiment|season|site ?year",
     ]
 )
-_NAME_THEM = "Or name the columns with --nitrogen-column and --yield-column."
+_COLUMNS_NOT_FOUND = ("missing_column", "wrong_titles", "no_known_titles")  # kinds of problem
 
 
 @dataclass(frozen=True)
@@ -72,7 +72,9 @@ def read_plots(path: Path, crop: str | None, stated: Sequence[Stated]) -> pd.Dat
         frame["crop"] = crop or ""
         if not crop:
             message = "names no crop, so its lines for priors/nitrogen.csv would apply to every crop"
-            findings.warn("trials_name_no_crop", message, "Give --crop.", table.file)
+            findings.warn(
+                "trials_name_no_crop", message, f"Give {by_caller('the argument crop', '--crop')}.", table.file
+            )
     elif crop is not None:
         names = Names.of(frame["crop"].tolist())
         if names.find(crop) is None:
@@ -102,12 +104,7 @@ def _read_table(path: Path, stated: Sequence[Stated], findings: Findings) -> tup
     named = {one.column: (one.title,) for one in stated if one.title}
     columns = [replace(one, other_titles=named.get(one.name, one.other_titles)) for one in _COLUMNS]
     if len(named) > len({column_key(title) for (title,) in named.values()}):
-        raise refuse(
-            "trial_columns_coincide",
-            "name the same column",
-            "Give each its own.",
-            "--nitrogen-column and --yield-column",
-        )
+        raise refuse("trial_columns_coincide", "name the same column", "Give each its own.", _column_arguments())
     try:
         grid = read_grid(path, label, Titles(columns), findings)
     except InputError as error:
@@ -127,9 +124,13 @@ def _read_table(path: Path, stated: Sequence[Stated], findings: Findings) -> tup
     return grid, table
 
 
+def _column_arguments() -> str:
+    return f"{argument('nitrogen_column')} and {argument('yield_column')}"
+
+
 def _with_options(problem: Problem) -> Problem:
-    if re.search("column is missing|titles", problem.message):
-        return replace(problem, remedy=f"{problem.remedy} {_NAME_THEM}")
+    if problem.kind in _COLUMNS_NOT_FOUND:
+        return replace(problem, remedy=f"{problem.remedy} Or name the columns with {_column_arguments()}.")
     return problem
 
 
@@ -143,7 +144,8 @@ def _claim_column(grid: Grid, column: Column, stated: Stated, label: str) -> str
         found = found or [at for at, title in enumerate(grid.header) if titles.count_loosely([title])]
     if len(found) != 1:
         message = f"has {'more than one' if found else 'no'} column '{stated.title or stated.column}'"
-        remedy = f"Give --{stated.quantity}-column one of its titles: {listing(filter(None, grid.header), 20)}."
+        option = argument(f"{stated.quantity}_column")
+        remedy = f"Give {option} one of its titles: {listing(filter(None, grid.header), 20)}."
         raise refuse("trial_column_unclear", message, remedy, label)
     old_title = grid.header[found[0]]
     grid.header = ["" if column_key(title) == column_key(column.name) else title for title in grid.header]
@@ -153,7 +155,7 @@ def _claim_column(grid: Grid, column: Column, stated: Stated, label: str) -> str
 
 def _factor(stated: Stated, title: str, label: str, findings: Findings) -> float:
     """From the stated unit, or else the title's, to the column's own."""
-    own, option = QUANTITIES[stated.quantity].units[0], f"--{stated.quantity}-unit"
+    own, option = QUANTITIES[stated.quantity].units[0], argument(f"{stated.quantity}_unit")
     written = stated.unit
     if written is None:
         spelt_out = re.sub(r"(?i)(?<![a-z])(kg|t|q|lb|bu)_?(ha|ac|acre)$", r"\1/\2", title)  # as in yield_kgha

@@ -11,7 +11,7 @@ from matplotlib.ticker import MaxNLocator
 
 from rcp.arrays import KG_PER_T, Floats, ratio
 from rcp.display import fixed
-from rcp.errors import counted, warn
+from rcp.errors import Message, counted, warn
 from rcp.estimation.history.backcast import Backcast
 from rcp.estimation.trials.curves import MITSCHERLICH, PLATEAU, QUADRATIC, Curve
 from rcp.estimation.trials.fit import ResponseFit, curve_name
@@ -127,7 +127,8 @@ def response_curves(fit: ResponseFit) -> Figure:
     """
     groups = list(fit.trials.groupby(KEYS, sort=False))
     if len(groups) > _MOST_PANELS:
-        warn([f"The figure shows the first {_MOST_PANELS} of {len(groups)} curves."])
+        text = f"The figure shows the first {_MOST_PANELS} of {len(groups)} curves."
+        warn([Message("curves_left_off_figure", text, shown=_MOST_PANELS, curves=len(groups))])
         groups = groups[:_MOST_PANELS]
     columns = min(len(groups), 2 if len(groups) == 4 else 3)
     rows = math.ceil(len(groups) / columns)
