@@ -241,11 +241,11 @@ def test_a_named_column_wins_over_one_with_the_standard_title(file_of):
     [
         ("n yield", {"form": "cubic"}, "The forms are quadratic, quadratic-plateau and mitscherlich"),
         ("n yield", {"yield_column": "grain"}, "no column 'grain'.*n and yield"),
-        ("n yield", {"yield_unit": "ha"}, "--yield-unit: 'ha' is not a weight per area"),
+        ("n yield", {"yield_unit": "ha"}, "yield_unit: 'ha' is not a weight per area"),
         ("n yield", {"yield_unit": "bu/acre"}, "56 lb/acre"),
         ("n yield", {"yield_column": "n", "nitrogen_column": "N"}, "the same column"),
-        ("dose grain", {}, "--nitrogen-column and --yield-column"),
-        ("n grain", {}, "--nitrogen-column and --yield-column"),
+        ("dose grain", {}, "nitrogen_column and yield_column"),
+        ("n grain", {}, "nitrogen_column and yield_column"),
     ],
 )
 def test_a_wrong_option_or_title_is_refused_with_its_remedy(file_of, titles, options, message):

@@ -266,7 +266,7 @@ def test_only_the_base_year_counts_even_if_no_activity_repeats(imported):
     text = "Year,State,Crop,Area (ha),Yield (t/ha)\n2019/20,Ash,oats,100,3\n2020/21,Ash,rye,50,2\n"
     assert figures(imported(text, PRICES, year=2019), "area_ha") == {"Ash oats": 100}
     assert figures(rcp.import_study(RECIPE, year="2019-2020"), "area_ha") == {"Ash oats": 50, "Ash rye": 25}
-    assert "no areas for 2018. Choose --year from 2019 and 2020" in asked(rcp.import_study, RECIPE, year=2018)[0]
+    assert "no areas for 2018. Choose year from 2019 and 2020" in asked(rcp.import_study, RECIPE, year=2018)[0]
 
 
 def test_nitrogen_waits_for_its_price_and_fertilizers_add_up(imported):
