@@ -75,7 +75,9 @@ def join(
     # Production and revenue are per hectare by now.
     _compare("Production", "yield", activities["production"].to_numpy(), own["yield"], area, findings)
     activities["yield"] = _first_given(own["yield"], activities["production"], activities["yield"])
-    own_unit_value, unit_value = (ratio(one, activities["yield"]) for one in (own["revenue"], activities["revenue"]))
+    own_unit_value, unit_value = (
+        ratio(revenue, activities["yield"]) for revenue in (own["revenue"], activities["revenue"])
+    )
     tonnes = area * activities["yield"].to_numpy()
     _compare("Revenue", "price", own_unit_value, own["price"], tonnes, findings)
     activities["price"] = _first_given(own["price"], own_unit_value, activities["price"], unit_value)

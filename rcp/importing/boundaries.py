@@ -82,7 +82,7 @@ def import_shapes(
         match = _choose_property(chosen, property, regions)
         outlines = join_by_owner(match.names, chosen.geometries())
     if len(layers) > 1:
-        findings.understood.append(f"{label}: layer {chosen.name}, of {listing(one.name for one in layers)}")
+        findings.understood.append(f"{label}: layer {chosen.name}, of {listing(layer.name for layer in layers)}")
     tell_choice(match, regions, label, findings, guessed=not property)
     if joined := [region for region, parts in Counter(match.regions).items() if region and parts > 1]:
         findings.understood.append(f"{label}: several features joined for {listing(joined)}")
@@ -110,12 +110,12 @@ def _choose_layer(layers: list["Layer"], typed: str, title: str, regions: Names,
     if len(layers) == 1:
         return layers[0]
     if title:
-        title = _named(title, list({one: None for layer in layers for one in layer.columns}), "property", label)
+        title = _named(title, list({column: None for layer in layers for column in layer.columns}), "property", label)
     candidates = []
     for layer in layers:
         # Any long layer's row numbers hold the regions 1 to n, so they say nothing about which layer is meant.
-        titles = [one for one in layer.columns if (one == title if title else not is_row_number(one))]
-        ranked = rank({one: layer.columns[one] for one in titles}, regions)
+        titles = [column for column in layer.columns if (column == title if title else not is_row_number(column))]
+        ranked = rank({column: layer.columns[column] for column in titles}, regions)
         if ranked and ranked[0].count:
             candidates.append((layer, ranked[0]))
     remedy = "Say which layer to use."
@@ -123,7 +123,7 @@ def _choose_layer(layers: list["Layer"], typed: str, title: str, regions: Names,
         message = f"no layer clearly holds the regions ({listing(regions.ids, 3)}). The layers are {listing(by_name)}"
         raise Undecided(Problem("no_layer_fits", message, remedy, label), "layer", list(by_name))
     # Provinces are better taken from their own layer than put together from that of their districts.
-    best, *others = sorted(candidates, key=lambda one: (-one[1].count, len(one[1].values)))
+    best, *others = sorted(candidates, key=lambda candidate: (-candidate[1].count, len(candidate[1].values)))
     if rivals := [other for other in others if best[1].is_rivalled_by(other[1]) and not _agree(best, other)]:
         tied = [best, *rivals]
         described = listing(f"{layer.name} by {match}" for layer, match in tied)
@@ -135,7 +135,9 @@ def _choose_layer(layers: list["Layer"], typed: str, title: str, regions: Names,
 def _agree(first: tuple["Layer", Match], second: tuple["Layer", Match]) -> bool:
     from rcp.importing.outlines import cover_the_same_ground, join_by_owner
 
-    return cover_the_same_ground(*(join_by_owner(one.regions, layer.geometries()) for layer, one in (first, second)))
+    return cover_the_same_ground(
+        *(join_by_owner(match.regions, layer.geometries()) for layer, match in (first, second))
+    )
 
 
 def _choose_property(layer: "Layer", typed: str, regions: Names) -> Match:

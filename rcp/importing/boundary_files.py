@@ -73,8 +73,8 @@ def copy_datasets(path: Path, label: str, scratch: Path) -> dict[PurePosixPath, 
                 files = list(_unzipped(given, label, stack))
                 datasets = [file for file in files if _holds_shapes(file)]
             else:
-                beside = [one for one in path.parent.iterdir() if one.stem.lower() == path.stem.lower()]
-                files = [_on_disk(one) for one in beside if one.is_file()]
+                beside = [file for file in path.parent.iterdir() if file.stem.lower() == path.stem.lower()]
+                files = [_on_disk(file) for file in beside if file.is_file()]
                 datasets = [given] if path.suffix.lower() in ENDINGS else []
             if not datasets:
                 raise refuse(
@@ -242,7 +242,9 @@ def _crs_name(member: dict[str, Any], place: str) -> str:
 
 def _features(record: Any, place: str) -> list[dict[str, Any]]:
     features = record.get("features", [record]) if isinstance(record, dict) else record
-    if not isinstance(features, list) or not all(isinstance(one, dict) and "geometry" in one for one in features):
+    if not isinstance(features, list) or not all(
+        isinstance(feature, dict) and "geometry" in feature for feature in features
+    ):
         raise refuse("not_geojson", "is not GeoJSON or TopoJSON", LOCAL_ONLY, place)
     return features
 

@@ -56,7 +56,7 @@ def _from_archive(data: bytes, label: str, findings: Findings, encoding: str | N
     with zipfile.ZipFile(io.BytesIO(data)) as archive:
         members = archive.infolist()
         size_limits.enforce(len(members), size_limits.ARCHIVE_FILES, "files", "Unpack it, and name the table.", label)
-        tables = [one for one in members if _is_table(PurePosixPath(one.filename))]
+        tables = [entry for entry in members if _is_table(PurePosixPath(entry.filename))]
         if not tables:
             raise refuse(
                 "empty_archive",
@@ -64,12 +64,12 @@ def _from_archive(data: bytes, label: str, findings: Findings, encoding: str | N
                 "Give a CSV file, a workbook or a map layer.",
                 label,
             )
-        largest, *others = sorted(tables, key=lambda one: -one.file_size)
+        largest, *others = sorted(tables, key=lambda entry: -entry.file_size)
         size_limits.enforce(largest.file_size, size_limits.FILE_BYTES, "bytes once unpacked", _SMALLER, label)
         with archive.open(largest) as member:
             data = member.read(largest.file_size + 1)
     if others:
-        message = f"only {largest.filename} is read, not {listing(one.filename for one in others)}"
+        message = f"only {largest.filename} is read, not {listing(entry.filename for entry in others)}"
         findings.warn("one_file_of_archive_read", message, "To use those, unpack them and name them too.", label)
     return _pages(Path(largest.filename), data, label, findings, encoding)
 

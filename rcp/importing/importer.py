@@ -35,7 +35,7 @@ def _digest(data: bytes) -> str:
 
 def refuse_other_study(folder: Path) -> None:
     if not (folder / NAME).exists() and (
-        found := [one for one in visible_files(folder / "regions") if one.stem == "activities"]
+        found := [file for file in visible_files(folder / "regions") if file.stem == "activities"]
     ):
         raise refuse(
             "not_from_an_import",
@@ -52,7 +52,7 @@ def write_study(recipe_file: RecipeFile, files: Mapping[str, str], dataset: str,
     for name in [*files, *(name for name in written if name not in files and _is_ours(name))]:
         path, new = folder / name, _digest(files[name].encode()) if name in files else None
         now = _digest(path.read_bytes()) if path.is_file() else None
-        replaced = [one for one in visible_files(path.parent) if one.stem == path.stem and one != path]
+        replaced = [file for file in visible_files(path.parent) if file.stem == path.stem and file != path]
         if (now in (written.get(name), new) and not (now is None and replaced)) or (
             now is None and not replaced and not name.startswith("scenarios/")
         ):
@@ -213,7 +213,7 @@ def _add(downloads: list[Path], recipe_file: RecipeFile, tables: Tables, finding
     for path in maps:
         if recipe.boundaries is None or recipe_file.source(recipe.boundaries.file) != path.resolve():
             recipe_file.start_section("boundaries", {"file": recipe_file.relative(path)})
-    sidecars = {one.with_suffix(ending) for one in maps for ending in (".dbf", ".shx", ".prj", ".cpg")}
+    sidecars = {file.with_suffix(ending) for file in maps for ending in (".dbf", ".shx", ".prj", ".cpg")}
     new = [path for source, path in given.items() if source not in named and path not in [*maps, *sidecars]]
     for path in new:
         tables.add(path)

@@ -54,7 +54,11 @@ class KeptRows:
 
     def _read_texts(self) -> pd.DataFrame:
         table, index = self._table, self.grid.rows
-        roles = {title: one.what for title, one in table.columns.items() if one.what in (*KEYS, "measure", "unit")}
+        roles = {
+            title: meaning.what
+            for title, meaning in table.columns.items()
+            if meaning.what in (*KEYS, "measure", "unit")
+        }
         titles = dict.fromkeys([*roles, *table.keep])
         checked = Table(self.label, index, {title: self.cells(title, index) for title in titles}, self._findings)
         check_row_lengths(self.grid, checked, 0)
@@ -77,7 +81,7 @@ class KeptRows:
             for name in wanted:
                 if name_key(name) not in members:
                     message = "is not filled in" if name == ASKED else f"has no '{name}'"
-                    choices = f"Name the rows to keep, from {listing(f'{one!r}' for one in members.values())}."
+                    choices = f"Name the rows to keep, from {listing(f'{text!r}' for text in members.values())}."
                     recipe_file.ask(
                         ("table", number, "keep", title), "kept_rows_unknown", f"{title} {message}", choices
                     )
@@ -193,7 +197,7 @@ def observe(
     for column, index in used.items():
         typed = Table(rows.label, index, {column: cells[column]}, findings)
         _point_at_recipe(typed, numbers[column], number, recipe_file)
-        adds_up = any(one.what in ("area", "production") for title, _, one, _ in series if title == column)
+        adds_up = any(meaning.what in ("area", "production") for title, _, meaning, _ in series if title == column)
         take_numbers(typed, Column(column, "not negative", required=True, adds_up=adds_up), numbers[column])
         values[column] = typed.frame[column]
 

@@ -37,7 +37,10 @@ def _joined(polygons: list[Any]) -> Any:
 
 def _keeping_holes(polygons: list[Any], keep: Callable[[Any], bool]) -> Any:
     return shapely.MultiPolygon(
-        [(one.exterior, [ring for ring in one.interiors if keep(shapely.Polygon(ring))]) for one in polygons]
+        [
+            (polygon.exterior, [ring for ring in polygon.interiors if keep(shapely.Polygon(ring))])
+            for polygon in polygons
+        ]
     )
 
 
@@ -84,4 +87,6 @@ def coordinates(outline: Any) -> list[Any]:
 def cover_the_same_ground(first: dict[str, Any], second: dict[str, Any]) -> bool:
     """Whether the regions that both have are the same, but for the detail of their outlines."""
     shared = [(first[region], second[region]) for region in first if region in second]
-    return bool(shared) and all(one.symmetric_difference(other).area <= 0.02 * one.area for one, other in shared)
+    return bool(shared) and all(
+        outline.symmetric_difference(other).area <= 0.02 * outline.area for outline, other in shared
+    )

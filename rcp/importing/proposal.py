@@ -37,37 +37,41 @@ def propose_meanings(
     Columns stand `side_by_side`, so one serves for each quantity. Measures may each hold other rows.
     """
     found = {title: one for title in titles if (one := read_title(title))}
-    above = {one.quantity: one.unit for one in map(read_title, caption) if one and one.unit}
+    above = {reading.quantity: reading.unit for reading in map(read_title, caption) if reading and reading.unit}
     if UNNAMED in titles and len(above) == 1:
         found[UNNAMED] = Title(min(above), "", "", "", "")
-    captioned = {title for title, one in found.items() if not one.unit and one.quantity in above}
+    captioned = {title for title, reading in found.items() if not reading.unit and reading.quantity in above}
     found |= {title: replace(found[title], unit=above[found[title].quantity]) for title in captioned}
-    currencies = distinct_currencies([unit.currency for one in found.values() if (unit := parse_unit(one.unit))])
+    currencies = distinct_currencies(
+        [unit.currency for reading in found.values() if (unit := parse_unit(reading.unit))]
+    )
     currency = "USD" if "USD" in currencies else "".join(currencies[:1])
-    has_crops = crop_in_title and any(one.rest for one in found.values() if one.quantity == "area")
-    with_units = {(one.quantity, one.rest) for one in found.values() if one.unit}
+    has_crops = crop_in_title and any(reading.rest for reading in found.values() if reading.quantity == "area")
+    with_units = {(reading.quantity, reading.rest) for reading in found.values() if reading.unit}
     # Quick Stats has the planted area of CORN, and the harvested area of CORN, GRAIN.
     harvested = {
-        one.rest.partition(",")[0]
-        for title, one in found.items()
-        if one.quantity == "area" and "," in one.rest and not _SECOND_BEST.search(title)
+        reading.rest.partition(",")[0]
+        for title, reading in found.items()
+        if reading.quantity == "area" and "," in reading.rest and not _SECOND_BEST.search(title)
     }
-    harvested -= {one.rest for one in found.values() if one.quantity in ("yield", "production")}
+    harvested -= {reading.rest for reading in found.values() if reading.quantity in ("yield", "production")}
 
     proposals: dict[str, Proposal] = {}
     rivals: dict[tuple[str, ...], list[str]] = {}
-    for title, one in found.items():
-        is_part = one.quantity == "cost" and not crop_in_title
-        qualified = " - " in one.rest if crop_in_title else bool(one.rest) and not is_part
-        if qualified or (has_crops and not one.rest and one.quantity in ("area", "production", "revenue")):
-            proposals[title] = Proposal(Meaning(), f"may be a kind of {one.quantity}")
-        elif not one.unit and (_STANDS_IN.get(one.quantity), one.rest) in with_units:
-            proposals[title] = Proposal(Meaning(), f"has no unit, and the {_STANDS_IN[one.quantity]} serves instead")
-        elif one.rest in harvested and _SECOND_BEST.search(title):
+    for title, reading in found.items():
+        is_part = reading.quantity == "cost" and not crop_in_title
+        qualified = " - " in reading.rest if crop_in_title else bool(reading.rest) and not is_part
+        if qualified or (has_crops and not reading.rest and reading.quantity in ("area", "production", "revenue")):
+            proposals[title] = Proposal(Meaning(), f"may be a kind of {reading.quantity}")
+        elif not reading.unit and (_STANDS_IN.get(reading.quantity), reading.rest) in with_units:
+            proposals[title] = Proposal(
+                Meaning(), f"has no unit, and the {_STANDS_IN[reading.quantity]} serves instead"
+            )
+        elif reading.rest in harvested and _SECOND_BEST.search(title):
             proposals[title] = Proposal(Meaning(), "the harvested areas of its kinds are taken")
         else:
-            crop = one.rest if crop_in_title else ""
-            rivals.setdefault((one.quantity, crop.casefold(), one.system, one.year), []).append(title)
+            crop = reading.rest if crop_in_title else ""
+            rivals.setdefault((reading.quantity, crop.casefold(), reading.system, reading.year), []).append(title)
 
     for (quantity, crop, *_), alike in rivals.items():
         ranks = {title: _rank(title, found[title], currency) for title in alike}
@@ -104,8 +108,8 @@ def _rank(title: str, found: Title, currency: str) -> tuple[float, ...]:
 def _are_parts(found: list[Title], crop: str) -> bool:
     """Whether these add up: kinds of cost, or different fertilizers."""
     if found[0].quantity == "cost":
-        return not crop and all(one.rest for one in found)
-    shares = {unit.nitrogen_share for one in found if (unit := parse_unit(one.unit))}
+        return not crop and all(reading.rest for reading in found)
+    shares = {unit.nitrogen_share for reading in found if (unit := parse_unit(reading.unit))}
     return found[0].quantity == "nitrogen" and len(shares - {None, 1}) == len(found)
 
 
@@ -125,7 +129,7 @@ def _propose(title: str, found: Title, with_crop: bool, others: list[Title]) -> 
 
 def _kind_of_ton(title: str, others: list[Title]) -> str:
     """Acres alone settle nothing: India and Kenya use them with metric tons."""
-    units = [unit for one in others if (unit := parse_unit(one.unit))]
+    units = [unit for reading in others if (unit := parse_unit(reading.unit))]
     american = ", MEASURED IN " in title or any(unit.has(BUSHEL) or unit.has("100 * pound") for unit in units)
     metric = any(unit.has("hectare") for unit in units)
     if american == metric:
@@ -193,7 +197,7 @@ def propose_measures(
         crop_in_title = not table.titles("crop") and "crop" not in table.every_row
         proposals = propose_meanings(measures, caption, crop_in_title, side_by_side=False)
         _write(recipe_file, ("table", number, "measures"), proposals, dict.fromkeys(measures, ""), label, findings)
-    elif unlisted := [one for one in measures if one not in table.measures]:
+    elif unlisted := [measure for measure in measures if measure not in table.measures]:
         remedy = f"To use one, add it under [table.measures] in {recipe_file.path}."
         findings.warn(
             "measures_unused", f"measures that have no line, and are not used: {listing(unlisted)}", remedy, label
@@ -252,7 +256,9 @@ def _places(cells: Mapping[str, list[Cell]], texts: Mapping[str, list[str]], num
         if is_titled(title, pattern) and not (title in numeric and is_titled(title, "area"))
     }
     if not levels:
-        return dict.fromkeys([one for one in texts if is_titled(one, f"({'|'.join(PLACES)}) (id|code)")][:1], "region")
+        return dict.fromkeys(
+            [title for title in texts if is_titled(title, f"({'|'.join(PLACES)}) (id|code)")][:1], "region"
+        )
     counts = count_places(pd.DataFrame({title: cells[title] for title in levels}, dtype=object))
     region = max(levels, key=lambda title: (counts[title], levels[title], len(title)))
     above = [title for title in levels if counts[title] < counts[region] or levels[title] < levels[region]]

@@ -20,7 +20,7 @@ def check_lines(table: TableRecipe, number: int, grid: Grid, recipe_file: Recipe
     asked = recipe_file.asked
     place: Place = ("table", number)
     titles = Names.of(grid.header)
-    named = {(*place, "columns", title): title for title, one in table.columns.items() if one.what}
+    named = {(*place, "columns", title): title for title, meaning in table.columns.items() if meaning.what}
     named |= {(*place, "keep", title): title for title in table.keep}
     for line, title in [*named.items(), *(((*place, "fill_down"), title) for title in table.fill_down)]:
         if title not in grid.header:
@@ -68,13 +68,13 @@ def ask_for_what_is_lacking(recipe: Recipe, recipe_file: RecipeFile) -> None:
     asked = recipe_file.asked
     for number, table in enumerate(recipe.table):
         meanings = [*table.columns.values(), *table.measures.values()]
-        has_crop = table.titles("crop") or "crop" in table.every_row or any(one.crop for one in meanings)
+        has_crop = table.titles("crop") or "crop" in table.every_row or any(meaning.crop for meaning in meanings)
         if not any(other.quantities() for other in recipe.table if other.file == table.file):
             keys = [] if has_crop else ['"crop"']
             if "area" in lacking and not table.titles("region") and "region" not in table.every_row:
                 keys.insert(0, '"region"')
             _ask_of_empty_lines(table, number, [*keys, *(examples or ['"price in USD/t" or the like'])], recipe_file)
-        elif not has_crop and any(one.what in ("area", "yield", "production", "price") for one in meanings):
+        elif not has_crop and any(meaning.what in ("area", "yield", "production", "price") for meaning in meanings):
             line = f'every_row = {{ crop = "{table.part or "wheat"}" }}'
             remedy = f'Write "crop" for the column that names it. If there is one crop, add below this line: {line}'
             recipe_file.ask(("table", number, "file"), "table_names_no_crop", f"{table.file} gives no crop", remedy)

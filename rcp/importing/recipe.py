@@ -78,7 +78,10 @@ class TableRecipe(Settings):
         """Each line that names a quantity, under its section and title."""
         sections = {"columns": self.columns, "measures": self.measures if self.titles("value") else {}}
         return {
-            (name, title): one for name, lines in sections.items() for title, one in lines.items() if one.is_quantity
+            (name, title): meaning
+            for name, lines in sections.items()
+            for title, meaning in lines.items()
+            if meaning.is_quantity
         }
 
 
@@ -204,7 +207,7 @@ class RecipeFile:
             section = section[step]
         section[place[-1]] = "\0"
         pairs = zip(before.split("\n"), changed.as_string().split("\n"), strict=False)
-        return next(number for number, (one, other) in enumerate(pairs, 1) if one != other)
+        return next(number for number, (line, other) in enumerate(pairs, 1) if line != other)
 
     def text(self) -> str:
         return re.sub(r"(?<=[^\n])\n(?=\[)", "\n\n", self._document.as_string())  # room above each section

@@ -89,7 +89,7 @@ def _rents(base: pd.DataFrame) -> pd.DataFrame:
     if len(lines) < len(base[["system", "region"]].drop_duplicates()):
         assumed = (share * mean(base["yield"] * base["price"], ["system"])).rename("mean").reset_index()
         means = _rounded(assumed["mean"].to_numpy(), 3)
-        sources = [placeholder(one, f"{share:.0%} of revenue, as in the template") for one in means]
+        sources = [placeholder(rent, f"{share:.0%} of revenue, as in the template") for rent in means]
         assumed = assumed.assign(region="", mean=means, sd=_rounded(spread * means, 3), source=sources)
         lines = pd.concat([assumed, lines]) if len(lines) else assumed
     return lines.reindex(columns=["system", "region", "mean", "sd", "source"])

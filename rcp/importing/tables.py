@@ -42,7 +42,7 @@ def warn_of_footnotes(page: Page, label: str, findings: Findings) -> None:
 
 def warn_of_unused_subsidy(unused: list[str], table: TableRecipe, label: str, findings: Findings) -> None:
     subsidies = [title for title in unused if "subsidy" in quantities_named(title) and not read_title(title)]
-    if subsidies and not any(one.what == "subsidy" for one in table.quantities().values()):
+    if subsidies and not any(meaning.what == "subsidy" for meaning in table.quantities().values()):
         remedy = "Give the subsidy in money per weight of fertilizer, as in 'Urea subsidy (USD/t)'."
         findings.warn("unit_not_usable", f"not used, because of its unit: {listing(subsidies)}", remedy, label)
 
@@ -172,7 +172,7 @@ class Tables:
         return rows
 
     def _tell(self, rows: KeptRows, table: TableRecipe) -> None:
-        unused = [title for title, one in (table.columns | table.measures).items() if not one.what]
+        unused = [title for title, meaning in (table.columns | table.measures).items() if not meaning.what]
         warn_of_unused_subsidy(unused, table, rows.label, self._findings)
         if not table.quantities():
             self._findings.warn(
@@ -180,9 +180,9 @@ class Tables:
             )
             return
         keys = [
-            f"{one.what} from {title}"
-            for title, one in table.columns.items()
-            if one.what in ("zone", "region", "crop", "system", "year")
+            f"{meaning.what} from {title}"
+            for title, meaning in table.columns.items()
+            if meaning.what in ("zone", "region", "crop", "system", "year")
         ]
         titles: dict[str, list[str]] = {}
         for (_, title), meaning in table.quantities().items():

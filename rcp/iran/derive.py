@@ -169,7 +169,7 @@ def _nitrogen_rates(frame: pd.DataFrame, mean_rate: float, slope: float, beta: f
     shape = (cells["tonnes"].transform("sum") / cells["area_ha"].transform("sum")).to_numpy() ** _RISE_WITH_YIELD
     owed = (1 - _LEAST_UNFERTILIZED) * KG_PER_T * cells["yield_t_ha"].transform("min").to_numpy()
     most = (slope - np.sqrt(slope**2 - 4 * beta * owed)) / (2 * beta)  # solves slope n - beta n² = owed
-    level = brentq(lambda one: np.average(np.minimum(one * shape, most), weights=area) - mean_rate, 0, 1e6)
+    level = brentq(lambda factor: np.average(np.minimum(factor * shape, most), weights=area) - mean_rate, 0, 1e6)
     return np.asarray(np.minimum(level * shape, most))
 
 

@@ -158,7 +158,7 @@ def _side_by_side(title: str, cells: pd.DataFrame, keys: list[tuple[str, str, st
     for scenario, item, variable in keys:
         own = [indexed[priors, scenario, item, variable] for priors in sets]
         signed = variable != "transfer_efficiency"
-        numbers = [fixed(own[0]["paper"], 2, signed), *(fixed(one["ours"], decimals, signed) for one in own)]
+        numbers = [fixed(own[0]["paper"], 2, signed), *(fixed(cell["ours"], decimals, signed) for cell in own)]
         parts = [scenario, TOTALS.get(variable, variable)] if item == "all" else [scenario, item, variable]
         rows.append([", ".join(parts).replace("_", " "), *numbers])
     return TextTable(title, ["", "Paper", *(f"Ours, {priors}" for priors in sets)], rows)
@@ -167,11 +167,13 @@ def _side_by_side(title: str, cells: pd.DataFrame, keys: list[tuple[str, str, st
 def _headline_tables(cells: pd.DataFrame, results: dict[str, Results]) -> list[TextTable]:
     targeted = ["targ", "targ-cereals"]
     scenarios = ["abol", *targeted]
-    totals = [(one, "all", what) for one in scenarios for what in ("nitrogen_rate", "production", "income_per_ha")]
-    efficiencies = [(one, "all", "transfer_efficiency") for one in ("baseline", *targeted)]
-    barley = [(one, item, "nitrogen_rate") for item in ("barley", "all") for one in targeted]
+    totals = [
+        (scenario, "all", what) for scenario in scenarios for what in ("nitrogen_rate", "production", "income_per_ha")
+    ]
+    efficiencies = [(scenario, "all", "transfer_efficiency") for scenario in ("baseline", *targeted)]
+    barley = [(scenario, item, "nitrogen_rate") for item in ("barley", "all") for scenario in targeted]
     national = [own.elasticities[own.elasticities["place_level"] == "nation"] for own in results.values()]
-    columns = [national[0]["prior"], *(one["fitted"] for one in national)]
+    columns = [national[0]["prior"], *(table["fitted"] for table in national)]
     return [
         _side_by_side(
             "National totals, % change (targ is a real test; abol rests on fitted nitrogen rates)", cells, totals, 2

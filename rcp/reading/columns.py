@@ -53,7 +53,9 @@ class Titles:
 
     def __init__(self, columns: Sequence[Column]) -> None:
         self.columns = columns
-        self.known = {column_key(title): one.name for one in columns for title in (one.name, *one.other_titles)}
+        self.known = {
+            column_key(title): column.name for column in columns for title in (column.name, *column.other_titles)
+        }
 
     def count(self, header: Sequence[str]) -> int:
         """How many columns a row names, if it is the header."""
@@ -101,14 +103,16 @@ def locate_columns(grid: Grid, label: str, columns: Sequence[Column], findings: 
         raise InputError(*problems)
     if any(column.adds_up for column in columns):
         _warn_of_unread_years(grid, label, extra, findings)
-    _tell_of_unused(grid, label, [one for one in columns if one.name not in located.positions], extra, findings)
+    _tell_of_unused(
+        grid, label, [column for column in columns if column.name not in located.positions], extra, findings
+    )
     return located
 
 
 def _lacks_core(columns: Sequence[Column], located: Located) -> bool:
     is_activities = set(_CORE) <= {column.name for column in columns}
-    core = [one for one in columns if one.name in _CORE and (is_activities or one.needed)]
-    return any(one.name not in located.positions for one in core)
+    core = [column for column in columns if column.name in _CORE and (is_activities or column.needed)]
+    return any(column.name not in located.positions for column in core)
 
 
 def _read_other_titles(
@@ -130,7 +134,7 @@ def _read_other_titles(
         sentence = f"'{grid.header[position]}' is read as {column.name}"
         factor = 1.0
         if unit := meanings[position][1]:
-            own = next(one.units[0] for one in QUANTITIES.values() if one.column == column.name)
+            own = next(quantity.units[0] for quantity in QUANTITIES.values() if quantity.column == column.name)
             factor = located.factors[column.name] = unit.factor(own_unit(own))
             currencies.append(unit.currency)
         if factor == 1:
@@ -196,7 +200,7 @@ def _warn_of_unread_years(grid: Grid, label: str, extra: list[str], findings: Fi
 
 def _tell_of_unused(grid: Grid, label: str, absent: list[Column], extra: list[str], findings: Findings) -> None:
     unused = Names.of(extra).ids
-    unnamed = [one.name for one in absent if one.narrows]
+    unnamed = [column.name for column in absent if column.narrows]
     strays = [title for title in unused if not _REMARKS.fullmatch(title)]
     if unnamed and strays:
         # Such a key under another title would make each line apply everywhere.

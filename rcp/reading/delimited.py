@@ -172,7 +172,7 @@ def _by_arrow(
     numbers = np.delete(np.arange(1, len(columns[0]) + len(rows) + 1), [number - 1 for number in rows])
     start = int(np.searchsorted(numbers, position + 1)) + 1
     even = _Body(numbers[start:], np.full(len(numbers) - start, width), [column[start:] for column in columns], {})
-    others = _Body.of((one for one in rows.items() if one[0] > position), width)
+    others = _Body.of((numbered for numbered in rows.items() if numbered[0] > position), width)
     return [column[start - 1].as_py() for column in columns], _Body.joined([even, others])
 
 

@@ -40,7 +40,7 @@ def positions(names: pd.Index, wanted: pd.Index) -> Ints:
     """Where each of the wanted stands among the names, or -1."""
     if names.equals(wanted):
         return np.arange(len(names))
-    ours, theirs = (pa.array(one, pa.large_string()) for one in (names, wanted))
+    ours, theirs = (pa.array(texts, pa.large_string()) for texts in (names, wanted))
     return np.array(pc.index_in(theirs, ours).fill_null(-1), dtype=np.intp)
 
 

@@ -168,9 +168,9 @@ def _ranges(schema: pa.Schema) -> list[tuple[str, range]]:
     """pandas stores a named index of evenly spaced numbers only as a remark in the metadata."""
     try:
         indexes = json.loads((schema.metadata or {})[b"pandas"])["index_columns"]
-        named = [one for one in indexes if isinstance(one, dict) and one["name"] is not None]
-        ends = [np.array([one["start"], one["stop"], one["step"]], dtype=np.int64).tolist() for one in named]
-        found = [(str(one["name"]), range(*three)) for one, three in zip(named, ends, strict=True)]
+        named = [index for index in indexes if isinstance(index, dict) and index["name"] is not None]
+        ends = [np.array([index["start"], index["stop"], index["step"]], dtype=np.int64).tolist() for index in named]
+        found = [(str(index["name"]), range(*three)) for index, three in zip(named, ends, strict=True)]
         return [(name, numbers) for name, numbers in found if len(numbers)]
     except (ValueError, LookupError, TypeError, OverflowError, RecursionError):
         return []  # a column that is needed is then reported as missing

@@ -30,7 +30,7 @@ def validate(schema: type[S], content: Mapping[str, Any], label: str) -> S:
     try:
         return schema.model_validate(dict(content))
     except ValidationError as error:
-        raise InputError(*(_explain(schema, one, label) for one in error.errors())) from error
+        raise InputError(*(_explain(schema, fault, label) for fault in error.errors())) from error
 
 
 def _nested(annotation: Any) -> type[Settings] | None:

@@ -249,24 +249,29 @@ def check_table(grid: Grid, label: str, columns: Sequence[Column], findings: Fin
         findings.errors.extend(error.problems)
         return None
 
-    present = [(one, located.positions[one.name]) for one in columns if one.name in located.positions]
-    if unreadable := [(one.name, grid.unreadable[at]) for one, at in present if at in grid.unreadable]:
+    present = [(column, located.positions[column.name]) for column in columns if column.name in located.positions]
+    if unreadable := [(column.name, grid.unreadable[at]) for column, at in present if at in grid.unreadable]:
         for name, kind in unreadable:
             remedy = "Store it as text or as numbers."
             findings.errors.append(
                 Problem("bad_column_type", f"is of the type {kind}, which is not read", remedy, label, column=name)
             )
         return None
-    keys, numbers_at = [at for one, at in present if one.kind == "key"], [at for one, at in present if one.numeric]
-    drop_other_rows(grid, label, keys, numbers_at, findings, sparse=sum(one.needed for one in columns) <= 2)
+    keys, numbers_at = (
+        [at for column, at in present if column.kind == "key"],
+        [at for column, at in present if column.numeric],
+    )
+    drop_other_rows(grid, label, keys, numbers_at, findings, sparse=sum(column.needed for column in columns) <= 2)
     cells = {name: grid.column(position) for name, position in located.positions.items()}
     table = Table(label, grid.rows, cells, findings)
     check_row_lengths(grid, table, max(located.positions.values()) + 1)
     table.currency = located.currency
     table.unread_titles = [title for at, title in enumerate(grid.header) if at not in located.positions.values()]
-    numeric = [one for one, _ in present if one.numeric]
-    shown = {one.name: _as_shown(one, cells[one.name]) for one in numeric}
-    numbers = parse_columns(shown, grid.separator == ",", in_percent=[one.name for one in numeric if one.in_percent])
+    numeric = [column for column, _ in present if column.numeric]
+    shown = {column.name: _as_shown(column, cells[column.name]) for column in numeric}
+    numbers = parse_columns(
+        shown, grid.separator == ",", in_percent=[column.name for column in numeric if column.in_percent]
+    )
     if not grid.separator:
         _tell_of_percentages(table, numeric)
     for column in columns:
@@ -292,8 +297,8 @@ def _as_shown(column: Column, cells: Cells) -> Cells:
 
 
 def _tell_of_percentages(table: Table, columns: Sequence[Column]) -> None:
-    formatted = {one: table.typed[one.name].marked(Percent) for one in columns}
-    in_percent = (cell for one in columns if one.in_percent for cell in table.typed[one.name].tolist())
+    formatted = {column: table.typed[column.name].marked(Percent) for column in columns}
+    in_percent = (cell for column in columns if column.in_percent for cell in table.typed[column.name].tolist())
     bare = any(type(cell) is float and cell != 0 for cell in in_percent)
     for column, where in formatted.items():
         if not where.any():

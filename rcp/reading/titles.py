@@ -94,7 +94,7 @@ def is_titled(title: str, pattern: str) -> bool:
 
 def quantities_named(title: str) -> list[str]:
     """Whatever the unit."""
-    return [name for name, one in QUANTITIES.items() if _take(title.replace("_", " "), one.words)[1]]
+    return [name for name, quantity in QUANTITIES.items() if _take(title.replace("_", " "), quantity.words)[1]]
 
 
 def read_title(title: str) -> Title | None:

@@ -159,7 +159,9 @@ def checks(result: Equations, name: str) -> TextTable:
 def projection(result: Equations) -> TextTable:
     work, paths = result._fit_details, result.simulated
     origin, end = work.sample[-1], work.future[-1]
-    before, after = (paths[paths["period"] == work.calendar.label(one)].to_dict("records") for one in (origin, end))
+    before, after = (
+        paths[paths["period"] == work.calendar.label(period)].to_dict("records") for period in (origin, end)
+    )
     header = [
         "",
         f"{work.calendar.name(origin)}\nobserved",

@@ -126,7 +126,7 @@ def why_unsure(ranked: list[Match], names: Names, level: str = "region") -> tupl
 
 
 def _samples(matches: Iterable[Match]) -> str:
-    return listing((f"{one.title} ('{next(filter(None, one.values), '')[:30]}')" for one in matches), 12)
+    return listing((f"{match.title} ('{next(filter(None, match.values), '')[:30]}')" for match in matches), 12)
 
 
 def tell_choice(
@@ -185,14 +185,14 @@ def _owners(
 ) -> tuple[str, Column]:
     """The property that names the features, and the region or name that it gives each."""
     properties = [properties_of(feature) for feature in features]
-    stated = [_stated_region(one) for one in properties]
+    stated = [_stated_region(values) for values in properties]
     if names is None:
         return "region", stated
     found = [names.find(name) if name else None for name in stated]
     if any(found) or None not in stated:
         return "region", [region or name for region, name in zip(found, stated, strict=True)]
-    titles = dict.fromkeys(title for one in properties for title in one)
-    ranked = rank({title: [one.get(title) for one in properties] for title in titles}, names)
+    titles = dict.fromkeys(title for values in properties for title in values)
+    ranked = rank({title: [values.get(title) for values in properties] for title in titles}, names)
     if unsure := why_unsure(ranked, names, level):
         remedy = "Put each region's id or name in a property 'region', or choose the property with `rcp import`."
         if level == "zone":

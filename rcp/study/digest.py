@@ -27,8 +27,8 @@ def content_digest(tables: Mapping[str, Table], history: pd.DataFrame | None, se
     parts = {name: table_digest(name, table.frame) for name, table in tables.items()}
     if history is not None:
         parts["history"] = table_digest("activities", history)
-    for one in settings:
-        given = one.model_dump(exclude=_SETTINGS_OF_FORM, exclude_defaults=True)
+    for section in settings:
+        given = section.model_dump(exclude=_SETTINGS_OF_FORM, exclude_defaults=True)
         parts |= {f"setting {key}": str(value) for key, value in given.items()}
     return hashlib.sha256(json.dumps(sorted(part for part in parts.items() if part[1])).encode()).hexdigest()
 

@@ -160,17 +160,21 @@ def _by_name(scenarios: Scenario | Iterable[Scenario] | Mapping[str, Scenario]) 
     elif isinstance(scenarios, Scenario | str) or not isinstance(scenarios, Iterable):
         listed = [(None, scenarios)]
     else:
-        listed = [(None, one) for one in scenarios]
+        listed = [(None, scenario) for scenario in scenarios]
     named: dict[str, Path | Scenario] = {}
-    for key, one in listed:
-        if not isinstance(one, Scenario):
+    for key, scenario in listed:
+        if not isinstance(scenario, Scenario):
             raise refuse(
-                "not_a_scenario", "is not a Scenario", "Make one with rcp.scenario(name, ...).", "scenarios", str(one)
+                "not_a_scenario",
+                "is not a Scenario",
+                "Make one with rcp.scenario(name, ...).",
+                "scenarios",
+                str(scenario),
             )
-        name = tidy(one.name if key is None else str(key))
+        name = tidy(scenario.name if key is None else str(key))
         if name in named:
             raise refuse("scenario_named_twice", "names two scenarios", "Rename one of them.", "scenarios", name)
-        named[name] = one.model_copy(update={"name": name})
+        named[name] = scenario.model_copy(update={"name": name})
     return named
 
 

@@ -77,7 +77,7 @@ def _measures(areas: pd.DataFrame) -> dict[str, float]:
             return float(np.percentile(errors, share, weights=weight, method="inverted_cdf"))
         return float(np.percentile(errors, share))
 
-    mean_predicted, mean_actual = (np.average(one, weights=weight) for one in (predicted, actual))
+    mean_predicted, mean_actual = (np.average(change, weights=weight) for change in (predicted, actual))
     across, up = np.sqrt(weight) * (predicted - mean_predicted), np.sqrt(weight) * (actual - mean_actual)
     slope = float(ratio(across @ up, across @ across))
     measures = {
@@ -217,7 +217,7 @@ def _margin_change(farms: Farms, later: pd.DataFrame, present: Bools) -> Floats:
     change = np.zeros_like(farms.area)
     for before, after in parts:
         totals = [
-            sum_by(farms.kind, np.where(present, one * farms.area, 0), len(farms.crops)) for one in (after, before)
+            sum_by(farms.kind, np.where(present, money * farms.area, 0), len(farms.crops)) for money in (after, before)
         ]
         change += np.where(present, after, before * ratio(totals[0], totals[1], 1)[farms.kind]) - before
     return change
@@ -339,7 +339,9 @@ def _notes(study: Study, history: History, areas: pd.DataFrame, first: int) -> t
         notes.append(STILL_PRICES)
     columns = {"yield": history.yield_, "price": history.price, "cost": history.cost}
     gaps = {
-        what: int((history.grown & np.isnan(one)).sum()) for what, one in columns.items() if not np.isnan(one).all()
+        what: int((history.grown & np.isnan(figures)).sum())
+        for what, figures in columns.items()
+        if not np.isnan(figures).all()
     }
     if any(gaps.values()):
         missing = listing(counted(count, what) for what, count in gaps.items() if count)

@@ -58,7 +58,7 @@ def yield_trends(study: Study, history: History) -> pd.DataFrame:
     base = history.activities.merge(study.activities, how="left", on=ACTIVITY_KEYS)
     area = np.where(np.isnan(level), 0, base["area_ha"].fillna(0) * history.weight)
     at_index_one, in_base_year = (
-        sum_by(crop, np.nan_to_num(area * one), index.shape[1]) for one in (level, base["yield_t_ha"].to_numpy())
+        sum_by(crop, np.nan_to_num(area * yields), index.shape[1]) for yields in (level, base["yield_t_ha"].to_numpy())
     )
     slope, error = _slopes(100 * index * ratio(at_index_one, in_base_year))
     return history.groups("crop").assign(growth_pct=slope, sd=error)

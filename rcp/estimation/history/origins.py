@@ -156,7 +156,7 @@ def predictions(study: Study, history: History, tick: Tick) -> Iterator[Predicti
             remedy = f"Add them, or leave the year out with {by_caller('the argument years', '--years')}."
             raise refuse("year_without_margins", message, remedy, history.file)
         model = _calibrated(study, base, history.years[origin])
-        own, modelled = (pd.MultiIndex.from_frame(one[ACTIVITY_KEYS]) for one in (base, model.study.activities))
+        own, modelled = (pd.MultiIndex.from_frame(table[ACTIVITY_KEYS]) for table in (base, model.study.activities))
         activities = base.index.to_numpy()[own.get_indexer(modelled)]
         margins = price[:, activities] * model._supply.farms.yield_ - cost[:, activities]
         for horizon in HORIZONS:
@@ -227,7 +227,10 @@ def _calibrated(study: Study, base: pd.DataFrame, year: int) -> Model:
             )
             return calibrate(past)
         except InputError as error:
-            dated = [replace(one, message=f"{one.message} (with {year} as the base year)") for one in error.problems]
+            dated = [
+                replace(problem, message=f"{problem.message} (with {year} as the base year)")
+                for problem in error.problems
+            ]
             raise InputError(*dated) from error
         except SolveError as error:
             raise SolveError(
@@ -247,7 +250,7 @@ def _lines_for(base: pd.DataFrame, lines: pd.DataFrame) -> pd.DataFrame:
 def _prediction(history: History, model: Model, activities: Ints, origin: int, margins: Floats) -> Prediction:
     farms, target = model._supply.farms, len(margins)
     at_origin, observed = history.area[origin, activities], history.area[target, activities]
-    land_then, land = (sum_by(farms.land, one, len(farms.land_area)) for one in (at_origin, observed))
+    land_then, land = (sum_by(farms.land, areas, len(farms.land_area)) for areas in (at_origin, observed))
     factors = land / farms.land_area
     return Prediction(
         origin=int(history.years[origin]),

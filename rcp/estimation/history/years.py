@@ -116,7 +116,7 @@ def mean_by(codes: Ints, values: Floats, weights: Floats | float) -> Floats:
 def price_level(price: Floats, tonnes: Floats, reference: int) -> Floats:
     """By year, what these tonnes fetch over what they do in the reference year. A crop counts if it has both prices."""
     both = ~np.isnan(price * price[reference] * tonnes)
-    now, then = (np.where(both, one * tonnes, 0).sum(axis=1) for one in (price, price[reference]))
+    now, then = (np.where(both, prices * tonnes, 0).sum(axis=1) for prices in (price, price[reference]))
     return ratio(now, then)
 
 
@@ -185,9 +185,9 @@ def _span(rows: pd.DataFrame, file: str) -> Ints:
         "yields": grown["first_year"][grown["yield_t_ha"] > 0].to_numpy(),
         "prices": grown["first_year"][grown["price_per_t"] > 0].to_numpy(),
     }
-    complete = np.all([np.isin(span, one) for one in having.values()], axis=0)
-    for what, one in having.items():
-        if len(missing := np.setdiff1d(span, one).astype(int)):
+    complete = np.all([np.isin(span, given) for given in having.values()], axis=0)
+    for what, given in having.items():
+        if len(missing := np.setdiff1d(span, given).astype(int)):
             runs = np.split(span[complete], np.flatnonzero(np.diff(span[complete]) > 1) + 1)
             longest = max(reversed(runs), key=len)
             other = ""
@@ -203,7 +203,7 @@ def _signs_of_breaks(history: History) -> list[Problem]:
     problems = []
 
     def flag(where: Bools, names: list[str], kind: str, message: str, remedy: str) -> None:
-        if cases := [f"{names[one]} in {history.years[year]}" for year, one in np.argwhere(where)]:
+        if cases := [f"{names[member]} in {history.years[year]}" for year, member in np.argwhere(where)]:
             problems.append(Problem(kind, message.format(listing(cases, 4)), remedy, history.file))
 
     for key in ("region", "crop"):

@@ -48,9 +48,9 @@ _IMPORTS = re.compile("import|واردات", re.IGNORECASE)
 def refuse_imports(name: str, identities: Mapping[str, Identity], place: str) -> None:
     """Only a name can tell: the series' own, or that of what it is a multiple of."""
     names = [name]
-    for one in names:  # grows as it goes
-        if _IMPORTS.search(one):
-            subject = name if one == name else f"{name}, which is made from {one},"
+    for series in names:  # grows as it goes
+        if _IMPORTS.search(series):
+            subject = name if series == name else f"{name}, which is made from {series},"
             remedy = (
                 "Imports move with the harvest, and far more than consumption. Explain consumption per head instead."
             )
@@ -60,7 +60,7 @@ def refuse_imports(name: str, identities: Mapping[str, Identity], place: str) ->
                 remedy,
                 place,
             )
-        if (identity := identities.get(one)) and (identity.product or len(identity.sum) == 1):
+        if (identity := identities.get(series)) and (identity.product or len(identity.sum) == 1):
             names += [term.series for term, power in identity.weights if power > 0 and term.series not in names]
 
 
@@ -210,13 +210,17 @@ def tabulate(
         rows["coefficients"] += [(name, *row) for row in estimates]
         rows["equations"].append(_summary(fit, calendar) | (_ardl_summary(ardl) if ardl else {}))
         if is_dynamic(fit) or marked:
-            rows["long_run"] += [(name, term, *one, float(ratio(*one))) for term, one in long_run(fit).items()]
+            rows["long_run"] += [
+                (name, term, *coefficient, float(ratio(*coefficient))) for term, coefficient in long_run(fit).items()
+            ]
         if marked:
             line = market_line(marked, fit, ardl, method_name(fit, ardl), calendar, label)
             rows["demand_elasticities"].append(line)
         if ardl:
             statistics, cusum = {"F": ardl.test.f, "t": ardl.test.t}, ardl.cusum
-            rows["bounds"] += [(name, test, statistics[test], at, *one) for (test, at), one in ardl.test.bounds.items()]
+            rows["bounds"] += [
+                (name, test, statistics[test], at, *bounds) for (test, at), bounds in ardl.test.bounds.items()
+            ]
             rows["unit_roots"] += [
                 (name, series, *root.level, *root.difference, root.integration)
                 for series, root in ardl.unit_roots.items()
@@ -333,10 +337,12 @@ def estimate(file: str | Path | Mapping[str, Any], to: int | str | None, frame: 
     findings = Findings()
     label, specification, series, hashes = _read(file, frame, findings)
     calendar = series.calendar
-    first = next((one.sample[0] for one in specification.equation if one.sample), calendar.name(series.periods[0]))
+    first = next(
+        (equation.sample[0] for equation in specification.equation if equation.sample), calendar.name(series.periods[0])
+    )
     relations = solving_order(specification, label, first)
     with single_threaded():
-        fits = {one.equation.y: regression.fit(one) for one in _designs(specification, series, label)}
+        fits = {design.equation.y: regression.fit(design) for design in _designs(specification, series, label)}
         sample, future = _periods(fits, to, calendar)
         series.fill(future)
         chain = Chain(relations, simulated_series(specification), fits, series, label)
@@ -381,14 +387,16 @@ def _designs(specification: Specification, series: Series, label: str) -> list[D
     """The numbers of every equation, or the problems of them all."""
     designs = []
     problems: list[Problem] = []
-    for one in specification.equation:
-        place = f"{label}, equation for {one.y}"
+    for equation in specification.equation:
+        place = f"{label}, equation for {equation.y}"
         try:
-            if one.demand:
-                refuse_imports(one.y, series.identities, place)
-            is_ardl = one.method == "ardl"
+            if equation.demand:
+                refuse_imports(equation.y, series.identities, place)
+            is_ardl = equation.method == "ardl"
             designs.append(
-                build_ardl(one, series, place) if is_ardl else regression.build(one, one.inputs, series, place)
+                build_ardl(equation, series, place)
+                if is_ardl
+                else regression.build(equation, equation.inputs, series, place)
             )
         except InputError as error:
             problems += error.problems
@@ -400,7 +408,7 @@ def _designs(specification: Specification, series: Series, label: str) -> list[D
 def _periods(fits: Mapping[str, Fit], to: int | str | None, calendar: Calendar) -> tuple[range, range]:
     """The chain's sample, from when every equation has begun until the last one ends, and the periods after it."""
     samples = [fit.design.sample for fit in fits.values()]
-    sample = range(max(one.start for one in samples), max(one.stop for one in samples))
+    sample = range(max(span.start for span in samples), max(span.stop for span in samples))
     last = sample[-1] if to is None else calendar.require(str(to), argument("to"))
     if last < sample[-1]:
         remedy = "Give a later period, or shorten the samples."

@@ -111,7 +111,7 @@ class Series:
         self.label, self.calendar, self.periods = label, calendar, periods
         self.values = dict(values)
         self._given = frozenset(values)
-        self.identities = {one.y: one for one in identities}
+        self.identities = {identity.y: identity for identity in identities}
         self.fill(periods)
 
     def fill(self, periods: range) -> None:
@@ -147,7 +147,9 @@ class Series:
             Problem("series_has_gaps", self.absence(name, sorted(when)), remedy, place) for name, when in gaps.items()
         ]
         for name, when in not_positive.items():
-            found = listing((f"{self.values[name, one]:.6g} in {self.calendar.name(one)}" for one in sorted(when)), 5)
+            found = listing(
+                (f"{self.values[name, period]:.6g} in {self.calendar.name(period)}" for period in sorted(when)), 5
+            )
             advice = (
                 "Correct the data, shorten the sample, or remove log = true. A dummy goes in fixed, which has no log."
             )
@@ -177,9 +179,9 @@ class Series:
         found = []
         for name, identity in self.identities.items():
             given = [period for period in self.periods if (name, period) in self._given]
-            pairs = {one: (self.values[name, one], evaluate(identity, self.values, one)) for one in given}
-            gaps = {one: abs(ours - theirs) for one, (theirs, ours) in pairs.items() if math.isfinite(ours)}
-            if sum(gaps.values()) > _MISMATCH * sum(abs(pairs[one][0]) for one in gaps):
+            pairs = {period: (self.values[name, period], evaluate(identity, self.values, period)) for period in given}
+            gaps = {period: abs(ours - theirs) for period, (theirs, ours) in pairs.items() if math.isfinite(ours)}
+            if sum(gaps.values()) > _MISMATCH * sum(abs(pairs[period][0]) for period in gaps):
                 worst = max(gaps, key=gaps.__getitem__)
                 theirs, ours = pairs[worst]
                 text = (
@@ -225,7 +227,7 @@ def read_series(source: Path | pd.DataFrame, label: str, specification: Specific
 
 
 def _from_file(path: Path, label: str, specification: Specification, findings: Findings) -> Table | None:
-    made = {one.y for one in specification.identity}
+    made = {identity.y for identity in specification.identity}
     titles = Titles([Column(name, "number", required=name not in made) for name in specification.names])
     grid = read_grid(path, label, titles, findings, specification.encoding)
     first = next(at for at, title in enumerate(grid.header) if title or not grid.column(at).blank().all())
@@ -247,7 +249,7 @@ def _columns(header: list[str], label: str, specification: Specification) -> lis
     if column_key(period) in map(column_key, specification.names):
         period = next((title for title in header if column_key(title) in _PERIOD_TITLES), period)
         titles = [title for title in header if title != period]
-    keys, made = set(map(column_key, titles)), [one.y for one in specification.identity]
+    keys, made = set(map(column_key, titles)), [identity.y for identity in specification.identity]
     present = [name for name in specification.names if column_key(name) in keys]
     problems = []
     for name in specification.names:

@@ -43,7 +43,7 @@ class Chain:
         """Refuse at once all that a run would lack: assumed values, and the values that it starts from."""
         gaps: dict[str, set[int]] = {}
         simulated = set(self.names)
-        for term in dict.fromkeys(term for one in self.relations for term in self._inputs(one)):
+        for term in dict.fromkeys(term for relation in self.relations for term in self._inputs(relation)):
             for period in periods[: term.lag] if term.series in simulated else periods:
                 if not self.series.has(term, period):
                     gaps.setdefault(term.series, set()).add(period - term.lag)
@@ -61,11 +61,15 @@ class Chain:
         with np.errstate(all="ignore"):
             steppers = {name: _Stepper(fit, values, periods.start, random) for name, fit in self.fits.items()}
             for period in periods:
-                for one in self.relations:
-                    value = evaluate(one, values, period) if isinstance(one, Identity) else steppers[one.y].step(period)
+                for relation in self.relations:
+                    value = (
+                        evaluate(relation, values, period)
+                        if isinstance(relation, Identity)
+                        else steppers[relation.y].step(period)
+                    )
                     if random is None:
-                        self._check(one, value, values, period)
-                    values[one.y, period] = value
+                        self._check(relation, value, values, period)
+                    values[relation.y, period] = value
         return values
 
     def _check(self, relation: Equation | Identity, value: float, values: Values, period: int) -> None:

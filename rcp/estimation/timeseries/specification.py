@@ -158,26 +158,30 @@ class Specification(Settings):
     def names(self) -> list[str]:
         """Every series that is mentioned."""
         relations: list[Equation | Identity] = [*self.equation, *self.identity]
-        return list(dict.fromkeys(name for one in relations for name in (one.y, *(t.series for t in one.inputs))))
+        return list(
+            dict.fromkeys(name for relation in relations for name in (relation.y, *(t.series for t in relation.inputs)))
+        )
 
     def labelled(self, name: str) -> str:
         """A series' name, and what the file says that it is."""
         relations: list[Equation | Identity] = [*self.equation, *self.identity]
-        return next((f"{name}: {one.label}" for one in relations if one.y == name and one.label), name)
+        return next(
+            (f"{name}: {relation.label}" for relation in relations if relation.y == name and relation.label), name
+        )
 
 
 def specify(content: Mapping[str, Any], label: str) -> Specification:
     specification = validate(Specification, content, label)
-    if twice := _repeated(one.y for one in specification.equation):
+    if twice := _repeated(equation.y for equation in specification.equation):
         raise refuse(
             "repeated_equation",
             f"has more than one equation for {listing(twice)}",
             "To compare them, give each a file.",
             label,
         )
-    if twice := _repeated(one.y for one in specification.identity):
+    if twice := _repeated(identity.y for identity in specification.identity):
         raise refuse("repeated_identity", f"has more than one identity for {listing(twice)}", "Keep one.", label)
-    if twice := _repeated(one.demand.crop for one in specification.equation if one.demand):
+    if twice := _repeated(equation.demand.crop for equation in specification.equation if equation.demand):
         raise refuse("repeated_demand", f"has more than one demand for {listing(twice)}", "Keep one.", label)
     for key in _repeated(map(column_key, specification.names)):
         alike = listing(f"'{name}'" for name in specification.names if column_key(name) == key)
@@ -199,9 +203,9 @@ def solving_order(specification: Specification, label: str, period: str) -> list
 
     Other identities only make data. So does one whose series has an equation too, such as consumption per head.
     """
-    relations: dict[str, Equation | Identity] = {one.y: one for one in specification.identity}
-    relations |= {one.y: one for one in specification.equation}
-    needs = {name: [term.series for term in one.inputs if not term.lag] for name, one in relations.items()}
+    relations: dict[str, Equation | Identity] = {identity.y: identity for identity in specification.identity}
+    relations |= {equation.y: equation for equation in specification.equation}
+    needs = {name: [term.series for term in relation.inputs if not term.lag] for name, relation in relations.items()}
     try:
         order = list(TopologicalSorter(needs).static_order())
     except CycleError as error:
@@ -215,10 +219,10 @@ def solving_order(specification: Specification, label: str, period: str) -> list
 
 def simulated_series(specification: Specification) -> list[str]:
     """For a reader: the equations as listed, and each identity after the last equation that it depends on."""
-    places = {one.y: position for position, one in enumerate(specification.equation)}
-    identities = [one for one in specification.identity if one.y not in places]
+    places = {equation.y: position for position, equation in enumerate(specification.equation)}
+    identities = [identity for identity in specification.identity if identity.y not in places]
     for _ in identities:
-        for one in identities:
-            if after := [places[term.series] for term in one.inputs if term.series in places]:
-                places[one.y] = max(after)
+        for identity in identities:
+            if after := [places[term.series] for term in identity.inputs if term.series in places]:
+                places[identity.y] = max(after)
     return sorted(places, key=places.__getitem__)

@@ -96,7 +96,7 @@ def _optimum_warnings(
 
 def _form_warnings(form: str, criteria: dict[str, float], label: str) -> list[Message]:
     """`criteria` has the AICc of each form that has an optimum."""
-    best = min(criteria, key=lambda one: criteria[one])
+    best = min(criteria, key=lambda name: criteria[name])
     lead = criteria[form] - criteria[best]
     if lead > CLEARLY_BETTER:
         text = (
@@ -140,17 +140,17 @@ def estimate(trial: Trial, form: str, ratio: float, confidence: float, crop: str
     """
     if len(set(trial.rates)) < PARAMETERS or trial.freedom < 1:
         raise refuse("too_few_plots", "it takes three different rates and four plots", "Add plots, or merge zones.")
-    curves = {one: fit_curve(trial, one) for one in FORMS}
-    concave = [one for one in FORMS if is_concave(trial, curves[one])]
+    curves = {name: fit_curve(trial, name) for name in FORMS}
+    concave = [name for name in FORMS if is_concave(trial, curves[name])]
     if form not in concave:
         raise _not_concave(trial, curves[form], concave)
-    compared = {one: _compared(trial, curve, ratio, confidence) for one, curve in curves.items()}
+    compared = {name: _compared(trial, curve, ratio, confidence) for name, curve in curves.items()}
     lowest = min(row["aicc"] for row in compared.values())
     chosen = _in_full(trial, curves[form], ratio, confidence, compared[form])
 
     warn(_unit_warnings(trial, curves[QUADRATIC], crop, label))
     warn(_optimum_warnings(trial, curves[form], ratio, confidence, chosen["profile_high"], label))
-    warn(_form_warnings(form, {one: compared[one]["aicc"] for one in concave}, label))
+    warn(_form_warnings(form, {name: compared[name]["aicc"] for name in concave}, label))
     if reason := chosen["no_prior_because"]:
         text = f"The curve for {label} is not passed on as a prior: {reason}."
         warn([Message("curve_gives_no_prior", text, curve=label)])
@@ -339,7 +339,7 @@ def fit_response(
             ]
         else:
             rows.append(names | chosen)
-            compared += [names | one for one in every_form]
+            compared += [names | row for row in every_form]
     if not rows:
         raise InputError(*refused)
     curves = pd.DataFrame(rows)

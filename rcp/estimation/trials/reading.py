@@ -101,8 +101,8 @@ def read_plots(path: Path, crop: str | None, stated: Sequence[Stated]) -> pd.Dat
 
 def _read_table(path: Path, stated: Sequence[Stated], findings: Findings) -> tuple[Grid, Table]:
     label = str(path)
-    named = {one.column: (one.title,) for one in stated if one.title}
-    columns = [replace(one, other_titles=named.get(one.name, one.other_titles)) for one in _COLUMNS]
+    named = {statement.column: (statement.title,) for statement in stated if statement.title}
+    columns = [replace(column, other_titles=named.get(column.name, column.other_titles)) for column in _COLUMNS]
     if len(named) > len({column_key(title) for (title,) in named.values()}):
         raise refuse("trial_columns_coincide", "name the same column", "Give each its own.", _column_arguments())
     try:
@@ -110,12 +110,17 @@ def _read_table(path: Path, stated: Sequence[Stated], findings: Findings) -> tup
     except InputError as error:
         raise InputError(*map(_with_options, error.problems)) from error
     factors = {}
-    for one in stated:
-        if one.title or one.unit is not None:
-            column = next(column for column in columns if column.name == one.column)
-            factors[one.column] = _factor(one, _claim_column(grid, column, one, label), label, findings)
+    for statement in stated:
+        if statement.title or statement.unit is not None:
+            column = next(column for column in columns if column.name == statement.column)
+            factors[statement.column] = _factor(
+                statement, _claim_column(grid, column, statement, label), label, findings
+            )
     table = check_table(
-        grid, label, [replace(one, other_titles=()) if one.name in factors else one for one in columns], findings
+        grid,
+        label,
+        [replace(column, other_titles=()) if column.name in factors else column for column in columns],
+        findings,
     )
     if table is None:
         raise InputError(*map(_with_options, findings.errors))

@@ -50,10 +50,10 @@ def survey(data: bytes, archive: ZipFile, label: str) -> BookSurvey:
                     sheets.append(sheet)
                 sheet = _Sheet(styles, calculated)
     # Calamine lays out every sheet on opening, hidden or not.
-    limit_cells(sum(one.height * one.width for one in sheets), label)
-    letters = sum(one.letters for one in sheets)
+    limit_cells(sum(sheet.height * sheet.width for sheet in sheets), label)
+    letters = sum(sheet.letters for sheet in sheets)
     size_limits.enforce(letters, size_limits.UNPACKED_WORKBOOK_BYTES, "bytes once unpacked", SHRINK, label)
-    return BookSurvey(data, [one.found for one in sheets], True if calculated else None)
+    return BookSurvey(data, [sheet.found for sheet in sheets], True if calculated else None)
 
 
 class _Styles:
@@ -85,7 +85,7 @@ class _Styles:
         if number_format is None:
             return self.is_percentage(style.get(f"{_STYLE}parent-style-name"))
         # A format with parts for positive and negative numbers points to a format for each.
-        parts = [self._formats.get(one.get(f"{_STYLE}apply-style-name")) for one in number_format.findall("{*}map")]
+        parts = [self._formats.get(rule.get(f"{_STYLE}apply-style-name")) for rule in number_format.findall("{*}map")]
         return any(part is not None and part.tag == f"{_NUMBER}percentage-style" for part in [number_format, *parts])
 
 

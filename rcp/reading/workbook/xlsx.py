@@ -28,7 +28,7 @@ _XLSXWRITER_CALC_ID = "124519"
 def survey(data: bytes, archive: ZipFile, label: str) -> BookSurvey:
     book = ElementTree.fromstring(archive.read("xl/workbook.xml"))
     relations = ElementTree.fromstring(archive.read("xl/_rels/workbook.xml.rels"))
-    targets = {one.attrib["Id"]: one.attrib["Target"] for one in relations}
+    targets = {relation.attrib["Id"]: relation.attrib["Target"] for relation in relations}
     percent_styles = _percent_styles(archive)
     sheets: list[SheetSurvey | None] = []
     for sheet in book.iterfind(".//{*}sheets/{*}sheet"):
@@ -57,7 +57,9 @@ def _percent_styles(archive: ZipFile) -> list[int]:
     if "xl/styles.xml" not in archive.namelist():
         return []
     styles = ElementTree.fromstring(archive.read("xl/styles.xml"))
-    custom = {int(one.get("numFmtId", -1)): one.get("formatCode", "") for one in styles.iterfind("{*}numFmts/*")}
+    custom = {
+        int(element.get("numFmtId", -1)): element.get("formatCode", "") for element in styles.iterfind("{*}numFmts/*")
+    }
     formats = [int(style.get("numFmtId", 0)) for style in styles.iterfind("{*}cellXfs/{*}xf")]
     return [position for position, number in enumerate(formats) if is_percentage(number, custom)]
 
@@ -67,7 +69,7 @@ def _survey_sheet(xml: bytes, percent_styles: list[int], label: str) -> SheetSur
         xml = _PREFIX.sub(rb"\1", xml)
     if _UNADDRESSED_CELL.search(xml):
         xml = _with_addresses(xml)
-    found = SheetSurvey(merged=[_block(_attributes(one)[b"ref"]) for one in _MERGED.findall(xml)])
+    found = SheetSurvey(merged=[_block(_attributes(tag)[b"ref"]) for tag in _MERGED.findall(xml)])
     _find_formulas(xml, found)
     _limit_size(xml, found.valueless_formulas + found.zero_formulas, label)
     if b'"e"' in xml or b"'e'" in xml:
