@@ -1,4 +1,7 @@
-"""From observations to the activities of a base year."""
+"""Join observations into activities, and choose the base year.
+
+Each area is an activity, and takes every other figure from the nearest observation that fits it.
+"""
 
 import re
 from collections import defaultdict
@@ -18,7 +21,7 @@ from rcp.study.checks.activities import years_in
 from rcp.study.checks.totals import find_totals
 from rcp.study.schema import ACTIVITY_KEYS
 
-# Join observations into activities. Each area is one, and takes every other figure from the nearest that fits.
+# Joining figures to areas
 
 UNSPECIFIED = "unspecified"
 _NEAREST_FIRST = ["crop", "region", "zone", "system", "year"]
@@ -93,7 +96,7 @@ def _first_given(*choices: "Floats | pd.Series[float]") -> Floats:
 
 
 def _compare(total: str, rate: str, implied: Floats, given: Floats, weights: Floats, findings: Findings) -> None:
-    """A wrong unit shows as a gap between the rate that is given, and the one that its total implies."""
+    """Warn of a gap between a given rate and the one that its total implies, which suggests a wrong unit."""
     both = ~np.isnan(given + implied + weights)
     factor = float(ratio(weights[both] @ implied[both], weights[both] @ given[both]))
     if abs(factor - 1) > _DISAGREEMENT:
@@ -184,7 +187,7 @@ def _nearest(areas: pd.DataFrame, rows: pd.DataFrame, spreads: bool) -> Floats:
 
 
 def _with_ids(activities: pd.DataFrame) -> pd.DataFrame:
-    """Two zones can each have a district of one name."""
+    """Make the regions' names unique, as two zones can each have a district of one name."""
     regions = activities["region"]
     shared = activities.groupby("region")["zone"].transform("nunique") > 1
     activities["region"] = regions.where(~shared, regions + ", " + activities["zone"])
@@ -193,7 +196,7 @@ def _with_ids(activities: pd.DataFrame) -> pd.DataFrame:
     return activities.reset_index(drop=True)
 
 
-# Choose the base year, and leave out of it what the model cannot use.
+# The base year
 
 _FULL = 0.9  # of the activities of the fullest year
 
@@ -205,7 +208,7 @@ def read_years(text: str, place: str) -> list[str]:
 
 
 def date_areas(areas: pd.DataFrame, observations: pd.DataFrame, years: list[str]) -> pd.DataFrame:
-    """Areas that have no year are those of the base year, if other figures have one."""
+    """Give the base year to areas that have no year, if other figures have one."""
     dated = sorted(set(observations["year"]) - {""})
     undated = areas["year"] == ""
     if not dated or not undated.any():
@@ -219,7 +222,7 @@ def date_areas(areas: pd.DataFrame, observations: pd.DataFrame, years: list[str]
 
 
 def choose_years(activities: pd.DataFrame, years: list[str], findings: Findings) -> list[str]:
-    """Those asked for, or else the last that is nearly as complete as any. Empty if the data have no years."""
+    """The years asked for, or else the last that is nearly as complete as any. Empty if the data have none."""
     present = sorted(set(activities["year"][activities["area"] > 0]) - {""})
     if not present:
         return []
@@ -298,7 +301,7 @@ def keep_usable(activities: pd.DataFrame, years: list[str], findings: Findings) 
 def _in_every_year(
     activities: pd.DataFrame, left_out: "pd.Series[bool]", in_base: "pd.Series[bool]"
 ) -> "pd.Series[bool]":
-    """What leaves the base year leaves the history, which would otherwise show a fall that never happened."""
+    """The rows of all years for what the base year leaves out. Kept, they would show a fall that never happened."""
     crop = activities["crop"]
     whole_crop = crop.isin(crop[left_out]) & ~crop.isin(crop[in_base & ~left_out])
     return whole_crop | left_out.groupby([activities[key] for key in ACTIVITY_KEYS]).transform("any")
@@ -309,7 +312,7 @@ def _in(years: list[str]) -> str:
 
 
 def _with_repeats(activities: pd.DataFrame, years: list[str]) -> pd.DataFrame:
-    """A study selects years only if an activity repeats, and only years that it has. Rows of no area see to both."""
+    """Add rows of no area, since a study selects years only if an activity repeats, and only years that it has."""
     present = set(activities["year"])
     if len(present | set(years)) < 2 or not years:
         return activities
@@ -319,7 +322,7 @@ def _with_repeats(activities: pd.DataFrame, years: list[str]) -> pd.DataFrame:
     return pd.concat([activities, *(first.assign(year=year, area=0.0) for year in sorted(needed))])
 
 
-# Warn of regions and crops that may hold others, and so count twice.
+# Regions and crops that may count twice
 
 # A download seldom has all the parts of such a group, so its sums cannot give it away.
 _GROUPS = {
@@ -333,7 +336,7 @@ _GROUPS = {
 
 
 def warn_of_overlaps(base: pd.DataFrame, recipe_file: RecipeFile, findings: Findings) -> None:
-    """`base` has the activities of the base year."""
+    """Warn of regions and crops that may hold others. `base` has the activities of the base year."""
 
     def tell(warning: str, names: list[str], reason: str) -> None:
         quoted = ", ".join(f'"{name}"' for name in names)
@@ -355,12 +358,12 @@ def warn_of_overlaps(base: pd.DataFrame, recipe_file: RecipeFile, findings: Find
 
 
 def _words(crop: str) -> set[str]:
-    """Those that narrow the crop down: 'HAY (EXCL ALFALFA)' is no kind of alfalfa."""
+    """The words that narrow a crop down: 'HAY (EXCL ALFALFA)' is no kind of alfalfa."""
     return set(re.findall(r"\w+", re.sub(r"\b(excl\w*|except|other than)\b.*", "other", crop.casefold()))) - {"all"}
 
 
 def _crops_with_kinds(base: pd.DataFrame) -> list[str]:
-    """Such as 'WHEAT' beside 'WHEAT, WINTER', if it is nowhere the smaller of the two."""
+    """Crops that may hold others, such as 'WHEAT' beside 'WHEAT, WINTER', if it is nowhere the smaller of the two."""
     areas = base.groupby(["crop", "region", "year"])["area"].sum()
     words = {crop: _words(crop) for crop in base["crop"].unique()}
     crops_with = defaultdict(set)

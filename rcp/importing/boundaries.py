@@ -1,4 +1,4 @@
-"""A downloaded boundary file to the regions' shapes: choose its layer, its property and its projection."""
+"""Import the regions' shapes from a boundary file: choose its layer, its property and its projection."""
 
 from collections import Counter
 from dataclasses import dataclass
@@ -123,7 +123,7 @@ def _choose_layer(layers: list["Layer"], typed: str, title: str, regions: Names,
         message = f"no layer clearly holds the regions ({listing(regions.ids, 3)}). The layers are {listing(by_name)}"
         raise Undecided(Problem("no_layer_fits", message, remedy, label), "layer", list(by_name))
     # Provinces are better taken from their own layer than put together from that of their districts.
-    best, *others = sorted(candidates, key=lambda candidate: (-candidate[1].count, len(candidate[1].values)))
+    best, *others = sorted(candidates, key=lambda pair: (-pair[1].count, len(pair[1].values)))
     if rivals := [other for other in others if best[1].is_rivalled_by(other[1]) and not _agree(best, other)]:
         tied = [best, *rivals]
         described = listing(f"{layer.name} by {match}" for layer, match in tied)

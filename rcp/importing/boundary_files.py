@@ -1,9 +1,7 @@
 """Open a download's boundary files safely, and read their layers.
 
-Copy a download's boundary files to a scratch folder, within the size limits, for GDAL to open.
-
 GDAL goes by a file's content, not its name, and some contents send it on to other files or to the network. So it
-sees only copies whose content has been checked, under names of our own.
+sees only checked copies in a scratch folder, within the size limits and under names of our own.
 """
 
 import json
@@ -31,7 +29,7 @@ from rcp.errors import Findings, InputError, Problem, refuse
 from rcp.reading.text import decode
 from rcp.study.boundaries import Column, as_text, is_row_number, polygons_in, properties_of
 
-# Copy a download's boundary files to a scratch folder, within the size limits, for GDAL to open.
+# Checked copies
 
 JSON_ENDINGS = (".geojson", ".json", ".topojson", ".geojsonl", ".geojsons", ".ndjson", ".jsonl")
 ENDINGS = (".shp", ".gpkg", *JSON_ENDINGS)
@@ -46,7 +44,7 @@ _MOST_NESTED_ARCHIVES = 3
 
 @dataclass(frozen=True)
 class _File:
-    """On disk or in an archive."""
+    """A file on disk or in an archive."""
 
     name: PurePosixPath
     size: int
@@ -126,7 +124,7 @@ def _unzipped(archive: _File, label: str, stack: ExitStack) -> Iterator[_File]:
 
 
 def _holds_shapes(file: _File) -> bool:
-    """In an archive, plain JSON is often only a description of the other files."""
+    """Whether a file holds shapes. In an archive, plain JSON often only describes the other files."""
     if file.name.suffix.lower() != ".json":
         return file.name.suffix.lower() in ENDINGS
     with file.open() as stream:
@@ -167,7 +165,7 @@ def _copy(dataset: _File, files: dict[str, _File], stem: Path, place: str) -> Pa
 
 
 def _check_geopackage(path: Path, place: str) -> None:
-    """A virtual table can stand for another file. A GeoPackage needs them only as indexes."""
+    """Refuse virtual tables other than indexes, since one can stand for another file."""
     try:
         with closing(sqlite3.connect(path)) as database:
             statements = database.execute("SELECT name, sql FROM sqlite_master WHERE sql IS NOT NULL").fetchall()
@@ -186,7 +184,7 @@ def damaged(error: Exception, place: str) -> InputError:
     return refuse("damaged_boundaries", f"is damaged ({str(error).rstrip('.')})", DOWNLOAD_AGAIN, place)
 
 
-# Write GeoJSON, GeoJSON by line or TopoJSON anew, with nothing in it that GDAL would follow or reinterpret.
+# JSON, rewritten so that GDAL finds nothing to follow
 
 _BETWEEN_RECORDS = re.compile(r"[\s\x1e]*")
 _OGC_NAME = re.compile(r"https?://www\.opengis\.net/def/crs/(\w+)/[\d.]+/(\w+)")
@@ -255,7 +253,7 @@ def _plain(feature: dict[str, Any]) -> dict[str, Any]:
     return {"type": "Feature", "properties": properties_of(feature), "geometry": geometry}
 
 
-# Read the layers of a boundary file through pyogrio.
+# Layers
 
 _BYTE_FOR_BYTE = "ISO-8859-1"
 _DBF_CODE_PAGE_AT = 29
@@ -341,7 +339,7 @@ def _text(value: Any) -> str | None:
 
 
 def _declares_encoding(shapefile: Path, encoding: str | None) -> bool:
-    """A .cpg file outranks the user's setting, as a byte-order mark does; the mark in the .dbf does not."""
+    """Whether GDAL is to decode it. A .cpg file outranks the user's setting; the mark in the .dbf does not."""
     if shapefile.with_suffix(".cpg").exists():
         return True
     with shapefile.with_suffix(".dbf").open("rb") as table:

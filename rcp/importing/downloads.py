@@ -1,4 +1,4 @@
-"""A downloaded file to its tables, and each table's header."""
+"""Read the tables in a downloaded file, archive or workbook, and find their headers."""
 
 import gzip
 import io
@@ -19,12 +19,16 @@ from rcp.reading.numbers import Merged, is_number
 from rcp.reading.text import WORKBOOK_ENDINGS, decode, is_workbook, read_bytes
 from rcp.reading.titles import YEAR
 
-# A downloaded file to its tables: one for a text file, and one for each sheet of a workbook.
-
 _TEXT_ENDINGS = (".csv", ".tsv", ".txt")
 _SMALLER = "Download fewer years, places or crops."
 _EUROSTAT_TSV = re.compile(r"(\w+,)+\w+\\\w+")
 _FLAGS = re.compile(r" [a-z@|A-Z]{1,4}$")
+
+# Withheld, not available or too small to show, in the signs of USDA, Eurostat, the World Bank, ICRISAT and others.
+MISSING = re.compile(
+    r"\((D|Z|NA|X|S|L|H|-)\)|:|\*{1,3}|\.{1,3}|…|x|n\.?/?a\.?|nan|null|#N/A|-(1|99+)([.,]0+)?", re.IGNORECASE
+)
+_SAMPLE = 2000
 
 
 @dataclass(frozen=True)
@@ -34,7 +38,7 @@ class Page:
 
 
 def read_pages(path: Path, label: str, findings: Findings, encoding: str | None) -> dict[str, Page]:
-    """By sheet, or by name within an archive. A plain text file has the one name ''."""
+    """A file's tables by sheet, or by name in an archive. A plain text file has the one name ''."""
     data = read_bytes(path, label, size_limits.FILE_BYTES)
     try:
         if data.startswith(b"\x1f\x8b"):
@@ -52,7 +56,7 @@ def read_pages(path: Path, label: str, findings: Findings, encoding: str | None)
 
 
 def _from_archive(data: bytes, label: str, findings: Findings, encoding: str | None) -> dict[str, Page]:
-    """Its largest table. The smaller ones of a bulk download are lists of codes."""
+    """An archive's largest table. The smaller ones of a bulk download are lists of codes."""
     with zipfile.ZipFile(io.BytesIO(data)) as archive:
         members = archive.infolist()
         size_limits.enforce(len(members), size_limits.ARCHIVE_FILES, "files", "Unpack it, and name the table.", label)
@@ -92,28 +96,19 @@ def _pages(path: Path, data: bytes, label: str, findings: Findings, encoding: st
 
 
 def _regularity(rows: Rows) -> tuple[int, int]:
-    """The true separator gives the most rows of one length. A header has no decimal commas to add to it."""
+    """The most rows of one length, and that length. The true separator gives the most."""
     lengths = Counter(len(row) for row in rows if len(row) > 1)
     return max(((count, length) for length, count in lengths.items()), default=(0, 0))
 
 
 def _from_eurostat_tsv(rows: Rows) -> Rows:
-    """Its first column holds all the keys, between commas, and a number may have flags after it."""
+    """Split Eurostat's first column, which holds all the keys, and drop the flags after its numbers."""
     return [
         [*as_text(row[0]).partition("\\")[0].split(","), *(_FLAGS.sub("", as_text(cell)) for cell in row[1:])]
         if row
         else row
         for row in rows
     ]
-
-
-# Find the header of a table whose titles are not known, and tell its columns of numbers from those of names.
-
-# Withheld, not available or too small to show, in the signs of USDA, Eurostat, the World Bank, ICRISAT and others.
-MISSING = re.compile(
-    r"\((D|Z|NA|X|S|L|H|-)\)|:|\*{1,3}|\.{1,3}|…|x|n\.?/?a\.?|nan|null|#N/A|-(1|99+)([.,]0+)?", re.IGNORECASE
-)
-_SAMPLE = 2000
 
 
 def find_header(page: Page) -> list[int]:
@@ -150,7 +145,7 @@ def _continues_header(rows: Sequence[Sequence[Cell]]) -> bool:
 
 
 def _spans_columns(above: Sequence[Cell], row: Sequence[Cell]) -> bool:
-    """Titles that repeat, such as Area and Yield, are told apart by the row above."""
+    """Whether the row above tells apart titles that repeat, such as Area and Yield."""
     titles = [text for cell in row if (text := as_text(cell))]
     return len(set(titles)) < len(titles) and len(_distinct(above)) > 1
 

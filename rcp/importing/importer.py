@@ -1,4 +1,4 @@
-"""From downloaded files to a study that runs."""
+"""The import's steps, from downloaded files to a study that runs. What the user has edited is never overwritten."""
 
 import hashlib
 import warnings
@@ -21,8 +21,6 @@ from rcp.reading.text import decode, read_bytes, read_toml
 from rcp.study.boundaries import Shapes
 from rcp.study.source import visible_files
 from rcp.study.study import Study, load_study
-
-# Write an import into its folder. What the user has edited is never overwritten.
 
 DATASET = "regions/dataset.toml"
 # The kinds of a study's warnings about totals. The import gives its own, with the remedy that suits a download.
@@ -75,7 +73,7 @@ def write_study(recipe_file: RecipeFile, files: Mapping[str, str], dataset: str,
 
 
 def _is_ours(name: str) -> bool:
-    """import.toml can be edited, so a name in it may not lead out of the study."""
+    """Whether an import could have written this file. A name in import.toml may not lead out of the study."""
     part, _, file = name.partition("/")
     return part in ("regions", "priors", "scenarios") and file == Path(file).name and not file.startswith(".")
 
@@ -99,9 +97,6 @@ def save(folder: Path, files: Mapping[str, str | None]) -> None:
         for path in staged.values():
             with suppress(OSError):
                 path.unlink()
-
-
-# From downloaded files to a study that runs.
 
 
 @dataclass(frozen=True)
@@ -203,7 +198,7 @@ def _folder_of(paths: list[Path], into: str | Path | None) -> Path:
 
 
 def _add(downloads: list[Path], recipe_file: RecipeFile, tables: Tables, findings: Findings) -> None:
-    """Files that import.toml already names keep their lines."""
+    """Add the downloads to import.toml. Files that it already names keep their lines."""
     recipe = recipe_file.recipe
     named = {recipe_file.source(table.file): table.file for table in recipe.table}
     given = {path.resolve(): path for path in downloads}

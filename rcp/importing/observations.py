@@ -1,4 +1,4 @@
-"""A table of any layout to observations: one row for each number, with its keys, in rcp's units.
+"""Turn a table of any layout into observations: one row for each number, with its keys, in rcp's units.
 
 An empty key means that the number is not broken down that way: a price with no region is the nation's.
 """
@@ -22,7 +22,7 @@ from rcp.reading.titles import IN_PARTS, QUANTITIES, own_unit
 from rcp.reading.units import BUSHEL
 from rcp.study.checks.activities import first_year
 
-# The rows of a table that are to be imported, and the zone, region, crop, system and year of each.
+# Rows and their keys
 
 TOTAL = "\0total"  # a row that sums over this key
 _OF_ONE_CROP = ("area", "yield", "production", "price", "revenue")
@@ -31,9 +31,10 @@ _TRAILING_MARKS = re.compile(r"(?<=\S)(\s*(\.{2,}|…|\*| \d/))+\.?$")  # leader
 
 
 class KeptRows:
-    """`texts` has the text of every column that holds names, for the rows that `keep` lets through.
+    """The rows of a table that are to be imported, with their keys.
 
-    `choices` ranks those rows by the order of the names in `keep`.
+    `texts` has the text of every column that holds names, for the rows that `keep` lets through. `choices` ranks those
+    rows by the order of the names in `keep`.
     """
 
     def __init__(self, grid: Grid, label: str, number: int, recipe_file: RecipeFile, findings: Findings) -> None:
@@ -74,7 +75,7 @@ class KeptRows:
         return texts.astype(object)
 
     def _rank(self, texts: pd.DataFrame, number: int, recipe_file: RecipeFile) -> "pd.Series[float]":
-        """NaN for a row that is not kept."""
+        """Each row's rank in the order of `keep`. NaN for a row that is not kept."""
         ranks = pd.Series(0.0, texts.index)
         for title, wanted in self._table.keep.items():
             members = {name_key(text): text for text in texts[title].unique()}
@@ -128,7 +129,7 @@ class KeptRows:
         return max(reversed(titles), key=count_places(self.texts[titles]).__getitem__) if titles[1:] else titles[0]
 
     def _names(self, kind: str, finest: str) -> "pd.Series[str]":
-        """Of several columns of places, the others are added to a name only where it needs them."""
+        """The names in the finest column of places, with the other columns added where a name is shared."""
         if kind not in self._joined:
             names, zones = self.texts[finest], [self.texts[title] for title in self._table.titles("zone")]
             for title in self._table.titles(kind):
@@ -163,7 +164,7 @@ class KeptRows:
 
 
 def ask_of_unknown_names(recipe: Recipe, seen: set[str], recipe_file: RecipeFile) -> None:
-    """A misspelt name would otherwise leave nothing out, and say nothing."""
+    """Ask about names in leave_out and [rename] that no file has, which would otherwise do nothing."""
     names = Names.of([*seen, *recipe.rename.values()])
     lines = [(("leave_out",), name) for name in recipe.leave_out]
     for place, name in [*lines, *((("rename", name), name) for name in recipe.rename)]:
@@ -171,7 +172,7 @@ def ask_of_unknown_names(recipe: Recipe, seen: set[str], recipe_file: RecipeFile
             recipe_file.ask(place, "name_not_in_downloads", f"'{name}' is no name in these files", names.hint(name))
 
 
-# A table of any layout to observations: one row for each number, with its keys, in rcp's units.
+# Numbers
 
 # `title` is that of the number's line in import.toml. A `total` is for the whole area, not per hectare.
 # Where rows give the same figure, that of the lowest `choice` is taken. A `marked` one is missing, not empty.
@@ -240,7 +241,7 @@ def _series(rows: KeptRows, table: TableRecipe) -> list[tuple[str, str, Meaning,
 
 
 def _point_at_recipe(typed: Table, numbers: Numbers, number: int, recipe_file: RecipeFile) -> None:
-    """A download should stay as it is, so the remedy for its odd cells is a line in import.toml."""
+    """Report odd cells, with a line in import.toml as the remedy, since a download should stay as it is."""
     (column,) = typed.typed
     cells = pd.Series(typed.typed[column].tolist(), dtype=object)
     line = f'missing = ["..."] below header_rows in {recipe_file.path}'
@@ -278,7 +279,7 @@ def spell_alike(observations: pd.DataFrame) -> pd.DataFrame:
     return observations
 
 
-# Make one number of each quantity for each set of keys: add up its parts, and ask where two disagree.
+# Repeated figures
 
 _SERIES = [*KEYS, "quantity", "total"]
 

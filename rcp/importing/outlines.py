@@ -1,4 +1,4 @@
-"""Features' geometries to one light outline for each region. Lengths are in the layer's own units."""
+"""Join and simplify features into one light outline for each region. Lengths are in the layer's own units."""
 
 from collections import defaultdict
 from collections.abc import Callable
@@ -26,7 +26,7 @@ def join_by_owner(owners: Column, geometries: Any) -> dict[str, Any]:
 
 
 def _joined(polygons: list[Any]) -> Any:
-    """Parts that do not quite meet leave slivers between them, which a map would show as scratches."""
+    """The union, without the slivers between parts that do not quite meet, which a map would show as scratches."""
     union = shapely.union_all(polygons)
     if len(polygons) == 1:
         return union

@@ -1,4 +1,4 @@
-"""Work out a table's layout from its titles, and write that into import.toml."""
+"""Propose a table's layout from its titles, and write it into import.toml."""
 
 import re
 from collections.abc import Mapping, Sequence
@@ -14,12 +14,21 @@ from rcp.reading.cells import Cell, Grid, as_text, column_key
 from rcp.reading.titles import IN_PARTS, KEYS, PLACES, QUANTITIES, VARIABLE_COST, YEAR, Title, is_titled, read_title
 from rcp.reading.units import BUSHEL, TON, distinct_currencies, parse_unit
 
-# Propose what each of a table's titles means. Of several for one thing, the plainest is taken.
-
 UNNAMED = "numbers"  # the measure of a table whose titles do not say what it holds
 _STANDS_IN = {"yield": "production", "revenue": "price"}
 _SECOND_BEST = re.compile("planted|sown|main area", re.IGNORECASE)
 _BEST = re.compile("standard humidity", re.IGNORECASE)  # Eurostat's series that all countries report
+
+_YEAR_TITLE = re.compile(rf"[YX]?({YEAR})( \[YR\d+\])?")
+_WITH_CROP = "data item|short desc"  # Quick Stats names the crop, the quantity and the unit in one cell
+_MULTIPLIER = "unit mult(iplier)?|multiplier|power ?code|scale|scalar factor"
+# The rows that hold a whole year's whole figure, in Quick Stats and FAOSTAT, the preferred first.
+_WHOLE = {
+    "period|reference period": ["MARKETING YEAR", "YEAR"],
+    "program|source": ["SURVEY", "CENSUS"],
+    "domain": ["TOTAL"],
+    "months": ["Annual value"],
+}
 
 
 @dataclass(frozen=True)
@@ -36,7 +45,7 @@ def propose_meanings(
 
     Columns stand `side_by_side`, so one serves for each quantity. Measures may each hold other rows.
     """
-    found = {title: one for title in titles if (one := read_title(title))}
+    found = {title: reading for title in titles if (reading := read_title(title))}
     above = {reading.quantity: reading.unit for reading in map(read_title, caption) if reading and reading.unit}
     if UNNAMED in titles and len(above) == 1:
         found[UNNAMED] = Title(min(above), "", "", "", "")
@@ -94,7 +103,7 @@ def propose_meanings(
 
 
 def _rank(title: str, found: Title, currency: str) -> tuple[float, ...]:
-    """Lower is better."""
+    """A title's rank among those for one quantity. The plainest is lowest, and is taken."""
     unit = parse_unit(found.unit)
     foreign = unit is not None and len(distinct_currencies([unit.currency, currency])) > 1
     is_part = bool(found.rest) and found.quantity == "cost"
@@ -128,27 +137,13 @@ def _propose(title: str, found: Title, with_crop: bool, others: list[Title]) -> 
 
 
 def _kind_of_ton(title: str, others: list[Title]) -> str:
-    """Acres alone settle nothing: India and Kenya use them with metric tons."""
+    """Short or metric, by the table's other units. Acres settle nothing: India and Kenya use them with metric tons."""
     units = [unit for reading in others if (unit := parse_unit(reading.unit))]
     american = ", MEASURED IN " in title or any(unit.has(BUSHEL) or unit.has("100 * pound") for unit in units)
     metric = any(unit.has("hectare") for unit in units)
     if american == metric:
         return ""
     return "short tons" if american else "metric tons"
-
-
-# Work out a table's layout from its titles, and write that into import.toml.
-
-_YEAR_TITLE = re.compile(rf"[YX]?({YEAR})( \[YR\d+\])?")
-_WITH_CROP = "data item|short desc"  # Quick Stats names the crop, the quantity and the unit in one cell
-_MULTIPLIER = "unit mult(iplier)?|multiplier|power ?code|scale|scalar factor"
-# The rows that hold a whole year's whole figure, in Quick Stats and FAOSTAT, the preferred first.
-_WHOLE = {
-    "period|reference period": ["MARKETING YEAR", "YEAR"],
-    "program|source": ["SURVEY", "CENSUS"],
-    "domain": ["TOTAL"],
-    "months": ["Annual value"],
-}
 
 
 def propose_table(
@@ -270,7 +265,7 @@ def _places(cells: Mapping[str, list[Cell]], texts: Mapping[str, list[str]], num
 
 
 def count_places(columns: pd.DataFrame) -> dict[str, int]:
-    """Among the rows that fill every column, since the larger places have rows of their own too."""
+    """Each column's count of places, in the rows that fill every column: larger places have rows of their own."""
     full = columns[(columns != "").all(axis=1)]
     return {str(title): int(count) for title, count in (full if len(full) else columns).nunique().items()}
 

@@ -60,7 +60,7 @@ def _fault(meaning: Meaning, roles: list[str]) -> Problem | None:
 
 
 def ask_for_what_is_lacking(recipe: Recipe, recipe_file: RecipeFile) -> None:
-    """A study needs each crop's area, yield and price."""
+    """Ask for the area, yield or price if no table gives it."""
     given = {meaning.what for table in recipe.table for meaning in table.quantities().values()}
     needs = {"area": ["area"], "yield": ["yield", "production"], "price": ["price", "revenue"]}
     lacking = [need for need, sources in needs.items() if not given & set(sources)]
@@ -120,7 +120,7 @@ def settle_currency(recipe: Recipe, recipe_file: RecipeFile) -> str:
 
 
 def bushel_weights(crops: Iterable[str], recipe_file: RecipeFile) -> dict[str, float]:
-    """In lb, by crop. Each is written into import.toml, and one that is not known is asked for."""
+    """A bushel's weight in lb, by crop. Each is written into import.toml, and one that is not known is asked for."""
     given = recipe_file.recipe.bushel_lb
     lines = {name_key(crop): crop for crop in given}
     weights = {}

@@ -15,8 +15,6 @@ from rcp.errors import Findings, InputError, Problem
 from rcp.reading.settings import Settings, Text, Texts, validate
 from rcp.reading.text import Encoding, decode, read_bytes, read_toml, tidy
 
-# The keys of import.toml: which files to read, and what their columns hold.
-
 ASKED = "?"  # stands wherever the user has to fill something in
 KEYS = ["zone", "region", "crop", "system", "year"]
 ROLES = [*KEYS, "measure", "unit", "value"]
@@ -104,8 +102,6 @@ class Recipe(Settings):
     written: dict[str, str] = Field(default_factory=dict)
 
 
-# import.toml as a document: rcp adds to it and asks questions in it, and the user's edits and comments stay.
-
 NAME = "import.toml"
 Place = tuple[str | int, ...]  # the keys that lead to a line
 
@@ -132,6 +128,8 @@ leave_out = []  # regions, crops, systems or years, such as those that are total
 
 
 class RecipeFile:
+    """import.toml as a document. rcp adds lines and questions to it, and the user's edits and comments stay."""
+
     def __init__(self, folder: Path, findings: Findings) -> None:
         self.path = folder / NAME
         self._questions: list[tuple[Place, str, str, str]] = []
@@ -199,7 +197,7 @@ class RecipeFile:
         findings.raise_errors()
 
     def _line(self, place: Place) -> int:
-        """Found by changing the line, since a parsed document keeps no positions."""
+        """A line's number, found by changing it, since a parsed document keeps no positions."""
         before = self.text()
         changed = tomlkit.parse(before)
         section: Any = changed

@@ -96,7 +96,7 @@ def _rents(base: pd.DataFrame) -> pd.DataFrame:
 
 
 def scenario_files(base: pd.DataFrame) -> dict[str, str]:
-    """One for each question that the data can answer."""
+    """A scenario for each question that the data can answer."""
     files: dict[str, str] = {}
     if (base["subsidy"] * base["nitrogen"] > 0).any():
         files |= {name: _from_template(name) for name in ("scenarios/abol.toml", "scenarios/halve.toml")}

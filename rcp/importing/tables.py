@@ -17,8 +17,6 @@ from rcp.reading.names import Names
 from rcp.reading.numbers import is_number
 from rcp.reading.titles import OF_NITROGEN, YEAR, own_unit, quantities_named, read_title
 
-# What a table says that the import cannot act on, and that would make its figures wrong.
-
 _MULTIPLE = re.compile(r"\b(thousands?|millions?|lakhs?|1?,?000s?)\b", re.IGNORECASE)
 _FOOTNOTE = re.compile(r"(\*+|\d/|notes?\b)\W*\w", re.IGNORECASE)
 
@@ -48,7 +46,7 @@ def warn_of_unused_subsidy(unused: list[str], table: TableRecipe, label: str, fi
 
 
 def warn_of_mixed_fertilizers(recipe: Recipe, findings: Findings) -> None:
-    """The model has one nitrogen, with one price and one subsidy."""
+    """Warn if one fertilizer's price or subsidy is applied to others: the model has only one nitrogen."""
     products: dict[str, dict[float, str]] = defaultdict(dict)
     for table in recipe.table:
         for (_, title), meaning in table.quantities().items():
@@ -68,7 +66,7 @@ def warn_of_mixed_fertilizers(recipe: Recipe, findings: Findings) -> None:
 
 
 def warn_of_unplaced_sheets(recipe: Recipe, findings: Findings) -> None:
-    """Sheets that give the same thing and name no place are most often one for each region."""
+    """Warn of sheets that give the same thing and name no place: most often there is one for each region."""
     sheets = defaultdict(list)
     for table in recipe.table:
         if table.part and not (table.titles("region") or table.titles("zone") or table.every_row):
@@ -83,9 +81,6 @@ def warn_of_unplaced_sheets(recipe: Recipe, findings: Findings) -> None:
             remedy,
             file,
         )
-
-
-# Read the tables that import.toml names, proposing the lines of any that has none yet.
 
 
 class Tables:
@@ -200,7 +195,7 @@ class Tables:
             )
 
     def _warn_of_gaps(self, observations: pd.DataFrame, label: str) -> None:
-        """Areas that are marked as missing, or that a harvest shows to be."""
+        """Warn of areas that are marked as missing, or that a harvest shows to be."""
         keys = ["zone", "region", "crop", "year"]
         areas = observations[(observations["quantity"] == "area") & (observations["crop"] != "")]
         given = areas[keys][areas["value"].notna()].drop_duplicates()

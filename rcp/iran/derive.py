@@ -13,7 +13,7 @@ from rcp.experiments.run import run
 from rcp.iran import published
 from rcp.study.study import load_study
 
-# Reconstruct area and production by province, crop and system from their printed margins.
+# Areas and production, from their printed margins
 
 # Assumed: how firmly a province's group yield is taken to reveal its crop mix. Sugar beet yields 25 times
 # as much as cotton or canola, so there it reveals nearly all.
@@ -120,7 +120,7 @@ def _split_systems(crop: pd.DataFrame, area: "pd.Series[float]", production: "pd
     return pd.concat(frames).query("area_ha > 0")
 
 
-# Give the reconstructed activities their prices, nitrogen, costs, water and yield curves.
+# Prices, nitrogen, costs, water and yield curves
 
 _CURVE_KEYS = ["crop", "system", "zone"]
 _RISE_WITH_YIELD = 0.5  # assumed elasticity of nitrogen and of other costs to yield
@@ -173,7 +173,7 @@ def _nitrogen_rates(frame: pd.DataFrame, mean_rate: float, slope: float, beta: f
     return np.asarray(np.minimum(level * shape, most))
 
 
-# The Iran study's economy and trends.
+# Economy and trends
 
 _INCOME_GROWTH = 0.01  # a year after the last published figure: assumed, about the mean of 2005-2025
 
@@ -204,7 +204,7 @@ def _economy() -> pd.DataFrame:
     return pd.DataFrame(columns).reset_index()
 
 
-# Write the Iran study's tables from the published figures.
+# The study's files
 
 _IMPACT = "IFPRI IMPACT v3 (that model's assumption)"
 _RENT_RATIO = 2.86  # assumed: irrigated over rainfed, as for wheat's yield

@@ -24,6 +24,8 @@ _TARGETED = {"targ": {"wheat", "maize", "rice"}, "targ-cereals": {"wheat", "barl
 TOTALS = {"nitrogen_rate": "nitrogen", "income_per_ha": "income"}
 _PRINTED_ZERO = 0.005
 
+_TITLES = ["nitrogen rate", "area", "production", "yield", "income per ha"]
+
 
 def replicate(*, priors: str | None = None) -> pd.DataFrame:
     """Set the bundled Iran study's results beside the paper's Table 2 and its transfer efficiencies.
@@ -105,7 +107,7 @@ def _status(priors: str, scenario: str, variable: str, item: str, level: str) ->
 
 
 def scores(cells: pd.DataFrame) -> pd.DataFrame:
-    """For each column of Table 2, over its 14 crops."""
+    """The errors in each column of Table 2, over its 14 crops."""
     crops = cells[cells["item_level"] == "crop"].assign(size=cells["error"].abs())
     columns = crops.groupby(["priors", "scenario", "variable"], sort=False)
 
@@ -121,13 +123,8 @@ def scores(cells: pd.DataFrame) -> pd.DataFrame:
     ).reset_index()
 
 
-# The replication as tables of text, which the terminal prints and the manual holds.
-
-_TITLES = ["nitrogen rate", "area", "production", "yield", "income per ha"]
-
-
 def all_tables(cells: pd.DataFrame, results: dict[str, Results]) -> list[TextTable]:
-    """From the headlines down to every cell."""
+    """The tables that the terminal prints and the manual holds, from the headlines down to every cell."""
     return [*_headline_tables(cells, results), *_score_tables(cells), *_cell_tables(cells)]
 
 

@@ -1,6 +1,6 @@
 """Cells as a file holds them, by column and in a grid.
 
-A column's cells. A rule is applied once to each distinct cell, or by Arrow to all of them, and never row by row.
+A rule is applied once to each distinct cell, or by Arrow to all of them, and never row by row.
 
 `Cells` holds Python's objects, and defines each operation. `ArrowCells` gives the same answers from a typed array.
 """
@@ -20,8 +20,6 @@ import pyarrow.compute as pc
 from rcp import size_limits
 from rcp.arrays import Bools, Floats, Ints
 from rcp.reading.text import tidy
-
-# A column's cells. A rule is applied once to each distinct cell, or by Arrow to all of them, and never row by row.
 
 Cell = str | float
 LONGEST_EXACT = 10**15  # a longer id loses digits as a float
@@ -225,8 +223,6 @@ def _cast_where(texts: pa.Array, where: pa.Array) -> pa.Array:
     values[_mask(where)] = texts.filter(where).cast(pa.float64()).to_numpy()
     return pa.array(values)
 
-
-# Cells in rows and columns, as a file holds them.
 
 Rows = Sequence[Sequence[Cell]]
 TOP_ROWS = 100  # a header is looked for in these

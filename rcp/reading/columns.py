@@ -1,4 +1,4 @@
-"""Which of a table's columns is which, by its title, and in what unit."""
+"""Match a table's columns to those expected, by their titles, and find their units."""
 
 import re
 from collections.abc import Sequence
@@ -20,7 +20,7 @@ _CORE = ("region", "crop", "area_ha", "yield_t_ha", "price_per_t", "cost_per_ha"
 
 @dataclass(frozen=True)
 class Column:
-    """`required` asks for the column, `filled` also for a value on every row."""
+    """An expected column. `required` asks for the column, `filled` also for a value on every row."""
 
     name: str
     kind: Kind

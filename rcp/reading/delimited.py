@@ -140,7 +140,7 @@ def _by_python(utf8: bytes, separator: str, position: int, label: str) -> tuple[
 def _by_arrow(
     utf8: bytes, separator: str, position: int, width: int, label: str
 ) -> tuple[Sequence[Cell], _Body] | None:
-    """None if Python might split the text otherwise, or refuse it."""
+    """Split the text with Arrow. None if Python might split the text otherwise, or refuse it."""
     if not separator.isascii() or not _has_regular_quotes(utf8, separator):
         return None
     uneven: dict[int, str] = {}
@@ -177,7 +177,7 @@ def _by_arrow(
 
 
 def longest(texts: Any) -> int:
-    """In bytes."""
+    """The longest cell, in bytes."""
     return int(pc.max(pc.binary_length(texts)).as_py() or 0)
 
 

@@ -98,11 +98,11 @@ def pieces(rows: int) -> list[slice]:
 
 
 def rows_where(frame: pd.DataFrame, where: Bools) -> pd.DataFrame:
-    """With no copy if they are all of them."""
+    """The chosen rows, with no copy if they are all of them."""
     return frame if where.all() else frame[where]
 
 
 def as_plain(frame: pd.DataFrame) -> pd.DataFrame:
-    """With text in place of categories."""
+    """The same data, with text in place of categories."""
     coded = {str(key): encode(frame[key]) for key in frame if isinstance(frame[key].dtype, pd.CategoricalDtype)}
     return frame.assign(**{key: names.take(codes) for key, (codes, names) in coded.items()})

@@ -1,4 +1,4 @@
-"""Typed numbers to floats.
+"""Parse typed numbers, with either decimal mark.
 
 Most cells can be read in one way only. `1,234` and `1.234` can be read in two, and take the decimal
 mark that the rest of their column shows, or failing that the rest of the file. Nothing is guessed.
@@ -151,6 +151,6 @@ def parse_columns(
 
 
 def _likely_mark(cells: Cells) -> str:
-    """A wrong guess costs only time."""
+    """A guess at the decimal mark. A wrong one costs only time."""
     sample = "".join(str(cells[at]) for at in range(0, len(cells), len(cells) // _FIRST_LOOK + 1))
     return "," if sample.count(",") > sample.count(".") else "."

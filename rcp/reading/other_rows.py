@@ -40,9 +40,10 @@ def may_name_a_total(text: str) -> bool:
 def drop_other_rows(
     grid: Grid, label: str, keys: list[int], numeric: list[int], findings: Findings, sparse: bool = False
 ) -> None:
-    """`keys` and `numeric` are the positions of the columns that hold names and numbers.
+    """Drop totals, notes and units from a grid, and warn of rows that may be totals.
 
-    In a `sparse` table, a name and a number can make a whole row.
+    `keys` and `numeric` are the positions of the columns that hold names and numbers. In a `sparse` table, a name and
+    a number can make a whole row.
     """
     _drop_units(grid, label, numeric, findings)
     dropped = grid.rows.isin(_closing_remarks(grid, numeric if sparse else []))

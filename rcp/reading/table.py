@@ -35,7 +35,7 @@ from rcp.reading.numbers import DASHES, NEVER_CALCULATED, NOT_AVAILABLE, Merged,
 from rcp.reading.other_rows import drop_other_rows
 from rcp.reading.text import as_utf8, is_parquet, is_workbook, read_bytes
 
-# Find a table of known columns in a file: its separator or sheet, and its header.
+# Finding the header
 
 _START_BYTES = 4000
 
@@ -118,7 +118,7 @@ def _require_header(rows: Rows, found: tuple[int, int], label: str, titles: Titl
     )
 
 
-# Read any table against its columns, and point at the cells that are wrong.
+# Checking the cells
 
 _MOST_ERRORS_OF_A_KIND = 50
 _CALCULATE = "Open the workbook in Excel and save it; in LibreOffice, press Ctrl+Shift+F9 first."
@@ -290,7 +290,7 @@ def check_table(grid: Grid, label: str, columns: Sequence[Column], findings: Fin
 
 
 def _as_shown(column: Column, cells: Cells) -> Cells:
-    """A cell that shows 2% holds 0.02."""
+    """The cells as the sheet shows them: one that shows 2% holds 0.02."""
     if not column.in_percent:
         return cells
     return cells_of([float(f"{100 * cell:.15g}") if isinstance(cell, Percent) else cell for cell in cells.tolist()])
@@ -328,7 +328,7 @@ def _tell_of_percentages(table: Table, columns: Sequence[Column]) -> None:
 
 
 def check_row_lengths(grid: Grid, table: Table, needed: int) -> None:
-    """In a CSV file a row of another length may have slid sideways."""
+    """Report rows of another length than the header, which in a CSV file may have slid sideways."""
     if not grid.separator:
         return
     width, lengths = len(grid.header), grid.lengths
@@ -414,11 +414,11 @@ def take_numbers(table: Table, column: Column, numbers: Numbers) -> None:
     )
 
 
-# Take a DataFrame as a table, through the same checks as a file. Its rows are counted from 1.
+# DataFrames, whose rows are counted from 1
 
 
 def read_frame(frame: object, label: str, columns: Sequence[Column], findings: Findings) -> Table | None:
-    """What is wrong goes to `findings`; None means that no table could be made out."""
+    """Check a DataFrame. What is wrong goes to `findings`; None means that no table could be made out."""
     try:
         grid = _grid(frame, label)
     except InputError as error:

@@ -1,4 +1,4 @@
-"""Bytes to text, whatever Windows or a spreadsheet did to them."""
+"""Read and decode text files, in whatever encoding Windows or a spreadsheet left them."""
 
 import codecs
 import hashlib
@@ -64,7 +64,7 @@ def is_workbook(path: Path, data: bytes) -> bool:
 
 
 def is_parquet(path: Path, start: bytes) -> bool:
-    """By its name, or else by its first bytes: the format's mark, and the start of a page's header."""
+    """Whether it is Parquet, by its name or its first bytes: the format's mark, and the start of a page's header."""
     return path.suffix.lower() == ".parquet" or start.startswith(b"PAR1\x15")
 
 
@@ -93,7 +93,7 @@ Encoding = Annotated[str, AfterValidator(_check_encoding)]
 
 
 def decode(data: bytes, label: str, findings: Findings, setting: str | None = None) -> str:
-    """`setting` is the user's `Encoding`. A study mixes files, so one that shows its own encoding is read in that."""
+    """Decode a file in the encoding that it shows, or else in `setting`, the user's: a study mixes files."""
     shown = _shown_encoding(data, setting)
     encoding = shown or setting
     try:

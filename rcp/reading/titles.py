@@ -1,4 +1,4 @@
-"""What a column's title says that it holds: `RICE AREA (1000 ha)` is an area, in 1000 ha, of something called RICE."""
+"""Read a column's title: `RICE AREA (1000 ha)` is an area, in 1000 ha, of something called RICE."""
 
 import re
 from dataclasses import dataclass
@@ -71,7 +71,7 @@ YEAR = r"(?:1[349]|20)\d\d(?:[-/–]\d\d(?:\d\d)?)?"
 
 @dataclass(frozen=True)
 class Title:
-    """`unit` is empty where the title has none that is certain. `rest` is a crop's name, or a qualification."""
+    """A title's parts. `unit` is empty unless it is certain. `rest` is a crop's name, or a qualification."""
 
     quantity: str
     unit: str
@@ -93,12 +93,12 @@ def is_titled(title: str, pattern: str) -> bool:
 
 
 def quantities_named(title: str) -> list[str]:
-    """Whatever the unit."""
+    """The quantities that a title names, whatever its unit."""
     return [name for name, quantity in QUANTITIES.items() if _take(title.replace("_", " "), quantity.words)[1]]
 
 
 def read_title(title: str) -> Title | None:
-    """None if the title names no quantity that rcp uses."""
+    """What a title says. None if it names no quantity that rcp uses."""
     words, written = _split_unit(tidy(title.replace("_", " "))[:300])
     unit = parse_unit(written)
     named = quantities_named(words)
@@ -173,7 +173,7 @@ def _unit_at_end(text: str) -> tuple[str, str]:
 
 
 def _with_fertilizer(written: str, words: str) -> str:
-    """A weight of fertilizer means nothing until it is known what share of it is nitrogen."""
+    """The unit with its fertilizer, since a weight means nothing without its share of nitrogen."""
     if own_unit(written).nitrogen_share:
         return written
     product = _take(words, "|".join(name for name, share in NITROGEN_SHARES.items() if share < 1))[1]

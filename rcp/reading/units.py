@@ -91,7 +91,7 @@ class Unit:
 
     @property
     def kind(self) -> str:
-        """As in 'mass/area'."""
+        """The unit's dimension, as in 'mass/area'."""
         if self.bottom is not None:
             return f"{self.top.kind}/{self.bottom.kind}"
         return "volume/area" if self.top.kind == "depth" else self.top.kind
@@ -123,7 +123,7 @@ def _registry() -> Any:
 
 
 def parse_unit(text: str) -> Unit | None:
-    """None unless every word of `text` is understood."""
+    """The unit, or None unless every word of `text` is understood."""
     text = unicodedata.normalize("NFKC", text).replace("_", " ")
     if re.search(r"\bMt\b(?! ?/)", text) and "/" not in text:
         return None  # metric tons to some offices, megatonnes to others

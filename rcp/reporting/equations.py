@@ -42,24 +42,24 @@ def _written(term: Term) -> str:
 
 
 def heading(result: Equations, name: str) -> str:
-    work = result._fit_details
-    fit = work.fits[name]
-    method = method_name(fit, work.ardls.get(name))
-    return f"{_written(fit.design.equation.explained)}: {method}, {work.calendar.span(fit.design.sample)}"
+    details = result._fit_details
+    fit = details.fits[name]
+    method = method_name(fit, details.ardls.get(name))
+    return f"{_written(fit.design.equation.explained)}: {method}, {details.calendar.span(fit.design.sample)}"
 
 
 def overview(result: Equations) -> TextTable:
-    work = result._fit_details
+    details = result._fit_details
     rows = [
         [
             _written(fit.design.equation.explained),
-            method_name(fit, work.ardls.get(name)),
-            work.calendar.span(fit.design.sample),
+            method_name(fit, details.ardls.get(name)),
+            details.calendar.span(fit.design.sample),
             str(len(fit.design.sample)),
             fixed(fit.r2),
             fixed(fit.durbin_watson),
         ]
-        for name, fit in work.fits.items()
+        for name, fit in details.fits.items()
     ]
     return TextTable("Equations", ["", "Method", "Sample", "n", "R²", "Durbin-Watson"], rows, text_columns=3)
 
@@ -144,11 +144,11 @@ def unit_roots(result: Equations, name: str) -> TextTable:
 
 
 def checks(result: Equations, name: str) -> TextTable:
-    ardl, work = result._fit_details.ardls[name], result._fit_details
+    ardl, details = result._fit_details.ardls[name], result._fit_details
     test, crossing = ardl.serial_correlation, ardl.cusum.first_crossing
     p = "< 0.001" if test.p < 0.001 else f"= {fixed(test.p, 3)}"
-    freedom = f"{test.lags}, {work.fits[name].design.degrees_of_freedom - test.lags}"
-    stability = "within its 5% band" if crossing is None else f"leaves its 5% band in {work.calendar.name(crossing)}"
+    freedom = f"{test.lags}, {details.fits[name].design.degrees_of_freedom - test.lags}"
+    stability = "within its 5% band" if crossing is None else f"leaves its 5% band in {details.calendar.name(crossing)}"
     rows = [
         ["Serial correlation (Breusch-Godfrey)", f"F({freedom}) = {fixed(test.statistic)}, p {p}"],
         ["Stability (CUSUM)", stability],
@@ -157,35 +157,35 @@ def checks(result: Equations, name: str) -> TextTable:
 
 
 def projection(result: Equations) -> TextTable:
-    work, paths = result._fit_details, result.simulated
-    origin, end = work.sample[-1], work.future[-1]
+    details, paths = result._fit_details, result.simulated
+    origin, end = details.sample[-1], details.future[-1]
     before, after = (
-        paths[paths["period"] == work.calendar.label(period)].to_dict("records") for period in (origin, end)
+        paths[paths["period"] == details.calendar.label(period)].to_dict("records") for period in (origin, end)
     )
     header = [
         "",
-        f"{work.calendar.name(origin)}\nobserved",
-        f"{work.calendar.name(end)}\nprojected",
+        f"{details.calendar.name(origin)}\nobserved",
+        f"{details.calendar.name(end)}\nprojected",
         f"{INTERVAL}\nfrom",
         "to",
     ]
     columns = ["projected", "low", "high"]
     if any(not math.isnan(row["observed"]) for row in after):
-        header, columns = [*header, f"{work.calendar.name(end)}\nobserved"], [*columns, "observed"]
+        header, columns = [*header, f"{details.calendar.name(end)}\nobserved"], [*columns, "observed"]
     rows = [
         [
-            work.specification.labelled(last["series"]),
+            details.specification.labelled(last["series"]),
             digits(first["observed"], 3),
             *(digits(last[column], 3) for column in columns),
         ]
         for first, last in zip(before, after, strict=True)
     ]
     note = "The interval takes the equations' form and every assumed value as right."
-    return TextTable(f"Projection to {work.calendar.name(end)}", header, rows, notes=[note])
+    return TextTable(f"Projection to {details.calendar.name(end)}", header, rows, notes=[note])
 
 
 def accuracy(result: Equations) -> TextTable:
-    work, scores = result._fit_details, result.accuracy
+    details, scores = result._fit_details, result.accuracy
     parts = {
         part: words
         for part, words in ((IN_SAMPLE, "In sample"), (OUT_OF_SAMPLE, "Out of sample"))
@@ -212,12 +212,18 @@ def accuracy(result: Equations) -> TextTable:
             for title in (f"{words}:\nn", "Theil's\nU", "Mean\nerror", "Absolute\nerror")
         ),
     ]
-    notes = [f"U below 1 beats repeating the {work.calendar.unit} before. Errors are means, in % of the observed mean."]
+    notes = [
+        f"U below 1 beats repeating the {details.calendar.unit} before. Errors are means, in % of the observed mean."
+    ]
     if OUT_OF_SAMPLE in parts:
-        notes.append(f"Out of sample, the projection is set against repeating {work.calendar.name(work.sample[-1])}.")
+        notes.append(
+            f"Out of sample, the projection is set against repeating {details.calendar.name(details.sample[-1])}."
+        )
     else:
         notes.append("This is fit, not a test. For a test, end the samples earlier and project over observed periods.")
-    return TextTable(f"Actual against simulated, from {work.calendar.name(work.sample[0])}", header, rows, notes=notes)
+    return TextTable(
+        f"Actual against simulated, from {details.calendar.name(details.sample[0])}", header, rows, notes=notes
+    )
 
 
 def demand(result: Equations) -> TextTable:

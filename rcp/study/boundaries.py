@@ -1,9 +1,8 @@
 """Read the regions' shapes and match them to the study, without the cost of importing a geometry library.
 
-Find the property of a map's features that holds the study's regions.
-
-The one that matches most regions wins. Names do not match by accident, but numbers do: any count of the rows holds
-the regions 1 to n. So a number must win clearly, and is doubted where it is the row number itself.
+The regions are taken from the property that matches most of them. Names do not match by accident, but numbers do: any
+count of the rows holds the regions 1 to n. So a number must win clearly, and is never taken unasked if it is titled as
+a row number.
 """
 
 import re
@@ -22,12 +21,14 @@ from rcp.errors import Findings, Problem, counted, listing, refuse
 from rcp.reading.names import Names, name_key
 from rcp.reading.text import read_json, tidy
 
-# Find the property of a map's features that holds the study's regions.
-
 Column = list[str | None]  # one property's value in each feature
 _ROW_NUMBER_TITLE = re.compile(r"(object_?id|(ogc_|ogr_|orig_)?fid|oid|gid|cartodb_id|row_?(id|num|number)|index)_?\d*")
 _WHOLE_NUMBER = re.compile(r"0*(\d+)(?:\.0*)?")
 _ACCENTS = re.compile("[\u0300-\u036f]")
+
+Shapes = dict[str, list[Any]]  # each region's MultiPolygon coordinates, in degrees
+LAYERS = {"region": "boundaries", "zone": "zones"}  # the stem of the file that holds each level's shapes
+_CONVERT = "Convert it with `rcp import`, or export the layer as GeoJSON polygons in WGS 84 (EPSG:4326)."
 
 
 def as_text(value: object) -> str | None:
@@ -139,13 +140,6 @@ def tell_choice(
         findings.warnings.append(
             Problem("property_counts_rows", message, f"Check on a map that the {level}s are where they belong.", label)
         )
-
-
-# Read the regions' shapes, without the cost of importing a geometry library.
-
-Shapes = dict[str, list[Any]]  # each region's MultiPolygon coordinates, in degrees
-LAYERS = {"region": "boundaries", "zone": "zones"}  # the stem of the file that holds each level's shapes
-_CONVERT = "Convert it with `rcp import`, or export the layer as GeoJSON polygons in WGS 84 (EPSG:4326)."
 
 
 def read_shapes(

@@ -46,7 +46,7 @@ class Catalogue:
 def build_catalogue(
     activities: Table, regions: Table | None, crops: Table | None, livestock: Table | None
 ) -> Catalogue:
-    """As yet without animals, commodities or resources. The keys of the activities become categories of ids."""
+    """The catalogue, as yet without animals, commodities or resources. The activities' keys become ids."""
     typed = Counter[str]() if regions else _uses(activities.frame["region"])
     if livestock and not regions:
         typed.update(_regions_without_crops(livestock, typed))
@@ -149,7 +149,7 @@ def _by_key(ids: pd.Series) -> dict[str, str]:
 
 
 def _warn_of_near_twins(activities: Table, kind: str, names: Names) -> None:
-    """With no list to check against, a slip of the finger would make a new system or crop."""
+    """Warn of names that are nearly alike: with no list to check against, a typo makes a new system or crop."""
     if len(names.ids) > 100:
         return
     for position, id_ in enumerate(names.ids):
@@ -163,7 +163,7 @@ def _warn_of_near_twins(activities: Table, kind: str, names: Names) -> None:
 
 
 def _warn_of_stray_regions(activities: Table) -> None:
-    """Real regions often have like names, so only one with a single row, among fuller ones, is suspect."""
+    """Warn of a region with one row whose name is close to a fuller one's. Real regions often have like names."""
     regions = activities.frame["region"]
     if regions.nunique() > 1000:
         return

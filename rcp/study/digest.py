@@ -23,7 +23,7 @@ _BITS = 32  # about ten digits: a spreadsheet does not keep all seventeen
 
 
 def content_digest(tables: Mapping[str, Table], history: pd.DataFrame | None, settings: Iterable[Settings]) -> str:
-    """`tables` have been checked, and so hold ids."""
+    """The digest of a whole study. `tables` have been checked, and so hold ids."""
     parts = {name: table_digest(name, table.frame) for name, table in tables.items()}
     if history is not None:
         parts["history"] = table_digest("activities", history)
@@ -34,7 +34,7 @@ def content_digest(tables: Mapping[str, Table], history: pd.DataFrame | None, se
 
 
 def table_digest(name: str, frame: pd.DataFrame) -> str:
-    """The same for any order of rows and columns. Empty for a table that says nothing."""
+    """A table's digest, the same for any order of rows and columns. Empty for a table that says nothing."""
     words, codes, numbers = {}, {}, {}
     for column in sorted(columns_of(name, weighted=True), key=lambda column: column.name):
         if column.name in _WORDS_FOR_READERS or column.name not in frame:
@@ -66,7 +66,7 @@ def table_digest(name: str, frame: pd.DataFrame) -> str:
 
 
 def _rounded(values: Floats) -> Floats:
-    """With one bit pattern for zero, and one (infinity, which no table holds) for an empty cell."""
+    """Rounded values, with one bit pattern for zero, and infinity (which no table holds) for an empty cell."""
     fraction, exponent = np.frexp(values)
     rounded = np.ldexp(np.round(fraction * 2.0**_BITS), exponent - _BITS) + 0.0
     return np.where(np.isnan(values), np.inf, rounded)

@@ -213,7 +213,7 @@ class _Frames(Source):
             return label, read_shapes(path, label, self.findings, names, level)
 
     def warn_of_unread(self) -> None:
-        """`Study.activities` shows each row's zone, but zones are read from the regions."""
+        """Warn of a zone column in the activities: `Study.activities` shows one, but it is read from the regions."""
         activities = self._frames["activities"]
         if isinstance(activities, pd.DataFrame) and self._frames["regions"] is None:
             zones = activities.loc[:, activities.columns == "zone"]

@@ -16,9 +16,18 @@ from rcp.study.boundaries import LAYERS, Shapes, read_shapes
 from rcp.study.scenario.language import Scenario
 from rcp.study.schema import SETTINGS, TABLES, WEIGHT, Dataset, columns_of
 
+PARTS = ("regions", "priors", "scenarios")
+MANIFEST = "manifest.json"  # lists the files that rcp wrote, in results or in a set of priors
+_PACKAGE = Path(__file__).resolve().parents[1]
+TEMPLATE = _PACKAGE / "study" / "template"
+EXAMPLES = _PACKAGE / "examples"
+_TABLE_ENDINGS = (".csv", ".parquet", *WORKBOOK_ENDINGS)
+# A table in another format that stands beside one of these is most often the download from which it was made.
+_PREFERRED_ENDINGS = (".csv", ".xlsx")
+
 
 class Source(ABC):
-    """Parts go by the names in `schema.TABLES` and `schema.SETTINGS`. What is wrong with one goes to `findings`."""
+    """A study's parts, named as in `schema.TABLES` and `schema.SETTINGS`. What is wrong goes to `findings`."""
 
     root: Path | None = None
     prior_set: str | None = None
@@ -33,7 +42,7 @@ class Source(ABC):
         return self.settings("dataset", Dataset)
 
     def settings(self, name: str, schema: type[S]) -> S:
-        """The defaults if they are absent, or faulty and reported."""
+        """A file of settings, or the defaults if it is absent, or faulty and reported."""
         try:
             return self._read_settings(name, schema)
         except InputError as error:
@@ -41,7 +50,7 @@ class Source(ABC):
             return schema()
 
     def table(self, name: str) -> Table | None:
-        """None if it is absent, or cannot be made out and is reported."""
+        """A checked table. None if it is absent, or cannot be made out and is reported."""
         table = self._read_table(name)
         if table is not None:
             self.tables[name] = table
@@ -88,18 +97,6 @@ class Source(ABC):
 
     @abstractmethod
     def _read_settings(self, name: str, schema: type[S]) -> S: ...
-
-
-# Find a study's files, and remember what was read.
-
-PARTS = ("regions", "priors", "scenarios")
-MANIFEST = "manifest.json"  # lists the files that rcp wrote, in results or in a set of priors
-_PACKAGE = Path(__file__).resolve().parents[1]
-TEMPLATE = _PACKAGE / "study" / "template"
-EXAMPLES = _PACKAGE / "examples"
-_TABLE_ENDINGS = (".csv", ".parquet", *WORKBOOK_ENDINGS)
-# A table in another format that stands beside one of these is most often the download from which it was made.
-_PREFERRED_ENDINGS = (".csv", ".xlsx")
 
 
 def bundled_study() -> Path:
@@ -174,7 +171,7 @@ def _original(template: bool, example: str | None) -> tuple[Path, Sequence[str]]
 
 
 def visible_files(folder: Path) -> list[Path]:
-    """Leave out hidden files and Excel's lock files."""
+    """A folder's files, without hidden ones and Excel's lock files."""
     entries = sorted(folder.iterdir()) if folder.is_dir() else []
     return [entry for entry in entries if entry.is_file() and not entry.name.startswith((".", "~$"))]
 
@@ -219,7 +216,7 @@ class StudyFolder(Source):
         return label, shapes
 
     def warn_of_unread(self) -> None:
-        """A misnamed optional file would otherwise be passed over without a word."""
+        """Warn of files that were not read, since one may be a misnamed optional table."""
         read = {*self._boundaries.values(), *self._seen}
         expected = Names.of(self._asked)
         for directory in [*self._directories("regions"), *self._directories("priors")]:

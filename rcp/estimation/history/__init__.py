@@ -1,1 +1,1 @@
-"""A study's past years to backcasts and priors."""
+"""Backcasts, and priors estimated from a study's past years."""

@@ -1,11 +1,10 @@
-"""Test the model against history: its study's own years, or one later study.
+"""Backcasts: predict areas that are already known, and score them beside rules that use no economics.
 
-How close predicted areas came, beside rules that use no economics.
+Given a later study, the model takes its margins and land. Otherwise the backcast rolls through the study's own history,
+and predicts each year from 1, 2 and 4 years before.
 
-Theil's U is the root of the summed squared errors in hectares, over that of "nothing changes". A row
-of a survey counts once for each farm that it stands for.
-
-Predict each year of a history from 1, 2 and 4 years before, with an interval made of earlier errors.
+Theil's U is the root of the summed squared errors in hectares, over that of "nothing changes". A row of a survey counts
+once for each farm that it stands for. A rolling prediction has an interval made of earlier errors:
 
     interval = predicted ± q × area^0.7
 
@@ -43,7 +42,7 @@ from rcp.study.schema import ACTIVITY_KEYS, ALL
 from rcp.study.source import StudyFolder
 from rcp.study.study import Study
 
-# How close predicted areas came, beside rules that use no economics.
+# Scores
 
 _NO_CHANGE = 1e-9
 _ADDING_UP = ["base_ha", "observed_ha", "predicted_ha", "constant_shares_ha", "smoothed_shares_ha"]
@@ -106,7 +105,7 @@ def _measures(areas: pd.DataFrame) -> dict[str, float]:
     return measures
 
 
-# Give the model the margins and land of a later study, and compare its areas with that study's.
+# The backcast of a later study
 
 
 def predict_later_year(model: Model, later_study: str | Path) -> tuple[pd.DataFrame, pd.DataFrame, tuple[str, ...]]:
@@ -202,7 +201,7 @@ def _later_activities(study: Study, path: Path) -> tuple[pd.DataFrame, pd.DataFr
 
 
 def _margin_change(farms: Farms, later: pd.DataFrame, present: Bools) -> Floats:
-    """Later yields and costs already hold farmers' choice of nitrogen, so it is not made again."""
+    """The change in margin per hectare. Later yields and costs already hold farmers' choice of nitrogen."""
     rate, price, cost = (later[name].to_numpy() for name in ("nitrogen_kg_ha", "nitrogen_price_per_kg", "cost_per_ha"))
     rate = np.where(np.isnan(rate), farms.nitrogen, rate)
     price = np.where(np.isnan(price), farms.nitrogen_price, price)
@@ -223,7 +222,7 @@ def _margin_change(farms: Farms, later: pd.DataFrame, present: Bools) -> Floats:
     return change
 
 
-# Predict each year of a history from 1, 2 and 4 years before, with an interval made of earlier errors.
+# The rolling backcast
 
 ESTIMATED = "estimated"  # the set of priors that `estimate` writes
 STILL_PRICES = "No crop's price changes from year to year, so what prices add is not tested."
@@ -288,7 +287,7 @@ class _Errors:
         self._sizes[prediction.horizon, prediction.year] = np.abs(predicted - prediction.observed)[scored] / scale
 
     def half_width(self, prediction: Prediction) -> Floats:
-        """NaN while the errors known at the origin are too few to hold the rank."""
+        """Half the interval's width. NaN while the errors known at the origin are too few."""
         years = range(prediction.origin - _YEARS_OF_ERRORS + 1, prediction.origin + 1)
         sizes = np.sort(np.concatenate([self._sizes.get((prediction.horizon, year), []) for year in years]))
         rank = math.ceil(_COVERAGE * (len(sizes) + 1))
@@ -353,12 +352,12 @@ def _notes(study: Study, history: History, areas: pd.DataFrame, first: int) -> t
     return tuple(notes)
 
 
-# Test the model against history: its study's own years, or one later study.
+# The public interface
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
 class Backcast:
-    """What `backcast` found, of which it gives an example.
+    """Predicted beside observed areas, and their scores. `backcast` makes one.
 
     Attributes
     ----------

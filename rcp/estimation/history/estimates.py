@@ -1,26 +1,21 @@
-"""Turn a study's history into priors: trends, risk and the speed of adjustment.
+"""Priors estimated from a study's history: trends, risk and the speed of adjustment.
 
-Trends in yields and in land.
+Trends. A national mean yield also moves when a crop spreads to better or worse land, which the model does by itself. So
+each series is an index with the mix held still: value[year, member] = level[member] × index[year], in weighted totals.
 
-A national mean yield also moves when a crop spreads to better or worse land, which the model does by itself. So each
-series is an index with the mix held still: value[year, member] = level[member] × index[year], in weighted totals.
+Risk. A shock is the residual of an activity's log real revenue about its own straight line. Shocks are pooled over
+regions by area, and never averaged first: a region bears its own risk, not the nation's. Regions share their weather
+and prices, so standard errors count each year as one observation.
 
-How much revenue per hectare has varied, and how crops have varied together.
-
-A shock is the residual of an activity's log real revenue about its own straight line. Shocks are pooled over regions
-by area, and never averaged first: a region bears its own risk, not the nation's. Regions share their weather and
-prices, so standard errors count each year as one observation.
-
-The speed of adjustment that fits the rolling predictions, weighed against the default.
-
-The speed with the least rolling error is biased, since the backcast takes farmers to be at rest at each origin: where
-prices are white noise, it is half of a true 0.15. So the errors e are those of predictions that remember the margins
-before the origin. Least squares on these would lean on margins of long ago, which drift in yields and costs spoils.
-Instead the speed solves
+Adjustment. The speed with the least rolling error is biased, since the backcast takes farmers to be at rest at each
+origin: where prices are white noise, it is half of a true 0.15. So the errors e are those of predictions that remember
+the margins before the origin. Least squares on these would lean on margins of long ago, which drift in yields and costs
+spoils. Instead the speed solves
 
     sum of z e(speed) = 0,    z = the backcast's prediction - smoothed shares,
 
-so that the moves which recent prices call for are neither overstated nor understated. z is an instrument.
+so that the moves which recent prices call for are neither overstated nor understated. z is an instrument. The
+fitted speed is then weighed against the default.
 
 A file of a named set replaces the study's own, so each table also carries what the history has nothing to say on.
 """
@@ -45,7 +40,7 @@ from rcp.study.schema import ACTIVITY_KEYS, ALL, TRENDS, CalibrationSettings
 from rcp.study.sector import list_producers
 from rcp.study.study import Study
 
-# Trends in yields and in land.
+# Trends
 
 _MOST_ROUNDS = 1000
 _HIGHEST_AUTOCORRELATION = 0.9
@@ -75,7 +70,7 @@ def land_trends(history: History) -> pd.DataFrame:
 
 
 def _levels_and_index(group: Ints, values: Floats, weights: Floats) -> tuple[Floats, Floats]:
-    """By member, and by [year, group]."""
+    """Each member's level, and the index by [year, group]."""
     weights = np.where(np.isnan(values), 0, weights)
     amounts = np.nan_to_num(values) * weights
     by_member, by_year = amounts.sum(axis=0), totals_by(group, amounts)
@@ -107,7 +102,7 @@ def detrended(series: Floats) -> tuple[Floats, Floats, Floats]:
 
 
 def _slopes(series: Floats) -> tuple[Floats, Floats]:
-    """With standard errors, which are widened as for an AR(1) where good years follow good ones."""
+    """Slopes and their standard errors, which are widened as for an AR(1) where good years follow good ones."""
     slope, residual, squares = detrended(series)
     unexplained = np.nansum(residual**2, axis=0)
     persistence = ratio(np.nansum(residual[1:] * residual[:-1], axis=0), unexplained, 0)
@@ -116,7 +111,7 @@ def _slopes(series: Floats) -> tuple[Floats, Floats]:
     return slope, np.sqrt(variance * (1 + persistence) / (1 - persistence))
 
 
-# How much revenue per hectare has varied, and how crops have varied together.
+# Risk
 
 _ROUNDING = 1e-9
 
@@ -183,7 +178,7 @@ def _pairwise(history: History, shocks: Floats, crops: list[str]) -> tuple[Float
     return raw, np.sqrt((influence**2).sum(axis=0) * ratio(years, years - 3))
 
 
-# The speed of adjustment that fits the rolling predictions, weighed against the default.
+# The speed of adjustment
 
 DEFAULT = CalibrationSettings().adjustment
 _DEFAULT_SD = 0.2
@@ -228,7 +223,7 @@ def _variance_of_sum(moments: Floats, clusters: list[int]) -> float:
     return math.inf if count <= 3 else float(np.sum((sums - sums.mean()) ** 2)) * count / (count - 3)
 
 
-# Turn a study's history into priors: trends, risk and the speed of adjustment.
+# The tables of priors
 
 _KEPT = "kept from the study's own priors"
 _KEYS = ["crop", "system", "zone", "region"]
@@ -399,7 +394,7 @@ def _risk(study: Study, history: History, shocks: Floats, notes: list[str]) -> p
 def _completed(
     lines: pd.DataFrame, keys: list[str], users: pd.DataFrame, by_crop: bool
 ) -> tuple[pd.DataFrame, list[str]]:
-    """The lines that the base year has a use for, with the study's own figures where there is none; and for what.
+    """The estimates that the base year needs, filled out with the study's own figures; and the names of those filled.
 
     `users` has the keys of each activity, and then those figures, the first of which is NaN if it has none.
     """

@@ -1,4 +1,4 @@
-"""Stand in a past year, the origin: calibrate on what was known then, and step forward as a projection does.
+"""Predictions from a past year, the origin: calibrate on what was known then, and step forward as a projection does.
 
     base     = 0.7 origin + 0.2 the year before + 0.1 the one before that, in shares of land, yields and margins
     margin_t = (price_t-1 × base yield - cost_t-1) / price level_t-1
@@ -27,10 +27,12 @@ from rcp.study.schema import ACTIVITY_KEYS
 from rcp.study.sector import Sector
 from rcp.study.study import Study
 
-# A study's crops on fixed land, which is all that another year's table can speak of.
-
 LEFT_OUT = "Animals, resources, rotations and the supply of land are left out, as other years do not give them."
 _MOST_DOUBLINGS = 60
+
+HORIZONS = (1, 2, 4)
+WEIGHTS = np.array([0.1, 0.2, 0.7])  # the last is the origin's
+YEARS_BEFORE = len(WEIGHTS)  # the earliest year of the base rests on the prices of the year before it
 
 
 def has_more_than_crops(study: Study) -> bool:
@@ -40,7 +42,10 @@ def has_more_than_crops(study: Study) -> bool:
 
 
 def crops_only(study: Study) -> Study:
-    """Risk stays. Observed responses go, since their shocks may have reached what is left out."""
+    """The study's crops on fixed land, which is all that another year's table describes.
+
+    Risk stays. Observed responses go, since their shocks may have reached what is left out.
+    """
     fields, crops, priors = len(study.activities), len(study.crops), study._priors
     sector = Sector.empty(fields, crops, study._sector.risk_aversion)
     return replace(
@@ -52,7 +57,7 @@ def crops_only(study: Study) -> Study:
 
 
 def has_a_choice(farms: Farms, land: Floats) -> Bools:
-    """By activity. Where the later land is gone, or has one crop, the answer was given with the question."""
+    """By activity, whether there is an area to predict: not where the later land is gone, or has one crop."""
     return np.asarray(((land > 0) & (np.bincount(farms.land) > 1))[farms.land])
 
 
@@ -73,13 +78,6 @@ def divide_land(supply: Supply, margin_change: Floats, land: Floats) -> Floats:
     regions = [str(farms.regions[region]) for region in np.unique(farms.land_region[rentless])]
     text = f"the later land of {listing(regions)} could not be filled. Check the units of its areas and costs."
     raise SolveError(Message("later_land_infeasible", text, regions=regions))
-
-
-# Stand in a past year, the origin: calibrate on what was known then, and step forward as a projection does.
-
-HORIZONS = (1, 2, 4)
-WEIGHTS = np.array([0.1, 0.2, 0.7])  # the last is the origin's
-YEARS_BEFORE = len(WEIGHTS)  # the earliest year of the base rests on the prices of the year before it
 
 
 @dataclass(frozen=True, eq=False)
@@ -108,7 +106,7 @@ class Prediction:
         return self.year - self.origin
 
     def areas(self, adjustment: float) -> Floats:
-        """Stepping from a base in which farmers are taken to be at rest, as in a projection."""
+        """The predicted areas, stepping from a base in which farmers are taken to be at rest."""
         farms, partial_adjustment = self._supply.farms, PartialAdjustment(self._supply, adjustment)
         level = farms.level
         for change in self._changes(self._margins):
@@ -116,7 +114,7 @@ class Prediction:
         return self._on_land_left(level)
 
     def areas_with_memory(self, adjustment: float) -> Floats:
-        """Allowing that at the origin, farmers were still adjusting to the margins of earlier years.
+        """The predicted areas, if at the origin farmers were still adjusting to the margins of earlier years.
 
         Areas that close a share of the gap each year are the optimum for margins that do so.
         """
@@ -127,7 +125,7 @@ class Prediction:
         return self._on_land_left(level)
 
     def _changes(self, margins: Floats) -> Floats:
-        """From the base, for each year after the origin."""
+        """The change in margins from the base, for each year after the origin."""
         until_origin, after = np.split(margins, [len(margins) - self.horizon])
         return np.asarray(after - WEIGHTS @ until_origin[-len(WEIGHTS) :])
 
@@ -140,7 +138,7 @@ def count_origins(history: History) -> int:
 
 
 def predictions(study: Study, history: History, tick: Tick) -> Iterator[Prediction]:
-    """By origin, and then by horizon. `tick` hears of each origin."""
+    """Every prediction, by origin and then by horizon. `tick` is called after each origin."""
     known = _Known(history)
     for origin in range(YEARS_BEFORE, len(history.years) - 1):
         price, cost = known.real_money(origin)
@@ -190,7 +188,7 @@ class _Known:
         level = price_level(self._price[years], harvest, origin)
 
         def real(nominal: Floats) -> Floats:
-            """Where a whole crop lacks a figure, it has not changed. One that is new after the origin is not used."""
+            """Deflate, carrying figures over gaps. A figure first given after the origin is not used."""
             values = nominal[years] / level[:, None]
             values[:, np.isnan(values[: origin + 1]).all(axis=0)] = np.nan
             return pd.DataFrame(values).ffill().bfill().to_numpy()
@@ -201,7 +199,7 @@ class _Known:
 
 
 def _weighted(values: Floats) -> Floats:
-    """Over the years of the base that give a value."""
+    """The weighted mean over the years of the base that give a value."""
     return ratio(WEIGHTS @ np.nan_to_num(values), WEIGHTS @ ~np.isnan(values))
 
 
@@ -239,7 +237,7 @@ def _calibrated(study: Study, base: pd.DataFrame, year: int) -> Model:
 
 
 def _lines_for(base: pd.DataFrame, lines: pd.DataFrame) -> pd.DataFrame:
-    """Those that name nothing but what the base has."""
+    """The lines of a prior whose crops and places are all in the base."""
     fits = np.ones(len(lines), dtype=bool)
     for key, kind in {"crop": "crop", "other": "crop", "system": "system", "zone": "zone", "region": "region"}.items():
         if key in lines:

@@ -24,7 +24,7 @@ _JUMP = 10  # a factor, from one year to the next, that a change of unit explain
 
 @dataclass(frozen=True, eq=False)
 class History:
-    """Money is nominal. Where an activity is not grown its area is 0, and a figure that is not given is NaN."""
+    """The activities of every year, in nominal money. An area that is not grown is 0, and a missing figure NaN."""
 
     file: str
     years: Ints  # with no gap
@@ -40,7 +40,7 @@ class History:
 
     @classmethod
     def of(cls, study: Study, years: str | None = None) -> Self:
-        """`years` narrows it to a range, as in "1990-2007"."""
+        """A study's history. `years` narrows it to a range, as in "1990-2007"."""
         file = next(name for name in study._hashes if PurePosixPath(name).stem.lower() == "activities")
         if study._history is None:
             remedy = f"Give it a year column, and rows for {FEWEST_YEARS} years in a row or more."
@@ -89,11 +89,11 @@ class History:
         return np.asarray(self.activities.groupby(list(keys)).ngroup(), dtype=np.intp)
 
     def groups(self, *keys: str) -> pd.DataFrame:
-        """Their keys, in that order."""
+        """The keys of each group, in the order of `codes`."""
         return self.activities.groupby(list(keys)).size().index.to_frame(index=False)
 
     def filled(self, values: Floats) -> Floats:
-        """With a missing value taken as its crop's mean that year, in its own system if possible.
+        """The values, with a missing one taken as its crop's mean that year, in its own system if possible.
 
         The mean is over farms: to weight it by area would let a prediction see the areas of later years.
         """
@@ -103,12 +103,12 @@ class History:
 
 
 def totals_by(codes: Ints, values: Floats) -> Floats:
-    """From [year, activity] to [year, group]."""
+    """Sums from [year, activity] to [year, group]."""
     return np.asarray(summing(codes, int(codes.max()) + 1) @ values.T).T
 
 
 def mean_by(codes: Ints, values: Floats, weights: Floats | float) -> Floats:
-    """By [year, group], over the activities that give a value."""
+    """Weighted means by [year, group], over the activities that give a value."""
     given = np.where(np.isnan(values), 0, weights)
     return ratio(totals_by(codes, np.nan_to_num(values) * given), totals_by(codes, given))
 

@@ -1,21 +1,20 @@
-"""ARDL, its bounds test, and what that test takes for granted.
+"""ARDL equations, their bounds test, and tests of what that assumes.
 
-The bounds of Pesaran, Shin and Smith (2001), simulated for an equation's own size, lags and fixed terms.
-
-Each draw makes y a random walk that owes nothing to x, and fits the error-correction form
+ARDL(p, q1, ..., qk) regresses y on p of its own lags, and on each x and q of its lags. It is fitted in levels. The
+level terms of the error-correction form
 
     Δy_t = fixed terms + lags of Δy + Δx and its lags + p'x_{t-1} + a y_{t-1} + e_t
 
-F tests p = 0 and a = 0 together, and t tests a = 0. The I(0) bound has every x white noise, and the I(1) bound
-has every x a random walk. A series with no lags enters as x_t.
+are sums of those coefficients, so the bounds test is a Wald test on the very fit that is reported. F tests p = 0 and
+a = 0 together, and t tests a = 0. A series with no lags enters as x_t.
 
-Where the equation's lags were chosen from the data, each draw chooses its own in the same way. Without that, unrelated
-random walks of 35 years would pass F nearly twice as often as the level says.
+The bounds of Pesaran, Shin and Smith (2001) are simulated for the equation's own size, lags and fixed terms. Each draw
+makes y a random walk that owes nothing to x. The I(0) bound has every x white noise, and the I(1) bound has every x a
+random walk. Where the equation's lags were chosen from the data, each draw chooses its own in the same way. Without
+that, unrelated random walks of 35 years would pass F nearly twice as often as the level says.
 
-ARDL(p, q1, ..., qk): y on p of its own lags, and on each x and q of its lags.
-
-It is fitted in levels. The level terms of the error-correction form are sums of those coefficients, so the bounds test
-is a Wald test on the very fit that is reported, with its sample and fixed terms.
+The test assumes that no series is integrated twice, that errors are not serially correlated, and that the coefficients
+are stable.
 """
 
 import itertools
@@ -35,7 +34,7 @@ from rcp.estimation.timeseries.regression import DesignMatrix, Fit, adjustment, 
 from rcp.estimation.timeseries.series import Calendar, Series
 from rcp.estimation.timeseries.specification import Equation, Term
 
-# The bounds of Pesaran, Shin and Smith (2001), simulated for an equation's own size, lags and fixed terms.
+# The simulated bounds
 
 LEVELS = (0.10, 0.05, 0.01)
 _DRAWS, _FEWER_DRAWS, _MANY_ORDERS = 20_000, 5_000, 500
@@ -49,12 +48,12 @@ class Bounds(NamedTuple):
 
 
 def count_orders(longest: Order) -> int:
-    """y has one lag at the least, and an x may have none."""
+    """How many orders there are to try. y has one lag at the least, and an x may have none."""
     return longest[0] * math.prod(lags + 1 for lags in longest[1:])
 
 
 def simulate_bounds(order: Order, fixed: Floats, penalty: float | None = None) -> dict[tuple[str, float], Bounds]:
-    """By test ("F" or "t") and level. `fixed` has a row for each observation, and holds any constant and trend.
+    """The bounds by test ("F" or "t") and level. `fixed` has a row for each observation, with any constant and trend.
 
     With a `penalty` for each term, as in an information criterion, each draw chooses its lags up to `order`.
     """
@@ -146,7 +145,7 @@ def _without_first(products: Floats) -> Floats:
     return np.asarray(products[1:, 1:] - products[1:, :1] * (products[:1, 1:] / products[0, 0]))
 
 
-# What the bounds test takes for granted: no series integrated twice, no serial correlation, stable coefficients.
+# Tests of the assumptions
 
 LEVEL = 0.05
 _CUSUM_5_PCT = 0.948  # Brown, Durbin and Evans (1975)
@@ -189,7 +188,7 @@ def unit_root(values: Floats, trend: bool) -> UnitRoot:
 
 
 def _dickey_fuller(values: Floats, regression: str) -> Test:
-    """Augmented, with lags chosen by BIC up to Schwert's shorter rule."""
+    """The augmented Dickey-Fuller test, with lags chosen by BIC up to Schwert's shorter rule."""
     from statsmodels.tsa.stattools import adfuller
 
     changes = np.diff(values)
@@ -232,7 +231,7 @@ def cusum(fit: Fit) -> Cusum:
     return Cusum(periods, np.cumsum(residuals) / np.std(residuals, ddof=1), limits)
 
 
-# ARDL(p, q1, ..., qk): y on p of its own lags, and on each x and q of its lags.
+# The equation, its lags and its bounds test
 
 RELATION, INCONCLUSIVE, NO_RELATION = "long-run relation", "inconclusive", "no long-run relation"
 BY_F_ALONE = "long-run relation by F alone"
@@ -263,7 +262,7 @@ class BoundsTest:
 
     @property
     def verdict(self) -> str:
-        """t must confirm F, which can come from x alone, with y never drawn back."""
+        """The finding of both tests. t must confirm F, which can come from x alone, with y never drawn back."""
         by_f, by_t = self.outcome("F"), self.outcome("t")
         if NO_RELATION in (by_f, by_t):
             return NO_RELATION

@@ -1,4 +1,4 @@
-"""From a file of equations to its estimates, tests and simulation."""
+"""Estimate, test and simulate a file of equations, and give the results as tables."""
 
 import re
 from collections.abc import Iterator, Mapping
@@ -39,14 +39,14 @@ from rcp.estimation.timeseries.specification import (
 from rcp.reading.text import file_hash, read_toml
 from rcp.threads import single_threaded
 
-# A crop's long-run price and income elasticities, as a line for markets.csv.
+# Demand elasticities for markets.csv
 
 COLUMNS = ["crop", "demand_elasticity", "income_elasticity", "source"]
 _IMPORTS = re.compile("import|واردات", re.IGNORECASE)
 
 
 def refuse_imports(name: str, identities: Mapping[str, Identity], place: str) -> None:
-    """Only a name can tell: the series' own, or that of what it is a multiple of."""
+    """Refuse a demand that explains imports, as told by its name or that of a series it is a multiple of."""
     names = [name]
     for series in names:  # grows as it goes
         if _IMPORTS.search(series):
@@ -69,7 +69,7 @@ def _support(ardl: Ardl | None) -> str:
 
 
 def objections(demand: DemandSpecification, fit: Fit, ardl: Ardl | None) -> list[str]:
-    """Reasons not to use the line."""
+    """Reasons not to use a demand's line for markets.csv."""
     price, found = long_run(fit)[demand.price], []
     if price.value > 0:
         found.append(f"the price elasticity is positive ({price.value:.3g}), which markets.csv refuses")
@@ -83,7 +83,7 @@ def objections(demand: DemandSpecification, fit: Fit, ardl: Ardl | None) -> list
 def market_line(
     demand: DemandSpecification, fit: Fit, ardl: Ardl | None, method: str, calendar: Calendar, label: str
 ) -> tuple[str, float, float, str]:
-    """The source carries any objection, so that it goes wherever the line is pasted."""
+    """A line for markets.csv. Its source carries any objection, which so goes wherever the line is pasted."""
     estimates = long_run(fit)
     price, income = estimates[demand.price], estimates[demand.income]
     span = calendar.span(fit.design.sample)
@@ -95,7 +95,7 @@ def market_line(
     return demand.crop, price.value, income.value, "; ".join(source)
 
 
-# Warnings about estimates that could be computed, but should not be trusted as they stand.
+# Warnings
 
 _LEAST_PER_TERM, _FEWEST_DEGREES = 3, 10
 
@@ -175,7 +175,7 @@ def _path_warnings(paths: pd.DataFrame) -> Iterator[Message]:
         yield Message("projection_without_interval", text, series=lacking)
 
 
-# The estimates and their tests as DataFrames.
+# Tables
 
 _COLUMNS = {
     "coefficients": "equation term estimate se t p",
@@ -268,7 +268,7 @@ def _ardl_summary(ardl: Ardl) -> dict[str, Any]:
     }
 
 
-# From a file of equations to its estimates, tests and simulation.
+# The whole estimation
 
 _LONGEST_PROJECTION = 400
 
@@ -325,9 +325,10 @@ class Equations:
     _fit_details: FitDetails
 
     def __repr__(self) -> str:
-        work = self._fit_details
-        projected = f" and projected to {work.calendar.name(work.future[-1])}" if work.future else ""
-        return f"{counted(len(work.fits), 'equation')}, simulated over {work.calendar.span(work.sample)}{projected}"
+        details = self._fit_details
+        equations = counted(len(details.fits), "equation")
+        projected = f" and projected to {details.calendar.name(details.future[-1])}" if details.future else ""
+        return f"{equations}, simulated over {details.calendar.span(details.sample)}{projected}"
 
     def _repr_html_(self) -> str:
         return notebook_html(repr(self), self.warnings, self.equations.dropna(axis=1, how="all"), "{:,.4g}")
@@ -384,7 +385,7 @@ def _read(
 
 
 def _designs(specification: Specification, series: Series, label: str) -> list[DesignMatrix]:
-    """The numbers of every equation, or the problems of them all."""
+    """Every equation's design matrix. An InputError lists the problems of them all."""
     designs = []
     problems: list[Problem] = []
     for equation in specification.equation:

@@ -1,12 +1,10 @@
-"""One equation by least squares, and where it settles.
-
-One equation, by least squares:
+"""The least-squares fit of one equation, and its long run.
 
     y_t = b'x_t + u_t,    u_t = rho u_{t-1} + e_t
 
 With AR(1) errors the fit is Prais and Winsten's: of y_t - rho y_{t-1}, with the first period times sqrt(1 - rho²).
 
-Where an equation settles. With a the coefficients on lags of y, and b those on a series and its lags:
+With a the coefficients on lags of y, and b those on a series and its lags:
 
     adjustment = sum(a) - 1,    long-run coefficient = -sum(b) / adjustment
 
@@ -48,7 +46,6 @@ class DesignMatrix:
 
     @property
     def degrees_of_freedom(self) -> int:
-        """The degrees of freedom."""
         return len(self.y) - len(self.names)
 
     def lags_of(self, series: str) -> Floats:
@@ -76,7 +73,7 @@ class Fit:
 
     @property
     def r2(self) -> float:
-        """About the mean, with or without a constant."""
+        """R² about the mean, with or without a constant."""
         return 1 - float(ratio(self.residuals @ self.residuals, len(self.residuals) * self.design.y.var()))
 
     @property
@@ -216,7 +213,7 @@ def adjustment(fit: Fit) -> Estimate:
 
 
 def long_run(fit: Fit) -> dict[str, Estimate]:
-    """For each series of x."""
+    """The long-run coefficient of each series of x."""
     equation = fit.design.equation
     own, speed = fit.design.lags_of(equation.y), -adjustment(fit).value or math.nan
     found = {}

@@ -1,4 +1,4 @@
-"""The data by series and period: how they are read, what identities add, and why a value cannot be had."""
+"""Time series by year or quarter: read from a table, and filled out by identities."""
 
 import math
 import re
@@ -18,9 +18,13 @@ from rcp.reading.columns import Column, Titles
 from rcp.reading.names import ASCII_DIGITS, Names
 from rcp.reading.table import Table, check_table, read_frame, read_grid
 
-# Years and quarters, counted so that the period before t is t - 1.
-
 _PERIOD = re.compile(r"(\d{1,4})(?:[.,]0+|[ :_-]?Q([1-4]))?", re.IGNORECASE | re.ASCII)
+
+Values = dict[tuple[str, int], Any]  # by series and period: a number, or in a stochastic simulation one for each draw
+_MISMATCH = 0.1
+
+_UNTITLED = "(period)"
+_PERIOD_TITLES = ("year", "quarter", "period")  # looked for only if the first column is one of the series
 
 
 def _match(text: str) -> re.Match[str] | None:
@@ -29,6 +33,8 @@ def _match(text: str) -> re.Match[str] | None:
 
 @dataclass(frozen=True)
 class Calendar:
+    """Years or quarters, numbered so that the period before t is t - 1."""
+
     per_year: int
 
     @classmethod
@@ -65,18 +71,12 @@ class Calendar:
         return str(period) if self.per_year == 1 else f"{period // 4}Q{period % 4 + 1}"
 
     def label(self, period: int) -> int | str:
-        """For a table, where years stay numbers."""
+        """A period as a table shows it, where years stay numbers."""
         return period if self.per_year == 1 else self.name(period)
 
     def span(self, periods: range) -> str:
         first, last = self.name(periods[0]), self.name(periods[-1])
         return first if first == last else f"{first}-{last}"
-
-
-# The data by series and period, what identities add to them, and why a value cannot be had.
-
-Values = dict[tuple[str, int], Any]  # by series and period: a number, or in a stochastic simulation one for each draw
-_MISMATCH = 0.1
 
 
 def level(values: Mapping[tuple[str, int], Any], term: Term, period: int) -> Any:
@@ -160,7 +160,7 @@ class Series:
             raise InputError(*problems)
 
     def absence(self, name: str, periods: Sequence[int]) -> str:
-        """That a series lacks these periods, and for one that an identity makes, why it lacks the first."""
+        """A sentence on the periods that a series lacks, with the cause if an identity makes it."""
         sentence = f"{name} has no value in {listing(map(self.calendar.name, periods), 5)}"
         period, seen = periods[0], {name}
         while identity := self.identities.get(name):
@@ -191,12 +191,6 @@ class Series:
                 values = {"period": self.calendar.label(worst), "computed": float(ours), "given": theirs}
                 found.append(Message("identity_does_not_hold", text, None, series=name, **values))
         return found
-
-
-# Read a table of series: a column of periods, then a column for each series.
-
-_UNTITLED = "(period)"
-_PERIOD_TITLES = ("year", "quarter", "period")  # looked for only if the first column is one of the series
 
 
 def read_series(source: Path | pd.DataFrame, label: str, specification: Specification, findings: Findings) -> Series:

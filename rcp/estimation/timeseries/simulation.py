@@ -1,9 +1,9 @@
-"""Dynamic simulation: a run starts from the data before it, and then feeds on its own values.
+"""Dynamic simulation of a chain of equations, with its intervals and its accuracy.
+
+A run starts from the data before it, and then feeds on its own values.
 
 Intervals come from many runs. Each draws an equation's error variance (scaled inverse chi-squared), its coefficients
 (normal, given that) and its errors. For a single static equation, that is the usual prediction interval.
-
-The simulated and projected paths as a table, and how close they come to the data.
 
 Theil's U is the root of the squared errors over those of "nothing changes". In the sample, that repeats the period
 before. Out of it, that repeats the sample's last value, which is all that the projection knew.
@@ -26,6 +26,10 @@ from rcp.estimation.timeseries.specification import Equation, Identity, Term
 DRAWS = 10_000
 COVERAGE = 0.9
 _MOST_LOST = 0.01
+
+IN_SAMPLE, OUT_OF_SAMPLE = "in", "out"
+_PATHS = ["period", "series", "observed", "simulated", "projected", "low", "high"]
+_SCORES = ["series", "sample", "n", "theil_u", "mean_error_pct", "mean_absolute_error_pct"]
 
 
 @dataclass(frozen=True, eq=False)
@@ -96,7 +100,7 @@ class Chain:
             raise SolveError(Message("simulated_value_infeasible", text, series=relation.y, period=when))
 
     def intervals(self, history: Values, periods: range) -> dict[tuple[str, int], tuple[float, float]]:
-        """By series and period. There is none where over 1% of the draws have no value."""
+        """Intervals by series and period. There is none where over 1% of the draws have no value."""
         values = self.run(history, periods, np.random.default_rng(0))
         found = {}
         for key in ((name, period) for name in self.names for period in periods):
@@ -139,13 +143,6 @@ class _Stepper:
             self._error = self._error + self._sigma * self._random.standard_normal(DRAWS)
         value = self._expected(period) + self._error
         return np.exp(value) if self._fit.design.equation.log else value
-
-
-# The simulated and projected paths as a table, and how close they come to the data.
-
-IN_SAMPLE, OUT_OF_SAMPLE = "in", "out"
-_PATHS = ["period", "series", "observed", "simulated", "projected", "low", "high"]
-_SCORES = ["series", "sample", "n", "theil_u", "mean_error_pct", "mean_absolute_error_pct"]
 
 
 def simulate(chain: Chain, sample: range, future: range) -> tuple[pd.DataFrame, pd.DataFrame]:

@@ -1,4 +1,4 @@
-"""What a file of equations says. It holds names and numbers only: no formula is parsed or evaluated."""
+"""The keys of a file of equations. It holds names and numbers only: no formula is parsed or evaluated."""
 
 import re
 from collections.abc import Iterable, Mapping
@@ -195,9 +195,6 @@ def _repeated(names: Iterable[str]) -> list[str]:
     return [name for name in dict.fromkeys(listed) if listed.count(name) > 1]
 
 
-# The order in which a period's series are worked out.
-
-
 def solving_order(specification: Specification, label: str, period: str) -> list[Equation | Identity]:
     """The equations, and the identities that depend on them. `period` is where a circle would first be met.
 
@@ -218,7 +215,7 @@ def solving_order(specification: Specification, label: str, period: str) -> list
 
 
 def simulated_series(specification: Specification) -> list[str]:
-    """For a reader: the equations as listed, and each identity after the last equation that it depends on."""
+    """The simulated series in a reader's order: each identity follows the last equation that it depends on."""
     places = {equation.y: position for position, equation in enumerate(specification.equation)}
     identities = [identity for identity in specification.identity if identity.y not in places]
     for _ in identities:

@@ -1,1 +1,1 @@
-"""Field trials to nitrogen curves."""
+"""Nitrogen curves fitted to field trials."""

@@ -1,15 +1,14 @@
 """Least-squares curves of yield y on nitrogen n, both in kg/ha, and their economic optimum.
 
-Least-squares curves of yield y on nitrogen n, both in kg/ha.
-
     quadratic           y = gamma + alpha n + beta n²
     quadratic-plateau   the same up to its peak, and level from there
     mitscherlich        y = gamma + (alpha / k) (1 - exp(-k n))
 
-The last two are y = gamma + alpha shape(n, decay), where the decay is k, or 1 over the rate at the peak. For a given
-decay that is a linear regression. So only the decay is searched for, over its whole range, with no starting value.
+The last two are y = gamma + alpha shape(n, d). The rate of decay d says how fast the slope falls: it is k, or 1 over
+the nitrogen at the peak. For a given d the fit is a linear regression, so only d is searched for, over its whole range
+and with no starting value.
 
-The economic optimum, where a curve's slope equals the price ratio (kg of crop per kg N), and its intervals.
+The economic optimum is where a curve's slope equals the price ratio, in kg of crop per kg of nitrogen.
 
 The profile-likelihood interval spans the optima of all curves of the form whose squared residuals are at most
 S (1 + F / (plots - 3)). S is the best curve's, and F the quantile of F(1, plots - 3), which is Student's t squared.
@@ -23,11 +22,9 @@ from scipy.special import stdtrit
 
 from rcp.arrays import Floats
 
-# Least-squares curves of yield y on nitrogen n, both in kg/ha.
-
 QUADRATIC, PLATEAU, MITSCHERLICH = FORMS = ("quadratic", "quadratic-plateau", "mitscherlich")
 PARAMETERS = 3  # of every form
-# At a rate of this over the decay, a curve has no more to give.
+# A curve is level once nitrogen times its rate of decay reaches this.
 _LEVEL_AT = {PLATEAU: 1.0, MITSCHERLICH: 15.0}
 
 
@@ -53,7 +50,7 @@ class Curve:
         return self.gamma + self.alpha * _shape(self.form, rates, np.array(self.decay))
 
     def derivatives(self, rates: Floats) -> Floats:
-        """Of each rate's yield, by gamma, by alpha, and by beta or k."""
+        """The derivatives of each rate's yield by gamma, by alpha, and by beta or k."""
         if self.form == MITSCHERLICH:
             shape = _shape(self.form, rates, np.array(self.k))
             by_k = self.alpha * (rates * np.exp(-self.k * rates) - shape) / self.k
@@ -87,11 +84,11 @@ class Trial:
         return float(np.sum((self.yields - curve.yields(self.rates)) ** 2))
 
     def step_decay(self, form: str) -> float:
-        """From this decay on, the whole response lies below the second rate, and all decays fit alike."""
+        """The rate of decay from which the curve is a step below the second dose, and any faster one fits alike."""
         return _LEVEL_AT[form] / self.second_rate
 
     def decays(self, form: str) -> Floats:
-        """From a straight line to a step."""
+        """The rates of decay to try, from a straight line to a step."""
         sharpest = 1e3 * self.step_decay(form)
         if self.rates.min() > 0:
             # Any sharper, and the curve would be level on every plot.
@@ -99,7 +96,7 @@ class Trial:
         return np.geomspace(1e-6 / self.rates.max(), sharpest, 600)
 
     def regress(self, form: str, decays: Floats) -> tuple[Floats, Floats, Floats]:
-        """For each decay: the best alpha, the squared residuals, and what they grow by per squared change in alpha."""
+        """By rate of decay: the best alpha, the squared residuals, and their growth per squared change in alpha."""
         shapes = _shape(form, self.rates, decays[:, None])
         shapes = shapes - shapes.mean(axis=1, keepdims=True)
         yields = self.yields - self.yields.mean()
@@ -130,7 +127,7 @@ def least(function: Callable[[Floats], Floats], grid: Floats) -> tuple[float, fl
 
 
 def fit_curve(trial: Trial, form: str) -> Curve:
-    """The quadratic is free to be convex or to fall. The others can at worst be straight or level."""
+    """The least-squares curve. A quadratic may be convex or fall; the others are at worst straight or level."""
     if form == QUADRATIC:
         top = trial.rates.max()
         scaled = np.linalg.pinv(np.vander(trial.rates / top, PARAMETERS, increasing=True)) @ trial.yields
@@ -149,7 +146,7 @@ def fit_curve(trial: Trial, form: str) -> Curve:
 
 
 def is_concave(trial: Trial, curve: Curve) -> bool:
-    """By more than rounding error."""
+    """Whether the curve is concave by more than rounding error."""
     top, rounding = trial.rates.max(), 1e-9 * trial.yields.max()
     if curve.form == QUADRATIC:
         return bool(-curve.beta * top**2 > rounding)
@@ -161,7 +158,7 @@ def is_step(trial: Trial, curve: Curve) -> bool:
 
 
 def covariance(trial: Trial, curve: Curve) -> Floats:
-    """Of gamma, alpha, and beta or k. A step has none, since any sharper decay fits as well."""
+    """The covariance of gamma, alpha, and beta or k. A step has none, since any sharper step fits as well."""
     if is_step(trial, curve):
         return np.full((PARAMETERS, PARAMETERS), np.nan)
     derivatives = curve.derivatives(trial.rates)
@@ -181,15 +178,12 @@ def aicc(trial: Trial, curve: Curve) -> float:
     return float(plots * (np.log(2 * np.pi * variance) + 1) + 2 * estimated * plots / (plots - estimated - 1))
 
 
-# The economic optimum, where a curve's slope equals the price ratio (kg of crop per kg N), and its intervals.
-
-
 def t_quantile(freedom: int, confidence: float) -> float:
     return float(stdtrit(freedom, (1 + confidence) / 2))
 
 
 def optimum(curve: Curve, ratio: float) -> float:
-    """Below zero where nitrogen never pays, and infinite for free nitrogen on a Mitscherlich curve."""
+    """The best rate: below zero where nitrogen never pays, and infinite for free nitrogen on a Mitscherlich curve."""
     if curve.form != MITSCHERLICH:
         return (ratio - curve.alpha) / (2 * curve.beta)
     return np.inf if ratio == 0 else float(np.log(curve.alpha / ratio) / curve.k)
@@ -208,7 +202,7 @@ def optimum_error(trial: Trial, curve: Curve, ratio: float) -> float:
 
 
 def profile_interval(trial: Trial, curve: Curve, ratio: float, confidence: float) -> tuple[float, float]:
-    """In kg/ha, from zero or more. Its upper end is infinite where the plots allow nitrogen to pay at every rate."""
+    """The optimum's interval in kg/ha. Its upper end is infinite where the plots allow nitrogen always to pay."""
     best = max(optimum(curve, ratio), 0.0)
     if np.isnan(ratio) or np.isinf(best):
         return np.nan, np.nan
@@ -218,7 +212,7 @@ def profile_interval(trial: Trial, curve: Curve, ratio: float, confidence: float
 
 
 def _fieller(trial: Trial, curve: Curve, ratio: float, quantile: float) -> tuple[float, float]:
-    """A quadratic is linear in its coefficients, so the ends solve (slope - ratio)² = t² variance(slope)."""
+    """Fieller's interval for a quadratic, whose ends solve (slope - ratio)² = t² variance(slope)."""
     best = optimum(curve, ratio)
     (of_alpha, of_both), (_, of_beta) = quantile**2 * covariance(trial, curve)[1:, 1:]
     # The equation is square d² - 2 linear d - constant = 0, in the distance d from the optimum.
@@ -236,11 +230,11 @@ def _fieller(trial: Trial, curve: Curve, ratio: float, quantile: float) -> tuple
 
 
 def _search(trial: Trial, curve: Curve, ratio: float, quantile: float) -> tuple[float, float]:
-    """At a given decay the optimum rises with alpha, whose allowed range is known. That leaves the decay to search."""
+    """The interval's ends, by a search over the rate of decay. At each, the optimum rises with alpha."""
     cut_off = trial.squares(curve) * (1 + quantile**2 / trial.freedom)
 
     def furthest(decays: Floats, side: int) -> Floats:
-        """The lowest (side -1) or highest (side 1) optimum allowed at each decay; NaN if no curve is."""
+        """The lowest (side -1) or highest (side 1) optimum allowed at each rate of decay; NaN if no curve is."""
         alpha, squares, spread = trial.regress(curve.form, decays)
         reach = np.sqrt(np.maximum(cut_off - squares, 0) / spread)
         allowed = (squares <= cut_off) & (alpha + reach >= 0)

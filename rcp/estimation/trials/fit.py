@@ -36,7 +36,7 @@ from rcp.estimation.trials.curves import (
 )
 from rcp.estimation.trials.reading import KEYS, Stated, read_plots
 
-# What should make a user distrust a curve from a trial, in words.
+# Warnings
 
 CLEARLY_BETTER = 4  # in AICc: the better form is then over seven times as likely
 # Beyond these lie only crops that are harvested fresh.
@@ -70,7 +70,7 @@ def _unit_warnings(trial: Trial, quadratic: Curve, crop: str, label: str) -> lis
 def _optimum_warnings(
     trial: Trial, curve: Curve, ratio: float, confidence: float, high: float, label: str
 ) -> list[Message]:
-    """`high` is the upper end of the profile interval."""
+    """Warnings about the optimum. `high` is the upper end of the profile interval."""
     best = optimum(curve, ratio)
     curvature = curve.k if curve.form == MITSCHERLICH else -curve.beta
     margin = t_quantile(trial.freedom, confidence) * np.sqrt(covariance(trial, curve)[-1, -1])
@@ -95,7 +95,7 @@ def _optimum_warnings(
 
 
 def _form_warnings(form: str, criteria: dict[str, float], label: str) -> list[Message]:
-    """`criteria` has the AICc of each form that has an optimum."""
+    """A warning if another form fits better. `criteria` has the AICc of each form that has an optimum."""
     best = min(criteria, key=lambda name: criteria[name])
     lead = criteria[form] - criteria[best]
     if lead > CLEARLY_BETTER:
@@ -108,7 +108,7 @@ def _form_warnings(form: str, criteria: dict[str, float], label: str) -> list[Me
 
 
 def why_no_prior(trial: Trial, curve: Curve, confidence: float) -> str:
-    """Empty if the curve can serve as a prior. Prices play no part: a study has its own."""
+    """Why the curve cannot serve as a prior, or empty. Prices play no part: a study has its own."""
     lowest, middling = curve.yields(np.array([trial.rates.min(), trial.rates.mean()]))
     if not _beats_chance(trial, curve, confidence):
         return "the trial is flat, with no rise in yield that can be told from chance"
@@ -120,7 +120,7 @@ def why_no_prior(trial: Trial, curve: Curve, confidence: float) -> str:
 
 
 def _beats_chance(trial: Trial, curve: Curve, confidence: float) -> bool:
-    """By the F test of the curve or, as that is weak with few plots, the t test of a straight line."""
+    """Whether yield responds: by the curve's F test or, as that is weak with few plots, a straight line's t test."""
     residual, slopes = trial.squares(curve), PARAMETERS - 1
     if (trial.total_squares - residual) / slopes > fdtri(slopes, trial.freedom, confidence) * residual / trial.freedom:
         return True
@@ -128,7 +128,7 @@ def _beats_chance(trial: Trial, curve: Curve, confidence: float) -> bool:
     return bool(correlation * np.sqrt(freedom) > t_quantile(freedom, confidence) * np.sqrt(1 - correlation**2))
 
 
-# One trial's rows of results: the curve of the chosen form in full, and every form beside it.
+# One trial
 
 Row = dict[str, Any]
 
@@ -211,7 +211,7 @@ def _in_full(trial: Trial, curve: Curve, ratio: float, confidence: float, compar
     }
 
 
-# Estimate nitrogen curves from field trials, compare their forms, and pass them on as priors.
+# A file of trials
 
 _PRICES = ("price_per_t", "nitrogen_price_per_kg")
 

@@ -159,7 +159,7 @@ def _claim_column(grid: Grid, column: Column, stated: Stated, label: str) -> str
 
 
 def _factor(stated: Stated, title: str, label: str, findings: Findings) -> float:
-    """From the stated unit, or else the title's, to the column's own."""
+    """The factor from the stated unit, or else the title's, to the column's own."""
     own, option = QUANTITIES[stated.quantity].units[0], argument(f"{stated.quantity}_unit")
     written = stated.unit
     if written is None:

@@ -1,4 +1,4 @@
-"""A workbook to grids of cells, one for each visible sheet.
+"""Read a workbook as grids of cells, one for each visible sheet.
 
 Calamine reads the values. Each format's module first surveys the file for what calamine does not tell.
 """

@@ -1,4 +1,4 @@
-"""What a look through a workbook finds, in any format."""
+"""The record of a workbook's survey, and the checks that all formats share."""
 
 import re
 from collections.abc import Mapping

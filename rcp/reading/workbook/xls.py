@@ -1,8 +1,8 @@
 """Survey an xls file (Excel 5 to 2003): its container, and the records in it.
 
-The container of an xls file: named streams, each stored as a chain of sectors.
-
-Calamine follows these chains on trust, so that a damaged one could fill the memory. They are checked here first.
+The container holds named streams, each stored as a chain of sectors. Calamine follows these chains on trust, so that a
+damaged one could fill the memory. They are checked here first. The workbook's stream is a run of records: a kind, a
+length, and that many bytes.
 """
 
 import struct
@@ -10,8 +10,6 @@ from collections.abc import Iterator, Sequence
 
 from rcp.errors import refuse
 from rcp.reading.workbook.survey import BookSurvey, SheetSurvey, has_password, is_percentage, limit_cells
-
-# The container of an xls file: named streams, each stored as a chain of sectors.
 
 _LAST_SECTOR = 0xFFFFFFFA  # higher numbers mark the end of a chain, or a free sector
 _SMALL_SECTOR, _SMALL_STREAM = 64, 4096
@@ -106,8 +104,6 @@ def _chain(sector: int, table: Sequence[int]) -> list[int]:
     return sectors
 
 
-# Survey an xls file (Excel 5 to 2003). It is a run of records: a kind, a length, and that many bytes.
-
 _BEGIN, _END, _IGNORED = 0x809, 0x0A, 0xFFFF
 _PASSWORD, _SHEET, _STYLE, _TEXTS, _CALCULATED_BY, _FORMAT = 0x2F, 0x85, 0xE0, 0xFC, 0x1C1, 0x41E
 _FORMULA, _NUMBERS, _MERGED, _DIMENSIONS, _TRUTH_OR_ERROR = 0x06, 0xBD, 0xE5, 0x200, 0x205
@@ -182,7 +178,7 @@ def _records(stream: bytearray, position: int) -> Iterator[tuple[int, bytearray]
 
 
 def _number_format(body: bytearray, is_unicode: bool) -> tuple[int, str]:
-    """Only a format's ASCII signs matter here, so its code page does not."""
+    """A format's number and text. Only its ASCII signs matter here, so its code page does not."""
     (number,) = struct.unpack_from("<H", body)
     if not is_unicode:
         return number, body[3:].decode("latin-1")

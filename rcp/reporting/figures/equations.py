@@ -45,10 +45,10 @@ def _legend(figure: Figure) -> None:
 
 @styled
 def path(result: Equations, name: str) -> Figure:
-    work, rows = result._fit_details, result.simulated[result.simulated["series"] == name]
-    past, future = rows[: len(work.sample)], rows[len(work.sample) :]
-    years = [period / work.calendar.per_year for period in (*work.sample, *work.future)]
-    figure, ax = _chart(work.specification.labelled(name))
+    details, rows = result._fit_details, result.simulated[result.simulated["series"] == name]
+    past, future = rows[: len(details.sample)], rows[len(details.sample) :]
+    years = [period / details.calendar.per_year for period in (*details.sample, *details.future)]
+    figure, ax = _chart(details.specification.labelled(name))
     if rows["observed"].notna().any():
         ax.plot(
             years,
@@ -61,7 +61,7 @@ def path(result: Equations, name: str) -> Figure:
             zorder=3,
         )
     ax.plot(years[: len(past)], past["simulated"], color=FALL, lw=1.8, label="simulated")
-    if work.future:
+    if details.future:
         ahead = years[len(past) :]
         ax.axvline((years[len(past) - 1] + ahead[0]) / 2, color=MUTED, lw=0.6, ls=":")
         ax.plot(ahead, future["projected"], "-" if ahead[1:] else "o", color=RISE, lw=1.8, label="projected")

@@ -20,8 +20,6 @@ from rcp.reporting.figures.colours import FALL, HATCHING, INK, MUTED, RISE
 from rcp.reporting.figures.style import canvas, new_figure, styled
 from rcp.study.checks.activities import weights
 
-# The chart of a backcast.
-
 # Each column of predictions, with its name, colour and line.
 _RULES = {
     "base_ha": ("Nothing changes", HATCHING, ":"),
@@ -29,6 +27,9 @@ _RULES = {
     "smoothed_shares_ha": ("Smoothed shares, with no prices", FALL, "-"),
     "predicted_ha": ("The model", INK, "-"),
 }
+
+_MOST_PANELS = 36
+_LINES = {QUADRATIC: "-", PLATEAU: "--", MITSCHERLICH: ":"}
 
 
 @styled
@@ -94,12 +95,6 @@ def _errors_by_year(areas: pd.DataFrame, ax: Axes | None) -> Figure:
     ax.grid()
     ax.legend(loc="upper right", ncols=2, reverse=True)
     return figure
-
-
-# Charts of field trials.
-
-_MOST_PANELS = 36
-_LINES = {QUADRATIC: "-", PLATEAU: "--", MITSCHERLICH: ":"}
 
 
 @styled

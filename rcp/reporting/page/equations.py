@@ -1,4 +1,4 @@
-"""Put equations.html together."""
+"""The page equations.html."""
 
 from collections.abc import Sequence
 from importlib.metadata import version
