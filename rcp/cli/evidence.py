@@ -150,10 +150,9 @@ def equations(
     with session(debug or context.obj):
         from rcp.estimation.timeseries.estimate import estimate
         from rcp.reporting import equations as words
-        from rcp.reporting.equations_files import PAGE, save
 
         result = estimate(file, to, None)
-        save(result, out, not no_report, figures)
+        words.save(result, out, not no_report, figures)
         details = result._fit_details
         say(f"{details.specification.title or file}: {result!r}", "bold")
         if details.specification.notes:
@@ -174,7 +173,7 @@ def equations(
         if not result.demand_elasticities.empty:
             show(words.demand(result))
             say(f"These lines are in {out / 'demand_elasticities.csv'}")
-        say(f"\nThe tables are in {out}" + ("" if no_report else f", and the report is {out / PAGE}"))
+        say(f"\nThe tables are in {out}" + ("" if no_report else f", and the report is {out / words.PAGE}"))
 
 
 @app.command()

@@ -1,24 +1,105 @@
-"""The tables and sentences that the terminal and the page share."""
+"""Time-series equations for the user: `rcp.equations`, the files it writes, and its tables and sentences."""
 
 import math
+from collections.abc import Mapping
 from decimal import Decimal
+from pathlib import Path
 from typing import Any
 
 import pandas as pd
 
+from rcp.csvfile import write_csv
 from rcp.display import NOT_DEFINED, TextTable, fixed, percent
 from rcp.estimation.timeseries.ardl import FINDINGS, INCONCLUSIVE, LEVEL, LEVELS, NO_RELATION, RELATION
-from rcp.estimation.timeseries.estimate import Equations, method_name
+from rcp.estimation.timeseries.estimate import Equations, estimate, method_name
 from rcp.estimation.timeseries.regression import is_stable
 from rcp.estimation.timeseries.simulation import COVERAGE, IN_SAMPLE, OUT_OF_SAMPLE
 from rcp.estimation.timeseries.specification import Identity, Term
+from rcp.storage.folder import name_parts, writing_to
 
+PAGE = "equations.html"
+_OWNER = "equations"
 INTERVAL = f"{COVERAGE:.0%} interval"
 _POSITIONS = {
     RELATION: "is beyond both bounds",
     INCONCLUSIVE: "lies between the bounds",
     NO_RELATION: "reaches neither bound",
 }
+
+
+def equations(
+    file: str | Path | Mapping[str, Any],
+    *,
+    to: int | str | None = None,
+    series: pd.DataFrame | None = None,
+    out: str | Path | None = None,
+) -> Equations:
+    """Estimate a chain of equations and identities, simulate it, and project it.
+
+    Parameters
+    ----------
+    file : str, Path or dict
+        A TOML file of equations, or a dictionary with the same keys.
+    to : int or str, optional
+        The last period to project: a year, or a quarter as "1982Q4". By default there is no projection.
+    series : DataFrame, optional
+        In place of the table that the file names. The periods are its index if named, or else its first column.
+    out : str or Path, optional
+        A folder in which to write the tables and equations.html. By default nothing is written.
+
+    Returns
+    -------
+    Equations
+        Tables in the series' own units.
+
+    Raises
+    ------
+    InputError
+        For a gap, the log of a number that is not positive, collinear terms or a circle, among others.
+    SolveError
+        If rho does not settle, or the simulation reaches a value with which it cannot go on.
+
+    Examples
+    --------
+    Imports rise by 2 for each unit of income, which is assumed to be 5 in 2024.
+
+    >>> import pandas as pd
+    >>> import rcp
+    >>> data = pd.DataFrame({"year": range(2020, 2025), "income": [1, 2, 3, 4, 5], "imports": [13, 13, 15, 19, None]})
+    >>> result = rcp.equations({"equation": [{"y": "imports", "x": ["income"]}]}, series=data, to=2024)
+    >>> result.coefficients["estimate"].round(6).tolist()
+    [10.0, 2.0]
+    >>> result.simulated["projected"].dropna().round(6).tolist()
+    [20.0]
+    """
+    result = estimate(file, to, series)
+    if out is not None:
+        save(result, out)
+    return result
+
+
+def save(result: Equations, folder: str | Path, report: bool = True, figures: bool = False) -> None:
+    with writing_to(folder) as output:
+        output.claim(_OWNER)
+        for name, table in vars(result).items():
+            if isinstance(table, pd.DataFrame) and not table.empty:
+                write_csv(output.file(_OWNER, f"{name}.csv"), table)
+        if not (report or figures):
+            return
+        from rcp.reporting.figures.equations import all_figures
+        from rcp.reporting.figures.style import save_figure
+        from rcp.reporting.page.equations import render
+
+        drawn = list(all_figures(result))
+        if report:
+            output.file(_OWNER, PAGE).write_text(render(result, drawn), encoding="utf-8", newline="")
+        parts = name_parts(result.simulated["series"].unique(), most_bytes=200)
+        for kind, name, figure in drawn if figures else []:
+            for ending in ("png", "svg"):
+                save_figure(figure, output.file(_OWNER, f"figures/{kind}-{parts[name]}.{ending}"))
+
+
+# Tables and sentences, which the terminal and the page share
 
 
 def digits(value: float, significant: int = 4) -> str:
