@@ -29,7 +29,7 @@ if TYPE_CHECKING:
     from rcp.experiments.uncertainty import uncertainty
     from rcp.importing.importer import import_study
     from rcp.iran.replication import replicate
-    from rcp.reporting.equations_files import equations
+    from rcp.reporting.equations import equations
     from rcp.reporting.saving import save_outlook, save_results
     from rcp.storage.loading import load_results
     from rcp.storage.priors import save_estimates
@@ -53,7 +53,7 @@ _HOMES = {
     "experiments.uncertainty": "uncertainty",
     "importing.importer": "import_study",
     "iran.replication": "replicate",
-    "reporting.equations_files": "equations",
+    "reporting.equations": "equations",
     "reporting.saving": "save_outlook save_results",
     "storage.loading": "load_results",
     "storage.priors": "save_estimates",
