@@ -4,10 +4,10 @@ from collections import Counter
 from dataclasses import dataclass
 from pathlib import Path
 from tempfile import TemporaryDirectory
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 from rcp.errors import Findings, InputError, Problem, counted, listing
-from rcp.importing.boundary_files import is_boundary_file
+from rcp.importing.boundary_files import Layer, is_boundary_file, read_layers
 from rcp.reading.names import Names
 from rcp.study.boundaries import (
     Match,
@@ -19,9 +19,6 @@ from rcp.study.boundaries import (
     warn_of_nameless,
     why_unsure,
 )
-
-if TYPE_CHECKING:
-    from rcp.importing.boundary_files import Layer
 
 __all__ = ["ImportedShapes", "Undecided", "import_shapes", "is_boundary_file"]
 _WGS84 = "EPSG:4326"
@@ -73,7 +70,6 @@ def import_shapes(
     encoding
         That of the file's text, unless the file declares its own.
     """
-    from rcp.importing.boundary_files import read_layers
     from rcp.importing.outlines import join_by_owner
 
     with TemporaryDirectory() as scratch:
@@ -103,7 +99,7 @@ def _named(typed: str, choices: list[str], key: str, place: str) -> str:
     )
 
 
-def _choose_layer(layers: list["Layer"], typed: str, title: str, regions: Names, label: str) -> "Layer":
+def _choose_layer(layers: list[Layer], typed: str, title: str, regions: Names, label: str) -> Layer:
     by_name = {layer.name: layer for layer in layers}
     if typed:
         return by_name[_named(typed, list(by_name), "layer", label)]
@@ -132,7 +128,7 @@ def _choose_layer(layers: list["Layer"], typed: str, title: str, regions: Names,
     return best[0]
 
 
-def _agree(first: tuple["Layer", Match], second: tuple["Layer", Match]) -> bool:
+def _agree(first: tuple[Layer, Match], second: tuple[Layer, Match]) -> bool:
     from rcp.importing.outlines import cover_the_same_ground, join_by_owner
 
     return cover_the_same_ground(
@@ -140,7 +136,7 @@ def _agree(first: tuple["Layer", Match], second: tuple["Layer", Match]) -> bool:
     )
 
 
-def _choose_property(layer: "Layer", typed: str, regions: Names) -> Match:
+def _choose_property(layer: Layer, typed: str, regions: Names) -> Match:
     if typed:
         title = _named(typed, list(layer.columns), "property", layer.place)
         return rank({title: layer.columns[title]}, regions)[0]
@@ -155,7 +151,7 @@ def _choose_property(layer: "Layer", typed: str, regions: Names) -> Match:
     return ranked[0]
 
 
-def _in_wgs84(outlines: dict[str, Any], layer: "Layer", typed: str, findings: Findings) -> tuple[Shapes, str]:
+def _in_wgs84(outlines: dict[str, Any], layer: Layer, typed: str, findings: Findings) -> tuple[Shapes, str]:
     """The shapes, and the projection that they were taken to be in."""
     import geopandas
 

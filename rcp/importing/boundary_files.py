@@ -2,6 +2,8 @@
 
 GDAL goes by a file's content, not its name, and some contents send it on to other files or to the network. So it
 sees only checked copies in a scratch folder, within the size limits and under names of our own.
+
+pyogrio and shapely are imported where they are used, so that an import with no boundaries does not load them.
 """
 
 import json
@@ -20,9 +22,6 @@ from pathlib import Path, PurePosixPath
 from typing import IO, Any
 
 import pandas as pd
-import pyogrio
-import shapely
-from pyogrio.errors import DataLayerError, DataSourceError
 
 from rcp import size_limits
 from rcp.errors import Findings, InputError, Problem, refuse
@@ -271,6 +270,9 @@ class Layer:
 
     def geometries(self) -> Any:
         """Each feature's geometry, flat, with curves as short lines; None where it has none that can be read."""
+        import pyogrio
+        import shapely
+
         with _gdal(self.place):
             binary = pyogrio.raw.read(self.source, layer=self.index, columns=[], force_2d=True)[2]
             return shapely.from_wkb(binary, on_invalid="fix")
@@ -293,6 +295,8 @@ def read_layers(path: Path, label: str, scratch: Path, findings: Findings, encod
 
 @contextmanager
 def _gdal(place: str) -> Iterator[None]:
+    from pyogrio.errors import DataLayerError, DataSourceError
+
     try:
         with warnings.catch_warnings():
             # GDAL remarks on every open ring and dropped dimension; the regions that end without a shape are named.
@@ -303,6 +307,8 @@ def _gdal(place: str) -> Iterator[None]:
 
 
 def _layers_in(copy: Path, stem: str, place: str, findings: Findings, encoding: str | None) -> Iterator[Layer]:
+    import pyogrio
+
     source, json_crs = str(copy), None
     if copy.suffix in JSON_ENDINGS:
         driver, json_crs = rewrite_json(copy, place, findings, encoding)
