@@ -59,9 +59,10 @@ def uncertainty(
         from rcp.accounts.provenance import fingerprints
         from rcp.experiments.run import run
         from rcp.experiments.uncertainty import uncertainty as draw_ranges
-        from rcp.reporting.saving import add_run, add_uncertainty, saved_design, write_reports
+        from rcp.reporting.saving import saved_design, write_reports
         from rcp.reporting.terminal import uncertainty_tables
         from rcp.storage.folder import writing_to
+        from rcp.storage.writing import add_run, add_uncertainty
 
         study = open_study(folder, priors)
         scenarios, spreads = study._scenario_set.choose(wanted), _spreads(spread or [])
