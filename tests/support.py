@@ -1,8 +1,13 @@
 """Small studies whose answers can be worked out by hand, and helpers that tests share."""
 
+import html
+import json
+import re
 from pathlib import Path
 
+import pandas as pd
 import pytest
+import shapely
 
 import rcp
 from benchmarks.synthetic import ABOL
@@ -52,3 +57,61 @@ def snapshot(folder):
 
 def overflow(page):
     return max(page.locator("html, .scroll").evaluate_all("all => all.map(e => e.scrollWidth - e.clientWidth)"))
+
+
+def squares(names):
+    features = [
+        {"properties": {"region": name}, "geometry": shapely.geometry.mapping(shapely.box(at, 0, at + 1, 1))}
+        for at, name in enumerate(names)
+    ]
+    return {"regions/boundaries.geojson": json.dumps({"type": "FeatureCollection", "features": features})}
+
+
+def text_of(markup):
+    return html.unescape(re.sub(r"<[^>]+>", " ", re.sub(r"<(style|script).*?</\1>", "", markup, flags=re.S)))
+
+
+def words(markup):
+    """The text on one line, for finding a sentence. A number in a table is read with `cells`."""
+    return " ".join(text_of(markup).replace("\N{SOFT HYPHEN}", "").split())
+
+
+def marked(markup, **attributes):
+    """The markup of the one element with these attributes: `data_figure="income"` finds data-figure="income"."""
+    wanted = "".join(f'(?=[^>]* {key.replace("_", "-")}="{re.escape(value)}")' for key, value in attributes.items())
+    [opening] = re.finditer(rf"<(\w+){wanted}", markup)
+    depth, rest = 0, markup[opening.start() :]
+    for tag in re.finditer(rf"<(/?){opening[1]}\b[^>]*>", rest):
+        depth += -1 if tag[1] else 1
+        if not depth:
+            return rest[: tag.end()]
+    raise AssertionError(f"the element with {attributes} is not closed")
+
+
+def section(page, name):
+    return words(marked(page, id=name))
+
+
+def tables(markup):
+    """Each table's caption, and its cells' words by the heads of their rows and columns."""
+    found = []
+    for table in re.findall(r"<table\b.*?</table>", markup, re.S):
+        caption = words("".join(re.findall("<caption>.*?</caption>", table, re.S)))
+        lines = [
+            [words(cell) for cell in re.findall(r"<t[hd]\b.*?</t[hd]>", row, re.S)]
+            for row in re.findall(r"<tr\b.*?</tr>", table, re.S)
+        ]
+        titles = dict(enumerate(lines.pop(0))) if "<thead>" in table else {}
+        body = pd.DataFrame(lines, columns=None if lines else [0]).fillna("")
+        found.append((caption, body.set_index(0).rename(columns=titles)))
+    return found
+
+
+def cells(markup, caption=""):
+    """Those of the one table whose caption begins so."""
+    [table] = [table for title, table in tables(markup) if title.startswith(caption)]
+    return table
+
+
+def number(cell):
+    return float(cell.replace(",", "").replace("%", "").replace("–", "nan"))

@@ -1,5 +1,6 @@
-"""Imports point one way, down the list of packages in docs/development.md."""
+"""Imports point one way, down the list of packages in docs/development.md, and never at a test file."""
 
+import ast
 import re
 
 from tests.support import ROOT
@@ -12,3 +13,14 @@ def test_a_package_imports_only_those_listed_above_it():
         for path in (ROOT / "rcp" / package).rglob("*.py"):
             imported = re.findall(r"^\s*(?:from|import) rcp\.(\w+)", path.read_text(encoding="utf-8"), re.M)
             assert not set(imported) & set(order[position + 1 :]), path
+
+
+def test_no_test_file_is_imported():
+    """What tests share stands in a support.py, or as a fixture in a conftest.py."""
+    importers = [
+        path.relative_to(ROOT).as_posix()
+        for path in (ROOT / "tests").rglob("*.py")
+        for node in ast.walk(ast.parse(path.read_text(encoding="utf-8")))
+        if isinstance(node, ast.Import | ast.ImportFrom) and re.search(r"\btest_", ast.unparse(node))
+    ]
+    assert importers == []

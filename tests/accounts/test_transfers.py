@@ -9,8 +9,8 @@ import rcp
 from benchmarks.synthetic import random_study
 from rcp.simulation import reference
 from rcp.simulation.simulate import simulate
+from tests.simulation.support import LIMITS, MARKET, with_markets
 from tests.support import HEADER, NITROGEN_HEADER, ONE_FIELD, TWO_CROPS, change, plan_for, policy, rows
-from tests.simulation.test_markets import LIMITS, MARKET, with_markets
 
 
 def test_farmers_take_a_payment_per_tonne_as_a_price_and_the_budget_pays_it(model_of):

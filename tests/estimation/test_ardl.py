@@ -17,7 +17,7 @@ from rcp.estimation.timeseries.ardl import Bounds, simulate_bounds
 from rcp.estimation.timeseries.series import Calendar, Series
 from rcp.estimation.timeseries.specification import Equation
 from rcp.threads import single_threaded
-from tests.equations_support import estimated, yearly
+from tests.estimation.support import estimated, yearly
 from tests.support import CHECKS, ROOT, TWO_CROPS, needs_checks
 
 ARDL = {"y": "y", "x": ["a", "b"], "method": "ardl"}

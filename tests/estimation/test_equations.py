@@ -10,7 +10,7 @@ from statsmodels.regression.linear_model import GLS, OLS
 
 import rcp
 from rcp.study.source import EXAMPLES
-from tests.equations_support import estimated, path_of, yearly
+from tests.estimation.support import estimated, path_of, yearly
 from tests.support import CHECKS, ROOT, needs_checks
 
 # The errors 1, -1, -1, 1 owe nothing to a constant or to income, so use = 10 + 2 income, with s² = 4 / 2.

@@ -9,7 +9,7 @@ from pytest import approx
 
 import rcp
 from benchmarks.synthetic import write_files
-from tests.equations_support import estimated, path_of, yearly
+from tests.estimation.support import estimated, path_of, yearly
 from tests.support import ROOT, snapshot
 
 TABLE = yearly(x=[1, 3, 2, 5, 4, 7, 9, 6, 8, 12], y=[4, 9, 7, 12, 9, 17, 21, 14])

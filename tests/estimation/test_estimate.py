@@ -10,7 +10,7 @@ from benchmarks.synthetic import random_sector
 from rcp.estimation.history import estimates
 from rcp.estimation.history.estimates import land_trends, yield_trends
 from rcp.estimation.history.years import History
-from tests.histories import farmers, files_with, study_with, two_crops
+from tests.estimation.support import farmers, files_with, study_with, two_crops
 from tests.support import snapshot
 
 

@@ -9,7 +9,7 @@ import pytest
 
 import rcp
 from benchmarks.us_states import us_history
-from tests.histories import LOOSE, farmers, files_with, study_with, two_crops
+from tests.estimation.support import LOOSE, farmers, files_with, study_with, two_crops
 from tests.support import CHECKS, needs_checks
 
 PREDICTIONS = ["predicted_ha", "constant_shares_ha", "smoothed_shares_ha", "low_ha", "high_ha"]

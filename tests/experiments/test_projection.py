@@ -14,27 +14,14 @@ from rcp.farming.trends import Growth
 from rcp.simulation import reference
 from rcp.simulation.paths import ExogenousState, Paths
 from rcp.simulation.simulate import simulate
+from tests.experiments.support import AT_ONCE, IMPORTS, target, trends
 from tests.support import ONE_FIELD, TWO_CROPS, change, plan_for, policy
 
-AT_ONCE = {"regions/dataset.toml": 'base_year = "2020"\n', "priors/calibration.toml": "adjustment = 1\n"}
-# 500 t of a are grown and 1,000 t eaten. The population grows by a tenth each year.
-IMPORTS = {
-    "regions/markets.csv": "crop,market,imports_t\na,fixed,500\nb,fixed,\n",
-    "regions/economy.csv": "year,population\n2020,1000\n2023,1331\n",
-}
 pytestmark = pytest.mark.filterwarnings("ignore::rcp.RcpWarning")
-
-
-def trends(*lines):
-    return {"priors/trends.csv": "\n".join(["what,crop,growth_pct,sd", *lines])}
 
 
 def path(outlook, variable, item=None, scenario="test"):
     return list(outlook.national(variable, item)[scenario])
-
-
-def target(ratio, crop="a", **years):
-    return {"crop": crop, "self_sufficiency": ratio, **years}
 
 
 @pytest.mark.parametrize("markets", [False, True])

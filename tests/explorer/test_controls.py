@@ -13,8 +13,7 @@ from rcp.explorer.explorer import Explorer
 from rcp.farming.levers import scenario_levers
 from rcp.reporting.income import money_column
 from rcp.study.scenario.language import scenario_text
-from tests.support import NITROGEN_HEADER, ROOT, TWO_CROPS, change, plan_for, policy
-from tests.reporting.test_report import text_of
+from tests.support import NITROGEN_HEADER, ROOT, TWO_CROPS, change, plan_for, policy, text_of
 
 # 1,000 kg of nitrogen in each field. The subsidy's mean is 0.4 for a, 0.2 for b, and 0.3 in all: 1,200.
 UNEVEN = {

@@ -9,8 +9,7 @@ import pytest
 
 from rcp.explorer.explorer import Explorer
 from rcp.explorer.server import listen, serving
-from tests.support import NITROGEN_HEADER, ONE_FIELD, ROOT, overflow
-from tests.reporting.test_report import squares
+from tests.support import NITROGEN_HEADER, ONE_FIELD, ROOT, overflow, squares
 
 expect = pytest.importorskip("playwright.sync_api", reason="Playwright is not installed").expect
 MARKUP = "<img src=x>"

@@ -11,45 +11,10 @@ import pytest
 
 import rcp
 from rcp import size_limits
+from tests.importing.support import ACRE, CROPS, LB, PRICES, RECIPE, asked, edit, figures
 from tests.support import CHECKS, needs_checks, snapshot
 
-ACRE, LB = 0.40468564224, 0.45359237e-3
-CROPS = "State,Crop,Area (ha),Yield (t/ha)\nAsh,oats,100,3\nAsh,rye,50,2\nElm,oats,70,4\nElm,rye,30,2.5\n"
-PRICES = "Crop,Price (USD/t)\noats,200\nrye,150\n"
-RECIPE = Path("study/import.toml")
 DOWNLOADS = CHECKS / "downloads"
-
-
-@pytest.fixture
-def imported(tmp_path, monkeypatch):
-    monkeypatch.chdir(tmp_path)
-
-    def run(*texts, **options):
-        for number, text in enumerate(texts):
-            Path(f"{number}.csv").write_bytes(text if isinstance(text, bytes) else text.encode())
-        return rcp.import_study([f"{number}.csv" for number in range(len(texts))], "study", **options)
-
-    return run
-
-
-def edit(*pairs, path=RECIPE):
-    text = path.read_text(encoding="utf-8")
-    for old, new in pairs:
-        assert old in text
-        text = text.replace(old, new, 1)
-    path.write_text(text, encoding="utf-8")
-
-
-def figures(study, column):
-    return {f"{row.region} {row.crop}": getattr(row, column) for row in study.activities.itertuples()}
-
-
-def asked(run, *texts, **options):
-    """The error, and the lines of import.toml that it points at."""
-    with pytest.raises(rcp.InputError) as caught:
-        run(*texts, **options)
-    lines = RECIPE.read_text(encoding="utf-8").splitlines()
-    return str(caught.value), [lines[one.line - 1] for one in caught.value.problems if one.line]
 
 
 def test_the_command_prints_totals_and_the_study_runs_with_its_placeholders_named(cli):

@@ -4,11 +4,9 @@ import openpyxl
 import pytest
 
 import rcp
+from tests.importing.support import CROPS, PRICES, asked, figures, told
 from tests.support import TWO_CROPS
-from tests.importing.test_importer import CROPS, PRICES, asked, figures, imported
-from tests.importing.test_offices import told
 
-__all__ = ["imported"]
 FILE = "regions/activities.csv"
 
 

@@ -1,23 +1,13 @@
 """`rcp import` on the habits of statistical offices, and on slips in import.toml."""
 
-import warnings
 from pathlib import Path
 
 import pytest
 
 import rcp
-from tests.importing.test_importer import ACRE, CROPS, LB, PRICES, RECIPE, asked, edit, figures, imported
+from tests.importing.support import ACRE, CROPS, LB, PRICES, RECIPE, asked, edit, figures, told
 
-__all__ = ["imported"]
 HEADER = "State,Crop,Area (ha),Yield (t/ha)\n"
-
-
-def told(run, *texts):
-    """The study, and all its warnings as one text."""
-    with warnings.catch_warnings(record=True) as caught:
-        warnings.simplefilter("always")
-        study = run(*texts)
-    return study, "\n".join(str(one.message) for one in caught)
 
 
 @pytest.mark.parametrize(

@@ -11,15 +11,9 @@ from hypothesis import strategies as st
 
 import rcp
 from rcp import size_limits
+from tests.reading.support import FILE, ROWS, workbook
 from tests.support import HEADER, TWO_CROPS
 
-FILE = "regions/activities.csv"
-ROWS = [
-    HEADER.split(","),
-    ["Côte", "a", "12345.5", "5.25", "1200", "600.75"],
-    ["Côte", "b", "50", "4", "2500.5", "1900"],
-    ["Nord", "a", "1234567", "0.125", "1200", "0"],
-]
 PERSIAN = str.maketrans("0123456789.,", "۰۱۲۳۴۵۶۷۸۹٫٬")
 ARABIC = str.maketrans("0123456789.,", "٠١٢٣٤٥٦٧٨٩٫٬")
 
@@ -35,17 +29,6 @@ def table(rows=ROWS, separator=",", number=str, end="\n"):
 def grouped(text, thousands=",", decimal="."):
     whole, _, fraction = text.partition(".")
     return f"{int(whole):,}".replace(",", thousands) + (decimal + fraction if fraction else "")
-
-
-def workbook(*sheets):
-    book = openpyxl.Workbook()
-    book.remove(book.active)
-    for name, rows in sheets:
-        sheet = book.create_sheet(name)
-        for row in rows:
-            sheet.append([float(cell) if cell[:1].isdigit() else cell for cell in row])
-    book.save(data := io.BytesIO())
-    return {FILE: None, "regions/activities.xlsx": data.getvalue()}
 
 
 DECORATED = [["Crops, 2020"], [], *([""] + row + ["note"] for row in ROWS), [], ["", "Total", "", "1246962.5"]]  # noqa: RUF005

@@ -8,8 +8,8 @@ import pytest
 import rcp
 from rcp.reading.titles import QUANTITIES, own_unit, read_title
 from rcp.reading.units import parse_unit
+from tests.reading.support import FILE, ROWS, workbook
 from tests.support import HEADER, TWO_CROPS
-from tests.reading.test_reading import FILE, ROWS, workbook
 
 ACRE, POUND, FOOT = 0.40468564224, 0.45359237, 0.3048  # ha, kg, m
 

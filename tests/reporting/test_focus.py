@@ -6,9 +6,7 @@ import pytest
 
 import rcp
 from rcp.reporting.page.report import render
-from tests.support import HEADER, TWO_CROPS
-from tests.reporting.test_income import section
-from tests.reporting.test_report import squares, text_of
+from tests.support import HEADER, TWO_CROPS, section, squares, text_of
 
 ANOTHER_SUBJECT = re.compile("nitrogen|subsid|transfer|efficiency|budget|taxpayer", re.I)
 # Each hectare of a that gives way to b saves 10 m³ and costs 20 + 40 more than the last, so saving 2% of Ash's 1,000 m³

@@ -9,8 +9,7 @@ from matplotlib.colors import to_hex
 import rcp
 from rcp.reporting.figures.colours import colour
 from rcp.reporting.page.report import render
-from tests.support import HEADER, ONE_FIELD, TWO_CROPS, change, policy
-from tests.reporting.test_report import text_of
+from tests.support import HEADER, ONE_FIELD, TWO_CROPS, change, policy, section
 
 PRIORS = {"priors/elasticities.csv": "crop,mean,sd\n,0.3,0.15\n", "priors/rents.csv": "mean\n100\n"}
 FOUR_FIELDS = PRIORS | {
@@ -18,10 +17,6 @@ FOUR_FIELDS = PRIORS | {
     "Elm,oats,800,3.5,200,320\nElm,peas,900,1.8,400,340\n",
     "scenarios/cut.toml": '[[change]]\nwhat = "crop_price"\nscale = 0.9\n',
 }
-
-
-def section(page, name):
-    return " ".join(text_of(re.search(f'<section id="{name}".*?</section>', page, re.S)[0]).split())
 
 
 def test_the_ranking_of_regions_is_the_same_with_rents_ten_times_higher(iran, tmp_path):

@@ -2,8 +2,6 @@
 
 import base64
 import csv
-import html
-import json
 import re
 from pathlib import Path
 
@@ -22,21 +20,9 @@ from rcp.reporting import workbook
 from rcp.reporting.figures.colours import NOT_GROWN, colour, scale_limit
 from rcp.reporting.figures.geography import place_labels, project
 from rcp.reporting.page.report import render
-from tests.support import HEADER, ONE_FIELD, TWO_CROPS, change, overflow, policy
+from tests.support import HEADER, ONE_FIELD, TWO_CROPS, change, overflow, policy, squares, text_of
 
 AWKWARD = ["<b>x</b>", "=1+1", "$a_b$", "$\\frac$", "گندم", "[red]y[/red]", "007", "NA", "a;=2", "'=3", "<r>z</r>"]
-
-
-def squares(names):
-    features = [
-        {"properties": {"region": name}, "geometry": shapely.geometry.mapping(shapely.box(at, 0, at + 1, 1))}
-        for at, name in enumerate(names)
-    ]
-    return {"regions/boundaries.geojson": json.dumps({"type": "FeatureCollection", "features": features})}
-
-
-def text_of(markup):
-    return html.unescape(re.sub(r"<[^>]+>", " ", re.sub(r"<(style|script).*?</\1>", "", markup, flags=re.S)))
 
 
 def test_the_headline_numbers_are_those_of_the_csv_files(iran_folder):

@@ -13,10 +13,8 @@ from rcp.reporting import views
 from rcp.reporting.page.report import render
 from rcp.reporting.terminal import run_tables
 from rcp.storage.layout import tables_of
-from tests.support import CHECKS, TWO_CROPS, change, needs_checks, policy
-from tests.simulation.test_markets import MARKET
-from tests.reporting.test_report import squares, text_of
-from tests.simulation.test_sector import AREA_LIMITS, HENS, SHOCKS, labour
+from tests.simulation.support import AREA_LIMITS, HENS, MARKET, SHOCKS, labour
+from tests.support import CHECKS, TWO_CROPS, change, needs_checks, policy, section, squares, words
 
 SECTIONS = {"livestock", "resources", "risk"}
 RENT = {"priors/rents.csv": "mean\n1000\n"}
@@ -27,14 +25,6 @@ LANDLESS = HENS | {
     "regions/livestock.csv": "region,animal,head,cost_per_head\nA,hens,1000,10\nB,hens,1000,10\n",
 }
 DEAR_FEED = policy(change("crop_price", add=60, crops="a"))
-
-
-def words(markup):
-    return " ".join(text_of(markup).split())
-
-
-def section(page, name):
-    return words(re.search(f'<section id="{name}".*?</section>', page, re.S)[0])
 
 
 def terminal(results):

@@ -18,8 +18,7 @@ from rcp.reporting.figures.gallery import all_figures
 from rcp.reporting.page.report import render
 from rcp.reporting.places import shown_places
 from rcp.reporting.terminal import run_tables
-from tests.support import HEADER, ONE_FIELD, TWO_CROPS, change, overflow, policy
-from tests.reporting.test_report import squares, text_of
+from tests.support import HEADER, ONE_FIELD, TWO_CROPS, change, overflow, policy, squares, text_of
 
 WEIGHTED = {"regions/dataset.toml": "weighted = true\ncurrency = 'USD'\nbase_year = 2020"}
 # Each farm is alone with its crop, so it cannot move, and gains the payment on each hectare.

@@ -8,8 +8,8 @@ import pytest
 
 import rcp
 from benchmarks.synthetic import random_study
+from tests.simulation.support import LIMITS, assert_equals_cvxpy, with_markets
 from tests.support import NITROGEN_HEADER, ONE_FIELD, change, policy, rows
-from tests.simulation.test_markets import LIMITS, assert_equals_cvxpy, with_markets
 
 CURVES = "priors/nitrogen.csv"
 # An 80% subsidy. k = 1 / (0.3 × 120) and m = 0.2 / 220.

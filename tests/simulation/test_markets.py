@@ -3,7 +3,6 @@
 from dataclasses import replace
 
 import numpy as np
-import pandas as pd
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
@@ -12,45 +11,8 @@ import rcp
 from benchmarks.synthetic import random_study
 from rcp.reporting.page.report import render
 from rcp.reporting.views import transfers
-from rcp.simulation import reference
-from rcp.simulation.simulate import simulate
-from tests.support import HEADER, ONE_FIELD, TWO_CROPS, change, plan_for, policy, rows
-
-MARKET = "crop,market,demand_elasticity,imports_t,exports_t,import_price_per_t,export_price_per_t"
-LIMITS = {
-    "none": [],
-    "national nitrogen": [{"what": "nitrogen", "scale": 0.7}],
-    "regional water": [{"what": "water", "scale": 0.8, "per": "region"}],
-    "all at once": [
-        {"what": "nitrogen", "scale": 0.7},
-        {"what": "nitrogen", "scale": 0.72, "per": "region"},
-        {"what": "water", "scale": 0.9},
-        {"what": "water", "scale": 0.85, "per": "region", "zones": ["z0"]},
-    ],
-}
-
-
-def with_markets(files, regimes, elasticity=-0.4):
-    activities = files["regions/activities.csv"]
-    tonnes = (activities["area_ha"] * activities["yield_t_ha"]).groupby(activities["crop"]).sum()
-    value = (activities["area_ha"] * activities["yield_t_ha"] * activities["price_per_t"]).groupby(activities["crop"])
-    price = value.sum() / tonnes
-    columns = {
-        "market": np.resize(regimes, len(price)),
-        "demand_elasticity": elasticity,
-        "imports_t": 0.2 * tonnes,
-        "import_price_per_t": 1.05 * price,
-        "export_price_per_t": 0.95 * price,
-    }
-    return files | {"regions/markets.csv": pd.DataFrame(columns).reset_index()}
-
-
-def assert_equals_cvxpy(model, scenario):
-    farms, plan = model._supply.farms, plan_for(model, scenario)
-    solution = simulate(model._supply, plan)
-    area, nitrogen = reference.equilibrium(model._supply, plan)
-    assert np.abs((solution.area[:, 0] - area) / farms.area).max() < 1e-5
-    assert (solution.area * solution.nitrogen).sum() == pytest.approx(nitrogen.sum(), rel=1e-5)
+from tests.simulation.support import LIMITS, MARKET, assert_equals_cvxpy, with_markets
+from tests.support import HEADER, ONE_FIELD, TWO_CROPS, change, policy, rows
 
 
 @pytest.mark.parametrize("limits", LIMITS.values(), ids=LIMITS)

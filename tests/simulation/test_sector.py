@@ -9,36 +9,8 @@ from benchmarks.synthetic import random_sector
 from rcp.calibration.hpd import Posterior
 from rcp.simulation import reference
 from rcp.simulation.simulate import simulate
+from tests.simulation.support import AREA_LIMITS, HENS, MARKET, SHOCKS, labour
 from tests.support import CHECKS, TWO_CROPS, change, needs_checks, plan_for, policy, rows
-from tests.simulation.test_markets import MARKET
-
-SHOCKS = {
-    "slack rows bind": [
-        change("resource", scale=0.7, resources=["autumn", "harvest"]),
-        change("crop_price", scale=1.6, crops="c1"),
-    ],
-    "priced rows go slack": [change("resource", scale=4, resources=["traction", "spring"]), change("cost", scale=1.3)],
-    "feed, risk and land": [
-        change("crop_price", scale=1.8, crops="c2"),
-        change("cost", scale=3, crops="hens"),
-        change("risk", scale=0.3, crops=["c1", "cows"]),
-        change("area_payment", set=200),
-    ],
-    "a resource is gone": [change("resource", set=0, resources="traction"), change("land", set=0, regions="r0")],
-}
-AREA_LIMITS = [
-    {"what": "area", "crops": "c0", "scale": 0.8},
-    {"what": "area", "crops": "c3", "scale": 0.7, "per": "region"},
-    {"what": "nitrogen", "scale": 0.8},
-]
-
-
-def labour(resource, uses="a,labour,1\nb,labour,3\n"):
-    """The base year uses 250."""
-    return {
-        "regions/resources.csv": f"region,resource,available,shadow_price,supply_elasticity\nA,labour,{resource}\n",
-        "regions/uses.csv": f"activity,resource,amount\n{uses}",
-    }
 
 
 def areas(model, *changes, **content):
@@ -161,15 +133,6 @@ def test_a_rotation_and_a_limit_on_area_by_hand(model_of):
     capped = rcp.run(model_of(TWO_CROPS), policy(rise, limit=[{"what": "area", "crops": "b", "set": 60}]))
     assert list(capped.limits.loc[0, ["used", "shadow_price", "covers"]]) == pytest.approx([60, 600, "b"])
     assert capped.national("change")["test"]["income"] == pytest.approx(results.national("change")["test"]["income"])
-
-
-HENS = {
-    # Revenue is 50 a head, so Q = 50 / (0.5 × 1000) = 0.1.
-    "regions/livestock.csv": "region,animal,head,cost_per_head\nA,hens,1000,10\n",
-    "regions/flows.csv": "activity,commodity,t_per_unit\nhens,eggs,0.04\nhens,meat,0.01\nhens,a,-0.1\nb,straw,2\n",
-    "regions/commodities.csv": "commodity,price_per_t\neggs,1000\nmeat,1000\nstraw,0.000001\n",
-    "priors/elasticities.csv": "crop,mean,sd\na,0.5,1e9\nb,1,1e9\nhens,0.5,1e9\n",
-}
 
 
 def test_animals_answer_feed_prices_and_stay_out_of_area_and_tonnes(model_of):

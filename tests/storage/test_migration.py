@@ -10,8 +10,7 @@ import pytest
 
 import rcp
 from rcp.reporting.page.report import render
-from tests.support import ROOT, TWO_CROPS, change, policy, rows
-from tests.reporting.test_income import section
+from tests.support import ROOT, TWO_CROPS, change, policy, rows, section
 
 STUDY = ROOT / "tests" / "format-1"
 

@@ -8,8 +8,8 @@ import pandas as pd
 import pytest
 
 import rcp
+from tests.experiments.support import AT_ONCE, IMPORTS, target, trends
 from tests.support import ONE_FIELD, TWO_CROPS, change, policy
-from tests.experiments.test_projection import AT_ONCE, IMPORTS, target, trends
 
 TARGET = 'from_year = 2022\nby_year = 2023\n[[target]]\ncrop = "a"\nself_sufficiency = 0.55\n'
 

@@ -1,4 +1,7 @@
-"""Made-up histories whose truth is known. No code of rcp moves their areas."""
+"""Made-up histories whose truth is known, and short ways to state equations and their series.
+
+No code of rcp moves the histories' areas.
+"""
 
 import numpy as np
 import pandas as pd
@@ -59,3 +62,16 @@ def farmers(seed, years, adjustment, persistence=0.0, noise=0.0, regions=3, crop
             )
         )
     return pd.concat(tables, ignore_index=True)
+
+
+def yearly(first=2001, **series):
+    table = pd.DataFrame({name: pd.Series(values, dtype=float) for name, values in series.items()})
+    return table.set_axis(pd.RangeIndex(first, first + len(table), name="year"))
+
+
+def estimated(table, *equations, identity=(), **options):
+    return rcp.equations({"equation": list(equations), "identity": list(identity)}, series=table, **options)
+
+
+def path_of(result, series, column="simulated"):
+    return result.simulated[result.simulated["series"] == series][column].dropna().tolist()
