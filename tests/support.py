@@ -17,6 +17,11 @@ ROOT = Path(__file__).resolve().parents[1]
 CHECKS = ROOT.parent / "shared" / "data" / "checks"
 needs_checks = pytest.mark.skipif(not CHECKS.is_dir(), reason="the outside check data are not beside the checkout")
 
+# How far two sound answers may differ, as a share of a base-year size and never of a figure that may be near zero.
+# A solve accepts a breach of 1e-9. A fit goes on until rounding hides its objective's fall, which leaves the
+# parameters about eight digits. A draw's fit stops at a gradient of 1e-6. Each has room for its conditioning.
+SOLVE, FIT, DRAWN_FIT = 1e-8, 1e-6, 1e-4
+
 HEADER = "region,crop,area_ha,yield_t_ha,price_per_t,cost_per_ha"
 NITROGEN_HEADER = f"{HEADER},nitrogen_kg_ha,subsidy_per_kg,nitrogen_price_per_kg"
 # The priors are so loose that L = I, and so Q = diag(revenue / (elasticity × area)) = diag(20, 40).
@@ -51,6 +56,12 @@ def plan_for(model, scenario):
     return make_plan(model.study, model._supply.farms, model.study._scenario_set.get(scenario))
 
 
+def sizes_in(table):
+    """For each number, the largest of its column and variable: what its gap is measured against."""
+    kinds = [table[key].astype(str).fillna("") for key in ("variable", "unit", "measure") if key in table]
+    return table.select_dtypes("number").abs().groupby(kinds or (lambda _: "all")).transform("max")
+
+
 def snapshot(folder):
     return {path.relative_to(folder).as_posix(): path.is_file() and path.read_bytes() for path in folder.rglob("*")}
 
@@ -72,7 +83,7 @@ def text_of(markup):
 
 
 def words(markup):
-    """The text on one line, for finding a sentence. A number in a table is read with `cells`."""
+    """The text on one line, for finding a sentence. A number in a table is read with `cells` or `row_of`."""
     return " ".join(text_of(markup).replace("\N{SOFT HYPHEN}", "").split())
 
 
@@ -101,9 +112,9 @@ def tables(markup):
             [words(cell) for cell in re.findall(r"<t[hd]\b.*?</t[hd]>", row, re.S)]
             for row in re.findall(r"<tr\b.*?</tr>", table, re.S)
         ]
-        titles = dict(enumerate(lines.pop(0))) if "<thead>" in table else {}
-        body = pd.DataFrame(lines, columns=None if lines else [0]).fillna("")
-        found.append((caption, body.set_index(0).rename(columns=titles)))
+        titles = dict(enumerate(lines.pop(0)[1:])) if "<thead>" in table else {}
+        body = pd.DataFrame([dict(enumerate(line[1:])) for line in lines], index=[line[0] for line in lines])
+        found.append((caption, body.fillna("").rename(columns=titles)))
     return found
 
 
@@ -113,5 +124,16 @@ def cells(markup, caption=""):
     return table
 
 
-def number(cell):
+def row_of(markup, head, caption=""):
+    """The cells of the one row with this head, among the tables whose captions begin so."""
+    [row] = [
+        list(row)
+        for title, table in tables(markup)
+        for name, row in table.iterrows()
+        if name == head and title.startswith(caption)
+    ]
+    return row
+
+
+def number_in(cell):
     return float(cell.replace(",", "").replace("%", "").replace("–", "nan"))
