@@ -1,9 +1,7 @@
 """The notebooks, the manual's examples and tables, and the promises that it makes."""
 
-import json
 import re
 import shlex
-import shutil
 from pathlib import Path
 
 import nbclient
@@ -13,7 +11,6 @@ from typer.main import get_command
 
 import rcp
 from rcp.cli.main import TASKS, app
-from rcp.storage.layout import tables_of
 from tests.support import ROOT
 
 DOCS = ROOT / "docs"
@@ -128,13 +125,3 @@ def test_every_public_name_loads_and_is_in_the_manual():
             assert getattr(owner, name).__doc__ and f"`{name}" in manual
     classes = re.findall(r"\w+", (DOCS / "api-classes.md").read_text(encoding="utf-8"))
     assert {name for name in rcp.__all__ if name[0].isupper()} <= set(classes)
-
-
-def test_a_study_and_results_of_format_1_open_whole(cli, tmp_path):
-    folder = shutil.copytree(ROOT / "tests" / "format-1", tmp_path / "old")
-    assert not cli("report", folder / "saved").stderr
-    assert "How sure is this?" in (folder / "saved" / "report.html").read_text(encoding="utf-8")
-    saved = json.loads((folder / "saved" / "run.json").read_text(encoding="utf-8"))["rows"]
-    assert {name: len(table) for name, table in tables_of(rcp.load_results(folder / "saved")).items()} == saved
-    cli("run", "mixed", "--study", folder, "--out", folder / "saved")
-    assert rcp.load_results(folder / "saved").national()["mixed"]["subsidy"] == pytest.approx(-50)

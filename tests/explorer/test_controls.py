@@ -13,7 +13,18 @@ from rcp.explorer.explorer import Explorer
 from rcp.farming.levers import scenario_levers
 from rcp.reporting.income import money_column
 from rcp.study.scenario.language import scenario_text
-from tests.support import NITROGEN_HEADER, ROOT, TWO_CROPS, change, plan_for, policy, text_of
+from tests.support import (
+    NITROGEN_HEADER,
+    ROOT,
+    TWO_CROPS,
+    cells,
+    change,
+    marked,
+    plan_for,
+    policy,
+    row_of,
+    tables,
+)
 
 # 1,000 kg of nitrogen in each field. The subsidy's mean is 0.4 for a, 0.2 for b, and 0.3 in all: 1,200.
 UNEVEN = {
@@ -155,9 +166,10 @@ def test_a_study_of_one_region_and_no_nitrogen_gets_only_what_it_can_use(model_o
     assert "data-cap" not in page and 'id="maps"' not in page and "needs regions/markets.csv" in page
     parts = explorer.view(State(policy=done(("area_payment.one.a", 60), start="baseline")))["parts"]
     # 60 / (20 + 40) = 1 ha moves from b to a. It costs 60 × 101, and farmers gain 60 × 100.5.
-    figures = " ".join(text_of(parts["figures"]).split())
-    assert re.search(r"Farm income \+6,030 .* Budget cost 6,060 .* Transfer efficiency 0\.995 ", figures)
-    assert re.search(r" a \+1\.00 \+1\.00 .* b -2\.00 -2\.00 ", " ".join(text_of(parts["crop-tables"]).split()))
+    for variable, shown in {"income": "+6,030", "subsidy": "6,060", "transfer_efficiency": "0.995"}.items():
+        assert f"<strong>{shown}</strong>" in marked(parts["figures"], data_figure=variable)
+    crops = cells(parts["crop-tables"]).loc[["a", "b"], ["Area", "Production"]]
+    assert list(crops.itertuples()) == [("a", "+1.00", "+1.00"), ("b", "-2.00", "-2.00")]
 
 
 def test_insurance_that_the_priors_ignore_is_told(iran):
@@ -176,13 +188,14 @@ def test_a_start_with_no_answer_can_be_moved_to_one(uneven):
 def test_with_animals_the_page_tells_what_a_run_does(mixed):
     explorer, state = Explorer(mixed), State(policy=done(start="dearer-feed"))
     results = rcp.run(mixed, "dearer-feed")
-    parts = {name: " ".join(text_of(part).split()) for name, part in explorer.view(state)["parts"].items()}
+    parts = explorer.view(state)["parts"]
+    (_, crops), (_, animals) = tables(parts["crop-tables"])
     for region, share in results.by_region("income", "change_of_revenue")["dearer-feed"].items():
-        assert f"{results.regions.set_index('region')['name'][region]} {share:+.2f}%" in parts["places"]
+        assert row_of(parts["places"], results.regions.set_index("region")["name"][region])[-1] == f"{share:+.2f}%"
     for animal, head in results.by_animal("head")["dearer-feed"].items():
-        assert f"{animal} {head:+.2f} " in parts["crop-tables"]
+        assert animals["Head"][animal] == f"{head:+.2f}"
     crops_alone = results.by_crop("income", "change")["dearer-feed"].sum()
-    total = re.search(r"All crops .* (\S+) my-policy", parts["crop-tables"])[1]
+    total = crops["Income change, crowns"]["All crops"]
     assert total == money_column(pd.Series([crops_alone]), "", signed=True)[1][0]
     assert explorer.view(state)["controls"]["sliders"]["crop_price.one.soy_meal"]["at"] == 160
     assert "What holds farming back" in explorer.words(state)["parts"]["words"]

@@ -6,7 +6,7 @@ import pytest
 
 import rcp
 from rcp.reporting.page.report import render
-from tests.support import HEADER, TWO_CROPS, section, squares, text_of
+from tests.support import HEADER, TWO_CROPS, cells, marked, row_of, section, squares, text_of
 
 ANOTHER_SUBJECT = re.compile("nitrogen|subsid|transfer|efficiency|budget|taxpayer", re.I)
 # Each hectare of a that gives way to b saves 10 m³ and costs 20 + 40 more than the last, so saving 2% of Ash's 1,000 m³
@@ -40,8 +40,9 @@ def test_regional_limits_make_one_line_with_their_shadow_prices(model_of):
     page = render(rcp.run(model_of(THIRSTY)))
     # (12 × 980 + 4 × 2,940) / 3,920 = 6
     assert re.search(r"worth 6.00 \D+ on average, from 4.00 \D+ in Elm to 12.0 \D+ in Ash", section(page, "answer"))
-    limits = section(page, "limits")
-    assert "2 of 2 regions 3,920 m³ 3,920 m³ 6.00" in limits and "Ash 980 980 12.0 Elm 2,940 2,940 4.00" in limits
+    limits = marked(page, id="limits")
+    assert row_of(limits, "dry: water") == ["2 of 2 regions", "3,920 m³", "3,920 m³", "6.00 currency units/m³"]
+    assert list(cells(limits, "dry").itertuples()) == [("Ash", "980", "980", "12.0"), ("Elm", "2,940", "2,940", "4.00")]
 
 
 def test_water_is_mapped_only_for_the_scenarios_about_it(iran):

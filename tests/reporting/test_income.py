@@ -9,7 +9,7 @@ from matplotlib.colors import to_hex
 import rcp
 from rcp.reporting.figures.colours import colour
 from rcp.reporting.page.report import render
-from tests.support import HEADER, ONE_FIELD, TWO_CROPS, change, policy, section
+from tests.support import HEADER, ONE_FIELD, TWO_CROPS, cells, change, marked, policy, section, tables
 
 PRIORS = {"priors/elasticities.csv": "crop,mean,sd\n,0.3,0.15\n", "priors/rents.csv": "mean\n100\n"}
 FOUR_FIELDS = PRIORS | {
@@ -22,8 +22,8 @@ FOUR_FIELDS = PRIORS | {
 def test_the_ranking_of_regions_is_the_same_with_rents_ten_times_higher(iran, tmp_path):
     def ranking(results):
         page = render(results)
-        bars = re.search(r'<section id="winners">.*?<table class="bars">(.*?)</table>', page, re.S)[1]
-        return re.findall("<th>(.*?)</th>", bars), re.search(r"most per hectare in (.*?)\. ", page)[1]
+        bars = cells(marked(page, id="winners"), "abol")
+        return list(bars.index), re.search(r"most per hectare in (.*?)\. ", page)[1]
 
     rents = rcp.init_study(tmp_path / "dear") / "priors" / "rents.csv"
     table = pd.read_csv(rents)
@@ -87,8 +87,12 @@ def test_disparity_rises_when_the_poorest_region_is_ruined(model_of):
     files = {"regions/activities.csv": f"{HEADER}\nElm,a,10,5,200,600\nFir,a,10,15,200,600\n"}
     ruin = policy(change("land", scale=0, regions="Elm"), name="ruin")
     aid = policy(change("area_payment", set=2000, regions="Elm"), name="aid")
-    winners = section(render(rcp.run(model_of(PRIORS, files), [ruin, aid])), "winners")
-    assert "baseline – – 0.2500 ruin 0 1 0.5000 aid 1 0 0.0000" in winners
+    _, tally = tables(marked(render(rcp.run(model_of(PRIORS, files), [ruin, aid])), id="winners"))[0]
+    assert list(tally.itertuples()) == [
+        ("baseline", "–", "–", "0.2500"),
+        ("ruin", "0", "1", "0.5000"),
+        ("aid", "1", "0", "0.0000"),
+    ]
 
 
 def test_a_warning_stands_beside_the_answer_that_it_qualifies(model_of):
@@ -107,5 +111,5 @@ def test_ranges_give_income_in_money(cli, folder_of, tmp_path):
     # Without spread, every draw loses the 687.5 that the subsidy was worth.
     terminal = cli("uncertainty", "--study", folder_of(ONE_FIELD), "--draws", 2, "--jobs", 1, "--spread", 0).stdout
     assert re.search(r"income, currency units +(-68[78] +){3}", terminal)
-    ranges = section((tmp_path / "results" / "report.html").read_text(encoding="utf-8"), "ranges")
-    assert re.search(r"Farm income, currency units (-68[78] ){4}", ranges)
+    ranges = cells(marked((tmp_path / "results" / "report.html").read_text(encoding="utf-8"), id="ranges"), "abol")
+    assert set(ranges.loc["Farm income, currency units", ["This run", "5%", "Median", "95%"]]) <= {"-687", "-688"}

@@ -20,7 +20,20 @@ from rcp.reporting import workbook
 from rcp.reporting.figures.colours import NOT_GROWN, colour, scale_limit
 from rcp.reporting.figures.geography import place_labels, project
 from rcp.reporting.page.report import render
-from tests.support import HEADER, ONE_FIELD, TWO_CROPS, change, overflow, policy, squares, text_of
+from tests.support import (
+    HEADER,
+    ONE_FIELD,
+    TWO_CROPS,
+    cells,
+    change,
+    marked,
+    number_in,
+    overflow,
+    policy,
+    squares,
+    text_of,
+    words,
+)
 
 AWKWARD = ["<b>x</b>", "=1+1", "$a_b$", "$\\frac$", "گندم", "[red]y[/red]", "007", "NA", "a;=2", "'=3", "<r>z</r>"]
 
@@ -31,24 +44,22 @@ def test_the_headline_numbers_are_those_of_the_csv_files(iran_folder):
     efficiency = pd.read_csv(iran_folder / "efficiency.csv").set_index("scenario")
     national = summary.query("place_level == 'nation'").set_index(["scenario", "variable"]).sort_index()
 
-    def numbers(marker):
-        table = text_of(re.search(f"{marker}.*?</table>", page, re.S)[0].replace("</tr>", "|")).split("|")
-        rows = [row.replace(",", "").replace("%", "").replace("–", "nan").split() for row in table[1:-1]]
-        assert [row[0] for row in rows] == ["baseline", "abol", "targ", "abol-markets"]
-        return {name: list(map(float, cells)) for name, *cells in rows}
+    def numbers(table):
+        assert list(table.index) == ["baseline", "abol", "targ", "abol-markets"]
+        return {name: list(map(number_in, row)) for name, row in table.iterrows()}
 
-    for name, cells in numbers('id="headline"').items():
+    for name, shown in numbers(cells(marked(page, id="headline"))).items():
         value, base = national.loc[name, "value"], national.loc[name, "baseline"]
         money = value["income"] - base["income"]
         expected = [round(money / 1e12, 3), round(money / base["area"]), round(100 * money / base["revenue"], 2)]
         expected += [round(value["subsidy"] / 1e12, 3), round(efficiency["transfer_efficiency"][name], 3)]
-        assert cells == pytest.approx(expected, nan_ok=True)
-    for marker, variables in (
+        assert shown == pytest.approx(expected, nan_ok=True)
+    for caption, variables in (
         ("Money:", ["revenue", "gross_margin", "subsidy", "income"]),
         ("Quantities:", ["area", "production", "nitrogen", "water"]),
     ):
-        for name, cells in list(numbers(marker).items())[1:]:
-            assert cells == pytest.approx(list(national.loc[name, "change_pct"][variables].round(2)))
+        for name, shown in list(numbers(cells(marked(page, id="nation"), caption)).items())[1:]:
+            assert shown == pytest.approx(list(national.loc[name, "change_pct"][variables].round(2)))
 
     sentence = text_of(re.search(r'<p data-scenario="targ">.*?</p>', page)[0])
     regions = summary.query("scenario == 'targ' and place_level == 'region'").set_index(["variable", "place"])
@@ -151,8 +162,9 @@ def test_regions_without_shapes_and_shapes_without_regions_are_named(model_of):
         (ONE_FIELD, "abol", ["costs the budget nothing, which saves 750", "efficiency of 0.917"]),
         (
             ONE_FIELD | {"priors/rents.csv": "mean\n500"},
-            policy(change("subsidy", set=-0.5)),
-            ["brings the budget 500 ", "farmers lose 562", "1.125†"],
+            # The rate falls from 125 to 85, so the tax brings 0.8 × 850 and costs farmers 0.8 × 1,050.
+            policy(change("subsidy", set=-0.8)),
+            ["brings the budget 680 ", "farmers lose 840", "1.235†"],
         ),
         (ONE_FIELD, policy(limit=[{"what": "nitrogen", "set": 1.25}]), ["acts like a tax of 0.500"]),
         (ONE_FIELD, policy(limit=[{"what": "nitrogen", "set": 0, "per": "region"}]), ["binds in 1 of 1"]),
@@ -161,7 +173,7 @@ def test_regions_without_shapes_and_shapes_without_regions_are_named(model_of):
 )
 def test_the_report_reads_correctly_for_any_study(model_of, tmp_path, files, scenario, phrases):
     folder = rcp.save_results(rcp.run(model_of(files), scenario), tmp_path / "out", figures=files is TWO_CROPS)
-    text = " ".join(text_of((folder / "report.html").read_text(encoding="utf-8")).split())
+    text = words((folder / "report.html").read_text(encoding="utf-8"))
     assert [phrase for phrase in phrases if phrase not in text] == []
     assert not re.search(r"\b(nan|inf|None|Iran|provinces?)\b", text)
 

@@ -14,7 +14,19 @@ from rcp.reporting.page.report import render
 from rcp.reporting.terminal import run_tables
 from rcp.storage.layout import tables_of
 from tests.simulation.support import AREA_LIMITS, HENS, MARKET, SHOCKS, labour
-from tests.support import CHECKS, TWO_CROPS, change, needs_checks, policy, section, squares, words
+from tests.support import (
+    CHECKS,
+    TWO_CROPS,
+    cells,
+    change,
+    marked,
+    needs_checks,
+    policy,
+    row_of,
+    section,
+    squares,
+    words,
+)
 
 SECTIONS = {"livestock", "resources", "risk"}
 RENT = {"priors/rents.csv": "mean\n1000\n"}
@@ -53,8 +65,12 @@ def test_a_resource_is_told_where_it_binds_with_its_worth(model_of):
     page = render(results)
     assert "No resource other than land is fully used." in section(page, "answer")
     assert re.search(r"labour binds in A, where one more unit is worth 300 [\w ]+/unit", section(page, "answer"))
-    assert "labour 300 250 0 cropland, ha 150 150 1,000" in section(page, "resources")
-    assert "labour 230 230 300 0 cropland, ha 150 150 500 1,000" in section(page, "resources")
+    before, after = (cells(marked(page, id="resources"), name) for name in ("baseline", "test"))
+    assert list(before.itertuples()) == [("labour", "300", "250", "0"), ("cropland, ha", "150", "150", "1,000")]
+    assert list(after.itertuples()) == [
+        ("labour", "230", "230", "300", "0"),
+        ("cropland, ha", "150", "150", "500", "1,000"),
+    ]
     table = terminal(results)["Resources that bind"]
     assert [row[:2] for row in table.rows] == [["test: labour", "A"]] and table.notes == ["None binds in baseline."]
     ax = rcp.plot.resources(results, "baseline").axes[0]
@@ -76,7 +92,7 @@ def test_a_sweep_of_a_resource_gives_its_shadow_price(model_of):
 def test_rules_and_limits_name_their_crops(model_of):
     rise = change("crop_price", scale=1.6, crops="b")
     ruled = rcp.run(model_of(TWO_CROPS, {"regions/rotations.csv": "crops,min_share\na,0.6\n"}), policy(rise))
-    assert "test: a at least 60% A 600 " in section(render(ruled), "resources")
+    assert row_of(marked(render(ruled), id="resources"), "test: a at least 60%") == ["A", "600 currency units/ha"]
     limits = [{"what": "area", "crops": "b", "set": 60}, {"what": "area", "crops": "a", "set": 120}]
     table = terminal(rcp.run(model_of(TWO_CROPS), policy(rise, limit=limits)))["Limits"]
     assert [row[:3] for row in table.rows] == [
@@ -97,8 +113,9 @@ def test_many_regions_are_told_in_brief(model_of):
     short, dear = policy(change("resource", set=230)), policy(change("crop_price", scale=1.6, crops="b"), name="dear")
     page = render(rcp.run(model_of(TWO_CROPS, RENT, files), [short, dear]))
     assert "labour binds in 8 of 8 regions, where one more unit is worth 300 " in section(page, "answer")
-    assert "3 more 690 690 at most 300" in section(page, "resources")
-    assert "dear: a at least 60% to 65% 8 of 8 regions 600 to 1,050 " in section(page, "resources")
+    resources = marked(page, id="resources")
+    assert list(cells(resources, "test").loc[["3 more"]].iloc[0, :3]) == ["690", "690", "at most 300"]
+    assert row_of(resources, "dear: a at least 60% to 65%") == ["8 of 8 regions", "600 to 1,050 currency units/ha"]
 
 
 def test_a_region_with_only_animals_is_ranked_by_its_revenue(model_of):
@@ -108,8 +125,8 @@ def test_a_region_with_only_animals_is_ranked_by_its_revenue(model_of):
     assert list(results.by_region("head", item="Hens")["test"]) == pytest.approx([-6, -6])
     page = render(results)
     assert "Income falls in 1 of 2 regions: B (-11.64% of revenue)." in words(page)
-    assert "hens -6.00% -6,000 -13,680 -11,640" in section(page, "livestock")
-    assert "hens 2,000 50.0 20.0 50.0" in section(page, "livestock")
+    assert row_of(marked(page, id="livestock"), "hens", "test") == ["-6.00%", "-6,000", "-13,680", "-11,640"]
+    assert row_of(marked(page, id="livestock"), "hens", "baseline") == ["2,000", "50.0", "20.0", "50.0"]
     assert not re.search(r"\b(inf|nan)\b", words(page))
     assert "animal" not in set(results.decomposition["item_level"])
     assert rcp.plot.livestock(results, "test").axes[0].patches[0].get_width() == pytest.approx(-6)
@@ -139,7 +156,8 @@ def test_the_risk_premium_is_told(model_of):
     # a = 2 / 200,000, and each crop's revenue has an sd of 10,000. Insuring one halves the premium of 1,000.
     insured = policy(change("risk", set=0, crops="b"), change("cost", add=20, crops="b"))  # so that no area moves
     page = render(rcp.run(model_of(TWO_CROPS, RISK), insured))
-    assert "baseline 1,000 0.50% test 500 -50.00% 0.25%" in section(page, "risk")
+    risk = cells(marked(page, id="risk"))
+    assert list(risk.itertuples()) == [("baseline", "1,000", "", "0.50%"), ("test", "500", "-50.00%", "0.25%")]
     assert "What it costs to insure is counted only" in section(page, "answer")
 
 
@@ -168,7 +186,7 @@ def test_a_whole_sector_is_saved_and_opens_as_it_was(model_of, tmp_path):
         pd.testing.assert_frame_equal(tables_of(loaded)[name], table, check_dtype=False, obj=name)
     page = (tmp_path / "out" / "report.html").read_text(encoding="utf-8")
     assert render(loaded, drawn) == page
-    assert "Good Market Price Consump\xadtion Feed" in section(page, "markets")
+    assert "Good Market Price Consumption Feed" in section(page, "markets")
     assert "Head of cows" in section(page, "ranges") and "Shadow price of" in section(page, "resources")
     assert set(tables_of(results)) < set(openpyxl.load_workbook(tmp_path / "out" / "results.xlsx").sheetnames)
 
@@ -181,7 +199,9 @@ def test_draws_speak_of_no_efficiency_where_nothing_is_paid(model_of):
 def test_one_dear_crop_does_not_round_the_others_money_away(model_of):
     activities = TWO_CROPS["regions/activities.csv"] + "A,c,1,40,50000,900\n"
     files = {"regions/activities.csv": activities, "priors/elasticities.csv": "crop,mean,sd\n,0.5,1e9\n"}
-    assert " a 1,000 400 " in section(render(rcp.run(model_of(TWO_CROPS, files), "baseline")), "crops")
+    crops = marked(render(rcp.run(model_of(TWO_CROPS, files), "baseline")), id="crops")
+    money = cells(crops, "baseline currency units per hectare")
+    assert list(money.loc["a", ["Revenue", "Gross margin"]]) == ["1,000", "400"]
 
 
 def test_the_sectors_names_stay_text(model_of, tmp_path):
@@ -242,4 +262,5 @@ def test_turkey_runs_to_a_report(cli, tmp_path):
     cli("run", "--study", shutil.copytree(CHECKS / "turkey-1979", tmp_path / "turkey"))
     page = (tmp_path / "results" / "report.html").read_text(encoding="utf-8")
     assert "The supply of tractor_q2 binds in Turkey" in section(page, "answer")
-    assert "sheep 46,026,000" in section(page, "livestock") and not re.search(r"\b(inf|nan)\b", words(page))
+    assert cells(marked(page, id="livestock"), "baseline")["Head"]["sheep"] == "46,026,000"
+    assert not re.search(r"\b(inf|nan)\b", words(page))

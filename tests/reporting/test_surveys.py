@@ -18,7 +18,19 @@ from rcp.reporting.figures.gallery import all_figures
 from rcp.reporting.page.report import render
 from rcp.reporting.places import shown_places
 from rcp.reporting.terminal import run_tables
-from tests.support import HEADER, ONE_FIELD, TWO_CROPS, change, overflow, policy, squares, text_of
+from tests.support import (
+    HEADER,
+    ONE_FIELD,
+    TWO_CROPS,
+    cells,
+    change,
+    marked,
+    overflow,
+    policy,
+    row_of,
+    squares,
+    text_of,
+)
 
 WEIGHTED = {"regions/dataset.toml": "weighted = true\ncurrency = 'USD'\nbase_year = 2020"}
 # Each farm is alone with its crop, so it cannot move, and gains the payment on each hectare.
@@ -116,7 +128,7 @@ def test_the_explorer_shows_a_large_surveys_zones(many, model_of):
     assert re.findall('data-region="(.*?)" d=', page) == ["z0", "z1"] and "All zones" in page
     assert not re.search(r"\br\d+\b", text_of(page + "".join(parts.values())))
     change = results.by_zone("production")["abol"]
-    assert re.search(rf"All crops +\S+ +{change['z1']:+.2f} ", text_of(parts["crop-tables"]))
+    assert cells(parts["crop-tables"])["Production"]["All crops"] == f"{change['z1']:+.2f}"
     assert f"{change['z1']:+.2f}" != f"{change['z0']:+.2f}"
 
 
@@ -127,10 +139,9 @@ def test_a_design_on_a_large_survey_names_no_farm(many, model_of):
         "keep": [{"what": "income", "at_least": 1, "per": "region"}],
     }
     found = rcp.design(model, {"minimise": "subsidy", "extends": "abol", **each}, starts=1)
-    page = render(rcp.run(model, found.scenario), design=found)
-    text = text_of(page.partition('<section id="design">')[2].partition("</section>")[0])
-    assert not re.search(r"\br\d+\b", text)
-    assert re.search(f"Farm income: each of {FARMS} regions +at least its own +binds in {FARMS} ", text)
+    design = marked(render(rcp.run(model, found.scenario), design=found), id="design")
+    assert not re.search(r"\br\d+\b", text_of(design))
+    assert row_of(design, f"Farm income: each of {FARMS} regions")[:2] == ["at least its own", f"binds in {FARMS}"]
 
 
 def test_the_classes_add_up_to_the_nation(model_of):

@@ -1,5 +1,6 @@
 """Results saved without revenue, water or traders' gain."""
 
+import json
 import re
 import shutil
 from dataclasses import replace
@@ -10,7 +11,8 @@ import pytest
 
 import rcp
 from rcp.reporting.page.report import render
-from tests.support import ROOT, TWO_CROPS, change, policy, rows, section
+from rcp.storage.layout import tables_of
+from tests.support import ROOT, TWO_CROPS, cells, change, marked, policy, row_of, rows, section
 
 STUDY = ROOT / "tests" / "format-1"
 
@@ -42,11 +44,22 @@ def test_what_cannot_be_derived_is_left_out_and_said_to_be(cli, tmp_path):
     ranges = pd.read_excel(folder / "results.xlsx", "uncertainty", engine="openpyxl")
     income = ranges.query("place_level == 'nation' and item_level == 'total' and variable == 'income'").iloc[0]
     assert income["change_p05"] == pytest.approx(income["p05"] / 100 * results.national("value")["baseline"]["income"])
-    assert f"{income['change_p05']:,.0f}" in section(page, "ranges")
+    shown = cells(marked(page, id="ranges"), income["scenario"])["5%"]
+    assert shown[f"Farm income, {income['unit']}"] == f"{income['change_p05']:,.0f}"
 
 
 def test_disparity_is_left_out_without_revenue(iran_folder):
     results = rcp.load_results(iran_folder)
     older = replace(results, summary=results.summary.query("variable not in ['revenue', 'gross_margin', 'water']"))
-    winners = section(render(older), "winners")
-    assert "Disparity is left out" in winners and "Gini" not in winners and "abol 0 31" in winners
+    winners = marked(render(older), id="winners")
+    assert "Disparity is left out" in winners and "Gini" not in winners and row_of(winners, "abol") == ["0", "31"]
+
+
+def test_a_study_and_results_of_format_1_open_whole(cli, tmp_path):
+    folder = shutil.copytree(STUDY, tmp_path / "old")
+    assert not cli("report", folder / "saved").stderr
+    assert "How sure is this?" in (folder / "saved" / "report.html").read_text(encoding="utf-8")
+    saved = json.loads((folder / "saved" / "run.json").read_text(encoding="utf-8"))["rows"]
+    assert {name: len(table) for name, table in tables_of(rcp.load_results(folder / "saved")).items()} == saved
+    cli("run", "mixed", "--study", folder, "--out", folder / "saved")
+    assert rcp.load_results(folder / "saved").national()["mixed"]["subsidy"] == pytest.approx(-50)

@@ -9,7 +9,7 @@ import pytest
 
 import rcp
 from tests.experiments.support import AT_ONCE, IMPORTS, target, trends
-from tests.support import ONE_FIELD, TWO_CROPS, change, policy
+from tests.support import ONE_FIELD, TWO_CROPS, change, marked, policy, row_of
 
 TARGET = 'from_year = 2022\nby_year = 2023\n[[target]]\ncrop = "a"\nself_sufficiency = 0.55\n'
 
@@ -102,7 +102,7 @@ def test_the_command_tells_the_answer_and_keeps_a_run_beside_it(cli, folder_of, 
         assert "in 2023 takes a payment of 557 currency units per tonne, 2.78 times the price" in text
         assert "it would take 146 ha, where the baseline has 100 ha" in text
         assert "Every year after 2020 is projected, not observed" in text
-    assert "<th>b</th><td>50</td><td>50</td><td>4</td>" in page  # its area at the start, and in each scenario
+    assert row_of(marked(page, id="paths"), "b") == ["50", "50", "4"]  # its area at the start, and in each scenario
     assert "phased in from 2022 to 2023" in page and "Nitrogen use" not in page
 
     columns = {name: list(pd.read_csv(tmp_path / "results" / f"{name}.csv")) for name in ("summary", "outlook")}
