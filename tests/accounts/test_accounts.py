@@ -1,5 +1,6 @@
 import json
 import math
+from functools import partial
 
 import numpy as np
 import pandas as pd
@@ -9,7 +10,7 @@ import rcp
 from rcp.accounts.distribution import gini
 from rcp.accounts.lmdi import lmdi
 from rcp.reporting.page.report import render
-from tests.support import CHECKS, ONE_FIELD, TWO_CROPS, change, needs_checks, policy, rows
+from tests.support import CHECKS, ONE_FIELD, SOLVE, TWO_CROPS, change, needs_checks, policy, rows
 
 CELL = ["scenario", "place_level", "place", "item_level", "item"]
 
@@ -37,10 +38,10 @@ def test_the_papers_vegetables_owe_80_percent_to_area():
 def test_a_crop_that_stops_is_area_for_itself_and_mix_for_the_total(model_of):
     results = rcp.run(model_of(TWO_CROPS), policy(change("area_payment", set=4000, crops=["a"])))
     national = results.decomposition.query("place_level == 'nation'").set_index(["item", "method", "effect"])
-    effects = national["change_t"]
-    assert effects["b"].to_dict() == {key: -200 * (key[1] == "area") for key in effects["b"].index}
-    assert effects["all"]["three_factor"].to_dict() == pytest.approx({"area": 0, "mix": 50, "yield": 0}, abs=1e-9)
-    assert effects["all"]["two_factor"].to_dict() == pytest.approx({"area": 0, "yield": 50}, abs=1e-9)
+    effects, close_to = national["change_t"], partial(pytest.approx, abs=SOLVE * 700)  # the base year grows 700 t
+    assert effects["b"].to_dict() == close_to({key: -200 * (key[1] == "area") for key in effects["b"].index})
+    assert effects["all"]["three_factor"].to_dict() == close_to({"area": 0, "mix": 50, "yield": 0})
+    assert effects["all"]["two_factor"].to_dict() == close_to({"area": 0, "yield": 50})
 
 
 def test_effects_add_up_to_the_change_in_every_cell(iran):

@@ -9,7 +9,7 @@ from benchmarks.synthetic import random_study
 from rcp.calibration.hpd import Posterior, find_mode
 from rcp.experiments.draws import _random_centre
 from rcp.farming import blocks
-from tests.support import HEADER, ONE_FIELD, TWO_CROPS, change, policy, rows
+from tests.support import FIT, HEADER, ONE_FIELD, SOLVE, TWO_CROPS, change, policy, rows
 
 RESPONSES = {"priors/responses.csv": "scenario,crop,area_change_pct,sd\nabol,c0,-0.3,0.05\nabol,c1,0.2,0.05\n"}
 
@@ -80,7 +80,7 @@ def test_random_starts_give_the_same_calibration(iran):
     assert np.abs(np.tril(expected, -1)).max() > 0.05  # not a diagonal model
     for seed in range(3):
         start = np.random.default_rng(seed).normal(0, 0.3, posterior.zones.size)
-        np.testing.assert_allclose(posterior.matrices(find_mode(posterior, start)), expected, atol=1e-6)
+        np.testing.assert_allclose(posterior.matrices(find_mode(posterior, start)), expected, atol=FIT)
 
 
 def test_fitted_elasticities_are_those_of_a_small_price_rise(iran, study_of):
@@ -183,7 +183,7 @@ def test_observed_responses_pull_the_model_and_the_gap_is_reported(model_of):
 
     assert misses(RESPONSES) < misses() / 3
     table = rcp.run(model_of(random_study(1), RESPONSES), "abol").responses
-    np.testing.assert_allclose(table["first_order_pct"], table["full_solve_pct"], atol=1e-9)
+    np.testing.assert_allclose(table["first_order_pct"], table["full_solve_pct"], atol=100 * SOLVE)
 
 
 def test_the_layout_of_blocks_does_not_matter(model_of, monkeypatch):

@@ -7,7 +7,7 @@ import pandas as pd
 import pytest
 
 import rcp
-from tests.support import ONE_FIELD, ROOT, snapshot
+from tests.support import ONE_FIELD, ROOT, SOLVE, snapshot
 
 MOST = 'maximise = "production"\n[[choose]]\nwhat = "subsidy"\n'
 BUDGET = '[[keep]]\nwhat = "subsidy"\nat_most = 2\n'
@@ -34,7 +34,8 @@ def test_the_section_lasts_as_long_as_its_scenario_is_run(cli, study, tmp_path):
     written = section().partition("</section>")[0]
     for words in ("&lt;b&gt;More", "beats the baseline in 100%", "t more per", "data:image/png", "for each budget"):
         assert words in written
-    assert list(pd.read_csv(tmp_path / "results" / "design_frontier.csv")["budget"].dropna()) == [0, 750, 1500]
+    budgets = pd.read_csv(tmp_path / "results" / "design_frontier.csv")["budget"].dropna()
+    assert list(budgets) == pytest.approx([0, 750, 1500], rel=SOLVE)
     assert "design_rates" in openpyxl.load_workbook(tmp_path / "results" / "results.xlsx").sheetnames
     cli("report")
     assert section().startswith(written)

@@ -7,7 +7,7 @@ import pytest
 import rcp
 from rcp.experiments import sweep
 from rcp.experiments.evaluation import _continued
-from tests.support import ONE_FIELD, change, policy
+from tests.support import ONE_FIELD, SOLVE, change, policy
 
 TOTALS = ["area", "production", "nitrogen", "subsidy", "income", "revenue", "water"]
 LONG = {"budget": np.linspace(0, 2, 1200), "cost.wheat": [0.9, 1, 1.1]}
@@ -46,14 +46,15 @@ def test_a_point_that_starts_from_its_neighbours_is_the_scenario_run_alone(iran,
     table = rcp.sweep(iran, {lever: np.linspace(*factors, 250)}, start, jobs=1)
     for _, point in table.iloc[[6, 131, 249]].iterrows():
         alone = rcp.scenario("alone", **start.content() | scenario(float(point.iloc[0])))
-        np.testing.assert_allclose(point[TOTALS], rcp.run(iran, alone).national("value")["alone"][TOTALS], 1e-9)
+        np.testing.assert_allclose(point[TOTALS], rcp.run(iran, alone).national("value")["alone"][TOTALS], SOLVE)
 
 
 def test_the_order_of_the_factors_makes_no_difference(iran):
     factors, held = np.linspace(0, 3, 200), policy(extends="targ", markets=True)
     shuffled = rcp.sweep(iran, {"budget": np.random.default_rng(0).permutation(factors)}, held, jobs=1)
     ordered = rcp.sweep(iran, {"budget": factors}, held, jobs=1)
-    np.testing.assert_allclose(shuffled.sort_values("budget_factor")[TOTALS], ordered[TOTALS], 1e-9, 1e2)
+    base = rcp.run(iran, "baseline").national("value")["baseline"][TOTALS]
+    np.testing.assert_allclose(shuffled.sort_values("budget_factor")[TOTALS] / base, ordered[TOTALS] / base, 0, SOLVE)
 
 
 def test_a_trend_is_continued_but_not_across_a_jump():

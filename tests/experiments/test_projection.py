@@ -15,7 +15,7 @@ from rcp.simulation import reference
 from rcp.simulation.paths import ExogenousState, Paths
 from rcp.simulation.simulate import simulate
 from tests.experiments.support import AT_ONCE, IMPORTS, target, trends
-from tests.support import ONE_FIELD, TWO_CROPS, change, plan_for, policy
+from tests.support import ONE_FIELD, SOLVE, TWO_CROPS, change, plan_for, policy
 
 pytestmark = pytest.mark.filterwarnings("ignore::rcp.RcpWarning")
 
@@ -42,8 +42,8 @@ def test_with_no_trends_and_no_inertia_every_year_is_the_run(model_of, markets):
     assert list(outlook.summary["year"].unique()) == [2021, 2022, 2023]
     for _, rows in outlook.summary[outlook.summary["scenario"] != "baseline-markets"].groupby("year"):
         rows = rows.drop(columns="year").reset_index(drop=True)
-        pd.testing.assert_frame_equal(rows.drop(columns="change_pct"), run.drop(columns="change_pct"), rtol=1e-9)
-        np.testing.assert_allclose(rows["change_pct"], run["change_pct"], atol=1e-7)
+        pd.testing.assert_frame_equal(rows.drop(columns="change_pct"), run.drop(columns="change_pct"), rtol=SOLVE)
+        np.testing.assert_allclose(rows["change_pct"], run["change_pct"], atol=100 * SOLVE)
 
 
 def test_areas_close_a_share_of_the_gap_and_income_leaves_out_the_inertia(model_of):
@@ -179,7 +179,7 @@ def test_a_target_moves_in_a_straight_line_and_is_paid_for(model_of):
     np.testing.assert_allclose(rows["output_payment_per_t"], 60 * (hectares - 100) / 5, atol=1e-6)
     assert (
         list(rows["target_cost"])
-        == pytest.approx(60 * (hectares - 100) * hectares, abs=1e-3)
+        == pytest.approx(60 * (hectares - 100) * hectares, rel=10 * SOLVE, abs=1e-3)
         == path(outlook, "subsidy")
     )
 

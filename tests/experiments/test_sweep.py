@@ -3,7 +3,7 @@ import pandas as pd
 import pytest
 
 import rcp
-from tests.support import ONE_FIELD, change, policy, rows
+from tests.support import ONE_FIELD, SOLVE, change, policy, rows
 
 TOTALS = ["area", "production", "nitrogen", "subsidy", "income"]
 
@@ -38,14 +38,14 @@ def test_each_point_is_the_scenario_run_alone(iran, start, lever, scenario):
     table = rcp.sweep(iran, {lever: factors}, start)
     for factor, (_, point) in zip(factors, table.iterrows(), strict=True):
         np.testing.assert_allclose(
-            point[TOTALS], rcp.run(iran, scenario(factor)).national("value")["test"][TOTALS], 1e-9
+            point[TOTALS], rcp.run(iran, scenario(factor)).national("value")["test"][TOTALS], SOLVE
         )
 
 
 def test_a_scenarios_own_shock_is_not_counted_as_a_gain_from_the_subsidy(model_of):
     # At twice the price, the rate is 162.5 without the subsidy and 175 with it.
     table = rcp.sweep(model_of(ONE_FIELD), {"subsidy": [0, 1]}, policy(change("crop_price", scale=2)))
-    assert list(table["income_gain"]) == [0, pytest.approx(10 * 0.5 * (162.5 + 175) / 2)]
+    assert list(table["income_gain"]) == pytest.approx([0, 10 * 0.5 * (162.5 + 175) / 2], abs=SOLVE * 20_000)
 
 
 def test_a_grid_spans_batches_and_its_counterfactual_shares_its_prices(iran):

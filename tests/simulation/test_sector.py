@@ -86,7 +86,9 @@ def test_a_very_elastic_resource_acts_as_a_fixed_wage(model_of):
     rise = policy(change("crop_price", scale=1.3, crops="b"))
     hired, free = (rcp.run(model_of(TWO_CROPS, files), rise) for files in (labour(",7,1e9"), {}))
     assert list(rows(hired.activities)["area_ha"]) == pytest.approx([90, 60], 1e-7)
-    assert list(rows(hired.resources).loc[0, ["available", "shadow_price"]]) == pytest.approx([270, 7], 1e-7)
+    supply = rows(hired.resources).loc[0]
+    assert supply["shadow_price"] == pytest.approx(7, 1e-7)
+    assert supply["available"] == pytest.approx(270, 1e-5)  # the price's last bit, times 1e9, is 2e-7
     assert hired.national("change")["test"]["income"] == pytest.approx(600 * 55, 1e-7)
     assert free.national("change")["test"]["income"] == pytest.approx(600 * 55)
 

@@ -10,7 +10,7 @@ import rcp
 from benchmarks.synthetic import random_study
 from rcp.simulation import reference, solver
 from rcp.simulation.simulate import simulate
-from tests.support import ONE_FIELD, TWO_CROPS, change, plan_for, policy, rows
+from tests.support import FIT, ONE_FIELD, SOLVE, TWO_CROPS, change, plan_for, policy, rows
 
 SEVERE = [
     policy(change("crop_price", scale=0.05, crops=["wheat", "onion"]), change("crop_price", scale=4, crops=["rice"])),
@@ -67,7 +67,8 @@ def test_single_pivots_give_the_same_answer_as_block_pivots(iran, monkeypatch, s
     plan = plan_for(iran, scenario)
     expected = simulate(iran._supply, plan).area
     monkeypatch.setattr(solver, "_PATIENCE", 0)
-    np.testing.assert_allclose(simulate(iran._supply, plan).area, expected, rtol=1e-9, atol=1e-6)
+    gap = (simulate(iran._supply, plan).area - expected)[:, 0] / iran._supply.farms.area
+    assert np.abs(gap).max() < SOLVE
 
 
 def test_a_wrong_step_is_caught_and_an_unverified_answer_refused(iran, monkeypatch):
@@ -113,8 +114,10 @@ def test_the_unit_of_money_changes_nothing(iran, iran_results, tmp_path, factor)
         table = pd.read_csv(folder / f"{name}.csv")
         table.assign(**{column: table[column] * factor for column in columns}).to_csv(folder / f"{name}.csv")
     scaled = rcp.run(rcp.calibrate(rcp.load_study(folder)), list(iran.study.scenarios))
-    np.testing.assert_allclose(scaled.activities["area_ha"], iran_results.activities["area_ha"], rtol=1e-7)
-    np.testing.assert_allclose(scaled.activities["income"] / factor, iran_results.activities["income"], rtol=1e-6)
+    keys, columns = ["scenario", "region", "crop", "system"], ["area_ha", "income"]
+    found, expected = (results.activities.set_index(keys)[columns] for results in (scaled, iran_results))
+    gaps = (found / [1, factor] - expected).droplevel("scenario") / expected.loc["baseline"]
+    assert np.abs(gaps.to_numpy()).max() < FIT
 
 
 def test_a_budget_by_hand(model_of):

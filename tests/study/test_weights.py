@@ -6,7 +6,7 @@ import pytest
 
 import rcp
 from rcp.study.source import EXAMPLES
-from tests.support import HEADER, TWO_CROPS, change, policy
+from tests.support import FIT, HEADER, TWO_CROPS, change, policy, sizes_in
 
 WEIGHTS = {"Valley": 3, "Plateau": 2, "Hills": 1, "Coast": 1}
 SCENARIOS = [
@@ -79,7 +79,12 @@ def assert_same(one, other, rtol=1e-6):
         for table in (one, other)
     )
     assert len(one)
-    pd.testing.assert_frame_equal(one, other, rtol=rtol, atol=1e-4)
+    # The two are fitted apart, and a change is a difference of large totals. The last term is for percentages.
+    sizes = sizes_in(other)
+    pd.testing.assert_frame_equal(*(table.drop(columns=sizes.columns) for table in (one, other)))
+    for column, size in sizes.items():
+        same = np.isclose(one[column], other[column], rtol, FIT * size.fillna(0) + 100 * FIT, equal_nan=True)
+        assert same.all(), one[~same].join(other[column], rsuffix="_other")
 
 
 @pytest.mark.parametrize(
