@@ -174,7 +174,7 @@ def test_a_study_of_one_region_and_no_nitrogen_gets_only_what_it_can_use(model_o
 
 def test_insurance_that_the_priors_ignore_is_told(iran):
     parts = Explorer(iran).view(State(policy=done(start="wheat-insurance")))["parts"]
-    assert "farmers are indifferent" in parts["doubts"]
+    assert "farmers are indifferent" in parts["warnings"]
 
 
 def test_a_start_with_no_answer_can_be_moved_to_one(uneven):

@@ -143,7 +143,7 @@ def test_what_a_study_lacks_is_refused_with_the_reason(model_of):
     plain, hens = (rcp.run(model_of(TWO_CROPS, files), DEAR_FEED) for files in ({}, HENS))
     for ask, reason in (
         (lambda: plain.by_animal("head"), "no animals"),
-        (lambda: plain.by_crop("risk_premium"), "risk aversion"),
+        (lambda: plain.by_crop("risk_premium"), "Only a study with risk_aversion"),
         (lambda: rcp.plot.resources(plain, "test"), "no resources"),
         (lambda: hens.by_region("head"), "each animal apart"),
         (lambda: hens.by_region("area", "change_of_revenue"), "not a sum of money"),
