@@ -10,7 +10,7 @@ from pathlib import Path
 
 from benchmarks.measure import Figure, process
 
-RELEASE = "870583e"
+RELEASE = "2fc0834"
 ROOT = Path(__file__).resolve().parents[1]
 _TIMED = """
 import json, sys, time, numpy as np, rcp

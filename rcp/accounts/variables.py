@@ -36,7 +36,7 @@ class Variable:
     by_animal: bool = False  # it is counted for each kind of animal, and makes no sum over them
     needs: str = ""  # the data without which the formula gives NaN, or the study lacks the variable
     given: Callable[[Farms], Bools] | None = None  # the activities that have them
-    only_if: Callable[[Farms], bool] | None = None
+    only_if: Callable[[Farms], object] | None = None
     shown: tuple[Place, ...] = _EVERYWHERE
     is_input: bool = False
     rank: int = 50  # a reader meets the lower first
@@ -119,7 +119,7 @@ VARIABLES = {
         attrgetter("head"),
         by_animal=True,
         needs="animals in regions/livestock.csv",
-        only_if=lambda farms: bool(farms.animals),
+        only_if=attrgetter("animals"),
         shown=(),
     ),
     "risk_premium": Variable(
@@ -127,7 +127,7 @@ VARIABLES = {
         _MONEY,
         attrgetter("risk_premium"),
         needs="risk_aversion and priors/risk.csv",
-        only_if=lambda farms: farms.risk.matters,
+        only_if=attrgetter("risk.matters"),
         shown=("ranges",),
         rank=94,
     ),

@@ -1,5 +1,6 @@
 """The formats in which tables of results can be stored."""
 
+import csv
 from collections.abc import Sequence
 from contextlib import suppress
 from pathlib import Path
@@ -41,6 +42,6 @@ def titles_in(path: Path) -> list[str]:
         from rcp.storage.parquet import column_names
 
         return column_names(path)
-    with suppress(OSError), path.open("rb") as lines:
-        return lines.readline().decode(errors="replace").strip().split(",")
+    with suppress(OSError, csv.Error), path.open("rb") as lines:
+        return next(csv.reader([lines.readline().decode("utf-8-sig", "replace").strip()]), [])
     return []

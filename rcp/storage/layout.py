@@ -1,13 +1,11 @@
 """The tables of a results folder: each one's file, meaning and columns."""
 
-from collections.abc import Collection, Mapping
+from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Any
 
 import pandas as pd
 
 from rcp.accounts.results import Design, Results, Uncertainty
-from rcp.accounts.variables import Variables
 from rcp.long_tables import LongTable
 
 _CELL = "scenario place_level place item_level item"
@@ -22,12 +20,12 @@ class Layout:
     optional: bool = False
     later_numbers: str = ""  # columns that results saved by an earlier rcp may lack, each by itself
     later_texts: str = ""
+    open_ended: bool = False  # any other column holds numbers, under a title that the study gave it
 
-    def columns(self, written: Collection[str], info: Mapping[str, Any]) -> tuple[list[str], list[str]]:
+    def columns(self, written: Sequence[str]) -> tuple[list[str], list[str]]:
         """Those of text and those of numbers, in a file that was `written` with these titles."""
-        of_variables = [variable.column or name for name, variable in Variables.named_in(info).items()]
-        later = [*self.later_numbers.split(), *(of_variables if self.attribute == "activities" else [])]
         texts = [*self.texts.split(), *(title for title in self.later_texts.split() if title in written)]
+        later = [title for title in written if title not in texts] if self.open_ended else self.later_numbers.split()
         return texts, list(dict.fromkeys([*self.numbers.split(), *(title for title in later if title in written)]))
 
 
@@ -58,6 +56,7 @@ RUN_TABLES = {
         "Each crop in each region and system",
         "scenario region crop system",
         "area_ha yield_t_ha nitrogen_kg_ha production_t subsidy income",
+        open_ended=True,
     ),
     "land": Layout(
         "land",
@@ -162,6 +161,7 @@ DESIGN_TABLES = {
         "The best for each budget, and the study's own scenarios",
         "scenario conditions",
         "budget outlay value change_pct",
+        open_ended=True,
         optional=True,
     ),
 }

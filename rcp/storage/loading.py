@@ -193,9 +193,7 @@ def _read_tables(folder: Path, info: dict[str, Any], layouts: dict[str, Layout])
     for name, layout in layouts.items():
         if name in rows or not layout.optional:
             file = folder / f"{name}.{format}"
-            table = tables[layout.attribute] = read_table(
-                file, *layout.columns(written.get(name) or titles_in(file), info)
-            )
+            table = tables[layout.attribute] = read_table(file, *layout.columns(written.get(name) or titles_in(file)))
             if len(table) != rows.get(name):
                 raise refuse(
                     "rows_lost", f"has {len(table):,} rows, not the {rows.get(name, 0):,} written", RUN_AGAIN, str(file)

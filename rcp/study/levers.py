@@ -1,13 +1,12 @@
 """The levers that a scenario can change, each declared once.
 
-Scenarios, budgets, sweeps, designs, the explorer's sliders and the manual's table all come from `LEVERS`.
+Scenarios, budgets, sweeps, designs, the explorer's sliders and the manual's table all come from `LEVERS`. The
+command line's help does too, so this module imports nothing heavy.
 """
 
 from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Literal
-
-from rcp.arrays import KG_PER_T
 
 Subject = Literal["fields", "activities", "flows", "resources"]  # what filters choose among
 
@@ -117,7 +116,7 @@ class Limitable:
 
 
 LIMITABLE = {
-    "nitrogen": Limitable("t", "kg", KG_PER_T),
+    "nitrogen": Limitable("t", "kg", 1000.0),
     "water": Limitable("m3", "m3"),
     "area": Limitable("ha", "ha"),
 }

@@ -54,7 +54,7 @@ def test_levels_choose_the_rows(sector, typed, levels):
         pd.testing.assert_frame_equal(getattr(some, name), expected, rtol=1e-10, atol=1e-7)
     assert some.info["levels"] == levels and some.activities.empty == ("region" not in levels)
     if "region" not in levels:
-        with pytest.raises(rcp.InputError, match=r"no rows for each region\. Run again with region in --levels"):
+        with pytest.raises(rcp.InputError, match=r"no rows for each region\. Run again with region in levels"):
             some.by_region("income")
 
 

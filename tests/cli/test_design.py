@@ -97,7 +97,7 @@ def test_the_manuals_examples_work(cli, tmp_path):
     ("text", "options", "message"),
     [
         (MOST.replace("maximise", "maximize"), [], "Did you mean maximise"),
-        (MOST.replace("production", "profit"), [], "'profit' is not allowed"),
+        (MOST.replace("production", "profit"), [], "'profit' is not a variable of the results"),
         (f'minimise = "area"\n{MOST}', [], "exactly one of maximise and minimise"),
         ('maximise = "area"', [], "choose is missing"),
         ('[[change]]\nwhat = "subsidy"\nset = 0', [], "is a scenario, not a design"),
@@ -110,7 +110,7 @@ def test_the_manuals_examples_work(cli, tmp_path):
         (f'{MOST}[[choose]]\nwhat = "subsidy"', [], "choose 1: is replaced everywhere"),
         (f'{MOST}[[keep]]\nwhat = "area"', [], "give at_most or at_least"),
         (f'{MOST}[[keep]]\nwhat = "water"\nat_most = 1', [], "keep 1: 'water' needs water_m3_ha"),
-        (MOST.replace("production", "risk_premium"), [], "is zero in these priors"),
+        (MOST.replace("production", "risk_premium"), [], "is zero in this study and its priors"),
         (MOST, ["--starts", 0], "--starts"),
         (MOST, ["--draws", -1], "--draws"),
         (MOST, ["--budgets", "0:2"], "is not a range"),

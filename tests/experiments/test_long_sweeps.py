@@ -65,7 +65,7 @@ def test_a_trend_is_continued_but_not_across_a_jump():
 def test_points_without_an_answer_can_be_marked(model_of):
     # Free nitrogen costs four times the baseline's outlay. Enough points that each has others before it.
     shares = np.append(np.linspace(0, 4, 40_000), [4.5, 1])
-    with pytest.warns(rcp.RcpWarning, match="no answer, first at budget=4.5"):
+    with pytest.warns(rcp.RcpWarning, match="cannot be solved, first at budget=4.5"):
         table = rcp.sweep(model_of(ONE_FIELD), {"budget": shares}, keep_going=True)
     np.testing.assert_allclose(table["subsidy"], np.where(shares > 4, np.nan, 750 * shares), atol=1e-6)
     assert table.columns[-1] == "no_answer" and list(np.flatnonzero(table["no_answer"] != "")) == [40_000]

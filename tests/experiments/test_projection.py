@@ -265,7 +265,7 @@ def test_feed_is_in_the_balances_and_in_what_a_target_covers(model_of):
 
 def test_draws_follow_the_trends_sd_and_a_scenario_that_fails_leaves_the_others_their_draws(model_of):
     model = model_of(ONE_FIELD, AT_ONCE, trends("yield,,0,2"), {"regions/markets.csv": "crop,market\na,fixed\n"})
-    with pytest.warns(rcp.RcpWarning, match=r"In \d+ of 60 draws, scenario test has no answer"):
+    with pytest.warns(rcp.RcpWarning, match=r"In \d+ of 60 draws, scenario test cannot be solved"):
         outlook = rcp.project(model, policy(target=[target(0.98)]), to=2023, draws=60, seed=3, jobs=1)
     rows = outlook.ranges.query("year == 2023 and variable == 'production' and item_level == 'total'").set_index(
         "scenario"

@@ -7,13 +7,14 @@ import json
 import re
 import shlex
 import shutil
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
 import pytest
 
 import rcp
-from rcp.storage.layout import tables_of
+from rcp.storage.layout import RUN_TABLES, tables_of
 from rcp.storage.loading import load_design, load_uncertainty
 from tests.support import DRAWN_FIT, FIT, ROOT, cells, marked, number_in, row_of, section, sizes_in, snapshot, words
 
@@ -50,9 +51,7 @@ def split(table, like):
     """The texts and the numbers, in the columns that `like` has."""
     numbers = like.select_dtypes("number").dropna(axis=1, how="all").columns
     texts = table[like.columns.drop(numbers)].astype(object)
-    # A frontier's rates open as text.
-    figures = table[numbers].map(lambda cell: np.nan if cell == "" else float(cell))
-    return texts.where(texts.notna(), "").to_dict("list"), figures
+    return texts.where(texts.notna(), "").to_dict("list"), table[numbers]
 
 
 @pytest.fixture
@@ -144,3 +143,13 @@ def test_the_study_gives_the_stored_numbers(cli, copy, monkeypatch):
         assert list(too_far.columns[too_far.any()]) == [], name
     warnings = rcp.load_results(copy / "saved").info["warnings"]
     assert len(warnings) == 1 and "tax moves the nitrogen rate by over half on 100%" in str(warnings[0])
+
+
+def test_one_more_optional_column_leaves_saved_results_whole(monkeypatch):
+    before = rcp.load_results(ROOT / "tests" / "format-1" / "saved")
+    for name in ("activities", "efficiency", "markets"):
+        layout = RUN_TABLES[name]
+        monkeypatch.setitem(RUN_TABLES, name, replace(layout, later_numbers=f"{layout.later_numbers} added_later"))
+    for folder in (ROOT / "tests" / "format-1" / "saved", *(path.parent for path in STUDY.rglob("run.json"))):
+        assert "added_later" not in rcp.load_results(folder).activities
+    assert rcp.load_results(ROOT / "tests" / "format-1" / "saved").activities.equals(before.activities)
