@@ -27,7 +27,7 @@ def _plan(model: rcp.Model, **content: object) -> Plan:
 
 def _gap(model: rcp.Model, point: pd.Series, level: Floats, nitrogen: Floats, subsidy: Floats) -> float:
     """Between a sweep's totals, and those of cvxpy's levels and nitrogen."""
-    theirs = [level @ model._supply.farms.water, nitrogen.sum() / KG_PER_T, nitrogen @ subsidy[:, 0]]
+    theirs = [level @ model._supply.farms.inputs["water"].rate, nitrogen.sum() / KG_PER_T, nitrogen @ subsidy[:, 0]]
     return float(np.abs(point[["water", "nitrogen", "subsidy"]].to_numpy() / theirs - 1).max())
 
 
@@ -42,7 +42,8 @@ def sweeps(_folder: Path) -> Iterator[Figure]:
     def closely(plan: Plan) -> tuple[Floats, Floats]:
         """At its usual tolerance, cvxpy itself is 2e-8 out. This one is more than it can confirm, and it says so."""
         with warnings.catch_warnings(action="ignore", category=UserWarning):
-            return reference.equilibrium(supply, plan, tolerance=1e-14)
+            level, uses = reference.equilibrium(supply, plan, tolerance=1e-14)
+            return level, uses["nitrogen"]
 
     def swept(vary: dict[str, Floats], scenario: rcp.Scenario | str) -> tuple[pd.DataFrame, float]:
         time = seconds(lambda: rcp.sweep(model, vary, scenario, jobs=1), 3) / POINTS
@@ -59,7 +60,7 @@ def sweeps(_folder: Path) -> Iterator[Figure]:
     for at in CHECKED:
         levers = simulate(supply, _plan(model, extends="targ", budget={"share": float(factors[at])})).levers
         level = reference.regional_levels(supply, levers)
-        nitrogen = level * best_hectare(supply.farms, levers).nitrogen[:, 0]
+        nitrogen = level * best_hectare(supply.farms, levers).rates["nitrogen"][:, 0]
         gaps.append(_gap(model, table.iloc[at], level, nitrogen, levers["subsidy"]))
     loop = seconds(lambda: reference.regional_levels(supply, levers))
     yield _faster("A swept point with a budget, faster than the cvxpy loop", ours, loop, 1500)

@@ -38,6 +38,14 @@ ONE_FIELD = {
     "priors/nitrogen.csv": "crop,alpha,beta\na,20,-0.05\n",
     "scenarios/abol.toml": ABOL,
 }
+# On agronomy's curve, the last of 120 kg yields 6.3791 kg, which is worth 1.4034 and costs the farmer 0.2.
+HECTARE = {
+    "regions/activities.csv": f"{HEADER}\nA,a,1,4,220,400\n",
+    "regions/input_use.csv": "input,rate,price,subsidy\nnitrogen,120,1,0.8\n",
+    "priors/elasticities.csv": "crop,mean,sd\na,0.5,1e9\n",
+    "priors/rents.csv": "mean\n300\n",
+    "priors/curves.csv": "input,k,yield_without,demand_elasticity\nnitrogen,0.013,0.48,-0.3\n",
+}
 
 
 def change(what, **how):

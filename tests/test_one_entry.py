@@ -80,8 +80,8 @@ class TestAPayment:
     def test_in_a_budget_and_a_sweep(self, model, expected):
         paid = expected.national("value")["test"]["subsidy"]
         swept = rcp.sweep(model, {"water_rebate": [0, 1]}, rebate())
-        assert swept["subsidy"].tolist() == pytest.approx([model._supply.farms.outlay, paid], rel=1e-9)
-        budget = {"share": paid / model._supply.farms.outlay, "what": "water_rebate"}
+        assert swept["subsidy"].tolist() == pytest.approx([model._supply.farms.budget_cost, paid], rel=1e-9)
+        budget = {"share": paid / model._supply.farms.budget_cost, "what": "water_rebate"}
         found = rcp.run(model, policy(change("water_rebate", set=1), budget=budget))
         assert found.info["scenarios"]["test"]["budget_factor"] == pytest.approx(100, rel=1e-7)
 

@@ -34,10 +34,15 @@ def levels_named(typed: str | Sequence[str] | None) -> list[str]:
 
 class Aggregation:
     def __init__(
-        self, farms: Farms, groups: Sequence[str], levels: Sequence[str] = LEVELS, regions: range | None = None
+        self,
+        farms: Farms,
+        variables: Variables,
+        groups: Sequence[str],
+        levels: Sequence[str] = LEVELS,
+        regions: range | None = None,
     ) -> None:
         """`groups` names each crop's group, or is all empty. With `regions`, only their activities count."""
-        self.table = Variables.of(farms)
+        self.table = variables
         self.variables = list(self.table)
         self.among: Ints | slice = slice(None)
         if regions is None:

@@ -5,7 +5,6 @@ With many regions they are not made, but left as recipes that give a few thousan
 
 from collections.abc import Callable, Iterator, Sequence
 from functools import partial
-from operator import attrgetter
 
 import numpy as np
 import pandas as pd
@@ -17,6 +16,7 @@ from rcp.accounts.variables import Variables
 from rcp.arrays import percent_change
 from rcp.farming.farms import Farms
 from rcp.long_tables import Coded, LongTable, Piece, frame
+from rcp.study.inputs import NITROGEN
 from rcp.study.scenario.language import BASELINE
 
 _ACTIVITIES_AT_ONCE = 40_000
@@ -36,21 +36,20 @@ def _decomposition_rows(solutions: Solutions, cells: Aggregation, scenarios: Seq
     return cells.keys(scenarios, METHODS, with_animals=False) | {"change_t": effects}
 
 
-def _activity_rows(farms: Farms, solutions: Solutions, fields: slice, scenarios: Sequence[str]) -> Piece:
+def _activity_rows(
+    farms: Farms, variables: Variables, solutions: Solutions, fields: slice, scenarios: Sequence[str]
+) -> Piece:
     region, count = farms.region[fields], len(scenarios)
     first, last = region[[0, -1]] if len(region) else (0, 0)  # fields are in the order of their regions
     # What farmers choose comes first: a rate is defined there even where nothing is grown.
-    formulas = {
-        "area_ha": attrgetter("area"),
-        "yield_t_ha": attrgetter("yield_"),
-        "nitrogen_kg_ha": attrgetter("nitrogen"),
-    }
+    chosen = [solutions[name] for name in scenarios]
     columns = {
-        column: [formula(solutions[name])[fields, 0] for name in scenarios] for column, formula in formulas.items()
+        "area_ha": [solution.area[fields, 0] for solution in chosen],
+        "yield_t_ha": [solution.yield_[fields, 0] for solution in chosen],
+        "nitrogen_kg_ha": [solution.rates[NITROGEN][fields, 0] for solution in chosen],
     }
-    variables = Variables.of(farms)
     listed = [name for name, variable in variables.items() if "activities" in variable.shown]
-    measured = [variables.measure(solutions[name], lambda amounts: amounts[fields, 0], listed) for name in scenarios]
+    measured = [variables.measure(solution, lambda amounts: amounts[fields, 0], listed) for solution in chosen]
     columns |= {variables[name].column or name: [own[name] for own in measured] for name in listed}
     return {
         "scenario": Coded(scenarios, np.arange(count).repeat(len(region))),
@@ -61,11 +60,11 @@ def _activity_rows(farms: Farms, solutions: Solutions, fields: slice, scenarios:
     }
 
 
-def _activity_pieces(farms: Farms, solutions: Solutions) -> Iterator[Piece]:
+def _activity_pieces(farms: Farms, variables: Variables, solutions: Solutions) -> Iterator[Piece]:
     count, step = farms.fields.stop, 10 * _ACTIVITIES_AT_ONCE
     for name in solutions:
         for start in range(0, count, step):
-            yield _activity_rows(farms, solutions, slice(start, min(count, start + step)), [name])
+            yield _activity_rows(farms, variables, solutions, slice(start, min(count, start + step)), [name])
 
 
 def _cell_pieces(make: Maker, parts: Sequence[Aggregation], scenarios: Sequence[str]) -> Iterator[Piece]:
@@ -73,17 +72,20 @@ def _cell_pieces(make: Maker, parts: Sequence[Aggregation], scenarios: Sequence[
 
 
 class PlaceTables:
-    def __init__(self, farms: Farms, groups: Sequence[str], levels: Sequence[str], solutions: Solutions) -> None:
+    def __init__(
+        self, farms: Farms, variables: Variables, groups: Sequence[str], levels: Sequence[str], solutions: Solutions
+    ) -> None:
         self._farms, self._solutions, self._has_regions = farms, solutions, "region" in levels
+        self._variables = variables
         self._is_long = self._has_regions and len(farms.level) > _ACTIVITIES_AT_ONCE
         self._parts = [
-            Aggregation(farms, groups, [level for level in levels if level != "region" or not self._is_long])
+            Aggregation(farms, variables, groups, [level for level in levels if level != "region" or not self._is_long])
         ]
         if self._is_long:
             count = len(farms.regions)
             step = max(1, _ACTIVITIES_AT_ONCE * count // len(farms.level))
             spans = [range(start, min(count, start + step)) for start in range(0, count, step)]
-            self._parts += [Aggregation(farms, groups, ["region"], span) for span in spans]
+            self._parts += [Aggregation(farms, variables, groups, ["region"], span) for span in spans]
 
     def summary(self, currency: str) -> pd.DataFrame | LongTable:
         make = partial(summary_rows, self._solutions, currency)
@@ -98,10 +100,12 @@ class PlaceTables:
         """Without the level of regions it has no rows."""
         farms, solutions = self._farms, self._solutions
         fields = farms.fields if self._has_regions and not self._is_long else slice(0)
-        table = frame(_activity_rows(farms, solutions, fields, list(solutions)))
+        table = frame(_activity_rows(farms, self._variables, solutions, fields, list(solutions)))
         if not self._is_long:
             return table
-        return LongTable(partial(_activity_pieces, farms, solutions), farms.fields.stop * len(solutions), table)
+        return LongTable(
+            partial(_activity_pieces, farms, self._variables, solutions), farms.fields.stop * len(solutions), table
+        )
 
     def _table(self, make: Maker, scenarios: Sequence[str], rows: int) -> pd.DataFrame | LongTable:
         """`rows` is how many each scenario has."""

@@ -25,7 +25,7 @@ class Welfare(NamedTuple):
     """National sums of money, by variant."""
 
     income: Floats
-    outlay: Floats
+    budget_cost: Floats
     consumer_surplus: Floats
     trader_surplus: Floats
 
@@ -52,7 +52,9 @@ ACCOUNTS = list(Accounts._fields)
 
 
 def welfare(solution: Solution) -> Welfare:
-    return Welfare(total(solution.income), total(solution.outlay), solution.consumer_surplus, solution.trader_surplus)
+    return Welfare(
+        total(solution.income), total(solution.budget_cost), solution.consumer_surplus, solution.trader_surplus
+    )
 
 
 def accounts(policy: Welfare, counterfactual: Welfare) -> Accounts:
@@ -60,7 +62,7 @@ def accounts(policy: Welfare, counterfactual: Welfare) -> Accounts:
         return np.where(np.abs(money) <= _ROUNDING * np.abs(policy.income), 0, money)  # NaN stays NaN
 
     income_gain = unless_rounding(policy.income - counterfactual.income)
-    taxpayer_cost = policy.outlay - counterfactual.outlay
+    taxpayer_cost = policy.budget_cost - counterfactual.budget_cost
     consumer_cost = counterfactual.consumer_surplus - policy.consumer_surplus
     trader_gain = policy.trader_surplus - counterfactual.trader_surplus
     cost = unless_rounding(taxpayer_cost + consumer_cost - trader_gain)

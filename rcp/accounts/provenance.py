@@ -43,8 +43,13 @@ def conflict(one: dict[str, str], other: dict[str, str]) -> bool:
     return any(one[key] != other[key] for key in shared)
 
 
-def describe_inputs(model: Model, scenarios: Iterable[Scenario]) -> dict[str, Any]:
-    study = model.study
+def described_inputs(study: Study) -> dict[str, dict[str, Any]]:
+    keys = ("title", "unit", "subsidy_rule", "responds", "is_declared")
+    return {name: {key: getattr(own, key) for key in keys} for name, own in study._inputs.items() if own.is_used}
+
+
+def provenance(model: Model, scenarios: Iterable[Scenario]) -> dict[str, Any]:
+    study, scenarios = model.study, list(scenarios)
     return {
         "format": RESULTS_FORMAT,
         "versions": {
@@ -63,5 +68,6 @@ def describe_inputs(model: Model, scenarios: Iterable[Scenario]) -> dict[str, An
         },
         "input_hashes": study._hashes,
         "fingerprints": fingerprints(study, scenarios),
-        "variables": Variables.of(model._supply.farms).described(),
+        "variables": Variables.of(model._supply.farms, scenarios).described(),
+        "inputs": described_inputs(study),
     }

@@ -101,6 +101,8 @@ class Results:
         The payment, cost and land that each target for self-sufficiency takes. None if the run has none.
     distribution : DataFrame or None
         Gains and losses by size of farm. None unless the study has weights, or over 200 regions.
+    inputs, curves : DataFrame or None
+        Each input's use, subsidy, leaks and imports; what each crop's yield curves imply. None if the study has none.
     info : dict
         What run.json holds.
     scenarios : list of str
@@ -124,6 +126,8 @@ class Results:
     commodities: pd.DataFrame | None = None
     targets: pd.DataFrame | None = None
     distribution: pd.DataFrame | None = None
+    inputs: pd.DataFrame | None = None
+    curves: pd.DataFrame | None = None
     info: dict[str, Any]
     _shapes: Shapes | None = None
     _zone_shapes: Shapes | None = None
@@ -150,6 +154,7 @@ class Results:
             nitrogen_rate in kg/ha, water in m³, and subsidy, income, income_per_ha, revenue and gross_margin in the
             study's currency. The level of income rests on the priors, so prefer its change in money to that in %.
             A study with risk adds risk_premium. One with animals adds head, which is NaN here: see `by_animal`.
+            Each further input adds its use and its `_rate`, and leakage, administration or a public cost budget_cost.
 
         Examples
         --------

@@ -12,8 +12,10 @@ from rcp.calibration.model import Model
 from rcp.farming.farms import Farms
 from rcp.simulation.demand import Demand
 from rcp.simulation.equilibrium import respond
+from rcp.simulation.limits import units_of
 from rcp.simulation.solution import Solution
-from rcp.study.levers import LIMITABLE
+from rcp.study.inputs import Input
+from rcp.study.levers import lever_key
 from rcp.study.scenario.language import BASELINE
 from rcp.study.schema import ALL
 
@@ -196,9 +198,9 @@ def limits(farms: Farms, solutions: Solutions, currency: str) -> pd.DataFrame | 
     parts = {}
     for name, solution in solutions.items():
         limits, duals = solution.plan.limits, solution.duals
-        if not limits or duals is None:
+        if len(limits) == len(limits.rations) or duals is None:
             continue
-        use = limits.use(farms, solution.level, solution.nitrogen)
+        use = limits.use(farms, solution.level, solution.rates)
         allowed, used, shadow_price = (
             np.concatenate([national[None], regional])[:, :, 0]
             for national, regional in (
@@ -207,22 +209,48 @@ def limits(farms: Farms, solutions: Solutions, currency: str) -> pd.DataFrame | 
                 (duals.national_shadow_price, duals.regional_shadow_price),
             )
         )
-        place, limit = np.nonzero(np.isfinite(allowed))
-        kinds = [LIMITABLE[what] for what in limits.what]
-        written = np.array([kind.size for kind in kinds])
+        place, limit = np.nonzero(np.isfinite(allowed[:, : len(limits) - len(limits.rations)]))
+        units, priced_per, written = zip(*(units_of(farms, what) for what in limits.what), strict=True)
         parts[name] = {
             "what": labels(limits.what, limit),
             "place_level": labels(["nation", "region"], np.minimum(place, 1)),
             "place": labels([ALL, *farms.regions], place),
-            "unit": labels([kind.unit for kind in kinds], limit),
+            "unit": labels(units, limit),
             "limit": (allowed / written)[place, limit],
             "used": (used / written)[place, limit],
             # Under a ban, any shadow price high enough would do.
             "shadow_price": np.where(allowed > 0, shadow_price, np.nan)[place, limit],
-            "shadow_price_unit": labels([f"{currency}/{kind.priced_per}" for kind in kinds], limit),
+            "shadow_price_unit": labels([f"{currency}/{unit}" for unit in priced_per], limit),
             "covers": labels(limits.covers, limit),
         }
     return by_scenario(parts) if parts else None
+
+
+def inputs(farms: Farms, solutions: Solutions) -> pd.DataFrame | None:
+    """Each input's national balance. Without a domestic supply, nothing is known of imports."""
+    used = [input_ for input_ in farms.inputs.values() if input_.is_used]
+    rows = [{"scenario": name} | _input_row(solution, own) for name, solution in solutions.items() for own in used]
+    return pd.DataFrame(rows) if rows else None
+
+
+def _input_row(solution: Solution, input_: Input) -> Columns:
+    name, size, use = input_.name, input_.size, solution.known_use(input_.name)
+    payments = [payment for payment, paid_on in solution.farms.payments.items() if paid_on == name]
+    paid = sum(solution.paid(payment).sum() for payment in payments)
+    overheads = sum(overhead.sum() for overhead in map(solution.overhead, payments) if overhead is not None)
+    prices, leaked = solution.levers[lever_key("input_price", name)], solution.leaked(name).sum()
+    bill, net_imports = np.sum(prices * use), use.sum() + leaked - size * input_.domestic_supply
+    weights = use if use.any() else solution.farms.base_spending.use(name)
+    numbers = {
+        "use": use.sum() / size,
+        "subsidised": solution.subsidised(name).sum() / size,
+        "leaked": leaked / size,
+        "farm_price": ratio(bill - paid, use.sum()),
+        "budget_cost": paid + overheads,
+        "net_imports": net_imports / size,
+        "import_bill": net_imports * ratio(np.sum(prices * weights), weights.sum()),
+    }
+    return {"input": name, "unit": input_.total_unit} | {key: float(value) + 0.0 for key, value in numbers.items()}
 
 
 def mean_shadow_price(solution: Solution, weights: Floats) -> Floats:

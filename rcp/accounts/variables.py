@@ -6,14 +6,18 @@ mean of yields. Runs, sweeps, draws, designs, projections and the explorer diffe
 
 from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass, replace
-from operator import attrgetter
+from operator import attrgetter, methodcaller
 from typing import Any, Literal, get_args
 
 import numpy as np
 
 from rcp.arrays import KG_PER_T, Bools, Floats, ratio, total
+from rcp.errors import refuse
 from rcp.farming.farms import Farms
+from rcp.reading.names import Names
 from rcp.simulation.solution import Solution
+from rcp.study.inputs import NITROGEN, WATER, Input
+from rcp.study.scenario.language import Scenario
 
 # Every variable is in the summary, and every total in a sweep. These are the other places where one can be shown:
 #   activities  a column of activities.csv          ranges   the ranges that a reader is shown
@@ -37,6 +41,7 @@ class Variable:
     needs: str = ""  # the data without which the formula gives NaN, or the study lacks the variable
     given: Callable[[Farms], Bools] | None = None  # the activities that have them
     only_if: Callable[[Farms], object] | None = None
+    brought_by: tuple[str, ...] = ()  # levers whose change brings it to any study
     shown: tuple[Place, ...] = _EVERYWHERE
     is_input: bool = False
     rank: int = 50  # a reader meets the lower first
@@ -60,18 +65,22 @@ class Variable:
         )
 
 
+def _has_water(farms: Farms) -> Bools:
+    return farms.inputs[WATER].given
+
+
 _PRODUCTION = Variable("Production", "t", attrgetter("production"), rank=11, column="production_t")
 _NITROGEN = Variable(
     "Nitrogen use",
     "t",
-    attrgetter("total_nitrogen"),
+    methodcaller("use", NITROGEN),
     size=KG_PER_T,
     shown=("national", "maps", "ranges", "drivers", "outlook"),
     is_input=True,
     rank=20,
     short_title="Nitrogen",
 )
-_INCOME = Variable("Farm income", _MONEY, attrgetter("income"), rank=93, short_title="Income")
+_INCOME = Variable("Farm income", _MONEY, attrgetter("income"), rank=94, short_title="Income")
 
 # In the order of the summary, where new ones go last.
 VARIABLES = {
@@ -105,9 +114,9 @@ VARIABLES = {
     "water": Variable(
         "Water use",
         "m3",
-        attrgetter("water"),
+        methodcaller("known_use", WATER),
         needs="water_m3_ha",
-        given=attrgetter("has_water"),
+        given=_has_water,
         is_input=True,
         rank=30,
         short_title="Water",
@@ -129,18 +138,57 @@ VARIABLES = {
         needs="risk_aversion and priors/risk.csv",
         only_if=attrgetter("risk.matters"),
         shown=("ranges",),
-        rank=94,
+        rank=95,
+    ),
+    "budget_cost": Variable(
+        "Budget cost",
+        _MONEY,
+        attrgetter("budget_cost"),
+        needs="leakage, admin_cost or a public_cost",
+        only_if=attrgetter("has_overheads"),
+        brought_by=("leakage", "public_cost"),
+        shown=("activities", "national", "outlook"),
+        rank=93,
     ),
 }
 _DESCRIBED = ("title", "unit", "per", "by_animal", "shown", "is_input", "rank", "short_title", "column")
+
+
+def _of_input(input_: Input) -> dict[str, Variable]:
+    """Its use and its rate, where they are not built in."""
+    if input_.name == NITROGEN or not input_.is_declared:
+        return {}
+    use = VARIABLES[WATER]
+    if input_.name != WATER:
+        formula, title = methodcaller("use", input_.name), f"{input_.title} use"
+        use = replace(_NITROGEN, title=title, unit=input_.total_unit, formula=formula, size=input_.size)
+        use = replace(use, rank=25, short_title=input_.title)
+    rate = replace(use.per_hectare(f"{input_.title} per hectare", f"{input_.unit}/ha"), shown=("activities",))
+    own = {f"{input_.name}_rate": rate} if input_.name == WATER else {input_.name: use, f"{input_.name}_rate": rate}
+    if taken := [name for name in own if Names.of(VARIABLES).find(name)]:
+        message = f"cannot name an input, as {taken[0]} is a variable of the results"
+        raise refuse("input_named_like_variable", message, "Give it another.", "regions/inputs.csv", input_.name)
+    return own
+
+
+def budget_variable(info: Mapping[Any, Any]) -> str:
+    """Results have a budget_cost only where it can differ from the subsidy."""
+    return "budget_cost" if "budget_cost" in info.get("variables", {}) else "subsidy"
 
 
 class Variables(dict[str, Variable]):
     """Those of one study, or of one set of results."""
 
     @classmethod
-    def of(cls, farms: Farms) -> "Variables":
-        return cls({name: one for name, one in VARIABLES.items() if one.only_if is None or one.only_if(farms)})
+    def of(cls, farms: Farms, scenarios: Iterable[Scenario] = ()) -> "Variables":
+        changed = {change.what for scenario in scenarios for change in scenario.change}
+        variables = cls()
+        for name, variable in VARIABLES.items():
+            if variable.only_if is None or variable.only_if(farms) or changed.intersection(variable.brought_by):
+                variables[name] = variable
+        for input_ in farms.inputs.values():
+            variables |= _of_input(input_)
+        return variables
 
     @classmethod
     def named_in(cls, info: Mapping[Any, Any]) -> "Variables":
@@ -150,6 +198,9 @@ class Variables(dict[str, Variable]):
             name: Variable(**{key: one[key] for key in _DESCRIBED if key in one}) for name, one in brought.items()
         }
         return cls(VARIABLES | {name: replace(one, shown=tuple(one.shown)) for name, one in described.items()})
+
+    def units(self, currency: str = "") -> dict[str, str]:
+        return {name: variable.unit_in(currency) for name, variable in self.items()}
 
     def described(self) -> dict[str, dict[str, Any]]:
         """For the record that is saved with results."""

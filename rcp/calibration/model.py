@@ -14,6 +14,7 @@ from rcp.display import fixed, notebook_html
 from rcp.errors import Message, listing, warn
 from rcp.farming.blocks import lay_out
 from rcp.farming.farms import Farms
+from rcp.farming.implied import curve_warnings, implied_by_curves
 from rcp.progress import Tick, no_progress
 from rcp.study.schema import ALL
 from rcp.study.study import Study
@@ -92,6 +93,7 @@ def calibrate(study: Study, *, progress: Tick = no_progress) -> Model:
     messages = _out_of_reach(table, bool(given.responses), widened=fit.targets is not given)
     if fit.targets is not given:
         messages += _responses_out_of_reach(farms, given, fit)
+    messages += curve_warnings(implied_by_curves(farms), study.crops)
     warn(messages)
     supply = build_supply(farms, blocks, fit.posterior, fit.parameters)
     return Model(study, table, messages, supply, fit.targets, fit.parameters, fit.fitted)

@@ -7,7 +7,7 @@ import pandas as pd
 
 from rcp.arrays import Floats, ratio, sum_by
 from rcp.farming.farms import Farms
-from rcp.farming.levers import Levers, scenario_levers
+from rcp.farming.levers import Levers, at_base_rations, scenario_levers
 from rcp.study.study import Study
 
 
@@ -61,7 +61,9 @@ def read_targets(study: Study, farms: Farms) -> CalibrationTargets:
     responses = tuple(
         Response(
             str(name),
-            scenario_levers(farms, study._scenario_set.get(str(name)), study._scenario_set.selector),
+            at_base_rations(
+                farms, scenario_levers(farms, study._scenario_set.get(str(name)), study._scenario_set.selector)
+            ),
             _target(rows.set_index("crop").reindex(farms.kinds), "area_change_pct"),
         )
         for name, rows in priors.responses.groupby("scenario")

@@ -24,7 +24,7 @@ from rcp.cli.options import (
 from rcp.cli.studies import calibrated, open_study
 from rcp.cli.terminal import complain, progress, say, session, show
 from rcp.errors import InputError, Message, SolveError, refuse
-from rcp.study.levers import LEVERS, LIMITABLE
+from rcp.study.levers import LEVERS
 
 if TYPE_CHECKING:
     from rcp.arrays import Floats
@@ -44,7 +44,7 @@ def sweep(
             "--vary",
             metavar="LEVER=FROM:TO:STEPS",
             help="Factors on a lever, as in subsidy=0:2:101 or crop_price.wheat=0.8:1.2:5. Repeat it for a grid. "
-            f"Levers: {', '.join([*LEVERS, 'budget', *(f'limit.{what}' for what in LIMITABLE)])}.",
+            f"Levers: {', '.join([*LEVERS, 'budget', 'limit.INPUT', 'limit.area'])}.",
         ),
     ],
     wanted: Annotated[str, typer.Argument(metavar="[SCENARIO]", help="The scenario to start from.")] = "baseline",

@@ -1,13 +1,14 @@
 """The commands that make and check a study, and the opening of one, with which most commands start."""
 
 import re
+from collections.abc import Iterator
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
 from rcp.cli.options import Debug, Priors, StudyFolder
-from rcp.cli.terminal import progress, say, session
+from rcp.cli.terminal import progress, say, session, show
 from rcp.errors import InputError, Problem, counted, listing
 
 if TYPE_CHECKING:
@@ -85,20 +86,28 @@ def check(
 ) -> None:
     """Say what a study holds, and list all its problems."""
     with session(debug or context.obj):
+        from rcp.accounts.provenance import described_inputs
+        from rcp.accounts.variables import Variables
+        from rcp.errors import warn
         from rcp.farming.farms import Farms
+        from rcp.farming.implied import curve_warnings, implied_by_curves
+        from rcp.reporting.inputs import curve_table
         from rcp.simulation.budget import check_budget
+        from rcp.simulation.limits import check_rations
         from rcp.simulation.plan import make_plan
         from rcp.study.scenario.design import design_files
         from rcp.study.scenario.language import describe
 
         study = open_study(folder, priors)
         farms, scenario_set = Farms.of(study), study._scenario_set
-        scenarios = []
+        scenarios, units = [], Variables.of(farms).units()
         problems: list[Problem] = []
         for wanted in [*scenario_set.own, *(outside or [])]:
             try:
                 scenarios.append(scenario_set.get(wanted))
-                check_budget(farms, make_plan(study, farms, scenarios[-1]))
+                plan = make_plan(study, farms, scenarios[-1])
+                check_budget(farms, plan)
+                check_rations(farms, plan.levers, plan.label)
             except InputError as error:
                 problems += error.problems
         designs = []
@@ -107,7 +116,7 @@ def check(
                 designs.append(_check_design(study, farms, name))
             except InputError as error:
                 problems += error.problems
-        policies = [f"{scenario.name}: {'. Then '.join(describe(scenario.content()))}" for scenario in scenarios]
+        policies = [f"{scenario.name}: {'. Then '.join(describe(scenario.content(), units))}" for scenario in scenarios]
         sections = {
             "Files": study._understood,
             "Understood": _understood(study, farms),
@@ -119,9 +128,15 @@ def check(
             say(f"\n{title}", "bold")
             for line in lines:
                 say(f"  {line}")
+        implied, inputs = implied_by_curves(farms), described_inputs(study)
+        if implied is not None and any(own["is_declared"] for own in inputs.values()):
+            show(
+                curve_table(implied, dict(zip(study.crops.index, study.crops["name"], strict=True)), {"inputs": inputs})
+            )
+        warn(of_curves := curve_warnings(implied, study.crops))
         if problems:
             raise InputError(*dict.fromkeys(problems))
-        say(f"\nNo errors, and {counted(len(study.warnings), 'warning')}.", "bold")
+        say(f"\nNo errors, and {counted(len(study.warnings) + len(of_curves), 'warning')}.", "bold")
 
 
 def _check_design(study: "Study", farms: "Farms", name: str) -> str:
@@ -142,28 +157,55 @@ def _understood(study: "Study", farms: "Farms") -> list[str]:
     import pandas as pd
 
     from rcp.accounts.results import present
-    from rcp.arrays import KG_PER_T
     from rcp.display import amount
 
     totals: dict[str, Any] = {
         "t of crops": farms.area @ farms.yield_,
-        "t of nitrogen": farms.area @ farms.nitrogen / KG_PER_T,
-        "m³ of water": farms.area[farms.fields] @ study.activities["water_m3_ha"].to_numpy(),
+        **{
+            f"{own.total_unit.replace('m3', 'm³')} of {name}": farms.area @ own.rate / own.size
+            for name, own in farms.inputs.items()
+            if own.given.all()
+        },
         f"{study.currency} of revenue": farms.level @ farms.revenue,
-        f"{study.currency} of subsidy": farms.outlay,
+        f"{study.currency} of subsidy": farms.base_spending.outlay.sum(),
     }
     known = present(pd.DataFrame([totals]))
     activities = f"{len(farms.area):,} activities"
     if "t of nitrogen" in known:
-        activities += f", of which {(farms.curvature < 0).sum():,} respond to nitrogen"
+        activities += f", of which {(farms.inputs['nitrogen'].curvature < 0).sum():,} respond to nitrogen"
     return [
         *(f"{kind}: {listing(getattr(farms, kind), _MOST_NAMED)}" for kind in ("regions", "zones", "crops", "systems")),
         activities,
         listing(amount(total, unit) for unit, total in totals.items() if unit in known),
+        *_inputs(farms),
         *_animals_and_goods(study, farms),
         *_constraints(study, farms),
         *_risk(study, farms),
     ]
+
+
+def _inputs(farms: "Farms") -> Iterator[str]:
+    import numpy as np
+
+    for name, own in farms.inputs.items():
+        if not (own.is_declared and own.is_used):
+            continue
+        used, responds = int(np.sum(own.rate > 0)), int(np.sum(own.curvature < 0))
+        parts = [f"used in {used:,} of {len(farms.land):,} activities, with a yield curve in {responds:,}"]
+        if own.subsidy.any():
+            parts.append(f"subsidised under the rule {own.subsidy_rule}")
+        if rationed := int(np.sum(np.isfinite(own.ration_per_ha) & (own.rate > 0))):
+            parts.append(
+                f"rationed per hectare in {rationed:,}, and beyond that in {np.sum(own.rate > own.ration_per_ha):,}"
+            )
+        if rationed := int(np.isfinite(own.ration_per_region).sum()):
+            exhausted = len(np.unique(farms.region[own.exhausted > 0]))
+            parts.append(f"{counted(rationed, 'region')} with a ration, which {exhausted:,} use up")
+        if own.leakage:
+            parts.append(f"{own.leakage:.0%} leaks")
+        yield f"{name}: {'; '.join(parts)}"
+    if farms.admin_cost:
+        yield f"administration: {listing(f'{100 * share:g}% of {name}' for name, share in farms.admin_cost.items())}"
 
 
 def _animals_and_goods(study: "Study", farms: "Farms") -> list[str]:

@@ -26,12 +26,15 @@ from rcp.progress import Tick
 from rcp.simulation.plan import Plan
 from rcp.simulation.simulate import simulate
 from rcp.simulation.solver import TOLERANCE
+from rcp.study.inputs import Input, agronomic_slope
 from rcp.study.scenario.language import BASELINE
 from rcp.threads import single_threaded
 
 SOURCES = ("elasticities", "cross", "curvature", "rents")
 CROSS_SD = 0.15
 CURVATURE_LOG_SD = 0.3
+# Of a curve from agronomy: on the logarithms of k and the elasticity, and the logit of yield_without.
+K_LOG_SD, ELASTICITY_LOG_SD, YIELD_WITHOUT_LOGIT_SD = 0.5, 0.6, 0.6
 RENT_RELATIVE_SD = 0.25  # where rents.csv gives no sd
 _FIT_TOLERANCE = 1e-6  # a closer fit moves Iran's ranges by about 0.001 percentage points, and takes 40% longer
 _DRAWS_PER_TASK = 4
@@ -41,7 +44,7 @@ T = TypeVar("T")
 
 @dataclass(frozen=True)
 class DrawOutcome:
-    inputs: Floats  # the standard normal numbers behind `input_names`
+    inputs: Floats  # a number for each of `input_names`
     changes: Floats  # from the draw's own baseline, by [scenario, cell, variable]
     income_pct: Floats  # [scenario, cell]
     efficiencies: Floats
@@ -62,10 +65,11 @@ class Sampler:
 
     def input_names(self) -> list[tuple[str, str]]:
         members = {"elasticities": self.farms.kinds, "curvature": self.farms.crops, "rents": self.farms.systems}
-        return [(source, name) for source, names in members.items() for name in names]
+        curves = [("curvature", f"{name} on {self.farms.crops[crop]}") for name, crop in _agronomic(self.farms)]
+        return [*((source, name) for source, names in members.items() for name in names), *curves]
 
     def calibrate(self, number: int) -> tuple[Supply, Floats]:
-        """A draw's programmes, and the standard normal numbers behind them."""
+        """A draw's programmes, and a number for each of `input_names`."""
         farms, targets, inputs = draw_inputs(self, number)
         posterior = Posterior(farms, self.blocks, targets)
         parameters = find_mode(posterior, self.start, tolerance=_FIT_TOLERANCE)
@@ -133,7 +137,7 @@ def _try_draws(one_draw: Callable[[S, int], T], sampler: S, numbers: range) -> d
 def draw_inputs(experiment: Sampler, number: int) -> tuple[Farms, CalibrationTargets, Floats]:
     farms, targets, spreads = experiment.farms, experiment.targets, experiment.spreads
     random = np.random.default_rng(np.random.SeedSequence(experiment.seed, spawn_key=(number,)))
-    inputs = random.standard_normal(len(experiment.input_names()))
+    inputs = random.standard_normal(len(farms.kinds) + len(farms.crops) + len(farms.systems))
     elasticity, curvature, rent = np.split(inputs, [len(farms.kinds), len(farms.kinds) + len(farms.crops)])
     rents = targets.rents
     rents = CalibrationTarget(rents.mean, np.where(np.isnan(rents.sd), RENT_RELATIVE_SD * rents.mean, rents.sd))
@@ -145,9 +149,48 @@ def draw_inputs(experiment: Sampler, number: int) -> tuple[Farms, CalibrationTar
         centre=_random_centre(Zones(farms), random, CROSS_SD * spreads["cross"]),
     )
     factor = np.exp(CURVATURE_LOG_SD * spreads["curvature"] * curvature)
-    curvature = farms.curvature * np.pad(factor, (0, len(farms.animals)))[farms.kind]
+    factor = np.pad(factor, (0, len(farms.animals)))[farms.kind]
+    # From a stream of their own, so that a study's other draws are the same with them and without.
+    random = np.random.default_rng(np.random.SeedSequence(experiment.seed, spawn_key=(number, 2)))
+    curves = {
+        name: _drawn_curve(farms, name, factor, spreads["curvature"] * random.standard_normal((3, len(farms.kinds))))
+        for name in farms.curves
+    }
     prices = np.concatenate([drawn.rents.mean, farms.constraints.price[farms.constraints.lands.stop :]])
-    return replace(farms, curvature=curvature, constraints=replace(farms.constraints, price=prices)), drawn, inputs
+    farms = replace(farms, inputs=farms.inputs | curves, constraints=replace(farms.constraints, price=prices))
+    return farms, drawn, np.append(inputs, [_yield_response(farms, *curve) for curve in _agronomic(farms)])
+
+
+def _agronomic(farms: Farms) -> list[tuple[str, int]]:
+    """Each input and crop that has a curve from agronomy."""
+    return [(name, int(crop)) for name, own in farms.inputs.items() for crop in np.unique(farms.kind[own.is_agronomic])]
+
+
+def _drawn_curve(farms: Farms, name: str, on_curvature: Floats, normal: Floats) -> Input:
+    """`normal` has three numbers for each crop, for curves from agronomy. The others get the factor `on_curvature`."""
+    own = farms.inputs[name]
+    if not own.is_agronomic.any():
+        return replace(own, curvature=own.curvature * on_curvature)
+    on_k, on_slope, on_elasticity = normal[:, farms.kind]
+    k = farms.curves[name].k[:, 0] * np.exp(K_LOG_SD * on_k)
+    odds = own.yield_without * np.exp(YIELD_WITHOUT_LOGIT_SD * on_slope)
+    without = odds / (1 - own.yield_without + odds)
+    given = own.slope * np.exp(CURVATURE_LOG_SD * on_slope)
+    slope = np.where(np.isnan(without), given, agronomic_slope(farms.yield_, own.rate, k, without))
+    return replace(
+        own,
+        slope=slope,
+        curvature=np.where(own.is_agronomic, -slope * k / 2, own.curvature * on_curvature),
+        yield_without=without,
+        elasticity=own.elasticity * np.exp(ELASTICITY_LOG_SD * on_elasticity),
+    )
+
+
+def _yield_response(farms: Farms, name: str, crop: int) -> float:
+    """The tonnes that a crop loses for a rise of 1 in an input's price. It stands for its curve's three numbers."""
+    curves = farms.curves[name]
+    per_hectare = ratio(curves.slope, curves.q - 2 * curves.beta * farms.price[:, None], 0)[:, 0]
+    return float((farms.area * (farms.kind == crop)) @ per_hectare)
 
 
 def _lognormal(prior: CalibrationTarget, normal: Floats, spread: float) -> CalibrationTarget:

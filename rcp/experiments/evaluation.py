@@ -10,7 +10,7 @@ of the points before it, and has little left to do. The answer meets the same to
 
 import math
 from collections import deque
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -166,10 +166,16 @@ class Evaluator:
     """Answers one scenario after another, without the tables that only a full run needs. Not for threads to share."""
 
     def __init__(
-        self, model: Model, counterfactual: ScenarioLike | None = None, levels: Sequence[str] = LEVELS
+        self,
+        model: Model,
+        counterfactual: ScenarioLike | None = None,
+        levels: Sequence[str] = LEVELS,
+        foreseen: Iterable[Scenario] = (),
     ) -> None:
+        """The `foreseen` scenarios say which variables there are."""
         self._model, self._counterfactual = model, counterfactual
-        self.cells = Aggregation(model._supply.farms, list(model.study.crops["group"]), levels)
+        variables = Variables.of(model._supply.farms, foreseen)
+        self.cells = Aggregation(model._supply.farms, variables, list(model.study.crops["group"]), levels)
         self._remembered: dict[str, Solution] = {}
 
     def answer(self, wanted: ScenarioLike) -> SolvedPolicy | RcpError:

@@ -11,13 +11,14 @@ from rcp import size_limits
 from rcp.accounts import outlook as tables
 from rcp.accounts.aggregate import Aggregation, levels_named
 from rcp.accounts.outlook import Nation, Outlook, baseline_positions, market_numbers, read_markets
-from rcp.accounts.provenance import describe_inputs
+from rcp.accounts.provenance import provenance
+from rcp.accounts.variables import Variables
 from rcp.arrays import Floats
 from rcp.calibration.model import Model, require_model
 from rcp.errors import Message, argument, listing, refuse, warn
 from rcp.experiments.draws import SOURCES, Sampler, quantiles, run_draws
 from rcp.experiments.uncertainty import check_options
-from rcp.experiments.warnings import solution_warnings
+from rcp.experiments.warnings import solution_warnings, topic
 from rcp.farming.trends import Growth
 from rcp.progress import Tick, no_progress
 from rcp.simulation.demand import Demand
@@ -104,7 +105,7 @@ def _records(table: Any) -> list[dict[str, Any]]:
 
 
 SCOPE = (
-    "The ranges cover the trends that have an sd, elasticities, cross-effects, rents and any nitrogen curvature. They "
+    "The ranges cover the trends that have an sd, elasticities, cross-effects, rents and any yield curves. They "
     "leave out weather, population, income, demand, the speed of adjustment, the base-year data and the form of the "
     "model itself, so the true uncertainty is wider."
 )
@@ -226,9 +227,9 @@ def project(
     paths, years = Paths(chosen, baselines, study._scenario_set.selector, horizon), horizon.years
     warnings += _late_starts(chosen, years[-1])
 
-    groups = list(study.crops["group"])
-    cells = early_cells = Aggregation(farms, groups, levels)
-    coarse = Aggregation(farms, groups, [level for level in levels if level != "region"])
+    groups, variables = list(study.crops["group"]), Variables.of(farms, chosen)
+    cells = early_cells = Aggregation(farms, variables, groups, levels)
+    coarse = Aggregation(farms, variables, groups, [level for level in levels if level != "region"])
     if "region" in levels and len(years) * len(chosen) * len(cells) * len(cells.variables) > _MOST_ROWS:
         early_cells = coarse
         text = f"The summary has regions for {years[-1]} alone: with every year it would be too long."
@@ -284,7 +285,7 @@ def project(
         regions=study.regions.reset_index(),
         crops=study.crops.reset_index(),
         info={
-            **describe_inputs(model, chosen),
+            **provenance(model, chosen),
             "base_year": horizon.base_year,
             "to": years[-1],
             "levels": levels,
@@ -335,7 +336,7 @@ def _late_starts(scenarios: Sequence[Scenario], last: int) -> Iterator[Message]:
 
 def _warnings_in(year: Year) -> dict[tuple[str, str], Message]:
     return {
-        (name, message.kind): message.within(message, year=year.year)
+        (name, topic(message)): message.within(message, year=year.year)
         for name, solution in year.solutions.items()
         for message in solution_warnings(solution, f"In {year.year}, scenario {name}")
     }

@@ -9,11 +9,13 @@ from rcp.accounts.aggregate import levels_named
 from rcp.accounts.by_place import PlaceTables
 from rcp.accounts.distribution import distribution
 from rcp.accounts.efficiency import Comparisons
-from rcp.accounts.provenance import describe_inputs
+from rcp.accounts.provenance import provenance
 from rcp.accounts.results import Results
+from rcp.accounts.variables import Variables
 from rcp.calibration.model import Model, require_model
 from rcp.errors import warn
 from rcp.experiments.warnings import idleness_warnings, scenario_warnings, solution_warnings
+from rcp.farming.implied import implied_by_curves
 from rcp.simulation.plan import make_plan
 from rcp.simulation.simulate import simulate
 from rcp.simulation.solution import Solution
@@ -83,7 +85,9 @@ def run(
     warn(warnings)
 
     records = {name: _record(one, solved[name]) for name, one in comparisons.scenarios.items()}
-    by_place = PlaceTables(farms, list(study.crops["group"]), levels, shown)
+    by_place = PlaceTables(
+        farms, Variables.of(farms, comparisons.scenarios.values()), list(study.crops["group"]), levels, shown
+    )
     return Results(
         activities=by_place.activities(),
         land=tables.land(farms, shown),
@@ -102,8 +106,10 @@ def run(
         rotations=tables.rotations(farms, study._sector.constraints, shown),
         targets=tables.targets(farms, shown, untargeted),
         distribution=distribution(farms, study.regions, shown),
+        inputs=tables.inputs(farms, shown),
+        curves=implied_by_curves(farms),
         info={
-            **describe_inputs(model, comparisons.scenarios.values()),
+            **provenance(model, comparisons.scenarios.values()),
             "scenarios": {name: records[name] for name in shown},
             "solved_for_comparison": {name: record for name, record in records.items() if name not in shown},
             "largest_optimality_residual": max(solution.residual for solution in solved.values()),

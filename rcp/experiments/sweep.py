@@ -21,13 +21,13 @@ from rcp.calibration.model import Model, require_model
 from rcp.errors import Message, RcpError, SolveError, argument, by_caller, listing, refuse, warn
 from rcp.experiments.evaluation import evaluate, points_at_once
 from rcp.experiments.uncertainty import check_workers
-from rcp.experiments.warnings import variant_warnings
-from rcp.farming.levers import Levers, rows_of
+from rcp.experiments.warnings import topic, variant_warnings
+from rcp.farming.levers import check_range, keys_of, rows_of, scaled, value_of, with_value
 from rcp.reading.names import Names
 from rcp.simulation.plan import Plan, make_plan
 from rcp.simulation.simulate import simulate
 from rcp.simulation.solution import Solution
-from rcp.study.levers import LEVERS, LIMITABLE
+from rcp.study.levers import LEVERS, policy_levers
 from rcp.study.scenario.language import (
     BASELINE,
     Budget,
@@ -131,21 +131,17 @@ def _step(name: str, selector: Selector) -> Change | Budget | Limit:
             raise refuse("budget_filtered", "cannot be filtered", "Write budget alone.", argument("vary"), name)
         return Budget(share=1.0)
     if lever == "limit":
-        if not (limited := Names.of(LIMITABLE).find(where)):
-            raise refuse(
-                "unknown_limit",
-                "is not a limit",
-                f"The choices are {listing(f'limit.{what}' for what in LIMITABLE)}.",
-                argument("vary"),
-                name,
-            )
+        names = Names.of([*selector.inputs, "area"])
+        if not (limited := names.find(where)):
+            remedy = f"The choices are {listing(f'limit.{what}' for what in (*selector.inputs, 'area'))}."
+            raise refuse("unknown_limit", "is not a limit", remedy, argument("vary"), name)
         return Limit.model_validate({"what": limited, "scale": 1.0})
     filters: dict[str, list[str]] = {}
     members = [member for member in where.split(".") if member]
-    if _kinds(where, selector):  # one name, even if it holds a dot
+    if _kinds(lever, where, selector):  # one name, even if it holds a dot
         members = [where]
     for member in members:
-        kinds = _kinds(member, selector)
+        kinds = _kinds(lever, member, selector)
         if len(kinds) != 1:
             everything = Names.of(id_ for names in selector.catalogue.names.values() for id_ in names.ids)
             if kinds:
@@ -167,11 +163,15 @@ def _step(name: str, selector: Selector) -> Change | Budget | Limit:
     step = parse_scenario(
         name, {"change": [{"what": lever, "scale": 1.0, **filters}]}, f"{argument('vary')} {name}"
     ).change[0]
-    return step.model_copy(update=selector.resolve(filters, step.subject, f"{argument('vary')} {name}"))
+    step = selector.resolve_inputs(step, f"{argument('vary')} {name}")
+    return step.model_copy(update=selector.resolve(step.filters(), step.subject, f"{argument('vary')} {name}"))
 
 
-def _kinds(member: str, selector: Selector) -> list[str]:
-    return [kind for kind in _KINDS if selector.ids(kind, member)]
+def _kinds(lever: str, member: str, selector: Selector) -> list[str]:
+    kinds = [kind for kind in _KINDS if selector.ids(kind, member)]
+    if LEVERS[lever].per_input and selector.ids("input", member):
+        return [*(kind for kind in kinds if kind != "resource"), "input"]
+    return kinds
 
 
 # The totals of other variables follow all of these, so that no column moves.
@@ -213,18 +213,18 @@ class SweptScenario:
         comparisons = Comparisons(scenario_set, farms, [scenario], counterfactual)
         self._plan = make_plan(study, farms, scenario)
         self._reference = make_plan(study, farms, comparisons.scenarios[comparisons.against[scenario.name]])
+        policy = policy_levers([change.what for change in scenario.change])
         if counterfactual is None:
-            own: Levers = {lever: self._reference.levers[lever] for lever in farms.payments}
+            own = {key: values for key, values in self._reference.levers.items() if farms.levers[key].what in policy}
             self._reference = replace(self._reference, levers=self._plan.levers | own)
         self._rows = {
             axis.name: rows_of(farms, axis.step, scenario_set.selector)
             for axis in axes
             if isinstance(axis.step, Change)
         }
-        for axis in axes:
-            self._check(axis)
-        # Prices, yields, costs and land are the world's doing, so the counterfactual lives through them too.
-        self._worldly = np.array([isinstance(a.step, Change) and a.step.what not in farms.payments for a in axes])
+        self._keys = {axis.name: self._checked_keys(axis, scenario_set.selector) for axis in axes}
+        # What is not policy is the world's doing, so the counterfactual lives through it too.
+        self._worldly = np.array([isinstance(a.step, Change) and a.step.what not in policy for a in axes])
         self.notes: list[Note] = []  # on a counterfactual that all points share
         self._reference_welfare = None
         if not self._worldly.any():
@@ -236,7 +236,7 @@ class SweptScenario:
             self._columns.append("risk_premium")
         self._priced = self._resource_weights(axes, study._sector.constraints["name"].to_numpy())
         self._columns += self._priced
-        self._variables = Variables.of(farms)
+        self._variables = Variables.of(farms, [scenario])
         self._columns += [name for name in self._variables.totals if name not in self._columns]
         self.described = {"variables": self._variables.described()}
         self.columns = [*(f"{axis.name}_factor" for axis in axes), *self._columns]
@@ -252,27 +252,27 @@ class SweptScenario:
                     weights[column] = rows * self._plan.levers["resource"]
         return weights
 
-    def _check(self, axis: Axis) -> None:
+    def _checked_keys(self, axis: Axis, selector: Selector) -> list[str]:
+        """The levers on which the axis has something to scale."""
         if not isinstance(axis.step, Change):
-            return
-        plan, lever, rows = self._plan, axis.step.what, self._rows[axis.name]
-        if not plan.levers[lever][rows].any():
-            remedy = "Start from a scenario that sets it."
-            raise refuse(
-                "scaling_zero",
-                "is zero in this scenario, so scaling it changes nothing",
-                remedy,
-                argument("vary"),
-                axis.name,
-            )
-        if plan.budget_share is not None and lever in plan.budget_scales:
-            untouched = [plan.levers[payment] for payment in plan.budget_scales if payment != lever]
-            untouched.append(plan.levers[lever][~rows])
-            if not any((values > 0).any() for values in untouched) and (plan.levers[lever][rows] >= 0).all():
+            return []
+        farms, plan, rows, place = self._supply.farms, self._plan, self._rows[axis.name], argument("vary")
+        values = {key: value_of(farms, plan.levers, key) for key in keys_of(axis.step, selector)}
+        values = {key: own for key, own in values.items() if np.nan_to_num(own[rows], posinf=0).any()}
+        if not values:
+            state = "is not set" if LEVERS[axis.step.what].neutral == np.inf else "is zero"
+            message = f"{state} in this scenario, so scaling it changes nothing"
+            raise refuse("scaling_zero", message, "Start from a scenario that sets it.", place, axis.name)
+        for key, own in values.items():
+            if farms.levers[key].per_input and not farms.levers[key].paid_on:
+                ends = scaled(own, np.array([axis.factors.min(), axis.factors.max()]))
+                check_range(farms, key, ends, rows, selector, f"{place} {axis.name}")
+        if plan.budget_share is not None and values.keys() <= set(plan.budget_scales):
+            untouched = [plan.levers[key][~rows] if key in values else plan.levers[key] for key in plan.budget_scales]
+            if not any((own > 0).any() for own in untouched) and all((own[rows] >= 0).all() for own in values.values()):
                 remedy = "Vary budget instead, or only some of the crops."
-                raise refuse(
-                    "undone_by_budget", "would be undone by the scenario's budget", remedy, argument("vary"), axis.name
-                )
+                raise refuse("undone_by_budget", "would be undone by the scenario's budget", remedy, place, axis.name)
+        return list(values)
 
     def solve(self, factors: Floats) -> Batch:
         """`factors` are by [axis, point]."""
@@ -324,16 +324,18 @@ class SweptScenario:
             return f"The sweep's {subject}{where}"
 
         for variant, message in variant_warnings(solution, named):
-            yield Note(int(points[variant]), (subject, message.kind), message)
+            yield Note(int(points[variant]), (subject, topic(message)), message)
 
     def _scaled(self, plan: Plan, factors: Floats, worldly_only: bool = False) -> Plan:
         for (name, step), worldly, own in zip(self._steps.items(), self._worldly, factors, strict=True):
             if worldly_only and not worldly:
                 continue
             if isinstance(step, Change):
-                values, rows = plan.levers[step.what], self._rows[name]
-                scaled = values * own if rows.all() else np.where(rows, values * own, values)
-                plan = replace(plan, levers={**plan.levers, step.what: scaled})
+                farms, rows = self._supply.farms, self._rows[name]
+                for key in self._keys[name]:
+                    values = value_of(farms, plan.levers, key)
+                    after = scaled(values, own) if rows.all() else np.where(rows, scaled(values, own), values)
+                    plan = replace(plan, levers=with_value(farms, plan.levers, key, after, plan.rules))
             elif isinstance(step, Limit):
                 plan = replace(plan, limits=plan.limits.scaled(step.what, own))
             elif plan.budget_share is not None:
@@ -371,7 +373,8 @@ def sweep(
         From `calibrate`.
     vary : dict of str to numbers
         Each lever's factors, where 1 leaves it as it is. A lever is the `what` of a change, "budget",
-        "limit.nitrogen", "limit.water" or "limit.area". Crops and places go after dots, as in "subsidy.cereals.Fars".
+        "limit.area", or a limit on an input, as in "limit.water". Inputs, crops and places go after dots, as in
+        "subsidy.cereals.Fars" or "input_price.phosphate".
     scenario : str, Path or Scenario, default "baseline"
         Where to start. The factors apply after its changes and before its budget.
     counterfactual : str, Path or Scenario, optional
@@ -391,7 +394,8 @@ def sweep(
         `subsidy`, `income`, `income_gain`, `taxpayer_cost` and `consumer_cost` in the study's currency;
         `transfer_efficiency`, the income gained for each unit of cost; `revenue` and `gross_margin` in that currency;
         `water` in m³; and `trader_gain`. A study with animals adds `head.ANIMAL`, and one with risk `risk_premium`.
-        The lever "resource.NAME" adds `shadow_price.NAME`, in money per unit.
+        The lever "resource.NAME" adds `shadow_price.NAME`, in money per unit. Then come any `budget_cost`, and the
+        use of any further inputs.
 
     Examples
     --------

@@ -8,8 +8,9 @@ import pandas as pd
 from rcp import size_limits
 from rcp.accounts.aggregate import Aggregation
 from rcp.accounts.efficiency import Comparisons
-from rcp.accounts.provenance import describe_inputs
+from rcp.accounts.provenance import provenance
 from rcp.accounts.results import Uncertainty
+from rcp.accounts.variables import Variables
 from rcp.arrays import Floats, percent_change
 from rcp.calibration.model import Model, require_model
 from rcp.errors import Message, argument, listing, refuse, warn
@@ -30,6 +31,7 @@ from rcp.progress import Tick, no_progress
 from rcp.reading.names import Names
 from rcp.simulation.plan import make_plan
 from rcp.simulation.simulate import simulate
+from rcp.study.inputs import NITROGEN
 from rcp.study.scenario.language import BASELINE, differ_in_policy_alone
 from rcp.study.scenario.scenario_set import ScenarioLike
 
@@ -40,8 +42,9 @@ _WIDEST_SPREAD = 10
 def scope(farms: Farms) -> str:
     drawn = ["elasticities", "cross-effects", "rents"]
     left_out = "errors in the base-year data, in prices and in demand"
-    if (farms.curvature < 0).any():
-        drawn.insert(2, "nitrogen curvature")
+    if farms.curves:
+        is_plain = list(farms.curves) == [NITROGEN] and not farms.inputs[NITROGEN].is_agronomic.any()
+        drawn.insert(2, "nitrogen curvature" if is_plain else "yield curves")
     if farms.risk.matters or len(farms.constraints.price) > len(farms.land_area):
         left_out = "errors in the base-year data, in prices, demand, risk and resources"
     return (
@@ -109,9 +112,10 @@ def uncertainty(
         )
     comparisons = Comparisons(study._scenario_set, farms, chosen, counterfactual)
     warnings = []
-    cells = Aggregation(farms, list(study.crops["group"]))
+    variables = Variables.of(farms, comparisons.scenarios.values())
+    cells = Aggregation(farms, variables, list(study.crops["group"]))
     if draws * len(reforms) * len(cells) * len(cells.variables) > _MOST_STORED_VALUES:
-        cells = Aggregation(farms, list(study.crops["group"]), ["nation", "zone"])
+        cells = Aggregation(farms, variables, list(study.crops["group"]), ["nation", "zone"])
         text = "Ranges are for zones and the nation only: with this many draws, regions would not fit in memory."
         warnings.append(Message("ranges_without_regions", text))
     stored = draws * len(reforms) * len(cells) * len(cells.variables)
@@ -137,7 +141,9 @@ def uncertainty(
     contents = {name: one.content() for name, one in comparisons.scenarios.items()}
     pairs = comparisons.against.items()
     unranked = [name for name, other in pairs if not differ_in_policy_alone(contents[name], contents[other])]
-    if unranked and any(plan.levers[lever].any() for plan in plans.values() for lever in farms.payments):
+    if unranked and any(
+        plan.levers[lever].any() for plan in plans.values() for lever in [*farms.payments, "public_cost"]
+    ):
         text = (
             f"The ratio for {listing(unranked)} is no efficiency, "
             "as prices, yields, costs, risk or resources change too."
@@ -150,7 +156,7 @@ def uncertainty(
         unranked,
         study.currency,
         {
-            **describe_inputs(model, comparisons.scenarios.values()),
+            **provenance(model, comparisons.scenarios.values()),
             "draws": draws,
             "seed": seed,
             "spreads": dict(experiment.spreads),

@@ -7,13 +7,13 @@ from typing import Annotated, Any, Literal, TypeVar
 
 from pydantic import Field
 
-from rcp.arrays import KG_PER_T, Floats
+from rcp.arrays import Floats
 from rcp.calibration.model import Model
 from rcp.display import amount
 from rcp.errors import refuse
-from rcp.explorer.sliders import Slider, Sliders, rounded
+from rcp.explorer.sliders import Slider, Sliders, change_of, rounded
 from rcp.farming.farms import Farms
-from rcp.farming.levers import rows_of, scenario_levers
+from rcp.farming.levers import keys_of, rows_of, rules_of, scenario_levers, with_value
 from rcp.reading.settings import Settings
 from rcp.study.scenario.language import Amount, Budget, Change, Limit, Scenario
 
@@ -108,9 +108,7 @@ class LimitCap:
 
 def limit_caps(farms: Farms) -> list[LimitCap]:
     """For the inputs that the study has."""
-    uses: dict[str, float] = {"nitrogen": float(farms.area @ farms.nitrogen) / KG_PER_T}
-    if farms.has_water[farms.fields].all():
-        uses["water"] = float(farms.area @ farms.water)
+    uses = {name: float(farms.area @ own.rate) / own.size for name, own in farms.inputs.items() if own.given.all()}
     caps = []
     for what, use in uses.items():
         if use > 0:
@@ -153,17 +151,20 @@ class Controls:
         for key, cap in policy.caps.items():
             scenario = _known(self._caps, key, "switch").write(scenario, cap)
 
-        levels = {
-            lever: values[:, 0].copy() for lever, values in scenario_levers(self._farms, start, self._selector).items()
-        }
+        levers = scenario_levers(self._farms, start, self._selector)
+        levels = {lever: values[:, 0].copy() for lever, values in levers.items()}
         factor, as_paid = self._show_as_paid(start, levels)
         working = self.sliders.working(bool(scenario.markets))
         moves = [(slider, move.to) for move in policy.moves if (slider := _known(working, move.slider, "slider"))]
-        changes = list(start.change)
+        changes, rules = list(start.change), rules_of(self._farms, start)
         if scenario.budget is None or any(slider.lever in self._farms.payments for slider, _ in moves):
             changes, factor = [*changes, *as_paid], 1
         for slider, position in moves:
+            before = {lever: values[:, None].copy() for lever, values in levels.items()}
             changes = self._moved(changes, levels[slider.lever], slider, position)
+            # A price takes its subsidy along, as the rule says.
+            after = with_value(self._farms, before, slider.lever, levels[slider.lever][:, None], rules)
+            levels = {lever: values[:, 0] for lever, values in after.items()}
 
         scenario = scenario.model_copy(update={"change": changes})
         description = start.description if scenario == start else f"Explored from {start.name}"
@@ -184,24 +185,27 @@ class Controls:
         factor = self._factors[start.name]
         for lever in scaled:
             levels[lever] *= factor
-        return factor, [Change(what=lever, scale=factor) for lever in scaled if factor != 1]
+        return factor, [change_of(self._farms, self._selector, lever, scale=factor) for lever in scaled if factor != 1]
 
     def _moved(self, changes: list[Change], levels: Floats, slider: Slider, position: float) -> list[Change]:
         if position and slider.in_percent and not levels[slider.rows].any():
             # Nothing is left to scale. Undoing what took it away brings back the baseline's pattern among regions.
-            undone = (self._without(change, slider) for change in changes)
-            changes = [change for change in undone if change is not None]
+            changes = [part for change in changes for part in self._without(change, slider)]
             levels[slider.rows] = slider.base
         change = slider.move(levels, position)
         return changes if change is None else [*changes, change]
 
-    def _without(self, change: Change, slider: Slider) -> Change | None:
-        if change.what != slider.lever:
-            return change
+    def _without(self, change: Change, slider: Slider) -> list[Change]:
+        """What is left of a change once it spares the slider's rows."""
         rows = rows_of(self._farms, change, self._selector)[:, 0]
-        if not rows[slider.rows].any():
-            return change
-        return slider.excepted_from(change) if rows[~slider.rows].any() else None
+        if slider.lever not in keys_of(change, self._selector) or not rows[slider.rows].any():
+            return [change]
+        own = self._farms.levers[slider.lever].input
+        others = [name for name in self._selector.inputs_of(change) if name != own] if change.per_input else []
+        left = [change.model_copy(update={"inputs": others, "except_inputs": None})] if others else []
+        if others:
+            change = change.model_copy(update={"inputs": [own], "except_inputs": None})
+        return [*left, slider.excepted_from(change)] if rows[~slider.rows].any() and slider.is_by_crop else left
 
     def positions(self, draft: Draft, budget_factor: float | None) -> dict[str, Any]:
         """Where each control stands. With an answer, `budget_factor` says what is really paid."""

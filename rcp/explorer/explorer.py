@@ -13,6 +13,7 @@ from rcp.experiments.run import run
 from rcp.explorer.controls import Controls, State
 from rcp.explorer.view import PolicyOutcome, View, transfers_of
 from rcp.reporting import views
+from rcp.reporting.inputs import hidden_cost_sentences, input_tables
 from rcp.reporting.limits import limit_summaries, limit_table
 from rcp.reporting.page import answer as opening
 from rcp.reporting.page import report, sections
@@ -35,7 +36,6 @@ class Explorer:
         study = model.study
         self._model, self._solving, self._baseline = model, threading.Lock(), run(model, BASELINE)
         shown = shown_places(self._baseline)
-        self._evaluator = Evaluator(model, levels=["nation", shown.level] if shown else ["nation"])
         self._templates = report.templates(Path(__file__).parent / "templates")
         self._templates.auto_reload = False
         starts = {
@@ -43,6 +43,8 @@ class Explorer:
             **study.scenarios,
             **{scenario.name: scenario for scenario in first},
         }
+        levels = ["nation", shown.level] if shown else ["nation"]
+        self._evaluator = Evaluator(model, levels=levels, foreseen=starts.values())
         self._opening = first[0].name if first else min(study.scenarios, default=BASELINE)
         self._controls = Controls(model, starts, self._starting_factor)
         self._view = View(self._baseline, shown, self._answer(_ABOLITION))
@@ -57,7 +59,7 @@ class Explorer:
             controls=self._controls,
             view=self._view,
             has_markets=self._model.study._markets is not None,
-            has_outlay=self._model._supply.farms.outlay != 0,
+            has_outlay=self._model._supply.farms.budget_cost != 0,
         )
 
     def view(self, state: State) -> dict[str, Any]:
@@ -98,9 +100,12 @@ class Explorer:
             "words.html",
             paragraphs=[paragraph for paragraph in paragraphs if paragraph.scenario != BASELINE],
             counterfactual_warnings=paragraphs[0].warnings,
-            definitions={name: describe(record) for name, record in records.items()},
+            definitions={name: describe(record, results._variables.units()) for name, record in records.items()},
             markets=views.market_changes(results),
             limits=limit_table(limit_summaries(results)),
+            input_tables=input_tables(results),
+            curve_tables=[],
+            hidden_costs=hidden_cost_sentences(results),
             shadow_prices=[],
             herd_tables=[],  # they follow the sliders, beside the crops
             scarcity=scarcity(results, None),

@@ -12,12 +12,14 @@ import numpy as np
 from rcp.arrays import Bools, Floats
 from rcp.calibration.model import Model
 from rcp.farming.farms import Farms
-from rcp.farming.levers import rows_of
+from rcp.farming.levers import base_levers, rows_of
 from rcp.reading.settings import validate
 from rcp.reporting.figures.colours import nice_ceiling
 from rcp.reporting.wording import isolated
+from rcp.simulation.limits import rationed_inputs
 from rcp.study.levers import LEVERS
 from rcp.study.scenario.language import Change
+from rcp.study.scenario.selection import Selector
 
 _LARGEST_PAYMENT = 0.1  # of revenue, at the end of a slider
 _STEPS = 200
@@ -31,8 +33,10 @@ def rounded(number: float) -> float:
 @dataclass(frozen=True, eq=False)
 class Slider:
     lever: str
+    template: Change  # of the lever, with no amount to speak of and no filter but on its input
     level: str  # "all", "goods", "group" or "one"
     id: str
+    title: str  # the lever's
     label: str
     members: list[str]  # crops, commodities or resources
     filtered: bool  # False if the change needs no filter to reach just these
@@ -45,6 +49,11 @@ class Slider:
     @property
     def key(self) -> str:
         return f"{self.lever}.{self.level}.{self.id}".rstrip(".")
+
+    @property
+    def is_by_crop(self) -> bool:
+        """Whether a change of its lever can leave some crops out. That of a ration is all or nothing here."""
+        return LEVERS[self.template.what].neutral != np.inf
 
     def family(self) -> Iterator["Slider"]:
         yield self
@@ -59,11 +68,12 @@ class Slider:
         return rounded(100 * mean / float(self.weights @ self.base) if self.in_percent else mean)
 
     def change(self, **how: float) -> Change:
-        where = {_filter_of(self.lever): self.members} if self.filtered else {}
-        return validate(Change, {"what": self.lever, **how, **where}, f"{LEVERS[self.lever].title}, {self.label}")
+        where = {_filter_of(self.template): self.members} if self.filtered else {}
+        content = self.template.model_dump(include={"what", "inputs"}, exclude_none=True) | how | where
+        return validate(Change, content, f"{self.title}, {self.label}")
 
     def excepted_from(self, change: Change) -> Change:
-        key = f"except_{_filter_of(self.lever)}"
+        key = f"except_{_filter_of(self.template)}"
         return change.model_copy(update={key: list(dict.fromkeys([*(getattr(change, key) or []), *self.members]))})
 
     def move(self, levels: Floats, position: float) -> Change | None:
@@ -101,8 +111,11 @@ class Sliders:
         self._study, self._farms = model.study, model._supply.farms
         self._selector = model.study._scenario_set.selector
         farms, self._base = self._farms, self._farms.base_levers
+        usual = ["", *self._selector.usual_inputs]
         others = [name for name, lever in farms.levers.items() if lever.slider and not lever.paid_on]
-        self._quantities = {name: _weights(farms, name) for name in [*farms.payments, *others]}
+        self._quantities = {
+            name: _weights(farms, name) for name in [*farms.payments, *others] if farms.levers[name].input in usual
+        }
         self.panels = [panel for lever in self._quantities if (panel := self._panel(lever))]
         self._every = {slider.key: slider for panel in self.panels for top in panel.sliders for slider in top.family()}
         self._with_markets = self._less_market_prices()
@@ -126,22 +139,27 @@ class Sliders:
 
     def _slider(self, lever: str, level: str, id_: str, label: str, members: list[str]) -> Slider | None:
         """None if the lever bears on nothing there."""
-        change = Change.model_validate({"what": lever, "scale": 1, _filter_of(lever): members})
-        rows = rows_of(self._farms, change, self._selector)[:, 0]
-        weights, base = self._quantities[lever][rows], self._base[lever][rows]
-        in_percent = lever not in self._farms.payments
+        template, quantities = change_of(self._farms, self._selector, lever, scale=1), self._quantities[lever]
+        everything = rows = rows_of(self._farms, template, self._selector)[:, 0]
+        if self._farms.levers[lever].neutral == np.inf:  # scaling leaves alone where there is no ration
+            everything = rows = everything & (quantities > 0)
+        else:
+            rows = rows_of(self._farms, template.model_copy(update={_filter_of(template): members}), self._selector)[
+                :, 0
+            ]
+        weights, base, in_percent = quantities[rows], self._base[lever][rows], lever not in self._farms.payments
         if not weights.sum() > 0 or (in_percent and not weights @ base > 0):
             return None
-        everything = rows_of(self._farms, Change(what=lever, scale=1), self._selector)[:, 0]
-        filtered = level != "all" or not np.array_equal(rows, everything)
-        return Slider(lever, level, id_, label, members, filtered, rows, weights / weights.sum(), base, [], in_percent)
+        filtered, title = level != "all" or not np.array_equal(rows, everything), self._farms.levers[lever].title
+        weights = weights / weights.sum()
+        return Slider(lever, template, level, id_, title, label, members, filtered, rows, weights, base, [], in_percent)
 
     def _crop_sliders(self, lever: str) -> list[Slider]:
         """One for all crops, with the groups and the crops as its parts."""
         crops = self._study.crops
         crops = crops[crops.index.isin(self._study.activities["crop"])]
         whole = self._slider(lever, "all", "", "All crops", list(crops.index))
-        if whole is None or self._farms.levers[lever].price_of or len(crops) == 1:
+        if whole is None or not self._is_by_crop(lever) or len(crops) == 1:
             return [whole] if whole else []
         for group, names in crops.groupby("group", sort=False)["name"]:
             singles = self._singles(lever, dict(zip(names.index, names, strict=True)))
@@ -151,6 +169,13 @@ class Sliders:
             else:
                 whole.parts.extend(singles)
         return [whole]
+
+    def _is_by_crop(self, key: str) -> bool:
+        """An input's price and its rations are moved for all crops at once, and so is a subsidy under a voucher."""
+        lever = self._farms.levers[key]
+        if not lever.input:
+            return True
+        return bool(lever.paid_on) and lever.input not in rationed_inputs(self._farms, base_levers(self._farms))
 
     def _singles(self, lever: str, labels: Mapping[str, str]) -> list[Slider]:
         return [one for id_, label in labels.items() if (one := self._slider(lever, "one", id_, label, [id_]))]
@@ -169,8 +194,8 @@ class Sliders:
         if not sliders:
             return None
         family = [slider for top in sliders for slider in top.family()]
-        money_unit = declared.unit.replace("{currency}", isolated(self._study.currency))
-        if not (declared.paid_on or declared.price_of):
+        money_unit = declared.unit.replace("m3", "m³").replace("{currency}", isolated(self._study.currency))
+        if not (declared.paid_on or declared.input):
             money_unit = ""
         if declared.paid_on and declared.slider and all(slider.weights @ slider.base > 0 for slider in family):
             sliders = list(map(_in_percent, sliders))
@@ -180,9 +205,9 @@ class Sliders:
         return Panel(declared.title, money_unit, money_unit, 0, highest, rounded(highest / _STEPS), sliders)
 
     def _largest(self, lever: str) -> float:
-        """Nitrogen made free, or a payment that is a large part of revenue."""
+        """An input made free, or a payment that is a large part of revenue."""
         farms = self._farms
-        if farms.payments[lever] == "nitrogen" and (bill := self._quantities[lever] @ farms.nitrogen_price):
+        if (name := farms.levers[lever].input) and (bill := self._quantities[lever] @ farms.inputs[name].price):
             return float(bill / self._quantities[lever].sum())
         return float(_LARGEST_PAYMENT * farms.area @ farms.revenue / self._quantities[lever].sum())
 
@@ -190,15 +215,27 @@ class Sliders:
 def _weights(farms: Farms, lever: str) -> Floats:
     """By the lever's rows, the base year's amount of what it is a rate on."""
     declared = farms.levers[lever]
-    if quantity := declared.paid_on or declared.price_of:
+    if declared.neutral == np.inf:  # a ration, where there is one
+        return np.isfinite(farms.base_levers[lever]) * (
+            farms.weight if declared.applies_to == "regions" else farms.area
+        )
+    if quantity := declared.paid_on or declared.input:
         return farms.area * farms.per_hectare(quantity)
     if declared.applies_to == "flows":
         return farms.level[farms.flows.activity] * np.abs(farms.flows.amount)
     return np.ones_like(farms.base_levers[lever])
 
 
-def _filter_of(lever: str) -> str:
-    return "resources" if LEVERS[lever].subject == "resources" else "crops"
+def change_of(farms: Farms, selector: Selector, key: str, **how: float) -> Change:
+    """A change of this lever alone. In a study of nitrogen alone, it need not say so."""
+    lever = farms.levers[key]
+    if key in LEVERS and not (lever.per_input and LEVERS[key].per_input and len(selector.usual_inputs) > 1):
+        return Change.model_validate({"what": key, **how})
+    return Change.model_validate({"what": lever.what, "inputs": [lever.input], **how})
+
+
+def _filter_of(change: Change) -> str:
+    return "resources" if change.subject == "resources" else "crops"
 
 
 def _in_percent(slider: Slider) -> Slider:

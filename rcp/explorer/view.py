@@ -141,12 +141,13 @@ class View:
         surplus = outcome.answer.solution.consumer_surplus.item()
         if abs(surplus) > views.NO_CHANGE_PCT / 100 * national("revenue", "baseline"):
             income_note += f"; consumers {'gain' if surplus > 0 else 'lose'} {amount(abs(surplus))}"
-        extra = national("subsidy", "change")
+        budget = "budget_cost" if "budget_cost" in outcome.answer.cells.variables else "subsidy"
+        extra = national(budget, "change")
         against = f"{amount(abs(extra))} {'more' if extra > 0 else 'less'} than" if extra else "the same as"
         ratio, mark = transfer["transfer_efficiency"], transfer["mark"]
         figures = {
             "income": money("income", "change", income_note),
-            "subsidy": money("subsidy", "value", f"{against} the baseline"),
+            "subsidy": money(budget, "value", f"{against} the baseline"),
             "transfer_efficiency": Figure(fixed(ratio, 3) + mark, note="farmers' gain per unit of cost"),
         }
         if math.isnan(ratio):
@@ -184,6 +185,9 @@ class View:
         titles = {"area": "Area", "production": "Produc\u00adtion"}
         if "nitrogen" in self._inputs:
             titles |= {"yield": "Yield", "nitrogen_rate": "Nitro\u00adgen per ha"}
+        for name in self._inputs:
+            if name != "nitrogen" and f"{name}_rate" in self._declared:
+                titles |= {"yield": "Yield", f"{name}_rate": f"{self._declared[name].heading} per ha"}
         rows = [cells[item] for item in items]
         income = outcome.at(rows, "income", "change")
         income[-1] = income[is_crop].sum()  # the place's total counts its animals too

@@ -10,13 +10,15 @@ import numpy as np
 import pandas as pd
 from scipy import sparse
 
-from rcp.arrays import KG_PER_T, Bools, Floats, Ints, ratio, sum_by, summing
+from rcp.arrays import Bools, Floats, Ints, ratio, sum_by, summing
 from rcp.farming.constraints import Constraints
 from rcp.farming.curves import Curves
 from rcp.farming.flows import Flows
 from rcp.farming.risk import Risk
+from rcp.farming.spending import Spending
 from rcp.study.checks.activities import weights
-from rcp.study.levers import LEVERS, Lever, payments
+from rcp.study.inputs import Input, everywhere
+from rcp.study.levers import Lever, levers_of, payments
 from rcp.study.study import Study
 
 
@@ -24,7 +26,7 @@ from rcp.study.study import Study
 class Farms:
     """The activities are the `fields`, each a crop in one system of one region, and then the `herds`.
 
-    An animal is counted in head. It has no area, yield or nitrogen: what it gives and eats is in `flows`.
+    An animal is counted in head. It has no area, yield or inputs: what it gives and eats is in `flows`.
     Levels and what is available are those of all the farms that a region stands for.
     """
 
@@ -48,19 +50,13 @@ class Farms:
     revenue: Floats  # R: of all products, per ha or head
     cost: Floats  # per ha or head, without feed; 0 where it is not given, since only its changes matter
     has_cost: Bools
-    nitrogen: Floats  # kg/ha
-    nitrogen_price: Floats  # per kg
-    subsidy: Floats  # per kg
-    curvature: Floats  # beta, for yield in t/ha; 0 where rate and yield are fixed
-    mitscherlich: Bools  # the form of the curve
-    water: Floats  # m³/ha; 0 where it is not given
-    has_water: Bools
+    inputs: dict[str, Input]
+    admin_cost: Mapping[str, float]  # by payment, as a share of what is paid
     flows: Flows
     constraints: Constraints
     risk: Risk
     levers: Mapping[str, Lever]  # those that this study has
-    yield_gain: Floats | float = 0.0  # t/ha at the base year's rate, from technical progress since
-    slope_gain: Floats | float = 0.0  # likewise in dy/dn
+    yield_gain: Floats | float = 0.0  # t/ha at the base year's rates, from technical progress since
 
     @classmethod
     def of(cls, study: Study) -> Self:
@@ -84,7 +80,8 @@ class Farms:
 
         weight = weights(study.regions)
         level = column("area_ha", "head") * weight[region]
-        cost, water = column("cost_per_ha", "cost_per_head"), column("water_m3_ha")
+        cost = column("cost_per_ha", "cost_per_head")
+        inputs = {name: input_.for_farms(len(herds), weight) for name, input_ in study._inputs.items()}
         flows = Flows.of(study, kind[: len(fields)])
         revenue = sum_by(flows.activity, np.maximum(0, flows.amount) * flows.price, len(level))
         return cls(
@@ -108,17 +105,12 @@ class Farms:
             revenue=revenue,
             cost=np.nan_to_num(cost),
             has_cost=~np.isnan(cost),
-            nitrogen=column("nitrogen_kg_ha"),
-            nitrogen_price=column("nitrogen_price_per_kg"),
-            subsidy=column("subsidy_per_kg"),
-            curvature=column("beta") / KG_PER_T,
-            mitscherlich=column("k") > 0,
-            water=np.nan_to_num(water),
-            has_water=~np.isnan(water),
+            inputs=inputs,
+            admin_cost=study._admin_cost,
             flows=flows,
             constraints=Constraints.of(study, level, land, land_region, pd.Index(systems[land_system])),
             risk=Risk.of(study, region, kind, level, revenue),
-            levers=dict(LEVERS),
+            levers=levers_of(inputs.values()),
         )
 
     def with_land(self, factors: Floats) -> Self:
@@ -149,10 +141,27 @@ class Farms:
         return np.where(self.revenue > 0, self.revenue, self.cost - feed)
 
     @cached_property
-    def curves(self) -> Curves:
-        slope = ratio(self.nitrogen_price - self.subsidy, self.price, 0)
-        yield_ = np.maximum(0, self.yield_ + self.yield_gain)
-        return Curves(self.nitrogen, yield_, slope + self.slope_gain, self.curvature, self.mitscherlich)
+    def trend_yield(self) -> Floats:
+        return np.asarray(np.maximum(0, self.yield_ + self.yield_gain))
+
+    @cached_property
+    def trend_rates(self) -> dict[str, Floats]:
+        """As columns: the rates at which that is the yield."""
+        return {name: (input_.rate * input_.growth)[:, None] for name, input_ in self.inputs.items()}
+
+    @cached_property
+    def curves(self) -> dict[str, Curves]:
+        """Of the inputs whose rate can move somewhere."""
+        return {name: Curves(own, self.trend_yield, self.price) for name, own in self.inputs.items() if own.responds}
+
+    @cached_property
+    def base_margin(self) -> Floats:
+        """As a column: the harvest's value less what inputs cost, with the subsidy that a region's ration leaves."""
+        margin = self.price * self.yield_
+        for own in (input_ for input_ in self.inputs.values() if input_.is_used):
+            subsidy = own.subsidy * (1 - own.exhausted)
+            margin = margin - (own.price - subsidy) * own.rate - subsidy * np.maximum(0, own.rate - own.ration_per_ha)
+        return margin[:, None]
 
     @cached_property
     def by_region(self) -> sparse.csr_array:
@@ -174,7 +183,7 @@ class Farms:
         """The base year's amount of something that a payment is paid on, or a limit set on."""
         if quantity == "area":
             return self.is_field.astype(float)
-        return {"production": self.yield_, "nitrogen": self.nitrogen, "water": self.water}[quantity]
+        return self.yield_ if quantity == "production" else self.inputs[quantity].rate
 
     @cached_property
     def payments(self) -> dict[str, str]:
@@ -187,12 +196,31 @@ class Farms:
 
     @cached_property
     def base_levers(self) -> dict[str, Floats]:
-        zeros = np.zeros_like(self.level)
-        return {name: attrgetter(one.base)(self) if one.base else zeros for name, one in self.levers.items()}
+        """The farm price is not among them, as it follows from two others."""
+        levers = {}
+        for key, lever in self.levers.items():
+            owner = self.inputs[lever.input] if lever.input else self
+            values = attrgetter(lever.base)(owner) if lever.base else lever.neutral
+            rows = len(values) if isinstance(values, np.ndarray) else len(self.level)
+            if lever.what != "farm_price":
+                is_neutral = np.all(values == lever.neutral)
+                levers[key] = everywhere(lever.neutral, rows) if is_neutral else np.broadcast_to(values, rows)
+        return levers
 
     @cached_property
-    def outlay(self) -> float:
-        return float(sum(np.sum(self.base_levers[payment] * self.paid_on(payment)) for payment in self.payments))
+    def base_spending(self) -> Spending:
+        levers = {key: values[:, None] for key, values in self.base_levers.items()}
+        rates = {name: input_.rate[:, None] for name, input_ in self.inputs.items()}
+        return Spending(self, levers, self.level[:, None], self.yield_[:, None], rates)
+
+    @cached_property
+    def budget_cost(self) -> float:
+        return float(self.base_spending.budget_cost.sum())
+
+    @property
+    def has_overheads(self) -> bool:
+        """Whether a payment can cost the budget more than reaches farmers, before any scenario."""
+        return any(self.admin_cost.values()) or any(input_.leakage for input_ in self.inputs.values())
 
     def describe(self, activity: int) -> str:
         has_system = len(self.systems) > 1 and self.is_field[activity]

@@ -1,23 +1,66 @@
-"""The best nitrogen rate on a hectare, and what the hectare, or a head of livestock, then yields and earns.
+"""The best rate of each input on a hectare, and what the hectare, or a head of livestock, then yields and earns.
 
-Profit is greatest where the value of dy/dn is w - s. The scenario's factor on yield scales the whole curve.
-Working in differences makes the base year exact to the last bit.
+Inputs' effects on yield add up, so each rate is chosen by itself. The scenario's factor on yield scales the whole
+curve, and with an efficiency a, the curve sees a n. Under a ration per hectare, the rate is the median of the ration
+and the best rates at the full and at the subsidised price. Working in differences makes the base year exact.
 """
 
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
 from rcp.arrays import Floats, ratio
+from rcp.farming.curves import Curves
 from rcp.farming.farms import Farms
 from rcp.farming.levers import Levers, paid_per
+from rcp.study.inputs import is_all
+from rcp.study.levers import lever_key
 
 
 @dataclass(frozen=True)
 class Hectare:
-    nitrogen: Floats
+    rates: dict[str, Floats]  # n, by input
+    extras: dict[str, Floats]  # a n - n0, of the inputs that have curves
     yield_: Floats
-    margin_change: Floats  # gross margin less the base year's
+    margin_change: Floats  # what the farmer maximises, less the base year's
+
+
+class Terms(NamedTuple):
+    """On which an input is bought."""
+
+    net_price: Floats  # within any ration
+    subsidy: Floats
+    ration: Floats | None
+    efficiency: Floats | None
+
+    @classmethod
+    def of(cls, farms: Farms, levers: Levers, name: str) -> "Terms":
+        ration, efficiency = (levers[lever_key(what, name)] for what in ("ration_per_ha", "input_efficiency"))
+        return cls(
+            net_price(farms, levers, name),
+            levers[lever_key("subsidy", name)],
+            None if is_all(ration, np.inf) else ration,
+            None if is_all(efficiency, 1) else efficiency,
+        )
+
+    @property
+    def full_price(self) -> Floats:
+        """Beyond the ration. A tax has none."""
+        return self.net_price + np.maximum(0, self.subsidy)
+
+    def per_unit(self, effective: Floats) -> Floats:
+        """An amount, or a price, from what the curve sees to what is bought; or a price the other way."""
+        return effective if self.efficiency is None else effective / self.efficiency
+
+    def cost(self, rate: Floats) -> Floats:
+        if self.ration is None:
+            return self.net_price * rate
+        return np.asarray(self.net_price * rate + np.maximum(0, self.subsidy) * np.maximum(0, rate - self.ration))
+
+
+def net_price(farms: Farms, levers: Levers, name: str) -> Floats:
+    return levers[lever_key("input_price", name)] - paid_per(farms, levers, name)
 
 
 def _received(farms: Farms, levers: Levers) -> tuple[Floats, Floats]:
@@ -26,43 +69,63 @@ def _received(farms: Farms, levers: Levers) -> tuple[Floats, Floats]:
     return price, levers["yield"] / np.where(farms.is_field, farms.yield_, 1)[:, None]
 
 
-def net_nitrogen_price(farms: Farms, levers: Levers) -> Floats:
-    return levers["nitrogen_price"] - paid_per(farms, levers, "nitrogen")
-
-
-def fixed_payments(farms: Farms, levers: Levers) -> Floats | float:
-    """What a hectare is paid whatever its nitrogen rate."""
-    paid: Floats | float = 0.0
-    for payment, quantity in farms.payments.items():
-        if quantity not in ("production", "nitrogen"):
-            paid = paid + levers[payment] * farms.per_hectare(quantity)[:, None]
-    return paid
-
-
 def best_hectare(farms: Farms, levers: Levers) -> Hectare:
-    curves = farms.curves
-    net_price = net_nitrogen_price(farms, levers)
     received, yield_factor = _received(farms, levers)
     worth = received * yield_factor
-
-    worthless = worth <= 0
-    extra = curves.extra_rate(net_price / np.where(worthless, 1, worth))
-    if worthless.any():
-        extra = np.where(worthless, curves.least_extra, extra)
-    rate = curves.rate + extra
-    yield_ = yield_factor * np.maximum(0, curves.yield_ + curves.extra_yield(extra))
-
-    base_margin = (farms.price * farms.yield_ - (farms.nitrogen_price - farms.subsidy) * farms.nitrogen)[:, None]
-    other = fixed_payments(farms, levers) - (levers["cost"] - farms.cost[:, None]) - base_margin
+    other = paid_per(farms, levers, "area") - (levers["cost"] - farms.cost[:, None]) - farms.base_margin
     if not farms.flows.only_harvests:
         other = other + farms.flows.other_value(levers["crop_price"] - farms.flows.price[:, None])
-    return Hectare(rate, yield_, received * yield_ - net_price * rate + other)
+
+    rates, extras, costs, yield_ = {}, {}, [], farms.trend_yield[:, None]
+    for name, input_ in farms.inputs.items():
+        rates[name] = farms.trend_rates[name]
+        if not input_.is_used:
+            continue
+        terms = Terms.of(farms, levers, name)
+        if curves := farms.curves.get(name):
+            rates[name], extras[name] = _best_rate(curves, terms, worth)
+            yield_ = yield_ + curves.extra_yield(extras[name])
+            if curves.has_hidden_cost:
+                costs.append(curves.hidden_cost(extras[name]))
+        else:
+            rates[name] = terms.per_unit(rates[name])
+        costs.append(terms.cost(rates[name]))
+
+    yield_ = yield_factor * np.maximum(0, yield_)
+    margin = received * yield_
+    for cost in costs:
+        margin, other = (margin, other - cost) if cost.shape[1] < margin.shape[1] else (margin - cost, other)
+    return Hectare(rates, extras, yield_, margin + other)
 
 
-def nitrogen_response(farms: Farms, levers: Levers, hectare: Hectare) -> tuple[Floats, Floats]:
-    """-dn/dw, and the ratio of nitrogen's net price to the crop's, which turns it into dn/dp."""
-    curves, (received, yield_factor) = farms.curves, _received(farms, levers)
-    worth = received * yield_factor
-    is_free = ~(curves.is_least(hectare.nitrogen) | curves.is_most(hectare.nitrogen))
-    response = ratio(is_free, -curves.second_derivative(hectare.nitrogen - farms.nitrogen[:, None]) * worth, 0)
-    return response, ratio(net_nitrogen_price(farms, levers), received, 0)
+def _best_rate(curves: Curves, terms: Terms, worth: Floats) -> tuple[Floats, Floats]:
+    """n, and a n - n0."""
+    worthless = worth <= 0
+
+    def best_extra(price: Floats) -> Floats:
+        if not worthless.any():
+            return curves.best_extra(terms.per_unit(price), worth)
+        extra = curves.best_extra(terms.per_unit(price), np.where(worthless, 1, worth))
+        return np.where(worthless, curves.least_extra, extra)
+
+    extra = best_extra(terms.net_price)
+    if terms.ration is None:
+        return terms.per_unit(curves.rate + extra), extra
+    at_ration = terms.ration * (1 if terms.efficiency is None else terms.efficiency) - curves.rate
+    if (extra > at_ration).any():
+        extra = np.minimum(extra, np.maximum(at_ration, best_extra(terms.full_price)))
+    return np.where(extra == at_ration, terms.ration, terms.per_unit(curves.rate + extra)), extra
+
+
+def rate_response(farms: Farms, levers: Levers, hectare: Hectare, name: str) -> tuple[Floats, Floats]:
+    """-dn/dw, and dy/dn, which turns it into dn/dp."""
+    curves, extra, terms = farms.curves[name], hectare.extras[name], Terms.of(farms, levers, name)
+    received, yield_factor = _received(farms, levers)
+    slope, second_derivative = curves.derivatives(extra)
+    is_free = ~(curves.is_least(extra) | curves.is_most(extra))
+    if terms.ration is not None:
+        is_free &= hectare.rates[name] != terms.ration
+    response = ratio(is_free, curves.q - second_derivative * (received * yield_factor), 0)
+    if terms.efficiency is None:
+        return response, slope * yield_factor
+    return response / terms.efficiency**2, slope * yield_factor * terms.efficiency

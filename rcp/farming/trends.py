@@ -2,6 +2,7 @@
 
 yield               the curve's intercept gains g tau y0, which leaves the best rate alone
 nitrogen_response   a quadratic's alpha is multiplied by ln(e + g tau)
+input_rate          n0 grows by (1 + g)^tau, and the curve stretches with it: the yield at n0 stays
 the others          grow by (1 + g)^tau
 """
 
@@ -12,15 +13,17 @@ import numpy as np
 
 from rcp.arrays import Floats, ratio
 from rcp.farming.farms import Farms
-from rcp.farming.levers import Levers, base_levers
-from rcp.study.checks.trends import Trend, Trends
+from rcp.farming.levers import Levers, Rules, base_levers, with_value
+from rcp.study.checks.trends import Trends
+from rcp.study.inputs import NITROGEN
+from rcp.study.levers import lever_key
 
 _STEEPEST_FALL = -0.99
 
 
 @dataclass(frozen=True)
 class Growth:
-    rates: dict[Trend, Floats]  # g, by the rows of the lever of that name; of the trends that the study has
+    rates: dict[str, Floats]  # g, by the rows of the lever of that name; of the trends that the study has
 
     @classmethod
     def of(cls, trends: Trends, farms: Farms, normal: Floats | float = 0.0) -> Self:
@@ -35,13 +38,16 @@ class Growth:
                 rates[what] = np.pad(values, (0, len(farms.level) - len(values)))
         return cls(rates)
 
-    def factors(self, what: Trend, tau: int) -> Floats | float:
+    def factors(self, what: str, tau: int) -> Floats | float:
         return (1 + self.rates[what]) ** tau if what in self.rates else 1.0
 
-    def levers(self, farms: Farms, tau: int) -> Levers:
+    def levers(self, farms: Farms, tau: int, rules: Rules) -> Levers:
         levers = base_levers(farms)
-        for what in ("crop_price", "nitrogen_price", "cost", "land"):
-            levers[what] = levers[what] * np.reshape(self.factors(what, tau), (-1, 1))
+        for key in self.rates:
+            if key in levers and key != "yield":
+                levers = with_value(
+                    farms, levers, key, levers[key] * np.reshape(self.factors(key, tau), (-1, 1)), rules
+                )
         return levers
 
     def world_prices(self, farms: Farms, tau: int) -> Floats:
@@ -52,9 +58,16 @@ class Growth:
 
     def progress(self, farms: Farms, tau: int) -> Farms:
         """The same farms, on that year's yield curves."""
-        yield_gain, slope_gain = tau * self.rates.get("yield", 0.0) * farms.yield_, np.zeros_like(farms.level)
-        if "nitrogen_response" in self.rates:
-            alpha = farms.curves.slope[:, 0] - 2 * farms.curvature * farms.nitrogen
+        yield_gain = tau * self.rates.get("yield", 0.0) * farms.yield_
+        inputs = {
+            name: replace(input_, growth=self.factors(lever_key("input_rate", name), tau))
+            for name, input_ in farms.inputs.items()
+        }
+        if "nitrogen_response" in self.rates and NITROGEN in farms.curves:
+            curves, growth = farms.curves[NITROGEN], inputs[NITROGEN].growth
+            alpha = (curves.slope - 2 * curves.beta * curves.rate)[:, 0]
             factor = np.log(np.maximum(1, np.e + tau * self.rates["nitrogen_response"]))
-            slope_gain = np.where((farms.curvature < 0) & ~farms.mitscherlich, alpha * (factor - 1), 0)
-        return replace(farms, yield_gain=yield_gain + slope_gain * farms.nitrogen, slope_gain=slope_gain)
+            slope_gain = np.where((curves.responds & ~curves.mitscherlich)[:, 0], alpha * (factor - 1), 0)
+            inputs[NITROGEN] = replace(inputs[NITROGEN], slope_gain=slope_gain / growth)
+            yield_gain = yield_gain + slope_gain * curves.rate[:, 0]
+        return replace(farms, yield_gain=yield_gain, inputs=inputs)

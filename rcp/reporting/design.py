@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from rcp.accounts.results import LEANS_ON_ASSUMPTIONS, Design, Results
-from rcp.accounts.variables import Variables
+from rcp.accounts.variables import Variables, budget_variable
 from rcp.display import NOT_DEFINED, TextTable, amount, magnitude, percent
 from rcp.errors import by_caller, counted
 from rcp.reporting.places import names_regions
@@ -19,7 +19,11 @@ _MOST_ROWS = 40
 
 
 def total_title(design: Design, row: Row, member: str = "") -> str:
-    title = BUDGET_TITLE if row["what"] == "subsidy" else Variables.named_in(design.info)[row["what"]].title
+    title = (
+        BUDGET_TITLE
+        if row["what"] == budget_variable(design.info)
+        else Variables.named_in(design.info)[row["what"]].title
+    )
     return _with_scope(title, row["covers"], member)
 
 
@@ -125,12 +129,18 @@ class DesignSummary:
         shown = paid.loc[paid["outlay"].abs().nlargest(_MOST_ROWS).index.sort_values()]
         rows = []
         for row in shown.to_dict("records"):
-            title = _with_scope(LEVERS[row["what"]].title, row["covers"], self._member(row["by"], row["member"]))
+            title = _with_scope(
+                self._lever(row["what"], row.get("input", "")), row["covers"], self._member(row["by"], row["member"])
+            )
             at = {row["min"]: " (its min)", row["max"]: " (its max)"}.get(row["rate"], "")
             rows.append([title, amount(row["rate"], unit_in(row)) + at, amount(row["outlay"])])
         notes = []
-        for (what, covers), own in unnamed.groupby(["what", "covers"], sort=False):
-            title = _with_scope(LEVERS[str(what)].title, str(covers), f"each of {counted(len(own), 'region')}")
+        for (what, name, covers), own in unnamed.assign(input=unnamed.get("input", "")).groupby(
+            ["what", "input", "covers"], sort=False
+        ):
+            title = _with_scope(
+                self._lever(str(what), str(name)), str(covers), f"each of {counted(len(own), 'region')}"
+            )
             span = f"{amount(own['rate'].min())} to {amount(own['rate'].max(), unit_in(own.iloc[0].to_dict()))}"
             rows.append([title, span, amount(own["outlay"].sum())])
         if len(shown) < len(paid):
@@ -142,6 +152,10 @@ class DesignSummary:
         elif zero := len(rates) - len(paid):
             notes.append("The other rate is zero." if zero == 1 else f"The other {zero:,} rates are zero.")
         return TextTable("The rates chosen", ["", "Rate", f"Outlay, {self._currency}"], rows, notes=notes)
+
+    def _lever(self, what: str, input_: str) -> str:
+        title = self._design.info.get("inputs", {}).get(input_, {}).get("title", "Nitrogen")
+        return LEVERS[what].title.replace("{input}", isolated(title))
 
     def _apart(self, table: pd.DataFrame, column: str) -> tuple[pd.DataFrame, pd.DataFrame]:
         """The rows to show, and those of regions that are too many to name."""

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from rcp.accounts.outlook import Outlook
-from rcp.accounts.variables import Variables
+from rcp.accounts.variables import Variables, budget_variable
 from rcp.display import TextTable, amount, fixed, magnitude
 from rcp.errors import listing
 from rcp.reporting.limits import table_of_targets, target_words
@@ -103,7 +103,6 @@ def reforms(outlook: Outlook) -> list[str]:
     return [name for name, record in outlook.info["scenarios"].items() if record["baseline"] != name]
 
 
-_MONEY = ("subsidy", "income")
 _MILESTONE_YEARS = 5
 _GLUT = 0.5  # a rise in self-sufficiency, beyond 1
 _STAYS = "stays the same"
@@ -169,7 +168,7 @@ def _baseline(
     first, last = outlook.info["base_year"], outlook.info["to"]
     moves = [
         f"{national[variable].title.lower()} {_growth(national[variable], name)}"
-        for variable in (*Variables.named_in(outlook.info).quantities("outlook"), "subsidy")
+        for variable in (*Variables.named_in(outlook.info).quantities("outlook"), budget_variable(outlook.info))
         if variable in national
     ]
     markets = ", and prices that respond" if outlook.info["scenarios"][name].get("markets") else ""
@@ -207,7 +206,11 @@ def _reform(
 ) -> list[str]:
     last, moves = outlook.info["to"], []
     quantities = Variables.named_in(outlook.info).quantities("outlook")
-    for figure in (national[variable] for variable in (*_MONEY, *quantities) if variable in national):
+    for figure in (
+        national[variable]
+        for variable in (budget_variable(outlook.info), "income", *quantities)
+        if variable in national
+    ):
         before = figure.paths[baseline][last]
         gap = figure.paths[name][last] - before
         size, drawn = amount(abs(gap), figure.unit), _drawn(figure, name, last, change=True)
@@ -231,7 +234,7 @@ def _reform(
     ]
     if moved:
         sentences.append(f"Self-sufficiency is {listing(moved)}.")
-    if budget := national.get("subsidy"):
+    if budget := national.get(budget_variable(outlook.info)):
         extra, words = (budget.paths[name] - budget.paths[baseline]).sum(), ("{} less", "the same", "{} more")
         spent = _moves(extra, budget.paths[baseline].sum(), amount(abs(extra), budget.unit), words)
         sentences.append(f"Over all the years the state pays {spent}, without discounting.")

@@ -6,10 +6,11 @@ from dataclasses import replace
 import pandas as pd
 
 from rcp.accounts.results import INCOME_EXPLAINED, Results, Uncertainty, present, reforms
-from rcp.accounts.variables import Variables
+from rcp.accounts.variables import Variables, budget_variable
 from rcp.display import NOT_DEFINED, TextTable, amount, fixed, magnitude, percent
 from rcp.reporting import views
 from rcp.reporting.income import income_columns, losers_sentence, national_tables, rent_sentence, size_tables
+from rcp.reporting.inputs import hidden_cost_sentences, input_tables
 from rcp.reporting.limits import limit_summaries, limit_table, target_table
 from rcp.reporting.places import abridged
 from rcp.reporting.sector import binding_table, head_table, resources, risk_table, rotations
@@ -28,7 +29,7 @@ def run_tables(results: Results) -> list[TextTable]:
         tables = [_income(results), *size_tables(results), money, quantities, *_crops(results, focus)]
     else:
         tables = [replace(money, notes=[INCOME_EXPLAINED]), quantities]
-    tables += [head_table(results), *_constraints(results), risk_table(results)]
+    tables += [*input_tables(results), head_table(results), *_constraints(results), risk_table(results)]
     if focus.has_transfers:
         tables.append(_efficiency(results))
     tables += [*_markets(results), _limits(results), target_table(results)]
@@ -43,7 +44,12 @@ def _income(results: Results) -> TextTable:
     for name in names:
         if text := f"{losers_sentence(results, name)} {rent_sentence(results, name)}".strip():
             notes.append(f"{name}: {text}")
-    return TextTable("Farm income: change from the baseline", ["", *columns], rows, notes=[*notes, INCOME_EXPLAINED])
+    return TextTable(
+        "Farm income: change from the baseline",
+        ["", *columns],
+        rows,
+        notes=[*notes, INCOME_EXPLAINED, *hidden_cost_sentences(results)],
+    )
 
 
 def _crops(results: Results, focus: Focus) -> list[TextTable]:
@@ -137,7 +143,7 @@ def sweep_table(
     has_transfers = bool({"subsidy", "taxpayer_cost"} & known)
     columns = {f"Factor on\n{lever}": [f"{number:.4g}" for number in rows[f"{lever}_factor"]] for lever in levers}
     if has_transfers:
-        columns[f"Budget,\n{currency}"] = list(map(amount, rows["subsidy"]))
+        columns[f"Budget,\n{currency}"] = list(map(amount, rows[budget_variable(sample.attrs)]))
     notes = []
     for variable in sweep_variables(sample)[:3]:
         if variable == "transfer_efficiency":

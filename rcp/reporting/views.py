@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from rcp.accounts.results import Results, Uncertainty, national_totals, present, reforms, scenario_records
-from rcp.accounts.variables import Variables
+from rcp.accounts.variables import Variables, budget_variable
 from rcp.arrays import percent_change, ratio
 from rcp.reporting.places import Places, names_regions
 from rcp.reporting.wording import crop_names
@@ -175,9 +175,9 @@ def extremes(values: "pd.Series[float]", most: int = 40) -> "pd.Series[float]":
     return ordered if len(ordered) <= most else pd.concat([ordered.head(most // 2), ordered.tail(most // 2)])
 
 
-def leading_inputs(inputs: list[str], limited: Collection[str]) -> list[str]:
-    """Those that are limited, and then the first."""
-    return list(dict.fromkeys([*(name for name in inputs if name in limited), *inputs[:1]]))
+def leading_inputs(inputs: list[str], named: Collection[str]) -> list[str]:
+    """Those that a limit or a change names, and then the first."""
+    return list(dict.fromkeys([*(name for name in inputs if name in named), *inputs[:1]]))
 
 
 def mapped_variables(variables: Variables) -> list[str]:
@@ -188,14 +188,16 @@ class Focus:
     """What a run is about. The terminal, the figures and the report show only the variables that it has and moves."""
 
     def __init__(self, results: Results) -> None:
-        self._results, self.variables = results, results._variables
+        self._results, self.variables, self.budget = results, results._variables, budget_variable(results.info)
         self._present = present(results.national("value").T)
         rows = results._at_hand("summary")
         if rows["value"][rows["variable"] == "subsidy"].any():
             self._present.add("subsidy")  # taxes and payments may cancel in the nation
         self._moved = rows.loc[rows["change_pct"].abs() > NO_CHANGE_PCT, ["scenario", "variable"]].drop_duplicates()
         # A counterfactual may pay what no scenario does.
-        self.has_transfers = "subsidy" in self._present or bool(results.efficiency["taxpayer_cost"].any())
+        self.has_transfers = bool(self.having("subsidy", self.budget)) or bool(
+            results.efficiency["taxpayer_cost"].any()
+        )
 
     def having(self, *variables: str) -> list[str]:
         """Those that are known for the whole nation, and not zero in every scenario."""
@@ -208,8 +210,10 @@ class Focus:
 
     def inputs(self, scenario: str) -> list[str]:
         """The inputs that a scenario is about."""
-        limits = self._results.info["scenarios"][scenario].get("limit", [])
-        return leading_inputs(self.having(*self.variables.inputs), [limit["what"] for limit in limits])
+        record = self._results.info["scenarios"][scenario]
+        named = [name for change in record.get("change", []) for name in change.get("inputs", [])]
+        named += [limit["what"] for limit in record.get("limit", [])]
+        return leading_inputs(self.having(*self.variables.inputs), named)
 
     def peers(self, scenario: str, among: Iterable[str]) -> list[str]:
         """Those about the same inputs. Only they share a colour scale, or a drought would pale every policy's map."""
@@ -273,9 +277,10 @@ def sweep_variables(table: pd.DataFrame) -> list[str]:
     if sweeps_the_sector(table):
         return _sector_variables(table)
     limited = [lever.removeprefix("limit.") for lever in swept_levers(table) if lever.startswith("limit.")]
+    named = [member for lever in swept_levers(table) for member in lever.split(".")[1:]]
     wanted = [
         "income",
-        *leading_inputs([name for name in Variables.named_in(table.attrs).inputs if name in variables], limited),
+        *leading_inputs([name for name in Variables.named_in(table.attrs).inputs if name in variables], named),
     ]
     # With less water, the ratio would blame the subsidy for a drought.
     if "water" not in limited and {"subsidy", "taxpayer_cost"} & variables:

@@ -154,6 +154,8 @@ def _number_format(sheet: str, column: str) -> str:
         return "0.000"
     if column == "shadow_price" and sheet == "design_totals":  # tonnes for a unit of money can be tiny
         return "General"
+    if column.startswith("loss_at_"):
+        return "0.0"
     return _CHANGE if column.endswith("_pct") or column in ("p05", "p50", "p95") else _BY_SIZE
 
 

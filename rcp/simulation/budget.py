@@ -6,15 +6,16 @@ factors that were too low and too high are kept, and a step that leaves them, or
 
 from collections.abc import Callable
 from dataclasses import replace
+from functools import reduce
 
 import numpy as np
 
 from rcp.arrays import Bools, Floats, ratio, total
 from rcp.display import amount
-from rcp.errors import Message, SolveError, refuse
+from rcp.errors import Message, SolveError, listing, refuse
 from rcp.farming.farms import Farms
-from rcp.farming.hectare import net_nitrogen_price
-from rcp.farming.levers import Levers, paid_per
+from rcp.farming.hectare import net_price
+from rcp.farming.levers import Levers
 from rcp.simulation.plan import Plan
 from rcp.simulation.solution import Solution
 from rcp.simulation.solver import TOLERANCE
@@ -29,8 +30,8 @@ def meet_budget(farms: Farms, plan: Plan, solve: Callable[[Levers], Solution], n
     """`solve` gives the solution of all variants at some levers. `near` are factors to start from."""
     assert plan.budget_share is not None
     check_budget(farms, plan)
-    budget = np.broadcast_to(plan.budget_share, plan.variants) * farms.outlay
-    scalable = {lever: part for lever in plan.budget_scales if (part := plan.scalable(lever)).any()}
+    budget = np.broadcast_to(plan.budget_share, plan.variants) * farms.budget_cost
+    scalable = plan.scalable
     rest = plan.levers | {lever: plan.levers[lever] - part for lever, part in scalable.items()}
 
     def paying(factors: Floats) -> Solution:
@@ -40,14 +41,15 @@ def meet_budget(farms: Farms, plan: Plan, solve: Callable[[Levers], Solution], n
         return replace(solve(levers), budget_factor=factors)
 
     def excess_at(factors: Floats) -> Floats:
-        return total(paying(factors).outlay) - budget
+        return total(paying(factors).budget_cost) - budget
 
     lowest: Floats = np.zeros(len(budget))
     at_lowest = -budget
-    if plan.targets or any(rest[lever].any() for lever in farms.payments):
+    if plan.targets or any(rest[lever].any() for lever in [*farms.payments, "public_cost"]):
         at_lowest = excess_at(lowest)
-    size = np.maximum(farms.outlay, np.abs(at_lowest))
-    payments, free = _payments_at_base(farms, plan), _free_nitrogen(farms, plan)
+    size = np.maximum(farms.budget_cost, np.abs(at_lowest))
+    payments, frees = _payments_at_base(farms, plan), _free_inputs(farms, plan)
+    free = reduce(np.minimum, frees.values(), np.full(1, np.inf))
     if plan.targets and (at_lowest > TOLERANCE * size).any():
         furthest = np.minimum(free, 2 * ratio(budget + size, payments, 0))
         lowest, at_lowest = _dip(excess_at, at_lowest, furthest, TOLERANCE * size)
@@ -60,10 +62,11 @@ def meet_budget(farms: Farms, plan: Plan, solve: Callable[[Levers], Solution], n
     tolerance = size * (_ALONE if len(budget) == 1 else _IN_A_BATCH)
     for _ in range(_MOST_STEPS):
         solution = paying(factors)
-        excess = total(solution.outlay) - budget
+        excess = total(solution.budget_cost) - budget
         if (is_stuck := (excess < -TOLERANCE * size) & (factors >= search.ceiling)).any():
             stuck = is_stuck.argmax()
-            why = "with nitrogen made free" if (factors >= free)[stuck] else "however large the payments"
+            given = [name for name, factor in frees.items() if (factors >= factor)[stuck]]
+            why = f"with {listing(given)} made free" if given else "however large the payments"
             wanted, outlay = float(budget[stuck]), float(budget[stuck] + excess[stuck])
             text = (
                 f"the budget of {amount(wanted)} cannot be spent: {why}, the outlay is {amount(outlay)}. "
@@ -135,7 +138,7 @@ class _Secants:
 
 def _payments_at_base(farms: Farms, plan: Plan) -> Floats:
     """What the payments to be scaled would cost if farmers did not respond."""
-    return np.asarray(sum(farms.paid_on(payment) @ plan.scalable(payment) for payment in plan.budget_scales))
+    return np.asarray(sum((farms.paid_on(key) @ part for key, part in plan.scalable.items()), np.zeros(1)))
 
 
 def check_budget(farms: Farms, plan: Plan) -> None:
@@ -144,13 +147,13 @@ def check_budget(farms: Farms, plan: Plan) -> None:
         return
     place = f"{plan.label}, budget"
     taxed = any((plan.levers[payment] < 0).any() for payment in farms.payments)
-    if farms.outlay == 0 and plan.budget_share.any() and not taxed:
+    if farms.budget_cost == 0 and plan.budget_share.any() and not taxed:
         remedy = "Remove [budget] and set the payment itself."
         raise refuse(
             "budget_of_no_outlay", "the baseline pays no subsidy, so a share of its outlay is nothing", remedy, place
         )
     if ((_payments_at_base(farms, plan) == 0) & ((plan.budget_share > 0) | taxed)).any():
-        scaled = "payment" if len(plan.budget_scales) > 1 else plan.budget_scales[0]
+        scaled = kinds.pop() if len(kinds := {farms.levers[key].what for key in plan.budget_scales}) == 1 else "payment"
         message = f"cannot be met, because no {scaled} is left to scale"
         remedy = "Keep or set one on some crop that uses it, or remove [budget]."
         if any(part.any() for part in plan.unscaled.values()):
@@ -158,12 +161,13 @@ def check_budget(farms: Farms, plan: Plan) -> None:
         raise refuse("nothing_to_scale", message, remedy, place)
 
 
-def _free_nitrogen(farms: Farms, plan: Plan) -> Floats:
-    """The factor past which some farmer would be paid to use nitrogen."""
-    paid_for = (farms.nitrogen > 0) & (farms.subsidy <= farms.nitrogen_price)
-    scaled = {
-        name: plan.scalable(name) if name in plan.budget_scales else 0 * farms.area[:, None] for name in farms.payments
-    }
-    rate = paid_per(farms, scaled, "nitrogen") + np.zeros_like(plan.levers["nitrogen_price"])
-    room = net_nitrogen_price(farms, plan.levers) + rate
-    return np.asarray(ratio(room[paid_for], rate[paid_for], np.inf).min(axis=0, initial=np.inf))
+def _free_inputs(farms: Farms, plan: Plan) -> dict[str, Floats]:
+    """For each input whose payments are scaled, the factor past which some farmer would be paid to use it."""
+    factors = {}
+    for name, input_ in farms.inputs.items():
+        if parts := [part for key, part in plan.scalable.items() if farms.payments[key] == name]:
+            rate, room = np.broadcast_arrays(sum(parts), net_price(farms, plan.levers, name) + sum(parts))
+            factors[name] = ratio(room[input_.is_paid_for], rate[input_.is_paid_for], np.inf).min(
+                axis=0, initial=np.inf
+            )
+    return factors

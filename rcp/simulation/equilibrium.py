@@ -2,7 +2,7 @@
 
 The duals are a change in each good's price and a shadow price on each limit. A region's best income is convex in them.
 Its gradient is net output and minus the use of limits (Hotelling's lemma), and its Hessian adds the response of area to
-that of the nitrogen rate. They minimise the dual of the surplus-maximising problem:
+those of the inputs' rates. They minimise the dual of the surplus-maximising problem:
 
     farmers' best income + consumers' surplus + price change × base net imports + shadow price × limit.
 
@@ -18,9 +18,9 @@ import numpy as np
 from rcp.arrays import Bools, Floats, Ints, diagonal, padded, ratio, take_variants
 from rcp.calibration.supply import KktSystem, Supply
 from rcp.errors import Message, SolveError, listing
-from rcp.farming.hectare import Hectare, best_hectare, nitrogen_response
+from rcp.farming.hectare import Hectare, best_hectare, rate_response
 from rcp.farming.levers import Levers, available
-from rcp.simulation.limits import Limits
+from rcp.simulation.limits import Limits, regional_subsidy
 from rcp.simulation.newton import Box, Point, minimise
 from rcp.simulation.plan import Plan
 from rcp.simulation.solver import TOLERANCE, Allocation, allocate, solve_restricted
@@ -34,6 +34,7 @@ class SupplyResponse:
     levers: Levers  # with the duals in them
     hectare: Hectare
     allocation: Allocation
+    uncharged: Levers  # without the shadow prices
 
     @cached_property
     def income(self) -> Floats:
@@ -65,10 +66,12 @@ class SupplyResponse:
         And, if `by_region`, each region's own rows for the shadow prices: [region, variant, limit, dual].
         """
         farms, level = self.supply.farms, self.allocation.level
-        on_margin, on_rate, rate_weight = self._effects(goods, limits)
+        on_margin, on_rates = self._on_margins(goods, limits), self._on_rates(goods, limits)
         variants, duals = on_margin.shape[1:]
         active = padded(np.vstack([level, self.allocation.price]) > 0, True)
-        national = _inner(on_rate, rate_weight * on_rate)
+        national = np.zeros((variants, duals, duals))
+        for on_rate, moved_use in on_rates:
+            national += _inner(on_rate, moved_use)
         regional = np.zeros((len(farms.regions), variants, len(limits) * by_region, duals))
         for kkt in self.supply.kkt:
             slots = kkt.block.activities
@@ -77,27 +80,40 @@ class SupplyResponse:
             stacked = slots.size, variants, duals
             national += _inner(causes.reshape(stacked), moved.reshape(stacked))
             if by_region:
-                causes = np.concatenate([causes, on_rate[slots]], axis=1)[..., len(goods) :]
-                effects = np.concatenate([moved, rate_weight[slots] * on_rate[slots]], axis=1)
+                causes = np.concatenate([causes, *(on_rate[slots] for on_rate, _ in on_rates)], axis=1)[
+                    ..., len(goods) :
+                ]
+                effects = np.concatenate([moved, *(moved_use[slots] for _, moved_use in on_rates)], axis=1)
                 regional[kkt.block.regions] = _inner(causes, effects)
         return national, regional
 
-    def _effects(self, goods: Ints, limits: Limits) -> tuple[Floats, Floats, Floats]:
-        """What each dual does to margins and to the worth of nitrogen, and how total nitrogen answers the latter.
+    def _per_dual(self, goods: Ints, limits: Limits) -> Floats:
+        """Zeros by [activity, variant, dual], with a last activity for padding."""
+        level = self.allocation.level
+        return np.zeros((len(level) + 1, level.shape[1], len(goods) + len(limits)))
 
-        By [activity, variant, dual], with a last activity for padding.
-        """
-        farms, level = self.supply.farms, self.allocation.level
-        rate_response, price_ratio = nitrogen_response(farms, self.levers, self.hectare)
-        on_margin, on_rate = np.zeros((2, len(level) + 1, level.shape[1], len(goods) + len(limits)))
+    def _on_margins(self, goods: Ints, limits: Limits) -> Floats:
+        """What each dual does to margins."""
+        farms, on_margin = self.supply.farms, self._per_dual(goods, limits)
         if not farms.flows.only_harvests:
             on_margin[:-1, :, : len(goods)] = farms.flows.fixed_amounts[:, goods].toarray()[:, None, :]
         field, dual = np.nonzero(farms.kind[farms.fields, None] == goods)
         on_margin[field, :, dual] += self.hectare.yield_[field]
-        on_rate[field, :, dual] = price_ratio[field]
-        on_margin[:-1, :, len(goods) :] = -limits.rates(self.hectare.nitrogen).mT
-        on_rate[:-1, :, len(goods) :] = -limits.per_nitrogen[:, None, :]
-        return on_margin, on_rate, padded(level * rate_response)[:, :, None]
+        on_margin[:-1, :, len(goods) :] = -limits.per_hectare(self.hectare.rates, self.uncharged).mT
+        return on_margin
+
+    def _on_rates(self, goods: Ints, limits: Limits) -> list[tuple[Floats, Floats]]:
+        """For each input whose rate can move: what each dual does to its net worth, and so to its total use."""
+        farms, found = self.supply.farms, []
+        field, dual = np.nonzero(farms.kind[farms.fields, None] == goods)
+        for name in farms.curves:
+            if len(goods) or name in limits.what:
+                response, slope = rate_response(farms, self.levers, self.hectare, name)
+                on_rate = self._per_dual(goods, limits)
+                on_rate[field, :, dual] = slope[field]
+                on_rate[:-1, :, len(goods) :] = -limits.at_the_margin(name, self.hectare.rates, self.uncharged).mT
+                found.append((on_rate, padded(self.allocation.level * response)[:, :, None] * on_rate))
+        return found
 
     def _moved(self, kkt: KktSystem, causes: Floats, active: Bools) -> Floats:
         """The change in levels for these changes in margins, both by [region, slot, variant, dual]."""
@@ -120,10 +136,10 @@ def _inner(causes: Floats, effects: Floats) -> Floats:
     return np.asarray(causes.swapaxes(-3, -2).mT @ effects.swapaxes(-3, -2))
 
 
-def respond(supply: Supply, levers: Levers) -> SupplyResponse:
+def respond(supply: Supply, levers: Levers, uncharged: Levers | None = None) -> SupplyResponse:
     hectare = best_hectare(supply.farms, levers)
     allocation = allocate(supply, hectare.margin_change, available(supply.farms, levers))
-    return SupplyResponse(supply, levers, hectare, allocation)
+    return SupplyResponse(supply, levers, hectare, allocation, uncharged or levers)
 
 
 _HIGHEST_PRICE = 1e3  # times the base price; a market that needs more has no equilibrium worth the name
@@ -158,11 +174,17 @@ class Equilibrium:
         self._prices, self._shadow_prices = slice(0, len(self._goods)), slice(len(self._goods), None)
         self._has_regional = bool(np.isfinite(limits.regional).any())
         revenue = farms.by_region @ (farms.level * farms.turnover)
-        use = limits.use(farms, farms.level[:, None], farms.nitrogen[:, None])[:, :, 0]
-        self._regional_box = _shadow_price_box(limits.regional[:, :, 0], use, revenue)
+        use = limits.base_use(farms)[:, :, 0]
+        self._regional_box = _shadow_price_box(limits.regional.min(axis=2), use, revenue)
         self._box = self._with_prices(_shadow_price_box(limits.national.T[:1], use.sum(0)[None], revenue.sum()[None]))
         self._national_start = np.zeros((plan.variants, self._box.unit.size))
         self._regional_start = np.zeros((*use.shape, plan.variants))
+        for limit in limits.rations:
+            exhausted = np.zeros(len(farms.regions))
+            exhausted[farms.region[farms.fields]] = farms.inputs[limits.what[limit]].exhausted[farms.fields]
+            self._regional_start[:, limit] = exhausted[:, None] * regional_subsidy(
+                farms, plan.levers, limits.what[limit]
+            )
 
     def _with_prices(self, shadow_prices: Box) -> Box:
         if (demand := self._demand) is None:
@@ -197,6 +219,7 @@ class Equilibrium:
             np.nan_to_num(take_variants(allowed, variants), posinf=0)
             for allowed in (self._limits.national, self._limits.regional)
         )
+        self._boxes = self._within_subsidies(self._regional_box.repeated(len(variants)), variants)
         self._regional_imbalance: Floats = np.zeros_like(self._regional_shadow_price)
         at, imbalance = minimise(self._national, self._national_start[variants], self._box, 1e-11)
         residual = max(imbalance.max(initial=0), self._regional_imbalance.max(initial=0))
@@ -209,6 +232,15 @@ class Equilibrium:
             self._price_change(at), at[:, self._shadow_prices].T, self._regional_shadow_price, float(residual)
         )
 
+    def _within_subsidies(self, box: Box, variants: Ints) -> Box:
+        """A ration's shadow price cannot pass the subsidy."""
+        limits = self._limits
+        for limit in limits.rations:
+            subsidy = regional_subsidy(self._farms, self._levers, limits.what[limit])
+            is_rationed = np.isfinite(take_variants(limits.regional[:, limit], variants))
+            box.upper[:, limit] = np.broadcast_to(subsidy * is_rationed, (len(subsidy), len(variants))).ravel()
+        return box
+
     def _price_change(self, at: Floats) -> Floats:
         price_change = np.zeros((len(self._farms.flows.goods), len(at)))
         price_change[self._goods] = at[:, self._prices].T
@@ -219,12 +251,10 @@ class Equilibrium:
         farms, levers, limits = self._farms, dict(self._levers), self._limits
         levers["crop_price"] = levers["crop_price"] + self._price_change(at)[farms.flows.good]
         if limits:
-            per_unit, per_nitrogen = limits.shadow_prices(farms, at[:, self._shadow_prices].T + regional_shadow_price)
-            levers["cost"] = levers["cost"] + per_unit
-            levers["nitrogen_price"] = levers["nitrogen_price"] + per_nitrogen
-        response = self._response = respond(self._supply, levers)
+            levers = limits.charged(farms, levers, at[:, self._shadow_prices].T + regional_shadow_price)
+        response = self._response = respond(self._supply, levers, self._levers)
         self._curvature = partial(response.curvature, self._goods, limits, self._has_regional)
-        self._use = limits.use(farms, response.allocation.level, response.hectare.nitrogen)
+        self._use = limits.use(farms, response.allocation.level, response.hectare.rates, self._levers)
         self._value = farms.by_region @ response.income + np.sum(regional_shadow_price * self._regional_allowed, axis=1)
 
     def _settle_regions(self, at: Floats) -> None:
@@ -242,7 +272,7 @@ class Equilibrium:
             return self._curvature()[1][..., self._shadow_prices].reshape(-1, limits, limits)
 
         start = self._regional_shadow_price.mT.reshape(-1, limits)
-        shadow_price, imbalance = minimise(evaluate, start, self._regional_box.repeated(variants), 1e-12)
+        shadow_price, imbalance = minimise(evaluate, start, self._boxes, 1e-12)
         self._regional_shadow_price, self._regional_imbalance = unfolded(shadow_price), unfolded(imbalance)
 
     def _national(self, at: Floats) -> Point:
@@ -269,7 +299,8 @@ class Equilibrium:
 
     def _held_still(self, shadow_price_rows: Floats) -> Floats | float:
         """A regional shadow price that binds moves so as to hold its region's use still: the Schur complement."""
-        binds = (self._regional_shadow_price > 0).mT
+        shadow_price = self._regional_shadow_price.mT
+        binds = (shadow_price > 0) & (shadow_price < self._boxes.upper.reshape(shadow_price.shape))
         if not binds.any() or (self._box.upper == self._box.lower).all():
             return 0.0
         rows = shadow_price_rows * binds[..., None]

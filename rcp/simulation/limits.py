@@ -1,20 +1,27 @@
-"""A scenario's limits on what activities use: nitrogen, water, or the area of some crops.
+"""Limits on what activities use: an input, or the area of some crops.
 
-Unlike a constraint, a limit can be national, and can bear on the nitrogen rate. So it is met by finding the shadow
-price at which the regions keep to it of themselves.
+Unlike a constraint, a limit can be national, and can bear on a rate. So it is met by finding the shadow price at which
+the regions keep to it of themselves. A region's ration of a subsidised input is such a limit too. Its shadow price
+comes off the subsidy and cannot pass it, as more can be bought at the full price.
 """
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import Self
 
 import numpy as np
 
-from rcp.arrays import Floats
+from rcp.arrays import Floats, ratio
+from rcp.errors import refuse
 from rcp.farming.farms import Farms
-from rcp.study.levers import LIMITABLE
+from rcp.farming.levers import Levers
+from rcp.farming.spending import within_ration
+from rcp.study.inputs import is_all
+from rcp.study.levers import lever_key
 from rcp.study.scenario.language import Limit
 from rcp.study.scenario.selection import Selector
+
+Rates = Mapping[str, Floats]  # by input: [activity, variant]
 
 
 @dataclass(frozen=True, eq=False)
@@ -23,10 +30,10 @@ class Limits:
 
     what: list[str]
     covers: list[str]  # the crops and systems, in words; empty for all
-    per_unit: Floats  # [activity, limit]: what a hectare uses, apart from nitrogen
-    per_nitrogen: Floats  # [activity, limit]: 1 where its nitrogen counts
+    counts: Floats  # [activity, limit]: 1 where its use counts
     national: Floats  # [limit, variant]
     regional: Floats  # [region, limit, variant]
+    rations: range = range(0)  # which of them are
 
     @classmethod
     def of(
@@ -35,38 +42,32 @@ class Limits:
         written: list[Limit],
         selector: Selector,
         weights: Sequence[float] = (),
-        unlimited: tuple[Floats, Floats] | None = None,
+        unlimited: tuple[Floats, Rates] | None = None,
     ) -> Self:
         """Limits on the same thing share a column, and a later one replaces an earlier one in the same place.
 
         A limit with a weight has gone that share of its way, from the earlier one or from the use at the `unlimited`
-        levels and nitrogen rates.
+        levels and rates.
         """
-        ordered = sorted(written, key=lambda limit: list(LIMITABLE).index(limit.what))
+        ordered = sorted(written, key=lambda limit: [*farms.inputs, "area"].index(limit.what))
         subjects = {(limit.what, limit.covers): limit for limit in ordered}
-        shape = len(farms.level), len(subjects)
-        allowed = np.full((len(subjects), 1), np.inf), np.full((len(farms.regions), len(subjects), 1), np.inf)
         limits = cls(
-            [what for what, _ in subjects],
-            [covers for _, covers in subjects],
-            np.zeros(shape),
-            np.zeros(shape),
-            *allowed,
+            what=[what for what, _ in subjects],
+            covers=[covers for _, covers in subjects],
+            counts=np.zeros((len(farms.level), len(subjects))),
+            national=np.full((len(subjects), 1), np.inf),
+            regional=np.full((len(farms.regions), len(subjects), 1), np.inf),
         )
-        for column, limit in enumerate(subjects.values()):
-            covered = np.flatnonzero(selector.select(limit.crop_filters(), "fields"))
-            if limit.what == "nitrogen":
-                limits.per_nitrogen[covered, column] = 1
-            else:
-                limits.per_unit[covered, column] = farms.per_hectare(limit.what)[covered]
-
         if not written:
             return limits
-        base = limits.use(farms, farms.level[:, None], farms.nitrogen[:, None])
+        for column, limit in enumerate(subjects.values()):
+            limits.counts[np.flatnonzero(selector.select(limit.crop_filters(), "fields")), column] = 1
+
+        base = limits.base_use(farms)
         free = base if unlimited is None else limits.use(farms, *unlimited)
         for limit, weight in zip(written, weights or [1] * len(written), strict=True):
             column = list(subjects).index((limit.what, limit.covers))
-            share, amount = limit.scale or 0, (limit.set or 0) * LIMITABLE[limit.what].size
+            share, amount = limit.scale or 0, (limit.set or 0) * units_of(farms, limit.what)[2]
             if limit.per == "nation":
                 allowed, use = amount + share * base[:, column].sum(), free[:, column].sum()
                 limits.national[column] = _phased(allowed, weight, limits.national[column], use)
@@ -76,10 +77,29 @@ class Limits:
                 limits.regional[at] = _phased(allowed, weight, limits.regional[at], free[at])
         return limits
 
+    def with_rations(self, farms: Farms, levers: Levers) -> Self:
+        """With a column for each input that some region has a ration of."""
+        if not (rationed := rationed_inputs(farms, levers)):
+            return self
+        rations = [levers[lever_key("ration_per_region", name)][:, None, :] for name in rationed]
+        variants = max(allowed.shape[2] for allowed in (self.regional, *rations))
+        regional = [np.broadcast_to(allowed, (*allowed.shape[:2], variants)) for allowed in (self.regional, *rations)]
+        return replace(
+            self,
+            what=[*self.what, *rationed],
+            covers=[*self.covers, *[""] * len(rationed)],
+            counts=np.pad(self.counts, ((0, 0), (0, len(rationed))), constant_values=1),
+            national=np.pad(self.national, ((0, len(rationed)), (0, 0)), constant_values=np.inf),
+            regional=np.concatenate(regional, axis=1),
+            rations=range(len(self), len(self) + len(rationed)),
+        )
+
     def __len__(self) -> int:
         return len(self.what)
 
     def name(self, limit: int) -> str:
+        if limit in self.rations:
+            return f"subsidised {self.what[limit]}"
         return f"{self.what[limit]} ({self.covers[limit]})" if self.covers[limit] else self.what[limit]
 
     def scaled(self, what: str, factors: Floats) -> Self:
@@ -90,21 +110,79 @@ class Limits:
         )
         return replace(self, national=national, regional=regional)
 
-    def rates(self, nitrogen: Floats) -> Floats:
-        """Use per hectare, by [activity, limit, variant]."""
-        return self.per_unit[:, :, None] + self.per_nitrogen[:, :, None] * nitrogen[:, None, :]
+    def per_hectare(self, rates: Rates, levers: Levers | None = None) -> Floats:
+        """Use by [activity, limit, variant]. With `levers`, that of a ration is only what is subsidised."""
+        columns = [
+            within_ration(levers, what, rates[what])
+            if levers and limit in self.rations
+            else self.counts[:, [limit]] * rates.get(what, 1.0)
+            for limit, what in enumerate(self.what)
+        ]
+        return np.stack(np.broadcast_arrays(*columns), axis=1) if columns else self.counts[:, :, None]
 
-    def use(self, farms: Farms, level: Floats, nitrogen: Floats) -> Floats:
+    def at_the_margin(self, name: str, rates: Rates, levers: Levers) -> Floats:
+        """1 where one more unit of an input counts, by [activity, limit, variant]."""
+        counts = (self.counts * [what == name for what in self.what])[:, :, None]
+        for limit in self.rations:
+            if self.what[limit] == name:
+                subsidy, ration = (levers[lever_key(what, name)] for what in ("subsidy", "ration_per_ha"))
+                is_drawn = ((subsidy > 0) & (rates[name] < ration))[:, None, :]
+                counts = counts * (is_drawn | (np.arange(len(self)) != limit)[:, None])
+        return np.asarray(counts)
+
+    def use(self, farms: Farms, level: Floats, rates: Rates, levers: Levers | None = None) -> Floats:
         """[region, limit, variant]"""
-        used = level[:, None, :] * self.rates(nitrogen)
-        return np.asarray(farms.by_region @ used.reshape(len(level), used[0].size)).reshape(
-            len(farms.regions), *used.shape[1:]
-        )
+        used = level[:, None, :] * self.per_hectare(rates, levers)
+        by_region = farms.by_region @ used.reshape(len(level), used[0].size)
+        return np.asarray(by_region).reshape(len(farms.regions), *used.shape[1:])
 
-    def shadow_prices(self, farms: Farms, shadow_price: Floats) -> tuple[Floats, Floats]:
-        """What a shadow price by [region, limit, variant] adds to the cost of a hectare, and of a kg of nitrogen."""
-        own = shadow_price[farms.region]
-        return np.einsum("aq,aqv->av", self.per_unit, own), np.einsum("aq,aqv->av", self.per_nitrogen, own)
+    def base_use(self, farms: Farms) -> Floats:
+        return self.use(farms, farms.level[:, None], farms.base_spending.rates)
+
+    def charged(self, farms: Farms, levers: Levers, shadow_price: Floats) -> Levers:
+        """The levers as farmers act on them, given a shadow price by [region, limit, variant]."""
+        levers = dict(levers)
+        for limit, what in enumerate(self.what):
+            charge = shadow_price[farms.region, limit]
+            if limit in self.rations:
+                key = lever_key("subsidy", what)
+                levers[key] = levers[key] - charge * (levers[key] > 0)
+            else:
+                key = "cost" if what == "area" else lever_key("input_price", what)
+                levers[key] = levers[key] + charge * self.counts[:, [limit]]
+        return levers
+
+
+def rationed_inputs(farms: Farms, levers: Levers) -> list[str]:
+    return [name for name in farms.inputs if not is_all(levers[lever_key("ration_per_region", name)], np.inf)]
+
+
+def regional_subsidy(farms: Farms, levers: Levers, name: str) -> Floats:
+    """By [region, variant]: the mean over the fields that get one."""
+    subsidy = np.maximum(0, levers[lever_key("subsidy", name)]) * (farms.inputs[name].rate > 0)[:, None]
+    return ratio(farms.by_region @ subsidy, farms.by_region @ (subsidy > 0).astype(float), 0)
+
+
+def check_rations(farms: Farms, levers: Levers, place: str) -> None:
+    """A region's ration has one shadow price, so the subsidy that it takes away must be one too."""
+    for name in rationed_inputs(farms, levers):
+        subsidy, mean = levers[lever_key("subsidy", name)], regional_subsidy(farms, levers, name)[farms.region]
+        is_rationed = np.isfinite(levers[lever_key("ration_per_region", name)])[farms.region]
+        draws = (subsidy > 0) & (farms.inputs[name].rate > 0)[:, None] & is_rationed
+        if (lower := draws & (subsidy < mean * (1 - 1e-9))).any():
+            field = farms.describe(int(lower.any(axis=1).argmax()))
+            message = (
+                f"ration_per_region needs one subsidy on {name} in a region, but that of {field} is lower than another"
+            )
+            remedy = "Give the region's crops one subsidy, or none; or use ration_per_ha."
+            raise refuse("scenario_ration_over_unequal_subsidies", message, remedy, place)
+
+
+def units_of(farms: Farms, what: str) -> tuple[str, str, float]:
+    """The unit in which a limit is written, that in which it is solved and priced, and the first in the second."""
+    if what == "area":
+        return "ha", "ha", 1.0
+    return farms.inputs[what].total_unit, farms.inputs[what].unit, farms.inputs[what].size
 
 
 def _phased(allowed: Floats, weight: float, earlier: Floats, use: Floats) -> Floats:

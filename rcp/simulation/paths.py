@@ -18,13 +18,14 @@ target from the self-sufficiency of the year before it began.
 from collections.abc import Iterator, Mapping, Sequence
 from copy import copy
 from dataclasses import dataclass, replace
+from functools import partial
 
 import numpy as np
 
 from rcp.arrays import Floats, padded, ratio
 from rcp.calibration.supply import Supply
 from rcp.errors import InputError, SolveError
-from rcp.farming.levers import Levers, scenario_levers
+from rcp.farming.levers import Levers, rules_of, scenario_levers
 from rcp.farming.trends import Growth
 from rcp.simulation.demand import Demand, Sufficiency
 from rcp.simulation.limits import Limits
@@ -74,7 +75,7 @@ class ExogenousState:
     def __init__(self, supply: Supply, growth: Growth, horizon: Horizon, year: int) -> None:
         farms, tau = supply.farms, year - horizon.base_year
         self.year, self.first_year, self.base_farms = year, horizon.years[0], farms
-        self._levers, self._adjustment = growth.levers(farms, tau), horizon.adjustment
+        self._levers, self._adjustment = partial(growth.levers, farms, tau), horizon.adjustment
         land = np.broadcast_to(growth.factors("land", tau), farms.land_area.shape)
         grown = supply.with_land(land)
         self._supply = replace(grown, farms=growth.progress(grown.farms, tau))
@@ -85,13 +86,14 @@ class ExogenousState:
             grown_demand = self.demand.grown(horizon.demand_growth[:, [tau - 1]])
             self.demand = grown_demand.with_world_prices(growth.world_prices(farms, tau))
 
-    def levers(self, markets: bool) -> Levers:
+    def levers(self, scenario: Scenario) -> Levers:
         """Before any policy. A price that the market sets has no trend of its own; its parities have."""
-        if not markets or self.demand is None:
-            return self._levers
+        levers = self._levers(rules_of(self.base_farms, scenario))
+        if not scenario.markets or self.demand is None:
+            return levers
         flows = self.base_farms.flows
-        prices = np.where(self.demand.clears[flows.good], flows.price[:, None], self._levers["crop_price"])
-        return self._levers | {"crop_price": prices}
+        prices = np.where(self.demand.clears[flows.good], flows.price[:, None], levers["crop_price"])
+        return levers | {"crop_price": prices}
 
     def partial_adjustment(self, cv: Floats) -> PartialAdjustment:
         if (key := cv.tobytes()) not in self._partial_adjustment:
@@ -120,14 +122,15 @@ def plan_in(
     farms, markets = state.base_farms, bool(scenario.markets)
     weights = [weight(change, state) for change in scenario.change]
     begun = [limit for limit in scenario.limit if weight(limit, state) > 0]
-    unlimited = None if baseline is None else (baseline.level, baseline.nitrogen)
+    unlimited = None if baseline is None else (baseline.level, baseline.rates)
     plan = Plan(
         name=scenario.name,
-        levers=scenario_levers(farms, scenario, selector, state.levers(markets), weights),
+        levers=scenario_levers(farms, scenario, selector, state.levers(scenario), weights),
         budget_share=None,
         budget_scales=(),
         demand=state.demand if markets else None,
         limits=Limits.of(farms, begun, selector, [weight(limit, state) for limit in begun], unlimited),
+        rules=rules_of(farms, scenario),
         targets=_targets(state, scenario, starts),
         year=state.year,
     )
@@ -150,13 +153,17 @@ def _with_budget(plan: Plan, state: ExogenousState, scenario: Scenario, selector
     farms, budget = state.base_farms, scenario.budget
     if budget is None or (gone := weight(budget, state)) == 0:
         return plan
-    if budget.share == 1 and not any(weight(step, state) for step in steps_of(scenario) if step is not budget):
+    if (
+        budget.share == 1
+        and not scenario.subsidy_rule
+        and not any(weight(step, state) for step in steps_of(scenario) if step is not budget)
+    ):
         return plan
     share = 1 + gone * (budget.share - 1)
-    if farms.outlay:  # a plan's share is of what its farms would be paid at the base year's rates
-        share *= baseline.outlay.sum() / baseline.farms.outlay
+    if farms.budget_cost:  # a plan's share is of what its farms would cost at the base year's rates
+        share *= baseline.budget_cost.sum() / baseline.farms.budget_cost
     # The factor is for the reform's payments. What is left of those on their way out stays as the timetable has it.
-    full = scenario_levers(farms, scenario, selector, state.levers(bool(scenario.markets)))
+    full = scenario_levers(farms, scenario, selector, state.levers(scenario))
     scales = budget.scales(farms.levers)
     return replace(
         plan,

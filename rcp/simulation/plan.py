@@ -1,14 +1,16 @@
 """A scenario as arrays, ready to be solved."""
 
 from dataclasses import dataclass, field
+from functools import cached_property
 
 import numpy as np
 
 from rcp.arrays import Floats
 from rcp.farming.farms import Farms
-from rcp.farming.levers import Levers, scenario_levers, variants
+from rcp.farming.levers import Levers, Rules, rules_of, scenario_levers, variants
 from rcp.simulation.demand import Demand, Sufficiency
 from rcp.simulation.limits import Limits
+from rcp.study.inputs import is_all
 from rcp.study.scenario.language import Scenario
 from rcp.study.study import Study
 
@@ -21,6 +23,7 @@ class Plan:
     budget_scales: tuple[str, ...]
     demand: Demand | None
     limits: Limits
+    rules: Rules
     targets: Sufficiency | None = None
     unscaled: Levers = field(default_factory=dict)  # the part of these payments that the budget leaves alone
     year: int | None = None  # of a projection
@@ -34,9 +37,12 @@ class Plan:
         budgets = 1 if self.budget_share is None else len(self.budget_share)
         return max(variants(self.levers), budgets, self.limits.national.shape[1])
 
-    def scalable(self, lever: str) -> Floats:
-        """What the budget's factor applies to. Taxes stay as they are."""
-        return np.asarray(np.maximum(0, self.levers[lever] - self.unscaled.get(lever, 0)))
+    @cached_property
+    def scalable(self) -> Levers:
+        """What the budget's factor applies to, of the payments that have any. Taxes stay as they are."""
+        paid = [key for key in self.budget_scales if not is_all(self.levers[key], 0)]
+        parts = {key: np.maximum(0, self.levers[key] - self.unscaled.get(key, 0)) for key in paid}
+        return {key: part for key, part in parts.items() if part.any()}
 
 
 def make_plan(study: Study, farms: Farms, scenario: Scenario) -> Plan:
@@ -48,5 +54,6 @@ def make_plan(study: Study, farms: Farms, scenario: Scenario) -> Plan:
         budget_scales=budget.scales(farms.levers) if budget else (),
         demand=Demand.of(study._markets) if scenario.markets and study._markets is not None else None,
         limits=Limits.of(farms, scenario.limit, selector),
+        rules=rules_of(farms, scenario),
         targets=Sufficiency.of(farms, scenario.target, study._markets),
     )

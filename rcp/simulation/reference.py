@@ -9,15 +9,17 @@ from typing import Any
 import cvxpy as cp
 import numpy as np
 
-from rcp.arrays import Floats, ratio, sum_by
+from rcp.arrays import Floats, ratio, sum_by, summing
 from rcp.calibration.supply import Programme, Supply
 from rcp.errors import Message, SolveError
+from rcp.farming.curves import Curves
 from rcp.farming.farms import Farms
 from rcp.farming.hectare import best_hectare
 from rcp.farming.levers import Levers, available
 from rcp.simulation.demand import Demand
 from rcp.simulation.limits import Limits
 from rcp.simulation.plan import Plan
+from rcp.study.levers import lever_key
 
 
 def _solve(objective: Any, constraints: list[Any], tolerance: float) -> None:
@@ -39,11 +41,10 @@ def linear_cost(supply: Supply, programme: Programme) -> Floats:
 
 def _base_margin(farms: Farms) -> Floats:
     flows = farms.flows
-    return (
-        sum_by(flows.activity, flows.amount * flows.price, len(farms.level))
-        - farms.cost
-        + farms.subsidy * farms.nitrogen
-    )
+    margin = sum_by(flows.activity, flows.amount * flows.price, len(farms.level)) - farms.cost
+    for own in farms.inputs.values():
+        margin += own.subsidy * (1 - own.exhausted) * np.minimum(own.rate, own.ration_per_ha)
+    return margin
 
 
 def _quadratic(farms: Farms, programme: Programme, cv: Floats) -> Floats:
@@ -94,8 +95,8 @@ def regional_levels(supply: Supply, levers: Levers) -> Floats:
 
 def equilibrium(
     supply: Supply, plan: Plan, previous: Floats | None = None, adjustment: float = 1.0, tolerance: float = 1e-12
-) -> tuple[Floats, Floats]:
-    """Levels and total nitrogen by activity, where producers' plus consumers' surplus is greatest.
+) -> tuple[Floats, dict[str, Floats]]:
+    """Levels, and the total use of each input, by activity, where producers' plus consumers' surplus is greatest.
 
     Given the `previous` year's levels, it is less the cost of moving from them.
     """
@@ -105,21 +106,30 @@ def equilibrium(
     share = cp.Variable(len(farms.level))
     level = cp.multiply(farms.level, share)
     constraints: list[Any] = []
-    extra_nitrogen, extra_yield = _nitrogen_curves(farms, share, constraints)
-    nitrogen = cp.multiply(farms.level, cp.multiply(farms.nitrogen, share) + extra_nitrogen)
-    progress = ratio(farms.curves.yield_[:, 0], farms.yield_, 0)
-    tonnes = harvest = cp.multiply(levers["yield"] * progress * farms.level, share + extra_yield)
+    uses, surplus = {}, 0
+    gains = share  # x y / y0, over x0
+    for name, input_ in farms.inputs.items():
+        effective = cp.multiply(farms.trend_rates[name][:, 0], share)
+        if name in farms.curves:
+            extra, gain, hidden_cost = _curve(farms.curves[name], share, constraints)
+            effective, gains, surplus = effective + extra, gains + gain, surplus - farms.level @ hidden_cost
+        uses[name] = cp.multiply(farms.level / levers[lever_key("input_efficiency", name)], effective)
+        # The base year's inputs are part of the cost that is given.
+        surplus += (input_.price * input_.rate) @ level - levers[lever_key("input_price", name)] @ uses[name]
+    constraints.append(gains >= 0)
+    tonnes = harvest = cp.multiply(levers["yield"] * ratio(farms.trend_yield, farms.yield_, 0) * farms.level, gains)
     if not flows.only_harvests:
         tonnes = harvest[flows.harvests]
         if len(others := flows.activity[flows.others]):
             tonnes = cp.hstack([tonnes, cp.multiply(flows.amount[flows.others], level[others])])
 
-    other_cost = levers["cost"] - farms.nitrogen_price * farms.nitrogen
-    surplus = levers["crop_price"] @ tonnes - levers["nitrogen_price"] @ nitrogen - other_cost @ level
-    chosen = {"production": harvest, "nitrogen": nitrogen}
+    surplus += levers["crop_price"] @ tonnes - levers["cost"] @ level
+    quantities = {"production": harvest, "area": level, **uses}
     for payment, quantity in farms.payments.items():
-        paid_on = chosen[quantity] if quantity in chosen else cp.multiply(farms.per_hectare(quantity), level)
-        surplus += levers[payment] @ paid_on
+        if name := farms.levers[payment].input:
+            surplus += _subsidy(farms, levers, name, level, uses[name], constraints)
+        else:
+            surplus += levers[payment] @ quantities[quantity]
     for programme in supply.programmes():
         own, quadratic = programme.activities, _quadratic(farms, programme, levers["risk"])
         base = farms.level[own]
@@ -131,35 +141,62 @@ def equilibrium(
         surplus -= _keep_within(farms, programme, level[own], amounts, constraints)
     if plan.demand:
         surplus += _market_surplus(farms, plan.demand, tonnes, constraints)
-    constraints += _limits(farms, plan.limits, level, nitrogen)
+    constraints += _limits(farms, plan.limits, level, uses)
     _solve(surplus / money, constraints, tolerance)
-    return level.value, nitrogen.value
+    return level.value, {name: use.value for name, use in uses.items()}
 
 
-def _nitrogen_curves(farms: Farms, share: Any, constraints: list[Any]) -> tuple[Any, Any]:
-    """x dn and x dy / y0, each over x0. In these, and not in rates, production is concave."""
-    extra, loss = cp.Variable(len(farms.level)), cp.Variable(len(farms.level))
-    yield_ = farms.curves.yield_[:, 0]
-    slope = ratio(farms.curves.slope[:, 0], yield_, 0)
-    responsive = farms.curvature < 0
-    dose = np.where(responsive, np.sqrt(yield_ / np.where(responsive, -farms.curvature, 1)), 0)
-    gain = cp.multiply(slope * dose, extra) - loss
-    if len(rows := np.flatnonzero(responsive & ~farms.mitscherlich)):
-        # loss >= extra² / share
-        constraints.append(cp.SOC((share + loss)[rows], cp.vstack([2 * extra[rows], (share - loss)[rows]]), axis=0))
-    if len(rows := np.flatnonzero(farms.mitscherlich)):
-        k = -2 * farms.curvature[rows] / (slope * yield_)[rows]
+def _curve(curves: Curves, share: Any, constraints: list[Any]) -> tuple[Any, Any, Any]:
+    """x dn, x dy / y0 and x (h dn + q dn² / 2), each over x0. In these, and not in rates, the problem is convex."""
+    rate, yield_, beta, k = (values[:, 0] for values in (curves.rate, curves.yield_, curves.beta, curves.k))
+    responds, mitscherlich = curves.responds[:, 0], curves.mitscherlich[:, 0]
+    h, q = (np.broadcast_to(values[:, 0], rate.shape) for values in (curves.h, curves.q))
+    extra, loss = cp.Variable(len(rate)), cp.Variable(len(rate))
+    slope = ratio(curves.slope[:, 0], yield_, 0)
+    dose = np.where(mitscherlich, ratio(1, k, 0), np.sqrt(ratio(yield_, -beta, 0)))  # the unit of `extra`
+    gain = cp.multiply(slope * dose, extra) - cp.multiply(np.where(mitscherlich, slope * dose, 1), loss)
+    if len(rows := np.flatnonzero(responds & ~mitscherlich)):
+        constraints.append(_at_least_square(loss[rows], extra[rows], share[rows]))
+    if len(rows := np.flatnonzero(mitscherlich)):
         # What is left of the curve's rise, m / k at the base point, is at least share × exp(-k dn) of that.
-        left = share[rows] - cp.multiply(k / slope[rows], gain[rows])
-        constraints.append(cp.ExpCone(-cp.multiply(k * dose[rows], extra[rows]), share[rows], left))
-    if len(rows := np.flatnonzero(~responsive)):
+        constraints.append(cp.ExpCone(-extra[rows], share[rows], (share - extra + loss)[rows]))
+    if len(rows := np.flatnonzero(~responds)):
         constraints += [loss[rows] == 0, extra[rows] == 0]
-    extra_nitrogen = cp.multiply(dose, extra)
-    constraints += [
-        (cp.multiply(farms.nitrogen, share) + extra_nitrogen) / np.maximum(1, farms.nitrogen) >= 0,
-        share + gain >= 0,
-    ]
-    return extra_nitrogen, gain
+    extra_rate = cp.multiply(dose, extra)
+    constraints.append((cp.multiply(rate, share) + extra_rate) / np.maximum(1, rate) >= 0)
+    hidden_cost = cp.multiply(h, extra_rate)
+    if len(rows := np.flatnonzero(q)):
+        square = cp.Variable(len(rows))
+        constraints.append(_at_least_square(square, extra[rows], share[rows]))
+        hidden_cost += summing(rows, len(rate)) @ cp.multiply((q * dose**2 / 2)[rows], square)
+    return extra_rate, gain, hidden_cost
+
+
+def _at_least_square(bound: Any, extra: Any, share: Any) -> Any:
+    """bound >= extra² / share"""
+    return cp.SOC(share + bound, cp.vstack([2 * extra, share - bound]), axis=0)
+
+
+def _subsidy(farms: Farms, levers: dict[str, Floats], name: str, level: Any, use: Any, constraints: list[Any]) -> Any:
+    """What an input's subsidy brings, on as much of its use as the rations allow."""
+    subsidy, per_ha, per_region = (
+        levers[lever_key(what, name)] for what in ("subsidy", "ration_per_ha", "ration_per_region")
+    )
+    base = farms.level * farms.inputs[name].rate
+    is_rationed = (subsidy > 0) & (base > 0) & (np.isfinite(per_ha) | np.isfinite(per_region)[farms.region])
+    paid = np.where(is_rationed, 0, subsidy) @ use
+    if not len(rows := np.flatnonzero(is_rationed)):
+        return paid
+    drawn = cp.Variable(len(rows), nonneg=True)  # as a share of the base year's use
+    constraints.append(drawn <= use[rows] / base[rows])
+    if len(own := np.flatnonzero(np.isfinite(per_ha[rows]))):
+        constraints.append(drawn[own] <= cp.multiply(per_ha[rows[own]] / base[rows[own]], level[rows[own]]))
+    by_region = summing(farms.region[rows], len(farms.regions))
+    size = by_region @ base[rows]
+    if len(regions := np.flatnonzero(np.isfinite(per_region) & (size > 0))):
+        total = by_region[regions] @ cp.multiply(base[rows], drawn)
+        constraints.append(total / size[regions] <= per_region[regions] / size[regions])
+    return paid + (subsidy * base)[rows] @ drawn
 
 
 def _market_surplus(farms: Farms, demand: Demand, tonnes: Any, constraints: list[Any]) -> Any:
@@ -182,11 +219,11 @@ def _market_surplus(farms: Farms, demand: Demand, tonnes: Any, constraints: list
     return surplus
 
 
-def _limits(farms: Farms, limits: Limits, level: Any, nitrogen: Any) -> list[Any]:
+def _limits(farms: Farms, limits: Limits, level: Any, uses: dict[str, Any]) -> list[Any]:
     rows = []
-    sizes = np.maximum(1, limits.use(farms, farms.level[:, None], farms.nitrogen[:, None])[:, :, 0])
+    sizes = np.maximum(1, limits.base_use(farms)[:, :, 0])
     for limit, size in enumerate(sizes.T):
-        use = cp.multiply(limits.per_unit[:, limit], level) + cp.multiply(limits.per_nitrogen[:, limit], nitrogen)
+        use = cp.multiply(limits.counts[:, limit], uses.get(limits.what[limit], level))
         if np.isfinite(allowed := limits.national[limit, 0]):
             rows.append(cp.sum(use) / size.sum() <= allowed / size.sum())
         for region in np.flatnonzero(np.isfinite(limits.regional[:, limit, 0])):

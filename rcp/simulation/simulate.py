@@ -1,5 +1,7 @@
 """Solve a plan: its budget outermost, then its targets, then its markets and limits, then the regions."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from rcp.arrays import Floats, Ints, summing
@@ -10,6 +12,7 @@ from rcp.farming.levers import Levers
 from rcp.simulation.budget import meet_budget
 from rcp.simulation.demand import Demand
 from rcp.simulation.equilibrium import Equilibrium, Unknowns, respond
+from rcp.simulation.limits import check_rations
 from rcp.simulation.plan import Plan
 from rcp.simulation.solution import Solution
 from rcp.simulation.targets import meet_targets
@@ -19,8 +22,7 @@ _NEGLIGIBLE = 1e-8
 
 def check_solution(solution: Solution) -> None:
     """Refuse one that satisfies the equations but means nothing."""
-    if solution.farms.mitscherlich.any():
-        _check_rates(solution)
+    _check_rates(solution)
     if solution.plan.limits:
         _check_bans(solution)
     if solution.plan.demand and solution.duals:
@@ -29,13 +31,22 @@ def check_solution(solution: Solution) -> None:
 
 def _check_rates(solution: Solution) -> None:
     farms = solution.farms
-    endless = (farms.curves.is_most(solution.nitrogen) & farms.curves.mitscherlich).any(axis=1)
-    if len(rows := np.flatnonzero(endless)):
+    for name, curves in farms.curves.items():
+        if not curves.mitscherlich.any():
+            continue
+        if not len(rows := np.flatnonzero((curves.is_most(solution.extras[name]) & curves.mitscherlich).any(axis=1))):
+            continue
+        where = listing(map(farms.describe, rows.tolist()), 3)
         text = (
-            f"nitrogen is free for {listing(map(farms.describe, rows.tolist()), 3)}, and a Mitscherlich curve then has "
-            "no optimum, since more always yields more. Keep the subsidy below the nitrogen price, or limit nitrogen."
+            f"{name} is free for {where}, and a Mitscherlich curve then has no optimum, since more always yields "
+            f"more. Keep the subsidy below the {name} price, or limit {name}."
         )
-        raise SolveError(Message("rate_unbounded", text, activities=len(rows)))
+        if np.broadcast_to(curves.h, curves.rate.shape)[rows].min() < 0:
+            text = (
+                f"{name} is so cheap for {where} that farmers, who already use more than pays, would use it without "
+                f"end. Give its curve a demand_elasticity nearer zero, keep its price up, or limit {name}."
+            )
+        raise SolveError(Message("rate_unbounded", text, input=name, activities=len(rows)))
 
 
 def _check_bans(solution: Solution) -> None:
@@ -44,7 +55,11 @@ def _check_bans(solution: Solution) -> None:
     deserted = (farms.by_region @ solution.area <= _NEGLIGIBLE * land) & (land > 0)
     for limit, what in enumerate(limits.what):
         banned = (limits.regional[:, limit] == 0) | (limits.national[limit] == 0)
-        if what != "area" and len(regions := np.flatnonzero((banned & deserted).any(axis=1))):
+        if (
+            what != "area"
+            and limit not in limits.rations
+            and len(regions := np.flatnonzero((banned & deserted).any(axis=1)))
+        ):
             names = [farms.regions[region] for region in regions]
             text = (
                 f"the limit on {what} cannot be met in {listing(names)} while "
@@ -80,6 +95,9 @@ def simulate(supply: Supply, plan: Plan, near: Unknowns | None = None) -> Soluti
     """
     (cv,) = plan.levers["risk"].T
     supply = supply.with_risk(cv)
+    if (limits := plan.limits.with_rations(supply.farms, plan.levers)).rations:
+        check_rations(supply.farms, plan.levers, plan.label)
+        plan = replace(plan, limits=limits)
     equilibrium = Equilibrium(supply, plan) if plan.demand or plan.limits else None
     near = near or {}
     if equilibrium:
@@ -108,20 +126,28 @@ def simulate(supply: Supply, plan: Plan, near: Unknowns | None = None) -> Soluti
 
 def _solve(supply: Supply, plan: Plan, levers: Levers, variants: Ints, equilibrium: Equilibrium | None) -> Solution:
     response, duals = (respond(supply, levers), None) if equilibrium is None else equilibrium.find(levers, variants)
-    hectare, allocation, income = response.hectare, response.allocation, response.income
-    if duals and plan.limits:
-        # A limit's shadow price steers farmers, but they do not pay it.
-        per_unit, per_nitrogen = plan.limits.shadow_prices(supply.farms, duals.shadow_price)
-        income = income + allocation.level * (per_unit + per_nitrogen * hectare.nitrogen)
-    return Solution(
+    hectare, allocation = response.hectare, response.allocation
+    solution = Solution(
         farms=supply.farms,
         plan=plan,
         levers=levers,
         level=allocation.level,
         yield_=hectare.yield_,
-        nitrogen=hectare.nitrogen,
-        income=income,
+        rates=hectare.rates,
+        extras=hectare.extras,
+        income=response.income,
         shadow_price=allocation.price,
         residual=max(allocation.residual, duals.residual if duals else 0),
         duals=duals,
     )
+    if not (duals and plan.limits):
+        return solution
+    # A shadow price steers farmers, but they do not pay it.
+    income, limits, shadow_price = solution.income, plan.limits, duals.shadow_price
+    for limit, what in enumerate(limits.what):
+        if limit in limits.rations:
+            use = solution.subsidised(what)
+        else:
+            use = limits.counts[:, [limit]] * (solution.level if what == "area" else solution.use(what))
+        income = income + shadow_price[supply.farms.region, limit] * use
+    return replace(solution, income=income)

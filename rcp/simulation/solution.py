@@ -6,23 +6,24 @@ from functools import cached_property
 import numpy as np
 
 from rcp.arrays import Floats, ratio
-from rcp.farming.farms import Farms
-from rcp.farming.levers import Levers, available
+from rcp.farming.levers import available
+from rcp.farming.spending import Spending
 from rcp.simulation.demand import Demand
 from rcp.simulation.equilibrium import Duals, Unknowns
 from rcp.simulation.plan import Plan
+from rcp.study.inputs import is_all
+from rcp.study.levers import lever_key
 
 
 @dataclass(frozen=True)
-class Solution:
-    """Arrays are [activity, variant] unless they say otherwise. Rates have one variant where all are alike."""
+class Solution(Spending):
+    """Arrays are [activity, variant] unless they say otherwise. Rates have one variant where all are alike.
 
-    farms: Farms
+    Its levers are those after the budget's factor.
+    """
+
     plan: Plan
-    levers: Levers  # after the budget's factor
-    level: Floats  # ha or head
-    yield_: Floats
-    nitrogen: Floats
+    extras: dict[str, Floats]  # as in `Hectare`
     income: Floats
     shadow_price: Floats  # [constraint, variant]; for land, its rent
     residual: float
@@ -46,33 +47,9 @@ class Solution:
         """In ha; 0 for an animal."""
         return self.level * self.farms.is_field[:, None] if self.farms.animals else self.level
 
-    @cached_property
-    def production(self) -> Floats:
-        """The harvest, in t."""
-        return self.level * self.yield_
-
-    @cached_property
-    def total_nitrogen(self) -> Floats:
-        """In kg."""
-        return self.level * self.nitrogen
-
     @property
     def head(self) -> Floats:
         return self.level - self.area
-
-    def paid_on(self, payment: str) -> Floats:
-        quantity = self.farms.payments[payment]
-        if quantity in ("production", "nitrogen"):
-            return self.production if quantity == "production" else self.total_nitrogen
-        return self.level * self.farms.per_hectare(quantity)[:, None]
-
-    @cached_property
-    def outlay(self) -> Floats:
-        outlay = np.zeros_like(self.level)
-        for payment in self.farms.payments:
-            if self.levers[payment].any():
-                outlay += self.levers[payment] * self.paid_on(payment)
-        return outlay
 
     @cached_property
     def prices(self) -> Floats:
@@ -91,18 +68,20 @@ class Solution:
     def gross_margin(self) -> Floats:
         """Revenue and payments, less variable cost and feed. NaN where no cost is given."""
         farms = self.farms
-        # The base year's nitrogen is part of the cost that is given.
-        given_nitrogen = np.where(farms.has_cost, farms.nitrogen_price * farms.nitrogen, np.nan)[:, None]
-        cost = self.levers["cost"] - given_nitrogen - farms.flows.other_value(self.prices, -1)
+        cost = np.where(farms.has_cost[:, None], self.levers["cost"], np.nan) - farms.flows.other_value(self.prices, -1)
         margin = self.revenue + self.outlay
+        for name, input_ in farms.inputs.items():
+            if input_.is_used and not is_all(price := self.levers[lever_key("input_price", name)], 0):
+                margin -= price * self.use(name)
+            if input_.is_used and not is_all(input_.price, 0):  # the base year's are part of the cost that is given
+                cost = cost - (input_.price * input_.rate)[:, None]
         margin -= self.level * cost
-        margin -= self.levers["nitrogen_price"] * self.total_nitrogen
         return margin
 
-    @cached_property
-    def water(self) -> Floats:
-        """NaN where it is not given."""
-        return self.level * np.where(self.farms.has_water, self.farms.water, np.nan)[:, None]
+    def known_use(self, name: str) -> Floats:
+        """NaN where the input's rate is not given."""
+        given = self.farms.inputs[name].given
+        return self.use(name) if given.all() else np.where(given[:, None], self.use(name), np.nan)
 
     @cached_property
     def risk_premium(self) -> Floats:

@@ -107,6 +107,20 @@ RUN_TABLES = {
         "limit_share share shadow_price",
         optional=True,
     ),
+    "inputs": Layout(
+        "inputs",
+        "Each input's use, what is subsidised and what leaks, its cost to the budget, and imports",
+        "scenario input unit",
+        "use subsidised leaked farm_price budget_cost net_imports import_bill",
+        optional=True,
+    ),
+    "curves": Layout(
+        "curves",
+        "What the yield curves imply, as national means",
+        "crop input",
+        "rate marginal_product loss_at_half_pct loss_at_zero_pct demand_elasticity hidden_cost",
+        optional=True,
+    ),
     "elasticities": Layout(
         "elasticities",
         "Area elasticities, prior and fitted",
@@ -147,7 +161,11 @@ UNCERTAINTY_TABLES = {
 }
 DESIGN_TABLES = {
     "design_rates": Layout(
-        "rates", "The rates that the design chose", "what covers by member unit", "rate min max outlay"
+        "rates",
+        "The rates that the design chose",
+        "what covers by member unit",
+        "rate min max outlay",
+        later_texts="input",
     ),
     "design_totals": Layout(
         "totals",

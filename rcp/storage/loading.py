@@ -40,6 +40,11 @@ class _VariableKeys(_Keys):
     unit: str
 
 
+class _InputKeys(_VariableKeys):
+    responds: bool
+    is_declared: bool
+
+
 class _RecordKeys(_Keys):
     kind: str
     scenario: str | None
@@ -54,6 +59,7 @@ class _SharedKeys(_Keys):
     rows: dict[str, int]
     columns: dict[str, list[str]] = {}
     variables: dict[str, _VariableKeys] = {}
+    inputs: dict[str, _InputKeys] = {}
     warning_records: list[_RecordKeys] = []
     table_format: Literal["csv", "parquet"] = "csv"
 
@@ -213,6 +219,7 @@ def _check_keys(folder: Path, format: str, info: dict[str, Any], tables: dict[st
         "crop": {*crops["crop"], *animals, *commodities},
         "place": {*regions["region"], *regions["zone"], ALL},
         "item": {*crops["crop"], *crops["group"], *animals, ALL},
+        "input": {*info.get("inputs", [])},
         "variable": {*Variables.named_in(info)},
     }
     for name, table in tables.items():

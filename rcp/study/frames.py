@@ -42,6 +42,9 @@ def make_study(
     correlations: pd.DataFrame | None = None,
     economy: pd.DataFrame | None = None,
     trends: pd.DataFrame | None = None,
+    inputs: pd.DataFrame | None = None,
+    input_use: pd.DataFrame | None = None,
+    curves: pd.DataFrame | None = None,
     scenarios: Scenario | Iterable[Scenario] | Mapping[str, Scenario] = (),
     boundaries: object = None,
     zone_boundaries: object = None,
@@ -53,6 +56,7 @@ def make_study(
     zone_spread: float | None = None,
     risk_aversion: float | None = None,
     adjustment: float | None = None,
+    admin_cost: Mapping[str, float] | None = None,
 ) -> Study:
     """Make a study of DataFrames, with the same checks as `load_study`.
 
@@ -69,7 +73,7 @@ def make_study(
     rents : DataFrame
         The mean rent per hectare, for all land or by system, zone or region.
     nitrogen : DataFrame, optional
-        Yield curves. Needed wherever nitrogen is used.
+        Nitrogen's yield curves. Needed wherever it is used, unless `curves` has them.
     regions, crops, markets, responses : DataFrame, optional
         Zones and names; groups and names; markets and trade; areas observed after a known shock. A `weight` in
         regions says how many farms each stands for: areas, head and resources are then those of one farm.
@@ -81,6 +85,9 @@ def make_study(
         The coefficient of variation of each revenue, and the correlations between them.
     economy, trends : DataFrame, optional
         For `project`: population and income per head by year; growth in yields, prices, costs and land, in % a year.
+    inputs, input_use, curves : DataFrame, optional
+        Inputs with their units, subsidy rules and leakage; their rates per hectare, prices, subsidies and rations; and
+        their yield curves.
     scenarios : Scenario, or a list or dictionary of them
         These can then be named in `run`, in each other's `extends` and in `responses`.
     boundaries, zone_boundaries : path, GeoDataFrame or GeoJSON, optional
@@ -95,6 +102,8 @@ def make_study(
         Relative to a region's base revenue. By default 0, and risk then plays no part.
     adjustment : float, optional
         The share of the gap to their optimum that areas close in a year of a projection. By default 0.15.
+    admin_cost : dict of str to float, optional
+        What it costs to administer each payment, as a share of what is paid, as in {"subsidy": 0.05}.
 
     Returns
     -------
@@ -135,9 +144,18 @@ def make_study(
         "correlations": correlations,
         "economy": economy,
         "trends": trends,
+        "inputs": inputs,
+        "input_use": input_use,
+        "curves": curves,
     }
     settings: dict[str, dict[str, Any]] = {
-        "dataset": {"name": name, "currency": currency, "base_year": base_year, "notes": notes},
+        "dataset": {
+            "name": name,
+            "currency": currency,
+            "base_year": base_year,
+            "notes": notes,
+            "admin_cost": dict(admin_cost) if isinstance(admin_cost, Mapping) else admin_cost,
+        },
         "calibration": {
             "shrinkage": shrinkage,
             "zone_spread": zone_spread,

@@ -4,9 +4,13 @@ Scenarios, budgets, sweeps, designs, the explorer's sliders and the manual's tab
 command line's help does too, so this module imports nothing heavy.
 """
 
-from collections.abc import Mapping
-from dataclasses import dataclass
-from typing import Literal
+import math
+from collections.abc import Collection, Mapping
+from dataclasses import dataclass, replace
+from typing import TYPE_CHECKING, Literal
+
+if TYPE_CHECKING:
+    from rcp.study.inputs import Input
 
 Subject = Literal["fields", "activities", "flows", "resources"]  # what filters choose among
 
@@ -18,35 +22,46 @@ class Lever:
     title: str
     unit: str  # of `set` and `add`
     note: str = ""  # for the manual
-    applies_to: Subject | Literal["land"] = "fields"
-    base: str = ""  # the attribute of `Farms` that holds the base year's values; without one, they are zero
-    paid_on: str = ""  # for a payment: area, production, nitrogen or water
-    price_of: str = ""  # for an input's price: that input
+    applies_to: Subject | Literal["land", "regions"] = "fields"
+    base: str = ""  # the attribute of `Farms`, or of each `Input`, that holds the base year's values
+    neutral: float = 0.0  # the value at which it plays no part; the base year's, if it has no `base`
+    least: float = 0.0  # a payment has none, since below zero it is a tax
+    most: float = 1e30
+    paid_on: str = ""  # for a payment: area, production or an input
+    is_policy: bool = False  # it is the state's doing and not the world's, as every payment is
     slider: tuple[int, int] | None = None  # in % of the base year. A payment that has none there slides in money
+    per_input: bool = False  # each input has its own, and stands for {input} and {unit} above
+
+    # Of a study's own levers:
+    what: str = ""  # its name in a scenario
+    input: str = ""
 
     @property
     def subject(self) -> Subject:
-        """Land is chosen by the fields on it."""
-        return "fields" if self.applies_to == "land" else self.applies_to
+        """Land and regions are chosen by the fields in them."""
+        return "fields" if self.applies_to in ("land", "regions") else self.applies_to
+
+    def of_input(self, name: str, title: str, unit: str) -> "Lever":
+        return replace(
+            self,
+            title=self.title.replace("{input}", title),
+            unit=self.unit.replace("{unit}", unit),
+            paid_on=self.paid_on and name,
+            input=name,
+        )
 
 
 LEVERS = {
     "subsidy": Lever(
-        "Nitrogen subsidy",
-        "{currency}/kg",
-        "On nitrogen. Below zero it is a tax.",
+        "{input} subsidy",
+        "{currency}/{unit}",
+        "On nitrogen, or on the [inputs](inputs.md#levers) named. Below zero it is a tax.",
         base="subsidy",
-        paid_on="nitrogen",
+        paid_on="{input}",
         slider=(0, 300),
+        per_input=True,
     ),
-    "nitrogen_price": Lever(
-        "Nitrogen price",
-        "{currency}/kg",
-        "Before subsidy.",
-        base="nitrogen_price",
-        price_of="nitrogen",
-        slider=(50, 300),
-    ),
+    "nitrogen_price": Lever("Nitrogen price", "{currency}/kg", "Before subsidy."),
     "crop_price": Lever(
         "Prices",
         "{currency}/t",
@@ -55,11 +70,13 @@ LEVERS = {
         base="flows.price",
         slider=(50, 150),
     ),
-    "yield": Lever("Yield", "t/ha", "At the base nitrogen rate. The whole curve scales with it.", base="yield_"),
+    "yield": Lever(
+        "Yield", "t/ha", "At the base year's rates of inputs. The whole curve scales with it.", base="yield_"
+    ),
     "cost": Lever(
         "Cost",
         "{currency}/ha",
-        "`scale` and `set` need `cost_per_ha`. The change falls on costs other than nitrogen.",
+        "`scale` and `set` need `cost_per_ha`. The change falls on costs other than inputs.",
         applies_to="activities",
         base="cost",
     ),
@@ -98,25 +115,94 @@ LEVERS = {
         base="resources",
         slider=(0, 200),
     ),
+    "input_price": Lever(
+        "{input} price",
+        "{currency}/{unit}",
+        "Before subsidy. `nitrogen_price` is this for nitrogen.",
+        base="price",
+        slider=(50, 300),
+        per_input=True,
+    ),
+    "farm_price": Lever(
+        "{input} price to farmers",
+        "{currency}/{unit}",
+        "What farmers pay. The subsidy becomes the price less that.",
+        is_policy=True,
+        per_input=True,
+    ),
+    "ration_per_ha": Lever(
+        "{input} ration per hectare",
+        "{unit}/ha",
+        "Only so much is subsidised. More can be bought at the full price.",
+        base="ration_per_ha",
+        neutral=math.inf,
+        is_policy=True,
+        slider=(0, 300),
+        per_input=True,
+    ),
+    "ration_per_region": Lever(
+        "{input} voucher",
+        "{unit}",
+        "The same for a region, or for one farm of a survey: a voucher. It takes no filter on crops.",
+        applies_to="regions",
+        base="ration_per_region",
+        neutral=math.inf,
+        is_policy=True,
+        slider=(0, 300),
+        per_input=True,
+    ),
+    "input_efficiency": Lever(
+        "{input} efficiency",
+        "none",
+        "Each unit does the work of so many, as with coated urea or drip irrigation. 1 in the baseline.",
+        neutral=1.0,
+        least=1e-6,
+        most=1e6,
+        per_input=True,
+    ),
+    "leakage": Lever(
+        "{input} leakage",
+        "none",
+        "The share of the subsidised quantity that never reaches a field.",
+        base="leakage",
+        most=1 - 1e-9,
+        is_policy=True,
+        per_input=True,
+    ),
+    "public_cost": Lever(
+        "Public cost",
+        "{currency}/ha",
+        "The budget pays it, and farmers do not receive it. With `yield` or `input_efficiency`, it is extension.",
+        is_policy=True,
+    ),
 }
+_OF_NITROGEN = {"subsidy": "subsidy", "input_price": "nitrogen_price"}
+_BOUGHT = ("yield", "input_efficiency")  # what a public cost can be for
+
+
+def lever_key(what: str, input_: str) -> str:
+    """The name of one input's lever, as in subsidy.phosphate."""
+    return _OF_NITROGEN[what] if input_ == "nitrogen" and what in _OF_NITROGEN else f"{what}.{input_}"
+
+
+def levers_of(inputs: Collection["Input"]) -> dict[str, Lever]:
+    """A study's own levers: those that each input has, once for each."""
+    levers: dict[str, Lever] = {}
+    for what, lever in LEVERS.items():
+        named = replace(lever, what=what)
+        if lever.per_input:
+            levers |= {lever_key(what, own.name): named.of_input(own.name, own.title, own.unit) for own in inputs}
+        else:
+            levers[what] = named
+    return levers
 
 
 def payments(levers: Mapping[str, Lever] = LEVERS) -> tuple[str, ...]:
-    """The levers that the budget pays for."""
+    """The levers that are paid to farmers."""
     return tuple(name for name, lever in levers.items() if lever.paid_on)
 
 
-@dataclass(frozen=True)
-class Limitable:
-    """Something whose use a scenario can limit."""
-
-    unit: str  # in which a limit is written and reported
-    priced_per: str  # the unit in which it is solved, and so that of its shadow price
-    size: float = 1.0  # of the first unit, in the second
-
-
-LIMITABLE = {
-    "nitrogen": Limitable("t", "kg", 1000.0),
-    "water": Limitable("m3", "m3"),
-    "area": Limitable("ha", "ha"),
-}
+def policy_levers(changed: Collection[str]) -> set[str]:
+    """Those that are the state's doing, in a scenario that changes these."""
+    own = {what for what, lever in LEVERS.items() if lever.paid_on or lever.is_policy}
+    return own.union(_BOUGHT) if "public_cost" in changed else own

@@ -6,9 +6,11 @@ from typing import Annotated
 
 from pydantic import Field, field_validator
 
+from rcp.errors import listing
 from rcp.reading.columns import Column
 from rcp.reading.settings import Settings, Text, Texts
 from rcp.reading.text import Encoding
+from rcp.study.levers import payments
 
 STUDY_FORMAT = 1
 ALL = "all"
@@ -81,6 +83,37 @@ NITROGEN = (
     Column("k", "number"),
     Column("source", "text"),
 )
+_PLACE = tuple(Column(key, "key", narrows=True) for key in ("system", "zone", "region"))
+INPUTS = (
+    Column("input", "key", filled=True),
+    Column("name", "text"),
+    Column("unit", "text"),
+    Column("subsidy_rule", "text"),
+    Column("leakage", "not negative"),
+    Column("domestic_supply", "not negative"),
+    Column("source", "text"),
+)
+INPUT_USE = (
+    Column("input", "key", filled=True),
+    Column("crop", "key", narrows=True),
+    *_PLACE,
+    Column("rate", "not negative"),
+    Column("price", "not negative"),
+    Column("subsidy", "not negative"),
+    Column("ration_per_ha", "not negative"),
+    Column("ration_per_region", "not negative"),
+    Column("source", "text"),
+)
+CURVES = (
+    Column("input", "key", filled=True),
+    Column("crop", "key", narrows=True),
+    *_PLACE,
+    Column("k", "positive"),
+    Column("yield_without", "not negative"),
+    Column("marginal_product", "positive"),
+    Column("demand_elasticity", "not positive"),
+    Column("source", "text"),
+)
 RESPONSES = (
     Column("scenario", "key", filled=True),
     Column("crop", "key", filled=True),
@@ -88,7 +121,6 @@ RESPONSES = (
     Column("sd", "positive", filled=True, in_percent=True),
     Column("source", "text"),
 )
-_PLACE = tuple(Column(key, "key", narrows=True) for key in ("system", "zone", "region"))
 LIVESTOCK = (
     Column("region", "key", filled=True),
     Column("animal", "key", filled=True),
@@ -157,6 +189,7 @@ TRENDS = (
     Column("growth_pct", "number", filled=True, in_percent=True),
     Column("sd", "not negative", in_percent=True),
     Column("source", "text"),
+    Column("input", "text"),
 )
 
 
@@ -189,6 +222,9 @@ TABLES = {
     **SECTOR_TABLES,
     "economy": TableSpec("regions", ECONOMY),
     "trends": TableSpec("priors", TRENDS),
+    "inputs": TableSpec("regions", INPUTS),
+    "input_use": TableSpec("regions", INPUT_USE),
+    "curves": TableSpec("priors", CURVES),
 }
 SETTINGS = {"dataset": "regions", "calibration": "priors"}  # each with its folder
 
@@ -206,6 +242,14 @@ class Dataset(Settings):
     notes: Texts = Field(default_factory=list)
     encoding: Encoding | None = None
     weighted: bool = False
+    admin_cost: dict[str, Annotated[float, Field(ge=0, le=1)]] = Field(default_factory=dict)
+
+    @field_validator("admin_cost")
+    @classmethod
+    def _is_of_payments(cls, shares: dict[str, float]) -> dict[str, float]:
+        if unknown := [name for name in shares if name not in payments()]:
+            raise ValueError(f"{unknown[0]} is not a payment: the choices are {listing(payments())}")
+        return dict(sorted(shares.items()))
 
     @field_validator("format")
     @classmethod

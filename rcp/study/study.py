@@ -13,13 +13,15 @@ from rcp.reading.keys import as_plain, distinct_rows, encode, positions, rows_wh
 from rcp.study.boundaries import Shapes, mismatches
 from rcp.study.catalogue import Catalogue
 from rcp.study.checks.activities import is_weighted, read_activities, warn_of_unread_weights, weighted, weights
+from rcp.study.checks.curves import read_inputs
+from rcp.study.checks.inputs import read_input_tables
 from rcp.study.checks.livestock import with_tonnes
 from rcp.study.checks.markets import read_economy, resolve_markets
-from rcp.study.checks.nitrogen import complete_curves
 from rcp.study.checks.priors import Priors, resolve_elasticities, resolve_rents, with_caveat
 from rcp.study.checks.sector import build_sector, read_sector_tables, with_sector_names
 from rcp.study.checks.trends import Trends, resolve_trends
 from rcp.study.digest import content_digest
+from rcp.study.inputs import NITROGEN, Input
 from rcp.study.scenario.language import Scenario
 from rcp.study.scenario.scenario_set import ScenarioSet, check_responses
 from rcp.study.scenario.selection import Selector
@@ -77,6 +79,8 @@ class Study:
     # The activities of all years, with their `row`, `year` as written and `first_year`. Areas are times any `weight`.
     _history: pd.DataFrame | None
     _priors: Priors
+    _inputs: dict[str, Input]  # nitrogen first
+    _admin_cost: dict[str, float]  # by payment, as a share of what is paid
     _sector: Sector
     _markets: pd.DataFrame | None  # by crop, and then by commodity
     _economy: pd.DataFrame | None  # population and income_per_head, by year
@@ -162,6 +166,7 @@ def _assemble(source: Source) -> Study:
     responses = source.table("responses")
     economy = read_economy(source.table("economy"))
     trend_lines = source.table("trends")
+    input_tables = read_input_tables(source)
     source.warn_of_unread()
     warn_of_unread_weights(source)
     lacks_names = bool(sector_tables) and any(map(source.is_unreadable, ("livestock", "commodities")))
@@ -172,6 +177,8 @@ def _assemble(source: Source) -> Study:
     catalogue = with_sector_names(catalogue, sector_tables)
     keyed_tables = [(markets, "commodity"), (elasticities, "animal"), (rents, ""), (curves, ""), (responses, "")]
     keyed_tables += [(keyed, "animal") for keyed in sector_tables.values()]
+    keyed_tables += [(input_tables.use, ""), (input_tables.curves, "")]
+    catalogue = replace(catalogue, names=catalogue.names | {"input": input_tables.names})
     for keyed, crop_or in keyed_tables:
         if keyed is not None:
             catalogue.resolve(keyed, crop_or)
@@ -180,15 +187,13 @@ def _assemble(source: Source) -> Study:
     known = table.frame["crop"].isin(catalogue.crops.index) & table.frame[["zone", "system"]].ne("").all(axis=1)
     named = rows_where(table.frame, known.to_numpy())
     rent_priors = None if rents is None else resolve_rents(rents, named)
-    coded = table.frame
-    if not source.is_unreadable("nitrogen"):
-        coded = complete_curves(table, curves, source.place("nitrogen"))
-    activities = as_plain(coded).reset_index(drop=True)
-    inhabited = [coded["region"]]
+    inhabited = [table.frame["region"]]
     if livestock is not None:
         inhabited.append(livestock.frame["region"][livestock.frame["head"] > 0])
     regions = _in_use(catalogue.regions, inhabited, findings)
-    crops = _in_use(catalogue.crops, [coded["crop"]], findings)
+    crops = _in_use(catalogue.crops, [table.frame["crop"]], findings)
+    inputs, coded = read_inputs(source, input_tables, table, regions.index)
+    activities = as_plain(coded).reset_index(drop=True)
     sector = build_sector(source, catalogue, table, regions, crops, rent_priors, settings.risk_aversion)
     suppliers = as_plain(distinct_rows(named, ["zone", "crop"]))
     if sector.animals:
@@ -202,7 +207,7 @@ def _assemble(source: Source) -> Study:
         market_frame = resolve_markets(
             markets, weighted(as_plain(named), "area_ha", regions), flows, catalogue.names["commodity"].ids
         )
-    selector = Selector(activities, catalogue, sector)
+    selector = Selector(activities, catalogue, sector, inputs)
     trends = resolve_trends(trend_lines, selector, activities)
     scenario_set = ScenarioSet(source.scenarios(), selector, activities, market_frame)
     for path in scenario_set.read_all(findings):
@@ -226,7 +231,7 @@ def _assemble(source: Source) -> Study:
         name=dataset.name or (root.name if root else "Study"),
         currency=dataset.currency,
         base_year=str(dataset.base_year),
-        notes=tuple(with_caveat(dataset.notes, priors, coded, suppliers)),
+        notes=tuple(with_caveat(dataset.notes, priors, coded, suppliers, inputs[NITROGEN].is_agronomic)),
         path=root,
         activities=activities,
         regions=regions,
@@ -244,6 +249,8 @@ def _assemble(source: Source) -> Study:
             settings.adjustment,
             {name: source.tables[name].frame for name in _PRIORS_BY_CROP if name in source.tables},
         ),
+        _inputs=inputs,
+        _admin_cost=dataset.admin_cost,
         _sector=sector,
         _markets=None if market_frame is None else market_frame.reindex(goods),
         _economy=economy,

@@ -70,7 +70,7 @@ def real_surplus(model, scenario):
     solution = simulate(supply, plan := plan_for(model, scenario))
     area, tonnes = solution.area[:, 0], solution.area[:, 0] * solution.yield_[:, 0]
     surplus = tonnes @ farms.price - area @ (
-        farms.cost + farms.nitrogen_price * (solution.nitrogen[:, 0] - farms.nitrogen)
+        farms.cost + farms.inputs["nitrogen"].price * (solution.rates["nitrogen"][:, 0] - farms.inputs["nitrogen"].rate)
     )
     for programme in supply.programmes():
         own = area[programme.activities]

@@ -70,12 +70,12 @@ def test_a_year_with_markets_trends_and_inertia_equals_cvxpy(model_of):
     *_, before, last = (year.solutions["test"] for year in paths.follow(supply, growth, base))
 
     previous = before.level[:, 0] * np.where(supply.farms.is_field, 1.01, 1)
-    levels, nitrogen = reference.equilibrium(
+    levels, uses = reference.equilibrium(
         ExogenousState(supply, growth, horizon, 2023)._supply, last.plan, previous, 0.15
     )
     assert not np.allclose(last.level[:, 0], previous, 1e-2) and np.abs(last.duals.price_change).max() > 0
     assert np.abs((last.level[:, 0] - levels) / supply.farms.level).max() < 1e-5
-    np.testing.assert_allclose(last.total_nitrogen.sum(), nitrogen.sum(), rtol=1e-5)
+    np.testing.assert_allclose(last.use("nitrogen").sum(), uses["nitrogen"].sum(), rtol=1e-5)
 
 
 ALPHA = 20 * math.log(math.e + 0.3)

@@ -74,6 +74,6 @@ def with_markets(files, regimes, elasticity=-0.4):
 def assert_equals_cvxpy(model, scenario):
     farms, plan = model._supply.farms, plan_for(model, scenario)
     solution = simulate(model._supply, plan)
-    area, nitrogen = reference.equilibrium(model._supply, plan)
+    area, uses = reference.equilibrium(model._supply, plan)
     assert np.abs((solution.area[:, 0] - area) / farms.area).max() < 1e-5
-    assert (solution.area * solution.nitrogen).sum() == pytest.approx(nitrogen.sum(), rel=1e-5)
+    assert (solution.area * solution.rates["nitrogen"]).sum() == pytest.approx(uses["nitrogen"].sum(), rel=1e-5)

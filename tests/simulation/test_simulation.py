@@ -43,9 +43,13 @@ def test_an_activity_earns_its_share_of_the_objective(iran):
     supply, plan = iran._supply, plan_for(iran, SEVERE[0])
     farms, solution = supply.farms, simulate(supply, plan)
     levers = {lever: values[:, 0] for lever, values in plan.levers.items()}
-    area, rate = solution.area[:, 0], solution.nitrogen[:, 0]
-    other_cost = farms.cost - farms.nitrogen_price * farms.nitrogen
-    margin = levers["crop_price"] * solution.yield_[:, 0] - (farms.nitrogen_price - farms.subsidy) * rate - other_cost
+    area, rate = solution.area[:, 0], solution.rates["nitrogen"][:, 0]
+    other_cost = farms.cost - farms.inputs["nitrogen"].price * farms.inputs["nitrogen"].rate
+    margin = (
+        levers["crop_price"] * solution.yield_[:, 0]
+        - (farms.inputs["nitrogen"].price - farms.inputs["nitrogen"].subsidy) * rate
+        - other_cost
+    )
     for programme in supply.programmes():
         own = programme.activities
         net = margin[own] - reference.linear_cost(supply, programme) - programme.quadratic @ area[own] / 2

@@ -38,6 +38,7 @@ from rcp.estimation.history.years import History
 from rcp.farming.farms import Farms
 from rcp.progress import Tick, no_progress
 from rcp.study.checks.activities import is_weighted, read_activities, weighted, weights
+from rcp.study.inputs import NITROGEN
 from rcp.study.schema import ACTIVITY_KEYS, ALL
 from rcp.study.source import StudyFolder
 from rcp.study.study import Study
@@ -123,7 +124,7 @@ def predict_later_year(model: Model, later_study: str | Path) -> tuple[pd.DataFr
     if not scored.any():
         remedy = "A backcast needs a region that is in both years, with two crops or more on one land."
         raise refuse("later_study_shares_nothing", "leaves nothing to predict", remedy, str(later_study))
-    if farms.outlay > 0 and later["subsidy_per_kg"].isna().all():
+    if np.any(farms.inputs[NITROGEN].subsidy * farms.inputs[NITROGEN].rate) and later["subsidy_per_kg"].isna().all():
         text = f"{later_study} gives no subsidy_per_kg, so the subsidy counts as abolished."
         warn([Message("later_study_without_subsidy", text, study=str(later_study))])
     later_has_cost = later["cost_per_ha"].notna().to_numpy()
@@ -203,15 +204,16 @@ def _later_activities(study: Study, path: Path) -> tuple[pd.DataFrame, pd.DataFr
 def _margin_change(farms: Farms, later: pd.DataFrame, present: Bools) -> Floats:
     """The change in margin per hectare. Later yields and costs already hold farmers' choice of nitrogen."""
     rate, price, cost = (later[name].to_numpy() for name in ("nitrogen_kg_ha", "nitrogen_price_per_kg", "cost_per_ha"))
-    rate = np.where(np.isnan(rate), farms.nitrogen, rate)
-    price = np.where(np.isnan(price), farms.nitrogen_price, price)
+    nitrogen = farms.inputs[NITROGEN]
+    rate = np.where(np.isnan(rate), nitrogen.rate, rate)
+    price = np.where(np.isnan(price), nitrogen.price, price)
     # Without the whole cost in both years, what nitrogen costs is the only part that can be compared.
     whole = farms.has_cost & ~(present & np.isnan(cost))
     parts = [
         (farms.revenue, (later["price_per_t"] * later["yield_t_ha"]).to_numpy()),
         (np.where(whole, -farms.cost, 0), np.where(whole, -cost, 0)),
-        (np.where(whole, 0, -farms.nitrogen_price * farms.nitrogen), np.where(whole, 0, -price * rate)),
-        (farms.subsidy * farms.nitrogen, later["subsidy_per_kg"].fillna(0).to_numpy() * rate),
+        (np.where(whole, 0, -nitrogen.price * nitrogen.rate), np.where(whole, 0, -price * rate)),
+        (nitrogen.subsidy * nitrogen.rate, later["subsidy_per_kg"].fillna(0).to_numpy() * rate),
     ]
     change = np.zeros_like(farms.area)
     for before, after in parts:

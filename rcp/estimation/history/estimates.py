@@ -35,7 +35,7 @@ from rcp.estimation.history.backcast import study_of
 from rcp.estimation.history.origins import predictions
 from rcp.estimation.history.years import FEWEST_YEARS, History, mean_by, price_level, totals_by
 from rcp.progress import Tick, no_progress
-from rcp.study.checks.trends import FASTEST_PCT, SUSPECT_PCT, Trend
+from rcp.study.checks.trends import FASTEST_PCT, SUSPECT_PCT
 from rcp.study.schema import ACTIVITY_KEYS, ALL, TRENDS, CalibrationSettings
 from rcp.study.sector import list_producers
 from rcp.study.study import Study
@@ -351,7 +351,7 @@ def _caveats(study: Study, speed: Speed) -> list[str]:
 
 def _trends(study: Study, history: History, notes: list[str]) -> pd.DataFrame:
     own, fields = study._trends, study.activities[_KEYS]
-    estimates: list[tuple[Trend, list[str], pd.DataFrame, str]] = [
+    estimates: list[tuple[str, list[str], pd.DataFrame, str]] = [
         ("yield", ["crop"], yield_trends(study, history), "straight line, in % of the base yield"),
         ("land", ["system", "zone"], land_trends(history), "compound growth of the area of all crops"),
     ]
@@ -374,7 +374,7 @@ def _trends(study: Study, history: History, notes: list[str]) -> pd.DataFrame:
         notes.append(f"The study's own trends in {listing(others['what'].unique())} are kept.")
     if "nitrogen_response" in own.lines:
         notes.append("Past yields hold past gains in nitrogen response, so that trend now counts twice: lower one.")
-    return _tidy(pd.concat(parts), [column.name for column in TRENDS])
+    return _tidy(pd.concat(parts), [column.name for column in TRENDS if column.name in own.table])
 
 
 def _risk(study: Study, history: History, shocks: Floats, notes: list[str]) -> pd.DataFrame:

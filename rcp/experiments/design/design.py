@@ -10,7 +10,7 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 from rcp import size_limits
-from rcp.accounts.provenance import describe_inputs
+from rcp.accounts.provenance import provenance
 from rcp.accounts.results import Design
 from rcp.arrays import Floats, percent_change
 from rcp.calibration.model import Model, require_model
@@ -42,21 +42,29 @@ class Frontier:
         """The budgets are multiples of the design's own, or of the baseline's outlay if it has none."""
         multiples = _checked(multiples)
         criteria = problem.totals.criteria
-        if criteria[0].is_budget:
+        if criteria[0].limits_nationally(*problem.budgets):
             message = "this design seeks the least budget, so it cannot be repeated over budgets"
             raise refuse(
                 "frontier_of_least_budget", message, "For the trade-off, maximise what it keeps.", argument("frontier")
             )
-        if not any(criterion.is_budget for criterion in criteria):
+        if not any(criterion.limits_nationally(*problem.budgets) for criterion in criteria):
             everything = np.arange(len(problem.model._supply.farms.level))
             budget = Criterion(
-                "subsidy", "", "", everything, -1, argument("frontier"), Condition(what="subsidy", at_most=1.0)
+                problem.budgets[0],
+                "",
+                "",
+                everything,
+                -1,
+                argument("frontier"),
+                Condition(what=problem.budgets[0], at_most=1.0),
             )
             problem = DesignProblem(problem.model, problem.specification, [budget])
         self._problem = problem
-        self._is_budget = np.array([criterion.is_budget for criterion in problem.totals.criteria])
+        self._is_budget = np.array(
+            [criterion.limits_nationally(*problem.budgets) for criterion in problem.totals.criteria]
+        )
         if (own := problem.bounds[self._is_budget].min()) <= 0:
-            remedy = 'Give it one above zero, with [[keep]] what = "subsidy".'
+            remedy = f'Give it one above zero, with [[keep]] what = "{problem.budgets[0]}".'
             raise refuse(
                 "frontier_without_budget", "the design has no budget to take multiples of", remedy, argument("frontier")
             )
@@ -227,7 +235,8 @@ def design(
         From `calibrate`.
     wanted : str, Path or dict
         The name of a file in the study's scenarios/designs/, a path, or the keys of such a file. `maximise` or
-        `minimise` names a total. Each of `choose` has `what`, which is subsidy (money per kg of nitrogen),
+        `minimise` names a total. Each of `choose` has `what`, which is subsidy (money per kg of nitrogen, or per
+        unit of each of its `inputs`),
         area_payment (per ha) or output_payment (per t), and may have `by`, `min` and `max`. Each of `keep` has `what`,
         a total, and `at_most` or `at_least`, a share of the baseline's. All three take a scenario's filters.
     starts : int, default 5
@@ -297,7 +306,7 @@ def solve_design(model: Model, specification: DesignSpecification, options: Solv
             table = curve.table([best.rates, *firsts], tick)
     warn([*warnings, *answer.warnings])
     info = {
-        **describe_inputs(model, [answer.scenario]),
+        **provenance(model, [answer.scenario]),
         "name": specification.name,
         "design": specification.written.model_dump(exclude_defaults=True),
         "scenario": answer.scenario.content(),
@@ -360,6 +369,15 @@ def _search_warnings(
                 "For 90% write 0.9; for an amount, add absolute = true."
             )
             yield Message("bound_likely_an_amount", text, condition=number, bound=given)
+    limited = {
+        name: any(own.limits_nationally(name) for own in problem.totals.criteria) for name in ("subsidy", "budget_cost")
+    }
+    if "subsidy" not in problem.budgets and limited["subsidy"] and not limited["budget_cost"]:
+        text = (
+            "The design holds down the subsidy that reaches farmers. For the budget, which also pays for leaks, "
+            "administration and public costs, write budget_cost."
+        )
+        yield Message("subsidy_is_not_the_budget", text)
     if not best.met:
         text = (
             "No policy was found that keeps every condition. This is the nearest that was reached, "
@@ -391,7 +409,7 @@ def _search_warnings(
     if unheld:
         text = (
             f"Nothing holds down {listing(unheld, 4)}, so the search stopped at {HIGHEST_PAYMENT} times the revenue. "
-            'Give max, or a budget with [[keep]] what = "subsidy".'
+            f'Give max, or a budget with [[keep]] what = "{problem.budgets[0]}".'
         )
         yield Message("rate_without_bound", text, rates=unheld)
 
@@ -405,11 +423,12 @@ def _rates(problem: DesignProblem, values: Floats, solution: Solution) -> pd.Dat
             "covers": rate.covers,
             "by": rate.choice.by or "",
             "member": rate.member,
-            "unit": levers[rate.choice.what].unit.replace("{currency}", currency),
+            "unit": levers[rate.lever].unit.replace("{currency}", currency),
             "rate": value,
             "min": rate.choice.min,
             "max": rate.high,
-            "outlay": value * paid_on[rate.choice.what][rate.rows].sum(),
+            "outlay": value * paid_on[rate.lever][rate.rows].sum(),
+            "input": levers[rate.lever].input,
         }
         for rate, value in zip(problem.rates, values, strict=True)
     ]

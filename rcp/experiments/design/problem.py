@@ -15,11 +15,14 @@ from rcp.errors import RcpError, SolveError, refuse
 from rcp.experiments.design.search import EndPoint, RateBounds, Search
 from rcp.experiments.evaluation import evaluate
 from rcp.farming.farms import Farms
+from rcp.farming.levers import keys_of, rows_of
 from rcp.progress import Tick
 from rcp.reading.names import Names
+from rcp.simulation.limits import rationed_inputs
 from rcp.simulation.plan import Plan, make_plan
 from rcp.simulation.simulate import simulate
 from rcp.simulation.solution import Solution
+from rcp.study.levers import lever_key
 from rcp.study.scenario.design import Choice, Condition, DesignSpecification, Filters
 from rcp.study.scenario.language import BASELINE, Change, Scenario
 from rcp.study.study import Study
@@ -63,13 +66,15 @@ def in_words(filters: dict[str, list[str]], by: str | None = None) -> str:
     )
 
 
-_MITSCHERLICH_SHARE = 0.95  # of the price of nitrogen; were it free, such a curve would have no optimum
+_MITSCHERLICH_SHARE = 0.95  # of an input's price; were it free, such a curve would have no optimum
 _TYPICAL_PAYMENT, HIGHEST_PAYMENT = 0.05, 10  # times the revenue that a hectare or a tonne brings
 
 
 @dataclass(frozen=True)
 class Rate:
     choice: Choice
+    lever: str  # its key among the study's levers
+    input: str  # where the choice names inputs, or the study has several
     member: str  # the crop, group, zone, region or system; empty if the choice has one rate
     covers: str  # the choice's filters, in words
     rows: Ints  # the fields on which it is paid
@@ -82,80 +87,86 @@ class Rate:
     @property
     def name(self) -> str:
         """As a sweep names its levers."""
-        return ".".join(filter(None, [self.choice.what, self.member])) + (f" ({self.covers})" if self.covers else "")
+        return ".".join(filter(None, [self.choice.what, self.input, self.member])) + (
+            f" ({self.covers})" if self.covers else ""
+        )
 
     def change(self, value: float) -> Change:
         filters = self.choice.filters()
         if self.member:
             key = "crops" if self.choice.by == "group" else f"{self.choice.by}s"
             filters[key] = [self.member]
+        if self.input:
+            filters["inputs"] = [self.input]
         return Change.model_validate({"what": self.choice.what, "set": value, **filters})
 
 
 def read_rates(study: Study, farms: Farms, specification: DesignSpecification, start: Plan) -> list[Rate]:
     """Where choices of one lever overlap, the later one holds, as among a scenario's changes."""
-    selections = [
-        np.pad(study._scenario_set.selector.select(choice.filters(), "fields"), (0, len(farms.level[farms.herds])))
-        for choice in specification.resolved.choose
-    ]
-    rates: list[Rate] = []
+    selector, parts = study._scenario_set.selector, []
     for position, choice in enumerate(specification.resolved.choose):
-        place, selected = f"{specification.label}, choose {position + 1}", selections[position].copy()
-        for later, theirs in zip(
-            specification.resolved.choose[position + 1 :], selections[position + 1 :], strict=True
-        ):
-            if later.what == choice.what:
-                selected &= ~theirs
-        if not selected.any():
-            raise refuse(
-                "choice_replaced", "is replaced everywhere by a later choice", "Remove it, or put it last.", place
-            )
-        paid_on = farms.paid_on(choice.what)
-        members = {
-            name: rows for name, rows in split(study, farms, selected, choice.by, place).items() if paid_on[rows].any()
-        }
-        if not members:
-            message = f"would subsidise {farms.payments[choice.what]} where none is used"
-            raise refuse("paid_on_nothing", message, "Choose another payment.", place)
-        size_limits.enforce(
-            len(rates) + len(members), size_limits.DESIGN_RATES, "rates", "Choose by zone or group.", place
-        )
+        place = f"{specification.label}, choose {position + 1}"
+        change = Change(what=choice.what, set=1, inputs=choice.inputs, **choice.filters())  # type: ignore[arg-type]
+        change = selector.resolve_inputs(change, place)
         covers = in_words(specification.written.choose[position].filters(), choice.by)
-        rates += [_rate(farms, start, choice, name, covers, rows, place) for name, rows in members.items()]
+        for key in keys_of(change, selector):
+            name = farms.levers[key].input if change.inputs else ""
+            parts.append((choice, key, name, rows_of(farms, change, selector)[:, 0], covers, place))
+
+    rates: list[Rate] = []
+    for position, (choice, key, name, selected, covers, place) in enumerate(parts):
+        for _, later, _, theirs, _, _ in parts[position + 1 :]:
+            selected = selected & ~theirs if later == key else selected
+        if not selected.any():
+            remedy = "Remove it, or put it last."
+            raise refuse("choice_replaced", "is replaced everywhere by a later choice", remedy, place)
+        paid_on, members = farms.paid_on(key), split(study, farms, selected, choice.by, place)
+        if not (members := {member: rows for member, rows in members.items() if paid_on[rows].any()}):
+            message = f"would subsidise {farms.payments[key]} where none is used"
+            raise refuse("paid_on_nothing", message, "Choose another payment.", place)
+        if len(members) > 1 and choice.by not in ("zone", "region") and _has_voucher(farms, start, key):
+            message = f"cannot differ by {choice.by}, as ration_per_region needs one subsidy in a region"
+            raise refuse("choice_splits_ration", message, "Choose one rate, or one by zone or region.", place)
+        remedy = "Choose by zone or group."
+        size_limits.enforce(len(rates) + len(members), size_limits.DESIGN_RATES, "rates", remedy, place)
+        for member, rows in members.items():
+            rates.append(Rate(choice, key, name, member, covers, rows, *_sizes(farms, start, choice, key, rows, place)))
     return rates
 
 
-def _rate(farms: Farms, start: Plan, choice: Choice, member: str, covers: str, rows: Ints, place: str) -> Rate:
-    paid_on = farms.paid_on(choice.what)[rows]
+def _has_voucher(farms: Farms, start: Plan, key: str) -> bool:
+    return farms.levers[key].input in rationed_inputs(farms, start.levers)
+
+
+def _sizes(
+    farms: Farms, start: Plan, choice: Choice, key: str, rows: Ints, place: str
+) -> tuple[float, float, float, float, bool]:
+    """The last fields of a `Rate`."""
+    paid_on = farms.paid_on(key)[rows]
     revenue = float(farms.area[rows] @ farms.revenue[rows] / paid_on.sum())
     typical, highest = _TYPICAL_PAYMENT * revenue, HIGHEST_PAYMENT * revenue
-    has_price = farms.payments[choice.what] == "nitrogen"
-    if has_price:
-        using = rows[paid_on > 0]
-        prices = start.levers["nitrogen_price"][using, 0]
-        highest = float(np.min(prices * np.where(farms.mitscherlich[using], _MITSCHERLICH_SHARE, 1)))
+    if name := farms.levers[key].input:
+        using, own = rows[paid_on > 0], farms.inputs[name]
+        prices = start.levers[lever_key("input_price", name)][using, 0]
+        follows_price = own.mitscherlich[using] & ~own.is_agronomic[using]
+        highest = float(np.min(prices * np.where(follows_price, _MITSCHERLICH_SHARE, 1)))
         typical = highest or typical
     high = highest if choice.max is None else choice.max
     if high <= choice.min:
-        raise refuse(
-            "no_room_for_rate",
-            f"min leaves no room below {high:,.6g}, which is max unless you give it",
-            "Give max too.",
-            place,
-        )
+        message = f"min leaves no room below {high:,.6g}, which is max unless you give it"
+        raise refuse("no_room_for_rate", message, "Give max too.", place)
     typical = min(typical, high - choice.min)
-    today = float(paid_on @ start.levers[choice.what][rows, 0] / paid_on.sum())
-    is_open = choice.max is None and not has_price
-    return Rate(choice, member, covers, rows, high, typical, typical * float(paid_on.sum()), today, is_open)
+    today = float(paid_on @ start.levers[key][rows, 0] / paid_on.sum())
+    return high, typical, typical * float(paid_on.sum()), today, choice.max is None and not name
 
 
 def plan_at(start: Plan, rates: list[Rate], values: Floats) -> Plan:
     """A variant for each column of `values`, which has a row for each rate."""
     levers = dict(start.levers)
-    for lever in {rate.choice.what for rate in rates}:
+    for lever in {rate.lever for rate in rates}:
         levers[lever] = levers[lever].repeat(values.shape[1], axis=1)
     for rate, own in zip(rates, values, strict=True):
-        levers[rate.choice.what][rate.rows] = own
+        levers[rate.lever][rate.rows] = own
     return replace(start, levers=levers)
 
 
@@ -190,14 +201,13 @@ class Criterion:
         # So 0.9 is a tenth lower even for a total below zero.
         return given * self.farms if self.condition.absolute else baseline + (given - 1) * abs(baseline)
 
-    @property
-    def is_budget(self) -> bool:
-        return self.what == "subsidy" and self.sign < 0 and not (self.covers or self.member)
+    def limits_nationally(self, *variables: str) -> bool:
+        return self.what in variables and self.sign < 0 and not (self.covers or self.member)
 
 
 class Criteria:
     def __init__(self, farms: Farms, criteria: list[Criterion]) -> None:
-        self.criteria, self.variables = criteria, Variables.of(farms)
+        self.criteria, self.variables = criteria, _variables(farms)
         self.signs = np.array([criterion.sign for criterion in criteria])
         places = np.repeat(np.arange(len(criteria)), [len(criterion.rows) for criterion in criteria])
         rows = np.concatenate([criterion.rows for criterion in criteria])
@@ -228,7 +238,7 @@ def read_criteria(study: Study, farms: Farms, specification: DesignSpecification
         place, covers = f"{specification.label}, keep {number}", in_words(typed.filters(), typed.per)
         signs = [sign for sign, given in ((-1, condition.at_most), (1, condition.at_least)) if given is not None]
         for name, rows in members(condition.what, condition, condition.per, place).items():
-            per_farm = condition.per == "region" and not Variables.of(farms)[condition.what].per
+            per_farm = condition.per == "region" and not _variables(farms)[condition.what].per
             count = float(farms.weight[farms.region[rows[0]]]) if per_farm else 1.0
             criteria += [Criterion(condition.what, covers, name, rows, sign, place, condition, count) for sign in signs]
         size_limits.enforce(
@@ -237,8 +247,13 @@ def read_criteria(study: Study, farms: Farms, specification: DesignSpecification
     return criteria
 
 
+def _variables(farms: Farms) -> Variables:
+    """A design can always speak of the budget's cost, even where that is the subsidy."""
+    return Variables(Variables.of(farms) | {"budget_cost": VARIABLES["budget_cost"]})
+
+
 def _variable(farms: Farms, what: str, place: str) -> Variable:
-    variables = Variables.of(farms)
+    variables = _variables(farms)
     if what in variables:
         return variables[what]
     if what in VARIABLES:
@@ -272,6 +287,8 @@ class DesignProblem:
         self.start = make_plan(study, farms, specification.start)
         self.rates = read_rates(study, farms, specification, self.start)
         self.totals = Criteria(farms, [*read_criteria(study, farms, specification), *also])
+        has_overheads = "budget_cost" in Variables.of(farms, [specification.start])
+        self.budgets = ("budget_cost",) if has_overheads else ("subsidy", "budget_cost")  # the totals that are one
         self.baseline_plan = make_plan(study, farms, study._scenario_set.get(BASELINE))
         self.baseline = self.totals.measure(simulate(model._supply, self.baseline_plan))[:, 0]
         self.bounds = bounds_from(self.totals, self.baseline)
@@ -279,7 +296,7 @@ class DesignProblem:
             *np.array([(rate.choice.min, rate.high, rate.typical, rate.cost) for rate in self.rates]).T
         )
         sizes = np.where(self.baseline == 0, np.abs(self.bounds), np.abs(self.baseline))
-        is_outlay = np.array([criterion.what == "subsidy" for criterion in self.totals.criteria])
+        is_outlay = np.array([criterion.what in ("subsidy", "budget_cost") for criterion in self.totals.criteria])
         self.sizes = np.where(sizes > 0, sizes, np.where(is_outlay, self._box.cost.sum(), 1))
         self._reason: RcpError | None = None  # why the last policy to fail did
         for one, baseline, bound in zip(self.totals.criteria, self.baseline, self.bounds, strict=True):

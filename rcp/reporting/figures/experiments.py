@@ -11,6 +11,7 @@ from matplotlib.colors import ListedColormap
 from matplotlib.figure import Figure
 
 from rcp.accounts.results import Design
+from rcp.accounts.variables import budget_variable
 from rcp.display import magnitude
 from rcp.errors import listing, refuse
 from rcp.reporting.design import total_title, unit_in
@@ -66,7 +67,7 @@ def sweep(table: pd.DataFrame, *, axes: Sequence[Axes] | None = None) -> Figure:
         axes = list(new_figure(12, 4, table.attrs.get("note", "")).subplots(1, 3))
     figure = cast(Figure, axes[0].get_figure(root=True))
     varied = [f"{lever}_factor" for lever in swept_levers(table)]
-    across, unit = _scaled(table["subsidy"], currency)
+    across, unit = _scaled(table[budget_variable(table.attrs)], currency)
     label = f"Budget ({unit})"
     if np.ptp(across) <= 1e-6 * across.abs().max() or varied[0] == "limit.water_factor" or sweeps_the_sector(table):
         across, label = table[varied[0]], f"Factor on {varied[0].removesuffix('_factor')}"
@@ -147,7 +148,8 @@ def frontier(design: Design, *, ax: Axes | None = None) -> Figure:
         if rows.any():
             ax.plot(across[rows], up[rows], shape, color=colour, markerfacecolor=fill, markersize=5, label=name)
     totals = design.totals
-    budgets = totals.query("role == 'at_most' and what == 'subsidy' and covers == '' and member == ''")["bound"]
+    national = totals.query("role == 'at_most' and covers == '' and member == ''")
+    budgets = national["bound"][national["what"].isin(["budget_cost", budget_variable(design.info)])]
     if len(budgets):
         own = objective["change_pct"] if label == CHANGE_UNIT else objective["value"]
         ax.plot(budgets.min() / size, own, "o", color=RISE, fillstyle="none", markersize=12, label="this design")

@@ -10,6 +10,7 @@ from rcp.arrays import ratio
 from rcp.display import amount, fixed, percent
 from rcp.errors import Message, listing
 from rcp.reporting.income import income_sentence, losers_sentence, rent_sentence
+from rcp.reporting.inputs import input_name
 from rcp.reporting.limits import limit_summaries, target_sentences
 from rcp.reporting.sector import constraint_sentences, herds_sentence, resources, risk_sentence, rotations
 from rcp.reporting.views import NO_CHANGE_PCT, Focus, transfers
@@ -91,8 +92,9 @@ class Opening:
     def _budget(self, name: str) -> list[str]:
         if name != BASELINE:
             return [self._cost(name), self._efficiency(name)]
-        outlay = self._values[BASELINE]["subsidy"]
-        cost = f"The subsidy costs {self._money(outlay)}." if outlay else "No subsidy is paid."
+        outlay, paid = self._values[BASELINE][[self._focus.budget, "subsidy"]]
+        reaches = "" if math.isclose(outlay, paid) else f", of which {self._money(paid)} reaches farmers"
+        cost = f"The subsidy costs {self._money(outlay)}{reaches}." if outlay else "No subsidy is paid."
         return [cost, self._efficiency(name), self._baseline_with_markets()]
 
     def _money(self, value: float) -> str:
@@ -102,9 +104,11 @@ class Opening:
         base = self._values[BASELINE]
         sentence = f"Farmers grow {amount(base['production'], 't')} on {amount(base['area'], 'ha')}"
         if inputs := self._focus.having(*self._variables.inputs):
-            sentence += ", with " + listing(
-                f"{amount(base[variable], unit_of(self._results, variable))} of {variable}" for variable in inputs
-            )
+            amounts = {
+                input_name(self._results.info, name): amount(base[name], unit_of(self._results, name))
+                for name in inputs
+            }
+            sentence += ", with " + listing(f"{used} of {name}" for name, used in amounts.items())
         levels = [
             f"{self._variables[variable].title.lower()} is {amount(base[variable], self._currency)}"
             for variable in self._focus.having("revenue", "gross_margin", "income")
@@ -120,7 +124,7 @@ class Opening:
         return ""
 
     def _cost(self, name: str) -> str:
-        outlay, base = self._values[name]["subsidy"], self._values[BASELINE]["subsidy"]
+        outlay, base = self._values[name][self._focus.budget], self._values[BASELINE][self._focus.budget]
         if abs(outlay) <= 1e-8 * base:
             return f"The scenario costs the budget nothing{f', which saves {self._money(base)}' if base else ''}."
         if outlay < 0:

@@ -6,6 +6,7 @@ import pandas as pd
 
 from rcp.accounts.outlook import Outlook, projected
 from rcp.accounts.results import INCOME_EXPLAINED
+from rcp.accounts.variables import Variables
 from rcp.display import TextTable, fixed
 from rcp.reporting import outlook as words
 from rcp.reporting.figures.colours import scale_limit
@@ -49,7 +50,10 @@ def render(outlook: Outlook) -> str:
         geography=_geography(outlook, places) if (places := shown_places(outlook)) else None,
         trends=_trends(outlook),
         economy=_economy(outlook),
-        definitions={name: describe(record, with_years=True) for name, record in info["scenarios"].items()},
+        definitions={
+            name: describe(record, Variables.named_in(info).units(), with_years=True)
+            for name, record in info["scenarios"].items()
+        },
     )
 
 
@@ -167,7 +171,7 @@ def _trends(outlook: Outlook) -> TextTable:
     trends = outlook.info["assumptions"]["trends"]
     rows = [
         [
-            record["what"].replace("_", " "),
+            record["what"].replace("_", " ").replace("input", record.get("input") or "input"),
             ", ".join(
                 filter(None, [good_name(outlook, record["crop"]), record["system"], record["zone"], record["region"]])
             )

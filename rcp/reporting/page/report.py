@@ -13,6 +13,7 @@ from rcp.errors import Message, counted, listing, warn
 from rcp.reporting import views
 from rcp.reporting.design import DesignSummary
 from rcp.reporting.income import national_tables
+from rcp.reporting.inputs import curve_tables, hidden_cost_sentences, input_tables, responsive_inputs
 from rcp.reporting.limits import limit_summaries, limit_table
 from rcp.reporting.page import places, sections
 from rcp.reporting.page.answer import Opening
@@ -92,6 +93,10 @@ def render(results: Results, uncertainty: Uncertainty | None = None, design: Des
         crop_names=crop_names(results),
         crop_tables=sections.crop_tables(results, focus),
         animals=animals(results),
+        input_tables=input_tables(results),
+        curve_tables=curve_tables(results),
+        hidden_costs=hidden_cost_sentences(results),
+        responsive=responsive_inputs(results),
         herd_tables=herd_tables(results),
         scarcity=scarcity(results, region_atlas),
         risk=risk_table(results),
@@ -105,7 +110,7 @@ def render(results: Results, uncertainty: Uncertainty | None = None, design: Des
         ranges=ranges(results, focus, uncertainty),
         elasticities=sections.elasticities(results),
         responses=None if results.responses is None else results.responses.to_dict("records"),
-        definitions={name: describe(record) for name, record in solved.items()},
+        definitions={name: describe(record, focus.variables.units()) for name, record in solved.items()},
     )
     if len(page.encode()) > _LARGEST_BYTES:
         warn([Message("report_large", "The report is over 5 MB. Run fewer scenarios at a time for a lighter one.")])

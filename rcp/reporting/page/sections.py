@@ -22,6 +22,7 @@ from rcp.reporting.wording import (
     isolated,
     money_column,
     share_in_words,
+    unit_of,
 )
 from rcp.study.scenario.language import BASELINE
 from rcp.study.schema import ALL
@@ -35,7 +36,7 @@ def headline(results: Results, focus: Focus) -> TextTable:
     names = results.scenarios if focus.has_transfers else reforms(results)
     columns, notes = income_columns(results, names), []
     if focus.has_transfers:
-        unit, cells = money_column(results.national("value").T["subsidy"], currency_of(results))
+        unit, cells = money_column(results.national("value").T[focus.budget], currency_of(results))
         transfers = views.transfers(results)
         marks = dict(zip(transfers["scenario"], transfers["mark"], strict=True))
         ratios = results.efficiency.set_index("scenario")["transfer_efficiency"]
@@ -80,6 +81,10 @@ def crop_tables(results: Results, focus: Focus) -> list[Section]:
     quantities[f"{_PRODUCTION}, t"] = base["production"], 0
     if "nitrogen" in inputs:
         quantities["Nitro\u00adgen, kg/ha"] = base["nitrogen_rate"], 0
+    for name in inputs:
+        if name not in ("nitrogen", "water"):
+            unit = unit_of(results, f"{name}_rate")
+            quantities[f"{isolated(focus.variables[name].heading)}, {unit}"] = base[f"{name}_rate"], 0
     if "water" in inputs:
         quantities["Water, m³/ha"] = base["water"] / base["area"], 0
     per_ha = base[focus.having(*focus.variables.money("national"))].div(base["area"], axis=0)
@@ -98,6 +103,9 @@ def _crop_changes(results: Results, focus: Focus, scenario: str) -> Section:
         del titles["yield"]
     if "nitrogen" in focus.inputs(scenario):
         titles["nitrogen_rate"] = "Nitro\u00adgen per ha"
+    for name in focus.inputs(scenario):
+        if name not in ("nitrogen", "water"):
+            titles[f"{name}_rate"] = f"{isolated(focus.variables[name].heading)} per ha"
     if "water" in focus.inputs(scenario):
         titles["water"] = "Water"
     if any(views.land_change(results, scenario)):
@@ -210,8 +218,14 @@ def _drivers(results: Results, drivers: pd.DataFrame, scenario: str, variable: s
     phrases = {"elasticities": "{} elasticity", "curvature": "{} nitrogen curve", "rents": "rent of {} land"}
     rows = drivers[(drivers["scenario"] == scenario) & (drivers["variable"] == variable)]
     names = crop_names(results)
+
+    def phrase(source: str, member: str) -> str:
+        if source == "curvature" and member not in names:  # it names its input too
+            return f"curve of {member}"
+        return phrases.get(source, source).format(names.get(member, member))
+
     return listing(
-        f"{phrases.get(source, source).format(names.get(member, member))} ({share:.0%})"
+        f"{phrase(source, member)} ({share:.0%})"
         for source, member, share in rows[["source", "member", "share_of_variance"]].head(2).itertuples(index=False)
     )
 

@@ -6,6 +6,7 @@ gives gamma; the first gives whichever of w, n0 and alpha is missing. Yield is i
 A Mitscherlich curve has k instead, and its gamma, alpha and beta are those of the quadratic that bends like it there.
 """
 
+from dataclasses import replace
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -34,15 +35,19 @@ class _Given(NamedTuple):
     mitscherlich: Bools
 
 
-def complete_curves(activities: Table, curves: Table | None, place: str) -> pd.DataFrame:
+def complete_curves(
+    activities: Table, curves: Table | None, place: str, felt: Floats, elsewhere: Bools, may_lack: bool
+) -> pd.DataFrame:
     """The activities with nitrogen rate, price and subsidy filled in, and gamma, alpha, beta and k.
 
-    beta is 0 where rate and yield are fixed. `place` is where curves belong, for a study that has none.
+    beta is 0 where rate and yield are fixed. `place` is where curves belong, for a study that has none. `felt` is
+    the share of the subsidy that rations leave at the margin. A curve that is given `elsewhere` is left out here.
     """
     if curves is not None:
         place = curves.file
-    given, lines, usable = _given_curves(activities, curves, place)
+    given, lines, usable = _given_curves(activities, curves, place, elsewhere, may_lack)
     fields = {name: activities.numbers(name) for name in ("price_per_t", "yield_t_ha", "subsidy_per_kg", _RATE, _PRICE)}
+    fields["felt"] = felt
     found: dict[str, NDArray[Any]] = {}
     for rows in pieces(len(usable)):
         own = _Given._make(column[lines[rows]] for column in given)
@@ -116,7 +121,8 @@ def _complete(fields: dict[str, Floats], given: _Given, usable: Bools) -> dict[s
     alpha, beta, elasticity = given.alpha, given.beta, given.elasticity
     price = np.where(usable, fields["price_per_t"], np.nan) / KG_PER_T
     rate, market_price = fields[_RATE], fields[_PRICE]
-    subsidy = np.nan_to_num(fields["subsidy_per_kg"])
+    paid = np.nan_to_num(fields["subsidy_per_kg"])
+    subsidy = paid * fields["felt"]
     whole_curve = ~np.isnan(alpha + beta)
 
     recover_rate = np.isnan(rate) & whole_curve & ~np.isnan(market_price)
@@ -144,7 +150,7 @@ def _complete(fields: dict[str, Floats], given: _Given, usable: Bools) -> dict[s
     return {
         _RATE: rate,
         _PRICE: np.nan_to_num(market_price),
-        "subsidy_per_kg": subsidy,
+        "subsidy_per_kg": paid,
         "gamma": gamma,
         "alpha": alpha,
         "beta": beta,
@@ -208,7 +214,9 @@ def _check_lines(curves: Table) -> None:
         )
 
 
-def _given_curves(activities: Table, curves: Table | None, place: str) -> tuple[_Given, Ints, Bools]:
+def _given_curves(
+    activities: Table, curves: Table | None, place: str, elsewhere: Bools, may_lack: bool
+) -> tuple[_Given, Ints, Bools]:
     """The lines, with an empty one last; each activity's line; and whether it can be worked with."""
     frame, usable = activities.frame, activities.sound()
     nothing, lines = np.array([np.nan]), np.full(len(frame), NO_LINE)
@@ -217,14 +225,19 @@ def _given_curves(activities: Table, curves: Table | None, place: str) -> tuple[
         _check_lines(curves)
         # As a number, so that two lines which differ only in form are seen to disagree.
         curves.frame["mitscherlich"] = (curves.frame["form"] == "mitscherlich").astype(float)
-        lines = match_lines(curves, _KEYS, frame)
+        lines = np.where(elsewhere, NO_LINE, match_lines(curves, _KEYS, frame))
         every = np.append(np.arange(len(curves.frame)), NO_LINE)
         alpha, beta, elasticity, k = (pick(curves, name, every) for name in ("alpha", "beta", "demand_elasticity", "k"))
         given = _Given(alpha, beta, elasticity, k, pick(curves, "mitscherlich", every) == 1)
         usable &= np.append(curves.sound(), True)[lines]
-    lacking = usable & (lines == NO_LINE) & (activities.numbers(_RATE) > 0)
+    lacking = usable & (lines == NO_LINE) & ~elsewhere & (activities.numbers(_RATE) > 0)
     for crop, regions in as_plain(frame[lacking]).groupby("crop")["region"]:
         message = f"{crop} takes nitrogen in {listing(regions.unique(), 3)} but has no yield curve there"
         remedy = "Add a line with beta or demand_elasticity (0 holds rate and yield fixed)."
-        activities.findings.errors.append(Problem("no_curve", message, remedy, place))
-    return given, lines, usable & ~lacking
+        problem = Problem("no_curve", message, remedy, place)
+        if may_lack:
+            remedy = "Its rate and yield are fixed. To let them respond, add a line to curves.csv."
+            activities.findings.warnings.append(replace(problem, remedy=remedy, file=activities.file))
+        else:
+            activities.findings.errors.append(problem)
+    return given, lines, usable if may_lack else usable & ~lacking

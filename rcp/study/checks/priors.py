@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from rcp.arrays import Floats, Ints
+from rcp.arrays import Bools, Floats, Ints
 from rcp.errors import Problem, listing
 from rcp.reading.keys import as_plain, distinct_rows, index_of, matching_rows
 from rcp.reading.table import Table
@@ -124,7 +124,11 @@ def placeholder(value: float, reason: str) -> str:
 
 
 def with_caveat(
-    notes: list[str], tables: dict[str, Table | None], activities: pd.DataFrame, suppliers: pd.DataFrame
+    notes: list[str],
+    tables: dict[str, Table | None],
+    activities: pd.DataFrame,
+    suppliers: pd.DataFrame,
+    has_agronomy: Bools,
 ) -> list[str]:
     """The study's notes. The first, which goes wherever a result goes, names the placeholders that are in use.
 
@@ -132,7 +136,11 @@ def with_caveat(
     """
     subjects = []
     keys = activities[["crop", "system", "zone", "region"]]
-    users = {"elasticities": suppliers, "nitrogen": keys[activities["nitrogen_kg_ha"] > 0], "rents": keys}
+    users = {
+        "elasticities": suppliers,
+        "nitrogen": keys[(activities["nitrogen_kg_ha"] > 0) & ~has_agronomy],
+        "rents": keys,
+    }
     for name, (subject, column) in _PRIORS.items():
         if (table := tables[name]) and _in_use(table, column, users[name]):
             subjects.append(subject)

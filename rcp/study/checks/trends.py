@@ -1,7 +1,7 @@
 """Which line of the trends applies to each field, activity or flow."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass
-from typing import Literal
 
 import numpy as np
 import pandas as pd
@@ -10,43 +10,47 @@ from rcp.arrays import Ints
 from rcp.reading.names import Names
 from rcp.reading.table import Table
 from rcp.study.checks.priors import NO_LINE, match_lines
-from rcp.study.levers import Subject
+from rcp.study.inputs import NITROGEN
+from rcp.study.levers import Subject, lever_key
 from rcp.study.scenario.selection import Selector
 from rcp.study.schema import TRENDS
 from rcp.study.sector import PLACE_KEYS, with_rows
 
-Trend = Literal["yield", "nitrogen_response", "crop_price", "nitrogen_price", "cost", "land"]
-SUBJECTS: dict[Trend, Subject] = {
+SUBJECTS: dict[str, Subject] = {
     "yield": "fields",
     "nitrogen_response": "fields",
     "crop_price": "flows",
     "nitrogen_price": "fields",
     "cost": "activities",
     "land": "fields",
+    "input_price": "fields",
+    "input_rate": "fields",
 }
+_PER_INPUT = ("input_price", "input_rate")
 _KEYS = ["crop", *PLACE_KEYS]
 FASTEST_PCT, SUSPECT_PCT = 50, 10
 
 
 @dataclass(frozen=True)
 class Trends:
-    table: pd.DataFrame  # the columns of trends.csv
-    lines: dict[Trend, Ints]  # of those that it has: for each row of the subject, a position in the table or NO_LINE
+    table: pd.DataFrame  # the columns of trends.csv; input only if a line names one
+    # For each trend that it has, and each row of its subject, a position in the table or NO_LINE. An input's own is
+    # under its `lever_key`.
+    lines: dict[str, Ints]
 
 
 def resolve_trends(table: Table | None, selector: Selector, activities: pd.DataFrame) -> Trends:
+    columns = [column.name for column in TRENDS if column.name != "input"]
     if table is None:
-        return Trends(pd.DataFrame(columns=[column.name for column in TRENDS]), {})
+        return Trends(pd.DataFrame(columns=columns), {})
     table.resolve("what", Names.of(SUBJECTS), "a kind of trend")
     selector.catalogue.resolve(table, "animal", "commodity")
     _check_lines(table, selector)
-    lines: dict[Trend, Ints] = {}
-    for what, subject in SUBJECTS.items():
-        if len(own := np.flatnonzero((table.frame["what"] == what).to_numpy() & table.sound())):
-            found = match_lines(with_rows(table, table.frame.iloc[own]), _KEYS, selector.rows({}, subject))
-            lines[what] = np.append(own, NO_LINE)[found]
+    if (table.frame["input"] != "").any():
+        columns.append("input")
+    lines = dict(_lines(table, selector))
 
-    def refuse_where(what: Trend, unfit: "pd.Series[bool]", kind: str, message: str, remedy: str) -> None:
+    def refuse_where(what: str, unfit: "pd.Series[bool]", kind: str, message: str, remedy: str) -> None:
         if what in lines:
             used = np.isin(np.arange(len(table.frame)), lines[what][unfit.to_numpy()])
             table.flag(used & (table.numbers("growth_pct") != 0), "what", kind, message, remedy)
@@ -68,11 +72,31 @@ def resolve_trends(table: Table | None, selector: Selector, activities: pd.DataF
         "has no cost to grow from",
         remedy,
     )
-    return Trends(table.frame[[column.name for column in TRENDS]].reset_index(drop=True), lines)
+    return Trends(table.frame[columns].reset_index(drop=True), lines)
+
+
+def _lines(table: Table, selector: Selector) -> Iterator[tuple[str, Ints]]:
+    is_nitrogens = table.frame["what"] == "nitrogen_price"
+    frame = table.frame.assign(
+        what=table.frame["what"].mask(is_nitrogens, "input_price"),
+        input=table.frame["input"].mask(is_nitrogens, NITROGEN),
+    )
+    for what, subject in SUBJECTS.items():
+        for name in selector.inputs if what in _PER_INPUT else [""]:
+            reaches = frame["input"].isin([name, ""] if name in selector.usual_inputs else [name])
+            if len(own := np.flatnonzero(((frame["what"] == what) & reaches).to_numpy() & table.sound())):
+                targets = selector.rows({}, subject).assign(input=name)
+                found = match_lines(with_rows(table, frame.iloc[own]), [*_KEYS, "input"], targets)
+                yield lever_key(what, name) if name else what, np.append(own, NO_LINE)[found]
 
 
 def _check_lines(table: Table, selector: Selector) -> None:
-    table.forbid_duplicates(["what", *_KEYS])
+    stray = (table.frame["input"] != "") & ~table.frame["what"].isin(_PER_INPUT)
+    remedy = f"Only {' and '.join(_PER_INPUT)} are of one input."
+    table.flag(stray, "input", "trend_input_not_used", "is not used", remedy, warning=True)
+    table.frame["input"] = table.frame["input"].mask(stray, "")
+    table.resolve("input", selector.catalogue.names["input"], "an input of this study")
+    table.forbid_duplicates(["what", *_KEYS, *(["input"] if (table.frame["input"] != "").any() else [])])
     what, crop, names = table.frame["what"], table.frame["crop"], selector.catalogue.names
     table.flag(
         (what == "land") & (crop != ""), "crop", "land_trend_of_crop", "cannot have a trend in land", "Empty the cell."

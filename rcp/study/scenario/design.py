@@ -11,7 +11,7 @@ from rcp.errors import Findings, InputError, Problem, refuse, warn
 from rcp.reading.names import Names
 from rcp.reading.settings import Settings, Text, Texts, validate
 from rcp.reading.text import read_toml, tidy
-from rcp.study.levers import Subject
+from rcp.study.levers import LEVERS, Subject
 from rcp.study.scenario.language import Amount, PaymentName, Scenario
 from rcp.study.source import scenario_files
 from rcp.study.study import Study
@@ -36,6 +36,7 @@ class Filters(Settings):
 
 class Choice(Filters):
     what: PaymentName
+    inputs: Texts | None = None  # each gets rates of its own
     by: Literal["crop", "group", "zone", "region", "system"] | None = None
     min: Amount = 0.0
     max: Amount | None = None
@@ -44,6 +45,8 @@ class Choice(Filters):
     def _is_coherent(self) -> Self:
         if self.max is not None and self.max <= self.min:
             raise ValueError("max must be above min, which is 0 unless you give it")
+        if self.inputs is not None and not LEVERS[self.what].per_input:
+            raise ValueError('inputs needs what = "subsidy"')
         return self
 
 

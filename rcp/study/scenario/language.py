@@ -5,13 +5,14 @@ from collections.abc import Callable, Collection, Mapping
 from typing import Annotated, Any, Literal, Self
 
 import tomlkit
-from pydantic import AfterValidator, Field, model_validator
+from pydantic import AfterValidator, Field, field_validator, model_validator
 from pydantic_core import PydanticCustomError
 
 from rcp.errors import listing, refuse
 from rcp.reading.settings import Settings, Text, Texts, validate
 from rcp.reading.text import tidy
-from rcp.study.levers import LEVERS, LIMITABLE, Lever, Subject, payments
+from rcp.study.inputs import SUBSIDY_RULES
+from rcp.study.levers import LEVERS, Lever, Subject, payments, policy_levers
 
 BASELINE = "baseline"
 
@@ -28,7 +29,6 @@ def _one_of(choices: Callable[[], Collection[str]]) -> AfterValidator:
 
 LeverName = Annotated[str, _one_of(LEVERS.keys)]
 PaymentName = Annotated[str, _one_of(payments)]
-LimitableName = Annotated[str, _one_of(LIMITABLE.keys)]
 Amount = Annotated[float, Field(ge=-1e30, le=1e30)]
 Size = Annotated[float, Field(ge=0, le=1e30)]
 Year = Annotated[int, Field(ge=1000, le=9999)]
@@ -76,7 +76,7 @@ class Filtered(Timed):
         return {key: names for key, names in self.filters().items() if key.endswith(("crops", "systems"))}
 
     def filters(self) -> dict[str, list[str]]:
-        return {key: value for key, value in self if isinstance(value, list)}
+        return {key: value for key, value in self if isinstance(value, list) and not key.endswith("inputs")}
 
 
 class Change(Filtered):
@@ -85,6 +85,8 @@ class Change(Filtered):
     add: Amount | None = None
     resources: Texts | None = None
     except_resources: Texts | None = None
+    inputs: Texts | None = None
+    except_inputs: Texts | None = None
 
     @property
     def subject(self) -> Subject:
@@ -100,7 +102,21 @@ class Change(Filtered):
             raise ValueError("a resource belongs to a region, so remove the filter on crops or systems")
         if self.subject != "resources" and (self.resources is not None or self.except_resources is not None):
             raise ValueError('a filter on resources needs what = "resource"')
+        if LEVERS[self.what].applies_to == "regions" and self.crop_filters():
+            raise ValueError(f"{self.what} is for a whole region or farm, so remove the filter on crops or systems")
+        if not self.per_input and (self.inputs is not None or self.except_inputs is not None):
+            levers = listing(what for what, lever in LEVERS.items() if lever.per_input)
+            raise ValueError(f"a filter on inputs needs one of these as what: {levers}")
         return self
+
+    @property
+    def per_input(self) -> bool:
+        return LEVERS[self.what].per_input
+
+    @property
+    def suits_any_input(self) -> bool:
+        """An amount is in one input's unit, unless it is nothing."""
+        return self.scale is not None or self.set == 0
 
 
 class Budget(Timed):
@@ -108,11 +124,11 @@ class Budget(Timed):
     what: PaymentName | None = None
 
     def scales(self, levers: Mapping[str, Lever]) -> tuple[str, ...]:
-        return (self.what,) if self.what else payments(levers)
+        return tuple(key for key in payments(levers) if self.what in (None, levers[key].what))
 
 
 class Limit(Filtered):
-    what: LimitableName
+    what: Text  # an input, or area
     set: Size | None = None
     per: Literal["nation", "region"] = "nation"
 
@@ -142,10 +158,19 @@ class ScenarioFile(Timed):
     description: Text = ""
     extends: Text | None = None
     markets: bool | None = None
+    subsidy_rule: str | dict[Text, str] | None = None
     change: list[Change] = Field(default_factory=list)
     budget: Budget | None = None
     limit: list[Limit] = Field(default_factory=list)
     target: list[Target] = Field(default_factory=list)
+
+    @field_validator("subsidy_rule", mode="before")
+    @classmethod
+    def _is_a_rule(cls, given: object) -> object:
+        for rule in given.values() if isinstance(given, dict) else [] if given is None else [given]:
+            if rule not in SUBSIDY_RULES:
+                raise ValueError(f"'{rule}' is not a subsidy rule: the choices are {listing(SUBSIDY_RULES)}")
+        return given
 
 
 class Scenario(ScenarioFile):
@@ -164,6 +189,8 @@ class Scenario(ScenarioFile):
         Its `share` of the baseline's outlay is what the payments are scaled to cost.
     markets : bool or None
         Whether crop prices respond.
+    subsidy_rule : str, dict or None
+        How subsidies follow their inputs' prices, in place of the study's rules.
 
     Examples
     --------
@@ -208,19 +235,23 @@ def scenario(name: str, **content: Any) -> Scenario:
     change : list of dict, optional
         Applied in order. Each has `what`, and one of `scale`, `set` and `add`. `what` is subsidy or nitrogen_price
         (money per kg of nitrogen), crop_price or output_payment (per t), yield (t/ha), cost (per ha or head),
-        area_payment (per ha), risk (the cv of revenue), land (ha) or resource (in its own unit). `crops`, `regions`,
-        `zones`, `systems` and `resources`, or `except_crops` and the like, say where it applies.
+        area_payment or public_cost (per ha), risk (the cv of revenue), land (ha) or resource (in its own unit). For any
+        input there are subsidy, input_price and farm_price (money per unit), ration_per_ha, ration_per_region,
+        input_efficiency and leakage. `crops`, `regions`, `zones`, `systems`, `inputs` and `resources`, or
+        `except_crops` and the like, say where it applies.
     budget : dict, optional
         Scales the payments, or the one named by `what`, to cost `share` times the baseline's outlay.
     limit : list of dict, optional
-        Each caps `what`, nitrogen (t), water (m³) or area (ha), at `set`, or at `scale` times its use in the base
-        year. `per` is "nation" or "region". It takes the same filters.
+        Each limits `what`, nitrogen (t), water (m³), another input or area (ha), to `set`, or to `scale` times its use
+        in the base year. `per` is "nation" or "region". It takes the same filters.
     target : list of dict, optional
         Each pays for a `crop` by the tonne, as little as brings production to `self_sufficiency` times its use.
     from_year, by_year : int, optional
         The first and last years of phasing in, for `project`; `run` ignores them. Any step may have its own.
     markets : bool, optional
         Let crop prices respond to production.
+    subsidy_rule : {"per_unit", "share", "farm_price"}, or a dict of them by input, optional
+        When an input's price changes, its subsidy stays, changes in proportion, or takes up the whole change.
     extends : str, optional
         A scenario of the study to start from.
     description : str, optional
@@ -241,10 +272,10 @@ def scenario(name: str, **content: Any) -> Scenario:
 
 
 def differ_in_policy_alone(one: dict[str, Any], other: dict[str, Any]) -> bool:
-    """Whether two scenarios' contents change nothing but payments. A limit on water may be a drought, not a policy."""
+    """Whether two scenarios' contents change nothing but policy. A limit on water may be a drought, not a policy."""
     own, theirs = ([limit for limit in each.get("limit", []) if limit["what"] == "water"] for each in (one, other))
-    changes = [*one.get("change", []), *other.get("change", [])]
-    return own == theirs and all(change["what"] in payments() for change in changes)
+    changed = [{change["what"] for change in each.get("change", [])} for each in (one, other)]
+    return own == theirs and all(levers <= policy_levers(levers) for levers in changed)
 
 
 def is_abolition(content: dict[str, Any]) -> bool:
@@ -257,16 +288,19 @@ def is_abolition(content: dict[str, Any]) -> bool:
     return ends_it and not any(content.get(rule) for rule in ("budget", "limit", "target"))
 
 
-def describe(content: dict[str, Any], *, with_years: bool = False) -> list[str]:
-    """A scenario's content as phrases, one for each thing that it does."""
+def describe(content: dict[str, Any], units: Mapping[str, str], *, with_years: bool = False) -> list[str]:
+    """A scenario's content as phrases, one for each thing that it does. `units` are those of what it may limit."""
     steps = [(_describe_change(change), change) for change in content.get("change", [])]
     if budget := content.get("budget"):
         steps.append((_describe_budget(budget, content.get("budget_factor")), budget))
-    steps += [(_describe_limit(limit), limit) for limit in content.get("limit", [])]
+    steps += [(_describe_limit(limit, units[limit["what"]]), limit) for limit in content.get("limit", [])]
     steps += [(_describe_target(target), target) for target in content.get("target", [])]
     phrases = [phrase + _describe_years(step) if with_years else phrase for phrase, step in steps]
     if not with_years and any(_describe_years(step) for _, step in steps):
         phrases[-1] += " (all in full at once: only a projection phases them in)"
+    if rules := content.get("subsidy_rule"):
+        each = [f"{rule} for {name}" for name, rule in rules.items()] if isinstance(rules, dict) else [rules]
+        phrases.append(f"the subsidy rule is {listing(each)}")
     if content.get("markets"):
         phrases.append("crop prices respond")
     return phrases or ["no change"]
@@ -288,8 +322,8 @@ def _describe_budget(budget: dict[str, Any], factor: float | None) -> str:
     return f"{scaled} scaled{by} to cost {100 * budget['share']:g}% of the baseline's outlay"
 
 
-def _describe_limit(limit: dict[str, Any]) -> str:
-    unit = LIMITABLE[limit["what"]].unit.replace("m3", "m³")
+def _describe_limit(limit: dict[str, Any], unit: str) -> str:
+    unit = unit.replace("m3", "m³")
     size = f"{100 * limit['scale']:g}% of the base year's" if "scale" in limit else f"{limit['set']:,.10g} {unit}"
     place = "in each region" if limit.get("per") == "region" else "nationally"
     return f"{limit['what']} limited {place} to {size}{_describe_filters(limit)}"

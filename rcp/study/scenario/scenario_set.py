@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 from dataclasses import replace
 from pathlib import Path
-from typing import NamedTuple, TypeVar
+from typing import NamedTuple, TypeVar, cast
 
 import numpy as np
 import pandas as pd
@@ -12,7 +12,7 @@ from rcp.errors import Findings, InputError, Problem, listing, refuse, warn
 from rcp.reading.names import Names, name_key
 from rcp.reading.table import Table
 from rcp.reading.text import read_toml, tidy
-from rcp.study.scenario.language import BASELINE, Filtered, Scenario, Target, parse_scenario, steps_of
+from rcp.study.scenario.language import BASELINE, Change, Filtered, Scenario, Target, parse_scenario, steps_of
 from rcp.study.scenario.selection import Selector
 from rcp.study.source import scenario_files
 
@@ -32,8 +32,10 @@ def unmet_needs(
     if watered and (gaps := activities["water_m3_ha"][np.any(watered, axis=0)].isna().sum()):
         message = f"a limit on water needs water_m3_ha, which {gaps:,} of {len(activities):,} activities lack"
         need("limit_needs_water", message, "Add it to regions/activities.csv, with 0 where no water is used.")
-    if "nitrogen" in limited and not activities["nitrogen_kg_ha"].any():
-        need("limit_needs_nitrogen", "there is no nitrogen to limit", "Add nitrogen_kg_ha to regions/activities.csv.")
+    for name in limited - {"water", "area"}:
+        if name in selector.inputs and not selector.inputs[name].is_used:
+            where = "nitrogen_kg_ha to regions/activities.csv" if name == "nitrogen" else "its rates to input_use.csv"
+            need("limit_needs_input", f"there is no {name} to limit", f"Add {where}.")
     for change in scenario.change:
         if change.what == "cost" and change.add is None:
             touched = selector.rows(change.filters(), "activities")
@@ -210,6 +212,7 @@ class ScenarioSet:
             name=written.name,
             description=written.description,
             markets=(parent.markets if written.markets is None else written.markets) or None,
+            subsidy_rule=self._rules(parent, written, label, problems),
             change=[change.timed_by(written) for change in (*parent.change, *changes)],
             budget=budget and budget.timed_by(written),
             limit=[limit.timed_by(written) for limit in (*parent.limit, *limits)],
@@ -228,6 +231,21 @@ class ScenarioSet:
         if problems:
             raise InputError(*(replace(problem, scenario=problem.scenario or written.name) for problem in problems))
         return whole
+
+    def _rules(
+        self, parent: Scenario, written: Scenario, label: str, problems: list[Problem]
+    ) -> str | dict[str, str] | None:
+        own, inherited = written.subsidy_rule, parent.subsidy_rule
+        if not isinstance(own, dict):
+            return own or inherited
+        try:
+            names = self.selector.input_ids(own, f"{label}, subsidy_rule")
+        except InputError as error:
+            problems += error.problems
+            return None
+        if isinstance(inherited, str):
+            inherited = dict.fromkeys(self.selector.usual_inputs, inherited)
+        return (inherited or {}) | dict(zip(names, own.values(), strict=True))
 
     def _targets_in_ids(self, targets: list[Target], label: str, problems: list[Problem]) -> list[Target]:
         resolved: dict[str, Target] = {}
@@ -259,10 +277,14 @@ class ScenarioSet:
     def _in_ids(self, steps: list[P], label: str, problems: list[Problem]) -> list[P]:
         resolved = []
         for number, step in enumerate(steps, 1):
+            place = f"{label} {number}"
             try:
-                resolved.append(
-                    step.model_copy(update=self.selector.resolve(step.filters(), step.subject, f"{label} {number}"))
-                )
+                own = step.model_copy(update=self.selector.resolve(step.filters(), step.subject, place))
+                if isinstance(own, Change):
+                    own = cast(P, self.selector.resolve_inputs(own, place))
+                else:
+                    own = own.model_copy(update={"what": self.selector.limited(own.what, f"{place} what")})
+                resolved.append(own)
             except InputError as error:
                 problems += error.problems
         return resolved
@@ -285,9 +307,12 @@ def check_responses(table: Table, scenario_set: ScenarioSet, crops: pd.DataFrame
         or one.markets
         or one.limit
         or one.target
-        or any(change.what in ("land", "resource", "risk") for change in one.change)
+        or any(change.what in ("land", "resource", "risk", "ration_per_region") for change in one.change)
     ]
-    message = "has a budget, markets, a limit or target, or changes land, resources or risk, so its shock is not known"
+    message = (
+        "has a budget, markets, a limit or target, or changes land, resources, risk or a voucher, "
+        "so its shock is not known"
+    )
     table.flag(
         table.frame["scenario"].isin(indirect),
         "scenario",

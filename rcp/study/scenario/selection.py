@@ -1,13 +1,17 @@
 """What a scenario's filters select: fields, activities, flows of goods, or resources."""
 
+from collections.abc import Iterable
+
 import numpy as np
 import pandas as pd
 
 from rcp.arrays import Bools
-from rcp.errors import InputError, Problem
+from rcp.errors import InputError, Problem, refuse
 from rcp.reading.names import Names
 from rcp.study.catalogue import Catalogue
+from rcp.study.inputs import NITROGEN, Input
 from rcp.study.levers import Subject
+from rcp.study.scenario.language import Change
 from rcp.study.sector import Sector
 
 _UNDER_CROPS = ("crop", "animal", "commodity")
@@ -22,8 +26,12 @@ _LACKING = {
 class Selector:
     """The filter `crops` takes animals and commodities too. For a price, an animal stands for its products."""
 
-    def __init__(self, activities: pd.DataFrame, catalogue: Catalogue, sector: Sector) -> None:
-        self.catalogue = catalogue
+    def __init__(
+        self, activities: pd.DataFrame, catalogue: Catalogue, sector: Sector, inputs: dict[str, Input]
+    ) -> None:
+        self.catalogue, self.inputs = catalogue, inputs
+        # Water that is only a column of the activities is reached only by its name.
+        self.usual_inputs = [name for name, input_ in inputs.items() if input_.is_declared or name == NITROGEN]
         self._resources = sector.constraints[sector.constraints["kind"] == "resource"]
         fields = activities[["region", "zone", "crop", "system", "cost_per_ha"]]
         every = flows = fields
@@ -88,6 +96,39 @@ class Selector:
         if problems:
             raise InputError(*problems)
         return resolved
+
+    def inputs_of(self, change: Change) -> list[str]:
+        """Unless they are named, a factor or a zero reaches all, and any other amount is nitrogen's."""
+        is_general = change.suits_any_input or change.except_inputs is not None
+        names = change.inputs or (self.usual_inputs if is_general else [NITROGEN])
+        return [name for name in dict.fromkeys(names) if name not in (change.except_inputs or [])]
+
+    def input_ids(self, typed: Iterable[str], place: str) -> list[str]:
+        return [self.catalogue.names["input"].require(name, "an input of this study", place) for name in typed]
+
+    def limited(self, typed: str, place: str) -> str:
+        return Names.of([*self.inputs, "area"]).require(typed, "something that can be limited", place)
+
+    def resolve_inputs(self, change: Change, label: str) -> Change:
+        """With its inputs in ids. Where an amount could be for several, it says that it is nitrogen's."""
+        if not change.per_input:
+            return change
+        named = {key: typed for key in ("inputs", "except_inputs") if (typed := getattr(change, key)) is not None}
+        update = {key: self.input_ids(typed, f"{label} {key}") for key, typed in named.items()}
+        if not named and not change.suits_any_input and len(self.usual_inputs) > 1:
+            update["inputs"] = [NITROGEN]
+        change = change.model_copy(update=update)
+        if change.inputs == [] or not self.inputs_of(change):
+            raise refuse("inputs_match_nothing", "its filters leave no input", "Loosen or remove one.", label)
+        fields = self.select(change.filters(), "fields")
+        for name in change.inputs or []:
+            if not self.inputs[name].rate[fields].any():
+                remedy = "Name another in inputs, or loosen the other filters."
+                raise refuse("input_not_used_there", "is not used where this applies", remedy, f"{label} inputs", name)
+            if gaps := int(np.sum(~self.inputs[name].given[fields])):
+                message = f"has no rate in {gaps:,} of the {fields.sum():,} activities where this applies"
+                raise refuse("input_with_gaps", message, "Give it, with 0 where none is used.", f"{label} inputs", name)
+        return change
 
     def _hint(self, kind: str, typed: str) -> str:
         names = self.catalogue.names

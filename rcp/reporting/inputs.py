@@ -1,0 +1,114 @@
+"""Inputs and their curves, as the terminal and the report tell them. A study of nitrogen alone meets none of it."""
+
+from typing import Any
+
+import pandas as pd
+
+from rcp.accounts.results import Results, present, scenario_records
+from rcp.display import TextTable, amount, fixed
+from rcp.errors import listing
+from rcp.reporting.wording import crop_names, currency_of, isolated
+from rcp.study.levers import LEVERS
+
+_NEGLIGIBLE = 1e-9
+
+
+def tells_of_inputs(results: Results) -> bool:
+    if results.inputs is None:
+        return False
+    records = scenario_records(results.info).values()
+    changed = {change["what"] for record in records for change in record.get("change", [])} - {"subsidy", "input_price"}
+    return (
+        any(own["is_declared"] for own in results.info["inputs"].values())
+        or any(record.get("subsidy_rule") for record in records)
+        or any(what in LEVERS and LEVERS[what].per_input for what in changed)
+    )
+
+
+def input_name(info: dict[str, Any], name: str) -> str:
+    """For the middle of a sentence."""
+    title = info.get("inputs", {}).get(name, {}).get("title", name)
+    return isolated(title if title[:2].isupper() else title[0].lower() + title[1:])
+
+
+def responsive_inputs(results: Results) -> dict[str, str]:
+    """The names of those whose rates farmers choose, by id."""
+    if "inputs" not in results.info:  # an earlier rcp had curves for nitrogen alone
+        return {"nitrogen": "nitrogen"} if results.national("value").loc["nitrogen"].any() else {}
+    return {name: input_name(results.info, name) for name, own in results.info["inputs"].items() if own["responds"]}
+
+
+def _unit(text: str) -> str:
+    return isolated(text.replace("m3", "m³"))
+
+
+def input_tables(results: Results) -> list[TextTable]:
+    """One for each input that is bought or subsidised, with a row for each scenario."""
+    if results.inputs is None or not tells_of_inputs(results):
+        return []
+    tables, currency = [], currency_of(results)
+    for name, rows in results.inputs.groupby("input", sort=False):
+        own, unit = results.info["inputs"][name], _unit(rows["unit"].iloc[0])
+        titles = {
+            "use": f"Use,\n{unit}",
+            "subsidised": f"Subsidised,\n{unit}",
+            "leaked": f"Leaked,\n{unit}",
+            "farm_price": f"Farmers pay,\n{currency}/{_unit(own['unit'])}",
+            "budget_cost": f"Budget cost,\n{currency}",
+            "import_bill": f"Import bill,\n{currency}",
+        }
+        shown = [column for column in titles if column in present(rows)]
+        if len(shown) > 1:
+            cells = [[row["scenario"], *(amount(row[column]) for column in shown)] for row in rows.to_dict("records")]
+            tables.append(TextTable(isolated(own["title"]), ["", *(titles[column] for column in shown)], cells))
+    return tables
+
+
+def curve_table(curves: pd.DataFrame, names: dict[str, str], info: dict[str, Any]) -> TextTable:
+    """`names` are the crops'."""
+    rows = [
+        [
+            f"{isolated(names[row['crop']])}: {input_name(info, row['input'])}",
+            f"{amount(row['rate'])} {_unit(info['inputs'][row['input']]['unit'])}/ha",
+            amount(row["marginal_product"]),
+            *(f"{fixed(row[column], 0)}%" for column in ("loss_at_half_pct", "loss_at_zero_pct")),
+            fixed(row["demand_elasticity"]),
+        ]
+        for row in curves.to_dict("records")
+    ]
+    header = ["", "Rate", "Last unit\nyields, kg", "Loss at\nhalf", "Loss at\nnone", "Demand\nelasticity"]
+    return TextTable("What the yield curves imply", header, rows)
+
+
+def curve_tables(results: Results) -> list[TextTable]:
+    if results.curves is None or not tells_of_inputs(results):
+        return []
+    return [curve_table(results.curves, crop_names(results), results.info)]
+
+
+def hidden_cost_sentences(results: Results) -> list[str]:
+    """Where the curve and the observed rate disagree, income and gross margin do too, and a reader must know why."""
+    if results.curves is None:
+        return []
+    names, sentences = crop_names(results), []
+
+    def uses(rows: pd.DataFrame) -> str:
+        crops = rows.groupby("input", sort=False)["crop"]
+        return "; ".join(
+            f"{input_name(results.info, str(name))} on {listing((isolated(names[crop]) for crop in own), 4)}"
+            for name, own in crops
+        )
+
+    hidden = results.curves["hidden_cost"]
+    if len(rows := results.curves[hidden > _NEGLIGIBLE]):
+        sentences.append(
+            f"By the yield curves, farmers use less than would pay ({uses(rows)}). Farm income counts what holds them "
+            "back as a real cost. If it is a market failure, such as a lack of credit, the change in gross margin is "
+            "the better measure."
+        )
+    if len(rows := results.curves[hidden < -_NEGLIGIBLE]):
+        sentences.append(
+            f"By the yield curves, farmers use more than pays ({uses(rows)}). Farm income counts whatever makes them "
+            "do so as a real benefit, and gross margin does not."
+        )
+    return sentences
