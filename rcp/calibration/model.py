@@ -44,6 +44,7 @@ class Model:
     _targets: CalibrationTargets
     _parameters: Floats
     _fitted: Fitted
+    _curves: pd.DataFrame | None  # what the yield curves imply
 
     def __repr__(self) -> str:
         return f"Calibrated model of {self.study!r}"
@@ -93,10 +94,11 @@ def calibrate(study: Study, *, progress: Tick = no_progress) -> Model:
     messages = _out_of_reach(table, bool(given.responses), widened=fit.targets is not given)
     if fit.targets is not given:
         messages += _responses_out_of_reach(farms, given, fit)
-    messages += curve_warnings(implied_by_curves(farms), study.crops)
+    curves = implied_by_curves(farms)
+    messages += curve_warnings(curves, study.crops)
     warn(messages)
     supply = build_supply(farms, blocks, fit.posterior, fit.parameters)
-    return Model(study, table, messages, supply, fit.targets, fit.parameters, fit.fitted)
+    return Model(study, table, messages, supply, fit.targets, fit.parameters, fit.fitted, curves)
 
 
 def _elasticities(farms: Farms, targets: CalibrationTargets, fitted: Fitted) -> pd.DataFrame:

@@ -15,7 +15,6 @@ from rcp.accounts.variables import Variables
 from rcp.calibration.model import Model, require_model
 from rcp.errors import warn
 from rcp.experiments.warnings import idleness_warnings, scenario_warnings, solution_warnings
-from rcp.farming.implied import implied_by_curves
 from rcp.simulation.plan import make_plan
 from rcp.simulation.simulate import simulate
 from rcp.simulation.solution import Solution
@@ -107,7 +106,7 @@ def run(
         targets=tables.targets(farms, shown, untargeted),
         distribution=distribution(farms, study.regions, shown),
         inputs=tables.inputs(farms, shown),
-        curves=implied_by_curves(farms),
+        curves=None if model._curves is None else model._curves.copy(),
         info={
             **provenance(model, comparisons.scenarios.values()),
             "scenarios": {name: records[name] for name in shown},

@@ -76,6 +76,8 @@ def _in_percent(share: float) -> str:
 
 def _paid_to_use(solution: Solution, name: str, subject: _Subject) -> _Found:
     farms = solution.farms
+    if not farms.inputs[name].is_paid_for.any():
+        return
     paid = (net_price(farms, solution.levers, name) < 0) & farms.inputs[name].is_paid_for[:, None]
     if paid.any():
         variant = int(paid.any(axis=0).argmax())

@@ -208,10 +208,19 @@ class Farms:
         return levers
 
     @cached_property
+    def base_columns(self) -> dict[str, Floats]:
+        return {key: values[:, None] for key, values in self.base_levers.items()}
+
+    @cached_property
+    def levers_on(self) -> dict[str, list[str]]:
+        """By input, those that bear on it."""
+        owners = {key: self.levers[key].input or self.levers[key].paid_on for key in self.base_levers}
+        return {name: [key for key, owner in owners.items() if owner == name] for name in self.inputs}
+
+    @cached_property
     def base_spending(self) -> Spending:
-        levers = {key: values[:, None] for key, values in self.base_levers.items()}
         rates = {name: input_.rate[:, None] for name, input_ in self.inputs.items()}
-        return Spending(self, levers, self.level[:, None], self.yield_[:, None], rates)
+        return Spending(self, self.base_columns, self.level[:, None], self.yield_[:, None], rates)
 
     @cached_property
     def budget_cost(self) -> float:

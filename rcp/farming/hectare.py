@@ -79,7 +79,7 @@ def best_hectare(farms: Farms, levers: Levers) -> Hectare:
     rates, extras, costs, yield_ = {}, {}, [], farms.trend_yield[:, None]
     for name, input_ in farms.inputs.items():
         rates[name] = farms.trend_rates[name]
-        if not input_.is_used:
+        if not input_.is_used or (name not in farms.curves and _is_free_and_untouched(farms, levers, name)):
             continue
         terms = Terms.of(farms, levers, name)
         if curves := farms.curves.get(name):
@@ -96,6 +96,12 @@ def best_hectare(farms: Farms, levers: Levers) -> Hectare:
     for cost in costs:
         margin, other = (margin, other - cost) if cost.shape[1] < margin.shape[1] else (margin - cost, other)
     return Hectare(rates, extras, yield_, margin + other)
+
+
+def _is_free_and_untouched(farms: Farms, levers: Levers, name: str) -> bool:
+    """As water most often is. Seeing that at a glance saves a tenth of a sweep's time."""
+    base = farms.base_columns
+    return farms.inputs[name].is_free and all(levers[key] is base[key] for key in farms.levers_on[name])
 
 
 def _best_rate(curves: Curves, terms: Terms, worth: Floats) -> tuple[Floats, Floats]:

@@ -23,7 +23,7 @@ Rules = Mapping[str, str]  # each input's subsidy rule
 
 
 def base_levers(farms: Farms) -> Levers:
-    return {name: values[:, None] for name, values in farms.base_levers.items()}
+    return dict(farms.base_columns)
 
 
 def rules_of(farms: Farms, scenario: Scenario) -> Rules:

@@ -64,6 +64,10 @@ class Input:
         return bool(self.rate.any())
 
     @cached_property
+    def is_free(self) -> bool:
+        return not (self.price.any() or self.subsidy.any())
+
+    @cached_property
     def responds(self) -> bool:
         return bool((self.curvature < 0).any())
 

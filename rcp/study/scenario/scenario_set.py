@@ -50,7 +50,7 @@ def unmet_needs(
     if scenario.markets and markets is None:
         remedy = "Add one, with a line for each crop."
         need("no_markets", "markets = true needs a sound regions/markets.csv", remedy)
-    elif scenario.markets and markets is not None:
+    elif scenario.markets and markets is not None and any(change.what == "crop_price" for change in scenario.change):
         free = markets.index[markets["market"].isin(["closed", "traded"])]
         for change in scenario.change:
             if change.what == "crop_price":
