@@ -10,7 +10,7 @@ from rcp.simulation.simulate import simulate
 from tests.support import ONE_FIELD, ROOT, plan_for
 
 PAGE = (ROOT / "docs" / "model.md").read_text(encoding="utf-8")
-TABLE = PAGE[PAGE.index("## Notation") : PAGE.index("## A region's choice")]
+TABLE = PAGE[PAGE.index("## Notation") : PAGE.index("## A hectare's choice")]
 NAMED = re.findall(r'`([A-Z]\w+)\.(\w+)(?:\["(\w+)"\])?`', TABLE)
 
 
@@ -25,6 +25,8 @@ def objects(model_of):
     calibrated = [model.study, supply.farms, targets, targets.national, posterior, posterior.zones, supply, conditions]
     farms = supply.farms
     solved = [
+        farms.inputs["nitrogen"],
+        farms.curves["nitrogen"],
         farms.constraints,
         farms.flows,
         farms.risk,
@@ -48,6 +50,6 @@ def test_every_letter_in_a_formula_is_in_the_table():
     symbols = {symbol for cell in re.findall(r"^\| (.+?) \|", TABLE, re.M) for symbol in cell.split(", ")}
     formulas = "\n".join(re.findall(r"^    .*", PAGE, re.M))
     letters = set(re.findall(r"(?<![A-Za-z_'])[A-Za-z]0?(?![A-Za-z])", formulas))
-    indices = {"c", "i", "j"}
+    indices = {"i", "j"}
     assert {"x", "Q", "y0"} <= letters
     assert letters - indices <= symbols

@@ -44,7 +44,7 @@ def test_no_error_is_raised_as_bare_text():
 def test_a_warning_keeps_its_record_through_saving(model_of, tmp_path):
     with pytest.warns(rcp.RcpWarning) as caught:
         results = rcp.run(model_of(ONE_FIELD), OVERPAID)
-    expected = ("subsidy_above_price", OVERPAID.name, {"activities": 1})
+    expected = ("pays_to_use_input", OVERPAID.name, {"input": "nitrogen", "activities": 1})
     loaded = rcp.load_results(rcp.save_results(results, tmp_path, report=False))
     for warning in (caught[-1].message, results.info["warnings"][-1], loaded.info["warnings"][-1]):
         assert (warning.kind, warning.scenario, warning.values) == expected

@@ -122,7 +122,7 @@ class Outlook:
         base = self.history.query("origin == 'base year' and item_level == 'total'").set_index("variable")["value"]
         # The level of income rests on the priors, and so would its growth in %.
         names = [name for name in ["area", *Variables.named_in(self.info).shown("outlook")] if name != "income"]
-        rows = {name: 100 * (self.national(name).iloc[-1] / base[name] - 1) for name in names if base[name] > 0}
+        rows = {name: 100 * (self.national(name).iloc[-1] / base[name] - 1) for name in names if base.get(name, 0) > 0}
         lines = [f"National change from {self.info['base_year']} to {self.info['to']}, in %. {projected(self.info)}"]
         return notebook_html(repr(self), [*lines, *self.info["study"]["notes"][:1]], pd.DataFrame(rows).T)
 

@@ -1,8 +1,8 @@
 """The best rate of each input on a hectare, and what the hectare, or a head of livestock, then yields and earns.
 
 Inputs' effects on yield add up, so each rate is chosen by itself. The scenario's factor on yield scales the whole
-curve, and with an efficiency a, the curve sees a n. Under a ration per hectare, the rate is the median of the ration
-and the best rates at the full and at the subsidised price. Working in differences makes the base year exact.
+curve, and with an efficiency eta, the curve sees eta n. Under a ration per hectare, the rate is the median of the
+ration and the best rates at the full and at the subsidised price.
 """
 
 from dataclasses import dataclass
@@ -21,7 +21,7 @@ from rcp.study.levers import lever_key
 @dataclass(frozen=True)
 class Hectare:
     rates: dict[str, Floats]  # n, by input
-    extras: dict[str, Floats]  # a n - n0, of the inputs that have curves
+    extras: dict[str, Floats]  # eta n - n0, of the inputs that have curves
     yield_: Floats
     margin_change: Floats  # what the farmer maximises, less the base year's
 
@@ -105,7 +105,7 @@ def _is_free_and_untouched(farms: Farms, levers: Levers, name: str) -> bool:
 
 
 def _best_rate(curves: Curves, terms: Terms, worth: Floats) -> tuple[Floats, Floats]:
-    """n, and a n - n0."""
+    """n, and eta n - n0."""
     worthless = worth <= 0
 
     def best_extra(price: Floats) -> Floats:

@@ -5,7 +5,7 @@ import math
 import pytest
 
 import rcp
-from rcp.farming.hectare import best_hectare, nitrogen_response
+from rcp.farming.hectare import best_hectare, rate_response
 from tests.support import HEADER, NITROGEN_HEADER, ONE_FIELD, TWO_CROPS, change, plan_for, policy, rows
 
 MARKET = "crop,market,demand_elasticity,imports_t"
@@ -91,5 +91,5 @@ def test_the_slope_of_demand_that_steers_the_search_for_prices(model_of):
     }
     model = model_of(ONE_FIELD, files)
     farms, levers = model._supply.farms, plan_for(model, "abol").levers
-    slope, _ = nitrogen_response(farms, levers, best_hectare(farms, levers))
+    slope, _ = rate_response(farms, levers, best_hectare(farms, levers), "nitrogen")
     assert slope.item() == pytest.approx(36)

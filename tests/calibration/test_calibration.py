@@ -84,8 +84,8 @@ def test_random_starts_give_the_same_calibration(iran):
 
 
 def test_fitted_elasticities_are_those_of_a_small_price_rise(iran, study_of):
-    fixed = iran.study.activities.assign(beta=0.0)
-    model = rcp.calibrate(replace(iran.study, activities=fixed))
+    fixed = {name: replace(own, curvature=0 * own.curvature) for name, own in iran.study._inputs.items()}
+    model = rcp.calibrate(replace(iran.study, _inputs=fixed))
     crops = list(model.study.crops.index)
     summary = rcp.run(model, [policy(change("crop_price", scale=1.0001, crops=[c]), name=c) for c in crops]).summary
     own = summary[(summary["scenario"] == summary["item"]) & (summary["variable"] == "area")]
