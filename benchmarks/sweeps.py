@@ -35,6 +35,38 @@ def _faster(what: str, ours: float, theirs: float, target: float) -> Figure:
     return Figure(what, f"{1e6 * ours:.0f} µs against {1e3 * theirs:.0f} ms", theirs / ours, "×", None, target)
 
 
+def _with_three_nutrients(iran: rcp.Study) -> rcp.Study:
+    """Iran's fields, with made-up phosphate and potash, curves from agronomy, and a ration of the median nitrogen."""
+    fields = iran.activities
+    keys, rate, price = fields[["region", "crop", "system"]], fields["nitrogen_kg_ha"], fields["nitrogen_price_per_kg"]
+    shares = {"phosphate": 0.4, "potash": 0.15}
+    use = [keys.assign(input=name, rate=share * rate, price=price, subsidy=price / 3) for name, share in shares.items()]
+    use.append(pd.DataFrame({"input": ["nitrogen"], "ration_per_ha": rate.median()}))
+    curves = {"input": ["nitrogen", *shares], "k": [0.013, 0.03, 0.03], "yield_without": [0.48, 0.82, 0.98]}
+    with warnings.catch_warnings(action="ignore", category=rcp.RcpWarning):
+        return rcp.make_study(
+            fields,
+            regions=iran.regions,
+            elasticities=pd.DataFrame({"crop": iran.crops.index, "mean": 0.5, "sd": 0.25}),
+            rents=pd.DataFrame({"mean": [5e6]}),
+            input_use=pd.concat(use),
+            curves=pd.DataFrame(curves).assign(demand_elasticity=-0.3),
+        )
+
+
+def _three_nutrients(iran: rcp.Study) -> Iterator[Figure]:
+    with warnings.catch_warnings(action="ignore", category=rcp.RcpWarning):
+        model, factors = rcp.calibrate(_with_three_nutrients(iran)), np.linspace(0, 1.5, POINTS)
+        ours = seconds(lambda: rcp.sweep(model, {"subsidy": factors}, jobs=1), 3) / POINTS
+        point = rcp.sweep(model, {"subsidy": [0.5]}).iloc[0]
+    plan = _plan(model, change=[{"what": "subsidy", "scale": 0.5}])
+    stated = seconds(lambda: reference.equilibrium(model._supply, plan))
+    yield _faster("A swept point with three inputs and a ration, faster than the cvxpy statement", ours, stated, 500)
+    _, uses = reference.equilibrium(model._supply, plan)
+    gap = max(abs(KG_PER_T * point[name] / uses[name].sum() - 1) for name in ("nitrogen", "phosphate", "potash"))
+    yield Figure("Largest relative gap between that point's inputs and cvxpy's", "", gap, "", 1e-5)
+
+
 def sweeps(_folder: Path) -> Iterator[Figure]:
     model = rcp.calibrate(rcp.load_study(bundled_study()))
     supply, factors, gaps = model._supply, np.linspace(0, 2, POINTS), []
@@ -73,3 +105,4 @@ def sweeps(_folder: Path) -> Iterator[Figure]:
     stated = seconds(lambda: reference.equilibrium(supply, plan))
     yield _faster("A swept point with a limit in each region, faster than the cvxpy statement", ours, stated, 100)
     yield Figure("Largest relative gap between those points' totals and cvxpy's", "", max(gaps), "", 1e-8)
+    yield from _three_nutrients(model.study)

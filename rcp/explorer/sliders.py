@@ -41,7 +41,7 @@ class Slider:
     members: list[str]  # crops, commodities or resources
     filtered: bool  # False if the change needs no filter to reach just these
     rows: Bools  # of the lever
-    weights: Floats  # for those rows; they sum to 1
+    weights: Floats  # for those rows, such that they give a mean
     base: Floats  # likewise
     parts: list["Slider"] = field(default_factory=list)
     in_percent: bool = False  # of the baseline; else in money
@@ -113,6 +113,7 @@ class Sliders:
         farms, self._base = self._farms, self._farms.base_levers
         usual = ["", *self._selector.usual_inputs]
         others = [name for name, lever in farms.levers.items() if lever.slider and not lever.paid_on]
+        others.sort(key=lambda name: not farms.levers[name].input)
         self._quantities = {
             name: _weights(farms, name) for name in [*farms.payments, *others] if farms.levers[name].input in usual
         }
@@ -151,7 +152,8 @@ class Sliders:
         if not weights.sum() > 0 or (in_percent and not weights @ base > 0):
             return None
         filtered, title = level != "all" or not np.array_equal(rows, everything), self._farms.levers[lever].title
-        weights = weights / weights.sum()
+        is_by_region = self._farms.levers[lever].applies_to == "regions"  # its value is for all of a region's farms
+        weights = weights / (self._farms.weight[rows] if is_by_region else weights).sum()
         return Slider(lever, template, level, id_, title, label, members, filtered, rows, weights, base, [], in_percent)
 
     def _crop_sliders(self, lever: str) -> list[Slider]:
@@ -216,9 +218,7 @@ def _weights(farms: Farms, lever: str) -> Floats:
     """By the lever's rows, the base year's amount of what it is a rate on."""
     declared = farms.levers[lever]
     if declared.neutral == np.inf:  # a ration, where there is one
-        return np.isfinite(farms.base_levers[lever]) * (
-            farms.weight if declared.applies_to == "regions" else farms.area
-        )
+        return np.where(np.isfinite(farms.base_levers[lever]), 1 if declared.applies_to == "regions" else farms.area, 0)
     if quantity := declared.paid_on or declared.input:
         return farms.area * farms.per_hectare(quantity)
     if declared.applies_to == "flows":

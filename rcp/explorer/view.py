@@ -183,11 +183,9 @@ class View:
         if not is_crop.any():
             return None
         titles = {"area": "Area", "production": "Produc\u00adtion"}
-        if "nitrogen" in self._inputs:
-            titles |= {"yield": "Yield", "nitrogen_rate": "Nitro\u00adgen per ha"}
-        for name in self._inputs:
-            if name != "nitrogen" and f"{name}_rate" in self._declared:
-                titles |= {"yield": "Yield", f"{name}_rate": f"{self._declared[name].heading} per ha"}
+        if rated := [name for name in self._inputs if f"{name}_rate" in self._declared]:  # there is room for one
+            heading = "Nitro\u00adgen" if rated[0] == "nitrogen" else self._declared[rated[0]].heading
+            titles |= {"yield": "Yield", f"{rated[0]}_rate": f"{heading} per ha"}
         rows = [cells[item] for item in items]
         income = outcome.at(rows, "income", "change")
         income[-1] = income[is_crop].sum()  # the place's total counts its animals too

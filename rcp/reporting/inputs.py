@@ -5,12 +5,20 @@ from typing import Any
 import pandas as pd
 
 from rcp.accounts.results import Results, present, scenario_records
-from rcp.display import TextTable, amount, fixed
+from rcp.display import TextTable, amount, fixed, magnitude
 from rcp.errors import listing
 from rcp.reporting.wording import crop_names, currency_of, isolated
 from rcp.study.levers import LEVERS
 
 _NEGLIGIBLE = 1e-9
+_TITLES = {
+    "use": "Use",
+    "subsidised": "Subsi-\ndised",
+    "leaked": "Leaked",
+    "farm_price": "Price\npaid",
+    "budget_cost": "Budget\ncost",
+    "import_bill": "Import\nbill",
+}
 
 
 def tells_of_inputs(results: Results) -> bool:
@@ -49,19 +57,20 @@ def input_tables(results: Results) -> list[TextTable]:
     tables, currency = [], currency_of(results)
     for name, rows in results.inputs.groupby("input", sort=False):
         own, unit = results.info["inputs"][name], _unit(rows["unit"].iloc[0])
-        titles = {
-            "use": f"Use,\n{unit}",
-            "subsidised": f"Subsidised,\n{unit}",
-            "leaked": f"Leaked,\n{unit}",
-            "farm_price": f"Farmers pay,\n{currency}/{_unit(own['unit'])}",
-            "budget_cost": f"Budget cost,\n{currency}",
-            "import_bill": f"Import bill,\n{currency}",
-        }
-        shown = [column for column in titles if column in present(rows)]
-        if len(shown) > 1:
-            cells = [[row["scenario"], *(amount(row[column]) for column in shown)] for row in rows.to_dict("records")]
-            tables.append(TextTable(isolated(own["title"]), ["", *(titles[column] for column in shown)], cells))
+        units = dict.fromkeys(_TITLES, unit) | dict.fromkeys(("budget_cost", "import_bill"), currency)
+        units["farm_price"] = f"{currency}\nper {_unit(own['unit'])}"
+        columns = dict(_column(_TITLES[key], units[key], rows[key]) for key in _TITLES if key in present(rows))
+        if len(columns) > 1:
+            cells = [list(row) for row in zip(rows["scenario"], *columns.values(), strict=True)]
+            tables.append(TextTable(isolated(own["title"]), ["", *columns], cells))
     return tables
+
+
+def _column(title: str, unit: str, values: "pd.Series[float]") -> tuple[str, list[str]]:
+    """A heading of short lines and short cells, so that the table fits a phone."""
+    size, word = magnitude(values.abs().max())
+    decimals = 2 if values.abs().max() < 100 * size else 0
+    return "\n".join(filter(None, [f"{title},", word, unit])), [fixed(value / size, decimals) for value in values]
 
 
 def curve_table(curves: pd.DataFrame, names: dict[str, str], info: dict[str, Any]) -> TextTable:

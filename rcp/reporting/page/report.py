@@ -93,6 +93,7 @@ def render(results: Results, uncertainty: Uncertainty | None = None, design: Des
         crop_names=crop_names(results),
         crop_tables=sections.crop_tables(results, focus),
         animals=animals(results),
+        has_overheads=focus.budget != "subsidy",
         input_tables=input_tables(results),
         curve_tables=curve_tables(results),
         hidden_costs=hidden_cost_sentences(results),
