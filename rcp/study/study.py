@@ -80,6 +80,7 @@ class Study:
     _history: pd.DataFrame | None
     _priors: Priors
     _inputs: dict[str, Input]  # nitrogen first
+    _has_undated_subsidy: bool  # input_use.csv gives one on nitrogen, which the history therefore lacks
     _admin_cost: dict[str, float]  # by payment, as a share of what is paid
     _sector: Sector
     _markets: pd.DataFrame | None  # by crop, and then by commodity
@@ -250,6 +251,7 @@ def _assemble(source: Source) -> Study:
             {name: source.tables[name].frame for name in _PRIORS_BY_CROP if name in source.tables},
         ),
         _inputs=inputs,
+        _has_undated_subsidy=input_tables.subsidises(NITROGEN),
         _admin_cost=dataset.admin_cost,
         _sector=sector,
         _markets=None if market_frame is None else market_frame.reindex(goods),

@@ -34,9 +34,10 @@ def read_inputs(
         tell_of_idle_lines(table, np.concatenate([np.unique(own) for own in lines.values()]))
 
     inputs = {name: _without_curve(tables, use, regions) for name, use in uses.items()}
-    elsewhere = (lines[NITROGEN] != NO_LINE) | source.is_unreadable("nitrogen")  # which has been reported
+    is_reported = source.is_unreadable("nitrogen") or bool(table and table.faulty_rows)
+    elsewhere = (lines[NITROGEN] != NO_LINE) | is_reported
     nitrogen, place = source.tables.get("nitrogen"), source.place("nitrogen")
-    frame = complete_curves(activities, nitrogen, place, inputs[NITROGEN].felt, elsewhere, tables.any)
+    frame = complete_curves(activities, nitrogen, place, inputs[NITROGEN].felt, elsewhere, bool(tables.present))
     inputs[NITROGEN] = replace(
         inputs[NITROGEN],
         rate=frame["nitrogen_kg_ha"].to_numpy(),
@@ -167,12 +168,10 @@ def _check_losses(inputs: dict[str, Input], table: Table, lines: dict[str, Ints]
     remedy = "Raise yield_without, or lower marginal_product, until the losses add up to 100% at most."
     # The line to look at is that of the input which loses most.
     losses = [np.where(lines[name] != NO_LINE, share, -1) for name, share in shares.items()]
-    worst = np.choose(np.argmax(losses, axis=0), list(lines.values()))
-    rows = np.sort(np.unique(worst[too_much]))
+    worst = np.array(list(lines.values()))[np.argmax(losses, axis=0), np.arange(len(fields))]
     table.flag(np.arange(len(table.frame)) == worst[first], "input", "losses_above_yield", message, remedy)
-    if len(others := rows[rows != worst[first]]):
-        where = np.isin(np.arange(len(table.frame)), others)
-        table.flag(where, "input", "more_losses_above_yield", "also makes a crop lose more than its yield", remedy)
+    message = "also makes a crop lose more than its yield"
+    table.flag(flag_lines(table, worst, too_much), "input", "more_losses_above_yield", message, remedy)
 
 
 def _with_nitrogen_curve(frame: pd.DataFrame, nitrogen: Input, lines: Ints) -> pd.DataFrame:

@@ -5,6 +5,7 @@ empty, and give all of any other input. Column by column, the line with most key
 """
 
 import re
+from collections import Counter
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -13,12 +14,14 @@ import pandas as pd
 
 from rcp.arrays import Bools, Floats, Ints, sum_by
 from rcp.errors import listing
+from rcp.reading.cells import as_text
 from rcp.reading.keys import as_plain, encode, positions
 from rcp.reading.names import Names
+from rcp.reading.numbers import DASHES
 from rcp.reading.table import Table
 from rcp.study.checks.priors import NO_LINE, match_lines, pick
 from rcp.study.inputs import NITROGEN, SUBSIDY_RULES, WATER, everywhere, is_uniform
-from rcp.study.schema import ALL, INPUTS
+from rcp.study.schema import ALL, INPUTS, TABLES
 from rcp.study.sector import PLACE_KEYS, tell_of_idle_lines, with_rows
 from rcp.study.source import Source
 
@@ -28,7 +31,25 @@ OWN_COLUMNS = {
     WATER: {"rate": "water_m3_ha"},
 }
 _OWN_UNITS = {NITROGEN: "kg", WATER: "m3"}
-_UNITS = Names({"kg": "kg", "kgs": "kg", "kilogram": "kg", "kilograms": "kg", "m3": "m3"})
+_UNITS = Names(
+    dict.fromkeys(["kg", "kgs", "kilogram", "kilograms", "kg N", "kg P2O5", "kg K2O"], "kg")
+    | dict.fromkeys(["t", "tonne", "tonnes"], "t")
+    | {"m3": "m3"}
+)
+# A rate above these suggests another unit.
+_HIGHEST_RATES = {"kg": (2000, "Is it a total?"), "t": (10, "If it is in kg, write kg as its unit in inputs.csv.")}
+# The titles that show a table to be rcp's.
+_TELLING = {
+    "inputs": ("subsidy_rule", "leakage", "domestic_supply"),
+    "input_use": ("subsidy", "ration_per_ha", "ration_per_region"),
+    "curves": ("yield_without", "marginal_product", "demand_elasticity"),
+}
+# An input is a variable of the results and a column of a sweep, beside these.
+_OF_RESULTS = (
+    *("area", "production", "yield", "subsidy", "budget_cost", "income", "income_per_ha", "revenue", "gross_margin"),
+    *("head", "risk_premium", "income_gain", "taxpayer_cost", "consumer_cost", "transfer_efficiency", "trader_gain"),
+)
+_ALIKE = 0.8  # two letters swapped among six still reach it
 _FIGURES = ("rate", "price", "subsidy", "ration_per_ha", "ration_per_region")
 _SAME = 1e-9  # a use that is this close to its ration equals it
 
@@ -41,21 +62,23 @@ class InputTables:
     names: Names
 
     @property
-    def any(self) -> bool:
-        return any(table is not None for table in (self.listed, self.use, self.curves))
+    def present(self) -> list[Table]:
+        return list(filter(None, (self.listed, self.use, self.curves)))
+
+    def subsidises(self, name: str) -> bool:
+        return self.use is not None and bool(self.use.frame["subsidy"][self.use.frame["input"] == name].any())
 
     def described(self, name: str) -> dict[str, Any]:
         """The fields of `Input` that hold for the whole study."""
         line: dict[Any, Any] = {column.name: np.nan if column.numeric else "" for column in INPUTS}
         if self.listed is not None and (own := self.listed.frame[self.listed.frame["input"] == name]).size:
             line = own.iloc[0].to_dict()
-        tables = [table for table in (self.listed, self.use, self.curves) if table is not None]
         title = line["name"] or name.replace("_", " ")
         return {
             "name": name,
             "title": title[0].upper() + title[1:],
             "unit": _OWN_UNITS.get(name) or line["unit"] or "kg",
-            "is_declared": any((table.frame["input"] == name).any() for table in tables),
+            "is_declared": any((table.frame["input"] == name).any() for table in self.present),
             "subsidy_rule": line["subsidy_rule"] or "per_unit",
             "leakage": float(np.nan_to_num(line["leakage"])),
             "domestic_supply": float(line["domestic_supply"]),
@@ -64,44 +87,70 @@ class InputTables:
 
 def read_input_tables(source: Source) -> InputTables:
     """With their inputs as ids. Without inputs.csv, input_use.csv says which there are."""
-    listed, use, curves = (_table_if_meant(source, name) for name in ("inputs", "input_use", "curves"))
+    listed, use, curves = _tables_if_meant(source)
     naming = listed or use
-    spellings = Names.of([] if naming is None else naming.frame["input"])
-    brought = [] if naming is None else list(filter(None, map(spellings.find, naming.frame["input"].unique())))
-    built_in = Names.of(OWN_COLUMNS)
+    typed = [] if naming is None else naming.frame["input"]
+    spellings, built_in = Names.of(typed), Names.of(OWN_COLUMNS)
+    brought = filter(None, map(spellings.find, dict.fromkeys(typed)))
     names = Names({name: built_in.find(name) or name for name in (NITROGEN, *brought, WATER)})
-    for table in (listed, use, curves):
-        if table is not None:
-            table.resolve("input", names, f"an input in {naming.file}" if naming else "an input of this study")
+    for table in filter(None, (listed, use, curves)):
+        table.resolve("input", names, f"an input in {naming.file}" if naming else "an input of this study")
     if naming is not None:
         _check_names(naming, names)
     if listed is not None:
         _check_listed(listed)
+    elif use is not None:
+        _check_spellings(use, source.place("inputs"))
     return InputTables(listed, use, curves, names)
 
 
-def _table_if_meant(source: Source, name: str) -> Table | None:
-    """A stored study may hold a file of this name for a purpose of its own. One with no column of inputs is such."""
-    errors = source.findings.errors
-    before = len(errors)
-    table = source.table(name)
-    not_meant = {"missing_column", "no_known_titles", "no_header"}
-    if table is None and source.root is not None and all(problem.kind in not_meant for problem in errors[before:]):
-        source.findings.warnings += [
-            replace(problem, remedy=f"{problem.remedy} Until then, it is not read.") for problem in errors[before:]
-        ]
-        del errors[before:]
-    return table
+def _tables_if_meant(source: Source) -> list[Table | None]:
+    """A stored study may hold files of these names for a purpose of its own. Unless one is meant, none is read."""
+    findings = source.findings
+    errors, warnings, understood = map(len, (findings.errors, findings.warnings, findings.understood))
+    tables = {name: source.table(name) for name in _TELLING}
+    if source.root is None or any(table and _is_meant(table, _TELLING[name]) for name, table in tables.items()):
+        return list(tables.values())
+    files = [table.file for table in tables.values() if table]
+    unreadable = [problem for problem in findings.errors[errors:] if problem.file not in files]
+    del findings.errors[errors:], findings.warnings[warnings:], findings.understood[understood:]
+    findings.warnings += [replace(one, remedy=f"{one.remedy} Until then, it is not read.") for one in unreadable]
+    for name, table in tables.items():
+        if table is not None:
+            titles = listing((column.name for column in TABLES[name].columns), 12)
+            remedy = f"If it is meant for rcp, give it these titles and no others: {titles}."
+            findings.warn(
+                "input_table_not_read", "seems to be a table of your own, and is not read", remedy, table.file
+            )
+            del source.tables[name], source.hashes[table.file]
+    return [None] * len(tables)
+
+
+def _is_meant(table: Table, telling: tuple[str, ...]) -> bool:
+    """Any farm's budget may have a rate and a price, so those count only in a table with no strange column."""
+    has_numbers = not table.frame.select_dtypes("number").columns.intersection(list(table.typed)).empty
+    return any(title in table.typed for title in telling) or (has_numbers and not any(table.unread_titles))
 
 
 def _check_names(table: Table, names: Names) -> None:
     typed = table.frame["input"]
-    reserved = Names.of([ALL, "area", "production", *(f"{name}_rate" for name in names.ids)])
+    reserved = Names.of([ALL, *_OF_RESULTS, *(f"{name}_rate" for name in names.ids)])
     taken = [name for name in typed.unique() if reserved.find(name)]
     table.flag(typed.isin(taken), "input", "input_name_taken", "is the name of a result", "Give the input another.")
     unfit = [name for name in typed.unique() if re.search(r"[.=/\\]", name)]
     remedy = "Use letters, digits and _, and put its full name under name in inputs.csv."
     table.flag(typed.isin(unfit), "input", "input_name_unfit", "cannot name a column or a lever", remedy)
+
+
+def _check_spellings(use: Table, place: str) -> None:
+    """With no list of inputs, a slip of the pen would make a new one. Of two names that are alike, doubt the rarer."""
+    known = {NITROGEN: NITROGEN, "N": NITROGEN, WATER: WATER}
+    for name, _ in Counter(use.frame["input"][use.sound()]).most_common():
+        if name in OWN_COLUMNS or not (close := Names(known).closest(name, _ALIKE)):
+            known[name] = name
+            continue
+        remedy = f"Write {close}; or if it is an input of its own, list all the inputs in {place}."
+        use.flag(use.frame["input"] == name, "input", "input_misspelt", f"looks like a slip for {close}", remedy)
 
 
 def _check_listed(table: Table) -> None:
@@ -110,6 +159,9 @@ def _check_listed(table: Table) -> None:
     table.resolve("subsidy_rule", Names.of(SUBSIDY_RULES), "a subsidy rule")
     remedy = "Give the share of the subsidised quantity that never reaches a field, as in 0.3 for 30%."
     table.flag(table.numbers("leakage") >= 1, "leakage", "leakage_of_all", "must be below 1", remedy)
+    remedy = "Write the unit alone, as in kg: a rate is so many to the hectare, and a price is for one."
+    is_ratio = frame["unit"].str.contains(r"/|\bper\b|\bha\b", case=False)
+    table.flag(is_ratio, "unit", "unit_of_a_rate", "is not the unit of an amount", remedy)
     frame["unit"] = [_UNITS.find(unit) or unit for unit in frame["unit"]]
     own = frame["input"].map(_OWN_UNITS)
     table.flag(
@@ -117,7 +169,7 @@ def _check_listed(table: Table) -> None:
         "unit",
         "unit_of_built_in_input",
         "is not allowed: nitrogen is in kg, and water in m3",
-        "Convert its rates and prices, and empty the cell.",
+        "Empty the cell, and give rates and prices in that unit.",
     )
 
 
@@ -146,19 +198,20 @@ class Use:
         nowhere = everywhere(NO_LINE, len(activities.frame))
         self.lines = dict.fromkeys(_FIGURES, nowhere)
         self._figures = dict.fromkeys(_FIGURES, everywhere(np.nan, len(nowhere)))
-        for figure in _FIGURES if table is not None else ():
-            self._read(figure)
+        if table is not None:
+            own = (table.frame["input"] == name).to_numpy() & table.sound()
+            for figure in _FIGURES:
+                self._read(table, own, figure)
 
-    def _read(self, figure: str) -> None:
-        table, activities = self._table, self._activities
-        assert table is not None
-        among = (table.frame["input"] == self.name).to_numpy() & ~np.isnan(table.numbers(figure))
-        if not among.any():
+    def _read(self, table: Table, own_lines: Bools, figure: str) -> None:
+        activities, given = self._activities, ~np.isnan(table.numbers(figure))
+        if not (among := own_lines & given).any():
             return
         one_column = with_rows(table, table.frame[["input", *KEYS, figure]])  # lines that tie on it must agree on it
-        one_column.faulty_rows = table.faulty_rows
         lines = self.lines[figure] = lines_of(one_column, among, activities.frame)
         values = self._figures[figure] = pick(table, figure, lines)
+        if figure in ("rate", "subsidy"):
+            self._warn_of_dashes(one_column, own_lines & ~given, figure)
         if column := OWN_COLUMNS.get(self.name, {}).get(figure):
             own = activities.numbers(column)
             if (twice := ~np.isnan(own + values)).any():
@@ -166,6 +219,17 @@ class Use:
                 where = flag_lines(table, lines, twice)
                 table.flag(where, figure, "figure_given_twice", message, "Give it in one of the two files.")
             activities.frame[column] = np.where(np.isnan(own), values, own)
+
+    def _warn_of_dashes(self, table: Table, empty: Bools, figure: str) -> None:
+        """A dash is an empty cell, which a more general line fills, but it may have been meant as none."""
+        if not (dashed := table.was_typed(figure, lambda cell: as_text(cell) in DASHES, empty)).any():
+            return
+        lines = lines_of(table, dashed, self._activities.frame)
+        keys = np.append((table.frame[KEYS] != "").sum(axis=1), -1)
+        filled_in = (keys[lines] > keys[self.lines[figure]]) & (self._figures[figure] > 0)
+        message = "is read as an empty cell, so a line with fewer keys gives the figure"
+        remedy = "Write 0 if there is none."
+        table.flag(flag_lines(table, lines, filled_in), figure, "dash_filled_in", message, remedy, warning=True)
 
     def __getitem__(self, figure: str) -> Floats:
         column = OWN_COLUMNS.get(self.name, {}).get(figure)
@@ -184,7 +248,7 @@ class Use:
             rows = flag_lines(self._table, self.lines[figure], where)
             self._table.flag(rows, figure, kind, message, remedy, warning=warning)
 
-    def check(self) -> None:
+    def check(self, unit: str) -> None:
         rate, price, subsidy = self.filled("rate"), self["price"], self.filled("subsidy")
         if self.name not in OWN_COLUMNS:
             remedy = "Give its price before subsidy, on this line or on one with fewer keys; 0 if it is free."
@@ -192,6 +256,8 @@ class Use:
         too_high = (rate > 0) & (subsidy > np.nan_to_num(price)) & ~(np.isnan(price) & (self.name == NITROGEN))
         remedy = "Both are for one unit, and the price is before subsidy."
         self.flag("subsidy", too_high, "input_subsidy_above_price", "is above the price for {}", remedy, warning=True)
+        highest, remedy = _HIGHEST_RATES.get(unit, (np.inf, ""))
+        self.flag("rate", rate > highest, "input_rate_high", f"is a very high rate in {unit}/ha", remedy, warning=True)
         cost = self._activities.numbers("cost_per_ha")
         self.flag(
             "price",
@@ -253,12 +319,12 @@ def read_use(tables: InputTables, activities: Table) -> dict[str, Use]:
     uses = {name: Use(name, table, activities) for name in tables.names.ids}
     if table is not None:
         for use in uses.values():
-            use.check()
+            use.check(tables.described(use.name)["unit"])
         chosen = [np.unique(lines) for use in uses.values() for lines in use.lines.values()]
         tell_of_idle_lines(table, np.concatenate(chosen))
     declared = [name for name in uses if tables.described(name)["is_declared"] and name != NITROGEN]
-    if unused := [name for name in declared if not uses[name].filled("rate").any()]:
-        place = next(table.file for table in (tables.listed, tables.use, tables.curves) if table is not None)
+    unused = [name for name in declared if not uses[name].filled("rate").any()]
+    if unused and not activities.findings.errors:
         message = f"no crop has a rate of {listing(unused)}"
-        activities.findings.warn("input_not_used", message, "Give the rates in input_use.csv.", place)
+        activities.findings.warn("input_not_used", message, "Give the rates in input_use.csv.", tables.present[0].file)
     return uses

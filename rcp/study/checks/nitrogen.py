@@ -42,6 +42,7 @@ def complete_curves(
 
     beta is 0 where rate and yield are fixed. `place` is where curves belong, for a study that has none. `felt` is
     the share of the subsidy that rations leave at the margin. A curve that is given `elsewhere` is left out here.
+    A study with tables of inputs `may_lack` a curve.
     """
     if curves is not None:
         place = curves.file
@@ -78,7 +79,8 @@ def complete_curves(
         "leaves nitrogen free, so a demand elasticity cannot give its yield curve",
         f"Check the units of subsidy and price, or give beta in {place}.",
     )
-    remedy = f"Fill it in, or give both alpha and beta in {place}."
+    or_there = ", here or in input_use.csv" if may_lack else ""
+    remedy = f"Fill it in{or_there}, or give both alpha and beta in {place}."
     flag(found["unpriced"], _PRICE, "no_nitrogen_price", "the nitrogen price is needed here", remedy)
     uses_nitrogen = (found[_RATE] > 0).any() or (found["subsidy_per_kg"] > 0).any()
     if uses_nitrogen or (curves is not None and _RATE in activities.typed):
@@ -87,7 +89,7 @@ def complete_curves(
             _RATE,
             "no_nitrogen_rate",
             "gives no rate, so the crop takes no nitrogen",
-            "Write 0 if so.",
+            f"Write 0 if so{or_there}.",
             warning=True,
         )
     flag(

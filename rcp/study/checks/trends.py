@@ -75,12 +75,17 @@ def resolve_trends(table: Table | None, selector: Selector, activities: pd.DataF
     return Trends(table.frame[columns].reset_index(drop=True), lines)
 
 
-def _lines(table: Table, selector: Selector) -> Iterator[tuple[str, Ints]]:
+def _in_one_form(table: Table) -> pd.DataFrame:
+    """With nitrogen_price as the input_price of nitrogen."""
     is_nitrogens = table.frame["what"] == "nitrogen_price"
-    frame = table.frame.assign(
+    return table.frame.assign(
         what=table.frame["what"].mask(is_nitrogens, "input_price"),
         input=table.frame["input"].mask(is_nitrogens, NITROGEN),
     )
+
+
+def _lines(table: Table, selector: Selector) -> Iterator[tuple[str, Ints]]:
+    frame = _in_one_form(table)
     for what, subject in SUBJECTS.items():
         for name in selector.inputs if what in _PER_INPUT else [""]:
             reaches = frame["input"].isin([name, ""] if name in selector.usual_inputs else [name])
@@ -96,7 +101,10 @@ def _check_lines(table: Table, selector: Selector) -> None:
     table.flag(stray, "input", "trend_input_not_used", "is not used", remedy, warning=True)
     table.frame["input"] = table.frame["input"].mask(stray, "")
     table.resolve("input", selector.catalogue.names["input"], "an input of this study")
-    table.forbid_duplicates(["what", *_KEYS, *(["input"] if (table.frame["input"] != "").any() else [])])
+    if table.frame["what"].isin(_PER_INPUT).any():
+        with_rows(table, _in_one_form(table)).forbid_duplicates(["what", *_KEYS, "input"])
+    else:
+        table.forbid_duplicates(["what", *_KEYS])
     what, crop, names = table.frame["what"], table.frame["crop"], selector.catalogue.names
     table.flag(
         (what == "land") & (crop != ""), "crop", "land_trend_of_crop", "cannot have a trend in land", "Empty the cell."
