@@ -32,12 +32,14 @@ from rcp.estimation.history.origins import (
     divide_land,
     has_a_choice,
     has_more_than_crops,
+    inputs_left_out,
     predictions,
 )
 from rcp.estimation.history.years import History
 from rcp.farming.farms import Farms
 from rcp.progress import Tick, no_progress
 from rcp.study.checks.activities import is_weighted, read_activities, weighted, weights
+from rcp.study.checks.inputs import read_input_tables, read_use
 from rcp.study.inputs import NITROGEN
 from rcp.study.schema import ACTIVITY_KEYS, ALL
 from rcp.study.source import StudyFolder
@@ -147,7 +149,7 @@ def predict_later_year(model: Model, later_study: str | Path) -> tuple[pd.DataFr
     notes = _notes_on_later_year(
         strangers, absent=~present, costless=present & ~(farms.has_cost & later_has_cost), unscored=~scored
     )
-    return areas, score(areas[scored]), notes + left_out
+    return areas, score(areas[scored]), (*notes, *left_out, *inputs_left_out(study))
 
 
 def _notes_on_later_year(strangers: pd.DataFrame, absent: Bools, costless: Bools, unscored: Bools) -> tuple[str, ...]:
@@ -178,7 +180,11 @@ def _later_activities(study: Study, path: Path) -> tuple[pd.DataFrame, pd.DataFr
     findings, dataset = folder.findings, folder.dataset
     read = read_activities(folder)
     if read is not None:
-        table = read[0]
+        table, catalogue, _ = read
+        inputs = read_input_tables(folder)
+        if inputs.use is not None:
+            catalogue.resolve(inputs.use, "")
+            read_use(inputs, table)  # which fills in nitrogen's columns
         for kind in ACTIVITY_KEYS:
             names, typed = study._scenario_set.selector.catalogue.names[kind], table.frame[kind]
             ids = {name: names.find(name) for name in typed.unique()}
@@ -351,7 +357,7 @@ def _notes(study: Study, history: History, areas: pd.DataFrame, first: int) -> t
         notes.append("With no cost_per_ha, costs other than nitrogen count as unchanged.")
     if has_more_than_crops(study):
         notes.append(LEFT_OUT)
-    return tuple(notes)
+    return (*notes, *inputs_left_out(study, history))
 
 
 # The public interface
@@ -419,9 +425,10 @@ def backcast(
         For a rolling backcast, a study with five years in a row or more, or its model. With a later study, a Model
         calibrated on the earlier year.
     later_study : str or Path, optional
-        A study folder in the same currency, of which only the activities are needed. The model is given its prices,
-        yields, costs, subsidies and land, and adjusts to them in full. If it holds several years, its own base_year
-        picks among them. Where either year lacks cost_per_ha, costs other than nitrogen count as unchanged.
+        A study folder in the same currency, of which only the activities are needed, and input_use.csv if that holds
+        nitrogen's figures. The model is given its prices, yields, costs, subsidies and land, and adjusts to them in
+        full. If it holds several years, its own base_year picks among them. Where either year lacks cost_per_ha, costs
+        other than nitrogen count as unchanged.
     years : str, optional
         The part of the history to use, as in "1990-2007". By default all of it.
     first_target : int, optional

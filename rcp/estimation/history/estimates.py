@@ -32,7 +32,7 @@ from rcp.calibration.model import Model
 from rcp.display import notebook_html
 from rcp.errors import counted, listing
 from rcp.estimation.history.backcast import study_of
-from rcp.estimation.history.origins import predictions
+from rcp.estimation.history.origins import inputs_left_out, predictions
 from rcp.estimation.history.years import FEWEST_YEARS, History, mean_by, price_level, totals_by
 from rcp.progress import Tick, no_progress
 from rcp.study.checks.trends import FASTEST_PCT, SUSPECT_PCT
@@ -331,7 +331,7 @@ def estimate(study: Study | Model, *, years: str | None = None, progress: Tick =
         fitted_adjustment=round(speed.fitted, _DECIMALS),
         adjustment_se=speed.se,
         years=history.label,
-        notes=tuple(_caveats(study, speed) + notes),
+        notes=tuple(_caveats(study, speed) + notes + inputs_left_out(study, history)),
         _study=study,
     )
 
@@ -413,7 +413,7 @@ def _completed(
 def _tidy(lines: pd.DataFrame, columns: list[str]) -> pd.DataFrame:
     """A study with one system or one zone does not name it."""
     table = lines.reindex(columns=columns).reset_index(drop=True)
-    for key in _KEYS:
+    for key in table.columns.intersection([*_KEYS, "input"]):
         table[key] = [name if isinstance(name, str) else "" for name in table[key]]
     for key in ("system", "zone"):
         if set(table[key]) <= {"", ALL}:

@@ -23,6 +23,7 @@ from rcp.progress import Tick
 from rcp.simulation.paths import PartialAdjustment
 from rcp.simulation.solver import allocate
 from rcp.study.frames import make_study
+from rcp.study.inputs import NITROGEN
 from rcp.study.schema import ACTIVITY_KEYS
 from rcp.study.sector import Sector
 from rcp.study.study import Study
@@ -39,6 +40,23 @@ def has_more_than_crops(study: Study) -> bool:
     sector = study._sector
     is_elastic = bool(study._priors.rents["supply_elasticity"].any())
     return bool(sector.animals or len(sector.constraints) or len(sector.flows)) or is_elastic
+
+
+def inputs_left_out(study: Study, history: History | None = None) -> list[str]:
+    """Notes on what a comparison of years does not see. It knows nitrogen alone, and as if it had no ration."""
+    nitrogen, notes = study._inputs[NITROGEN], []
+    if others := [name for name, own in study._inputs.items() if name != NITROGEN and own.subsidy.any()]:
+        notes.append(
+            f"Subsidies on {listing(others)} count as unchanged. Their prices and rates count only through cost_per_ha."
+        )
+    if history is not None and study._has_undated_subsidy:
+        notes.append(
+            "The subsidy on nitrogen in input_use.csv is left out of every year, as that file has no years. "
+            f"If it changed, give it as subsidy_per_kg in {history.file} instead, with nitrogen_kg_ha."
+        )
+    if np.isfinite(nitrogen.ration_per_ha).any() or np.isfinite(nitrogen.ration_per_region).any():
+        notes.append("Rations and vouchers are left out, so a subsidy on nitrogen counts on every kg.")
+    return notes
 
 
 def crops_only(study: Study) -> Study:
