@@ -63,6 +63,7 @@ def fit_response(
             write_csv(output.file("fit-response", "response_curves.csv"), fit.curves)
             write_csv(output.file("fit-response", "response_forms.csv"), fit.comparison)
             write_csv(output.file("fit-response", "nitrogen.csv"), fit.priors)
+            write_csv(output.file("fit-response", "curve_lines.csv"), fit.curve_lines)
             save_figure(response_curves(fit), output.file("fit-response", "response_curves.png"))
         optimum_titles = ["Optimum,\nkg/ha", f"{100 * confidence:g}%\nfrom", "to"]
         show(_forms(fit, form, optimum_titles))
@@ -71,8 +72,20 @@ def fit_response(
             say(f"\nNo curve can serve as a prior, so {out / 'nitrogen.csv'} has no lines.")
         else:
             say(f"\nLines for priors/nitrogen.csv are in {out / 'nitrogen.csv'}")
+        say(_of_curve_lines(fit, out / "curve_lines.csv"))
         say(f"Full estimates are in {out / 'response_curves.csv'}, and the plot in {out / 'response_curves.png'}")
         say(f"The forms are compared in {out / 'response_forms.csv'}")
+
+
+def _of_curve_lines(fit: "ResponseFit", file: Path) -> str:
+    from rcp.errors import listing
+
+    if fit.curve_lines.empty:
+        return f"No Mitscherlich fit can serve as a prior, so {file} has no lines."
+    given = {_name(row) for row in fit.curve_lines.to_dict("records")}
+    lacking = [name for row in fit.curves.to_dict("records") if (name := _name(row)) not in given]
+    but = f" (none for {listing(lacking)}, where that fit cannot serve)" if lacking else ""
+    return f"Lines for priors/curves.csv, which keep the slope of the Mitscherlich fit, are in {file}{but}"
 
 
 def _name(row: dict[Any, Any]) -> str:

@@ -267,3 +267,22 @@ def test_the_lines_of_other_forms_load_in_a_study(cli, file_of, tmp_path, study_
     lines = pd.read_csv(tmp_path / "results" / "nitrogen.csv").assign(alpha=np.nan)  # the study has its own rate
     study = study_of(ONE_FIELD, {"priors/nitrogen.csv": lines})
     assert (study.activities[column][0], study.warnings) == (pytest.approx(value), ())
+
+
+def test_a_mitscherlich_fit_gives_lines_for_the_curves_whatever_the_form(cli, file_of, model_of, tmp_path):
+    # Maize rises from 4 t towards 9. Oats is level from the second rate, so its trial shows no bend.
+    step = np.where(RATES > 0, 6, 3) + SCATTER
+    file_of({"crop": np.repeat(["a", "oats"], len(RATES)), "n": [*RATES, *RATES], "yield": [*SATURATING, *step]})
+    assert "curve_lines.csv (none for oats" in " ".join(cli("fit-response", "trials.csv").stdout.split())
+    lines = pd.read_csv(tmp_path / "results" / "curve_lines.csv")
+    assert lines[["input", "crop", "k", "yield_without"]].to_numpy().tolist() == [
+        ["nitrogen", "a", pytest.approx(0.01, rel=1e-5), pytest.approx(4 / 9, rel=1e-5)]
+    ]
+    # At the study's 150 kg, the trial's curve stands at 9 - 5 exp(-1.5).
+    implied = rcp.run(model_of(ONE_FIELD, {"priors/curves.csv": lines}), "abol").curves
+    assert implied["loss_at_zero_pct"][0] == pytest.approx(100 - 400 / (9 - 5 * np.exp(-1.5)), rel=1e-5)
+
+
+def test_a_curve_that_starts_below_zero_gives_no_line(fit_of):
+    fit = fit_of(RATES + 100, SATURATING)  # at no nitrogen, 9 - 5 e
+    assert len(fit.priors) == 1 and fit.curve_lines.empty

@@ -35,6 +35,7 @@ from rcp.estimation.trials.curves import (
     t_quantile,
 )
 from rcp.estimation.trials.reading import KEYS, Stated, read_plots
+from rcp.study.inputs import NITROGEN
 
 # Warnings
 
@@ -230,6 +231,9 @@ class ResponseFit:
         For each of those curves, a row for every form: its coefficients, fit, optimum and profile interval.
     priors : DataFrame
         The curves as lines for priors/nitrogen.csv, but for those with a reason in `curves["no_prior_because"]`.
+    curve_lines : DataFrame
+        The Mitscherlich fits as lines for priors/curves.csv, whatever the form chosen. One that could not serve as a
+        prior, or whose yield without nitrogen is negative, has none.
     trials : DataFrame
         The plots that have a yield.
     refused : tuple of str
@@ -239,6 +243,7 @@ class ResponseFit:
     curves: pd.DataFrame
     comparison: pd.DataFrame
     priors: pd.DataFrame
+    curve_lines: pd.DataFrame
     trials: pd.DataFrame
     refused: tuple[Message, ...]
 
@@ -325,7 +330,7 @@ def fit_response(
             if not (0 < price < np.inf or (price == 0 and column != "price_per_t")):
                 raise refuse("bad_trial_price", "is not a price", "Give a number above zero.", column, str(price))
             frame[column] = price
-    rows, compared, refused = [], [], []
+    rows, compared, lines, refused = [], [], [], []
     for key, plots in frame.groupby(KEYS, sort=False):
         label, names = curve_name(key) or "the trial", dict(zip(KEYS, key, strict=True))
         trial = Trial(plots["nitrogen_kg_ha"].to_numpy(), KG_PER_T * plots["yield_t_ha"].to_numpy())
@@ -340,6 +345,8 @@ def fit_response(
         else:
             rows.append(names | chosen)
             compared += [names | row for row in every_form]
+            if line := _curve_line(trial, confidence, Path(trials).name):
+                lines.append({"input": NITROGEN} | names | line)
     if not rows:
         raise InputError(*refused)
     curves = pd.DataFrame(rows)
@@ -351,9 +358,22 @@ def fit_response(
         curves=curves,
         comparison=pd.DataFrame(compared),
         priors=_priors(curves, form, Path(trials).name),
+        curve_lines=pd.DataFrame(lines, columns=["input", *KEYS, "k", "yield_without", "source"]),
         trials=frame,
         refused=tuple(problem.as_message() for problem in refused),
     )
+
+
+def _curve_line(trial: Trial, confidence: float, file: str) -> Row | None:
+    """The curve rises from gamma towards gamma + alpha / k."""
+    curve = fit_curve(trial, MITSCHERLICH)
+    if not is_concave(trial, curve) or curve.gamma < 0 or why_no_prior(trial, curve, confidence):
+        return None
+    return {
+        "k": curve.k,
+        "yield_without": curve.gamma / (curve.gamma + curve.alpha / curve.k),
+        "source": f"a Mitscherlich fit to {len(trial.rates)} plots in {file}",
+    }
 
 
 def _priors(curves: pd.DataFrame, form: str, file: str) -> pd.DataFrame:
