@@ -9,6 +9,7 @@ nav:
   - How to:
       - installing.md
       - importing.md
+      - inputs.md
       - farm-sector.md
       - farm-surveys.md
       - explorer.md

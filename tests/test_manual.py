@@ -60,7 +60,7 @@ def follow(cli, monkeypatch):
 
 
 # The examples of design.md and equations.md are run by those commands' tests, and the scenarios' below.
-@pytest.mark.parametrize("name", ["commands", "farm-sector", "farm-surveys", "field-trials", "python"])
+@pytest.mark.parametrize("name", ["commands", "farm-sector", "farm-surveys", "field-trials", "inputs", "python"])
 def test_a_pages_examples_work(name, follow, tmp_path):
     follow(f"{name}.md")
     assert list(tmp_path.iterdir())
