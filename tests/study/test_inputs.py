@@ -139,7 +139,7 @@ def test_a_likely_slip_is_a_warning(study_of, files, kind, row):
 @pytest.mark.parametrize(
     "files",
     [
-        listed("lime,t") | use(NITROGEN, "lime,,,2,30"),
+        listed("lime,t", "nitrogen,Kg.") | use(NITROGEN, "lime,,,2,30"),
         listed("phosphate", "phosphite,kg P2O5") | use(NITROGEN, PHOSPHATE, "phosphite,,,1,1"),
         use("nitrogen,,,-,1,0.8", "nitrogen,a,,120", "nitrogen,b,,0"),
         use(f"{NITROGEN},,50", "nitrogen,b,,,,0"),

@@ -89,7 +89,7 @@ def read_input_tables(source: Source) -> InputTables:
     """With their inputs as ids. Without inputs.csv, input_use.csv says which there are."""
     listed, use, curves = _tables_if_meant(source)
     naming = listed or use
-    typed = [] if naming is None else naming.frame["input"]
+    typed: list[str] = [] if naming is None else naming.frame["input"].tolist()
     spellings, built_in = Names.of(typed), Names.of(OWN_COLUMNS)
     brought = filter(None, map(spellings.find, dict.fromkeys(typed)))
     names = Names({name: built_in.find(name) or name for name in (NITROGEN, *brought, WATER)})
@@ -107,7 +107,7 @@ def read_input_tables(source: Source) -> InputTables:
 def _tables_if_meant(source: Source) -> list[Table | None]:
     """A stored study may hold files of these names for a purpose of its own. Unless one is meant, none is read."""
     findings = source.findings
-    errors, warnings, understood = map(len, (findings.errors, findings.warnings, findings.understood))
+    errors, warnings, understood = len(findings.errors), len(findings.warnings), len(findings.understood)
     tables = {name: source.table(name) for name in _TELLING}
     if source.root is None or any(table and _is_meant(table, _TELLING[name]) for name, table in tables.items()):
         return list(tables.values())
@@ -162,7 +162,7 @@ def _check_listed(table: Table) -> None:
     remedy = "Write the unit alone, as in kg: a rate is so many to the hectare, and a price is for one."
     is_ratio = frame["unit"].str.contains(r"/|\bper\b|\bha\b", case=False)
     table.flag(is_ratio, "unit", "unit_of_a_rate", "is not the unit of an amount", remedy)
-    frame["unit"] = [_UNITS.find(unit) or unit for unit in frame["unit"]]
+    frame["unit"] = [_UNITS.find(unit.rstrip(".")) or unit for unit in frame["unit"]]
     own = frame["input"].map(_OWN_UNITS)
     table.flag(
         own.notna() & (frame["unit"] != "") & (frame["unit"] != own),
