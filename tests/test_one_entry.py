@@ -172,7 +172,8 @@ class TestAVariable:
 
 def test_the_manuals_table_is_that_of_the_levers():
     lines = [
-        f"| `{name}` | {one.unit.replace('{currency}/', 'money per ')} | {one.note} |" for name, one in LEVERS.items()
+        f"| `{name}` | {one.unit.replace('{currency}/', 'money per ').replace('{unit}', 'unit')} | {one.note} |"
+        for name, one in LEVERS.items()
     ]
     table = "\n".join(["| what | unit of `set` and `add` | note |", "|---|---|---|", *lines, "\n"])
     assert table in (ROOT / "docs" / "scenarios.md").read_text(encoding="utf-8"), f"It should be:\n{table}"

@@ -94,6 +94,7 @@ def locate_columns(grid: Grid, label: str, columns: Sequence[Column], findings: 
                 )
             else:
                 problems.append(twice)
+    _warn_of_percent_signs(grid, label, columns, located, findings)
     if _lacks_core(columns, located):
         problems += _read_other_titles(grid, label, columns, located, findings)
 
@@ -107,6 +108,18 @@ def locate_columns(grid: Grid, label: str, columns: Sequence[Column], findings: 
         grid, label, [column for column in columns if column.name not in located.positions], extra, findings
     )
     return located
+
+
+def _warn_of_percent_signs(
+    grid: Grid, label: str, columns: Sequence[Column], located: Located, findings: Findings
+) -> None:
+    """Titles are matched without their marks, so 'Subsidy (%)' would pass for money."""
+    for column in columns:
+        title = grid.header[located.positions[column.name]] if column.name in located.positions else ""
+        if "%" in title and column.numeric and not column.in_percent:
+            message = f"is read as {column.name}, which is not in %"
+            remedy = "Convert its figures, and take the % out of the title."
+            findings.warnings.append(Problem("percent_in_title", message, remedy, label, grid.header_row, value=title))
 
 
 def _lacks_core(columns: Sequence[Column], located: Located) -> bool:

@@ -37,7 +37,8 @@ def table_digest(name: str, frame: pd.DataFrame) -> str:
     """A table's digest, the same for any order of rows and columns. Empty for a table that says nothing."""
     words, codes, numbers = {}, {}, {}
     for column in sorted(columns_of(name, weighted=True), key=lambda column: column.name):
-        if column.name in _WORDS_FOR_READERS or column.name not in frame:
+        is_for_readers = column.name in _WORDS_FOR_READERS and (name, column.name) != ("inputs", "unit")
+        if is_for_readers or column.name not in frame:
             continue
         if column.numeric:
             if frame[column.name].notna().any():

@@ -296,3 +296,8 @@ def test_a_scenario_that_this_study_cannot_run(model_of):
         with pytest.raises(rcp.InputError) as caught:
             rcp.run(model, scenario)
         assert [(one.kind, remedy in one.remedy) for one in caught.value.problems] == [(kind, True)]
+
+
+def test_a_subsidy_in_percent_does_not_pass_for_money(study_of):
+    with pytest.warns(rcp.RcpWarning, match=r"'Subsidy \(%\)' is read as subsidy, which is not in %"):
+        study_of(HECTARE, {"regions/input_use.csv": "input,rate,price,Subsidy (%)\nnitrogen,120,100,80\n"})
