@@ -4,7 +4,7 @@ Solvers lose the small effects under study if handed hectares and rials. So each
 from its base, in a unit of its own, and each objective is divided by a typical income.
 """
 
-from typing import Any
+from typing import Any, NamedTuple
 
 import cvxpy as cp
 import numpy as np
@@ -93,10 +93,23 @@ def regional_levels(supply: Supply, levers: Levers) -> Floats:
     return levels
 
 
+class Optimum(NamedTuple):
+    level: Floats
+    uses: dict[str, Floats]  # of each input, in total, by activity
+    income: float  # of all farmers
+
+
 def equilibrium(
     supply: Supply, plan: Plan, previous: Floats | None = None, adjustment: float = 1.0, tolerance: float = 1e-12
 ) -> tuple[Floats, dict[str, Floats]]:
-    """Levels, and the total use of each input, by activity, where producers' plus consumers' surplus is greatest.
+    """The levels and uses of the `optimum`."""
+    return optimum(supply, plan, previous, adjustment, tolerance)[:2]
+
+
+def optimum(
+    supply: Supply, plan: Plan, previous: Floats | None = None, adjustment: float = 1.0, tolerance: float = 1e-12
+) -> Optimum:
+    """Where producers' plus consumers' surplus is greatest.
 
     Given the `previous` year's levels, it is less the cost of moving from them.
     """
@@ -106,7 +119,9 @@ def equilibrium(
     share = cp.Variable(len(farms.level))
     level = cp.multiply(farms.level, share)
     constraints: list[Any] = []
-    uses, surplus = {}, 0
+    uses: dict[str, Any] = {}
+    surplus: Any = 0
+    moving = 0
     gains = share  # x y / y0, over x0
     for name, input_ in farms.inputs.items():
         effective = cp.multiply(farms.trend_rates[name][:, 0], share)
@@ -135,15 +150,16 @@ def equilibrium(
         base = farms.level[own]
         root = np.linalg.cholesky(quadratic * np.outer(base, base) / money).T
         surplus -= (linear_cost(supply, programme) + quadratic @ base) @ level[own]
-        surplus -= money * cp.sum_squares(root @ (share[own] - 1)) / 2
+        surplus -= money * cp.sum_squares(root @ (share[own] - 1)) / 2 - base @ quadratic @ base / 2
         if previous is not None:
-            surplus -= (1 / adjustment - 1) * money * cp.sum_squares(root @ (share[own] - previous[own] / base)) / 2
+            moving += (1 / adjustment - 1) * money * cp.sum_squares(root @ (share[own] - previous[own] / base)) / 2
         surplus -= _keep_within(farms, programme, level[own], amounts, constraints)
-    if plan.demand:
-        surplus += _market_surplus(farms, plan.demand, tonnes, constraints)
+    buyers, markets = _market_surplus(farms, plan.demand, tonnes, constraints) if plan.demand else (0, [])
     constraints += _limits(farms, plan.limits, level, uses)
-    _solve(surplus / money, constraints, tolerance)
-    return level.value, {name: use.value for name, use in uses.items()}
+    _solve((surplus - moving + buyers) / money, constraints, tolerance)
+    # The dual of a market's balance is the change in its price.
+    from_prices = money * sum(balance.dual_value * sold.value for balance, sold in markets)
+    return Optimum(level.value, {name: use.value for name, use in uses.items()}, float(surplus.value + from_prices))
 
 
 def _curve(curves: Curves, share: Any, constraints: list[Any]) -> tuple[Any, Any, Any]:
@@ -199,30 +215,39 @@ def _subsidy(farms: Farms, levers: dict[str, Floats], name: str, level: Any, use
     return paid + (subsidy * base)[rows] @ drawn
 
 
-def _market_surplus(farms: Farms, demand: Demand, tonnes: Any, constraints: list[Any]) -> Any:
-    """What buyers would pay beyond the base price, which the regions' revenue already counts."""
-    surplus = 0
+def _market_surplus(farms: Farms, demand: Demand, tonnes: Any, constraints: list[Any]) -> tuple[Any, list[Any]]:
+    """What buyers would pay beyond the base price, which the regions' revenue already counts.
+
+    And each market's balance, with farmers' net sales in its unit.
+    """
+    surplus, markets = 0, []
     for good in np.flatnonzero(demand.clears):
         size, slope = demand.size[good, 0], demand.slope[good, 0]
-        supplied = cp.sum(tonnes[farms.flows.good == good]) + demand.net_imports[good, 0]
+        sold = cp.sum(tonnes[farms.flows.good == good])
+        supplied = sold + demand.net_imports[good, 0]
         for sign, parity in ((1, demand.highest_change[good, 0]), (-1, demand.lowest_change[good, 0])):
             if np.isfinite(parity):
                 traded = size * cp.Variable(nonneg=True)
                 supplied += sign * traded
                 surplus -= sign * parity * traded
         if slope == 0:  # all of it is fed
-            constraints.append(supplied / size == 0)
-            continue
-        more, base = cp.Variable(), demand.consumption[good, 0] / size
-        constraints += [base + more == supplied / size, more >= -base]
-        surplus -= size**2 * cp.square(more) / (2 * slope)
-    return surplus
+            balance = -supplied / size == 0
+        else:
+            more, base = cp.Variable(), demand.consumption[good, 0] / size
+            balance = base + more - supplied / size == 0
+            constraints.append(more >= -base)
+            surplus -= size**2 * cp.square(more) / (2 * slope)
+        constraints.append(balance)
+        markets.append((balance, sold / size))
+    return surplus, markets
 
 
 def _limits(farms: Farms, limits: Limits, level: Any, uses: dict[str, Any]) -> list[Any]:
     rows = []
     sizes = np.maximum(1, limits.base_use(farms)[:, :, 0])
     for limit, size in enumerate(sizes.T):
+        if limit in limits.rations:  # a solved plan lists them here too, but they cap the subsidy and not the use
+            continue
         use = cp.multiply(limits.counts[:, limit], uses.get(limits.what[limit], level))
         if np.isfinite(allowed := limits.national[limit, 0]):
             rows.append(cp.sum(use) / size.sum() <= allowed / size.sum())
