@@ -137,3 +137,73 @@ def random_sector(seed: int, regions: int = 3, crops: int = 4) -> Files:
         "priors/correlations.csv": "crop,other,correlation\n,,0.2\ncows,hens,-0.3\n",
         "priors/calibration.toml": "risk_aversion = 2\n",
     }
+
+
+# Each one's price, and its cost as a share of revenue.
+INPUTS = {"nitrogen": (1.2, 0.05), "phosphate": (1.6, 0.03), "potash": (0.8, 0.015), "water": (0.02, 0.03)}
+_ADMIN_COST = "{ subsidy = 0.05, area_payment = 0.03 }"
+_PLACE = ["region", "crop", "system"]
+_OF_USE = (np.nan, np.nan, 0.7, 1, 1.15)  # a ration is absent, exceeded, met exactly, or slack
+
+
+def random_inputs(seed: int, regions: int = 3, crops: int = 4, sector: bool = False) -> Files:
+    """A study of weighted farms with three nutrients and water, and each kind of curve, ration and overhead.
+
+    An input has one price and one subsidy in a region, or no subsidy on a field, so any voucher can be laid over it.
+    """
+    files = random_sector(seed, regions, crops) if sector else random_study(seed, regions, crops, presence=0.8)
+    random = np.random.default_rng([seed, 2])
+    fields, places = files["regions/activities.csv"], files["regions/regions.csv"]
+    assert isinstance(fields, pd.DataFrame) and isinstance(places, pd.DataFrame)
+    uses = {name: _random_use(random, fields, name) for name in INPUTS}
+    listed = {
+        "input": list(INPUTS),
+        "subsidy_rule": random.permutation(["per_unit", "per_unit", "share", "farm_price"]),
+        "leakage": random.permutation([0, 0, 0.1, 0.3]),
+    }
+    return files | {
+        "regions/activities.csv": fields.loc[:, :"cost_per_ha"],
+        # The sector's feed balances are for one farm in each region.
+        "regions/regions.csv": places.assign(weight=2 if sector else random.integers(1, 4, len(places))),
+        "regions/inputs.csv": pd.DataFrame(listed),
+        "regions/input_use.csv": pd.concat(
+            [*uses.values(), *(_vouchers(random, fields, use) for use in uses.values())]
+        ),
+        "priors/curves.csv": pd.concat([_random_curves(random, fields, use) for use in uses.values()]),
+        "regions/dataset.toml": f'base_year = "2020"\nweighted = true\nadmin_cost = {_ADMIN_COST}\n',
+    }
+
+
+def _random_use(random: np.random.Generator, fields: pd.DataFrame, name: str) -> pd.DataFrame:
+    (price, share), count = INPUTS[name], len(fields)
+    region, names = fields["region"].factorize()
+    is_used = fields["system"] == "irrigated" if name == "water" else random.random(count) < 0.9
+    rate = is_used * share * fields["yield_t_ha"] * fields["price_per_t"] / price * random.uniform(0.7, 1.3, count)
+    subsidy = price * random.uniform(0.2, 0.6, len(names))[region] * (random.random(count) < 0.85)
+    ration = rate.where(rate > 0) * random.choice(_OF_USE, count) * random.choice([np.nan, 1])
+    return fields[_PLACE].assign(input=name, rate=rate, price=price, subsidy=subsidy, ration_per_ha=ration)
+
+
+def _vouchers(random: np.random.Generator, fields: pd.DataFrame, use: pd.DataFrame) -> pd.DataFrame:
+    drawn = fields["area_ha"] * np.fmin(use["rate"], use["ration_per_ha"]) * (use["subsidy"] > 0)
+    total = drawn.groupby(use["region"]).sum()
+    ration = total[total > 0] * random.choice(_OF_USE, (total > 0).sum()) * random.choice([np.nan, 1, 1])
+    return ration.dropna().reset_index(name="ration_per_region").assign(input=use["input"].iloc[0])
+
+
+def _random_curves(random: np.random.Generator, fields: pd.DataFrame, use: pd.DataFrame) -> pd.DataFrame:
+    """A field with no line has a fixed rate, or for nitrogen a quadratic."""
+    count = len(fields)
+    kind = random.choice(["trials", "stiff", "marginal", "elasticity", "fixed", "no line"], count)
+    at_full_price = 1000 * use["price"] / fields["price_per_t"]
+    lines = use[["input", *_PLACE]].assign(
+        k=(random.uniform(0.8, 1.8, count) / use["rate"]).where(np.isin(kind, ["trials", "stiff", "marginal"])),
+        yield_without=np.where(np.isin(kind, ["trials", "stiff"]), random.uniform(0.8, 0.9, count), np.nan),
+        marginal_product=(at_full_price * random.uniform(0.8, 1.2, count)).where(kind == "marginal"),
+        demand_elasticity=np.select(
+            [kind == "fixed", kind == "stiff", kind == "elasticity"],
+            [0, -random.uniform(0.05, 0.5, count), -random.uniform(0.5, 0.9, count)],
+            np.nan,
+        ),
+    )
+    return lines[(kind != "no line") & (use["rate"] > 0)]
