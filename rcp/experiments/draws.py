@@ -44,7 +44,7 @@ T = TypeVar("T")
 
 @dataclass(frozen=True)
 class DrawOutcome:
-    inputs: Floats  # a number for each of `input_names`
+    inputs: Floats  # for each of `input_names`: a number that stands for it, and one that does so for production
     changes: Floats  # from the draw's own baseline, by [scenario, cell, variable]
     income_pct: Floats  # [scenario, cell]
     efficiencies: Floats
@@ -69,7 +69,7 @@ class Sampler:
         return [*((source, name) for source, names in members.items() for name in names), *curves]
 
     def calibrate(self, number: int) -> tuple[Supply, Floats]:
-        """A draw's programmes, and a number for each of `input_names`."""
+        """A draw's programmes, and the `inputs` of its outcome."""
         farms, targets, inputs = draw_inputs(self, number)
         posterior = Posterior(farms, self.blocks, targets)
         parameters = find_mode(posterior, self.start, tolerance=_FIT_TOLERANCE)
@@ -158,7 +158,8 @@ def draw_inputs(experiment: Sampler, number: int) -> tuple[Farms, CalibrationTar
     }
     prices = np.concatenate([drawn.rents.mean, farms.constraints.price[farms.constraints.lands.stop :]])
     farms = replace(farms, inputs=farms.inputs | curves, constraints=replace(farms.constraints, price=prices))
-    return farms, drawn, np.append(inputs, [_yield_response(farms, *curve) for curve in _agronomic(farms)])
+    responses = [_responses(farms, *curve) for curve in _agronomic(farms)]
+    return farms, drawn, np.vstack([np.column_stack([inputs, inputs]), *responses])
 
 
 def _agronomic(farms: Farms) -> list[tuple[str, int]]:
@@ -186,11 +187,14 @@ def _drawn_curve(farms: Farms, name: str, on_curvature: Floats, normal: Floats) 
     )
 
 
-def _yield_response(farms: Farms, name: str, crop: int) -> float:
-    """The tonnes that a crop loses for a rise of 1 in an input's price. It stands for its curve's three numbers."""
+def _responses(farms: Farms, name: str, crop: int) -> Floats:
+    """The input that a crop gives up for a rise of 1 in its price, and the tonnes that it loses.
+
+    Either stands for the curve's three numbers. One cannot serve for both: with q = 0, the tonnes depend on k alone.
+    """
     curves = farms.curves[name]
-    per_hectare = ratio(curves.slope, curves.q - 2 * curves.beta * farms.price[:, None], 0)[:, 0]
-    return float((farms.area * (farms.kind == crop)) @ per_hectare)
+    saved = ratio(curves.responds, curves.q - 2 * curves.beta * farms.price[:, None], 0)
+    return np.asarray((farms.area * (farms.kind == crop)) @ np.hstack([saved, saved * curves.slope]))
 
 
 def _lognormal(prior: CalibrationTarget, normal: Floats, spread: float) -> CalibrationTarget:
@@ -278,18 +282,25 @@ def rankings(against: Mapping[str, str], efficiencies: Floats) -> pd.DataFrame:
     return pd.DataFrame(rows, columns=["scenario", "other", "share_more_efficient"]).dropna(ignore_index=True)
 
 
-def drivers(inputs: pd.DataFrame, outcomes: Mapping[tuple[str, str], Floats]) -> pd.DataFrame:
+def drivers(
+    inputs: pd.DataFrame, outcomes: Mapping[tuple[str, str], Floats], for_production: pd.DataFrame | None = None
+) -> pd.DataFrame:
     """Shares of each outcome's variance in ranks, by regression on the inputs' ranks.
 
-    The columns of `inputs` are (source, member). What the regression leaves is the remainder's share.
+    The columns of `inputs` are (source, member), as are those that take their place `for_production`. What the
+    regression leaves is the remainder's share.
     """
     rows = []
     draws, count = inputs.shape
     if draws > DRAWS_PER_INPUT * count + 2:
-        design = _standard_ranks(inputs)
+        usual, of_production = (
+            _standard_ranks(inputs),
+            _standard_ranks(inputs if for_production is None else for_production),
+        )
         for (scenario, variable), values in outcomes.items():
             if np.isnan(values).any() or np.ptp(values) <= 100 * _NO_CHANGE:
                 continue
+            design = of_production if variable == "production" else usual
             target = _standard_ranks(pd.DataFrame(values))[:, 0]
             weights = np.linalg.lstsq(design, target)[0]
             unexplained = min(1.0, float(np.sum((target - design @ weights) ** 2)) / (draws - count - 1))

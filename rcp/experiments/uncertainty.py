@@ -230,8 +230,11 @@ def _summarise(
     }
     explained |= {(name, "transfer_efficiency"): one for name, one in zip(against, efficiencies.T, strict=True)}
     names = experiment.input_names()
-    inputs = pd.DataFrame([outcome.inputs for outcome in outcomes], columns=pd.MultiIndex.from_tuples(names))
-    inputs = inputs[[(source, member) for source, member in names if experiment.spreads[source] > 0]]
+    drawn = [(source, member) for source, member in names if experiment.spreads[source] > 0]
+    inputs, for_production = (
+        pd.DataFrame(numbers, columns=pd.MultiIndex.from_tuples(names))[drawn]
+        for numbers in np.stack([outcome.inputs for outcome in outcomes]).transpose(2, 0, 1)
+    )
     return Uncertainty(
         ranges=frame(
             {
@@ -249,6 +252,6 @@ def _summarise(
             }
         ),
         comparisons=rankings(against, np.where(rankable, efficiencies, np.nan)),
-        drivers=drivers(inputs, explained),
+        drivers=drivers(inputs, explained, for_production),
         info=info,
     )
