@@ -9,7 +9,7 @@ from scipy import sparse
 
 from rcp import size_limits
 from rcp.accounts.variables import VARIABLES, Variable, Variables
-from rcp.arrays import Bools, Floats, Ints
+from rcp.arrays import Bools, Floats, Ints, sum_by
 from rcp.calibration.model import Model
 from rcp.errors import RcpError, SolveError, refuse
 from rcp.experiments.design.search import EndPoint, RateBounds, Search
@@ -18,7 +18,6 @@ from rcp.farming.farms import Farms
 from rcp.farming.levers import keys_of, rows_of
 from rcp.progress import Tick
 from rcp.reading.names import Names
-from rcp.simulation.limits import rationed_inputs
 from rcp.simulation.plan import Plan, make_plan
 from rcp.simulation.simulate import simulate
 from rcp.simulation.solution import Solution
@@ -124,9 +123,9 @@ def read_rates(study: Study, farms: Farms, specification: DesignSpecification, s
         if not (members := {member: rows for member, rows in members.items() if paid_on[rows].any()}):
             message = f"would subsidise {farms.payments[key]} where none is used"
             raise refuse("paid_on_nothing", message, "Choose another payment.", place)
-        if len(members) > 1 and choice.by not in ("zone", "region") and _has_voucher(farms, start, key):
-            message = f"cannot differ by {choice.by}, as ration_per_region needs one subsidy in a region"
-            raise refuse("choice_splits_ration", message, "Choose one rate, or one by zone or region.", place)
+        if farms.levers[key].input:
+            chosen = np.any([theirs for _, other, _, theirs, _, _ in parts if other == key], axis=0)
+            _check_vouchers(farms, start, key, members, chosen | (start.levers[key][:, 0] > 0), place)
         remedy = "Choose by zone or group."
         size_limits.enforce(len(rates) + len(members), size_limits.DESIGN_RATES, "rates", remedy, place)
         for member, rows in members.items():
@@ -134,8 +133,21 @@ def read_rates(study: Study, farms: Farms, specification: DesignSpecification, s
     return rates
 
 
-def _has_voucher(farms: Farms, start: Plan, key: str) -> bool:
-    return farms.levers[key].input in rationed_inputs(farms, start.levers)
+def _check_vouchers(
+    farms: Farms, start: Plan, key: str, members: dict[str, Ints], may_be_paid: Bools, place: str
+) -> None:
+    """Where a region has a ration, one rate must cover all of its fields that may get the subsidy."""
+    name, regions = farms.levers[key].input, len(farms.regions)
+    is_rationed = np.isfinite(start.levers[lever_key("ration_per_region", name)][:, 0])
+    draws = may_be_paid & (farms.inputs[name].rate > 0) & is_rationed[farms.region]
+    drawing = sum_by(farms.region, draws, regions)
+    for rows in members.values():
+        covered = sum_by(farms.region[rows], draws[rows], regions)
+        if (is_split := (covered > 0) & (covered < drawing)).any():
+            region = farms.regions[is_split.argmax()]
+            message = f"would vary the subsidy on {name} among crops in {region}, where ration_per_region needs one"
+            remedy = "Choose one rate for all crops and systems, or one by zone or region."
+            raise refuse("choice_splits_ration", message, remedy, place)
 
 
 def _sizes(
