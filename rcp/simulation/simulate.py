@@ -117,6 +117,8 @@ def simulate(supply: Supply, plan: Plan, near: Unknowns | None = None) -> Soluti
             solution = solve(plan.levers)
         else:
             solution = meet_budget(supply.farms, plan, solve, near.get("budget_factor"))
+            if plan.unscaled:  # a factor on only part of a subsidy can make it unequal
+                check_rations(supply.farms, solution.levers, plan.label)
         check_solution(solution)
     except SolveError as error:
         year = {} if plan.year is None else {"year": plan.year}
