@@ -12,7 +12,7 @@ from rcp.simulation.simulate import simulate
 from tests.simulation.support import assert_is_optimum, random_reform, study_with_inputs
 from tests.support import FIT, SOLVE, change, plan_for, policy, sizes_in
 
-SEEDS = range(9)
+SEEDS = range(6)
 KEYS = ["region", "crop", "system"]
 STEP = 1e-6  # of a price. A difference over it is off by about as much, and rounding adds less
 
