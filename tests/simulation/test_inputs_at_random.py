@@ -200,10 +200,10 @@ def test_a_targets_payment_meets_it_in_cvxpy(models, seed):
     model = models[seed]
     changes = change("subsidy", scale=0.8), change("ration_per_region", scale=0.95)
     limits = [{"what": "phosphate", "scale": 0.9}]
-    solution = solved(model, policy(*changes, limit=limits, target=[{"crop": "c2", "self_sufficiency": 0.9}]))
+    solution = solved(model, policy(*changes, limit=limits, target=[{"crop": "c2", "self_sufficiency": 1}]))
     farms = solution.farms
     base, own = farms.level * farms.yield_, farms.kind == farms.crops.index("c2")
     imports = study_with_inputs(seed)["regions/markets.csv"].set_index("crop")["imports_t"]["c2"]
-    assert solution.production[own].sum() == pytest.approx(0.9 * (base[own].sum() + imports), rel=SOLVE)
+    assert solution.production[own].sum() == pytest.approx(base[own].sum() + imports, rel=SOLVE)
     payment = change("output_payment", set=solution.target_payment.item(), crops="c2")
     assert_is_optimum(solution, optimum(model, policy(*changes, payment, limit=limits)))
