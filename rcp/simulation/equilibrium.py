@@ -18,6 +18,7 @@ import numpy as np
 from rcp.arrays import Bools, Floats, Ints, diagonal, padded, ratio, take_variants
 from rcp.calibration.supply import KktSystem, Supply
 from rcp.errors import Message, SolveError, listing
+from rcp.farming.farms import Farms
 from rcp.farming.hectare import Hectare, best_hectare, rate_response
 from rcp.farming.levers import Levers, available
 from rcp.simulation.limits import Limits, regional_subsidy
@@ -142,6 +143,29 @@ def respond(supply: Supply, levers: Levers, uncharged: Levers | None = None) -> 
     return SupplyResponse(supply, levers, hectare, allocation, uncharged or levers)
 
 
+def check_rates(farms: Farms, extras: dict[str, Floats], share: float = 1.0) -> None:
+    """Refuse a rate that has gone this share of the way to where a Mitscherlich curve is cut off."""
+    for name, curves in farms.curves.items():
+        if not curves.mitscherlich.any():
+            continue
+        extra = extras[name] if share == 1 else extras[name] / share
+        if not len(rows := np.flatnonzero((curves.is_most(extra) & curves.mitscherlich).any(axis=1))):
+            continue
+        where = listing(map(farms.describe, rows.tolist()), 3)
+        text = (
+            f"{name} is free for {where}, and a Mitscherlich curve then has no optimum, since more always yields "
+            f"more. Keep the subsidy below the {name} price, or limit {name}."
+        )
+        if np.broadcast_to(curves.h, curves.rate.shape)[rows].min() < 0:
+            text = (
+                f"{name} is so cheap for {where} that farmers, who already use more than pays, would use it without "
+                f"end. Give its curve a demand_elasticity nearer zero, keep its price up, or limit {name}."
+            )
+        raise SolveError(Message("rate_unbounded", text, input=name, activities=len(rows)))
+
+
+# From about here on, a curve is so flat that the last digit of a shadow price moves the rate by over the tolerance.
+_TOO_FLAT = 0.6
 _HIGHEST_PRICE = 1e3  # times the base price; a market that needs more has no equilibrium worth the name
 _LOWEST_PRICE = 1e-6
 
@@ -224,6 +248,7 @@ class Equilibrium:
         at, imbalance = minimise(self._national, self._national_start[variants], self._box, 1e-11)
         residual = max(imbalance.max(initial=0), self._regional_imbalance.max(initial=0))
         if not residual <= TOLERANCE:
+            check_rates(self._farms, self._response.hectare.extras, _TOO_FLAT)
             unsettled = self._unsettled(imbalance)
             text = f"the search did not converge: no equilibrium was found for {listing(unsettled)}."
             raise SolveError(Message("equilibrium_not_converged", text, unsettled=unsettled[:20]))

@@ -11,7 +11,7 @@ from rcp.errors import Message, SolveError, listing
 from rcp.farming.levers import Levers
 from rcp.simulation.budget import meet_budget
 from rcp.simulation.demand import Demand
-from rcp.simulation.equilibrium import Equilibrium, Unknowns, respond
+from rcp.simulation.equilibrium import Equilibrium, Unknowns, check_rates, respond
 from rcp.simulation.limits import check_rations
 from rcp.simulation.plan import Plan
 from rcp.simulation.solution import Solution
@@ -22,31 +22,11 @@ _NEGLIGIBLE = 1e-8
 
 def check_solution(solution: Solution) -> None:
     """Refuse one that satisfies the equations but means nothing."""
-    _check_rates(solution)
+    check_rates(solution.farms, solution.extras)
     if solution.plan.limits:
         _check_bans(solution)
     if solution.plan.demand and solution.duals:
         _check_markets(solution, solution.plan.demand, solution.duals.price_change)
-
-
-def _check_rates(solution: Solution) -> None:
-    farms = solution.farms
-    for name, curves in farms.curves.items():
-        if not curves.mitscherlich.any():
-            continue
-        if not len(rows := np.flatnonzero((curves.is_most(solution.extras[name]) & curves.mitscherlich).any(axis=1))):
-            continue
-        where = listing(map(farms.describe, rows.tolist()), 3)
-        text = (
-            f"{name} is free for {where}, and a Mitscherlich curve then has no optimum, since more always yields "
-            f"more. Keep the subsidy below the {name} price, or limit {name}."
-        )
-        if np.broadcast_to(curves.h, curves.rate.shape)[rows].min() < 0:
-            text = (
-                f"{name} is so cheap for {where} that farmers, who already use more than pays, would use it without "
-                f"end. Give its curve a demand_elasticity nearer zero, keep its price up, or limit {name}."
-            )
-        raise SolveError(Message("rate_unbounded", text, input=name, activities=len(rows)))
 
 
 def _check_bans(solution: Solution) -> None:

@@ -126,3 +126,14 @@ def test_a_target_is_met_by_fertilising_more_beyond_the_voucher(model_of):
     payment = (0.8 + WORTH) * np.exp(0.013 * (rate - 120)) / SLOPE - 220
     found = totals(model_of(HECTARE, markets), scenario)
     assert [found["nitrogen_rate"], found["subsidy"]] == pytest.approx([rate, 40 + 3.9 * payment], rel=1e-6)
+
+
+def test_a_rate_that_only_a_vast_voucher_holds_is_called_unbounded(model_of):
+    # h = 0.44 - 1, so any subsidy over 0.44 makes the last kg free. At 1,960 kg, the slope is exp(-24) of the base's.
+    files = {
+        "regions/input_use.csv": "input,rate,price\nnitrogen,120,1\n",
+        "priors/curves.csv": "input,k,marginal_product\nnitrogen,0.013,2\n",
+    }
+    with pytest.raises(rcp.SolveError, match="demand_elasticity") as raised:
+        rcp.run(model_of(HECTARE, files), policy(change("subsidy", set=0.9), change("ration_per_region", set=1960)))
+    assert raised.value.kind == "rate_unbounded"
