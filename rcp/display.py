@@ -55,6 +55,11 @@ def amount(value: float, unit: str = "", signed: bool = False) -> str:
     return " ".join(filter(None, [fixed(scaled, decimals, signed), word, unit]))
 
 
+def in_a_sentence(title: str) -> str:
+    """Without its capital, unless that belongs to a formula or an abbreviation, as in N2O."""
+    return title if title[:2].isupper() else title[:1].lower() + title[1:]
+
+
 def notebook_html(title: str, lines: Iterable[str], table: pd.DataFrame, number_format: str = "{:,.2f}") -> str:
     paragraphs = "".join(f"<p>{escape(line)}</p>" for line in lines)
     body = table.to_html(float_format=number_format.format, na_rep=NOT_DEFINED, max_rows=60)

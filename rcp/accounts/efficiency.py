@@ -69,6 +69,27 @@ def accounts(policy: Welfare, counterfactual: Welfare) -> Accounts:
     return Accounts(income_gain, unless_rounding(taxpayer_cost), consumer_cost, ratio(income_gain, cost), trader_gain)
 
 
+def gains(solution: Solution, baseline: Solution) -> dict[str, float]:
+    """The columns of accounts.csv: what each party gains against the baseline, in money."""
+    found, indicators = accounts(welfare(solution), welfare(baseline)), solution.farms.indicators
+    parties = {
+        "farmers": found.income_gain.item(),
+        "consumers": -found.consumer_cost.item(),
+        "traders": found.trader_gain.item(),
+        "treasury": -found.taxpayer_cost.item(),
+        "diverted": float(solution.diverted.sum() - baseline.diverted.sum()),
+    }
+    avoided = [
+        indicator.damage * float(baseline.indicator(name).sum() - solution.indicator(name).sum())
+        for name, indicator in indicators.items()
+        if not np.isnan(indicator.damage)
+    ]
+    parties["damage"] = sum(avoided) if avoided else np.nan
+    parties["net"] = sum(parties[party] for party in ("farmers", "consumers", "traders", "treasury")) + sum(avoided)
+    noise = _ROUNDING * abs(float(solution.income.sum()))
+    return {party: 0.0 if abs(money) <= noise else money for party, money in parties.items()}
+
+
 class Comparisons:
     """Which scenarios must be solved, and the counterfactual of each one that gets an efficiency."""
 
@@ -83,8 +104,10 @@ class Comparisons:
         if counterfactual is None:
             names.append("no-subsidy")  # in case the study's abol means something else
         rows = [scenario.name for scenario in chosen]
-        if any(scenario.markets for scenario in chosen):
+        self.baselines = dict.fromkeys(rows, BASELINE)
+        if with_markets := [scenario.name for scenario in chosen if scenario.markets]:
             rows.append(self._include(scenario_set.get(BASELINE), [BASELINE], markets=True))
+            self.baselines |= dict.fromkeys(with_markets, rows[-1])
         for name in rows:
             self.against[name] = self._include(reference, names, bool(self.scenarios[name].markets))
 

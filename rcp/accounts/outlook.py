@@ -124,7 +124,11 @@ class Outlook:
         names = [name for name in ["area", *Variables.named_in(self.info).shown("outlook")] if name != "income"]
         rows = {name: 100 * (self.national(name).iloc[-1] / base[name] - 1) for name in names if base.get(name, 0) > 0}
         lines = [f"National change from {self.info['base_year']} to {self.info['to']}, in %. {projected(self.info)}"]
-        return notebook_html(repr(self), [*lines, *self.info["study"]["notes"][:1]], pd.DataFrame(rows).T)
+        return notebook_html(
+            repr(self),
+            [*lines, *self.info["study"]["notes"][:1], *Variables.named_in(self.info).notes()],
+            pd.DataFrame(rows).T,
+        )
 
 
 def projected(info: dict[str, Any]) -> str:

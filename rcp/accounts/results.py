@@ -64,7 +64,11 @@ class Uncertainty:
 
     def _repr_html_(self) -> str:
         rows = national_totals(self.ranges).set_index(["scenario", "variable"])[["p05", "p50", "p95"]]
-        lines = ["National change against the baseline, in %.", *self.info["notes"]]
+        lines = [
+            "National change against the baseline, in %.",
+            *self.info["notes"],
+            *Variables.named_in(self.info).notes(),
+        ]
         return notebook_html(
             repr(self), lines, rows[rows.index.isin(Variables.named_in(self.info).totals, "variable")].dropna()
         )
@@ -101,6 +105,8 @@ class Results:
         The payment, cost and land that each target for self-sufficiency takes. None if the run has none.
     distribution : DataFrame or None
         Gains and losses by size of farm. None unless the study has weights, or over 200 regions.
+    accounts : DataFrame or None
+        What farmers, consumers, traders and the treasury gain against the baseline. None with the baseline alone.
     inputs, curves : DataFrame or None
         Each input's use, subsidy, leaks and imports; what each crop's yield curves imply. None if the study has none.
     info : dict
@@ -128,6 +134,7 @@ class Results:
     distribution: pd.DataFrame | None = None
     inputs: pd.DataFrame | None = None
     curves: pd.DataFrame | None = None
+    accounts: pd.DataFrame | None = None
     info: dict[str, Any]
     _shapes: Shapes | None = None
     _zone_shapes: Shapes | None = None
@@ -155,6 +162,7 @@ class Results:
             study's currency. The level of income rests on the priors, so prefer its change in money to that in %.
             A study with risk adds risk_premium. One with animals adds head, which is NaN here: see `by_animal`.
             Each further input adds its use and its `_rate`, and leakage, administration or a public cost budget_cost.
+            Each indicator is a variable too, in its own unit.
 
         Examples
         --------
@@ -356,7 +364,9 @@ class Results:
         if "subsidy" in known_here:
             table.loc["transfer efficiency"] = self.efficiency.set_index("scenario")["transfer_efficiency"]
         return notebook_html(
-            repr(self), [*self.info["study"]["notes"][:1], INCOME_EXPLAINED], table.rename_axis(index=None)
+            repr(self),
+            [*self.info["study"]["notes"][:1], INCOME_EXPLAINED, *self._variables.notes()],
+            table.rename_axis(index=None),
         )
 
 

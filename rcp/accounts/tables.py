@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from rcp.accounts.efficiency import ACCOUNTS, accounts, welfare
+from rcp.accounts.efficiency import ACCOUNTS, accounts, gains, welfare
 from rcp.arrays import Floats, labels, percent_change, ratio, sum_by
 from rcp.calibration.model import Model
 from rcp.farming.farms import Farms
@@ -112,6 +112,12 @@ def efficiency(against: Mapping[str, str], solutions: Solutions) -> pd.DataFrame
     return pd.DataFrame(rows, columns=["scenario", "counterfactual", *ACCOUNTS])
 
 
+def who_gains(baselines: Mapping[str, str], solutions: Solutions) -> pd.DataFrame | None:
+    reforms = {name: baseline for name, baseline in baselines.items() if name != BASELINE}
+    rows = [{"scenario": name} | gains(solutions[name], solutions[baseline]) for name, baseline in reforms.items()]
+    return pd.DataFrame(rows) if rows else None
+
+
 def markets(farms: Farms, regimes: pd.DataFrame | None, solutions: Solutions) -> pd.DataFrame | None:
     """The scenarios in which prices move, after the baseline to compare them with."""
     moving = {name: demand for name, solution in solutions.items() if (demand := solution.plan.demand)}
@@ -200,7 +206,7 @@ def limits(farms: Farms, solutions: Solutions, currency: str) -> pd.DataFrame | 
         limits, duals = solution.plan.limits, solution.duals
         if len(limits) == len(limits.rations) or duals is None:
             continue
-        use = limits.use(farms, solution.level, solution.rates)
+        use = limits.use(farms, solution.level, solution)
         allowed, used, shadow_price = (
             np.concatenate([national[None], regional])[:, :, 0]
             for national, regional in (
@@ -219,7 +225,7 @@ def limits(farms: Farms, solutions: Solutions, currency: str) -> pd.DataFrame | 
             "limit": (allowed / written)[place, limit],
             "used": (used / written)[place, limit],
             # Under a ban, any shadow price high enough would do.
-            "shadow_price": np.where(allowed > 0, shadow_price, np.nan)[place, limit],
+            "shadow_price": np.where(allowed != 0, shadow_price, np.nan)[place, limit],
             "shadow_price_unit": labels([f"{currency}/{unit}" for unit in priced_per], limit),
             "covers": labels(limits.covers, limit),
         }

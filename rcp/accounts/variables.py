@@ -12,10 +12,11 @@ from typing import Any, Literal, get_args
 import numpy as np
 
 from rcp.arrays import KG_PER_T, Bools, Floats, ratio, total
-from rcp.errors import refuse
+from rcp.display import in_a_sentence
+from rcp.errors import listing
 from rcp.farming.farms import Farms
-from rcp.reading.names import Names
 from rcp.simulation.solution import Solution
+from rcp.study.indicators import Indicator
 from rcp.study.inputs import NITROGEN, WATER, Input
 from rcp.study.scenario.language import Scenario
 
@@ -44,13 +45,16 @@ class Variable:
     brought_by: tuple[str, ...] = ()  # levers whose change brings it to any study
     shown: tuple[Place, ...] = _EVERYWHERE
     is_input: bool = False
+    is_indicator: bool = False
+    covered: Callable[[Farms], Bools] | None = None  # where it leaves some activities out
+    note: str = ""  # to be said wherever it is shown
     rank: int = 50  # a reader meets the lower first
     short_title: str = ""  # over a narrow column
     column: str = ""  # in activities.csv, if not its name
 
     @property
     def is_money(self) -> bool:
-        return self.unit == _MONEY
+        return self.unit == _MONEY and not self.is_indicator
 
     @property
     def heading(self) -> str:
@@ -151,7 +155,19 @@ VARIABLES = {
         rank=93,
     ),
 }
-_DESCRIBED = ("title", "unit", "per", "by_animal", "shown", "is_input", "rank", "short_title", "column")
+_DESCRIBED = (
+    "title",
+    "unit",
+    "per",
+    "by_animal",
+    "shown",
+    "is_input",
+    "is_indicator",
+    "note",
+    "rank",
+    "short_title",
+    "column",
+)
 
 
 def _of_input(input_: Input) -> dict[str, Variable]:
@@ -164,11 +180,34 @@ def _of_input(input_: Input) -> dict[str, Variable]:
         use = replace(_NITROGEN, title=title, unit=input_.total_unit, formula=formula, size=input_.size)
         use = replace(use, rank=25, short_title=input_.title)
     rate = replace(use.per_hectare(f"{input_.title} per hectare", f"{input_.unit}/ha"), shown=("activities",))
-    own = {f"{input_.name}_rate": rate} if input_.name == WATER else {input_.name: use, f"{input_.name}_rate": rate}
-    if taken := [name for name in own if Names.of(VARIABLES).find(name)]:
-        message = f"cannot name an input, as {taken[0]} is a variable of the results"
-        raise refuse("input_named_like_variable", message, "Give it another.", "regions/inputs.csv", input_.name)
-    return own
+    return {f"{input_.name}_rate": rate} if input_.name == WATER else {input_.name: use, f"{input_.name}_rate": rate}
+
+
+def _of_indicator(farms: Farms, indicator: Indicator) -> Variable:
+    covered, remarks = indicator.covered, []
+    if not covered[farms.fields].any():
+        remarks.append("It counts animals alone.")
+    elif not covered[farms.fields].all():
+        share = min(0.99, farms.area @ covered / farms.area.sum())
+        remarks.append(
+            f"It covers {share:.0%} of the area, and leaves out {_left_out(farms, ~covered & farms.is_field)}."
+        )
+    if not covered[farms.herds].all():
+        remarks.append(f"It leaves out {_left_out(farms, ~covered & ~farms.is_field)}.")
+    return Variable(
+        indicator.title,
+        indicator.unit,
+        methodcaller("indicator", indicator.name),
+        is_indicator=True,
+        covered=None if covered.all() else methodcaller("covered_by", indicator.name),
+        note=" ".join(filter(None, [*remarks, indicator.note])),
+        rank=60,
+    )
+
+
+def _left_out(farms: Farms, where: Bools) -> str:
+    elsewhere = set(farms.kind[~where].tolist())
+    return listing((f"{'some ' * (kind in elsewhere)}{farms.kinds[kind]}" for kind in np.unique(farms.kind[where])), 5)
 
 
 def budget_variable(info: Mapping[Any, Any]) -> str:
@@ -188,6 +227,8 @@ class Variables(dict[str, Variable]):
                 variables[name] = variable
         for input_ in farms.inputs.values():
             variables |= _of_input(input_)
+        for name, indicator in farms.indicators.items():
+            variables[name] = _of_indicator(farms, indicator)
         return variables
 
     @classmethod
@@ -210,6 +251,14 @@ class Variables(dict[str, Variable]):
             for name, one in self.items()
         }
 
+    def notes(self, names: Iterable[str] | None = None) -> list[str]:
+        """What must be said wherever these variables are shown. By default, wherever all are."""
+        titles: dict[str, list[str]] = {}
+        for name in dict.fromkeys(self if names is None else names):
+            if name in self and self[name].note:
+                titles.setdefault(self[name].note, []).append(self[name].title)
+        return [f"{listing([first, *map(in_a_sentence, rest)])}: {note}" for note, (first, *rest) in titles.items()]
+
     def shown(self, place: Place, first: Iterable[str] = ()) -> list[str]:
         """In the order in which a reader meets them, after any that should come `first`."""
         names = sorted((name for name, one in self.items() if place in one.shown), key=lambda name: self[name].rank)
@@ -219,11 +268,15 @@ class Variables(dict[str, Variable]):
         return [name for name in self.shown(place) if self[name].is_money]
 
     def quantities(self, place: Place) -> list[str]:
-        return [name for name in self.shown(place) if not self[name].is_money]
+        return [name for name in self.shown(place) if not (self[name].is_money or self[name].is_indicator)]
 
     @property
     def inputs(self) -> list[str]:
         return sorted((name for name, one in self.items() if one.is_input), key=lambda name: self[name].rank)
+
+    @property
+    def indicators(self) -> list[str]:
+        return [name for name, variable in self.items() if variable.is_indicator]
 
     @property
     def totals(self) -> list[str]:
@@ -241,6 +294,8 @@ class Variables(dict[str, Variable]):
             if variable.formula not in sums:
                 sums[variable.formula] = add_up(variable.formula(solution))
             amount = sums[variable.formula] if variable.size == 1 else sums[variable.formula] / variable.size
+            if variable.covered:  # what is left out is not known to be zero
+                amount = np.where(add_up(variable.covered(solution.farms)[:, None] * 1.0) > 0, amount, np.nan)
             return ratio(amount, measured(self[variable.per])) if variable.per else amount
 
         return {name: measured(self[name]) for name in (self if names is None else names)}

@@ -7,7 +7,7 @@ import pandas as pd
 
 from rcp.arrays import Floats, ratio, sum_by
 from rcp.farming.farms import Farms
-from rcp.farming.levers import Levers, at_base_rations, scenario_levers
+from rcp.farming.levers import Levers, at_base_rations, scenario_levers, without_taxes
 from rcp.study.study import Study
 
 
@@ -61,7 +61,7 @@ def read_targets(study: Study, farms: Farms) -> CalibrationTargets:
     responses = tuple(
         Response(
             str(name),
-            at_base_rations(
+            _at_the_margin(
                 farms, scenario_levers(farms, study._scenario_set.get(str(name)), study._scenario_set.selector)
             ),
             _target(rows.set_index("crop").reindex(farms.kinds), "area_change_pct"),
@@ -70,6 +70,10 @@ def read_targets(study: Study, farms: Farms) -> CalibrationTargets:
     )
     rents = CalibrationTarget(farms.constraints.price[farms.constraints.lands], farms.constraints.price_sd)
     return CalibrationTargets(national, CalibrationTarget(mean, sd), rents, responses, priors.shrinkage)
+
+
+def _at_the_margin(farms: Farms, levers: Levers) -> Levers:
+    return without_taxes(farms, at_base_rations(farms, levers))
 
 
 def _target(frame: pd.DataFrame, mean: str = "mean") -> CalibrationTarget:

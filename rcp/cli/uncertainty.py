@@ -42,7 +42,7 @@ def uncertainty(
         list[str] | None,
         typer.Option(
             metavar="[INPUT=]FACTOR",
-            help="Multiply the stated spreads: all, or that of elasticities, cross, curvature or rents.",
+            help="Multiply the stated spreads: all, or that of elasticities, cross, curvature, rents or indicators.",
         ),
     ] = None,
     jobs: Jobs = None,

@@ -26,11 +26,12 @@ from rcp.progress import Tick
 from rcp.simulation.plan import Plan
 from rcp.simulation.simulate import simulate
 from rcp.simulation.solver import TOLERANCE
+from rcp.study.indicators import Indicator, Term
 from rcp.study.inputs import Input, agronomic_slope
 from rcp.study.scenario.language import BASELINE
 from rcp.threads import single_threaded
 
-SOURCES = ("elasticities", "cross", "curvature", "rents")
+SOURCES = ("elasticities", "cross", "curvature", "rents", "indicators")
 CROSS_SD = 0.15
 CURVATURE_LOG_SD = 0.3
 # Of a curve from agronomy: on the logarithms of k and the elasticity, and the logit of yield_without.
@@ -46,7 +47,7 @@ T = TypeVar("T")
 class DrawOutcome:
     inputs: Floats  # for each of `input_names`: a number that stands for it, and one that does so for production
     changes: Floats  # from the draw's own baseline, by [scenario, cell, variable]
-    income_pct: Floats  # [scenario, cell]
+    changes_pct: Floats  # likewise
     efficiencies: Floats
     costs: Floats
     base_year_error: float
@@ -65,8 +66,9 @@ class Sampler:
 
     def input_names(self) -> list[tuple[str, str]]:
         members = {"elasticities": self.farms.kinds, "curvature": self.farms.crops, "rents": self.farms.systems}
+        parts = [("indicators", f"{own.name} {term.part or term.per}") for own, term in _ranged_terms(self.farms)]
         curves = [("curvature", f"{name} on {self.farms.crops[crop]}") for name, crop in _agronomic(self.farms)]
-        return [*((source, name) for source, names in members.items() for name in names), *curves]
+        return [*((source, name) for source, names in members.items() for name in names), *curves, *parts]
 
     def calibrate(self, number: int) -> tuple[Supply, Floats]:
         """A draw's programmes, and the `inputs` of its outcome."""
@@ -157,9 +159,30 @@ def draw_inputs(experiment: Sampler, number: int) -> tuple[Farms, CalibrationTar
         for name in farms.curves
     }
     prices = np.concatenate([drawn.rents.mean, farms.constraints.price[farms.constraints.lands.stop :]])
-    farms = replace(farms, inputs=farms.inputs | curves, constraints=replace(farms.constraints, price=prices))
+    random = np.random.default_rng(np.random.SeedSequence(experiment.seed, spawn_key=(number, 3)))
+    indicators = {name: _drawn_indicator(own, random, spreads["indicators"]) for name, own in farms.indicators.items()}
+    constraints = replace(farms.constraints, price=prices)
+    farms = replace(farms, inputs=farms.inputs | curves, indicators=indicators, constraints=constraints)
     responses = [_responses(farms, *curve) for curve in _agronomic(farms)]
+    responses += [np.full(2, farms.level @ own.coefficient(term)) for own, term in _ranged_terms(farms)]
     return farms, drawn, np.vstack([np.column_stack([inputs, inputs]), *responses])
+
+
+def _ranged_terms(farms: Farms) -> list[tuple[Indicator, Term]]:
+    return [
+        (own, term)
+        for own in farms.indicators.values()
+        for term in own.terms
+        if np.append(own.high > own.low, False)[term.lines].any()
+    ]
+
+
+def _drawn_indicator(indicator: Indicator, random: np.random.Generator, spread: float) -> Indicator:
+    """Each line from a triangle over its low, its amount and its high."""
+    amounts, ranged = indicator.amounts.copy(), indicator.high > indicator.low
+    drawn = random.triangular(indicator.low[ranged], amounts[ranged], indicator.high[ranged])
+    amounts[ranged] += spread * (drawn - amounts[ranged])
+    return replace(indicator, amounts=amounts)
 
 
 def _agronomic(farms: Farms) -> list[tuple[str, int]]:
@@ -219,7 +242,7 @@ def _random_centre(zones: Zones, random: np.random.Generator, sd: float) -> Floa
 
 def run_scenarios(experiment: Experiment, number: int) -> DrawOutcome:
     supply, inputs = experiment.calibrate(number)
-    solved = {plan.name: simulate(supply, plan) for plan in experiment.plans}
+    solved = {plan.name: simulate(supply, plan.on(supply.farms)) for plan in experiment.plans}
     error = float(np.abs(solved[BASELINE].level[:, 0] / supply.farms.level - 1).max())
     if not error <= TOLERANCE:
         raise SolveError(Message("base_year_not_converged", "the base year is not reproduced", error=error))
@@ -230,7 +253,11 @@ def run_scenarios(experiment: Experiment, number: int) -> DrawOutcome:
     rows = [accounts(totals[name], totals[other]) for name, other in experiment.against.items()]
     efficiencies = np.concatenate([row.transfer_efficiency for row in rows])
     costs = np.concatenate([row.cost for row in rows])
-    return DrawOutcome(inputs, measured - own, _income_pct(cells, point, own, measured), efficiencies, costs, error)
+    # An indicator's coefficients move its baseline and its change together, so its % is of the draw's own.
+    base = np.where([variable.is_indicator for variable in cells.table.values()], own, point)
+    changes_pct = percent_change(base, base + (measured - own))
+    changes_pct[..., cells.variables.index("income")] = _income_pct(cells, point, own, measured)
+    return DrawOutcome(inputs, measured - own, changes_pct, efficiencies, costs, error)
 
 
 def _income_pct(cells: Aggregation, point: Floats, own: Floats, measured: Floats) -> Floats:

@@ -105,7 +105,8 @@ def _records(table: Any) -> list[dict[str, Any]]:
 
 
 SCOPE = (
-    "The ranges cover the trends that have an sd, elasticities, cross-effects, rents and any yield curves. They "
+    "The ranges cover the trends that have an sd, elasticities, cross-effects, rents, any yield curves and any "
+    "indicators' coefficients that have a range. They "
     "leave out weather, population, income, demand, the speed of adjustment, the base-year data and the form of the "
     "model itself, so the true uncertainty is wider."
 )
@@ -118,6 +119,7 @@ class PathSampler(Sampler):
     base_plan: Plan
     cells: Aggregation
     nation: Nation
+    base: Floats  # the point estimate's base year, by [cell, variable]
 
 
 @dataclass(frozen=True)
@@ -133,7 +135,9 @@ def project_draw(sampler: PathSampler, number: int) -> SimulatedPath:
     random = np.random.default_rng(np.random.SeedSequence(sampler.seed, spawn_key=(number, 1)))
     growth = Growth.of(sampler.trends, supply.farms, random.standard_normal(len(sampler.trends.table)))
     base = simulate(supply, sampler.base_plan)
-    start = nation.row(cells.measure(base), market_numbers(base, paths.horizon.demand, base, True))
+    # An indicator's level is as uncertain as its coefficients, so it is left whole.
+    own_base = np.where([variable.is_indicator for variable in cells.table.values()], sampler.base, cells.measure(base))
+    start = nation.row(own_base, market_numbers(base, paths.horizon.demand, base, True))
     path = SimulatedPath(np.full((len(paths.horizon.years), len(paths.baselines), len(start)), np.nan), {})
     for figures, year in zip(path.figures, paths.follow(supply, growth, base, path.failures), strict=True):
         measured = np.array([cells.measure(solution) for solution in year.solutions.values()])
@@ -264,6 +268,7 @@ def project(
             base_plan=base_plan,
             cells=coarse,
             nation=nation,
+            base=coarse.measure(base),
         )
         found = run_draws(project_draw, sampler, draws, jobs, scheduler, progress)
         ranges = _ranges(sampler, found.outcomes, start)

@@ -105,6 +105,7 @@ def run(
         rotations=tables.rotations(farms, study._sector.constraints, shown),
         targets=tables.targets(farms, shown, untargeted),
         distribution=distribution(farms, study.regions, shown),
+        accounts=tables.who_gains(comparisons.baselines, solved),
         inputs=tables.inputs(farms, shown),
         curves=None if model._curves is None else model._curves.copy(),
         info={

@@ -131,12 +131,14 @@ def _step(name: str, selector: Selector) -> Change | Budget | Limit:
             raise refuse("budget_filtered", "cannot be filtered", "Write budget alone.", argument("vary"), name)
         return Budget(share=1.0)
     if lever == "limit":
-        names = Names.of([*selector.inputs, "area"])
+        names = Names.of(selector.limitable)
         if not (limited := names.find(where)):
-            remedy = f"The choices are {listing(f'limit.{what}' for what in (*selector.inputs, 'area'))}."
+            remedy = f"The choices are {listing(f'limit.{what}' for what in selector.limitable)}."
             raise refuse("unknown_limit", "is not a limit", remedy, argument("vary"), name)
         return Limit.model_validate({"what": limited, "scale": 1.0})
-    filters: dict[str, list[str]] = {}
+    filters: dict[str, Any] = {}
+    if LEVERS[lever].per_indicator and (indicator := Names.of(selector.indicators).find(where.partition(".")[0])):
+        filters["indicator"], where = indicator, where.partition(".")[2]
     members = [member for member in where.split(".") if member]
     if _kinds(lever, where, selector):  # one name, even if it holds a dot
         members = [where]
@@ -373,8 +375,8 @@ def sweep(
         From `calibrate`.
     vary : dict of str to numbers
         Each lever's factors, where 1 leaves it as it is. A lever is the `what` of a change, "budget",
-        "limit.area", or a limit on an input, as in "limit.water". Inputs, crops and places go after dots, as in
-        "subsidy.cereals.Fars" or "input_price.phosphate".
+        "limit.area", or a limit on an input or an indicator, as in "limit.water". Inputs, indicators, crops and
+        places go after dots, as in "subsidy.cereals.Fars", "input_price.phosphate" or "tax.greenhouse_gases".
     scenario : str, Path or Scenario, default "baseline"
         Where to start. The factors apply after its changes and before its budget.
     counterfactual : str, Path or Scenario, optional
@@ -395,7 +397,7 @@ def sweep(
         `transfer_efficiency`, the income gained for each unit of cost; `revenue` and `gross_margin` in that currency;
         `water` in m³; and `trader_gain`. A study with animals adds `head.ANIMAL`, and one with risk `risk_premium`.
         The lever "resource.NAME" adds `shadow_price.NAME`, in money per unit. Then come any `budget_cost`, and the
-        use of any further inputs.
+        use of any further inputs, and any indicators.
 
     Examples
     --------

@@ -11,7 +11,7 @@ from rcp.accounts.efficiency import Comparisons
 from rcp.accounts.provenance import provenance
 from rcp.accounts.results import Uncertainty
 from rcp.accounts.variables import Variables
-from rcp.arrays import Floats, percent_change
+from rcp.arrays import Floats
 from rcp.calibration.model import Model, require_model
 from rcp.errors import Message, argument, listing, refuse, warn
 from rcp.experiments.draws import (
@@ -45,6 +45,8 @@ def scope(farms: Farms) -> str:
     if farms.curves:
         is_plain = list(farms.curves) == [NITROGEN] and not farms.inputs[NITROGEN].is_agronomic.any()
         drawn.insert(2, "nitrogen curvature" if is_plain else "yield curves")
+    if any((own.high > own.low).any() for own in farms.indicators.values()):
+        drawn.append("the indicators' coefficients that have a range")
     if farms.risk.matters or len(farms.constraints.price) > len(farms.land_area):
         left_out = "errors in the base-year data, in prices, demand, risk and resources"
     return (
@@ -79,7 +81,7 @@ def uncertainty(
         The same seed gives the same result on any number of workers.
     spread : float or dict of str to float, default 1
         A factor from 0 to 10 on the stated spreads: all of them, or those named among elasticities, cross,
-        curvature and rents.
+        curvature, rents and indicators.
     counterfactual : str, Path or Scenario, optional
         What transfer efficiency is measured against. By default, no subsidy at all.
     jobs : int, optional
@@ -142,7 +144,7 @@ def uncertainty(
     pairs = comparisons.against.items()
     unranked = [name for name, other in pairs if not differ_in_policy_alone(contents[name], contents[other])]
     if unranked and any(
-        plan.levers[lever].any() for plan in plans.values() for lever in [*farms.payments, "public_cost"]
+        plan.levers[lever].any() for plan in plans.values() for lever in [*farms.payments, *farms.taxes, "public_cost"]
     ):
         text = (
             f"The ratio for {listing(unranked)} is no efficiency, "
@@ -212,8 +214,7 @@ def _summarise(
 ) -> Uncertainty:
     amounts = np.stack([outcome.changes for outcome in outcomes])
     in_units = quantiles(amounts.reshape(len(outcomes), -1))
-    changes = percent_change(experiment.baseline, experiment.baseline + amounts)
-    changes[..., experiment.cells.variables.index("income")] = [outcome.income_pct for outcome in outcomes]
+    changes = np.stack([outcome.changes_pct for outcome in outcomes])
     efficiencies = np.stack([outcome.efficiencies for outcome in outcomes])
     flat, against = changes.reshape(len(outcomes), -1), experiment.against
     # Higher is better only for a policy that costs something: for a tax, it means a greater loss to farmers.

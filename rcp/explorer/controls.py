@@ -78,7 +78,7 @@ class LimitCap:
 
     @property
     def label(self) -> str:
-        return f"Limit {self.what} {'in each region' if self.per == 'region' else 'nationally'}"
+        return f"Limit {self.what.replace('_', ' ')} {'in each region' if self.per == 'region' else 'nationally'}"
 
     def _is_own(self, limit: Limit) -> bool:
         return (limit.what, limit.per) == (self.what, self.per) and not limit.filters()
@@ -107,8 +107,9 @@ class LimitCap:
 
 
 def limit_caps(farms: Farms) -> list[LimitCap]:
-    """For the inputs that the study has."""
+    """For the inputs that the study has, and its first indicator."""
     uses = {name: float(farms.area @ own.rate) / own.size for name, own in farms.inputs.items() if own.given.all()}
+    uses |= {name: float(farms.base_spending.indicator(name).sum()) for name in list(farms.indicators)[:1]}
     caps = []
     for what, use in uses.items():
         if use > 0:

@@ -82,6 +82,7 @@ class Explorer:
             "accounts": self._render(
                 "efficiency.html",
                 transfers=differences,
+                parties=views.parties(differences),
                 has_overheads="budget_cost" in self._evaluator.cells.variables,
                 money_scale=sections.money_scale(differences),
                 currency=currency_of(self._baseline),

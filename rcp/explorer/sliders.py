@@ -69,7 +69,7 @@ class Slider:
 
     def change(self, **how: float) -> Change:
         where = {_filter_of(self.template): self.members} if self.filtered else {}
-        content = self.template.model_dump(include={"what", "inputs"}, exclude_none=True) | how | where
+        content = self.template.model_dump(include={"what", "inputs", "indicator"}, exclude_none=True) | how | where
         return validate(Change, content, f"{self.title}, {self.label}")
 
     def excepted_from(self, change: Change) -> Change:
@@ -112,10 +112,14 @@ class Sliders:
         self._selector = model.study._scenario_set.selector
         farms, self._base = self._farms, self._farms.base_levers
         usual = ["", *self._selector.usual_inputs]
-        others = [name for name, lever in farms.levers.items() if lever.slider and not lever.paid_on]
+        others = [
+            name for name, lever in farms.levers.items() if lever.slider and not (lever.paid_on or lever.indicator)
+        ]
         others.sort(key=lambda name: not farms.levers[name].input)
         self._quantities = {
-            name: _weights(farms, name) for name in [*farms.payments, *others] if farms.levers[name].input in usual
+            name: _weights(farms, name)
+            for name in [*farms.payments, *list(farms.taxes)[:1], *others]
+            if farms.levers[name].input in usual
         }
         self.panels = [panel for lever in self._quantities if (panel := self._panel(lever))]
         self._every = {slider.key: slider for panel in self.panels for top in panel.sliders for slider in top.family()}
@@ -144,11 +148,11 @@ class Sliders:
         everything = rows = rows_of(self._farms, template, self._selector)[:, 0]
         if self._farms.levers[lever].neutral == np.inf:  # scaling leaves alone where there is no ration
             everything = rows = everything & (quantities > 0)
-        else:
+        elif not self._farms.levers[lever].indicator:  # a tax is on animals too
             rows = rows_of(self._farms, template.model_copy(update={_filter_of(template): members}), self._selector)[
                 :, 0
             ]
-        weights, base, in_percent = quantities[rows], self._base[lever][rows], lever not in self._farms.payments
+        weights, base, in_percent = quantities[rows], self._base[lever][rows], not _is_money(self._farms, lever)
         if not weights.sum() > 0 or (in_percent and not weights @ base > 0):
             return None
         filtered, title = level != "all" or not np.array_equal(rows, everything), self._farms.levers[lever].title
@@ -176,7 +180,7 @@ class Sliders:
         """An input's price and its rations are moved for all crops at once, and so is a subsidy under a voucher."""
         lever = self._farms.levers[key]
         if not lever.input:
-            return True
+            return not lever.indicator
         return bool(lever.paid_on) and lever.input not in rationed_inputs(self._farms, base_levers(self._farms))
 
     def _singles(self, lever: str, labels: Mapping[str, str]) -> list[Slider]:
@@ -197,7 +201,7 @@ class Sliders:
             return None
         family = [slider for top in sliders for slider in top.family()]
         money_unit = declared.unit.replace("m3", "m³").replace("{currency}", isolated(self._study.currency))
-        if not (declared.paid_on or declared.input):
+        if not (declared.paid_on or declared.input or declared.indicator):
             money_unit = ""
         if declared.paid_on and declared.slider and all(slider.weights @ slider.base > 0 for slider in family):
             sliders = list(map(_in_percent, sliders))
@@ -207,16 +211,22 @@ class Sliders:
         return Panel(declared.title, money_unit, money_unit, 0, highest, rounded(highest / _STEPS), sliders)
 
     def _largest(self, lever: str) -> float:
-        """An input made free, or a payment that is a large part of revenue."""
+        """An input made free, or a payment or a tax that is a large part of revenue."""
         farms = self._farms
         if (name := farms.levers[lever].input) and (bill := self._quantities[lever] @ farms.inputs[name].price):
             return float(bill / self._quantities[lever].sum())
         return float(_LARGEST_PAYMENT * farms.area @ farms.revenue / self._quantities[lever].sum())
 
 
+def _is_money(farms: Farms, lever: str) -> bool:
+    return lever in farms.payments or lever in farms.taxes
+
+
 def _weights(farms: Farms, lever: str) -> Floats:
     """By the lever's rows, the base year's amount of what it is a rate on."""
     declared = farms.levers[lever]
+    if declared.indicator:
+        return np.abs(farms.base_spending.indicator(declared.indicator)[:, 0])
     if declared.neutral == np.inf:  # a ration, where there is one
         return np.where(np.isfinite(farms.base_levers[lever]), 1 if declared.applies_to == "regions" else farms.area, 0)
     if quantity := declared.paid_on or declared.input:
@@ -229,6 +239,8 @@ def _weights(farms: Farms, lever: str) -> Floats:
 def change_of(farms: Farms, selector: Selector, key: str, **how: float) -> Change:
     """A change of this lever alone. In a study of nitrogen alone, it need not say so."""
     lever = farms.levers[key]
+    if lever.indicator:
+        return Change.model_validate({"what": lever.what, "indicator": lever.indicator, **how})
     if key in LEVERS and not (lever.per_input and LEVERS[key].per_input and len(selector.usual_inputs) > 1):
         return Change.model_validate({"what": key, **how})
     return Change.model_validate({"what": lever.what, "inputs": [lever.input], **how})

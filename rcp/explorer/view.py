@@ -110,7 +110,10 @@ class View:
         focus = Focus(baseline)
         self._declared, self._inputs = focus.variables, focus.having(*focus.variables.inputs)
         quantities = [name for name in focus.having(*self._declared.quantities("national")) if name != "area"]
-        self._quantities = list(dict.fromkeys([*self._inputs, *quantities]))
+        self._quantities = list(
+            dict.fromkeys([*self._inputs, *quantities, *focus.having(*self._declared.indicators)[:1]])
+        )
+        self.notes = self._declared.notes()
         order = views.item_order(baseline)
         self._labels = dict(zip(order, views.item_labels(baseline, pd.MultiIndex.from_tuples(order)), strict=True))
         self.variables = {

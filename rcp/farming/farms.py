@@ -17,6 +17,7 @@ from rcp.farming.flows import Flows
 from rcp.farming.risk import Risk
 from rcp.farming.spending import Spending
 from rcp.study.checks.activities import weights
+from rcp.study.indicators import Indicator
 from rcp.study.inputs import Input, everywhere
 from rcp.study.levers import Lever, levers_of, payments
 from rcp.study.study import Study
@@ -51,6 +52,7 @@ class Farms:
     cost: Floats  # per ha or head, without feed; 0 where it is not given, since only its changes matter
     has_cost: Bools
     inputs: dict[str, Input]
+    indicators: dict[str, Indicator]
     admin_cost: Mapping[str, float]  # by payment, as a share of what is paid
     flows: Flows
     constraints: Constraints
@@ -106,11 +108,12 @@ class Farms:
             cost=np.nan_to_num(cost),
             has_cost=~np.isnan(cost),
             inputs=inputs,
+            indicators=study._indicators,
             admin_cost=study._admin_cost,
             flows=flows,
             constraints=Constraints.of(study, level, land, land_region, pd.Index(systems[land_system])),
             risk=Risk.of(study, region, kind, level, revenue),
-            levers=levers_of(inputs.values()),
+            levers=levers_of(inputs.values(), study._indicators.values()),
         )
 
     def with_land(self, factors: Floats) -> Self:
@@ -189,6 +192,19 @@ class Farms:
     def payments(self) -> dict[str, str]:
         """What each is paid on."""
         return {name: self.levers[name].paid_on for name in payments(self.levers)}
+
+    @cached_property
+    def taxes(self) -> dict[str, str]:
+        """What each is on."""
+        return {key: lever.indicator for key, lever in self.levers.items() if lever.indicator}
+
+    def taxed(self, levers: dict[str, Floats]) -> dict[str, str]:
+        """Those that are levied."""
+        base = self.base_columns
+        return {key: name for key, name in self.taxes.items() if levers[key] is not base[key] and levers[key].any()}
+
+    def covered_by(self, indicator: str) -> Bools:
+        return self.indicators[indicator].covered
 
     def paid_on(self, payment: str) -> Floats:
         """How much of that each activity has in the base year."""

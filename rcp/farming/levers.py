@@ -13,6 +13,7 @@ import numpy as np
 from rcp.arrays import Bools, Floats, ratio
 from rcp.errors import refuse
 from rcp.farming.farms import Farms
+from rcp.study.indicators import PER_HECTARE, PER_TONNE
 from rcp.study.inputs import is_all, is_uniform
 from rcp.study.levers import LEVERS, lever_key
 from rcp.study.scenario.language import Change, Scenario
@@ -33,6 +34,10 @@ def rules_of(farms: Farms, scenario: Scenario) -> Rules:
 
 
 def keys_of(change: Change, selector: Selector) -> list[str]:
+    if LEVERS[change.what].per_indicator:
+        return [
+            lever_key(change.what, name) for name in ([change.indicator] if change.indicator else selector.indicators)
+        ]
     if not change.per_input:
         return [change.what]
     return [lever_key(change.what, name) for name in selector.inputs_of(change)]
@@ -158,6 +163,25 @@ def _describe(farms: Farms, key: str, row: int, selector: Selector) -> str:
     if applies_to == "flows" and row >= farms.fields.stop:
         return f"{farms.flows.goods[farms.flows.good[row]]} for {farms.describe(farms.flows.activity[row])}"
     return farms.describe(row)
+
+
+def with_charge(farms: Farms, levers: Levers, indicator: str, charge: Floats) -> Levers:
+    """Money per unit of an indicator, as the changes in cost and in prices that it comes to."""
+    changed = {}
+    for per, coefficient in farms.indicators[indicator].coefficients.items():
+        if per == PER_TONNE:
+            changed["output_payment"] = levers["output_payment"] - charge * coefficient
+        else:
+            key = "cost" if per == PER_HECTARE else lever_key("input_price", per)
+            changed[key] = levers[key] + charge * coefficient
+    return levers | changed
+
+
+def without_taxes(farms: Farms, levers: Levers) -> Levers:
+    """The same incentives, with each tax on an indicator passed into cost and prices."""
+    for key, indicator in farms.taxed(levers).items():
+        levers = with_charge(farms, levers, indicator, levers[key]) | {key: farms.base_columns[key]}
+    return levers
 
 
 def at_base_rations(farms: Farms, levers: Levers) -> Levers:

@@ -6,12 +6,13 @@ gets. Administration is a share of all that is paid, leaks included. A tax has n
 """
 
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, reduce
 from typing import TYPE_CHECKING
 
 import numpy as np
 
 from rcp.arrays import Floats, ratio
+from rcp.study.indicators import PER_HECTARE, PER_TONNE
 from rcp.study.inputs import is_all
 from rcp.study.levers import lever_key
 
@@ -49,6 +50,16 @@ class Spending:
             self._uses[name] = self.level * self.rates[name]
         return self._uses[name]
 
+    def indicator(self, name: str) -> Floats:
+        if name not in self._uses:
+            amounts = {PER_HECTARE: self.level, PER_TONNE: self.production}
+            parts = [
+                coefficient * (amounts[per] if per in amounts else self.use(per))
+                for per, coefficient in self.farms.indicators[name].coefficients.items()
+            ]
+            self._uses[name] = reduce(np.add, parts)
+        return self._uses[name]
+
     def subsidised(self, name: str) -> Floats:
         drawn = self.level * within_ration(self.levers, name, self.rates[name])
         if is_all(ration := self.levers[lever_key("ration_per_region", name)], np.inf):
@@ -58,6 +69,13 @@ class Spending:
     def leaked(self, name: str) -> Floats:
         leakage = self.levers[lever_key("leakage", name)]
         return self.subsidised(name) * (leakage / (1 - leakage))
+
+    @property
+    def diverted(self) -> Floats:
+        """The subsidy on what leaks."""
+        leaking = [name for name in self.farms.inputs if not is_all(self.levers[lever_key("leakage", name)], 0)]
+        parts = (self.levers[lever_key("subsidy", name)] * self.leaked(name) for name in leaking)
+        return sum(parts, np.zeros_like(self.level))
 
     def paid_on(self, payment: str) -> Floats:
         lever = self.farms.levers[payment]
@@ -84,6 +102,8 @@ class Spending:
         outlay = np.zeros_like(self.level)
         for paid in self._paid.values():
             outlay += paid
+        for key, name in self.farms.taxed(self.levers).items():
+            outlay -= self.levers[key] * self.indicator(name)
         return outlay
 
     def overhead(self, payment: str) -> Floats | None:

@@ -316,4 +316,5 @@ def enforce_size(rows: int, columns: int, label: str) -> None:
 
 def column_key(title: str) -> str:
     """'Yield (t/ha)' and 'yield_t_ha' are one column; so are 'price_per_t' and 'Price/t'."""
-    return "".join(word for word in re.split(r"[\W_]+", tidy(title).casefold()) if word != "per")
+    words = re.split(r"[\W_]+", tidy(title).casefold())
+    return "".join(word for word in words if word != "per") or "".join(words)

@@ -151,6 +151,7 @@ class DesignSummary:
             rows.append(["Every chosen rate", "0", "0"])
         elif zero := len(rates) - len(paid):
             notes.append("The other rate is zero." if zero == 1 else f"The other {zero:,} rates are zero.")
+        notes += Variables.named_in(self._design.info).notes(self._design.totals["what"])
         return TextTable("The rates chosen", ["", "Rate", f"Outlay, {self._currency}"], rows, notes=notes)
 
     def _lever(self, what: str, input_: str) -> str:

@@ -7,6 +7,7 @@ study with animals, which take no hectares, by the share of revenue.
 
 import math
 from collections.abc import Sequence
+from dataclasses import replace
 
 import pandas as pd
 
@@ -107,6 +108,7 @@ def sample_notes(results: Results) -> list[str]:
 
 
 _REGIONS_NAMED = 3
+_INDICATORS_ABREAST = 5
 
 
 def income_changes(results: Results) -> pd.DataFrame:
@@ -207,13 +209,30 @@ def national_tables(results: Results, focus: Focus) -> list[TextTable]:
     ]
 
 
+def indicator_tables(results: Results, focus: Focus) -> list[TextTable]:
+    names = focus.having(*focus.variables.indicators)
+    tables = [
+        _levels(results, "Beyond the farm", names[start : start + _INDICATORS_ABREAST])
+        for start in range(0, len(names), _INDICATORS_ABREAST)
+    ]
+    return [*tables[:-1], *(replace(last, notes=[*last.notes, *focus.variables.notes(names)]) for last in tables[-1:])]
+
+
 def _levels(results: Results, title: str, variables: list[str]) -> TextTable:
     base, changes = results.national("value")[BASELINE], results.national()
     header, levels = [""], [BASELINE]
     for variable in variables:
         size, word = magnitude(base[variable])
-        header.append("\n".join(filter(None, [results._variables[variable].heading, word, unit_of(results, variable)])))
-        levels.append(fixed(base[variable] / size, 3 if word else 0))
+        heading, is_indicator = (
+            isolated(results._variables[variable].heading),
+            results._variables[variable].is_indicator,
+        )
+        header.append(
+            "\n".join(
+                filter(None, [*(heading.split(" ") if is_indicator else [heading]), word, unit_of(results, variable)])
+            )
+        )
+        levels.append(fixed(base[variable] / size, 3 if word or (is_indicator and abs(base[variable]) < 100) else 0))
     rows = [[name, *map(percent, changes[name][variables])] for name in reforms(results)]
     notes = [
         f"{results._variables[variable].heading} is below zero in the baseline. A fall takes it further below."

@@ -5,7 +5,7 @@ from typing import Any
 import pandas as pd
 
 from rcp.accounts.results import Results, present, scenario_records
-from rcp.display import TextTable, amount, fixed, magnitude
+from rcp.display import TextTable, amount, fixed, in_a_sentence, magnitude
 from rcp.errors import listing
 from rcp.reporting.wording import crop_names, currency_of, isolated
 from rcp.study.levers import LEVERS
@@ -36,7 +36,7 @@ def tells_of_inputs(results: Results) -> bool:
 def input_name(info: dict[str, Any], name: str) -> str:
     """For the middle of a sentence."""
     title = info.get("inputs", {}).get(name, {}).get("title", name)
-    return isolated(title if title[:2].isupper() else title[0].lower() + title[1:])
+    return isolated(in_a_sentence(title))
 
 
 def responsive_inputs(results: Results) -> dict[str, str]:

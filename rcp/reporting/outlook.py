@@ -8,8 +8,10 @@ import pandas as pd
 
 from rcp.accounts.outlook import Outlook
 from rcp.accounts.variables import Variables, budget_variable
+from rcp.arrays import percent_change
 from rcp.display import TextTable, amount, fixed, magnitude
 from rcp.errors import listing
+from rcp.reporting.accounts import indicator_sentence
 from rcp.reporting.limits import table_of_targets, target_words
 from rcp.reporting.wording import currency_of, isolated, written_unit
 from rcp.study.schema import ALL
@@ -173,6 +175,7 @@ def _baseline(
     ]
     markets = ", and prices that respond" if outlook.info["scenarios"][name].get("markets") else ""
     sentences = [f"With no change of policy{markets}, from {first} to {last} {listing(moves)}."]
+    sentences += _beyond_the_farm(outlook, national, name, {key: figure.base for key, figure in national.items()})
     for figure in ratios:
         imports, price = (series(outlook, variable, figure.item) for variable in ("net_imports_t", "price_per_t"))
         before, after = fixed(figure.base), fixed(figure.paths[name][last])
@@ -186,6 +189,15 @@ def _baseline(
             text += f"; its price {moved}"
         sentences.append(f"{good_name(outlook, figure.item)}: {text}.")
     return sentences + _gluts(outlook, name)
+
+
+def _beyond_the_farm(
+    outlook: Outlook, national: dict[str, OutlookSeries], name: str, before: dict[str, float]
+) -> list[str]:
+    """The indicators in the last year, against their values `before`."""
+    after = np.array([figure.paths[name].iloc[-1] for figure in national.values()])
+    changes = dict(zip(national, percent_change(np.array([before[key] for key in national]), after), strict=True))
+    return list(filter(None, [indicator_sentence(Variables.named_in(outlook.info), changes)]))
 
 
 def _gluts(outlook: Outlook, name: str) -> list[str]:
@@ -220,6 +232,8 @@ def _reform(
             f"{figure.title.lower()} is {_moves(gap, before, size, ('{} lower', 'the same', '{} higher'))}{drawn}"
         )
     sentences = [f"In {last}, against that year's {isolated(baseline)}, {listing(moves)}."]
+    before_all = {key: figure.paths[baseline][last] for key, figure in national.items()}
+    sentences += _beyond_the_farm(outlook, national, name, before_all)
     if outlook.markets is not None and outlook.info["scenarios"][name].get("markets"):
         rows = outlook.markets[(outlook.markets["scenario"] == name) & (outlook.markets["year"] == last)]
         gain, spending = rows["consumer_surplus_change"].sum(), rows["price_per_t"] @ rows["consumption_t"]
@@ -278,7 +292,9 @@ def last_year_table(outlook: Outlook) -> TextTable:
     for path in (series(outlook, "self_sufficiency", good) for good in leading_goods(outlook)):
         rows.append([path.title, *(fixed(figure, 3) for figure in (path.base, *path.paths.loc[last]))])
     header = ["", f"base year\n{first}", *(f"{isolated(name)}\n{last}" for name in outlook.scenarios)]
-    return TextTable("The nation, at the start and at the end", header, rows)
+    return TextTable(
+        "The nation, at the start and at the end", header, rows, notes=Variables.named_in(outlook.info).notes()
+    )
 
 
 def target_tables(outlook: Outlook) -> list[TextTable]:

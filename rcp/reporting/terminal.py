@@ -7,9 +7,17 @@ import pandas as pd
 
 from rcp.accounts.results import INCOME_EXPLAINED, Results, Uncertainty, present, reforms
 from rcp.accounts.variables import Variables, budget_variable
-from rcp.display import NOT_DEFINED, TextTable, amount, fixed, magnitude, percent
+from rcp.display import NOT_DEFINED, TextTable, amount, fixed, in_a_sentence, magnitude, percent
 from rcp.reporting import views
-from rcp.reporting.income import income_columns, losers_sentence, national_tables, rent_sentence, size_tables
+from rcp.reporting.accounts import accounts_table
+from rcp.reporting.income import (
+    income_columns,
+    indicator_tables,
+    losers_sentence,
+    national_tables,
+    rent_sentence,
+    size_tables,
+)
 from rcp.reporting.inputs import hidden_cost_sentences, input_tables
 from rcp.reporting.limits import limit_summaries, limit_table, target_table
 from rcp.reporting.places import abridged
@@ -29,7 +37,14 @@ def run_tables(results: Results) -> list[TextTable]:
         tables = [_income(results), *size_tables(results), money, quantities, *_crops(results, focus)]
     else:
         tables = [replace(money, notes=[INCOME_EXPLAINED]), quantities]
-    tables += [*input_tables(results), head_table(results), *_constraints(results), risk_table(results)]
+    tables += [
+        *indicator_tables(results, focus),
+        *input_tables(results),
+        head_table(results),
+        *_constraints(results),
+        risk_table(results),
+    ]
+    tables.append(accounts_table(results))
     if focus.has_transfers:
         tables.append(_efficiency(results))
     tables += [*_markets(results), _limits(results), target_table(results)]
@@ -155,6 +170,7 @@ def sweep_table(
             columns[",\n".join(swept_title(sample, variable, short=True))] = list(map(amount, rows[variable]))
             if variable == "income":
                 notes.append(INCOME_EXPLAINED)
+    notes += Variables.named_in(sample.attrs).notes(sweep_variables(sample)[:3])
     return TextTable(title, list(columns), [list(row) for row in zip(*columns.values(), strict=True)], 0, notes)
 
 
@@ -196,7 +212,7 @@ def uncertainty_tables(ranges: Uncertainty) -> list[TextTable]:
                 pd.Series([row[f"change_{percentile}"] for percentile in _PERCENTILES]), row["unit"], True
             )
             changes.append([scenario, f"income, {unit}", *cells, *signs])
-        name = Variables.named_in(ranges.info)[row["variable"]].heading.lower()
+        name = in_a_sentence(Variables.named_in(ranges.info)[row["variable"]].heading)
         changes.append([scenario, name, *(percent(row[percentile]) for percentile in _PERCENTILES), *signs])
     for row in herd_ranges(ranges).to_dict("records"):
         cells = [
@@ -217,7 +233,15 @@ def uncertainty_tables(ranges: Uncertainty) -> list[TextTable]:
         if has_transfers or variable != "transfer_efficiency"
     ]
     header = ["", "", "5%", "50%", "95%", "Rises", "Falls"]
-    tables = [TextTable("National change over the draws", header, changes, 2, [INCOME_EXPLAINED])]
+    tables = [
+        TextTable(
+            "National change over the draws",
+            header,
+            changes,
+            2,
+            [INCOME_EXPLAINED, *Variables.named_in(ranges.info).notes()],
+        )
+    ]
     if has_transfers:
         tables += [
             TextTable("Transfer efficiency", ["", "Against", "5%", "50%", "95%"], _numbered(efficiency, 3), 2),

@@ -18,6 +18,7 @@ _MARKS = {
     "*": "Prices, yields, costs, risk or resources change too, so the ratio does not measure a subsidy's efficiency.",
     "†": "This costs less than its counterfactual: the ratio is farmers' loss per unit saved, and lower is better.",
 }
+SHARES = ("farmers", "consumers", "traders", "net loss")
 _NOTABLE_LAND = 1e-6  # of the base year's
 _NOTABLE_IN_A_SURVEY = 5e-4  # of the nation's: among thousands of farms, some field always falls idle
 
@@ -110,10 +111,12 @@ def marked(row: Mapping[Any, Any], records: Mapping[str, dict[str, Any]]) -> dic
     """A row of the efficiency table, with what it takes to read it.
 
     `cost`: to taxpayers, consumers and traders together. `pure`: policy alone explains the gain.
-    `splits`: the cost is all either income or net loss.
+    `shares`: whose each 100 of the taxpayers' cost become. `splits`: those tell what the policy does.
     """
     cost, efficiency = row["taxpayer_cost"] + row["consumer_cost"] - row["trader_gain"], row["transfer_efficiency"]
     pure = differ_in_policy_alone(records[row["scenario"]], records[row["counterfactual"]])
+    parts = [row["income_gain"], -row["consumer_cost"], row["trader_gain"], cost - row["income_gain"]]
+    shares = dict(zip(SHARES, (100 * ratio(parts, row["taxpayer_cost"]) + 0.0).tolist(), strict=True))
     mark = ""
     if not np.isnan(efficiency) and not pure:
         mark = "*"
@@ -123,9 +126,17 @@ def marked(row: Mapping[Any, Any], records: Mapping[str, dict[str, Any]]) -> dic
         **row,
         "cost": cost,
         "pure": pure,
-        "splits": pure and cost > 0 and 0 <= efficiency <= 1 + 1e-9,
+        "shares": shares,
+        "splits": pure and row["taxpayer_cost"] > 0 and shares["net loss"] > -1e-7,
         "mark": mark,
     }
+
+
+def parties(rows: Iterable[Mapping[Any, Any]]) -> list[str]:
+    """The shares worth a column or a colour, in these rows of `transfers`."""
+    shares = [row["shares"] for row in rows if row["splits"]]
+    always = ("farmers", "net loss")
+    return [party for party in SHARES if party in always or any(abs(own[party]) >= 0.05 for own in shares)]
 
 
 def shows_a_difference(row: Mapping[str, Any]) -> bool:
@@ -175,9 +186,9 @@ def extremes(values: "pd.Series[float]", most: int = 40) -> "pd.Series[float]":
     return ordered if len(ordered) <= most else pd.concat([ordered.head(most // 2), ordered.tail(most // 2)])
 
 
-def leading_inputs(inputs: list[str], named: Collection[str]) -> list[str]:
+def leading(names: list[str], named: Collection[str]) -> list[str]:
     """Those that a limit or a change names, and then the first."""
-    return list(dict.fromkeys([*(name for name in inputs if name in named), *inputs[:1]]))
+    return list(dict.fromkeys([*(name for name in names if name in named), *names[:1]]))
 
 
 def mapped_variables(variables: Variables) -> list[str]:
@@ -213,7 +224,13 @@ class Focus:
         record = self._results.info["scenarios"][scenario]
         named = [name for change in record.get("change", []) for name in change.get("inputs", [])]
         named += [limit["what"] for limit in record.get("limit", [])]
-        return leading_inputs(self.having(*self.variables.inputs), named)
+        return leading(self.having(*self.variables.inputs), named)
+
+    def indicators(self, scenario: str) -> list[str]:
+        """Those that it taxes or limits, and then the study's first."""
+        record = self._results.info["scenarios"][scenario]
+        named = [step.get("indicator", step["what"]) for key in ("change", "limit") for step in record.get(key, [])]
+        return leading(self.having(*self.variables.indicators), named)
 
     def peers(self, scenario: str, among: Iterable[str]) -> list[str]:
         """Those about the same inputs. Only they share a colour scale, or a drought would pale every policy's map."""
@@ -222,11 +239,13 @@ class Focus:
     def mapped(self) -> dict[str, list[str]]:
         """Each variable that is shown region by region, and the scenarios for which it is."""
         mapped: dict[str, list[str]] = {name: [] for name in mapped_variables(self.variables)}
+        always = [
+            name
+            for name in mapped
+            if name not in ["income", "area", *self.variables.inputs, *self.variables.indicators]
+        ]
         for name in reforms(self._results):
-            wanted = [
-                *self.inputs(name),
-                *(variable for variable in mapped if variable not in ["income", "area", *self.variables.inputs]),
-            ]
+            wanted = [*self.inputs(name), *self.indicators(name), *always]
             if any(land_change(self._results, name)):
                 wanted.append("area")
             for variable in ["income", *self.moving(name, *wanted)]:
@@ -280,7 +299,8 @@ def sweep_variables(table: pd.DataFrame) -> list[str]:
     named = [member for lever in swept_levers(table) for member in lever.split(".")[1:]]
     wanted = [
         "income",
-        *leading_inputs([name for name in Variables.named_in(table.attrs).inputs if name in variables], named),
+        *(name for name in Variables.named_in(table.attrs).indicators if name in named),
+        *leading([name for name in Variables.named_in(table.attrs).inputs if name in variables], named),
     ]
     # With less water, the ratio would blame the subsidy for a drought.
     if "water" not in limited and {"subsidy", "taxpayer_cost"} & variables:

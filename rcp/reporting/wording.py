@@ -2,8 +2,9 @@
 
 import math
 import unicodedata
+from collections.abc import Mapping
 from dataclasses import dataclass, replace
-from typing import Self
+from typing import Any, Self
 
 import pandas as pd
 
@@ -130,6 +131,11 @@ def crop_names(results: Results) -> dict[str, str]:
     if results.commodities is not None:
         names |= zip(results.commodities["commodity"], results.commodities["name"], strict=True)
     return names | {animal: animal for animal in animals(results)}
+
+
+def footnote(info: Mapping[Any, Any], *variables: str) -> str:
+    """Of a figure that shows these variables."""
+    return " ".join([*info["study"]["notes"][:1], *Variables.named_in(info).notes(variables)])
 
 
 def caveat(results: Results | Outlook) -> str:

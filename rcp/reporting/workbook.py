@@ -14,6 +14,7 @@ import xlsxwriter
 from xlsxwriter.exceptions import FileCreateError
 
 from rcp.accounts.results import INCOME_EXPLAINED, Design, Results, Uncertainty
+from rcp.accounts.variables import Variables
 from rcp.errors import Message, warn
 from rcp.long_tables import LongTable
 from rcp.reporting.places import names_regions
@@ -98,7 +99,7 @@ def _about(book: Any, info: dict[str, Any], notes: Mapping[str, list[str]], cont
             "money": study["currency"],
             "priors": study["priors"] or "default",
         }.items(),
-        "Notes": [("", note) for note in [*study["notes"], *notes["Notes"]]],
+        "Notes": [("", note) for note in [*study["notes"], *notes["Notes"], *Variables.named_in(info).notes()]],
         "Warnings": [("", warning) for warning in info["warnings"]],
         "Ranges": [("", note) for note in notes["Ranges"]],
         "Scenarios": [(name, one.get("description", "")) for name, one in info["scenarios"].items()],

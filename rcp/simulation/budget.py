@@ -45,7 +45,7 @@ def meet_budget(farms: Farms, plan: Plan, solve: Callable[[Levers], Solution], n
 
     lowest: Floats = np.zeros(len(budget))
     at_lowest = -budget
-    if plan.targets or any(rest[lever].any() for lever in [*farms.payments, "public_cost"]):
+    if plan.targets or any(rest[lever].any() for lever in [*farms.payments, *farms.taxed(rest), "public_cost"]):
         at_lowest = excess_at(lowest)
     size = np.maximum(farms.budget_cost, np.abs(at_lowest))
     payments, frees = _payments_at_base(farms, plan), _free_inputs(farms, plan)
@@ -146,7 +146,7 @@ def check_budget(farms: Farms, plan: Plan) -> None:
     if plan.budget_share is None:
         return
     place = f"{plan.label}, budget"
-    taxed = any((plan.levers[payment] < 0).any() for payment in farms.payments)
+    taxed = bool(farms.taxed(plan.levers)) or any((plan.levers[payment] < 0).any() for payment in farms.payments)
     if farms.budget_cost == 0 and plan.budget_share.any() and not taxed:
         remedy = "Remove [budget] and set the payment itself."
         raise refuse(

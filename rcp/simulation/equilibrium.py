@@ -20,7 +20,7 @@ from rcp.calibration.supply import KktSystem, Supply
 from rcp.errors import Message, SolveError, listing
 from rcp.farming.farms import Farms
 from rcp.farming.hectare import Hectare, best_hectare, rate_response
-from rcp.farming.levers import Levers, available
+from rcp.farming.levers import Levers, available, without_taxes
 from rcp.simulation.limits import Limits, regional_subsidy
 from rcp.simulation.newton import Box, Point, minimise
 from rcp.simulation.plan import Plan
@@ -100,7 +100,7 @@ class SupplyResponse:
             on_margin[:-1, :, : len(goods)] = farms.flows.fixed_amounts[:, goods].toarray()[:, None, :]
         field, dual = np.nonzero(farms.kind[farms.fields, None] == goods)
         on_margin[field, :, dual] += self.hectare.yield_[field]
-        on_margin[:-1, :, len(goods) :] = -limits.per_hectare(self.hectare.rates, self.uncharged).mT
+        on_margin[:-1, :, len(goods) :] = -limits.per_hectare(farms, self.hectare, self.uncharged).mT
         return on_margin
 
     def _on_rates(self, goods: Ints, limits: Limits) -> list[tuple[Floats, Floats]]:
@@ -108,11 +108,12 @@ class SupplyResponse:
         farms, found = self.supply.farms, []
         field, dual = np.nonzero(farms.kind[farms.fields, None] == goods)
         for name in farms.curves:
-            if len(goods) or name in limits.what:
+            if len(goods) or any(what == name or what in farms.indicators for what in limits.what):
                 response, slope = rate_response(farms, self.levers, self.hectare, name)
                 on_rate = self._per_dual(goods, limits)
                 on_rate[field, :, dual] = slope[field]
-                on_rate[:-1, :, len(goods) :] = -limits.at_the_margin(name, self.hectare.rates, self.uncharged).mT
+                added = limits.at_the_margin(farms, name, self.hectare.rates[name], slope, self.uncharged)
+                on_rate[:-1, :, len(goods) :] = -added.mT
                 found.append((on_rate, padded(self.allocation.level * response)[:, :, None] * on_rate))
         return found
 
@@ -138,6 +139,7 @@ def _inner(causes: Floats, effects: Floats) -> Floats:
 
 
 def respond(supply: Supply, levers: Levers, uncharged: Levers | None = None) -> SupplyResponse:
+    levers = without_taxes(supply.farms, levers)
     hectare = best_hectare(supply.farms, levers)
     allocation = allocate(supply, hectare.margin_change, available(supply.farms, levers))
     return SupplyResponse(supply, levers, hectare, allocation, uncharged or levers)
@@ -198,7 +200,7 @@ class Equilibrium:
         self._prices, self._shadow_prices = slice(0, len(self._goods)), slice(len(self._goods), None)
         self._has_regional = bool(np.isfinite(limits.regional).any())
         revenue = farms.by_region @ (farms.level * farms.turnover)
-        use = limits.base_use(farms)[:, :, 0]
+        use = np.abs(limits.base_use(farms)[:, :, 0])
         self._regional_box = _shadow_price_box(limits.regional.min(axis=2), use, revenue)
         self._box = self._with_prices(_shadow_price_box(limits.national.T[:1], use.sum(0)[None], revenue.sum()[None]))
         self._national_start = np.zeros((plan.variants, self._box.unit.size))
@@ -279,7 +281,7 @@ class Equilibrium:
             levers = limits.charged(farms, levers, at[:, self._shadow_prices].T + regional_shadow_price)
         response = self._response = respond(self._supply, levers, self._levers)
         self._curvature = partial(response.curvature, self._goods, limits, self._has_regional)
-        self._use = limits.use(farms, response.allocation.level, response.hectare.rates, self._levers)
+        self._use = limits.use(farms, response.allocation.level, response.hectare, self._levers)
         self._value = farms.by_region @ response.income + np.sum(regional_shadow_price * self._regional_allowed, axis=1)
 
     def _settle_regions(self, at: Floats) -> None:

@@ -1,27 +1,36 @@
-"""Limits on what activities use: an input, or the area of some crops.
+"""Limits on what activities use: an input, an indicator, or the area of some crops.
 
 Unlike a constraint, a limit can be national, and can bear on a rate. So it is met by finding the shadow price at which
 the regions keep to it of themselves. A region's ration of a subsidised input is such a limit too. Its shadow price
 comes off the subsidy and cannot pass it, as more can be bought at the full price.
 """
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from typing import Self
+from typing import Protocol, Self
 
 import numpy as np
 
 from rcp.arrays import Floats, ratio
 from rcp.errors import refuse
 from rcp.farming.farms import Farms
-from rcp.farming.levers import Levers
-from rcp.farming.spending import within_ration
+from rcp.farming.levers import Levers, with_charge
+from rcp.farming.spending import Spending, within_ration
+from rcp.study.indicators import PER_TONNE
 from rcp.study.inputs import is_all
 from rcp.study.levers import lever_key
 from rcp.study.scenario.language import Limit
 from rcp.study.scenario.selection import Selector
 
-Rates = Mapping[str, Floats]  # by input: [activity, variant]
+
+class Farming(Protocol):
+    """How each hectare is farmed, by [activity, variant]."""
+
+    @property
+    def rates(self) -> dict[str, Floats]: ...
+
+    @property
+    def yield_(self) -> Floats: ...
 
 
 @dataclass(frozen=True, eq=False)
@@ -42,14 +51,14 @@ class Limits:
         written: list[Limit],
         selector: Selector,
         weights: Sequence[float] = (),
-        unlimited: tuple[Floats, Rates] | None = None,
+        unlimited: Spending | None = None,
     ) -> Self:
         """Limits on the same thing share a column, and a later one replaces an earlier one in the same place.
 
-        A limit with a weight has gone that share of its way, from the earlier one or from the use at the `unlimited`
-        levels and rates.
+        A limit with a weight has gone that share of its way, from the earlier one or from the use in the
+        `unlimited` farming.
         """
-        ordered = sorted(written, key=lambda limit: [*farms.inputs, "area"].index(limit.what))
+        ordered = sorted(written, key=lambda limit: selector.limitable.index(limit.what))
         subjects = {(limit.what, limit.covers): limit for limit in ordered}
         limits = cls(
             what=[what for what, _ in subjects],
@@ -61,19 +70,24 @@ class Limits:
         if not written:
             return limits
         for column, limit in enumerate(subjects.values()):
-            limits.counts[np.flatnonzero(selector.select(limit.crop_filters(), "fields")), column] = 1
+            limits.counts[np.flatnonzero(selector.select(limit.crop_filters(), selector.subject_of(limit))), column] = 1
 
         base = limits.base_use(farms)
-        free = base if unlimited is None else limits.use(farms, *unlimited)
+        free = base if unlimited is None else limits.use(farms, unlimited.level, unlimited)
         for limit, weight in zip(written, weights or [1] * len(written), strict=True):
             column = list(subjects).index((limit.what, limit.covers))
-            share, amount = limit.scale or 0, (limit.set or 0) * units_of(farms, limit.what)[2]
+            share, amount = limit.scale, (limit.set or 0) * units_of(farms, limit.what)[2]
             if limit.per == "nation":
-                allowed, use = amount + share * base[:, column].sum(), free[:, column].sum()
+                allowed, use = amount + _share_of(base[:, column].sum(keepdims=True)[0], share), free[:, column].sum()
                 limits.national[column] = _phased(allowed, weight, limits.national[column], use)
             else:
-                regions = np.unique(farms.region[farms.fields][selector.select(limit.filters(), "fields")])
-                allowed, at = amount * farms.weight[regions, None] + share * base[regions, column], (regions, column)
+                regions = np.unique(
+                    farms.region[np.flatnonzero(selector.select(limit.filters(), selector.subject_of(limit)))]
+                )
+                allowed, at = (
+                    amount * farms.weight[regions, None] + _share_of(base[regions, column], share),
+                    (regions, column),
+                )
                 limits.regional[at] = _phased(allowed, weight, limits.regional[at], free[at])
         return limits
 
@@ -110,34 +124,43 @@ class Limits:
         )
         return replace(self, national=national, regional=regional)
 
-    def per_hectare(self, rates: Rates, levers: Levers | None = None) -> Floats:
+    def per_hectare(self, farms: Farms, farming: Farming, levers: Levers | None = None) -> Floats:
         """Use by [activity, limit, variant]. With `levers`, that of a ration is only what is subsidised."""
-        columns = [
-            within_ration(levers, what, rates[what])
-            if levers and limit in self.rations
-            else self.counts[:, [limit]] * rates.get(what, 1.0)
-            for limit, what in enumerate(self.what)
-        ]
+        rates, columns = farming.rates, []
+        for limit, what in enumerate(self.what):
+            if levers and limit in self.rations:
+                columns.append(within_ration(levers, what, rates[what]))
+            elif what in farms.indicators:
+                columns.append(self.counts[:, [limit]] * farms.indicators[what].per_hectare(farming.yield_, rates))
+            else:
+                columns.append(self.counts[:, [limit]] * rates.get(what, 1.0))
+        return self._stacked(columns)
+
+    def at_the_margin(self, farms: Farms, name: str, rate: Floats, slope: Floats, levers: Levers) -> Floats:
+        """What one more unit of an input adds to each use, by [activity, limit, variant]. `slope` is dy/dn."""
+        columns = []
+        for limit, what in enumerate(self.what):
+            added: Floats | float = float(what == name)
+            if what in farms.indicators:
+                coefficients = farms.indicators[what].coefficients
+                added = coefficients.get(name, 0) + coefficients.get(PER_TONNE, 0) * slope
+            elif what == name and limit in self.rations:
+                subsidy, ration = (levers[lever_key(lever, name)] for lever in ("subsidy", "ration_per_ha"))
+                added = ((subsidy > 0) & (rate < ration)).astype(float)
+            columns.append(self.counts[:, [limit]] * added)
+        return self._stacked(columns)
+
+    def _stacked(self, columns: list[Floats]) -> Floats:
         return np.stack(np.broadcast_arrays(*columns), axis=1) if columns else self.counts[:, :, None]
 
-    def at_the_margin(self, name: str, rates: Rates, levers: Levers) -> Floats:
-        """1 where one more unit of an input counts, by [activity, limit, variant]."""
-        counts = (self.counts * [what == name for what in self.what])[:, :, None]
-        for limit in self.rations:
-            if self.what[limit] == name:
-                subsidy, ration = (levers[lever_key(what, name)] for what in ("subsidy", "ration_per_ha"))
-                is_drawn = ((subsidy > 0) & (rates[name] < ration))[:, None, :]
-                counts = counts * (is_drawn | (np.arange(len(self)) != limit)[:, None])
-        return np.asarray(counts)
-
-    def use(self, farms: Farms, level: Floats, rates: Rates, levers: Levers | None = None) -> Floats:
+    def use(self, farms: Farms, level: Floats, farming: Farming, levers: Levers | None = None) -> Floats:
         """[region, limit, variant]"""
-        used = level[:, None, :] * self.per_hectare(rates, levers)
+        used = level[:, None, :] * self.per_hectare(farms, farming, levers)
         by_region = farms.by_region @ used.reshape(len(level), used[0].size)
         return np.asarray(by_region).reshape(len(farms.regions), *used.shape[1:])
 
     def base_use(self, farms: Farms) -> Floats:
-        return self.use(farms, farms.level[:, None], farms.base_spending.rates)
+        return self.use(farms, farms.level[:, None], farms.base_spending)
 
     def charged(self, farms: Farms, levers: Levers, shadow_price: Floats) -> Levers:
         """The levers as farmers act on them, given a shadow price by [region, limit, variant]."""
@@ -147,6 +170,8 @@ class Limits:
             if limit in self.rations:
                 key = lever_key("subsidy", what)
                 levers[key] = levers[key] - charge * (levers[key] > 0)
+            elif what in farms.indicators:
+                levers = with_charge(farms, levers, what, charge * self.counts[:, [limit]])
             else:
                 key = "cost" if what == "area" else lever_key("input_price", what)
                 levers[key] = levers[key] + charge * self.counts[:, [limit]]
@@ -182,7 +207,14 @@ def units_of(farms: Farms, what: str) -> tuple[str, str, float]:
     """The unit in which a limit is written, that in which it is solved and priced, and the first in the second."""
     if what == "area":
         return "ha", "ha", 1.0
+    if what in farms.indicators:
+        return farms.indicators[what].unit, farms.indicators[what].unit, 1.0
     return farms.inputs[what].total_unit, farms.inputs[what].unit, farms.inputs[what].size
+
+
+def _share_of(base: Floats, share: float | None) -> Floats:
+    """So 0.9 is a tenth lower even for a total below zero."""
+    return 0 * base if share is None else np.where(base < 0, 2 - share, share) * base
 
 
 def _phased(allowed: Floats, weight: float, earlier: Floats, use: Floats) -> Floats:

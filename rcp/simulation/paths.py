@@ -122,14 +122,13 @@ def plan_in(
     farms, markets = state.base_farms, bool(scenario.markets)
     weights = [weight(change, state) for change in scenario.change]
     begun = [limit for limit in scenario.limit if weight(limit, state) > 0]
-    unlimited = None if baseline is None else (baseline.level, baseline.rates)
     plan = Plan(
         name=scenario.name,
         levers=scenario_levers(farms, scenario, selector, state.levers(scenario), weights),
         budget_share=None,
         budget_scales=(),
         demand=state.demand if markets else None,
-        limits=Limits.of(farms, begun, selector, [weight(limit, state) for limit in begun], unlimited),
+        limits=Limits.of(farms, begun, selector, [weight(limit, state) for limit in begun], baseline),
         rules=rules_of(farms, scenario),
         targets=_targets(state, scenario, starts),
         year=state.year,

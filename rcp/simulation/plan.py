@@ -1,7 +1,8 @@
 """A scenario as arrays, ready to be solved."""
 
-from dataclasses import dataclass, field
-from functools import cached_property
+from collections.abc import Callable
+from dataclasses import dataclass, field, replace
+from functools import cached_property, partial
 
 import numpy as np
 
@@ -27,6 +28,11 @@ class Plan:
     targets: Sufficiency | None = None
     unscaled: Levers = field(default_factory=dict)  # the part of these payments that the budget leaves alone
     year: int | None = None  # of a projection
+    limits_on: Callable[[Farms], Limits] | None = None  # where they depend on an indicator's coefficients
+
+    def on(self, farms: Farms) -> "Plan":
+        """For a draw, in which a share of the base year's emissions is another amount."""
+        return self if self.limits_on is None else replace(self, limits=self.limits_on(farms))
 
     @property
     def label(self) -> str:
@@ -47,6 +53,7 @@ class Plan:
 
 def make_plan(study: Study, farms: Farms, scenario: Scenario) -> Plan:
     budget, selector = scenario.budget, study._scenario_set.selector
+    limits_indicator = any(limit.what in farms.indicators for limit in scenario.limit)
     return Plan(
         name=scenario.name,
         levers=scenario_levers(farms, scenario, selector),
@@ -54,6 +61,7 @@ def make_plan(study: Study, farms: Farms, scenario: Scenario) -> Plan:
         budget_scales=budget.scales(farms.levers) if budget else (),
         demand=Demand.of(study._markets) if scenario.markets and study._markets is not None else None,
         limits=Limits.of(farms, scenario.limit, selector),
+        limits_on=partial(Limits.of, written=scenario.limit, selector=selector) if limits_indicator else None,
         rules=rules_of(farms, scenario),
         targets=Sufficiency.of(farms, scenario.target, study._markets),
     )

@@ -15,10 +15,11 @@ from rcp.errors import Message, SolveError
 from rcp.farming.curves import Curves
 from rcp.farming.farms import Farms
 from rcp.farming.hectare import best_hectare
-from rcp.farming.levers import Levers, available
+from rcp.farming.levers import Levers, available, without_taxes
 from rcp.simulation.demand import Demand
 from rcp.simulation.limits import Limits
 from rcp.simulation.plan import Plan
+from rcp.study.indicators import PER_HECTARE, PER_TONNE
 from rcp.study.levers import lever_key
 
 
@@ -75,7 +76,7 @@ def _keep_within(farms: Farms, programme: Programme, level: Any, amounts: Floats
 def regional_levels(supply: Supply, levers: Levers) -> Floats:
     """At fixed prices, for each region:  max (gm - d)'x - x'Gx/2 - hiring,  subject to  Ax <= b + dz, x >= 0."""
     farms, amounts = supply.farms, available(supply.farms, levers)[:, 0]
-    margin = _base_margin(farms) + best_hectare(farms, levers).margin_change[:, 0]
+    margin = _base_margin(farms) + best_hectare(farms, without_taxes(farms, levers)).margin_change[:, 0]
     levels = np.empty_like(farms.level)
     for programme in supply.programmes():
         own, quadratic = programme.activities, _quadratic(farms, programme, levers["risk"][:, 0])
@@ -140,6 +141,10 @@ def optimum(
 
     surplus += levers["crop_price"] @ tonnes - levers["cost"] @ level
     quantities = {"production": harvest, "area": level, **uses}
+    for name, indicator in farms.indicators.items():
+        per = {PER_HECTARE: level, PER_TONNE: harvest, **uses}
+        quantities[name] = sum(cp.multiply(amount[:, 0], per[key]) for key, amount in indicator.coefficients.items())
+    surplus -= sum(levers[key] @ quantities[name] for key, name in farms.taxed(plan.levers).items())
     for payment, quantity in farms.payments.items():
         if name := farms.levers[payment].input:
             surplus += _subsidy(farms, levers, name, level, uses[name], constraints)
@@ -155,7 +160,7 @@ def optimum(
             moving += (1 / adjustment - 1) * money * cp.sum_squares(root @ (share[own] - previous[own] / base)) / 2
         surplus -= _keep_within(farms, programme, level[own], amounts, constraints)
     buyers, markets = _market_surplus(farms, plan.demand, tonnes, constraints) if plan.demand else (0, [])
-    constraints += _limits(farms, plan.limits, level, uses)
+    constraints += _limits(farms, plan.limits, quantities)
     _solve((surplus - moving + buyers) / money, constraints, tolerance)
     # The dual of a market's balance is the change in its price.
     from_prices = money * sum(balance.dual_value * sold.value for balance, sold in markets)
@@ -242,13 +247,13 @@ def _market_surplus(farms: Farms, demand: Demand, tonnes: Any, constraints: list
     return surplus, markets
 
 
-def _limits(farms: Farms, limits: Limits, level: Any, uses: dict[str, Any]) -> list[Any]:
+def _limits(farms: Farms, limits: Limits, quantities: dict[str, Any]) -> list[Any]:
     rows = []
-    sizes = np.maximum(1, limits.base_use(farms)[:, :, 0])
+    sizes = np.maximum(1, np.abs(limits.base_use(farms)[:, :, 0]))
     for limit, size in enumerate(sizes.T):
         if limit in limits.rations:  # a solved plan lists them here too, but they cap the subsidy and not the use
             continue
-        use = cp.multiply(limits.counts[:, limit], uses.get(limits.what[limit], level))
+        use = cp.multiply(limits.counts[:, limit], quantities[limits.what[limit]])
         if np.isfinite(allowed := limits.national[limit, 0]):
             rows.append(cp.sum(use) / size.sum() <= allowed / size.sum())
         for region in np.flatnonzero(np.isfinite(limits.regional[:, limit, 0])):

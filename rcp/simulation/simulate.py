@@ -129,6 +129,8 @@ def _solve(supply: Supply, plan: Plan, levers: Levers, variants: Ints, equilibri
     for limit, what in enumerate(limits.what):
         if limit in limits.rations:
             use = solution.subsidised(what)
+        elif what in supply.farms.indicators:
+            use = limits.counts[:, [limit]] * solution.indicator(what)
         else:
             use = limits.counts[:, [limit]] * (solution.level if what == "area" else solution.use(what))
         income = income + shadow_price[supply.farms.region, limit] * use

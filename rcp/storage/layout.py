@@ -37,6 +37,13 @@ RUN_TABLES = {
         "income_gain taxpayer_cost consumer_cost transfer_efficiency",
         later_numbers="trader_gain",
     ),
+    "accounts": Layout(
+        "accounts",
+        "Who gains and who pays, against the baseline",
+        "scenario",
+        "farmers consumers traders treasury diverted damage net",
+        optional=True,
+    ),
     "distribution": Layout(
         "distribution",
         "Changes in farm income by size of farm",

@@ -45,6 +45,7 @@ def make_study(
     inputs: pd.DataFrame | None = None,
     input_use: pd.DataFrame | None = None,
     curves: pd.DataFrame | None = None,
+    indicators: pd.DataFrame | None = None,
     scenarios: Scenario | Iterable[Scenario] | Mapping[str, Scenario] = (),
     boundaries: object = None,
     zone_boundaries: object = None,
@@ -88,6 +89,8 @@ def make_study(
     inputs, input_use, curves : DataFrame, optional
         Inputs with their units, subsidy rules and leakage; their rates per hectare, prices, subsidies and rations; and
         their yield curves.
+    indicators : DataFrame, optional
+        Emissions, calories and the like, as amounts per ha, per t of harvest, per head or per unit of an input.
     scenarios : Scenario, or a list or dictionary of them
         These can then be named in `run`, in each other's `extends` and in `responses`.
     boundaries, zone_boundaries : path, GeoDataFrame or GeoJSON, optional
@@ -147,6 +150,7 @@ def make_study(
         "inputs": inputs,
         "input_use": input_use,
         "curves": curves,
+        "indicators": indicators,
     }
     settings: dict[str, dict[str, Any]] = {
         "dataset": {

@@ -10,6 +10,7 @@ from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING, Literal
 
 if TYPE_CHECKING:
+    from rcp.study.indicators import Indicator
     from rcp.study.inputs import Input
 
 Subject = Literal["fields", "activities", "flows", "resources"]  # what filters choose among
@@ -31,10 +32,12 @@ class Lever:
     is_policy: bool = False  # it is the state's doing and not the world's, as every payment is
     slider: tuple[int, int] | None = None  # in % of the base year. A payment that has none there slides in money
     per_input: bool = False  # each input has its own, and stands for {input} and {unit} above
+    per_indicator: bool = False
 
     # Of a study's own levers:
     what: str = ""  # its name in a scenario
     input: str = ""
+    indicator: str = ""
 
     @property
     def subject(self) -> Subject:
@@ -49,6 +52,9 @@ class Lever:
             paid_on=self.paid_on and name,
             input=name,
         )
+
+    def of_indicator(self, name: str, title: str, unit: str) -> "Lever":
+        return replace(self, title=f"{self.title}: {title}", unit=self.unit.replace("{unit}", unit), indicator=name)
 
 
 LEVERS = {
@@ -175,23 +181,37 @@ LEVERS = {
         "The budget pays it, and farmers do not receive it. With `yield` or `input_efficiency`, it is extension.",
         is_policy=True,
     ),
+    "tax": Lever(
+        "Tax",
+        "{currency}/{unit}",
+        "On the [indicator](indicators.md) that `indicator` names. The budget receives it.",
+        applies_to="activities",
+        least=-1e30,
+        is_policy=True,
+        per_indicator=True,
+        slider=(0, 300),
+    ),
 }
 _OF_NITROGEN = {"subsidy": "subsidy", "input_price": "nitrogen_price"}
 _BOUGHT = ("yield", "input_efficiency")  # what a public cost can be for
 
 
-def lever_key(what: str, input_: str) -> str:
-    """The name of one input's lever, as in subsidy.phosphate."""
-    return _OF_NITROGEN[what] if input_ == "nitrogen" and what in _OF_NITROGEN else f"{what}.{input_}"
+def lever_key(what: str, owner: str) -> str:
+    """The name of one input's or indicator's lever, as in subsidy.phosphate."""
+    return _OF_NITROGEN[what] if owner == "nitrogen" and what in _OF_NITROGEN else f"{what}.{owner}"
 
 
-def levers_of(inputs: Collection["Input"]) -> dict[str, Lever]:
-    """A study's own levers: those that each input has, once for each."""
+def levers_of(inputs: Collection["Input"], indicators: Collection["Indicator"]) -> dict[str, Lever]:
+    """A study's own levers: those that each input or indicator has, once for each."""
     levers: dict[str, Lever] = {}
     for what, lever in LEVERS.items():
         named = replace(lever, what=what)
         if lever.per_input:
             levers |= {lever_key(what, own.name): named.of_input(own.name, own.title, own.unit) for own in inputs}
+        elif lever.per_indicator:
+            levers |= {
+                lever_key(what, own.name): named.of_indicator(own.name, own.title, own.unit) for own in indicators
+            }
         else:
             levers[what] = named
     return levers

@@ -114,6 +114,21 @@ CURVES = (
     Column("demand_elasticity", "not positive"),
     Column("source", "text"),
 )
+INDICATORS = (
+    Column("indicator", "key", filled=True),
+    Column("per", "key", filled=True),
+    Column("amount", "number", filled=True),
+    Column("part", "text"),
+    Column("crop", "key", narrows=True),
+    *_PLACE,
+    Column("low", "number"),
+    Column("high", "number"),
+    Column("name", "text"),
+    Column("unit", "text"),
+    Column("damage", "number"),
+    Column("note", "text"),
+    Column("source", "text"),
+)
 RESPONSES = (
     Column("scenario", "key", filled=True),
     Column("crop", "key", filled=True),
@@ -225,6 +240,7 @@ TABLES = {
     "inputs": TableSpec("regions", INPUTS),
     "input_use": TableSpec("regions", INPUT_USE),
     "curves": TableSpec("priors", CURVES),
+    "indicators": TableSpec("priors", INDICATORS),
 }
 SETTINGS = {"dataset": "regions", "calibration": "priors"}  # each with its folder
 

@@ -14,6 +14,7 @@ from rcp.study.boundaries import Shapes, mismatches
 from rcp.study.catalogue import Catalogue
 from rcp.study.checks.activities import is_weighted, read_activities, warn_of_unread_weights, weighted, weights
 from rcp.study.checks.curves import read_inputs
+from rcp.study.checks.indicators import indicator_table, resolve_indicators
 from rcp.study.checks.inputs import read_input_tables
 from rcp.study.checks.livestock import with_tonnes
 from rcp.study.checks.markets import read_economy, resolve_markets
@@ -21,6 +22,7 @@ from rcp.study.checks.priors import Priors, resolve_elasticities, resolve_rents,
 from rcp.study.checks.sector import build_sector, read_sector_tables, with_sector_names
 from rcp.study.checks.trends import Trends, resolve_trends
 from rcp.study.digest import content_digest
+from rcp.study.indicators import Indicator
 from rcp.study.inputs import NITROGEN, Input
 from rcp.study.scenario.language import Scenario
 from rcp.study.scenario.scenario_set import ScenarioSet, check_responses
@@ -81,6 +83,7 @@ class Study:
     _priors: Priors
     _inputs: dict[str, Input]  # nitrogen first
     _has_undated_subsidy: bool  # input_use.csv gives one on nitrogen, which the history therefore lacks
+    _indicators: dict[str, Indicator]
     _admin_cost: dict[str, float]  # by payment, as a share of what is paid
     _sector: Sector
     _markets: pd.DataFrame | None  # by crop, and then by commodity
@@ -168,6 +171,7 @@ def _assemble(source: Source) -> Study:
     economy = read_economy(source.table("economy"))
     trend_lines = source.table("trends")
     input_tables = read_input_tables(source)
+    indicator_lines = indicator_table(source)
     source.warn_of_unread()
     warn_of_unread_weights(source)
     lacks_names = bool(sector_tables) and any(map(source.is_unreadable, ("livestock", "commodities")))
@@ -208,7 +212,8 @@ def _assemble(source: Source) -> Study:
         market_frame = resolve_markets(
             markets, weighted(as_plain(named), "area_ha", regions), flows, catalogue.names["commodity"].ids
         )
-    selector = Selector(activities, catalogue, sector, inputs)
+    indicators = resolve_indicators(indicator_lines, catalogue, activities, sector, inputs)
+    selector = Selector(activities, catalogue, sector, inputs, list(indicators))
     trends = resolve_trends(trend_lines, selector, activities)
     scenario_set = ScenarioSet(source.scenarios(), selector, activities, market_frame)
     for path in scenario_set.read_all(findings):
@@ -252,6 +257,7 @@ def _assemble(source: Source) -> Study:
         ),
         _inputs=inputs,
         _has_undated_subsidy=input_tables.subsidises(NITROGEN),
+        _indicators=indicators,
         _admin_cost=dataset.admin_cost,
         _sector=sector,
         _markets=None if market_frame is None else market_frame.reindex(goods),

@@ -148,7 +148,7 @@ class _Trial(Sampler):
 
 def _one_draw(trial: _Trial, number: int) -> Floats:
     supply, _ = trial.calibrate(number)
-    return np.hstack([trial.totals.measure(simulate(supply, plan)) for plan in trial.plans])
+    return np.hstack([trial.totals.measure(simulate(supply, plan.on(supply.farms))) for plan in trial.plans])
 
 
 def try_on_draws(
@@ -176,7 +176,9 @@ def try_on_draws(
     )
     good = np.vstack([margins[:1] > MET, margins[1:] >= -MET])
     # The level of income swings with the priors, so a change is a % of the estimate's baseline, as in the ranges.
-    changes = percent_change(problem.baseline, problem.baseline + values - baselines)
+    is_indicator = [problem.totals.variables[criterion.what].is_indicator for criterion in problem.totals.criteria]
+    base = np.where(is_indicator, baselines, problem.baseline)
+    changes = percent_change(base, base + values - baselines)
     record = {
         "count": len(drawn.outcomes),
         "failures": drawn.failures,

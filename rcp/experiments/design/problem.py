@@ -281,6 +281,9 @@ def _check(farms: Farms, what: str, variable: Variable, members: list[Ints], pla
     if not members:
         raise refuse("animals_have_no_group", "selects no crop, and animals have no group", 'Use per = "crop".', place)
     rows = np.concatenate(members)
+    if variable.covered and not variable.covered(farms)[rows].any():
+        remedy = "Add lines for them to priors/indicators.csv, or change the filters."
+        raise refuse("total_covers_nothing", "leaves out all that is selected here", remedy, place, what)
     if variable.given and len(lacking := rows[~variable.given(farms)[rows]]):
         message = f"needs {variable.needs}, which is not given for {farms.describe(lacking[0])}"
         remedy = "Add it to regions/activities.csv, or filter those crops out."

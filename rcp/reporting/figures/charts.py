@@ -18,17 +18,19 @@ from rcp.reporting import sector as scarce
 from rcp.reporting.figures.colours import FALL, INK, MUTED, RISE
 from rcp.reporting.figures.style import canvas, name_rows, styled
 from rcp.reporting.income import member, size_rows
-from rcp.reporting.views import item_labels, production_effects, transfers
+from rcp.reporting.views import item_labels, parties, production_effects, transfers
 from rcp.reporting.wording import (
     CHANGE_UNIT,
     Measure,
     caveat,
     crop_names,
     currency_of,
+    footnote,
     share_in_words,
     written_unit,
 )
 
+_PARTY_COLOURS = {"farmers": INK, "consumers": "#1b8a7a", "traders": "#7d8fa0", "net loss": FALL}
 _ROOM_FOR_LABEL = 8  # of a bar of 100
 
 
@@ -51,7 +53,8 @@ def efficiency(results: Results, *, ax: Axes | None = None) -> Figure:
     Returns
     -------
     Figure
-        A bar for each policy, in money of each 100 that it costs taxpayers, consumers and traders.
+        A bar for each policy, with what farmers, consumers and traders get of each 100 that taxpayers pay, and what
+        is lost.
 
     Examples
     --------
@@ -62,18 +65,28 @@ def efficiency(results: Results, *, ax: Axes | None = None) -> Figure:
     table, currency = transfers(results), results.info["study"]["currency"]
     rows, others = table[table["splits"]], table["scenario"][~table["splits"]]
     figure, ax = canvas(ax, 7.5, 1.9 + 0.4 * len(rows), caveat(results))
-    kept = 100 * rows["transfer_efficiency"].to_numpy()
-    bars = ax.barh(range(len(rows)), kept, 0.65, color=INK, label="farmers' income")
-    ax.bar_label(
-        bars, [fixed(one, 1) if one > _ROOM_FOR_LABEL else "" for one in kept], label_type="center", color="white"
-    )
-    ax.barh(range(len(rows)), 100 - kept, 0.65, left=kept, color=FALL, label="net loss")
-    for row, one in enumerate(kept):
-        ax.text(101, row, fixed(100 - one, 1), va="center")
+    gains, losses = np.zeros((2, len(rows)))  # how far the bars reach on each side of zero
+    for party in parties(rows.to_dict("records")):
+        shares = np.array([own[party] for own in rows["shares"]], dtype=float)
+        bars = ax.barh(
+            range(len(rows)),
+            shares,
+            0.65,
+            np.where(shares < 0, losses, gains),
+            color=_PARTY_COLOURS[party],
+            label=party,
+        )
+        numbers = [fixed(share, 1) if abs(share) > _ROOM_FOR_LABEL and party != "net loss" else "" for share in shares]
+        ax.bar_label(bars, numbers, label_type="center", color="white")
+        gains, losses = gains + np.maximum(0, shares), losses + np.minimum(0, shares)
+    for row, own in enumerate(rows["shares"]):
+        ax.text(gains[row] + 1, row, fixed(own["net loss"], 1), va="center")
     name_rows(ax, list(rows["scenario"]))
-    ax.set(xlim=(0, 108), xlabel=f"{currency} of each 100 that it costs taxpayers, consumers and traders")
+    ax.set(
+        xlim=(losses.min(initial=0), 1.08 * gains.max(initial=100)), xlabel=f"{currency} of each 100 that taxpayers pay"
+    )
     if len(others):
-        note = textwrap.fill(f"No bar, because the cost is not simply income plus loss: {listing(others)}", 80)
+        note = textwrap.fill(f"No bar, because the cost is not simply gains plus loss: {listing(others)}", 80)
         ax.set_xlabel(f"{ax.get_xlabel()}\n{note}")
     if rows.empty:
         ax.text(
@@ -204,7 +217,7 @@ def ranges(
         unit = f"{word} {written_unit(declared, uncertainty.info['study']['currency'])}".strip()
         spread, label = spread / size, f"change from the baseline, {unit}"
     low, median, high = spread.T
-    figure, ax = canvas(ax, 7, 1.7 + 0.4 * len(rows), "".join(uncertainty.info["study"]["notes"][:1]))
+    figure, ax = canvas(ax, 7, 1.7 + 0.4 * len(rows), footnote(uncertainty.info, variable))
     ax.hlines(range(len(rows)), low, high, color="#a9b8c6", linewidth=7, label="5-95% of draws")
     ax.plot(median, range(len(rows)), "o", color=INK, markersize=5, label="median")
     name_rows(ax, list(rows["scenario"]))

@@ -11,14 +11,14 @@ from matplotlib.colors import ListedColormap
 from matplotlib.figure import Figure
 
 from rcp.accounts.results import Design
-from rcp.accounts.variables import budget_variable
+from rcp.accounts.variables import Variables, budget_variable
 from rcp.display import magnitude
 from rcp.errors import listing, refuse
 from rcp.reporting.design import total_title, unit_in
 from rcp.reporting.figures.colours import FALL, INK, RISE
 from rcp.reporting.figures.style import canvas, new_figure, styled
 from rcp.reporting.views import sweep_variables, sweeps_the_sector, swept_levers
-from rcp.reporting.wording import CHANGE_UNIT, EFFICIENCY_TITLE, swept_title
+from rcp.reporting.wording import CHANGE_UNIT, EFFICIENCY_TITLE, footnote, swept_title
 
 _MOST_LINES = 12
 _SEQUENTIAL = ListedColormap(colormaps["viridis"](np.linspace(0, 0.85, 256)))  # yellow is faint on white
@@ -64,7 +64,8 @@ def sweep(table: pd.DataFrame, *, axes: Sequence[Axes] | None = None) -> Figure:
     """
     currency = table.attrs.get("currency", "currency units")
     if axes is None:
-        axes = list(new_figure(12, 4, table.attrs.get("note", "")).subplots(1, 3))
+        notes = [table.attrs.get("note", ""), *Variables.named_in(table.attrs).notes(sweep_variables(table)[:3])]
+        axes = list(new_figure(12, 4, " ".join(filter(None, notes))).subplots(1, 3))
     figure = cast(Figure, axes[0].get_figure(root=True))
     varied = [f"{lever}_factor" for lever in swept_levers(table)]
     across, unit = _scaled(table[budget_variable(table.attrs)], currency)
@@ -137,7 +138,7 @@ def frontier(design: Design, *, ax: Axes | None = None) -> Figure:
     if objective["baseline"] <= 0:
         up, label = table["value"], unit_in(objective)
 
-    figure, ax = canvas(ax, 7.5, 5, "".join(study["notes"][:1]))
+    figure, ax = canvas(ax, 7.5, 5, footnote(design.info, objective["what"]))
     kinds = (
         (is_point & met, "o-", INK, INK, "the best for each budget"),
         (is_point & ~met, "o", INK, "white", "the nearest, missing a condition"),

@@ -5,6 +5,7 @@ from collections.abc import Iterator
 from matplotlib.figure import Figure
 
 from rcp.accounts.results import Results, Uncertainty, reforms
+from rcp.accounts.variables import Variables
 from rcp.reporting.figures import charts, maps
 from rcp.reporting.figures import charts as sector
 from rcp.reporting.figures import charts as sizes
@@ -14,12 +15,17 @@ from rcp.reporting.places import Places, abridged, levels_of, names_regions, sho
 from rcp.reporting.views import Focus, by_place, mapped_column, national_ranges
 from rcp.storage.folder import LONGEST_NAME_BYTES, name_parts
 
-_ROOM_FOR_SCENARIO = LONGEST_NAME_BYTES - len("regions-production-.png")  # the longest
+_ROOM_FOR_SCENARIO = LONGEST_NAME_BYTES - len("regions-production-.png")  # the longest with a built-in variable
+_ROOM_FOR_VARIABLE = 80
 
 
 def all_figures(results: Results, uncertainty: Uncertainty | None) -> Iterator[tuple[str, Figure]]:
     results = abridged(results)
-    focus, names = Focus(results), name_parts(reforms(results), _ROOM_FOR_SCENARIO)
+    focus = Focus(results)
+    longest = max(
+        len(part.encode()) for part in name_parts(["production", *focus.mapped()], _ROOM_FOR_VARIABLE).values()
+    )
+    names = name_parts(reforms(results), _ROOM_FOR_SCENARIO + len("production") - longest)
     if focus.has_transfers:
         yield "efficiency", charts.efficiency(results)
     yield "elasticities", charts.elasticities(results)
@@ -39,15 +45,18 @@ def all_figures(results: Results, uncertainty: Uncertainty | None) -> Iterator[t
     if uncertainty is not None:
         for variable in national_ranges(uncertainty)["variable"].unique():
             column = "change" if variable == "income" else "change_pct"
-            yield f"ranges-{variable}", charts.ranges(uncertainty, variable, column=column)
+            yield (
+                f"ranges-{name_parts(Variables.named_in(uncertainty.info), _ROOM_FOR_VARIABLE)[variable]}",
+                charts.ranges(uncertainty, variable, column=column),
+            )
 
 
 def _by_place(results: Results, places: Places, focus: Focus, names: dict[str, str]) -> Iterator[tuple[str, Figure]]:
-    level = places.level
+    level, variables = places.level, name_parts(focus.variables, _ROOM_FOR_VARIABLE)
     for variable, scenarios in focus.mapped().items():
         column = mapped_column(variable, results.livestock is not None)
         for scenario in scenarios:
-            name = f"{variable}-{names[scenario]}"
+            name = f"{variables[variable]}-{names[scenario]}"
             if places.shapes:
                 limit = scale_limit(by_place(places, variable, column)[focus.peers(scenario, scenarios)])
                 yield (

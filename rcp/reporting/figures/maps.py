@@ -19,7 +19,7 @@ from rcp.reporting.figures.colours import DIVERGING, FALL, HATCHING, NOT_GROWN, 
 from rcp.reporting.figures.style import canvas, name_rows, new_figure, styled
 from rcp.reporting.places import Places, levels_of
 from rcp.reporting.views import extremes
-from rcp.reporting.wording import Measure, caveat
+from rcp.reporting.wording import Measure, footnote
 
 _MAP_INCHES = 8.0
 _LABEL_POINTS, _SMALLEST_POINTS = 7.0, 4.7
@@ -29,6 +29,10 @@ _WIDTH_FOR_VALUES = 430  # points
 def _title(results: Results, scenario: str, variable: str, item: str | None) -> str:
     declared = results._variables[known(variable, Names.of(results._variables), "variable")]
     return f"{declared.title}{f', {item}' if item else ''}: {scenario}"
+
+
+def _footnote(results: Results, variable: str) -> str:
+    return footnote(results.info, known(variable, Names.of(results._variables), "variable"))
 
 
 def _places(results: Results, level: str | None) -> Places:
@@ -112,7 +116,7 @@ def choropleth(
     scenario = known(scenario, Names.of(results.scenarios), "scenario")
     changes, measure = _changes(results, places, variable, column, item)
     warn(Message("places_without_shapes", sentence) for sentence in places.mismatches())
-    figure, ax = canvas(ax, _MAP_INCHES, _map_height(places), caveat(results))
+    figure, ax = canvas(ax, _MAP_INCHES, _map_height(places), _footnote(results, variable))
     ax.set_title(_title(results, scenario, variable, item), loc="left")
     _draw_map(places, changes[scenario], measure, limit or scale_limit(changes), labels, ax)
     return figure
@@ -226,7 +230,9 @@ def maps(
     """
     names = [scenarios] if isinstance(scenarios, str) else list(scenarios or reforms(results) or results.scenarios)
     columns, rows = min(2, len(names)), math.ceil(len(names) / 2)
-    figure = new_figure(_MAP_INCHES * columns, _map_height(_places(results, level)) * rows, caveat(results))
+    figure = new_figure(
+        _MAP_INCHES * columns, _map_height(_places(results, level)) * rows, _footnote(results, variable)
+    )
     axes = [figure.add_subplot(rows, columns, position + 1) for position in range(len(names))]
     for name, ax in zip(names, axes, strict=True):
         choropleth(results, name, variable, item=item, column=column, level=level, ax=ax)
@@ -279,7 +285,7 @@ def regions(
     table, measure = _changes(results, places, variable, column, item)
     changes = table[scenario]
     shown, names = extremes(changes), places.names
-    figure, ax = canvas(ax, 7, 1.6 + 0.22 * len(shown), caveat(results))
+    figure, ax = canvas(ax, 7, 1.6 + 0.22 * len(shown), _footnote(results, variable))
     bars = ax.barh(range(len(shown)), shown, color=[FALL if change < 0 else RISE for change in shown])
     size = name_rows(ax, [names[region] for region in shown.index])
     ax.bar_label(bars, list(map(measure.number, shown)), padding=3, fontsize=min(8, size))

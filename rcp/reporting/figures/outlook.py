@@ -12,6 +12,7 @@ from rcp.display import magnitude
 from rcp.reporting.figures.colours import FALL, INK, MUTED, RISE
 from rcp.reporting.figures.style import canvas, styled
 from rcp.reporting.outlook import OutlookSeries, reforms, series
+from rcp.reporting.wording import footnote
 
 _REFORM_COLOURS = (FALL, RISE, "#1b8a7a", "#c2456b", "#3f8fd0", "#8a7a1e")
 _DASHES = ("solid", "dashed", "dotted")
@@ -80,8 +81,8 @@ def path(outlook: Outlook, variable: str, item: str | None = None, *, ax: Axes |
     >>> rcp.plot.path(outlook, "self_sufficiency", "wheat").savefig("wheat.png")
     """
     one = series(outlook, variable, item)
-    footnote = " ".join([f"Projected from {outlook.info['base_year']}.", *outlook.info["study"]["notes"][:1]])
-    figure, ax = canvas(ax, 7, 4.2, footnote)
+    note = f"Projected from {outlook.info['base_year']}. {footnote(outlook.info, one.variable)}".strip()
+    figure, ax = canvas(ax, 7, 4.2, note)
     ax.set_ylabel(draw_series(ax, outlook, one), parse_math=False)
     ax.set_title(one.title, parse_math=False)
     names = [*(["history"] if len(one.history) else []), *line_styles(outlook)]

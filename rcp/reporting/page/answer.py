@@ -9,6 +9,7 @@ from rcp.accounts.results import Results, scenario_records
 from rcp.arrays import ratio
 from rcp.display import amount, fixed, percent
 from rcp.errors import Message, listing
+from rcp.reporting.accounts import indicator_sentence
 from rcp.reporting.income import income_sentence, losers_sentence, rent_sentence
 from rcp.reporting.inputs import input_name
 from rcp.reporting.limits import limit_summaries, target_sentences
@@ -83,6 +84,7 @@ class Opening:
         if name != BASELINE:
             limits = [limit.sentence() for limit in self._limits if limit.scenario == name]
             sentences = [self._accounts(name), self._quantities(name), herds_sentence(self._results, name)]
+            sentences.append(indicator_sentence(self._variables, self._changes[name].to_dict()))
             sentences += [*constraints, risk_sentence(self._results, name), *limits, self._markets(name)]
             sentences.append(self._windfall(name))
         if self._focus.has_transfers:

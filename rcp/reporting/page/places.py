@@ -82,6 +82,7 @@ def geography(results: Results, places: Places | None, focus: Focus) -> Section:
             )
         elif variable != "income":  # winners and losers shows it
             variables.append({"title": focus.variables[variable].title, **bar_panels(names, table, measure)})
+    notes += focus.variables.notes(mapped)
     return {"atlas": atlas, "variables": variables, "notes": notes, "level": places.level}
 
 

@@ -11,8 +11,9 @@ from rcp import display
 from rcp.accounts.results import INCOME_EXPLAINED, Design, Results, Uncertainty, animals, reforms, scenario_records
 from rcp.errors import Message, counted, listing, warn
 from rcp.reporting import views
+from rcp.reporting.accounts import accounts_table
 from rcp.reporting.design import DesignSummary
-from rcp.reporting.income import national_tables
+from rcp.reporting.income import indicator_tables, national_tables
 from rcp.reporting.inputs import curve_tables, hidden_cost_sentences, input_tables, responsive_inputs
 from rcp.reporting.limits import limit_summaries, limit_table
 from rcp.reporting.page import places, sections
@@ -86,7 +87,9 @@ def render(results: Results, uncertainty: Uncertainty | None = None, design: Des
         paragraphs=Opening(results, focus).paragraphs(),
         design=design_section(results, design),
         headline=sections.headline(results, focus),
-        national_tables=national_tables(results, focus),
+        national_tables=[*national_tables(results, focus), *indicator_tables(results, focus)],
+        accounts=accounts_table(results),
+        parties=views.parties(transfers.to_dict("records")),
         transfers=transfers.to_dict("records"),
         marks=dict(zip(transfers["scenario"], transfers["mark"], strict=True)),
         money_scale=sections.money_scale(transfers.to_dict("records")),

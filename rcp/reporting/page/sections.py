@@ -215,7 +215,12 @@ def _efficiency(results: Results, uncertainty: Uncertainty) -> Section:
 
 
 def _drivers(results: Results, drivers: pd.DataFrame, scenario: str, variable: str) -> str:
-    phrases = {"elasticities": "{} elasticity", "curvature": "{} nitrogen curve", "rents": "rent of {} land"}
+    phrases = {
+        "elasticities": "{} elasticity",
+        "curvature": "{} nitrogen curve",
+        "rents": "rent of {} land",
+        "indicators": "coefficient of {}",
+    }
     rows = drivers[(drivers["scenario"] == scenario) & (drivers["variable"] == variable)]
     names = crop_names(results)
 

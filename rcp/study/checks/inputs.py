@@ -45,7 +45,7 @@ _TELLING = {
     "curves": ("yield_without", "marginal_product", "demand_elasticity"),
 }
 # An input is a variable of the results and a column of a sweep, beside these.
-_OF_RESULTS = (
+OF_RESULTS = (
     *("area", "production", "yield", "subsidy", "budget_cost", "income", "income_per_ha", "revenue", "gross_margin"),
     *("head", "risk_premium", "income_gain", "taxpayer_cost", "consumer_cost", "transfer_efficiency", "trader_gain"),
 )
@@ -134,7 +134,7 @@ def _is_meant(table: Table, telling: tuple[str, ...]) -> bool:
 
 def _check_names(table: Table, names: Names) -> None:
     typed = table.frame["input"]
-    reserved = Names.of([ALL, *_OF_RESULTS, *(f"{name}_rate" for name in names.ids)])
+    reserved = Names.of([ALL, *OF_RESULTS, *(f"{name}_rate" for name in names.ids)])
     taken = [name for name in typed.unique() if reserved.find(name)]
     table.flag(typed.isin(taken), "input", "input_name_taken", "is the name of a result", "Give the input another.")
     unfit = [name for name in typed.unique() if re.search(r"[.=/\\]", name)]

@@ -87,6 +87,7 @@ class Change(Filtered):
     except_resources: Texts | None = None
     inputs: Texts | None = None
     except_inputs: Texts | None = None
+    indicator: Text | None = None
 
     @property
     def subject(self) -> Subject:
@@ -107,6 +108,10 @@ class Change(Filtered):
         if not self.per_input and (self.inputs is not None or self.except_inputs is not None):
             levers = listing(what for what, lever in LEVERS.items() if lever.per_input)
             raise ValueError(f"a filter on inputs needs one of these as what: {levers}")
+        if LEVERS[self.what].per_indicator and self.indicator is None and not self.suits_any_input:
+            raise ValueError(f'say what the {self.what} is on, as in indicator = "greenhouse_gases"')
+        if self.indicator is not None and not LEVERS[self.what].per_indicator:
+            raise ValueError('indicator needs what = "tax"')
         return self
 
     @property
@@ -128,7 +133,7 @@ class Budget(Timed):
 
 
 class Limit(Filtered):
-    what: Text  # an input, or area
+    what: Text  # an input, an indicator, or area
     set: Size | None = None
     per: Literal["nation", "region"] = "nation"
 
@@ -237,13 +242,13 @@ def scenario(name: str, **content: Any) -> Scenario:
         (money per kg of nitrogen), crop_price or output_payment (per t), yield (t/ha), cost (per ha or head),
         area_payment or public_cost (per ha), risk (the cv of revenue), land (ha) or resource (in its own unit). For any
         input there are subsidy, input_price and farm_price (money per unit), ration_per_ha, ration_per_region,
-        input_efficiency and leakage. `crops`, `regions`, `zones`, `systems`, `inputs` and `resources`, or
-        `except_crops` and the like, say where it applies.
+        input_efficiency and leakage. A tax is money per unit of its `indicator`. `crops`, `regions`, `zones`,
+        `systems`, `inputs` and `resources`, or `except_crops` and the like, say where it applies.
     budget : dict, optional
         Scales the payments, or the one named by `what`, to cost `share` times the baseline's outlay.
     limit : list of dict, optional
-        Each limits `what`, nitrogen (t), water (m³), another input or area (ha), to `set`, or to `scale` times its use
-        in the base year. `per` is "nation" or "region". It takes the same filters.
+        Each limits `what`, nitrogen (t), water (m³), another input, an indicator or area (ha), to `set`, or to
+        `scale` times its use in the base year. `per` is "nation" or "region". It takes the same filters.
     target : list of dict, optional
         Each pays for a `crop` by the tonne, as little as brings production to `self_sufficiency` times its use.
     from_year, by_year : int, optional
@@ -313,7 +318,8 @@ def _describe_change(change: dict[str, Any]) -> str:
         how = f"set to {change['set']:,.10g}"
     else:
         how = f"changed by {change['add']:,.10g}"
-    return f"{change['what'].replace('_', ' ')} {how}{_describe_filters(change)}"
+    on = f" on {change['indicator']}" if "indicator" in change else ""
+    return f"{change['what'].replace('_', ' ')}{on} {how}{_describe_filters(change)}"
 
 
 def _describe_budget(budget: dict[str, Any], factor: float | None) -> str:

@@ -12,7 +12,7 @@ from rcp.errors import Findings, InputError, Problem, listing, refuse, warn
 from rcp.reading.names import Names, name_key
 from rcp.reading.table import Table
 from rcp.reading.text import read_toml, tidy
-from rcp.study.scenario.language import BASELINE, Change, Filtered, Scenario, Target, parse_scenario, steps_of
+from rcp.study.scenario.language import BASELINE, Change, Filtered, Limit, Scenario, Target, parse_scenario, steps_of
 from rcp.study.scenario.selection import Selector
 from rcp.study.source import scenario_files
 
@@ -279,11 +279,13 @@ class ScenarioSet:
         for number, step in enumerate(steps, 1):
             place = f"{label} {number}"
             try:
-                own = step.model_copy(update=self.selector.resolve(step.filters(), step.subject, place))
+                if isinstance(step, Limit):
+                    step = step.model_copy(update={"what": self.selector.limited(step.what, f"{place} what")})
+                own = step.model_copy(
+                    update=self.selector.resolve(step.filters(), self.selector.subject_of(step), place)
+                )
                 if isinstance(own, Change):
                     own = cast(P, self.selector.resolve_inputs(own, place))
-                else:
-                    own = own.model_copy(update={"what": self.selector.limited(own.what, f"{place} what")})
                 resolved.append(own)
             except InputError as error:
                 problems += error.problems

@@ -10,8 +10,8 @@ from rcp.errors import InputError, Problem, refuse
 from rcp.reading.names import Names
 from rcp.study.catalogue import Catalogue
 from rcp.study.inputs import NITROGEN, Input
-from rcp.study.levers import Subject
-from rcp.study.scenario.language import Change
+from rcp.study.levers import LEVERS, Subject
+from rcp.study.scenario.language import Change, Filtered, Limit
 from rcp.study.sector import Sector
 
 _UNDER_CROPS = ("crop", "animal", "commodity")
@@ -27,9 +27,15 @@ class Selector:
     """The filter `crops` takes animals and commodities too. For a price, an animal stands for its products."""
 
     def __init__(
-        self, activities: pd.DataFrame, catalogue: Catalogue, sector: Sector, inputs: dict[str, Input]
+        self,
+        activities: pd.DataFrame,
+        catalogue: Catalogue,
+        sector: Sector,
+        inputs: dict[str, Input],
+        indicators: list[str],
     ) -> None:
-        self.catalogue, self.inputs = catalogue, inputs
+        self.catalogue, self.inputs, self.indicators = catalogue, inputs, indicators
+        self.limitable = [*inputs, *indicators, "area"]
         # Water that is only a column of the activities is reached only by its name.
         self.usual_inputs = [name for name, input_ in inputs.items() if input_.is_declared or name == NITROGEN]
         self._resources = sector.constraints[sector.constraints["kind"] == "resource"]
@@ -107,10 +113,26 @@ class Selector:
         return [self.catalogue.names["input"].require(name, "an input of this study", place) for name in typed]
 
     def limited(self, typed: str, place: str) -> str:
-        return Names.of([*self.inputs, "area"]).require(typed, "something that can be limited", place)
+        return Names.of(self.limitable).require(typed, "something that can be limited", place)
+
+    def subject_of(self, step: Filtered) -> Subject:
+        """A limit on an indicator counts animals too."""
+        return "activities" if isinstance(step, Limit) and step.what in self.indicators else step.subject
+
+    def _resolve_indicator(self, change: Change, label: str) -> Change:
+        if not self.indicators:
+            raise refuse(
+                "no_indicators", "the study has no indicator to tax", "Give one in priors/indicators.csv.", label
+            )
+        if change.indicator is None:
+            return change
+        name = Names.of(self.indicators).require(change.indicator, "an indicator of this study", f"{label} indicator")
+        return change.model_copy(update={"indicator": name})
 
     def resolve_inputs(self, change: Change, label: str) -> Change:
-        """With its inputs in ids. Where an amount could be for several, it says that it is nitrogen's."""
+        """With its inputs or its indicator in ids. An amount that could be for several inputs is marked nitrogen's."""
+        if LEVERS[change.what].per_indicator:
+            return self._resolve_indicator(change, label)
         if not change.per_input:
             return change
         named = {key: typed for key in ("inputs", "except_inputs") if (typed := getattr(change, key)) is not None}
