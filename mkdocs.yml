@@ -4,6 +4,7 @@ use_directory_urls: false # so that site/index.html opens from the disk
 
 nav:
   - Start: index.md
+  - trust.md
   - Tutorial:
       - your-data.md
   - How to:

@@ -10,7 +10,7 @@ import typer
 from rcp.cli.options import RESULTS, Debug, Out, Priors, StudyFolder
 from rcp.cli.studies import calibrated, open_study
 from rcp.cli.terminal import progress, say, session, show
-from rcp.errors import counted, listing
+from rcp.errors import counted, listing, refuse
 from rcp.progress import Tick, no_progress
 
 if TYPE_CHECKING:
@@ -134,21 +134,29 @@ def estimate(
     context: typer.Context,
     folder: StudyFolder = None,
     years: Years = None,
+    reference: Annotated[
+        bool, typer.Option("--reference", help="Write reference yield curves and indicators instead. Needs no history.")
+    ] = False,
     out: Annotated[
-        Path | None, typer.Option(metavar="DIR", help="The set of priors to write. Default: priors/estimated.")
+        Path | None,
+        typer.Option(metavar="DIR", help="The set of priors to write. Default: priors/estimated, or priors/reference."),
     ] = None,
     overwrite: Annotated[
         bool, typer.Option("--overwrite", help="Replace files that you have edited, and keep each as NAME-edited.")
     ] = False,
     debug: Debug = False,
 ) -> None:
-    """Estimate trends, risk and adjustment from the study's years."""
+    """Estimate priors from the study's years, or write reference ones."""
     with session(debug or context.obj):
+        if reference:
+            _write_reference(folder, years, out, overwrite)
+            return
+
         from rcp.estimation.history.estimates import estimate as estimate_priors
         from rcp.storage.priors import FILES, destination, protect_edits, save_estimates
 
         study = open_study(folder, None)
-        target = destination(study, out)
+        target = destination(study.path, out)
         protect_edits(target, overwrite)  # a refusal should not wait for the calibrations
         with _rolling(study, years) as tick:
             estimates = estimate_priors(study, years=years, progress=tick)
@@ -158,8 +166,37 @@ def estimate(
         show(_lines("Risk in revenue per hectare", estimates.risk, {"cv": "cv", "se": "Standard\nerror"}))
         say("\n" + estimates._adjustment_told(), "bold")
         say("\n".join(["", *estimates.notes, "", f"Wrote {listing(FILES)} to {target}"]))
-        if target.resolve().parent.parent == study.path and target.resolve().parent.name == "priors":
-            say(f"Read them and edit them. To use them, give any command --priors {target.resolve().name}")
+        _say_how_to_use(target, study.path)
+
+
+def _write_reference(folder: Path | None, years: str | None, out: Path | None, overwrite: bool) -> None:
+    from rcp.display import TextTable, fixed
+    from rcp.estimation.reference import REFERENCE, reference_priors
+    from rcp.storage.priors import destination, save_reference
+    from rcp.study.source import bundled_study, default_study, is_study
+
+    if years is not None:
+        raise refuse("reference_with_years", "Reference priors use no history", "Leave out --years or --reference.")
+    if folder is None and out is None and not is_study(Path.cwd()):
+        remedy = "Run this in your study's folder, or give --study. `rcp init DIR` copies out Iran."
+        raise refuse("reference_into_bundled", "The bundled Iran study is not to be written into", remedy)
+    root = (folder or default_study()).resolve()
+    say(f"Study: {'the bundled Iran study' if root == bundled_study() else root}", "bold")
+    target, priors = destination(root, out, REFERENCE), reference_priors(root)
+    save_reference(priors, target, overwrite)
+    header = ["Crop", "Matched as", "Nitrogen\ncurve", "Nitrogen in\nharvest, kg/t", "kcal/kg"]
+    rows = [
+        [one.crop, one.how, one.curve, fixed(one.nitrogen_kg_t, 1), fixed(one.kcal_kg, 0)] for one in priors.matches
+    ]
+    notes = ["A crop is left out of an indicator for which it has no figure."]
+    show(TextTable("How each crop was matched", header, rows, 3, notes))
+    say("\n".join(["", *priors.notes, "", f"Wrote {listing(f'{name}.csv' for name in priors.tables)} to {target}"]))
+    _say_how_to_use(target, root)
+
+
+def _say_how_to_use(target: Path, root: Path | None) -> None:
+    if root is not None and target.resolve().parent == root / "priors":
+        say(f"Read them and edit them. To use them, give any command --priors {target.resolve().name}")
 
 
 def _lines(title: str, table: "pd.DataFrame", numbers: dict[str, str]) -> "TextTable":

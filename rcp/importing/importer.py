@@ -124,7 +124,7 @@ def import_study(
     """Make a study from downloaded tables and boundaries.
 
     What was understood goes into `import.toml` in the study's folder, to be edited and imported again. Priors are
-    placeholders, and every report says so until they are replaced.
+    placeholders and reference figures, and every report says so until they are replaced.
 
     Parameters
     ----------
@@ -254,9 +254,8 @@ def _make_study(recipe_file: RecipeFile, tables: Tables, findings: Findings) -> 
         )
 
     shapes = _shapes(recipe_file, Names.of(base["region"]), findings)
-    files = (
-        study_files.data_files(activities, shapes) | study_files.prior_files(base) | study_files.scenario_files(base)
-    )
+    priors = study_files.prior_files(base, folder, recipe.written, findings)
+    files = study_files.data_files(activities, shapes) | priors | study_files.scenario_files(base)
     sources = dict.fromkeys(Path(table.file).name for table in recipe.table)
     notes = [f"Imported from {listing(sources)}", *notes]
     dataset = study_files.dataset_file(

@@ -1,6 +1,7 @@
 """The files of an imported study: its data, priors to stand in, and scenarios to start from."""
 
 import json
+from collections.abc import Collection
 from pathlib import Path
 
 import numpy as np
@@ -9,13 +10,24 @@ import tomlkit
 
 from rcp.arrays import Floats
 from rcp.csvfile import as_csv
+from rcp.errors import Findings
+from rcp.importing.reference.crops import match_crops
+from rcp.importing.reference.lines import curve_lines, indicator_lines
 from rcp.reading.titles import QUANTITIES
 from rcp.study.boundaries import Shapes, as_geojson
 from rcp.study.checks.priors import placeholder
-from rcp.study.source import TEMPLATE
+from rcp.study.inputs import NITROGEN
+from rcp.study.source import TEMPLATE, visible_files
 
 _ORDER = ("area", "yield", "price", "cost", "nitrogen", "nitrogen_price", "subsidy", "water")
 _OUR_NOTES = ("Imported from ", "Left out for want of ", "Nitrogen is left out")
+_NITROGEN, _CURVES, _INDICATORS = (f"priors/{name}.csv" for name in ("nitrogen", "curves", "indicators"))
+_MOST_TOLD = 30
+# What earlier releases wrote, to the byte.
+_CURVE_FROM_PRICES = """\
+crop,form,demand_elasticity,source
+,mitscherlich,-0.3,placeholder -0.3: nitrogen use per hectare falls 0.3% when its price to farmers rises 1%
+"""
 _LESS_WATER = """\
 description = "20% less water in every region"
 
@@ -68,10 +80,30 @@ def dataset_file(path: Path, text: str, currency: str, base_year: str, notes: li
     return document.as_string()
 
 
-def prior_files(base: pd.DataFrame) -> dict[str, str]:
-    """The template's priors. Rents keep their share of revenue, unless the data give them."""
-    names = ["elasticities", "nitrogen"] if (base["nitrogen"] > 0).any() else ["elasticities"]
-    files = {f"priors/{name}.csv": _from_template(f"priors/{name}.csv") for name in names}
+def prior_files(base: pd.DataFrame, folder: Path, written: Collection[str], findings: Findings) -> dict[str, str]:
+    """The template's elasticities, and the reference priors. Rents keep their share of revenue, unless data give them.
+
+    `written` is what the last import wrote. A study keeps the kind of curve that it has, and with it its results, and
+    gets no indicators that it did without.
+    """
+    present = {file.stem.lower() for file in visible_files(folder / "priors")}
+    is_new, uses_nitrogen = not (written and present), bool((base["nitrogen"] > 0).any())
+    matches = match_crops(base.rename(columns={"area": "area_ha", "yield": "yield_t_ha"}))
+    files = {"priors/elasticities.csv": _from_template("priors/elasticities.csv")}
+    had_curves = _CURVES in written and "curves" in present
+    if uses_nitrogen and _NITROGEN in written:
+        files[_NITROGEN] = _CURVE_FROM_PRICES
+    elif uses_nitrogen and (had_curves or "nitrogen" not in present):
+        files[_CURVES] = as_csv(curve_lines(matches, {NITROGEN: "kg"}))
+    had_indicators = _INDICATORS in written and "indicators" in present
+    gains_curves = _CURVES in files and _CURVES not in written
+    if _NITROGEN not in written and (is_new or had_indicators or gains_curves):
+        indicators = indicator_lines(matches, uses_nitrogen)
+        files |= {_INDICATORS: as_csv(indicators)} if len(indicators) else {}
+    if files.keys() & {_CURVES, _INDICATORS}:
+        told = "; ".join(f"{match.crop}: {match.how}" for match in matches[:_MOST_TOLD])
+        more = f"; and {len(matches) - _MOST_TOLD} more" if len(matches) > _MOST_TOLD else ""
+        findings.understood.append(f"crops in the reference priors: {told}{more}")
     return files | {"priors/rents.csv": as_csv(_rents(base))}
 
 

@@ -10,7 +10,10 @@ from scipy.special import expit, logit
 from rcp.arrays import KG_PER_T, Floats, ratio
 from rcp.calibration.model import calibrate
 from rcp.experiments.run import run
+from rcp.importing.reference.crops import Match, match_crops
+from rcp.importing.reference.lines import curve_lines, indicator_lines
 from rcp.iran import published
+from rcp.study.inputs import NITROGEN
 from rcp.study.study import load_study
 
 # Areas and production, from their printed margins
@@ -237,6 +240,7 @@ def derive(root: Path) -> None:
         "priors/published/responses": pd.DataFrame(
             {"scenario": "abol", "crop": crops.index, "area_change_pct": observed.to_numpy(), "sd": 0.3}
         ).assign(source=f"model results in {published.PAPER} Table 2 (not observations); sd assumed"),
+        "priors/indicators": _indicators(_matches(activities), _by_the_papers_rates(crops)),
         **_risk(crops),
         **outlook_tables(crops),
     }
@@ -245,6 +249,51 @@ def derive(root: Path) -> None:
     income = 1e9 * float((crops["area_kha"] * crops["net_income_mirr_ha"]).sum())
     _fit_rents(root, None, income)
     _fit_rents(root, "published", income)
+
+
+def derive_ifa(root: Path, example: Path) -> None:
+    """Write into `example` the CSV files in which iran-ifa differs from the study in `root`.
+
+    Each crop's rates are scaled to IFA's mean. Nitrogen's price and subsidy per kg stay, and so do all other costs.
+    """
+    fields = pd.read_csv(root / "regions" / "activities.csv")
+    scale = fields["crop"].map(published.ifa_rates() / published.crops()["nitrogen_kg_ha"])
+    rate, price = (scale * fields["nitrogen_kg_ha"]).round(3), published.NET_NITROGEN_PRICE + fields["subsidy_per_kg"]
+    cost = (fields["cost_per_ha"] + price * (rate - fields["nitrogen_kg_ha"])).round()
+    matches = _matches(fields)
+    tables = {
+        "regions/activities": fields.assign(
+            nitrogen_kg_ha=rate, cost_per_ha=cost, nitrogen_price_per_kg=price.round(2)
+        ),
+        "priors/curves": curve_lines(matches, {NITROGEN: "kg"}),
+        "priors/indicators": _indicators(matches, "Nitrogen rates are IFA's estimates for 2018, not a survey."),
+    }
+    for name, table in tables.items():
+        _write(table, example / f"{name}.csv")
+
+
+def _matches(fields: pd.DataFrame) -> list[Match]:
+    crops = published.crops()
+    return sorted(match_crops(fields, crops), key=lambda match: list(crops.index).index(match.crop))
+
+
+def _by_the_papers_rates(crops: pd.DataFrame) -> str:
+    papers, ifas = crops["nitrogen_kg_ha"], published.ifa_rates()
+    cereals, overall = (
+        (papers / ifas)[crops["group"] == "cereals"],
+        papers @ crops["area_kha"] / (ifas @ crops["area_kha"]),
+    )
+    return (
+        f"The paper's nitrogen rates are {overall:.1f} times IFA's ({cereals.min():.1f} to {cereals.max():.1f} times "
+        "for cereals), so this is likely to be far too high."
+    )
+
+
+def _indicators(matches: list[Match], of_rates: str) -> pd.DataFrame:
+    """The reference ones. The notes of those that count nitrogen begin with whose rates they rest on."""
+    lines = indicator_lines(matches, uses_nitrogen=True)
+    counts_nitrogen = lines["indicator"].isin(lines["indicator"][lines["per"] == NITROGEN])
+    return lines.assign(note=lines["note"].mask(counts_nitrogen & lines["note"].ne(""), f"{of_rates} " + lines["note"]))
 
 
 def _write(table: pd.DataFrame, path: Path) -> None:

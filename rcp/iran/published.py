@@ -26,6 +26,11 @@ def crops() -> pd.DataFrame:
     return _table("table1_crops", "crop").join(_table("crop_facts", "crop"))
 
 
+def ifa_rates() -> "pd.Series[float]":
+    """kg of nitrogen per hectare, by crop."""
+    return _table("ifa_nitrogen", "crop")["nitrogen_kg_ha"]
+
+
 def provinces() -> pd.DataFrame:
     return _table("provinces", "region")
 

@@ -1,20 +1,22 @@
 """Write estimates as a named set of priors, which is the user's to edit from then on."""
 
 import textwrap
+from collections.abc import Sequence
 from pathlib import Path
 
 from rcp.csvfile import write_csv
 from rcp.errors import InputError, Problem, argument, by_caller, refuse
 from rcp.estimation.history.backcast import ESTIMATED
 from rcp.estimation.history.estimates import Estimates
+from rcp.estimation.reference import Reference
 from rcp.reading.text import WORKBOOK_ENDINGS, file_hash
 from rcp.storage.folder import read_manifest, writing_to
 from rcp.study.source import visible_files
-from rcp.study.study import Study
 
 _TABLES = ("trends", "risk", "correlations")
 _SETTINGS = "calibration.toml"
 FILES = (*(f"{name}.csv" for name in _TABLES), _SETTINGS)
+REFERENCE_FILES = ("curves.csv", "indicators.csv")
 
 
 def save_estimates(estimates: Estimates, folder: str | Path | None = None, *, overwrite: bool = False) -> Path:
@@ -51,7 +53,7 @@ def save_estimates(estimates: Estimates, folder: str | Path | None = None, *, ov
     >>> rcp.save_estimates(rcp.estimate(rcp.load_study("vale"))).parts[-2:]
     ('priors', 'estimated')
     """
-    target = destination(estimates._study, folder)
+    target = destination(estimates._study.path, folder)
     with writing_to(target) as output:
         protect_edits(target, overwrite)
         output.claim("estimate")
@@ -61,14 +63,23 @@ def save_estimates(estimates: Estimates, folder: str | Path | None = None, *, ov
     return target
 
 
-def destination(study: Study, folder: str | Path | None) -> Path:
+def save_reference(reference: Reference, target: Path, overwrite: bool) -> None:
+    """The files have an owner of their own, so that one set can hold estimates from history too."""
+    with writing_to(target) as output:
+        protect_edits(target, overwrite, REFERENCE_FILES)
+        output.claim("reference")
+        for name, table in reference.tables.items():
+            write_csv(output.file("reference", f"{name}.csv"), table)
+
+
+def destination(root: Path | None, folder: str | Path | None, name: str = ESTIMATED) -> Path:
     if folder is None:
-        if study.path is None:
+        if root is None:
             raise refuse(
                 "estimates_need_a_folder", "A study made of DataFrames has no folder for its estimates", "Name one."
             )
-        return study.path / "priors" / ESTIMATED
-    if study.path is not None and Path(folder).resolve() in (study.path / "priors", study.path / "regions"):
+        return root / "priors" / name
+    if root is not None and Path(folder).resolve() in (root / "priors", root / "regions"):
         raise refuse(
             "estimates_over_study",
             "holds the study's own files",
@@ -78,9 +89,10 @@ def destination(study: Study, folder: str | Path | None) -> Path:
     return Path(folder)
 
 
-def protect_edits(folder: Path, overwrite: bool) -> None:
+def protect_edits(folder: Path, overwrite: bool, files: Sequence[str] = FILES) -> None:
     ours, problems = read_manifest(folder)["files"], []
-    rivals = {*FILES, *(name + ending for name in _TABLES for ending in WORKBOOK_ENDINGS)}
+    tables = [name.removesuffix(".csv") for name in files if name.endswith(".csv")]
+    rivals = {*files, *(name + ending for name in tables for ending in WORKBOOK_ENDINGS)}
     elsewhere = by_caller("the argument folder", "--out")
     for file in visible_files(folder):
         if file.name.lower() in rivals and file.name not in ours:
@@ -88,7 +100,7 @@ def protect_edits(folder: Path, overwrite: bool) -> None:
             problems.append(
                 Problem("estimates_in_the_way", "is in the way, and rcp has no record of writing it", remedy, str(file))
             )
-        elif file.name in FILES and not overwrite and file_hash(file) != ours[file.name]["sha256"]:
+        elif file.name in files and not overwrite and file_hash(file) != ours[file.name]["sha256"]:
             remedy = (
                 f"Write another set with {elsewhere}; or add {argument('overwrite', True)}, "
                 "which keeps your version under another name."

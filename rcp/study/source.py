@@ -13,14 +13,22 @@ from rcp.reading.table import Table, read_table
 from rcp.reading.text import WORKBOOK_ENDINGS, file_hash, read_toml
 from rcp.reading.units import distinct_currencies, parse_unit
 from rcp.study.boundaries import LAYERS, Shapes, read_shapes
+from rcp.study.checks.priors import is_reference
 from rcp.study.scenario.language import Scenario
-from rcp.study.schema import SETTINGS, TABLES, WEIGHT, Dataset, columns_of
+from rcp.study.schema import ALIAS_SEPARATOR, SETTINGS, TABLES, WEIGHT, Dataset, columns_of
 
 PARTS = ("regions", "priors", "scenarios")
 MANIFEST = "manifest.json"  # lists the files that rcp wrote, in results or in a set of priors
 _PACKAGE = Path(__file__).resolve().parents[1]
 TEMPLATE = _PACKAGE / "study" / "template"
 EXAMPLES = _PACKAGE / "examples"
+# This example holds only the files in which it differs from Iran. These it takes from there.
+IRAN_IFA = "iran-ifa"
+_FROM_IRAN = (
+    *("regions/regions.csv", "regions/crops.csv", "regions/markets.csv", "regions/economy.csv"),
+    *("regions/boundaries.geojson", "priors/elasticities.csv", "priors/rents.csv", "priors/trends.csv"),
+    *("priors/risk-averse", "scenarios"),
+)
 _TABLE_ENDINGS = (".csv", ".parquet", *WORKBOOK_ENDINGS)
 # A table in another format that stands beside one of these is most often the download from which it was made.
 _PREFERRED_ENDINGS = (".csv", ".xlsx")
@@ -55,7 +63,44 @@ class Source(ABC):
         if table is not None:
             self.tables[name] = table
             self._check_currency(table)
+            if name in ("curves", "indicators") and "activities" in self.tables and is_reference(table).any():
+                self._pass_over_other_crops(table)
+                self._warn_of_hidden_curves(table)
         return table
+
+    def _pass_over_other_crops(self, table: Table) -> None:
+        """Reference lines that rcp wrote for the template's crops must not stop a study that is typed over it."""
+        spellings = list(self.tables["activities"].frame["crop"].unique())
+        if listed := self.tables.get("crops"):
+            cells = listed.frame[["crop", "name", "aliases"]].to_numpy().ravel()
+            spellings += [*cells, *(alias for cell in cells for alias in ALIAS_SEPARATOR.split(cell))]
+        frame, crops = table.frame, Names.of(spellings)
+        by_crop = frame["crop"] != ""
+        idle = by_crop & frame["crop"].map(crops.find).isna() & is_reference(table)
+        if not idle.any():
+            return
+        message = f"has reference lines for {listing(frame['crop'][idle].unique())}, which the study does not grow"
+        remedy = "They are passed over. Replace the file with the one that `rcp estimate --reference` writes."
+        self.findings.warn("reference_for_other_crops", message, remedy, table.file)
+        if "indicator" in frame:
+            # An indicator that lost all its crops would count their harvests as nothing.
+            indicator = frame["indicator"]
+            idle |= indicator.isin(indicator[idle]) & ~indicator.isin(indicator[by_crop & ~idle])
+            for column in ("name", "unit", "note", "damage"):
+                stated = frame[column].where(idle & frame[column].ne("")).groupby(indicator).transform("first")
+                frame[column] = frame[column].mask(
+                    stated.notna() & (frame[column].isna() | frame[column].eq("")), stated
+                )
+        table.frame = frame[~idle]
+
+    def _warn_of_hidden_curves(self, table: Table) -> None:
+        if "input" not in table.frame or "nitrogen" not in self.tables or self.prior_set:
+            return
+        for_all = (table.frame[["crop", "system", "zone", "region"]] == "").all(axis=1)
+        if (for_all & (table.frame["input"] == "nitrogen") & is_reference(table)).any():
+            message = f"is not used, because the reference curves in {table.file} win over it"
+            remedy = "To use it, delete the lines for nitrogen there."
+            self.findings.warn("hidden_by_reference_curves", message, remedy, self.tables["nitrogen"].file)
 
     def _check_currency(self, table: Table) -> None:
         stated = parse_unit(self.dataset.currency) if table.currency else None
@@ -140,21 +185,28 @@ def init_study(folder: str | Path, *, template: bool = False, example: str | Non
     """
     target = Path(folder)
     source, parts = _original(template, example)
-    if taken := [part for part in parts if (target / part).exists()]:
+    borrowed = _FROM_IRAN if source == EXAMPLES / IRAN_IFA else ()
+    entries = dict.fromkeys([*parts, *(part.partition("/")[0] for part in borrowed)])
+    if taken := [entry for entry in entries if (target / entry).exists()]:
         raise refuse("folder_not_empty", f"already holds {listing(taken)}", "Choose a new folder.", str(target))
     try:
         target.mkdir(parents=True, exist_ok=True)
-        for part in parts:
-            for file in [source / part, *sorted((source / part).rglob("*"))]:
-                if file.is_dir():
-                    (target / file.relative_to(source)).mkdir()
-                else:
-                    shutil.copyfile(file, target / file.relative_to(source))
+        _copy(source, parts, target)
+        _copy(bundled_study(), borrowed, target)
     except OSError as error:
         raise refuse(
             "study_not_written", f"cannot be written ({error.strerror})", "Choose another folder.", str(target)
         ) from error
     return target
+
+
+def _copy(source: Path, parts: Sequence[str], target: Path) -> None:
+    for part in parts:
+        for file in [source / part, *sorted((source / part).rglob("*"))]:
+            if file.is_dir():
+                (target / file.relative_to(source)).mkdir()
+            else:
+                shutil.copyfile(file, target / file.relative_to(source))
 
 
 def _original(template: bool, example: str | None) -> tuple[Path, Sequence[str]]:

@@ -6,9 +6,10 @@ import numpy as np
 import pandas as pd
 
 from rcp.arrays import Bools, Floats, Ints
-from rcp.errors import Problem, listing
+from rcp.errors import Findings, Problem, listing
 from rcp.reading.keys import as_plain, distinct_rows, index_of, matching_rows
 from rcp.reading.table import Table
+from rcp.study.inputs import NITROGEN
 
 NO_LINE = -1
 _HIGHEST_ELASTICITY = 10
@@ -110,6 +111,7 @@ def resolve_rents(table: Table, activities: pd.DataFrame) -> pd.DataFrame:
 
 
 _MARK = r"^placeholder (-?[\d.]+(?:e[+-]?\d+)?):"
+_REFERENCE_MARK = r"^reference ([\d.]+), (?:fitted|published|assumed):"
 # Each table's subject and number.
 _PRIORS = {
     "elasticities": ("area elasticities", "mean"),
@@ -118,9 +120,19 @@ _PRIORS = {
 }
 
 
+def is_reference(table: Table) -> Bools:
+    """The lines whose `source` says that they came from the reference priors."""
+    return table.frame["source"].str.match(r"reference( [\d.]+)?, (fitted|published|assumed):").to_numpy(dtype=bool)
+
+
 def placeholder(value: float, reason: str) -> str:
     """The `source` of such a line. It repeats the number, so that replacing the number is enough."""
     return f"placeholder {value:g}: {reason}"
+
+
+def reference(basis: str, credit: str, value: float | None = None) -> str:
+    """The `source` of a line of the reference priors. A curve's repeats its yield_without, as a placeholder's does."""
+    return f"reference{'' if value is None else f' {value:g}'}, {basis}: {credit}"
 
 
 def with_caveat(
@@ -130,7 +142,8 @@ def with_caveat(
     suppliers: pd.DataFrame,
     has_agronomy: Bools,
 ) -> list[str]:
-    """The study's notes. The first, which goes wherever a result goes, names the placeholders that are in use.
+    """The study's notes. The first, which goes wherever a result goes, names the placeholders and the
+    reference curves that are in use. An indicator has a note of its own.
 
     `suppliers` has the zone and name of all that needs an elasticity: crops and animals.
     """
@@ -144,16 +157,29 @@ def with_caveat(
     for name, (subject, column) in _PRIORS.items():
         if (table := tables[name]) and _in_use(table, column, users[name]):
             subjects.append(subject)
-    if not subjects:
-        return notes
-    caveat = (
-        f"Placeholders, not estimates, stand for the {listing(subjects)} in priors/, and set the size of every effect."
-    )
-    return [" ".join([caveat, *notes[:1]]), *notes[1:]]
+    caveats = []
+    if subjects:
+        caveats.append(
+            f"Placeholders, not estimates, stand for the {listing(subjects)} in priors/, and set the size of every "
+            "effect."
+        )
+    if (curves := tables.get("curves")) and (inputs := _on_reference_curves(curves, keys, keys[has_agronomy])):
+        caveats.append(f"The yield curves for {listing(inputs)} are reference figures, not local evidence.")
+    return [" ".join([*caveats, *notes[:1]]), *notes[1:]] if caveats else notes
 
 
-def _in_use(table: Table, column: str, activities: pd.DataFrame) -> bool:
-    stated = pd.to_numeric(table.frame["source"].str.extract(_MARK)[0], errors="coerce").to_numpy(dtype=float)
+def _on_reference_curves(curves: Table, fields: pd.DataFrame, fertilized: pd.DataFrame) -> list[str]:
+    inputs = []
+    for name, lines in curves.frame.groupby("input", sort=False):
+        own = Table(curves.file, curves.rows, curves.typed, Findings())
+        own.frame = lines
+        if _in_use(own, "yield_without", fertilized if name == NITROGEN else fields, _REFERENCE_MARK):
+            inputs.append(str(name))
+    return inputs
+
+
+def _in_use(table: Table, column: str, activities: pd.DataFrame, mark: str = _MARK) -> bool:
+    stated = pd.to_numeric(table.frame["source"].str.extract(mark)[0], errors="coerce").to_numpy(dtype=float)
     unchanged = np.flatnonzero(np.isclose(stated, table.numbers(column), rtol=1e-5, atol=0))
     if not len(unchanged):
         return False
