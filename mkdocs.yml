@@ -11,6 +11,7 @@ nav:
       - installing.md
       - importing.md
       - inputs.md
+      - indicators.md
       - farm-sector.md
       - farm-surveys.md
       - explorer.md
