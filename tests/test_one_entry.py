@@ -107,6 +107,9 @@ class TestAPayment:
         assert f"{expected.national('value')['test']['subsidy'] / 1e12:.3g}" in view["parts"]["figures"]
 
 
+INDICATORS = set(pd.read_csv(ROOT / "priors" / "indicators.csv")["indicator"])  # a study's own columns follow rcp's
+
+
 def straw(solution):
     return STRAW_PER_T * solution.production
 
@@ -124,7 +127,7 @@ class TestAVariable:
             assert found["value"].tolist() == pytest.approx((STRAW_PER_T * harvest["value"]).tolist())
             assert set(found["unit"]) == {"bales"}
         for table in (pd.read_csv(folder / "activities.csv"), sheet(folder, "activities")):
-            assert table.columns[-1] == "straw"
+            assert table.columns[-len(INDICATORS) - 1] == "straw"
             assert table["straw"].tolist() == pytest.approx((STRAW_PER_T * table["production_t"]).tolist())
         page = (folder / "report.html").read_text(encoding="utf-8")
         falls = re.search(r"production (falls by [\d.]+%)", page)[1]
@@ -144,7 +147,7 @@ class TestAVariable:
 
     def test_in_a_sweep(self, model):
         swept = rcp.sweep(model, {"subsidy": [0, 1]})
-        assert swept.columns[-1] == "straw"
+        assert swept.columns[-len(INDICATORS) - 1] == "straw"
         assert swept["straw"].tolist() == pytest.approx((STRAW_PER_T * swept["production"]).tolist())
 
     def test_in_draws(self, model, cli):

@@ -314,28 +314,30 @@ def drivers(
 ) -> pd.DataFrame:
     """Shares of each outcome's variance in ranks, by regression on the inputs' ranks.
 
-    The columns of `inputs` are (source, member), as are those that take their place `for_production`. What the
-    regression leaves is the remainder's share.
+    The columns of `inputs` are (source, member). Those `for_production` take their place where they explain more, as
+    for calories. What the regression leaves is the remainder's share.
     """
     rows = []
     draws, count = inputs.shape
     if draws > DRAWS_PER_INPUT * count + 2:
-        usual, of_production = (
-            _standard_ranks(inputs),
-            _standard_ranks(inputs if for_production is None else for_production),
-        )
+        designs = [_standard_ranks(one) for one in (inputs, for_production) if one is not None]
         for (scenario, variable), values in outcomes.items():
             if np.isnan(values).any() or np.ptp(values) <= 100 * _NO_CHANGE:
                 continue
-            design = of_production if variable == "production" else usual
             target = _standard_ranks(pd.DataFrame(values))[:, 0]
-            weights = np.linalg.lstsq(design, target)[0]
-            unexplained = min(1.0, float(np.sum((target - design @ weights) ** 2)) / (draws - count - 1))
+            weights, squares = min((_regress(target, design) for design in designs), key=lambda fit: fit[1])
+            unexplained = min(1.0, squares / (draws - count - 1))
             shares = (1 - unexplained) * ratio(weights**2, np.sum(weights**2), 0)
             share_of = dict(zip(inputs.columns, shares, strict=True)) | {(REMAINDER, ""): unexplained}
             largest_first = sorted(share_of, key=share_of.__getitem__, reverse=True)
             rows += [(scenario, variable, *name, share_of[name]) for name in largest_first]
     return pd.DataFrame(rows, columns=["scenario", "variable", "source", "member", "share_of_variance"])
+
+
+def _regress(target: Floats, design: Floats) -> tuple[Floats, float]:
+    """The weights, and the sum of the squared residuals."""
+    weights = np.linalg.lstsq(design, target)[0]
+    return weights, float(np.sum((target - design @ weights) ** 2))
 
 
 def _standard_ranks(frame: pd.DataFrame) -> Floats:

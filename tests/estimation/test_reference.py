@@ -110,7 +110,7 @@ def test_a_crop_is_known_by_its_whole_name(name, curve, nitrogen, kcal):
 
 
 def test_every_name_in_the_figures_finds_its_own_crop():
-    for row in figures("crops").fillna("").itertuples():
+    for row in figures("crops").fillna({"names": "", "loose_names": ""}).itertuples():
         for name in filter(None, f"{row.crop}|{row.names}|{row.loose_names}".split("|")):
             assert matched(name).known_as == row.crop
 
@@ -175,12 +175,18 @@ def test_nothing_is_written_where_there_is_nothing_to_write(folder_of, cli):
     assert not (folder / "priors/reference").exists()
 
 
+def lines_in_any_order(table):
+    if "indicator" in table:
+        table = table.assign(**table.groupby("indicator")[["name", "unit", "note"]].transform("first"))
+    return sorted(table.to_csv(index=False).splitlines())
+
+
 def test_the_template_has_the_reference_priors_of_its_crops(cli, tmp_path):
     cli("init", "mine", "--template")
     cli("estimate", "--reference", "--study", "mine")
     for name in ("curves.csv", "indicators.csv"):
         own, fresh = (pd.read_csv(tmp_path / "mine" / part / name) for part in ("priors", "priors/reference"))
-        assert sorted(own.to_csv(index=False).splitlines()) == sorted(fresh.to_csv(index=False).splitlines())
+        assert lines_in_any_order(own) == lines_in_any_order(fresh)
 
 
 @pytest.mark.parametrize(("crop", "calories"), [("maize", 40 * 3.48), ("saffron", None)])

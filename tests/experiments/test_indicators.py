@@ -1,7 +1,5 @@
 """An indicator in sweeps, draws, designs, projections, the report and the explorer."""
 
-import json
-
 import numpy as np
 import pytest
 
@@ -21,7 +19,7 @@ GAS = HECTARE | {
 # b has no coefficient, and a quarter of the area.
 PARTLY = GAS | {
     "regions/activities.csv": f"{HEADER}\nA,a,100,4,220,400\nB,a,200,4,220,400\nB,b,100,4,220,400\n",
-    "regions/boundaries.geojson": json.dumps(squares(["A", "B"])),
+    **squares(["A", "B"]),
     "priors/elasticities.csv": "crop,mean,sd\n,0.5,1e9\n",
     "priors/indicators.csv": f"indicator,per,crop,amount,name,note\ngas,nitrogen,a,2,N2O gas,{NOTE}\n",
     "scenarios/tax.toml": '[[change]]\nwhat = "tax"\nindicator = "gas"\nset = 0.1\n',
@@ -66,6 +64,16 @@ def test_a_projection_phases_a_limit_in_and_its_fan_holds_the_coefficient(model_
     assert outlook.national("gas")["test"].tolist() == pytest.approx([216, 192])
     fan = outlook.ranges.query("variable == 'gas' and item == 'all' and scenario == 'baseline'").iloc[0]
     assert 120 < fan["p05"] < 0.9 * fan["p95"] < 0.9 * 360
+
+
+def test_what_is_counted_per_tonne_has_the_drivers_of_production(model_of):
+    files = {
+        "priors/curves.csv": "input,yield_without,k,demand_elasticity\nnitrogen,0.55,0.015,-0.4\n",
+        "priors/indicators.csv": "indicator,per,amount\nfood,t,3\n",
+    }
+    found = rcp.uncertainty(model_of(HECTARE, files), ABOLISH, draws=40, jobs=1).drivers.set_index("variable")
+    assert found.loc["food"].to_numpy().tolist() == found.loc["production"].to_numpy().tolist()
+    assert found.loc["food"].iloc[0]["source"] == "curvature"
 
 
 def test_every_page_that_shows_an_indicator_says_what_it_covers(folder_of, cli, tmp_path):

@@ -37,7 +37,8 @@ def test_a_range_by_hand(model_of):
 @pytest.mark.parametrize("source", draws.SOURCES)
 def test_each_input_widens_the_ranges_and_keeps_the_base_year(model_of, source):
     spreads = dict.fromkeys(draws.SOURCES, 0) | {source: 1}
-    found = rcp.uncertainty(model_of(random_study(0)), "abol", draws=6, spread=spreads, jobs=1)
+    gas = {"priors/indicators.csv": "indicator,part,per,amount,low,high\ngas,a,nitrogen,2,1,3\ngas,b,ha,200,100,300\n"}
+    found = rcp.uncertainty(model_of(random_study(0), gas), "abol", draws=6, spread=spreads, jobs=1)
     assert (found.ranges["p95"] - found.ranges["p05"]).max() > 0.01
     assert found.info["largest_base_year_error"] < 1e-9
 

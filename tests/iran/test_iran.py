@@ -6,7 +6,7 @@ import pytest
 
 import rcp
 from rcp.iran import published, replication
-from rcp.iran.derive import derive
+from rcp.iran.derive import derive, derive_ifa
 from tests.support import ROOT, rows
 
 
@@ -21,6 +21,28 @@ def test_the_committed_files_are_what_the_code_derives(tmp_path):
         # The last printed digit may round either way on another processor.
         tolerance = 3e-4 if file.name == "rents.csv" else 1e-5
         pd.testing.assert_frame_equal(pd.read_csv(file), pd.read_csv(ROOT / file.relative_to(folder)), rtol=tolerance)
+
+
+def test_the_committed_files_of_iran_ifa_are_what_the_code_derives(tmp_path):
+    derive_ifa(ROOT, tmp_path)
+    committed = ROOT / "rcp" / "examples" / "iran-ifa"
+    files = sorted(file.relative_to(committed) for file in committed.rglob("*.csv"))
+    assert files == sorted(file.relative_to(tmp_path) for file in tmp_path.rglob("*.csv"))
+    for file in files:
+        pd.testing.assert_frame_equal(pd.read_csv(tmp_path / file), pd.read_csv(committed / file), rtol=1e-5)
+
+
+def test_iran_ifa_has_ifas_rates_on_the_same_farms_and_a_smaller_effect(iran, tmp_path):
+    study = rcp.load_study(rcp.init_study(tmp_path / "ifa", example="iran-ifa"))
+    fields, same = study.activities, ["region", "crop", "system", "area_ha", "yield_t_ha", "price_per_t"]
+    pd.testing.assert_frame_equal(fields[same], iran.study.activities[same])
+    rates = fields.groupby("crop")[["nitrogen_kg_ha", "area_ha"]].apply(
+        lambda crop: np.average(crop["nitrogen_kg_ha"], weights=crop["area_ha"])
+    )
+    assert rates.to_dict() == pytest.approx(published.ifa_rates().to_dict(), rel=1e-3)
+    # An independent prototype gave -2.3% and -0.25% with areas held. Here they move a little too.
+    changes = rcp.run(rcp.calibrate(study), "abol").national()["abol"]
+    assert list(changes[["nitrogen", "production"]]) == pytest.approx([-2.3, -0.25], abs=0.1)
 
 
 def test_the_study_matches_table_1(iran):

@@ -47,7 +47,8 @@ def test_regional_limits_make_one_line_with_their_shadow_prices(model_of):
 
 def test_water_is_mapped_only_for_the_scenarios_about_it(iran):
     page = render(rcp.run(iran, ["abol", "drought"]))
-    assert {variable for name, variable in mapped(page) if name == "abol"} == {"income", "nitrogen", "production"}
+    always = {"income", "nitrogen", "production", "greenhouse_gases"}
+    assert {variable for name, variable in mapped(page) if name == "abol"} == always
     assert {("drought", "water"), ("drought", "area")} < mapped(page)
     scales = re.findall(r'data-variable="income".*?<div class="ticks"><span>(.*?)</span>', page, re.S)
     assert scales[0] == "-800,000" and "million" in scales[1]  # a drought does not pale abolition's map

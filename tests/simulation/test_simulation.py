@@ -117,6 +117,8 @@ def test_the_unit_of_money_changes_nothing(iran, iran_results, tmp_path, factor)
     for name, columns in money.items():
         table = pd.read_csv(folder / f"{name}.csv")
         table.assign(**{column: table[column] * factor for column in columns}).to_csv(folder / f"{name}.csv")
+    tax = folder / "scenarios" / "emissions-tax.toml"
+    tax.write_text(tax.read_text(encoding="utf-8").replace("300_000", str(300_000 * factor)), encoding="utf-8")
     scaled = rcp.run(rcp.calibrate(rcp.load_study(folder)), list(iran.study.scenarios))
     keys, columns = ["scenario", "region", "crop", "system"], ["area_ha", "income"]
     found, expected = (results.activities.set_index(keys)[columns] for results in (scaled, iran_results))

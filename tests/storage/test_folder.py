@@ -20,7 +20,7 @@ from tests.support import HEADER, ONE_FIELD, ROOT, TWO_CROPS, policy, snapshot
 
 COLUMNS = {
     "activities": "scenario region crop system area_ha yield_t_ha nitrogen_kg_ha production_t subsidy income "
-    "revenue gross_margin water_m3",
+    "revenue gross_margin water_m3 greenhouse_gases nitrogen_surplus nitrogen_leached nitrogen_volatilised calories",
     "land": "scenario region system available_ha used_ha rent_per_ha",
     "summary": "scenario place_level place item_level item variable unit baseline value change_pct",
     "decomposition": "scenario place_level place item_level item method effect change_t",

@@ -53,7 +53,8 @@ def test_frames_run_sweep_draw_and_save(tmp_path):
 
 def test_a_study_fed_back_is_the_same_study(iran):
     study = iran.study
-    priors = {name: pd.read_csv(ROOT / "priors" / f"{name}.csv") for name in ("elasticities", "rents", "nitrogen")}
+    names = ("elasticities", "rents", "nitrogen", "indicators")
+    priors = {name: pd.read_csv(ROOT / "priors" / f"{name}.csv") for name in names}
     parts = {name: getattr(study, name) for name in ("activities", "regions", "crops", "scenarios")}
     again = rcp.make_study(**parts, **priors, markets=pd.read_csv(ROOT / "regions" / "markets.csv"))
     for name in ("activities", "regions", "crops"):

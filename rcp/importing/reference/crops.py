@@ -69,8 +69,9 @@ def _match(crop: str, spellings: list[str], yield_t_ha: float) -> Match:
 
 def _keys(spelling: str) -> Iterable[str]:
     """As it is typed, and as its words in any order. Whole names only: sweet corn is not corn."""
-    words = [_singular(word) for word in re.findall(r"[^\W_]+", spelling.casefold()) if word not in _NEUTRAL]
-    return filter(None, [_singular(name_key(spelling)), " ".join(sorted(words))])
+    text = re.sub(r"cotton[\s_-]seed", "cottonseed", spelling.casefold())  # which is not seed cotton
+    words = [_singular(word) for word in re.findall(r"[^\W_]+", text) if word not in _NEUTRAL]
+    return filter(None, [_singular(name_key(text)), " ".join(sorted(words))])
 
 
 def _singular(word: str) -> str:
@@ -79,7 +80,7 @@ def _singular(word: str) -> str:
 
 @cache
 def _known() -> dict[str, tuple[Match, float]]:
-    known = {}
+    known: dict[str, tuple[Match, float]] = {}
     for row in figures("crops").fillna({"names": "", "loose_names": ""}).to_dict("records"):
         match = Match("", row["crop"], curve=row["curve"], nitrogen_kg_t=row["nitrogen_kg_t"], kcal_kg=row["kcal_kg"])
         for is_loose, names in ((True, row["loose_names"]), (False, f"{row['crop']}|{row['names']}")):

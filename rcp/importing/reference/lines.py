@@ -77,7 +77,7 @@ def indicator_lines(matches: Sequence[Match], uses_nitrogen: bool) -> pd.DataFra
         table[column] = texts.where(is_first, "")
     for column in ("amount", "low", "high"):
         table[column] = [float(f"{number:.7g}") for number in table[column]]
-    return table.fillna({"part": "", "crop": ""})
+    return table.astype({"part": object, "crop": object}).fillna({"part": "", "crop": ""})
 
 
 def _per_kg(indicator: str, part: str, names: list[str], scale: float, remark: str = "") -> dict[str, Any]:
