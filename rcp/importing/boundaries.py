@@ -1,17 +1,22 @@
 """Import the regions' shapes from a boundary file: choose its layer, its property and its projection."""
 
+import json
 from collections import Counter
 from dataclasses import dataclass
 from pathlib import Path
 from tempfile import TemporaryDirectory
 from typing import Any
 
+import pandas as pd
+
 from rcp.errors import Findings, InputError, Problem, counted, listing
 from rcp.importing.boundary_files import Layer, is_boundary_file, read_layers
+from rcp.importing.recipe import ASKED, RecipeFile
 from rcp.reading.names import Names
 from rcp.study.boundaries import (
     Match,
     Shapes,
+    as_geojson,
     in_degrees,
     is_row_number,
     rank,
@@ -20,7 +25,7 @@ from rcp.study.boundaries import (
     why_unsure,
 )
 
-__all__ = ["ImportedShapes", "Undecided", "import_shapes", "is_boundary_file"]
+__all__ = ["ImportedShapes", "Undecided", "boundary_files", "import_shapes", "is_boundary_file"]
 _WGS84 = "EPSG:4326"
 _MOST_NAMED = 40
 
@@ -199,3 +204,27 @@ def _warn_of_unshaped(shapes: Shapes, regions: Names, label: str, findings: Find
     message = f"No shape for {counted(len(unshaped), 'region')}: {listing(described, _MOST_NAMED)}"
     remedy = "If a spelling differs, add the shape's to the aliases in regions/regions.csv."
     findings.warnings.append(Problem("regions_without_shape", message, remedy, label))
+
+
+def boundary_files(recipe_file: RecipeFile, places: pd.DataFrame, findings: Findings) -> dict[str, str]:
+    """The study's files of shapes, by name. `places` has each region with its zone and its code, or empty text."""
+    recipe = recipe_file.recipe
+    if recipe.boundaries is None:
+        return {}
+    regions = Names.of(places["region"])
+    path = recipe_file.source(recipe.boundaries.file)
+    choices = {key: value.strip(ASKED) for key, value in recipe.boundaries.model_dump(exclude={"file"}).items()}
+    try:
+        found = import_shapes(path, path.name, regions, findings, encoding=recipe.encoding, **choices)
+    except Undecided as question:
+        recipe_file.set(("boundaries", question.key), ASKED, listing(question.choices, 20))
+        (problem,) = question.problems
+        recipe_file.ask(("boundaries", question.key), problem.kind, problem.message, problem.remedy)
+        recipe_file.raise_questions(findings)
+        raise
+    for key in ("layer", "property"):
+        if chosen := getattr(found, key):
+            recipe_file.set(("boundaries", key), chosen)
+    if not found.shapes:
+        return {}
+    return {"regions/boundaries.geojson": json.dumps(as_geojson(found.shapes), ensure_ascii=False) + "\n"}

@@ -1,9 +1,7 @@
-"""The import's steps, from downloaded files to a study that runs. What the user has edited is never overwritten."""
+"""The import's steps, from downloaded files to a study that runs."""
 
-import hashlib
 import warnings
-from collections.abc import Mapping, Sequence
-from contextlib import suppress
+from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -11,92 +9,18 @@ from rcp import size_limits
 from rcp.errors import Findings, InputError, RcpWarning, argument, by_caller, listing, refuse, warn
 from rcp.importing import activities as base_year
 from rcp.importing import study_files
-from rcp.importing.activities import find_areas, join, warn_of_overlaps
-from rcp.importing.boundaries import Undecided, import_shapes, is_boundary_file
+from rcp.importing.activities import join
+from rcp.importing.boundaries import boundary_files, is_boundary_file
+from rcp.importing.hierarchy import find_areas, warn_of_overlaps
 from rcp.importing.questions import settle_currency
-from rcp.importing.recipe import ASKED, NAME, Recipe, RecipeFile
+from rcp.importing.recipe import NAME, Recipe, RecipeFile
+from rcp.importing.saving import DATASET, refuse_other_study, save, write_study
 from rcp.importing.tables import Tables
-from rcp.reading.names import Names
 from rcp.reading.text import decode, read_bytes, read_toml
-from rcp.study.boundaries import Shapes
-from rcp.study.source import visible_files
 from rcp.study.study import Study, load_study
 
-DATASET = "regions/dataset.toml"
 # The kinds of a study's warnings about totals. The import gives its own, with the remedy that suits a download.
 _ALREADY_GIVEN = ("possible_totals", "areas_like_totals", "more_areas_like_totals")
-
-
-def _digest(data: bytes) -> str:
-    return hashlib.sha256(data.replace(b"\r\n", b"\n")).hexdigest()[:16]
-
-
-def refuse_other_study(folder: Path) -> None:
-    if not (folder / NAME).exists() and (
-        found := [file for file in visible_files(folder / "regions") if file.stem == "activities"]
-    ):
-        raise refuse(
-            "not_from_an_import",
-            "is not from an import, and would be replaced",
-            f"Choose a new folder for {by_caller('the argument into', '--into')}.",
-            str(found[0]),
-        )
-
-
-def write_study(recipe_file: RecipeFile, files: Mapping[str, str], dataset: str, findings: Findings) -> None:
-    folder, written = recipe_file.path.parent, recipe_file.recipe.written
-    changes: dict[str, str | None] = {DATASET: dataset}
-    kept = []
-    for name in [*files, *(name for name in written if name not in files and _is_ours(name))]:
-        path, new = folder / name, _digest(files[name].encode()) if name in files else None
-        now = _digest(path.read_bytes()) if path.is_file() else None
-        replaced = [file for file in visible_files(path.parent) if file.stem == path.stem and file != path]
-        if (now in (written.get(name), new) and not (now is None and replaced)) or (
-            now is None and not replaced and not name.startswith("scenarios/")
-        ):
-            changes[name] = files.get(name)
-        elif name.startswith("regions/") and new not in (None, written.get(name)):
-            remedy = "Move it away, and import again. Or make your change in the download or in import.toml."
-            raise refuse(
-                "edited_since_import",
-                "has your own changes, which this import would replace",
-                remedy,
-                str([*replaced, path][0]),
-            )
-        elif now is not None or replaced:
-            kept.append(name)
-    if kept:
-        findings.understood.append(f"kept as you left them: {listing(kept)}")
-    digests = {name: _digest(files[name].encode()) for name in files}
-    recipe_file.record(digests)
-    save(folder, {**changes, NAME: recipe_file.text()})
-
-
-def _is_ours(name: str) -> bool:
-    """Whether an import could have written this file. A name in import.toml may not lead out of the study."""
-    part, _, file = name.partition("/")
-    return part in ("regions", "priors", "scenarios") and file == Path(file).name and not file.startswith(".")
-
-
-def save(folder: Path, files: Mapping[str, str | None]) -> None:
-    """Write every file in full before any replaces its forerunner. None removes a file."""
-    staged = {name: (folder / name).with_name(f".{Path(name).name}.new") for name, text in files.items() if text}
-    try:
-        for name, path in staged.items():
-            path.parent.mkdir(parents=True, exist_ok=True)
-            path.write_text(files[name] or "", encoding="utf-8", newline="")
-        for name in files:
-            if name in staged:
-                staged[name].replace(folder / name)
-            else:
-                (folder / name).unlink(missing_ok=True)
-    except OSError as error:
-        remedy = "Close any of its files that are open in Excel, or choose another folder."
-        raise refuse("import_not_written", f"cannot be written ({error.strerror})", remedy, str(folder)) from error
-    finally:
-        for path in staged.values():
-            with suppress(OSError):
-                path.unlink()
 
 
 @dataclass(frozen=True)
@@ -253,9 +177,9 @@ def _make_study(recipe_file: RecipeFile, tables: Tables, findings: Findings) -> 
             remedy,
         )
 
-    shapes = _shapes(recipe_file, Names.of(base["region"]), findings)
+    shapes = boundary_files(recipe_file, base[["region", "zone"]].drop_duplicates("region").assign(code=""), findings)
     priors = study_files.prior_files(base, folder, recipe.written, findings)
-    files = study_files.data_files(activities, shapes) | priors | study_files.scenario_files(base)
+    files = study_files.data_files(activities) | shapes | priors | study_files.scenario_files(base)
     sources = dict.fromkeys(Path(table.file).name for table in recipe.table)
     notes = [f"Imported from {listing(sources)}", *notes]
     dataset = study_files.dataset_file(
@@ -271,23 +195,3 @@ def _text(path: Path, findings: Findings) -> str:
     return "\n".join(
         decode(read_bytes(path, str(path), size_limits.SETTINGS_FILE_BYTES), str(path), findings).splitlines()
     )
-
-
-def _shapes(recipe_file: RecipeFile, regions: Names, findings: Findings) -> Shapes | None:
-    recipe = recipe_file.recipe
-    if recipe.boundaries is None:
-        return None
-    path = recipe_file.source(recipe.boundaries.file)
-    choices = {key: value.strip(ASKED) for key, value in recipe.boundaries.model_dump(exclude={"file"}).items()}
-    try:
-        found = import_shapes(path, path.name, regions, findings, encoding=recipe.encoding, **choices)
-    except Undecided as question:
-        recipe_file.set(("boundaries", question.key), ASKED, listing(question.choices, 20))
-        (problem,) = question.problems
-        recipe_file.ask(("boundaries", question.key), problem.kind, problem.message, problem.remedy)
-        recipe_file.raise_questions(findings)
-        raise
-    for key in ("layer", "property"):
-        if chosen := getattr(found, key):
-            recipe_file.set(("boundaries", key), chosen)
-    return found.shapes

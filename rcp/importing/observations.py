@@ -9,6 +9,7 @@ from collections.abc import Mapping
 import pandas as pd
 
 from rcp.errors import Findings, Problem, counted, listing
+from rcp.importing.fertilizer import as_observed
 from rcp.importing.proposal import count_places, measure_labels
 from rcp.importing.questions import bushel_weights
 from rcp.importing.recipe import ASKED, KEYS, Meaning, Recipe, RecipeFile, TableRecipe
@@ -176,7 +177,7 @@ def ask_of_unknown_names(recipe: Recipe, seen: set[str], recipe_file: RecipeFile
 
 # `title` is that of the number's line in import.toml. A `total` is for the whole area, not per hectare.
 # Where rows give the same figure, that of the lowest `choice` is taken. A `marked` one is missing, not empty.
-COLUMNS = [*KEYS, "quantity", "total", "value", "table", "title", "row", "choice", "marked"]
+COLUMNS = [*KEYS, "quantity", "product", "total", "value", "table", "title", "row", "choice", "marked"]
 
 
 def observe(
@@ -205,8 +206,8 @@ def observe(
     parts, bushels = [], dict[str, float]()
     for column, title, meaning, index in series:
         keys = rows.keys_of(index, meaning, values[column])
-        unit, quantity = own_unit(meaning.unit), QUANTITIES[meaning.what]
-        target = str(quantity.target(unit))
+        quantity, product, unit = as_observed(meaning)
+        target = str(QUANTITIES[quantity].target(unit))
         found = values[column][keys.index]
         if unit.has(BUSHEL):
             weights = bushel_weights(keys["crop"][found.notna()].unique(), recipe_file)
@@ -216,7 +217,7 @@ def observe(
         else:
             found = found * unit.factor(own_unit(target))
         keys = keys.assign(
-            quantity=meaning.what, total="/" not in target, value=found, marked=marked[column][keys.index]
+            quantity=quantity, product=product, total="/" not in target, value=found, marked=marked[column][keys.index]
         )
         parts.append(keys.assign(table=number, title=title, row=keys.index, choice=rows.choices[keys.index]))
     if bushels:
@@ -281,7 +282,7 @@ def spell_alike(observations: pd.DataFrame) -> pd.DataFrame:
 
 # Repeated figures
 
-_SERIES = [*KEYS, "quantity", "total"]
+_SERIES = [*KEYS, "quantity", "product", "total"]
 
 
 def settle_repeats(

@@ -1,6 +1,5 @@
 """The files of an imported study: its data, priors to stand in, and scenarios to start from."""
 
-import json
 from collections.abc import Collection
 from pathlib import Path
 
@@ -14,7 +13,6 @@ from rcp.errors import Findings
 from rcp.importing.reference.crops import match_crops
 from rcp.importing.reference.lines import curve_lines, indicator_lines
 from rcp.reading.titles import QUANTITIES
-from rcp.study.boundaries import Shapes, as_geojson
 from rcp.study.checks.priors import placeholder
 from rcp.study.inputs import NITROGEN
 from rcp.study.source import TEMPLATE, visible_files
@@ -46,7 +44,7 @@ scale = {}
 """
 
 
-def data_files(activities: pd.DataFrame, shapes: Shapes | None) -> dict[str, str]:
+def data_files(activities: pd.DataFrame) -> dict[str, str]:
     keys = [key for key in ("year", "region", "crop", "system") if (activities[key] != "").any()]
     given = [quantity for quantity in _ORDER if activities[quantity].notna().any()]
     table = activities[[*keys, *given]].rename(columns={name: QUANTITIES[name].column for name in given})
@@ -56,8 +54,6 @@ def data_files(activities: pd.DataFrame, shapes: Shapes | None) -> dict[str, str
     zones = activities[["region", "zone"]].drop_duplicates("region")
     if zones["zone"].nunique() > 1:
         files["regions/regions.csv"] = as_csv(zones.assign(zone=zones["zone"].replace("", "other")))
-    if shapes:
-        files["regions/boundaries.geojson"] = json.dumps(as_geojson(shapes), ensure_ascii=False) + "\n"
     return files
 
 

@@ -8,6 +8,7 @@ import pandas as pd
 
 from rcp.errors import Findings, counted, listing, refuse
 from rcp.importing.downloads import Page, find_header, lay_out, read_caption, read_pages
+from rcp.importing.fertilizer import warn_of_mixed_fertilizers, warn_of_unused_subsidy
 from rcp.importing.observations import KeptRows, ask_of_unknown_names, observe, settle_repeats, spell_alike
 from rcp.importing.proposal import measure_labels, propose_measures, propose_table
 from rcp.importing.questions import ask_for_what_is_lacking, check_lines
@@ -15,7 +16,7 @@ from rcp.importing.recipe import NAME, Recipe, RecipeFile, TableRecipe
 from rcp.reading.cells import TOP_ROWS, as_text
 from rcp.reading.names import Names
 from rcp.reading.numbers import is_number
-from rcp.reading.titles import OF_NITROGEN, YEAR, own_unit, quantities_named, read_title
+from rcp.reading.titles import YEAR, own_unit, quantities_named, read_title
 
 _MULTIPLE = re.compile(r"\b(thousands?|millions?|lakhs?|1?,?000s?)\b", re.IGNORECASE)
 _FOOTNOTE = re.compile(r"(\*+|\d/|notes?\b)\W*\w", re.IGNORECASE)
@@ -36,33 +37,6 @@ def warn_of_footnotes(page: Page, label: str, findings: Findings) -> None:
     if notes := [f"'{line[:120]}'" for line in lines if _FOOTNOTE.match(line)]:
         remedy = "If one changes a crop's unit, convert those rows, or leave that crop out."
         findings.warn("footnotes_not_applied", f"its footnotes are not applied: {listing(notes, 3)}", remedy, label)
-
-
-def warn_of_unused_subsidy(unused: list[str], table: TableRecipe, label: str, findings: Findings) -> None:
-    subsidies = [title for title in unused if "subsidy" in quantities_named(title) and not read_title(title)]
-    if subsidies and not any(meaning.what == "subsidy" for meaning in table.quantities().values()):
-        remedy = "Give the subsidy in money per weight of fertilizer, as in 'Urea subsidy (USD/t)'."
-        findings.warn("unit_not_usable", f"not used, because of its unit: {listing(subsidies)}", remedy, label)
-
-
-def warn_of_mixed_fertilizers(recipe: Recipe, findings: Findings) -> None:
-    """Warn if one fertilizer's price or subsidy is applied to others: the model has only one nitrogen."""
-    products: dict[str, dict[float, str]] = defaultdict(dict)
-    for table in recipe.table:
-        for (_, title), meaning in table.quantities().items():
-            share = own_unit(meaning.unit).nitrogen_share if meaning.what in OF_NITROGEN else None
-            if share and share < 1:
-                products[meaning.what].setdefault(share, title)
-    for quantity, name in (("nitrogen_price", "price"), ("subsidy", "subsidy")):
-        money = products[quantity]
-        others = [title for share, title in products["nitrogen"].items() if share not in money]
-        if money and others:
-            message = f"{listing(money.values())} is applied, per kg of nitrogen, to {listing(others)} too"
-            findings.warn(
-                "price_applied_to_others",
-                message,
-                f"If that is wrong, give the mean of all as 'Nitrogen {name} (USD/kg N)'.",
-            )
 
 
 def warn_of_unplaced_sheets(recipe: Recipe, findings: Findings) -> None:

@@ -38,8 +38,12 @@ QUANTITIES = {
     "yield": Quantity("yield_t_ha", ("t/ha",), "yields?|productivity", "t/ha"),
     "production": Quantity("", ("t",), "production|output", "t"),
     "revenue": Quantity("", ("money/ha", "money"), "revenue|value|production|output", "USD"),
+    "planted_area": Quantity("", ("ha",), "(?!)", "ha"),
+    "fertilizer": Quantity("", ("kg/ha", "kg"), "(?!)", "kg urea/ha"),
+    "fertilizer_price": Quantity("", ("money/kg",), "(?!)", "USD/t urea"),
+    "retail_price": Quantity("", ("money/kg",), "(?!)", "USD/t urea"),
 }
-OF_NITROGEN = ("nitrogen", "nitrogen_price", "subsidy")
+OF_NITROGEN = ("nitrogen", "nitrogen_price", "subsidy", "fertilizer", "fertilizer_price", "retail_price")
 IN_PARTS = ("cost", "nitrogen")  # several columns may add up to one
 VARIABLE_COST = "variable|operating|specific|direct"
 

@@ -54,7 +54,17 @@ _CURRENCIES = {
     **{"rial": "IRR", "toman": "toman", "birr": "ETB", "yuan": "CNY", "naira": "NGN", "taka": "BDT"},
 }
 _FAMILIES = {"$": "USD CAD AUD NZD", "Rs": "INR PKR NPR LKR"}
-NITROGEN_SHARES = {"n": 1.0, "nitrogen": 1.0, "urea": 0.46, "dap": 0.18}
+Grade = tuple[float, float, float]  # a fertilizer's shares of N, P2O5 and K2O
+GRADES: dict[str, Grade] = {
+    "n": (1, 0, 0),
+    "nitrogen": (1, 0, 0),
+    "p2o5": (0, 1, 0),
+    "k2o": (0, 0, 1),
+    "urea": (0.46, 0, 0),
+    "dap": (0.18, 0.46, 0),
+    "mop": (0, 0, 0.6),
+}
+NITROGEN_SHARES = {name: grade[0] for name, grade in GRADES.items() if grade[0]}
 _PHRASES = {
     r"\b(ac|acres?)[ -]?(ft|feet|foot)\b": "acrefoot",
     r"\b(ac|acres?)[ -]?(in|inch|inches)\b": "acreinch",
@@ -72,7 +82,9 @@ _PHRASES = {
     r"(/ ?(year|yr|season)|\b(in|of|at|as)|\b[x×](?= ?\d))(?![a-z])": " ",
 }
 _NUMBER = r"\d+(?:\.\d+)?(?:e[+-]?\d+)?"
-_TOKEN = re.compile(rf"({_NUMBER}) ?% ?n\b|{_NUMBER}|[^\W\d]+[23]?|[^\s.,]", re.IGNORECASE)
+_TOKEN = re.compile(
+    rf"({_NUMBER}) ?% ?n\b|(\d\d?)-(\d\d?)-(\d\d?)|p2o5|k2o|{_NUMBER}|[^\W\d]+[23]?|[^\s.,]", re.IGNORECASE
+)
 
 
 @dataclass(frozen=True)
@@ -87,7 +99,11 @@ class Unit:
     top: UnitTerm
     bottom: UnitTerm | None
     currency: str = ""
-    nitrogen_share: float | None = None  # of the mass, where the unit names a fertilizer
+    grade: Grade | None = None  # where the unit names a fertilizer
+
+    @property
+    def nitrogen_share(self) -> float | None:
+        return self.grade[0] if self.grade else None
 
     @property
     def kind(self) -> str:
@@ -101,7 +117,7 @@ class Unit:
 
     def factor(self, target: "Unit", bushel_lb: float = float("nan")) -> float:
         """What a number in this unit is multiplied by to be in `target`, which is of the same kind."""
-        if replace(self, currency="", nitrogen_share=None) == target and self.nitrogen_share in (None, 1):
+        if replace(self, currency="", grade=None) == target and self.nitrogen_share in (None, 1):
             return 1.0
         factor = (self._quantity(bushel_lb) / target._quantity(bushel_lb)).to("dimensionless").magnitude
         return float(f"{factor:.15g}")  # so that kg to t is 0.001, and not a bit beside it
@@ -131,11 +147,14 @@ def parse_unit(text: str) -> Unit | None:
         text = re.sub(pattern, replacement, text, flags=re.IGNORECASE)
 
     terms: list[UnitTerm] = []
-    multiple, currency, share = 1.0, "", None
+    multiple, currency = 1.0, ""
+    grade: Grade | None = None
     for token in _TOKEN.finditer(text):
         word = token[0].lower()
-        if token[1] or word in NITROGEN_SHARES:
-            share = float(token[1]) / 100 if token[1] else NITROGEN_SHARES[word]
+        if token[1] or word in GRADES:
+            grade = (float(token[1]) / 100, 0, 0) if token[1] else GRADES[word]
+        elif token[2]:
+            grade = (int(token[2]) / 100, int(token[3]) / 100, int(token[4]) / 100)
         elif word[0].isdecimal():
             multiple *= float(word)
         elif word.removesuffix("s") in _MULTIPLES:
@@ -155,10 +174,10 @@ def parse_unit(text: str) -> Unit | None:
             return None
     if len(terms) == 1 and "/" not in text:
         terms, multiple = [replace(terms[0], multiple=terms[0].multiple * multiple)], 1.0
-    sound = all(1e-30 < term.multiple < 1e30 for term in terms) and (share is None or 0 < share <= 1)
+    sound = all(1e-30 < term.multiple < 1e30 for term in terms) and (grade is None or 0 < sum(grade) <= 1.1)
     if not sound or multiple != 1 or not text.count("/") < len(terms) <= 2:
         return None
-    return Unit(terms[0], terms[1] if terms[1:] else None, currency, share)
+    return Unit(terms[0], terms[1] if terms[1:] else None, currency, grade)
 
 
 def _currency(word: str) -> str:

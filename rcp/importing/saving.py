@@ -1,0 +1,84 @@
+"""Write an import's files into its study. What the user has edited is never overwritten."""
+
+import hashlib
+from collections.abc import Mapping
+from contextlib import suppress
+from pathlib import Path
+
+from rcp.errors import Findings, by_caller, listing, refuse
+from rcp.importing.recipe import NAME, RecipeFile
+from rcp.study.source import visible_files
+
+DATASET = "regions/dataset.toml"
+
+
+def _digest(data: bytes) -> str:
+    return hashlib.sha256(data.replace(b"\r\n", b"\n")).hexdigest()[:16]
+
+
+def refuse_other_study(folder: Path) -> None:
+    if not (folder / NAME).exists() and (
+        found := [file for file in visible_files(folder / "regions") if file.stem == "activities"]
+    ):
+        raise refuse(
+            "not_from_an_import",
+            "is not from an import, and would be replaced",
+            f"Choose a new folder for {by_caller('the argument into', '--into')}.",
+            str(found[0]),
+        )
+
+
+def write_study(recipe_file: RecipeFile, files: Mapping[str, str], dataset: str, findings: Findings) -> None:
+    folder, written = recipe_file.path.parent, recipe_file.recipe.written
+    changes: dict[str, str | None] = {DATASET: dataset}
+    kept = []
+    for name in [*files, *(name for name in written if name not in files and _is_ours(name))]:
+        path, new = folder / name, _digest(files[name].encode()) if name in files else None
+        now = _digest(path.read_bytes()) if path.is_file() else None
+        replaced = [file for file in visible_files(path.parent) if file.stem == path.stem and file != path]
+        if (now in (written.get(name), new) and not (now is None and replaced)) or (
+            now is None and not replaced and not name.startswith("scenarios/")
+        ):
+            changes[name] = files.get(name)
+        elif name.startswith("regions/") and new not in (None, written.get(name)):
+            remedy = "Move it away, and import again. Or make your change in the download or in import.toml."
+            raise refuse(
+                "edited_since_import",
+                "has your own changes, which this import would replace",
+                remedy,
+                str([*replaced, path][0]),
+            )
+        elif now is not None or replaced:
+            kept.append(name)
+    if kept:
+        findings.understood.append(f"kept as you left them: {listing(kept)}")
+    digests = {name: _digest(files[name].encode()) for name in files}
+    recipe_file.record(digests)
+    save(folder, {**changes, NAME: recipe_file.text()})
+
+
+def _is_ours(name: str) -> bool:
+    """Whether an import could have written this file. A name in import.toml may not lead out of the study."""
+    part, _, file = name.partition("/")
+    return part in ("regions", "priors", "scenarios") and file == Path(file).name and not file.startswith(".")
+
+
+def save(folder: Path, files: Mapping[str, str | None]) -> None:
+    """Write every file in full before any replaces its forerunner. None removes a file."""
+    staged = {name: (folder / name).with_name(f".{Path(name).name}.new") for name, text in files.items() if text}
+    try:
+        for name, path in staged.items():
+            path.parent.mkdir(parents=True, exist_ok=True)
+            path.write_text(files[name] or "", encoding="utf-8", newline="")
+        for name in files:
+            if name in staged:
+                staged[name].replace(folder / name)
+            else:
+                (folder / name).unlink(missing_ok=True)
+    except OSError as error:
+        remedy = "Close any of its files that are open in Excel, or choose another folder."
+        raise refuse("import_not_written", f"cannot be written ({error.strerror})", remedy, str(folder)) from error
+    finally:
+        for path in staged.values():
+            with suppress(OSError):
+                path.unlink()
