@@ -6,8 +6,8 @@ from dataclasses import dataclass, replace
 
 from rcp.errors import listing
 from rcp.importing.recipe import ASKED, Meaning
-from rcp.reading.titles import IN_PARTS, QUANTITIES, VARIABLE_COST, Title, read_title
-from rcp.reading.units import BUSHEL, TON, distinct_currencies, parse_unit
+from rcp.reading.titles import AS_NITROGEN, IN_PARTS, OF_NITROGEN, QUANTITIES, VARIABLE_COST, Title, read_title
+from rcp.reading.units import BUSHEL, TON, Grade, distinct_currencies, grade_of, parse_unit
 
 UNNAMED = "numbers"  # the measure of a table whose titles do not say what it holds
 _STANDS_IN = {"yield": "production", "revenue": "price"}
@@ -23,18 +23,31 @@ class Proposal:
 
 
 def propose_meanings(
-    titles: Sequence[str], caption: Sequence[str], crop_in_title: bool, side_by_side: bool
+    titles: Sequence[str],
+    caption: Sequence[str],
+    crop_in_title: bool,
+    side_by_side: bool,
+    product_in_rows: bool = False,
 ) -> dict[str, Proposal]:
     """A proposal for each title that names a quantity. One with no unit takes any that the caption gives it.
 
     Columns stand `side_by_side`, so one serves for each quantity. Measures may each hold other rows.
+    With `product_in_rows`, each row names a fertilizer, and prices, subsidies and rates are of that.
     """
-    found = {title: reading for title in titles if (reading := read_title(title))}
+    found = {title: reading for title in titles if (reading := read_title(title, product_in_rows))}
+    guesses = _settle_potash(found)
     above = {reading.quantity: reading.unit for reading in map(read_title, caption) if reading and reading.unit}
     if UNNAMED in titles and len(above) == 1:
         found[UNNAMED] = Title(min(above), "", "", "", "")
-    captioned = {title for title, reading in found.items() if not reading.unit and reading.quantity in above}
-    found |= {title: replace(found[title], unit=above[found[title].quantity]) for title in captioned}
+    for title, reading in found.items():
+        unit = above.get(reading.quantity, "")
+        if (
+            unit
+            and not reading.unit
+            and (not reading.product or _grade(reading) == _grade(replace(reading, unit=unit, product="")) is not None)
+        ):
+            found[title] = replace(reading, unit=unit)
+            guesses[title] = f"the {reading.quantity} is taken to be in {unit}, as the table's caption says"
     currencies = distinct_currencies(
         [unit.currency for reading in found.values() if (unit := parse_unit(reading.unit))]
     )
@@ -64,7 +77,10 @@ def propose_meanings(
             proposals[title] = Proposal(Meaning(), "the harvested areas of its kinds are taken")
         else:
             crop = reading.rest if crop_in_title else ""
-            rivals.setdefault((reading.quantity, crop.casefold(), reading.system, reading.year), []).append(title)
+            product = str(_grade(reading) or reading.product)
+            rivals.setdefault((reading.quantity, crop.casefold(), reading.system, reading.year, product), []).append(
+                title
+            )
 
     for (quantity, crop, *_), alike in rivals.items():
         ranks = {title: _rank(title, found[title], currency) for title in alike}
@@ -78,12 +94,57 @@ def propose_meanings(
             proposals[aside[0]] = Proposal(Meaning(), remark, assumed=True)
         for title in best:
             proposals[title] = _propose(title, found[title], bool(crop), list(found.values()))
-            if title in captioned:
-                remark = (
-                    f"the {quantity} is taken to be in {proposals[title].meaning.unit}, as the table's caption says"
-                )
-                proposals[title] = replace(proposals[title], remark=remark, assumed=True)
+            if title in guesses:
+                proposals[title] = replace(proposals[title], remark=guesses[title], assumed=True)
+    proposals |= _overlapping({title: found[title] for title in found if proposals[title].meaning.what})
     return {title: proposals[title] for title in found}
+
+
+def _grade(reading: Title) -> Grade | None:
+    unit = parse_unit(reading.unit)
+    return (unit and unit.grade) or grade_of(reading.product)
+
+
+def _family(reading: Title) -> str:
+    return AS_NITROGEN.get(reading.quantity, reading.quantity)
+
+
+def _settle_potash(found: dict[str, Title]) -> dict[str, str]:
+    """Read bare 'potash' as a product beside products, and as a nutrient beside nutrients. Returns what is assumed."""
+    guesses = {}
+    graded = [(_family(reading), grade) for reading in found.values() if (grade := _grade(reading))]
+    for title, reading in found.items():
+        if reading.product != "potash" or reading.unit:
+            continue
+        beside = [grade for family, grade in graded if family == _family(reading)] or [grade for _, grade in graded]
+        if len({sum(grade) == 1 for grade in beside}) == 1:
+            name, told = ("K2O", "the nutrient K2O") if sum(beside[0]) == 1 else ("MOP", "a product with 60% K2O")
+            found[title] = read_title(title, potash=name) or reading
+            if found[title].unit:
+                guesses[title] = f"'{title}' is taken to be of {told}, like the fertilizers beside it"
+    return guesses
+
+
+def _overlapping(taken: dict[str, Title]) -> dict[str, Proposal]:
+    """Set aside what would count a fertilizer twice: 'Fertilizer' beside urea, or a rate of nitrogen beside urea's."""
+    aside = {}
+    fertilizers = {title: reading for title, reading in taken.items() if reading.quantity in OF_NITROGEN}
+    grades = {title: _grade(reading) for title, reading in fertilizers.items()}
+    kinds = {title: (_family(one), one.rest, one.system, one.year) for title, one in fertilizers.items()}
+    for title, reading in fertilizers.items():
+        own = grades[title]
+        others = {
+            other: grade for other, grade in grades.items() if grade and grade != own and kinds[other] == kinds[title]
+        }
+        if own and 1 in own and _family(reading) == "nitrogen":
+            held = [other for other, grade in others.items() if grade[own.index(1)]]
+        else:
+            held = [] if reading.product or reading.unit else list(others)
+        if held:
+            aside[title] = Proposal(
+                Meaning(), f"'{title}' is not used, since it may hold {listing(held)}", assumed=True
+            )
+    return aside
 
 
 def _rank(title: str, found: Title, currency: str) -> tuple[float, ...]:
@@ -92,18 +153,13 @@ def _rank(title: str, found: Title, currency: str) -> tuple[float, ...]:
     foreign = unit is not None and len(distinct_currencies([unit.currency, currency])) > 1
     is_part = bool(found.rest) and found.quantity == "cost"
     may_hold_fixed_costs = found.quantity == "cost" and not is_part and not re.search(VARIABLE_COST, title, re.I)
-    # The price of DAP is mostly that of its phosphate, so the purest fertilizer tells best what nitrogen costs.
-    purity = (unit.nitrogen_share or 1) if unit and found.quantity in ("nitrogen_price", "subsidy") else 1
     is_second_best = bool(_SECOND_BEST.search(title))
-    return unit is None, foreign, is_part, may_hold_fixed_costs, -purity, is_second_best, not _BEST.search(title)
+    return unit is None, foreign, is_part, may_hold_fixed_costs, is_second_best, not _BEST.search(title)
 
 
 def _are_parts(found: list[Title], crop: str) -> bool:
-    """Whether these add up: kinds of cost, or different fertilizers."""
-    if found[0].quantity == "cost":
-        return not crop and all(reading.rest for reading in found)
-    shares = {unit.nitrogen_share for reading in found if (unit := parse_unit(reading.unit))}
-    return found[0].quantity == "nitrogen" and len(shares - {None, 1}) == len(found)
+    """Whether these are kinds of cost, which add up."""
+    return found[0].quantity == "cost" and not crop and all(reading.rest for reading in found)
 
 
 def _propose(title: str, found: Title, with_crop: bool, others: list[Title]) -> Proposal:

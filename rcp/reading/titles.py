@@ -4,7 +4,7 @@ import re
 from dataclasses import dataclass
 
 from rcp.reading.text import tidy
-from rcp.reading.units import NITROGEN_SHARES, Unit, parse_unit
+from rcp.reading.units import FERTILIZER_NAMES, GRADES, UNGRADED, Unit, grade_of, parse_unit, take_fertilizers
 
 
 @dataclass(frozen=True)
@@ -19,30 +19,31 @@ class Quantity:
         return next((own for own in self.units if own_unit(own).kind == unit.kind), None)
 
 
-_FERTILIZER = "nitrogen|n|urea|dap|fertili[sz]ers?"
+_FERTILIZER = f"{FERTILIZER_NAMES}|{UNGRADED}|fertili[sz]ers?"
+_MAY_BE_NO_FERTILIZER = r"map|can|sop|p|k|[\d:–-]+"
+BEFORE_SUBSIDY = "market|import|full|world|international|border|un-?subsidi[sz]ed|(before|without) subsid(y|ies)"
+_AFTER_SUBSIDY = "retail|farmer['’]?s?['’]?|subsidi[sz]ed|paid|mrp|(after|with|net of) subsid(y|ies)"
+_UNNAMED = "(?!)"  # titles name another quantity, which is then found to be this one
 # Where the words of several fit a title, the first whose unit fits is meant.
 QUANTITIES = {
     "subsidy": Quantity("subsidy_per_kg", ("money/kg",), "subsidy|subsidies", "USD/kg N"),
-    "nitrogen_price": Quantity(
-        "nitrogen_price_per_kg",
-        ("money/kg",),
-        f"({_FERTILIZER}) (prices?|costs?)|(prices?|costs?) of ({_FERTILIZER})",
-        "USD/t urea",
-    ),
+    "retail_price": Quantity("", ("money/kg",), _AFTER_SUBSIDY, "USD/t urea"),
+    "fertilizer_price": Quantity("", ("money/kg",), "prices?|costs?", "USD/t urea"),
+    "nitrogen_price": Quantity("nitrogen_price_per_kg", ("money/kg",), _UNNAMED, "USD/t urea"),
     "rent": Quantity("", ("money/ha",), "rents?|rental|land costs?", "USD/ha"),
     "cost": Quantity("cost_per_ha", ("money/ha", "money"), "costs?|expenses?", "USD/ha"),
     "price": Quantity("price_per_t", ("money/t",), "prices?", "USD/t"),
-    "nitrogen": Quantity("nitrogen_kg_ha", ("kg/ha", "kg"), _FERTILIZER, "kg N/ha"),
+    "nitrogen": Quantity("nitrogen_kg_ha", ("kg/ha", "kg"), _UNNAMED, "kg N/ha"),
+    "fertilizer": Quantity("", ("kg/ha", "kg"), "rates?|doses?|used?|consumption|applied|quantity", "kg urea/ha"),
     "water": Quantity("water_m3_ha", ("m3/ha", "m3"), "water|irrigation", "m3/ha"),
     "area": Quantity("area_ha", ("ha",), "area|acreage|acres|hectares|ha", "ha"),
     "yield": Quantity("yield_t_ha", ("t/ha",), "yields?|productivity", "t/ha"),
     "production": Quantity("", ("t",), "production|output", "t"),
     "revenue": Quantity("", ("money/ha", "money"), "revenue|value|production|output", "USD"),
-    "planted_area": Quantity("", ("ha",), "(?!)", "ha"),
-    "fertilizer": Quantity("", ("kg/ha", "kg"), "(?!)", "kg urea/ha"),
-    "fertilizer_price": Quantity("", ("money/kg",), "(?!)", "USD/t urea"),
-    "retail_price": Quantity("", ("money/kg",), "(?!)", "USD/t urea"),
+    "planted_area": Quantity("", ("ha",), _UNNAMED, "ha"),
 }
+AS_NITROGEN = {"fertilizer": "nitrogen", "fertilizer_price": "nitrogen_price"}
+_OF_A_FERTILIZER = ("retail_price", "fertilizer_price", "fertilizer")  # their words mean these only beside one
 OF_NITROGEN = ("nitrogen", "nitrogen_price", "subsidy", "fertilizer", "fertilizer_price", "retail_price")
 IN_PARTS = ("cost", "nitrogen")  # several columns may add up to one
 VARIABLE_COST = "variable|operating|specific|direct"
@@ -82,6 +83,7 @@ class Title:
     rest: str
     system: str
     year: str
+    product: str = ""  # the fertilizer that its words name
 
 
 def own_unit(text: str) -> Unit:
@@ -96,37 +98,66 @@ def is_titled(title: str, pattern: str) -> bool:
     return bool(re.fullmatch(f"({pattern})( name| desc| description| label)?", words))
 
 
-def quantities_named(title: str) -> list[str]:
+def quantities_named(title: str, of_fertilizer: bool = False) -> list[str]:
     """The quantities that a title names, whatever its unit."""
-    return [name for name, quantity in QUANTITIES.items() if _take(title.replace("_", " "), quantity.words)[1]]
+    words = title.replace("_", " ")
+    is_before = bool(_take(words, BEFORE_SUBSIDY)[1])
+    named = {name for name, quantity in QUANTITIES.items() if _take(words, quantity.words)[1]}
+    if _take(words, "(before|without|after|with|net of) subsid(y|ies)")[1]:
+        named.remove("subsidy")
+    if is_before and not _take(words, "retail")[1]:
+        named.discard("retail_price")  # 'Import price paid'
+    if _take(words, _FERTILIZER)[1]:
+        named.add("fertilizer")
+    elif not of_fertilizer:
+        named -= set(_OF_A_FERTILIZER)
+    return [name for name in QUANTITIES if name in named]
 
 
-def read_title(title: str) -> Title | None:
-    """What a title says. None if it names no quantity that rcp uses."""
+def read_title(title: str, product_in_rows: bool = False, potash: str = "") -> Title | None:
+    """What a title says. None if it names no quantity that rcp uses.
+
+    With `product_in_rows`, each row names a fertilizer, so the title need not. `potash` is what that word stands for.
+    """
     words, written = _split_unit(tidy(title.replace("_", " "))[:300])
     unit = parse_unit(written)
-    named = quantities_named(words)
+    named = quantities_named(words, product_in_rows or bool(unit and unit.grade))
     if unit and unit.kind == "area" and written.isalpha() and not _rest(words):
         named.append("area")  # 'Harvested acres'
     fitting = [name for name in named if unit and QUANTITIES[name].target(unit)]
+    if not fitting and not product_in_rows:
+        named = quantities_named(_without(words, _MAY_BE_NO_FERTILIZER), bool(unit and unit.grade))
     if not named or written == "%" or (unit and unit.bottom and not fitting):
         return None  # such as a price of water, or a cost per tonne
     quantity = (fitting or named)[0]
     if not fitting or _take(words, _PART_OF_A_UNIT)[1]:
         written = ""
-    elif quantity in OF_NITROGEN:
-        written = _with_fertilizer(written, words)
-    elif unit and unit.nitrogen_share:
+    spent, product = [QUANTITIES[quantity].words, _PART_OF_A_UNIT], ""
+    if quantity in OF_NITROGEN:
+        words, product, written = _with_fertilizer(words, written, product_in_rows, potash)
+        spent = [BEFORE_SUBSIDY, *spent, "fertili[sz]ers?|nutrients?|for|on"]
+        if quantity != "fertilizer":
+            spent.append("prices?|costs?|by|to|maximum")
+        grade = (written and own_unit(written).grade) or grade_of(product)
+        if grade == GRADES["n"] or (not grade and not product_in_rows and (not product or "N" in product.split())):
+            quantity = AS_NITROGEN.get(quantity, quantity)
+            if written and quantity == "retail_price" and not own_unit(written).grade:
+                written += " of N"
+    elif written and unit and unit.grade:
         return None
+    else:
+        spent += ["production", VARIABLE_COST if quantity == "cost" else "harvest"]  # a harvest cost is one of several
 
     words, year = _take(words, YEAR)
     system = ""
     for name, pattern in _SYSTEMS.items():
         words, found = _take(words, pattern)
         system = system or (name if found else "")
-    spent = [QUANTITIES[quantity].words, _FERTILIZER if quantity in OF_NITROGEN else "production", _PART_OF_A_UNIT]
-    spent.append(VARIABLE_COST if quantity == "cost" else "harvest")  # a harvest cost is one of several
-    return Title(quantity, written, _rest(words, *spent), system, year)
+    return Title(quantity, written, _rest(words, *spent), system, year, product)
+
+
+def _without(text: str, pattern: str) -> str:
+    return re.sub(rf"(?<![\w/])({pattern})(?![\w/])", " ", text, flags=re.IGNORECASE)
 
 
 def _take(text: str, pattern: str) -> tuple[str, str]:
@@ -168,28 +199,35 @@ def _unit_at_end(text: str) -> tuple[str, str]:
     for start in re.finditer(r"(?<!\S)\S|/", text):
         words, written = text[: start.start()], text[start.start() :]
         # These belong to the title, though they could pass for a unit's fertilizer or currency.
-        if re.match(r"(?i:nitrogen|urea|dap|n|in|of)\b|[A-Z]{3}$", written) or not _is_unit(written):
+        if re.match(rf"(?i:{FERTILIZER_NAMES}|in|of)\b|[A-Z]{{3}}$", written) or not _is_unit(written):
             continue
-        if re.search(r"(\d|thousands?|millions?|short|metric)\W*$", _take(words, YEAR)[0], re.IGNORECASE):
+        if re.search(
+            r"(\d|thousands?|millions?|short|metric)\W*$", take_fertilizers(_take(words, YEAR)[0])[0], re.IGNORECASE
+        ):
             break  # part of the unit would be lost
         return re.sub(r"\bin $", "", words), written
     return text, ""
 
 
-def _with_fertilizer(written: str, words: str) -> str:
-    """The unit with its fertilizer, since a weight means nothing without its share of nitrogen."""
-    if own_unit(written).nitrogen_share:
-        return written
-    product = _take(words, "|".join(name for name, share in NITROGEN_SHARES.items() if share < 1))[1]
-    nitrogen = _take(words, "nitrogen|n")[1]
-    if product:
-        return "" if nitrogen else f"{written} of {product.lower()}"  # 'Urea N' may be either
-    # A plain 'Subsidy (USD/t)' may be per tonne of nitrogen, of urea or of the crop.
-    return written if nitrogen and not _take(words, "fertili[sz]ers?")[1] else ""
+def _with_fertilizer(words: str, written: str, product_in_rows: bool, potash: str) -> tuple[str, str, str]:
+    """The other words, the fertilizer, and the unit with that fertilizer: a weight means nothing without its grade."""
+    rest, names = take_fertilizers(words)
+    rest, ungraded = _take(rest, UNGRADED)
+    product = ", ".join(names) or ungraded.lower()
+    if len([name for name in names if sum(GRADES.get(name.lower(), ())) == 1]) > 1:
+        return words, product, ""  # a sum of nutrients
+    if not written or own_unit(written).grade or (product_in_rows and not product):
+        return rest, product, written
+    graded = potash if product == "potash" else product
+    grade = grade_of(graded)
+    # A plain 'Subsidy (USD/t)' may be per tonne of nitrogen, of urea or of the crop; 'N fertilizer' either of the two.
+    if grade is None or (sum(grade) == 1 and _take(rest, "fertili[sz]ers?")[1] and not _take(words, "p2o5|k2o")[1]):
+        return rest, product, ""
+    return rest, product, written if grade == GRADES["n"] else f"{written} of {graded}"
 
 
 def _rest(words: str, *spent: str) -> str:
     for pattern in (*spent, _FILLER):
-        words = re.sub(rf"(?<![\w/])({pattern})(?![\w/])", " ", words, flags=re.IGNORECASE)
-    words = re.sub(r"\(\s*\)|\[\s*\]|,\s*(?=,)", " ", words)
+        words = _without(words, pattern)
+    words = re.sub(r"\([\s,]*\)|\[\s*\]|,\s*(?=,)", " ", words)
     return tidy(words).strip(" ,:;-–")

@@ -54,17 +54,6 @@ _CURRENCIES = {
     **{"rial": "IRR", "toman": "toman", "birr": "ETB", "yuan": "CNY", "naira": "NGN", "taka": "BDT"},
 }
 _FAMILIES = {"$": "USD CAD AUD NZD", "Rs": "INR PKR NPR LKR"}
-Grade = tuple[float, float, float]  # a fertilizer's shares of N, P2O5 and K2O
-GRADES: dict[str, Grade] = {
-    "n": (1, 0, 0),
-    "nitrogen": (1, 0, 0),
-    "p2o5": (0, 1, 0),
-    "k2o": (0, 0, 1),
-    "urea": (0.46, 0, 0),
-    "dap": (0.18, 0.46, 0),
-    "mop": (0, 0, 0.6),
-}
-NITROGEN_SHARES = {name: grade[0] for name, grade in GRADES.items() if grade[0]}
 _PHRASES = {
     r"\b(ac|acres?)[ -]?(ft|feet|foot)\b": "acrefoot",
     r"\b(ac|acres?)[ -]?(in|inch|inches)\b": "acreinch",
@@ -82,9 +71,33 @@ _PHRASES = {
     r"(/ ?(year|yr|season)|\b(in|of|at|as)|\b[x×](?= ?\d))(?![a-z])": " ",
 }
 _NUMBER = r"\d+(?:\.\d+)?(?:e[+-]?\d+)?"
-_TOKEN = re.compile(
-    rf"({_NUMBER}) ?% ?n\b|(\d\d?)-(\d\d?)-(\d\d?)|p2o5|k2o|{_NUMBER}|[^\W\d]+[23]?|[^\s.,]", re.IGNORECASE
-)
+_TOKEN = re.compile(rf"{_NUMBER}|[^\W\d]+[23]?|[^\s.,]", re.IGNORECASE)
+
+Grade = tuple[float, float, float]  # a fertilizer's shares of N, P2O5 and K2O
+# Each under its short name, with its usual grade and its other names.
+_FERTILIZERS: dict[str, tuple[Grade, str]] = {
+    "urea": ((0.46, 0, 0), "(?:neem.coated |prilled |granular )urea"),
+    "DAP": ((0.18, 0.46, 0), "di.?ammonium phosphate"),
+    "MAP": ((0.11, 0.52, 0), "mono.?ammonium phosphate"),
+    "MOP": ((0, 0, 0.6), "muriate of potash|potassium chloride|kcl"),
+    "SOP": ((0, 0, 0.5), "sul(?:ph|f)ate of potash|potassium sul(?:ph|f)ate"),
+    "SSP": ((0, 0.16, 0), "single super.?phosphate"),
+    "TSP": ((0, 0.46, 0), "triple super.?phosphate"),
+    "CAN": ((0.26, 0, 0), "calcium ammonium nitrate"),
+    "ammonium sulphate": ((0.21, 0, 0), "ammonium sulfate|sul(?:ph|f)ate of ammonia"),
+    "ammonium nitrate": ((0.34, 0, 0), "nitrate of ammonia"),
+    "N": ((1, 0, 0), "nitrogen"),
+    "P2O5": ((0, 1, 0), "phosphate|p₂o₅"),
+    "K2O": ((0, 0, 1), "k₂o"),
+}
+GRADES = {name.lower(): grade for name, (grade, _) in _FERTILIZERS.items()}
+_PERCENT = r"\d\d?(?:\.\d+)?"
+_SHARE = r"(?<![\d.])(\d+(?:\.\d+)?) ?% ?(?:(n|nitrogen)|(p[2₂]o[5₅])|(k[2₂]o))"
+_NPK = rf"(?<![\d.:-])({_PERCENT})[-:–]({_PERCENT})[-:–]({_PERCENT})(?:[-:–]{_PERCENT}s?)?"  # a fourth is sulphur
+FERTILIZER_NAMES = "|".join([_SHARE, _NPK, *(f"{others}|{name}" for name, (_, others) in _FERTILIZERS.items())])
+_FERTILIZER_NAME = re.compile(rf"(?<![^\W\d])(?:{FERTILIZER_NAMES})(?!\w)", re.IGNORECASE)
+# These do not tell a grade: potash is K2O or a product, and phosphorus may be P or P2O5.
+UNGRADED = "potash|potassium|phosphorus|npk|super.?phosphate|p|k"
 
 
 @dataclass(frozen=True)
@@ -143,19 +156,18 @@ def parse_unit(text: str) -> Unit | None:
     text = unicodedata.normalize("NFKC", text).replace("_", " ")
     if re.search(r"\bMt\b(?! ?/)", text) and "/" not in text:
         return None  # metric tons to some offices, megatonnes to others
+    text, names = take_fertilizers(text)
+    grade = _grade(names)
+    if names and grade is None:
+        return None
     for pattern, replacement in _PHRASES.items():
         text = re.sub(pattern, replacement, text, flags=re.IGNORECASE)
 
     terms: list[UnitTerm] = []
     multiple, currency = 1.0, ""
-    grade: Grade | None = None
     for token in _TOKEN.finditer(text):
         word = token[0].lower()
-        if token[1] or word in GRADES:
-            grade = (float(token[1]) / 100, 0, 0) if token[1] else GRADES[word]
-        elif token[2]:
-            grade = (int(token[2]) / 100, int(token[3]) / 100, int(token[4]) / 100)
-        elif word[0].isdecimal():
+        if word[0].isdecimal():
             multiple *= float(word)
         elif word.removesuffix("s") in _MULTIPLES:
             multiple *= _MULTIPLES[word.removesuffix("s")]
@@ -174,10 +186,47 @@ def parse_unit(text: str) -> Unit | None:
             return None
     if len(terms) == 1 and "/" not in text:
         terms, multiple = [replace(terms[0], multiple=terms[0].multiple * multiple)], 1.0
-    sound = all(1e-30 < term.multiple < 1e30 for term in terms) and (grade is None or 0 < sum(grade) <= 1.1)
+    sound = all(1e-30 < term.multiple < 1e30 for term in terms)
     if not sound or multiple != 1 or not text.count("/") < len(terms) <= 2:
         return None
     return Unit(terms[0], terms[1] if terms[1:] else None, currency, grade)
+
+
+def take_fertilizers(text: str) -> tuple[str, list[str]]:
+    """The text without the fertilizers and the shares that it names, and those, each once and by its short name."""
+
+    def short(written: str) -> str:
+        fits = (name for name, (_, more) in _FERTILIZERS.items() if re.fullmatch(f"(?i){name}|{more}", written))
+        return next(fits, written)
+
+    names = [short(found[0]) for found in _FERTILIZER_NAME.finditer(text)]
+    return _FERTILIZER_NAME.sub(" ", text), list(dict.fromkeys(names))
+
+
+def grade_of(name: str) -> Grade | None:
+    """The grade of 'Urea' or 'Potash (60% K2O)'. None unless the name is all understood, or states its shares."""
+    rest, names = take_fertilizers(name)
+    rest = re.sub(rf"(?i)\b({UNGRADED}|fertili[sz]ers?|nutrients?|total)\b", "", rest)
+    is_stated = any(name[0].isdecimal() for name in names)
+    return None if re.search("%" if is_stated else r"\w", rest) else _grade(names)
+
+
+def _grade(names: list[str]) -> Grade | None:
+    """The one grade that these give together. A share that is stated overrules the usual one."""
+    usual = [GRADES[name.lower()] for name in names if name.lower() in GRADES]
+    if len(usual) > 1:
+        return None  # 'Urea N' may be either
+    stated: dict[int, float] = {}
+    for name in names:
+        if share := re.fullmatch(_SHARE, name, re.IGNORECASE):
+            percents = {at: share[1] for at in range(3) if share[at + 2]}
+        else:
+            percents = dict(enumerate(npk.groups())) if (npk := re.fullmatch(_NPK, name, re.IGNORECASE)) else {}
+        for at, percent in percents.items():
+            if stated.setdefault(at, float(percent) / 100) != float(percent) / 100:
+                return None
+    n, p, k = (stated.get(at, usual[0][at] if usual else 0) for at in range(3))
+    return (n, p, k) if 0 < n + p + k <= 1.1 else None
 
 
 def _currency(word: str) -> str:

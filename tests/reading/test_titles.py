@@ -39,10 +39,10 @@ ACRE, POUND, FOOT = 0.40468564224, 0.45359237, 0.3048  # ha, kg, m
         ("Fertilizer cost (USD/acre)", "cost", 1 / ACRE, "Fertilizer"),
         ("Water (acre-feet/acre)", "water", 10_000 * FOOT, ""),
         ("Irrigation water (mm)", "water", 10, ""),
-        ("Urea (kg/ha)", "nitrogen", 0.46, ""),
+        ("Urea (kg/ha)", "fertilizer", 0.46, ""),
         ("Fertilizer (lb N/acre)", "nitrogen", POUND / ACRE, ""),
-        ("Fertilizer (kg/ha at 21% N)", "nitrogen", 0.21, ""),
-        ("Urea price (USD/t)", "nitrogen_price", 1 / 460, ""),
+        ("Fertilizer (kg/ha at 21% N)", "fertilizer", 0.21, ""),
+        ("Urea price (USD/t)", "fertilizer_price", 1 / 460, ""),
         ("Subsidy (Rs/50 kg urea)", "subsidy", 1 / 23, ""),
     ],
 )

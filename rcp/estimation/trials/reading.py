@@ -13,8 +13,8 @@ from rcp.reading.cells import Grid, as_text, column_key
 from rcp.reading.columns import Column, Titles
 from rcp.reading.names import Names
 from rcp.reading.table import Table, check_table, read_grid
+from rcp.reading.titles import AS_NITROGEN, PLACES, QUANTITIES, is_titled, own_unit, quantities_named, read_title
 from rcp.reading.titles import KEYS as KEY_TITLES
-from rcp.reading.titles import PLACES, QUANTITIES, is_titled, own_unit, quantities_named, read_title
 from rcp.reading.units import BUSHEL, TON, parse_unit
 from rcp.study.checks.activities import warn_of_yields_in_kg
 
@@ -164,16 +164,20 @@ def _factor(stated: Stated, title: str, label: str, findings: Findings) -> float
     written = stated.unit
     if written is None:
         spelt_out = re.sub(r"(?i)(?<![a-z])(kg|t|q|lb|bu)_?(ha|ac|acre)$", r"\1/\2", title)  # as in yield_kgha
-        is_named = stated.quantity in quantities_named(spelt_out)
+        is_named = any(AS_NITROGEN.get(name, name) == stated.quantity for name in quantities_named(spelt_out))
         found = read_title(spelt_out if is_named else f"{stated.quantity} {spelt_out}")
-        written = found.unit if found and found.quantity == stated.quantity else ""
+        written = found.unit if found and AS_NITROGEN.get(found.quantity, found.quantity) == stated.quantity else ""
         if not written:
             findings.warn(
                 "trial_unit_assumed", f"'{title}' is taken to be in {own}", f"If it is not, give {option}.", label
             )
             return 1.0
     unit = parse_unit(written)
-    if unit is None or unit.kind != own_unit(own).kind or (unit.nitrogen_share and stated.quantity == "yield"):
+    if (
+        unit is None
+        or unit.kind != own_unit(own).kind
+        or (unit.grade and (stated.quantity == "yield" or not unit.nitrogen_share))
+    ):
         raise refuse(
             "trial_unit_not_a_rate",
             "is not a weight per area",
