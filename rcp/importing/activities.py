@@ -3,70 +3,85 @@
 Each area is an activity, and takes every other figure from the nearest observation that fits it.
 """
 
-import re
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 
 import numpy as np
 import pandas as pd
 
-from rcp.arrays import Floats, ratio
+from rcp.arrays import KG_PER_T, Floats, ratio, sum_by
 from rcp.display import amount
 from rcp.errors import Findings, argument, by_caller, listing, refuse
-from rcp.importing.recipe import KEYS
-from rcp.reading.names import Names, name_key
-from rcp.reading.titles import QUANTITIES
+from rcp.importing import fertilizer
+from rcp.importing.fertilizer import COLUMNS
+from rcp.importing.joining import NATION, BaseYear, Figures, Picked, Source, first_given
 from rcp.study.checks.activities import years_in
 from rcp.study.schema import ACTIVITY_KEYS
 
 # Joining figures to areas
 
 UNSPECIFIED = "unspecified"
-_NEAREST_FIRST = ["crop", "region", "zone", "system", "year"]
 _DISAGREEMENT = 0.05
-_NOT_LENT = ("yield", "revenue")  # they would displace what a crop's own production tells
+_NOT_JOINED = ("area", "planted_area", fertilizer.RULE)
+_OF_THE_HARVEST = ("yield", "production", "price", "revenue")
+# Warnings of figures that are not as they were published, which every report of the study repeats.
+_NOTED = ("prices_filled", "rates_scaled", "totals_spread", "rates_capped")
 
 
 def join(
-    areas: pd.DataFrame, observations: pd.DataFrame, labels: Mapping[int, str], findings: Findings
+    areas: pd.DataFrame,
+    observations: pd.DataFrame,
+    labels: Mapping[int, str],
+    findings: Findings,
+    years: Sequence[str] = (),
+    fill_prices: bool = False,
 ) -> pd.DataFrame:
-    """The areas, with a column for each quantity: per hectare, per tonne or per kg."""
-    unpriced = (observations["quantity"] == "price") & (observations["value"] == 0)
-    others = observations[(observations["quantity"] != "area") & ~unpriced]
-    aligned = [_align(rows, areas, labels[int(str(table))], findings) for table, rows in others.groupby("table")]
-    others = pd.concat(aligned) if aligned else others
-    area = areas["area"].to_numpy(dtype=float)
-    activities = areas.copy()
-    own = {}  # an activity's own figures, as against those that are spread to it
-    for quantity in (name for name in QUANTITIES if name != "area"):
-        rows = others[others["quantity"] == quantity]
-        totals = rows["total"].to_numpy(dtype=bool)
-        of_total = ratio(_nearest(areas, rows[totals], spreads=False), area)
-        activities[quantity] = _first_given(_nearest(areas, rows[~totals], spreads=True), of_total)
-        if quantity in ("yield", "price", "revenue"):
-            figures = _first_given(_nearest(areas, rows[~totals], spreads=False), of_total)
-            own[quantity] = np.where(figures > 0, figures, np.nan)
-        if len(rows) and activities[quantity].isna().all():
-            remedy = "Check its crops, places and years. A total for several activities is not shared out among them."
-            findings.warn("figure_fits_no_activity", f"The {quantity} fits no activity, and is not used", remedy)
+    """The areas, with a column for each quantity: per hectare, per tonne or per kg.
 
-    # Production and revenue are per hectare by now.
-    _compare("Production", "yield", activities["production"].to_numpy(), own["yield"], area, findings)
-    activities["yield"] = _first_given(own["yield"], activities["production"], activities["yield"])
-    own_unit_value, unit_value = (
-        ratio(revenue, activities["yield"]) for revenue in (own["revenue"], activities["revenue"])
+    `years` are those asked for as the base. Without them, one is chosen. The column `is_base` marks its rows.
+    """
+    quantity = observations["quantity"]
+    is_joined = ~quantity.isin(_NOT_JOINED) & ~((quantity == "price") & (observations["value"] == 0))
+    figures = Figures(areas, observations[is_joined], labels, findings)
+    activities = _with_ids(areas.reset_index(drop=True))
+
+    harvest = _Harvest(figures)
+    last = _last_full_year(activities, harvest)
+    base = BaseYear(activities, list(years) if years and last else last)
+    figures.in_base = activities["is_base"] = base.rows
+    if not figures.is_dated[figures.rows(*_OF_THE_HARVEST)].all():
+        harvest = _Harvest(figures)  # now that it is known which year the undated figures serve
+    harvest.compare(findings)
+    activities["yield"] = figures.use(harvest.yield_)
+    activities["price"] = (
+        _filled_prices(activities, harvest, figures, base, findings) if fill_prices else figures.use(harvest.price)
     )
-    tonnes = area * activities["yield"].to_numpy()
-    _compare("Revenue", "price", own_unit_value, own["price"], tonnes, findings)
-    activities["price"] = _first_given(own["price"], own_unit_value, activities["price"], unit_value)
-    activities["price"] = activities["price"].where(activities["price"] > 0)
-    return _with_ids(activities.drop(columns=["production", "revenue"]))
+    for name in ("cost", "water", "rent"):
+        activities[name] = figures.use(figures.nearest(figures.rows(name)))
+    rules = observations[quantity == fertilizer.RULE]
+    activities = activities.assign(**fertilizer.as_nutrients(figures, rules, base, findings))
+    _warn_of_unused(figures, base, findings)
+    return activities
 
 
-def _first_given(*choices: "Floats | pd.Series[float]") -> Floats:
-    values = np.asarray(choices[0], dtype=float)
-    for choice in choices[1:]:
-        values = np.where(np.isnan(values), choice, values)
-    return values
+class _Harvest:
+    """Yields and prices. An activity's own figures come before those that are spread to it."""
+
+    def __init__(self, figures: Figures) -> None:
+        def pick(quantity: str, rival: str, spreads: bool) -> Picked:
+            return figures.nearest(figures.rows(quantity), figures.rows(quantity, rival), spreads)
+
+        self._area = figures.area
+        own_yield, production = pick("yield", "production", False).positive(), pick("production", "yield", False)
+        self.yield_ = own_yield.otherwise(production, pick("yield", "production", True))
+        own_price = pick("price", "revenue", False)
+        own_value = pick("revenue", "price", False).positive().per(self.yield_.values)
+        value = pick("revenue", "price", True).per(self.yield_.values)
+        self.price = own_price.otherwise(own_value, pick("price", "revenue", True), value).positive()
+        self._yields, self._prices = (production.values, own_yield.values), (own_value.values, own_price.values)
+
+    def compare(self, findings: Findings) -> None:
+        _compare("Production", "yield", *self._yields, self._area, findings)
+        _compare("Revenue", "price", *self._prices, self._area * self.yield_.values, findings)
 
 
 def _compare(total: str, rate: str, implied: Floats, given: Floats, weights: Floats, findings: Findings) -> None:
@@ -78,96 +93,78 @@ def _compare(total: str, rate: str, implied: Floats, given: Floats, weights: Flo
         findings.warn("figures_disagree", message, "Check the units.")
 
 
-def _align(rows: pd.DataFrame, areas: pd.DataFrame, label: str, findings: Findings) -> pd.DataFrame:
-    """Put one table's places and crops in the areas' terms, and say which fit none."""
-    regions, zones = set(areas["region"]), set(areas["zone"]) - {""}
-    places = set(rows["region"]) - {""}
-    if len(places & zones) > len(places & regions):
-        rows = rows.assign(zone=rows["region"], region="")
-    elif places and not places & regions and len(places) == 1 and not set(rows["zone"]) & zones:
-        findings.warn(
-            "place_stands_for_all",
-            f"its one place, {listing(places)}, is none of the regions, so its figures hold for all",
-            file=label,
-        )
-        rows = rows.assign(zone="", region="")
-    elif not set(rows["zone"]) & zones:
-        # With no zones among the areas, a lone zone is the nation, and one of several is a region.
-        unplaced, lone = rows["region"] == "", rows["zone"].nunique() == 1
-        rows = rows.assign(zone="", region=rows["region"].where(~unplaced | lone, rows["zone"]))
+def _filled_prices(
+    activities: pd.DataFrame, harvest: _Harvest, figures: Figures, base: BaseYear, findings: Findings
+) -> Floats:
+    """After a place's own price comes its zone's mean, then a national price, then the nation's mean."""
+    price, tonnes = harvest.price, figures.area * harvest.yield_.values
+    is_local = price.given & (figures.place(price) != NATION)
+    local, weights = np.where(is_local, price.values, np.nan), np.where(is_local & (tonnes > 0), tonnes, 0)
 
-    rows = _with_longer_names(rows, areas, label, findings)
-    for kind in ("zone", "region", "crop", "system"):
-        known = Names.of(areas[kind].unique())
-        strangers = [name for name in rows[kind].unique() if name and known.find(name) is None]
-        close = {name: found for name in strangers[:200] if (found := known.closest(name, 0.8))}
-        if unmatched := [f'"{name}" = "{found}"' for name, found in close.items() if found not in set(rows[kind])]:
-            remedy = f"If the spelling differs, add under [rename] in import.toml: {listing(unmatched)}"
-            findings.warn("figures_without_area", f"no area is given for its {kind} {listing(close)}", remedy, label)
-        elif strangers and len(strangers) == rows[kind].nunique():
-            remedy = f'Match them under [rename] in import.toml, as in "{strangers[0]}" = "its name among the areas".'
-            findings.warn("none_has_an_area", f"none of its {kind}s has an area: {listing(strangers)}", remedy, label)
-        if strangers:
-            findings.understood.append(f"{label}: no area, so not used: {listing(strangers)}")
-    return rows
+    def mean(keys: list[str]) -> Floats:
+        group = activities.groupby(keys, sort=False).ngroup().to_numpy()
+        money, weight = (sum_by(group, values, len(group)) for values in (weights * np.nan_to_num(local), weights))
+        return ratio(money, weight)[group]
+
+    is_zoned = (activities["zone"] != "").to_numpy() & (activities["zone"].nunique() > 1)
+    of_zone = np.where(is_zoned, mean(["zone", "crop", "year"]), np.nan)
+    from_zone = ~is_local & ~np.isnan(of_zone)
+    filled = first_given(local, of_zone, figures.use(price, ~from_zone), mean(["crop", "year"]))
+    from_nation = ~price.given & ~from_zone & ~np.isnan(filled)
+    for whose, rows in (("zone", from_zone), ("nation", from_nation)):
+        if (rows := rows & base.rows & (tonnes > 0)).any():
+            message = f"Prices are filled in from the {whose}'s mean on {base.described(rows)}"
+            findings.warn("prices_filled", message, f"To replace them, import their own{base.where(rows)}{base.when}.")
+    return filled
 
 
-def _with_longer_names(rows: pd.DataFrame, areas: pd.DataFrame, label: str, findings: Findings) -> pd.DataFrame:
-    """Prices and inputs of 'Maize' serve for 'Maize (corn)', and of 'WHEAT' for 'WHEAT, WINTER', if they have none."""
-    grown, kept = set(areas["crop"]), []
-    borrowed: dict[str, str] = {}
-    for quantity, own in rows.groupby("quantity", sort=False):
-        rates = own[~own["total"].to_numpy(dtype=bool) & (quantity not in _NOT_LENT)]
-        short = {name_key(name): name for name in set(rates["crop"]) - grown - {""}}
-        lenders = {crop: name for crop in sorted(grown - set(own["crop"])) if (name := _shorter(crop, short))}
-        kept += [own[~own["crop"].isin(lenders.values())]]
-        kept += [rates[rates["crop"] == name].assign(crop=crop) for crop, name in lenders.items()]
-        borrowed |= lenders
-    if not borrowed:
-        return rows
-    pairs = listing(f"'{name}' for '{crop}'" for crop, name in borrowed.items())
-    findings.warn(
-        "shorter_name_used",
-        f"figures are taken from a shorter name: {pairs}",
-        "If that is wrong, give each its own.",
-        label,
-    )
-    return pd.concat(kept)
+def _warn_of_unused(figures: Figures, base: BaseYear, findings: Findings) -> None:
+    def names(sources: list[Source]) -> str:
+        return listing(fertilizer.name_of_figure(source.quantity, source.product) for source in sources)
 
-
-def _shorter(crop: str, names_by_key: Mapping[str, str]) -> str | None:
-    heads = [re.split(r"[,(]", crop)[0], *re.findall(r"\(([^()]*)\)$", crop)]
-    return next((names_by_key[key] for key in map(name_key, heads) if key in names_by_key), None)
-
-
-def _nearest(areas: pd.DataFrame, rows: pd.DataFrame, spreads: bool) -> Floats:
-    """Each activity's value. One that `spreads` may come from a row with fewer keys; a total may not."""
-    values = np.full(len(areas), np.nan)
-    filled = rows[_NEAREST_FIRST] != ""
-    for pattern in sorted(map(tuple, filled.drop_duplicates().to_numpy()), reverse=True):
-        keys = [key for key, is_filled in zip(_NEAREST_FIRST, pattern, strict=True) if is_filled]
-        alike = rows[(filled == np.array(pattern)).all(axis=1).to_numpy()]
-        found = np.full(len(areas), alike["value"].iloc[0], dtype=float)
-        if keys:
-            lines = alike.drop_duplicates(keys)[[*keys, "value"]]
-            found = areas[keys].merge(lines, how="left", on=keys)["value"].to_numpy(dtype=float)
-        if not spreads:
-            # A region's name may say which zone it is in.
-            lacking = [key for key in KEYS if key not in keys and not (key == "zone" and "region" in keys)]
-            sharing = areas.groupby(keys)["area"].transform("size") if keys else pd.Series(len(areas), areas.index)
-            found = np.where((sharing == 1) | (areas[lacking] == "").all(axis=1), found, np.nan)
-        values = _first_given(values, found)
-    return values
+    in_base = {(source.quantity, source.product) for source in figures.used_in_base}
+    for table in dict.fromkeys(source.table for source in figures.sources):
+        own = [source for source in figures.sources if source.table == table]
+        unused = [source for source in own if source not in figures.used]
+        used = {source.quantity for source in own if source in figures.used}
+        # A total beside its rate is a check on it.
+        checks = {total for total, rate in (("production", "yield"), ("revenue", "price")) if rate in used}
+        unused = [source for source in unused if source.quantity not in checks]
+        misfits, passed_over = list[Source](), list[Source]()
+        for source in unused:
+            rows = figures.rows_of(source)
+            is_shared = source.quantity == fertilizer.USE and not figures.has_crop[rows].all()
+            fitting = (fit.picked for fit in figures.fits(rows)) if is_shared else [figures.nearest(rows)]
+            (passed_over if any(picked.given.any() for picked in fitting) else misfits).append(source)
+        for source in misfits:
+            remedy = "Check its crops, places and years. A total for several activities is not shared out among them."
+            message = f"The {names([source])} fits no activity, and is not used"
+            findings.warn("figure_fits_no_activity", message, remedy, table)
+        if passed_over:
+            remedy = "Each activity has a nearer figure. To use this one, take that out of import.toml."
+            if any(source.product and source.quantity != fertilizer.USE for source in passed_over):
+                remedy = "A fertilizer's money counts only where it has a price and a rate. Import what it lacks."
+            findings.warn("figure_not_used", f"no activity takes its {names(passed_over)}", remedy, table)
+        elsewhen = [
+            source
+            for source in own
+            if source in figures.used
+            and source.quantity not in _OF_THE_HARVEST
+            and (source.quantity, source.product) not in in_base
+        ]
+        if elsewhen:
+            remedy = f"Choose another {argument('year')}; or if it holds for the base year too, give it with no year."
+            findings.warn("figure_not_in_base_year", f"gives no {names(elsewhen)}{base.when}", remedy, table)
 
 
 def _with_ids(activities: pd.DataFrame) -> pd.DataFrame:
     """Make the regions' names unique, as two zones can each have a district of one name."""
-    regions = activities["region"]
-    shared = activities.groupby("region")["zone"].transform("nunique") > 1
-    activities["region"] = regions.where(~shared, regions + ", " + activities["zone"])
+    regions = activities[["zone", "region"]].drop_duplicates()["region"]
+    if (shared := activities["region"].isin(regions[regions.duplicated()])).any():
+        activities["region"] = activities["region"].where(~shared, activities["region"] + ", " + activities["zone"])
     if (activities["system"] != "").any():
         activities["system"] = activities["system"].replace("", UNSPECIFIED)
-    return activities.reset_index(drop=True)
+    return activities
 
 
 # The base year
@@ -183,7 +180,7 @@ def read_years(text: str, place: str) -> list[str]:
 
 def date_areas(areas: pd.DataFrame, observations: pd.DataFrame, years: list[str]) -> pd.DataFrame:
     """Give the base year to areas that have no year, if other figures have one."""
-    dated = sorted(set(observations["year"]) - {""})
+    dated = sorted(set(observations["year"].unique()) - {""})
     undated = areas["year"] == ""
     if not dated or not undated.any():
         return areas
@@ -195,9 +192,17 @@ def date_areas(areas: pd.DataFrame, observations: pd.DataFrame, years: list[str]
     return pd.concat([areas[~undated], *(areas[undated].assign(year=year) for year in years or dated)])
 
 
+def _last_full_year(activities: pd.DataFrame, harvest: _Harvest) -> list[str]:
+    """The last that is nearly as complete as any. Empty if the data have no years."""
+    grown = (activities["area"] > 0) & (activities["year"] != "")
+    is_complete = pd.Series((harvest.yield_.values > 0) & harvest.price.given)
+    complete = is_complete[grown].groupby(activities["year"][grown]).sum()
+    return [str(complete.index[complete >= _FULL * complete.max()].max())] if len(complete) else []
+
+
 def choose_years(activities: pd.DataFrame, years: list[str], findings: Findings) -> list[str]:
-    """The years asked for, or else the last that is nearly as complete as any. Empty if the data have none."""
-    present = sorted(set(activities["year"][activities["area"] > 0]) - {""})
+    """The years asked for, or else the one that `join` chose. Empty if the data have none."""
+    present = sorted(set(activities["year"][activities["area"] > 0].unique()) - {""})
     if not present:
         return []
     if absent := [year for year in years if year not in present]:
@@ -205,8 +210,7 @@ def choose_years(activities: pd.DataFrame, years: list[str], findings: Findings)
         raise refuse("no_areas_for_year", message, f"Choose {argument('year')} from {listing(present, 30)}.")
     if years or len(present) == 1:
         return years or present
-    complete = (activities[["area", "yield", "price"]] > 0).all(axis=1).groupby(activities["year"]).sum()
-    last = str(complete.index[complete >= _FULL * complete.max()].max())
+    last = str(activities["year"][activities["is_base"]].max())
     remedy = f"Choose another, or a range to average, with {by_caller('the argument year', '--year')}."
     findings.warn(
         "base_year_chosen", f"The base year is {last}, the last full one from {present[0]} to {present[-1]}", remedy
@@ -216,81 +220,64 @@ def choose_years(activities: pd.DataFrame, years: list[str], findings: Findings)
 
 def keep_usable(activities: pd.DataFrame, years: list[str], findings: Findings) -> tuple[pd.DataFrame, list[str]]:
     """The activities without those that lack a yield or a price in the base year, and a sentence on each gap."""
-    activities = activities[activities["area"] > 0]
-    notes = []
-    in_base = activities["year"].isin(years or [""])
-    whole = activities["area"][in_base].sum()
+    base = BaseYear(activities, years)
+    activities = activities.assign(is_base=base.rows)
+    notes = [warning.message for warning in findings.warnings if warning.kind in _NOTED]
 
-    def lacking(quantity: str, given: "pd.Series[bool]") -> "pd.Series[bool]":
-        return in_base & ~(given & in_base).groupby([activities[key] for key in ACTIVITY_KEYS]).transform("any")
-
-    def described(rows: "pd.Series[bool]") -> str:
-        area = activities["area"][rows].sum()
-        crops = activities[rows].groupby("crop")["area"].sum().sort_values(ascending=False).index
-        return f"{amount(area / max(1, len(years)), 'ha')} ({area / whole:.1%} of the area) of {listing(crops)}"
-
-    def where(rows: "pd.Series[bool]") -> str:
-        regions = activities["region"][rows].unique()
-        return f" in {listing(regions, 5)}" if len(regions) < activities["region"][in_base].nunique() else ""
-
-    left_out = pd.Series(False, activities.index)
+    left_out = np.zeros(len(activities), dtype=bool)
     for quantity in ("yield", "price"):
-        rows = lacking(quantity, activities[quantity] > 0) & ~left_out
+        given = (activities[quantity] > 0).to_numpy()
+        rows = base.lacking(given) & ~left_out
         left_out |= rows
-        if left_out[in_base].all():
+        if left_out[base.rows].all():
             names = listing(activities["crop"][rows].unique())
             remedy = (
                 "Check that the files spell the crops and regions alike, or match them under [rename] in import.toml."
             )
             raise refuse(
-                "figure_not_found", f"No {quantity} was found for any area{_in(years)}. The crops are {names}", remedy
+                "figure_not_found", f"No {quantity} was found for any area{base.when}. The crops are {names}", remedy
             )
         if rows.any():
-            notes.append(f"Left out for want of a {quantity}: {described(rows)}")
-            remedy = f"To keep them, import a table that gives their {quantity}{where(rows)}{_in(years)} too."
+            notes.append(f"Left out for want of a {quantity}: {base.described(rows)}")
+            remedy = f"To keep them, import a table that gives their {quantity}{base.where(rows)}{base.when} too."
+            priced_crops = activities["crop"][given & base.rows].unique()
+            if quantity == "price" and activities["crop"][rows].isin(priced_crops).any():
+                remedy += f" Or take the mean of other regions' prices, with {argument('fill_prices', True)}."
             findings.warn("rows_left_out", notes[-1], remedy)
 
-    unpriced = (
-        lacking("nitrogen_price", activities["nitrogen_price"].notna()) & (activities["nitrogen"] > 0) & ~left_out
-    )
-    if unpriced.any():
-        notes.append(f"Nitrogen is left out, for want of its price, on {described(unpriced)}")
-        findings.warn(
-            "unpriced_nitrogen_left_out",
-            notes[-1],
-            "To keep it, import a table with a column such as 'Urea price (USD/t)' too.",
-        )
-        activities = activities.assign(nitrogen=activities["nitrogen"].mask(unpriced))
-    unpaid = lacking("subsidy", activities["subsidy"].notna()) & (activities["nitrogen"] > 0) & ~left_out
-    if unpaid.any() and activities["subsidy"].notna().any():
-        message = f"No subsidy is given{where(unpaid)}{_in(years)}, so none is paid on {described(unpaid)}"
-        findings.warn(
-            "no_subsidy_given",
-            message,
-            "Write 0 if that is right. If not, check the subsidy's years and the spelling of names.",
-        )
-    return _with_repeats(activities[~_in_every_year(activities, left_out, in_base)], years), notes
+    lost = []
+    for nutrient, (rate, price, _) in COLUMNS.items():
+        if rate not in activities:
+            continue
+        rates = activities[rate].to_numpy()
+        if kg := base.total(rates, left_out):
+            lost.append(f"{amount(kg / KG_PER_T, 't')} of {nutrient} ({kg / base.total(rates):.1%})")
+        unpriced = base.lacking(activities[price].notna().to_numpy()) & (rates > 0) & ~left_out
+        if unpriced.any():
+            notes.append(f"{nutrient.capitalize()} is left out, for want of its price, on {base.described(unpriced)}")
+            column = f"{fertilizer.USUAL_PRODUCTS[nutrient]} price (USD/t)"
+            remedy = f"To keep it, import a table with a column such as '{column}' too."
+            findings.warn(f"unpriced_{nutrient}_left_out", notes[-1], remedy)
+            activities[rate] = activities[rate].mask(unpriced)
+    if lost:
+        notes.append(f"Left out with that area: {listing(lost)}")
+        remedy = "The study's fertilizer and subsidy fall short of the source's by that. Keep the area to keep them."
+        findings.warn("fertilizer_left_out", notes[-1], remedy)
 
-
-def _in_every_year(
-    activities: pd.DataFrame, left_out: "pd.Series[bool]", in_base: "pd.Series[bool]"
-) -> "pd.Series[bool]":
-    """The rows of all years for what the base year leaves out. Kept, they would show a fall that never happened."""
+    # Kept in other years, what the base year leaves out would show a fall that never happened.
     crop = activities["crop"]
-    whole_crop = crop.isin(crop[left_out]) & ~crop.isin(crop[in_base & ~left_out])
-    return whole_crop | left_out.groupby([activities[key] for key in ACTIVITY_KEYS]).transform("any")
-
-
-def _in(years: list[str]) -> str:
-    return f" in {listing(years)}" if years else ""
+    whole_crop = crop.isin(set(crop[left_out].unique()) - set(crop[base.rows & ~left_out].unique())).to_numpy()
+    kept = (base.area > 0) & ~whole_crop & ~base.in_any_year(left_out)
+    return _with_repeats(activities if kept.all() else activities[kept], years), notes
 
 
 def _with_repeats(activities: pd.DataFrame, years: list[str]) -> pd.DataFrame:
     """Add rows of no area, since a study selects years only if an activity repeats, and only years that it has."""
-    present = set(activities["year"])
+    present = set(activities["year"].unique())
     if len(present | set(years)) < 2 or not years:
         return activities
     repeats = activities.duplicated(ACTIVITY_KEYS).any()
     first = activities.iloc[:1][["zone", *ACTIVITY_KEYS, "year"]]
     needed = set(years) - present if repeats else (present | set(years)) - set(first["year"])
-    return pd.concat([activities, *(first.assign(year=year, area=0.0) for year in sorted(needed))])
+    added = [first.assign(year=year, area=0.0, is_base=False) for year in sorted(needed)]
+    return pd.concat([activities, *added]) if added else activities

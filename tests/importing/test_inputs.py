@@ -35,17 +35,20 @@ def test_which_costs_count_is_told(imported, costs, cost, warning):
     assert figures(study, "cost_per_ha")["Ash oats"] == cost and warning in said
 
 
-def test_parts_with_other_keys_are_not_passed_off_as_added(imported):
+def test_fertilizers_with_other_keys_add_up(imported):
     urea, dap = for_each({"Urea (kg/ha)": 200}), for_all({"DAP (kg/ha)": 100, "Urea price (USD/t)": 460})
-    assert "Urea (kg/ha) and DAP (kg/ha) are not all added up" in told(imported, CROPS, PRICES, urea, dap)[1]
+    study, said = told(imported, CROPS, PRICES, urea, dap)
+    assert figures(study, "nitrogen_kg_ha")["Ash oats"] == pytest.approx(92 + 18)
+    assert "No price is given for DAP, which takes other fertilizers' price" in said
+    assert "Phosphate is left out, for want of its price" in said
 
 
-def test_nitrogen_takes_the_price_of_the_purest_fertilizer_and_says_so(imported):
+def test_one_fertilizers_subsidy_is_not_paid_on_another(imported):
     columns = {"DAP (kg/ha)": 100, "Urea (kg/ha)": 100, "DAP price (USD/t)": 720, "Urea price (USD/t)": 460}
     study, said = told(imported, CROPS, PRICES, for_each(columns | {"DAP subsidy (USD/t)": 18}))
     assert figures(study, "nitrogen_price_per_kg")["Ash oats"] == pytest.approx(1)
-    assert "Urea price (USD/t) is applied, per kg of nitrogen, to DAP (kg/ha) too" in said
-    assert "DAP subsidy (USD/t) is applied, per kg of nitrogen, to Urea (kg/ha) too" in said
+    assert figures(study, "subsidy_per_kg")["Ash oats"] == 0
+    assert "none is paid on 250 ha (100.0% of the area) of oats and rye, for urea" in said
 
 
 def test_a_subsidy_that_misses_some_area_is_told(imported):
