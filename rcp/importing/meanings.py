@@ -1,16 +1,27 @@
 """Propose what the numbers under a table's titles mean. What a title does not say is a question."""
 
 import re
+from collections import defaultdict
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from functools import cache
 
 from rcp.errors import listing
 from rcp.importing.recipe import ASKED, Meaning
+from rcp.importing.reference.crops import figures
 from rcp.reading.titles import AS_NITROGEN, IN_PARTS, OF_NITROGEN, QUANTITIES, VARIABLE_COST, Title, read_title
 from rcp.reading.units import BUSHEL, TON, Grade, distinct_currencies, grade_of, parse_unit
+from rcp.reading.words import translate
 
 UNNAMED = "numbers"  # the measure of a table whose titles do not say what it holds
 _STANDS_IN = {"yield": "production", "revenue": "price"}
+_PLANTED = re.compile("planted|sown", re.IGNORECASE)
+# Words that qualify a figure, however many titles they stand in.
+_NO_CROP = re.compile(
+    r"((net|gross|estimated?|est|forecast|projected|expected|actual|final|provisional|revised|normal|target|potential|"
+    r"previous|last|year|min|max|minimum|maximum|median|market|retail|wholesale|new|old|\d+)\b\W*)+",
+    re.IGNORECASE,
+)
 _SECOND_BEST = re.compile("planted|sown|main area", re.IGNORECASE)
 _BEST = re.compile("standard humidity", re.IGNORECASE)  # Eurostat's series that all countries report
 
@@ -41,18 +52,16 @@ def propose_meanings(
         found[UNNAMED] = Title(min(above), "", "", "", "")
     for title, reading in found.items():
         unit = above.get(reading.quantity, "")
-        if (
-            unit
-            and not reading.unit
-            and (not reading.product or _grade(reading) == _grade(replace(reading, unit=unit, product="")) is not None)
-        ):
+        fits = not reading.product or grade_of(reading.product) == _grade(replace(reading, unit=unit, product=""))
+        if unit and not reading.unit and fits:
             found[title] = replace(reading, unit=unit)
             guesses[title] = f"the {reading.quantity} is taken to be in {unit}, as the table's caption says"
     currencies = distinct_currencies(
         [unit.currency for reading in found.values() if (unit := parse_unit(reading.unit))]
     )
     currency = "USD" if "USD" in currencies else "".join(currencies[:1])
-    has_crops = crop_in_title and any(reading.rest for reading in found.values() if reading.quantity == "area")
+    crops = _crops(list(found.values())) if crop_in_title else set()
+    has_crops = any(reading.rest in crops for reading in found.values() if reading.quantity == "area")
     with_units = {(reading.quantity, reading.rest) for reading in found.values() if reading.unit}
     # Quick Stats has the planted area of CORN, and the harvested area of CORN, GRAIN.
     harvested = {
@@ -65,10 +74,12 @@ def propose_meanings(
     proposals: dict[str, Proposal] = {}
     rivals: dict[tuple[str, ...], list[str]] = {}
     for title, reading in found.items():
-        is_part = reading.quantity == "cost" and not crop_in_title
-        qualified = " - " in reading.rest if crop_in_title else bool(reading.rest) and not is_part
+        crop = reading.rest if reading.rest in crops else ""
+        is_part = reading.quantity == "cost" and not crops
+        qualified = bool(reading.rest) and not crop and not is_part
+        hint = f', or have crop = "{reading.rest}"' if qualified and crop_in_title else ""
         if qualified or (has_crops and not reading.rest and reading.quantity in ("area", "production", "revenue")):
-            proposals[title] = Proposal(Meaning(), f"may be a kind of {reading.quantity}")
+            proposals[title] = Proposal(Meaning(), f"may be a kind of {reading.quantity}{hint}")
         elif not reading.unit and (_STANDS_IN.get(reading.quantity), reading.rest) in with_units:
             proposals[title] = Proposal(
                 Meaning(), f"has no unit, and the {_STANDS_IN[reading.quantity]} serves instead"
@@ -76,11 +87,9 @@ def propose_meanings(
         elif reading.rest in harvested and _SECOND_BEST.search(title):
             proposals[title] = Proposal(Meaning(), "the harvested areas of its kinds are taken")
         else:
-            crop = reading.rest if crop_in_title else ""
             product = str(_grade(reading) or reading.product)
-            rivals.setdefault((reading.quantity, crop.casefold(), reading.system, reading.year, product), []).append(
-                title
-            )
+            kind = (reading.quantity, crop.casefold(), reading.system, reading.year, product)
+            rivals.setdefault(kind, []).append(title)
 
     for (quantity, crop, *_), alike in rivals.items():
         ranks = {title: _rank(title, found[title], currency) for title in alike}
@@ -92,12 +101,40 @@ def propose_meanings(
         if quantity in IN_PARTS and not crop and (aside := [title for title in alike if title not in best]):
             remark = f"the {quantity} is {listing(best)}, and {listing(aside)} not added to it"
             proposals[aside[0]] = Proposal(Meaning(), remark, assumed=True)
-        for title in best:
-            proposals[title] = _propose(title, found[title], bool(crop), list(found.values()))
+        planted = [title for title in alike if quantity == "area" and _PLANTED.search(translate(title))]
+        planted = [] if best[0] in planted else [title for title in planted if found[title].unit]
+        planted = planted[:1] if side_by_side else planted
+        for title in [*best, *planted]:
+            reading = replace(found[title], quantity="planted_area") if title in planted else found[title]
+            proposals[title] = _propose(title, reading, bool(crop), list(found.values()))
             if title in guesses:
                 proposals[title] = replace(proposals[title], remark=guesses[title], assumed=True)
     proposals |= _overlapping({title: found[title] for title in found if proposals[title].meaning.what})
     return {title: proposals[title] for title in found}
+
+
+def _crops(readings: list[Title]) -> set[str]:
+    """The leftover words that there is reason to take for crops."""
+    named = [one for one in readings if one.rest and " - " not in one.rest and not _NO_CROP.fullmatch(one.rest)]
+    quantities, parallel = defaultdict(set), defaultdict(set)
+    for reading in named:
+        quantities[reading.rest.casefold()].add(reading.quantity)
+        parallel[reading.quantity].add(reading.rest)
+    crops = {one.rest for one in named if len(quantities[one.rest.casefold()]) > 1 or _known_crop().search(one.rest)}
+    for quantity, names in parallel.items():
+        # Costs and fertilizers come in many kinds, so a row of such titles is no sign of crops.
+        if names & crops or (len(names) > 2 and quantity not in ("cost", *OF_NITROGEN)):
+            crops |= names
+    return crops
+
+
+@cache
+def _known_crop() -> re.Pattern[str]:
+    spellings = "|".join(figures("crops")[["crop", "names", "loose_names"]].fillna("").to_numpy().ravel())
+    singulars = {
+        re.escape(re.sub("(?<=o)es$|s$", "", name)).replace(r"\ ", " ?") for name in spellings.split("|") if name
+    }
+    return re.compile(rf"\b({'|'.join(sorted(singulars))})(e?s)?\b", re.IGNORECASE)
 
 
 def _grade(reading: Title) -> Grade | None:
@@ -153,7 +190,7 @@ def _rank(title: str, found: Title, currency: str) -> tuple[float, ...]:
     foreign = unit is not None and len(distinct_currencies([unit.currency, currency])) > 1
     is_part = bool(found.rest) and found.quantity == "cost"
     may_hold_fixed_costs = found.quantity == "cost" and not is_part and not re.search(VARIABLE_COST, title, re.I)
-    is_second_best = bool(_SECOND_BEST.search(title))
+    is_second_best = bool(_SECOND_BEST.search(translate(title)))
     return unit is None, foreign, is_part, may_hold_fixed_costs, is_second_best, not _BEST.search(title)
 
 

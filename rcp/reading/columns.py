@@ -10,10 +10,11 @@ from rcp.reading.cells import Grid, column_key
 from rcp.reading.names import Names
 from rcp.reading.titles import AS_NITROGEN, BEFORE_SUBSIDY, KEYS, PLACES, QUANTITIES, is_titled, own_unit, read_title
 from rcp.reading.units import BUSHEL, TON, Unit, distinct_currencies, parse_unit
+from rcp.reading.words import translate
 
 Kind = Literal["key", "text", "number", "positive", "not negative", "negative", "not positive"]
 _REMARKS = re.compile("(note|comment|remark)s?", re.IGNORECASE)
-_FOR_IMPORTS = re.compile(BEFORE_SUBSIDY, re.IGNORECASE)
+_FOR_IMPORTS = re.compile(f"{BEFORE_SUBSIDY}|current", re.IGNORECASE)
 _KEY_TITLES = {"region": "|".join(PLACES).replace("|area|", "|"), "crop": KEYS["crop"]}
 # Tables without these never opened, so to read another title as one of them changes no stored study.
 _CORE = ("region", "crop", "area_ha", "yield_t_ha", "price_per_t", "cost_per_ha")
@@ -69,6 +70,9 @@ class Titles:
 
 def _meaning(title: str) -> tuple[str, Unit | None]:
     """The column that a title in other words stands for, and its unit."""
+    # To read more kinds of title here would change the numbers of stored studies, so that is left to imports.
+    if translate(title) != title or _FOR_IMPORTS.search(title):
+        return "", None
     for key, pattern in _KEY_TITLES.items():
         if is_titled(title, pattern):
             return key, None
@@ -76,8 +80,7 @@ def _meaning(title: str) -> tuple[str, Unit | None]:
     unit = parse_unit(found.unit) if found else None
     if not found or not unit or found.rest or found.system or unit.has(TON) or unit.has(BUSHEL):
         return "", None
-    # To read more kinds of title here would change the numbers of stored studies, so that is left to imports.
-    if found.product not in ("", "N", "urea", "DAP") or unit.nitrogen_share == 0 or _FOR_IMPORTS.search(title):
+    if found.product not in ("", "N", "urea", "DAP") or unit.nitrogen_share == 0:
         return "", None
     quantity = QUANTITIES[AS_NITROGEN.get(found.quantity, found.quantity)]
     return (quantity.column, unit) if quantity.target(unit) == quantity.units[0] else ("", None)

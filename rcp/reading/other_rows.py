@@ -10,6 +10,7 @@ from rcp.arrays import Bools
 from rcp.errors import Findings, Problem, listing
 from rcp.reading.cells import Cell, Grid, as_text
 from rcp.reading.numbers import DASHES
+from rcp.reading.words import translate
 
 _TOTAL = "(grand ?|sub-? ?)?totals?|جمع ?کل|جمع|مجموع"
 _KINDS = {
@@ -29,12 +30,17 @@ def _kind(text: str) -> str:
     return next((name for name, pattern in _KINDS.items() if pattern.fullmatch(text)), "")
 
 
+def _kind_in_any_language(text: str) -> str:
+    """For imports. A study's own rows are judged by `_kind`, so that a stored study keeps them."""
+    return _kind(translate(text)) if (kind := _kind(text)) == "name" else kind
+
+
 def names_a_total(text: str) -> bool:
-    return _kind(text) == "total"
+    return _kind_in_any_language(text) == "total"
 
 
 def may_name_a_total(text: str) -> bool:
-    return _kind(text) in ("maybe", "all")
+    return _kind_in_any_language(text) in ("maybe", "all")
 
 
 def drop_other_rows(
@@ -91,7 +97,7 @@ def _is_other_row(row: Sequence[Cell], keys: list[int], grid: Grid) -> bool:
     if found == {"name"} and row[-1] != "" and len(row) == len(grid.header) > 1:
         return False
     filled = [cell for cell in row if as_text(cell)]
-    return ("name" not in found and names_a_total(as_text(filled[0]))) or _is_footnote(filled, row, grid)
+    return ("name" not in found and _kind(as_text(filled[0])) == "total") or _is_footnote(filled, row, grid)
 
 
 def _rows(grid: Grid, where: Bools, keys: list[int]) -> str:

@@ -4,7 +4,18 @@ import re
 from dataclasses import dataclass
 
 from rcp.reading.text import tidy
-from rcp.reading.units import FERTILIZER_NAMES, GRADES, UNGRADED, Unit, grade_of, parse_unit, take_fertilizers
+from rcp.reading.units import (
+    FERTILIZER_NAMES,
+    GRADES,
+    MULTIPLES,
+    UNGRADED,
+    Unit,
+    grade_of,
+    is_known_currency,
+    parse_unit,
+    take_fertilizers,
+)
+from rcp.reading.words import as_written, translate
 
 
 @dataclass(frozen=True)
@@ -39,7 +50,7 @@ QUANTITIES = {
     "area": Quantity("area_ha", ("ha",), "area|acreage|acres|hectares|ha", "ha"),
     "yield": Quantity("yield_t_ha", ("t/ha",), "yields?|productivity", "t/ha"),
     "production": Quantity("", ("t",), "production|output", "t"),
-    "revenue": Quantity("", ("money/ha", "money"), "revenue|value|production|output", "USD"),
+    "revenue": Quantity("", ("money/ha", "money"), "(gross )?(revenue|value|production|output)", "USD"),
     "planted_area": Quantity("", ("ha",), _UNNAMED, "ha"),
 }
 AS_NITROGEN = {"fertilizer": "nitrogen", "fertilizer_price": "nitrogen_price"}
@@ -69,7 +80,12 @@ _FILLER = (
     "received|applied|application|used?|rate|consumption|of|under|land|crops?|main|measured|"
     r"(in )?eu standard humidity|cultivation/harvested/production"
 )
-_PART_OF_A_UNIT = r"per\b.*|(in )?(thousands?|millions?|1?,?000s?)"
+# Left among a title's words, these show that its unit was not read whole. 'mil' is a thousand or a million.
+_MULTIPLE = rf"({'|'.join(MULTIPLES)})s?|mill?"
+_PART_OF_A_UNIT = rf"per\b.*|(in |[x×] ?)?({_MULTIPLE}|(10{{0,2}})?([,.' ]?000)+s?|10 ?(\^|\*\*)-?\d+|10⁻?[²³⁴-⁹])"
+# A number that a title may not mean as it stands: 1.250 may have thousands, and 103 be 10³ that lost its superscript.
+_DOUBTFUL_NUMBER = r"(?<![\d.,])((?!10{0,2}\.000)[1-9]\d{0,2}\.\d{3}|10[2-9])(?![\d.])"
+_CURRENT = r"(at |in |(?<=[(,] )|(?<=\())current prices|current(?! year)"
 _SYSTEMS = {"rainfed": "rain-?fed|non-? ?irrigated|unirrigated|dryland", "irrigated": "irrigated"}
 YEAR = r"(?:1[349]|20)\d\d(?:[-/–]\d\d(?:\d\d)?)?"
 
@@ -93,14 +109,18 @@ def own_unit(text: str) -> Unit:
 
 
 def is_titled(title: str, pattern: str) -> bool:
-    """Whether the title is just these words, or these and 'name'."""
-    words = " ".join(re.findall(r"[^\W_]+", tidy(title).casefold()))
-    return bool(re.fullmatch(f"({pattern})( name| desc| description| label)?", words))
+    """Whether the title is just these words, or these and 'name', in any language of words.csv."""
+    pattern = f"(name (of )*)?({pattern})( name| desc| description| label)?"
+    spellings = {tidy(title), translate(tidy(title))}
+    return any(re.fullmatch(pattern, " ".join(re.findall(r"[^\W_]+", text.casefold()))) for text in spellings)
 
 
-def quantities_named(title: str, of_fertilizer: bool = False) -> list[str]:
+def quantities_named(title: str) -> list[str]:
     """The quantities that a title names, whatever its unit."""
-    words = title.replace("_", " ")
+    return _named(translate(title.replace("_", " ")), of_fertilizer=False)
+
+
+def _named(words: str, of_fertilizer: bool) -> list[str]:
     is_before = bool(_take(words, BEFORE_SUBSIDY)[1])
     named = {name for name, quantity in QUANTITIES.items() if _take(words, quantity.words)[1]}
     if _take(words, "(before|without|after|with|net of) subsid(y|ies)")[1]:
@@ -119,18 +139,23 @@ def read_title(title: str, product_in_rows: bool = False, potash: str = "") -> T
 
     With `product_in_rows`, each row names a fertilizer, so the title need not. `potash` is what that word stands for.
     """
-    words, written = _split_unit(tidy(title.replace("_", " "))[:300])
+    title = tidy(title.replace("_", " "))[:300]
+    english = translate(title)
+    if _take(english, "constant")[1]:
+        return None  # money of another year
+    words, written = _split_unit(tidy(_without(english, _CURRENT)))
+    words, is_one_unit = _without_repeated_unit(words, written)
     unit = parse_unit(written)
-    named = quantities_named(words, product_in_rows or bool(unit and unit.grade))
+    named = _named(words, product_in_rows or bool(unit and unit.grade))
     if unit and unit.kind == "area" and written.isalpha() and not _rest(words):
         named.append("area")  # 'Harvested acres'
     fitting = [name for name in named if unit and QUANTITIES[name].target(unit)]
     if not fitting and not product_in_rows:
-        named = quantities_named(_without(words, _MAY_BE_NO_FERTILIZER), bool(unit and unit.grade))
+        named = _named(_without(words, _MAY_BE_NO_FERTILIZER), bool(unit and unit.grade))
     if not named or written == "%" or (unit and unit.bottom and not fitting):
         return None  # such as a price of water, or a cost per tonne
     quantity = (fitting or named)[0]
-    if not fitting or _take(words, _PART_OF_A_UNIT)[1]:
+    if not fitting or not is_one_unit or _take(words, _PART_OF_A_UNIT)[1]:
         written = ""
     spent, product = [QUANTITIES[quantity].words, _PART_OF_A_UNIT], ""
     if quantity in OF_NITROGEN:
@@ -153,7 +178,7 @@ def read_title(title: str, product_in_rows: bool = False, potash: str = "") -> T
     for name, pattern in _SYSTEMS.items():
         words, found = _take(words, pattern)
         system = system or (name if found else "")
-    return Title(quantity, written, _rest(words, *spent), system, year, product)
+    return Title(quantity, written, as_written(_rest(words, *spent), title), system, year, product)
 
 
 def _without(text: str, pattern: str) -> str:
@@ -167,12 +192,29 @@ def _take(text: str, pattern: str) -> tuple[str, str]:
 
 
 def _is_unit(text: str) -> bool:
+    unit = parse_unit(text)
     # In '2020 USD/t' the number is a year, not a multiple.
-    return parse_unit(text) is not None and not _take(text, YEAR)[1]
+    if unit is None or _take(text, YEAR)[1] or re.search(_DOUBTFUL_NUMBER, text):
+        return False
+    return not unit.currency or is_known_currency(unit.currency)
+
+
+def _without_repeated_unit(words: str, written: str) -> tuple[str, bool]:
+    """The words without a second unit, as in 'Area (ha) (1000 ha)', and whether `written` says all that it does."""
+    unit = parse_unit(written)
+    for found in re.finditer(r"\(([^()]*)\)", words):
+        other = parse_unit(found[1])
+        if unit and other and other.kind == unit.kind:
+            agrees = other.top.multiple in (1, unit.top.multiple) and other.top.size == unit.top.size
+            agrees &= other.bottom == unit.bottom and other.grade in (None, unit.grade)
+            return words.replace(found[0], " "), agrees
+    return words, True
 
 
 def _split_unit(text: str) -> tuple[str, str]:
     """The title's words, and its unit: in brackets, or else at its end."""
+    # A long table's column of multiples follows the unit: 'Area (ha) (thousands)'.
+    text = re.sub(rf"(?i)\(([a-z ]+)\) \(({_MULTIPLE})\)$", _with_multiple, text).removesuffix(" (units)")
     for found in reversed(list(re.finditer(r"[(\[]([^()\[\]]*)[)\]]", text))):
         if found[1].lower() in ("%", "percent"):
             return text, "%"
@@ -185,7 +227,7 @@ def _split_unit(text: str) -> tuple[str, str]:
                 whole = f"{outer}/{found[1]}"  # 'price_usd (bu)'
             return (shorter, tidy(whole)) if outer and _is_unit(whole) else (words, tidy(found[1]))
     if measured := re.fullmatch(r"(.*?),? measured in (.*)", text, re.IGNORECASE):
-        return measured[1], measured[2]
+        return measured[1], measured[2] if _is_unit(measured[2]) else ""
     if unit_first := re.fullmatch(r"(.*)\b(acres|hectares) (harvested|planted|bearing)", text, re.IGNORECASE):
         return f"{unit_first[1]} area", unit_first[2].lower()
     words, written = _unit_at_end(text)
@@ -195,6 +237,11 @@ def _split_unit(text: str) -> tuple[str, str]:
     return words, written
 
 
+def _with_multiple(found: re.Match[str]) -> str:
+    unit = parse_unit(found[1])
+    return f"({found[2]} {found[1]})" if unit and unit.top.multiple == 1 and not unit.bottom else found[0]
+
+
 def _unit_at_end(text: str) -> tuple[str, str]:
     for start in re.finditer(r"(?<!\S)\S|/", text):
         words, written = text[: start.start()], text[start.start() :]
@@ -202,9 +249,10 @@ def _unit_at_end(text: str) -> tuple[str, str]:
         if re.match(rf"(?i:{FERTILIZER_NAMES}|in|of)\b|[A-Z]{{3}}$", written) or not _is_unit(written):
             continue
         if re.search(
-            r"(\d|thousands?|millions?|short|metric)\W*$", take_fertilizers(_take(words, YEAR)[0])[0], re.IGNORECASE
+            rf"(\d|[²³⁴-⁹]|\b({_MULTIPLE}|short|metric))\W*$", take_fertilizers(_take(words, YEAR)[0])[0], re.IGNORECASE
         ):
-            break  # part of the unit would be lost
+            # Part of the unit would be lost. What was found of it is not a crop's name either.
+            return re.sub(r"\S*\d\S* $", "", words) if _take(words, YEAR)[0] == words else words, ""
         return re.sub(r"\bin $", "", words), written
     return text, ""
 

@@ -16,6 +16,7 @@ _SPELLINGS = {
     "area": {
         "hectare": "ha hectare hectares hect",
         "1000 * hectare": "kha",
+        "1e6 * hectare": "mha",
         _ACRE: "acre acres ac",
         "1000 * meter**2": "decare decares dunam dunams",
         "meter**2": "m2",
@@ -24,6 +25,7 @@ _SPELLINGS = {
     "mass": {
         "tonne": "t tonne tonnes mt",
         "1000 * tonne": "kt",
+        "1e6 * tonne": "mmt",
         "100 * kilogram": "q qt qtl qtls quintal quintals dt",
         "kilogram": "kg kgs kilogram kilograms",
         "hectogram": "hg",
@@ -47,14 +49,32 @@ _SPELLINGS = {
 _TERMS = {
     word: (kind, size) for kind, sizes in _SPELLINGS.items() for size, words in sizes.items() for word in words.split()
 }
-_MULTIPLES = {"thousand": 1e3, "ths": 1e3, "lakh": 1e5, "million": 1e6, "mln": 1e6, "crore": 1e7, "billion": 1e9}
+MULTIPLES = {
+    **{"hundred": 1e2, "thousand": 1e3, "ths": 1e3, "lakh": 1e5, "crore": 1e7},
+    **{"million": 1e6, "mln": 1e6, "mio": 1e6, "mn": 1e6, "billion": 1e9, "bn": 1e9},
+}
 _CURRENCIES = {
     **{code.lower(): code for code in ("USD", "EUR", "GBP", "INR", "IRR", "ETB", "CNY", "BRL", "KES", "LCU")},
     **{"$": "$", "dollar": "$", "€": "EUR", "euro": "EUR", "£": "GBP", "₹": "INR", "rs": "Rs", "rupee": "Rs"},
     **{"rial": "IRR", "toman": "toman", "birr": "ETB", "yuan": "CNY", "naira": "NGN", "taka": "BDT"},
 }
+# ISO 4217, some of its former codes, and what offices write in place of a code.
+_CODES = (
+    "AED AFN ALL AMD ANG AOA ARS AUD AWG AZN BAM BBD BDT BGN BHD BIF BMD BND BOB BRL BSD BTN BWP BYN BZD CAD CDF CHF "
+    "CLP CNY COP CRC CUC CUP CVE CZK DJF DKK DOP DZD EGP ERN ETB EUR FJD FKP GBP GEL GHS GIP GMD GNF GTQ GYD HKD HNL "
+    "HRK HTG HUF IDR ILS INR IQD IRR ISK JMD JOD JPY KES KGS KHR KMF KPW KRW KWD KYD KZT LAK LBP LKR LRD LSL LYD MAD "
+    "MDL MGA MKD MMK MNT MOP MRU MUR MVR MWK MXN MYR MZN NAD NGN NIO NOK NPR NZD OMR PAB PEN PGK PHP PKR PLN PYG QAR "
+    "RON RSD RUB RWF SAR SBD SCR SDG SEK SGD SHP SLE SLL SOS SRD SSP STN SVC SYP SZL THB TJS TMT TND TOP TRY TTD TWD "
+    "TZS UAH UGX USD UYU UZS VED VES VND VUV WST XAF XCD XCG XDR XOF XPF YER ZAR ZMW ZWG ZWL "
+    "BYR DEM EEK ESP FRF GHC ITL LTL LVL MRO TRL VEF ZMK ZWD LCU SLC NAC RMB CFA KSH TSH USH NIS IRT"
+)
 _FAMILIES = {"$": "USD CAD AUD NZD", "Rs": "INR PKR NPR LKR"}
 _PHRASES = {
+    r"(?<![\d.,])10 ?(?:\^|\*\*) ?\+?(-?\d\d?)(?!\d)": r" 1e\1 ",
+    r"(?<![\d.,])(10{0,2})\.(000)(?:\.(000))?(?:\.(000))?(?!\d)": r"\1\2\3\4",  # no exchange rate is written so
+    r"(?<=\d)[, '’](?=000(?!\d))": "",
+    r"\br\$": " brl ",
+    r"\bf ?cfa\b": " CFA ",
     r"\b(ac|acres?)[ -]?(ft|feet|foot)\b": "acrefoot",
     r"\b(ac|acres?)[ -]?(in|inch|inches)\b": "acreinch",
     r"\b(short|us)[ -]tons?\b": "shortton",
@@ -62,15 +82,17 @@ _PHRASES = {
     r"\b(cubic met(er|re)s?|m\^3)": "m3",
     r"\b(square|sq\.?) ?(km|kilomet(er|re)s?)\b": "km2",
     r"\bus ?(\$|dollars?)": " usd ",
-    r"(?<=[a-z]) ?\^?[-−]1\b": "",  # kg ha-1
+    r"(?<=[a-z]) ?\^?-1\b": "",  # kg ha-1
     r"(?<![\d.,])(?<!\d )['’]?000['’]?s?(?!\d)": " 1000 ",
-    r"(?<=\d)[, ](?=000\b)": "",
     r"(?<=\d lb) bales?\b": "",
     r"(?<=\w) units$": "",  # the OECD's multiplier of one
     r"\bper\b": "/",
-    r"(/ ?(year|yr|season)|\b(in|of|at|as)|\b[x×](?= ?\d))(?![a-z])": " ",
+    r"(/ ?(year|yr|season)|\b(in|of|at|as)|(\bx|×)(?= *\d))(?![a-z])": " ",
 }
 _NUMBER = r"\d+(?:\.\d+)?(?:e[+-]?\d+)?"
+# 1,250 or 1 250 would pass for two multiples, and 10E3 is a thousand to some.
+_UNCLEAR_NUMBER = re.compile(r"\d[,'’]\d|(?<![\d.])\d{1,3} \d{3}(?!\d)|\d\.\d+\.\d|\b10e\d", re.IGNORECASE)
+_ALSO_A_CURRENCY = re.compile(r"[\d. ]*(SSP|MOP|CAN)(?= ?/| per |$)")
 _TOKEN = re.compile(rf"{_NUMBER}|[^\W\d]+[23]?|[^\s.,]", re.IGNORECASE)
 
 Grade = tuple[float, float, float]  # a fertilizer's shares of N, P2O5 and K2O
@@ -153,15 +175,19 @@ def _registry() -> Any:
 
 def parse_unit(text: str) -> Unit | None:
     """The unit, or None unless every word of `text` is understood."""
-    text = unicodedata.normalize("NFKC", text).replace("_", " ")
+    text = re.sub("(?<=10)(?=[⁺⁻]?[⁰¹²³⁴-⁹])", "^", text)  # before the superscripts become plain digits
+    text = unicodedata.normalize("NFKC", text).replace("_", " ").replace("−", "-")
     if re.search(r"\bMt\b(?! ?/)", text) and "/" not in text:
         return None  # metric tons to some offices, megatonnes to others
-    text, names = take_fertilizers(text)
-    grade = _grade(names)
+    start = found.end() if (found := _ALSO_A_CURRENCY.match(text)) else 0
+    rest, names = take_fertilizers(text[start:])
+    text, grade = text[:start] + rest, _grade(names)
     if names and grade is None:
         return None
     for pattern, replacement in _PHRASES.items():
         text = re.sub(pattern, replacement, text, flags=re.IGNORECASE)
+    if _UNCLEAR_NUMBER.search(text):
+        return None
 
     terms: list[UnitTerm] = []
     multiple, currency = 1.0, ""
@@ -169,8 +195,8 @@ def parse_unit(text: str) -> Unit | None:
         word = token[0].lower()
         if word[0].isdecimal():
             multiple *= float(word)
-        elif word.removesuffix("s") in _MULTIPLES:
-            multiple *= _MULTIPLES[word.removesuffix("s")]
+        elif size := MULTIPLES.get(word) or MULTIPLES.get(word.removesuffix("s")):
+            multiple *= size
         elif word == "/":
             # Before the stroke, a bare 'per t' is money, and 'USD 1000' has its multiple last.
             before = terms.pop() if terms else UnitTerm("money", "1", 1.0)
@@ -232,6 +258,11 @@ def _grade(names: list[str]) -> Grade | None:
 def _currency(word: str) -> str:
     known = _CURRENCIES.get(word.lower()) or _CURRENCIES.get(word.lower().removesuffix("s"))
     return known or (word if re.fullmatch("[A-Z]{3}", word) else "")
+
+
+def is_known_currency(name: str) -> bool:
+    """A user may write any three capitals in import.toml. In a title, they are a currency only if they are known."""
+    return name in _CURRENCIES.values() or name in _CODES.split()
 
 
 def distinct_currencies(names: list[str]) -> list[str]:
