@@ -249,10 +249,12 @@ def _unit_at_end(text: str) -> tuple[str, str]:
         if re.match(rf"(?i:{FERTILIZER_NAMES}|in|of)\b|[A-Z]{{3}}$", written) or not _is_unit(written):
             continue
         if re.search(
-            rf"(\d|[²³⁴-⁹]|\b({_MULTIPLE}|short|metric))\W*$", take_fertilizers(_take(words, YEAR)[0])[0], re.IGNORECASE
+            rf"(\d|[²³⁴-⁹]|\b({_MULTIPLE}|k|m|short|metric))\W*$",
+            take_fertilizers(_take(words, YEAR)[0])[0],
+            re.IGNORECASE,
         ):
             # Part of the unit would be lost. What was found of it is not a crop's name either.
-            return re.sub(r"\S*\d\S* $", "", words) if _take(words, YEAR)[0] == words else words, ""
+            return words if _take(words, YEAR)[1] else re.sub(r"(?i)(\S*\d\S*|\b[km]) $", "", words), ""
         return re.sub(r"\bin $", "", words), written
     return text, ""
 
@@ -260,7 +262,7 @@ def _unit_at_end(text: str) -> tuple[str, str]:
 def _with_fertilizer(words: str, written: str, product_in_rows: bool, potash: str) -> tuple[str, str, str]:
     """The other words, the fertilizer, and the unit with that fertilizer: a weight means nothing without its grade."""
     rest, names = take_fertilizers(words)
-    rest, ungraded = _take(rest, UNGRADED)
+    rest, ungraded = (rest, "") if names == ["N"] else _take(rest, UNGRADED)
     product = ", ".join(names) or ungraded.lower()
     if len([name for name in names if sum(GRADES.get(name.lower(), ())) == 1]) > 1:
         return words, product, ""  # a sum of nutrients

@@ -99,6 +99,8 @@ def test_a_title_gives_its_quantity_and_factor(title, quantity, factor, rest):
         "Area 10³ (ha)",
         "Area (mil ha)",
         "Area mil ha",
+        "Area M ha",
+        "N_k_t",
         "Area (1000 ha) (ha)",
         "Area (2.500 ha)",
         "Price (1.250 USD/t)",
