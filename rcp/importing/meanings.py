@@ -51,11 +51,11 @@ def propose_meanings(
     if UNNAMED in titles and len(above) == 1:
         found[UNNAMED] = Title(min(above), "", "", "", "")
     for title, reading in found.items():
-        unit = above.get(reading.quantity, "")
-        fits = not reading.product or grade_of(reading.product) == _grade(replace(reading, unit=unit, product=""))
-        if unit and not reading.unit and fits:
-            found[title] = replace(reading, unit=unit)
-            guesses[title] = f"the {reading.quantity} is taken to be in {unit}, as the table's caption says"
+        said = above.get(reading.quantity, "")
+        fits = not reading.product or grade_of(reading.product) == _grade(replace(reading, unit=said, product=""))
+        if said and not reading.unit and fits:
+            found[title] = replace(reading, unit=said)
+            guesses[title] = f"the {reading.quantity} is taken to be in {said}, as the table's caption says"
     currencies = distinct_currencies(
         [unit.currency for reading in found.values() if (unit := parse_unit(reading.unit))]
     )
