@@ -2,11 +2,11 @@
 
 import hashlib
 from collections.abc import Mapping
-from contextlib import suppress
 from pathlib import Path
 
-from rcp.errors import Findings, by_caller, listing, refuse
+from rcp.errors import Findings, InputError, by_caller, listing, refuse
 from rcp.importing.recipe import NAME, RecipeFile
+from rcp.staging import changing, recover, staged, swap
 from rcp.study.source import visible_files
 
 DATASET = "regions/dataset.toml"
@@ -17,6 +17,7 @@ def _digest(data: bytes) -> str:
 
 
 def refuse_other_study(folder: Path) -> None:
+    recover(folder)
     if not (folder / NAME).exists() and (
         found := [file for file in visible_files(folder / "regions") if file.stem == "activities"]
     ):
@@ -54,7 +55,11 @@ def write_study(recipe_file: RecipeFile, files: Mapping[str, str], dataset: str,
         findings.understood.append(f"kept as you left them: {listing(kept)}")
     digests = {name: _digest(files[name].encode()) for name in files}
     recipe_file.record(digests)
-    save(folder, {**changes, NAME: recipe_file.text()})
+    try:
+        save(folder, {**changes, NAME: recipe_file.text()})
+    except InputError:
+        recipe_file.record(written)  # import.toml may yet be saved alone, and the old files must not seem edited
+        raise
 
 
 def _is_ours(name: str) -> bool:
@@ -64,21 +69,12 @@ def _is_ours(name: str) -> bool:
 
 
 def save(folder: Path, files: Mapping[str, str | None]) -> None:
-    """Write every file in full before any replaces its forerunner. None removes a file."""
-    staged = {name: (folder / name).with_name(f".{Path(name).name}.new") for name, text in files.items() if text}
-    try:
-        for name, path in staged.items():
-            path.parent.mkdir(parents=True, exist_ok=True)
-            path.write_text(files[name] or "", encoding="utf-8", newline="")
-        for name in files:
-            if name in staged:
-                staged[name].replace(folder / name)
-            else:
-                (folder / name).unlink(missing_ok=True)
-    except OSError as error:
-        remedy = "Close any of its files that are open in Excel, or choose another folder."
-        raise refuse("import_not_written", f"cannot be written ({error.strerror})", remedy, str(folder)) from error
-    finally:
-        for path in staged.values():
-            with suppress(OSError):
-                path.unlink()
+    """Change all of the files or none. None removes a file."""
+    with changing(folder, by_caller("another folder", "another folder with --into")):
+        new = {name: text.encode() for name, text in files.items() if text}
+        # A file that stays the same is left alone, and so may be open in Excel.
+        same = {name for name in new if (folder / name).is_file() and (folder / name).read_bytes() == new[name]}
+        arriving = [name for name in new if name not in same]
+        for name in arriving:
+            staged(folder, name).write_bytes(new[name])
+        swap(folder, arriving, [name for name in files if name not in same])

@@ -1,25 +1,21 @@
 """Change a results folder all at once or not at all, and touch no file that is not ours.
 
-manifest.json lists our files, each with its hash and the command that owns it. New files are written to a
-staging folder and then swapped in. A journal makes the swap reversible, even after the process is killed.
+manifest.json lists our files, each with its hash and the command that owns it.
 """
 
-import errno
 import hashlib
 import json
 import re
-import shutil
 import unicodedata
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any
 
-from filelock import FileLock, Timeout
-
 from rcp.accounts.provenance import conflict
-from rcp.errors import Message, RcpError, by_caller, listing, refuse, warn
+from rcp.errors import Message, by_caller, listing, refuse, warn
 from rcp.reading.text import file_hash
+from rcp.staging import changing, staged, swap
 from rcp.study.source import MANIFEST
 
 LONGEST_NAME_BYTES = 255
@@ -50,10 +46,6 @@ def name_parts(titles: Iterable[str], most_bytes: int) -> dict[str, str]:
             part = f"{part[:40]}.{hashlib.sha256(part.encode()).hexdigest()[:12]}"
         parts[title] = part
     return parts
-
-
-STAGING = ".rcp-unfinished"
-_NO_ROOM = (errno.ENOSPC, errno.EFBIG, errno.EDQUOT)
 
 
 def write_json(path: Path, content: Any, indent: int | None = 2) -> None:
@@ -126,40 +118,28 @@ class Output:
             remedy = f"Move it away, or choose {_another_folder()}."
             raise refuse("file_in_the_way", "is in the way, and rcp has no record of writing it", remedy, str(target))
         self._new[name] = owner
-        staged = self.folder / STAGING / "new" / name
-        staged.parent.mkdir(parents=True, exist_ok=True)
-        return staged
+        return staged(self.folder, name)
 
     def commit(self) -> None:
-        folder, staging = self.folder, self.folder / STAGING
+        folder = self.folder
         leaving = [
             name for name, entry in self._earlier.items() if entry["owner"] in self._superseded or name in self._new
         ]
         files = {name: entry for name, entry in self._earlier.items() if name not in leaving}
         files |= {
-            name: {"owner": owner, "sha256": file_hash(staging / "new" / name)} for name, owner in self._new.items()
+            name: {"owner": owner, "sha256": file_hash(staged(folder, name))} for name, owner in self._new.items()
         }
         if not (leaving or self._new):
             return
-        (staging / "new").mkdir(exist_ok=True)
         inputs = dict(sorted(self._inputs.items()))
-        write_json(staging / "new" / MANIFEST, {"format": 1, "files": dict(sorted(files.items())), "inputs": inputs})
+        write_json(staged(folder, MANIFEST), {"format": 1, "files": dict(sorted(files.items())), "inputs": inputs})
 
         present = [name for name in leaving if (folder / name).is_file()]
         edited: dict[str, str] = {}
         for name in present:
             if file_hash(folder / name) != self._earlier[name]["sha256"]:
                 edited[name] = _free_name(folder, name, taken=[*self._new, *edited.values()])
-        moves = [(name, edited.get(name, f"{STAGING}/old/{name}")) for name in present]
-        if (folder / MANIFEST).exists():
-            moves.append((MANIFEST, f"{STAGING}/old/{MANIFEST}"))
-        moves += [(f"{STAGING}/new/{name}", name) for name in [*self._new, MANIFEST]]
-        write_json(staging / "journal.new", moves)
-        (staging / "journal.new").replace(staging / "journal.json")
-        for source, target in moves:
-            (folder / target).parent.mkdir(parents=True, exist_ok=True)
-            (folder / source).replace(folder / target)
-        (staging / "journal.json").unlink()
+        swap(folder, [*self._new, MANIFEST], [*present, MANIFEST], edited)
 
         for name, kept in edited.items():
             text = f"{folder / name} had been edited, so it is kept as {kept}."
@@ -183,62 +163,11 @@ def _free_name(folder: Path, name: str, taken: list[str]) -> str:
     return free
 
 
-def _undo_unfinished(folder: Path) -> None:
-    staging = folder / STAGING
-    if (journal := staging / "journal.json").exists():
-        for move in reversed(json.loads(journal.read_text(encoding="utf-8"))):
-            source, target = (folder / name for name in move)
-            inside = all(path.resolve().is_relative_to(folder.resolve()) for path in (source, target))
-            if inside and target.exists() and not source.exists():
-                target.replace(source)
-        journal.unlink()
-    for part in ("new", "old"):
-        shutil.rmtree(staging / part, ignore_errors=True)
-
-
 @contextmanager
 def writing_to(folder: str | Path) -> Iterator[Output]:
     """Whatever goes wrong inside, the folder stays as it was."""
     folder = Path(folder)
-    created = [path for path in (folder, *folder.parents) if not path.exists()]
-    lock = FileLock(folder / STAGING / "lock", timeout=0)
-    try:
-        (folder / STAGING).mkdir(parents=True, exist_ok=True)
-        lock.acquire()
-        try:
-            _undo_unfinished(folder)
-            output = Output(folder)
-            yield output
-            output.commit()
-        finally:
-            try:
-                _undo_unfinished(folder)
-            finally:
-                lock.release()
-            shutil.rmtree(folder / STAGING, ignore_errors=True)
-            with suppress(OSError):
-                for path in created:
-                    path.rmdir()
-    except Timeout as error:
-        raise refuse(
-            "folder_locked", "is being written by another rcp", f"Wait, or choose {_another_folder()}.", str(folder)
-        ) from error
-    except UnicodeEncodeError as error:
-        remedy = "A file or folder of the study has a name that is not valid UTF-8: rename it."
-        raise refuse("folder_not_writable", "cannot be written", remedy, str(folder)) from error
-    except (RcpError, MemoryError):
-        raise
-    except Exception as error:
-        cause = _system_error(error)
-        if cause is None:
-            raise
-        first = "Make room on its disk" if cause.errno in _NO_ROOM else "Close any of its files that are open in Excel"
-        remedy = f"{first}, or choose {_another_folder()}."
-        raise refuse("cannot_write", f"cannot be written ({cause.strerror or cause})", remedy, str(folder)) from error
-
-
-def _system_error(error: BaseException | None) -> OSError | None:
-    """Libraries wrap the system's refusal to write in errors of their own."""
-    while error is not None and not isinstance(error, OSError):
-        error = error.__cause__ or error.__context__
-    return error
+    with changing(folder, _another_folder()):
+        output = Output(folder)
+        yield output
+        output.commit()

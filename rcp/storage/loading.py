@@ -12,7 +12,8 @@ from rcp.accounts.variables import Variables
 from rcp.csvfile import RUN_AGAIN
 from rcp.errors import Findings, Message, by_caller, listing, refuse, warn
 from rcp.reading.text import file_hash, read_json
-from rcp.storage.folder import STAGING, read_manifest, writing_to
+from rcp.staging import recover
+from rcp.storage.folder import read_manifest
 from rcp.storage.formats import read_table, titles_in
 from rcp.storage.layout import DESIGN_TABLES, RUN_TABLES, UNCERTAINTY_TABLES, Layout
 from rcp.storage.migration import as_record, notes_on_ranges, with_traders
@@ -130,9 +131,7 @@ def load_results(folder: str | Path = "results") -> Results:
     True
     """
     folder = Path(folder)
-    if (folder / STAGING / "journal.json").exists():
-        with writing_to(folder):
-            pass  # opening the folder for writing undoes a swap that was cut short
+    recover(folder)
     info = load_run_info(folder)
     format = info["table_format"]
     tables = _read_tables(folder, info, RUN_TABLES)

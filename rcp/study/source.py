@@ -12,6 +12,7 @@ from rcp.reading.settings import S, validate
 from rcp.reading.table import Table, read_table
 from rcp.reading.text import WORKBOOK_ENDINGS, file_hash, read_toml
 from rcp.reading.units import distinct_currencies, parse_unit
+from rcp.staging import changing, recover, staged, swap
 from rcp.study.boundaries import LAYERS, Shapes, read_shapes
 from rcp.study.checks.priors import is_reference
 from rcp.study.scenario.language import Scenario
@@ -156,6 +157,7 @@ def is_study(folder: Path) -> bool:
 
 
 def default_study() -> Path:
+    recover(Path.cwd())
     return Path.cwd() if is_study(Path.cwd()) else bundled_study()
 
 
@@ -187,26 +189,23 @@ def init_study(folder: str | Path, *, template: bool = False, example: str | Non
     source, parts = _original(template, example)
     borrowed = _FROM_IRAN if source == EXAMPLES / IRAN_IFA else ()
     entries = dict.fromkeys([*parts, *(part.partition("/")[0] for part in borrowed)])
-    if taken := [entry for entry in entries if (target / entry).exists()]:
-        raise refuse("folder_not_empty", f"already holds {listing(taken)}", "Choose a new folder.", str(target))
-    try:
-        target.mkdir(parents=True, exist_ok=True)
-        _copy(source, parts, target)
-        _copy(bundled_study(), borrowed, target)
-    except OSError as error:
-        raise refuse(
-            "study_not_written", f"cannot be written ({error.strerror})", "Choose another folder.", str(target)
-        ) from error
+    with changing(target):
+        if taken := [entry for entry in entries if (target / entry).exists()]:
+            raise refuse("folder_not_empty", f"already holds {listing(taken)}", "Choose a new folder.", str(target))
+        _stage(source, parts, target)
+        _stage(bundled_study(), borrowed, target)
+        swap(target, entries, [])
     return target
 
 
-def _copy(source: Path, parts: Sequence[str], target: Path) -> None:
+def _stage(source: Path, parts: Sequence[str], target: Path) -> None:
     for part in parts:
         for file in [source / part, *sorted((source / part).rglob("*"))]:
+            copy = staged(target, file.relative_to(source).as_posix())
             if file.is_dir():
-                (target / file.relative_to(source)).mkdir()
+                copy.mkdir()
             else:
-                shutil.copyfile(file, target / file.relative_to(source))
+                shutil.copyfile(file, copy)
 
 
 def _original(template: bool, example: str | None) -> tuple[Path, Sequence[str]]:
@@ -237,6 +236,7 @@ class StudyFolder(Source):
 
     def __init__(self, root: Path, priors: str | None = None, full_labels: bool = False) -> None:
         """`full_labels` names files with their folder, for when two studies are in play."""
+        recover(root)
         if not is_study(root):
             init = by_caller("rcp.init_study(folder, template=True)", "rcp init DIR --template")
             remedy = f"A study holds regions/ and priors/; `{init}` makes one."
