@@ -17,10 +17,8 @@ import pyarrow.compute as pc
 from rcp.arrays import Floats, labels
 from rcp.errors import listing, refuse
 from rcp.long_tables import Coded, Rows, pieces_of
+from rcp.reading.text import guarded, unguarded
 
-_CELL_START, _FORMULA = r"(^|[;\t\r\n])", r"""(?='*[\s"]*[=+\-@＝＋－＠])"""
-_TO_GUARD = re.compile(_CELL_START + _FORMULA)
-_GUARDED = re.compile(_CELL_START + "'" + _FORMULA)
 _ROWS_AT_ONCE = 100_000
 RUN_AGAIN = "Restore the file as rcp wrote it, or run the scenarios again."
 # pandas reads every digit only when asked before 3.1, and from then on warns of being asked.
@@ -29,7 +27,7 @@ _EVERY_DIGIT: dict[str, Any] = {"float_precision": "round_trip"} if _PANDAS < (3
 
 
 def _cell(text: str) -> str:
-    text = _TO_GUARD.sub(r"\1'", text)
+    text = guarded(text)
     return '"' + text.replace('"', '""') + '"' if re.search('[",;\r\n]', text) else text
 
 
@@ -92,5 +90,5 @@ def read_csv(path: Path, texts: Sequence[str], numbers: Sequence[str]) -> pd.Dat
         raise refuse("csv_lacks_columns", f"lacks the columns {listing(missing, 12)}", RUN_AGAIN, str(path))
     for name in texts:
         codes, members = table[name].factorize()
-        table[name] = labels([*(_GUARDED.sub(r"\1", member) for member in members), ""], codes)
+        table[name] = labels([*map(unguarded, members), ""], codes)
     return table

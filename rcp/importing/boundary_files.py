@@ -25,7 +25,7 @@ import pandas as pd
 
 from rcp import size_limits
 from rcp.errors import Findings, InputError, Problem, refuse
-from rcp.reading.text import decode
+from rcp.reading.text import decode, json_records
 from rcp.study.boundaries import Column, as_text, is_row_number, polygons_in, properties_of
 
 # Checked copies
@@ -185,7 +185,6 @@ def damaged(error: Exception, place: str) -> InputError:
 
 # JSON, rewritten so that GDAL finds nothing to follow
 
-_BETWEEN_RECORDS = re.compile(r"[\s\x1e]*")
 _OGC_NAME = re.compile(r"https?://www\.opengis\.net/def/crs/(\w+)/[\d.]+/(\w+)")
 
 
@@ -205,7 +204,7 @@ def rewrite_json(path: Path, place: str, findings: Findings, encoding: str | Non
 
 def _parse(text: str, place: str) -> tuple[list[Any], list[dict[str, Any]]]:
     """The records in the text, and the `crs` members that were taken out of them, at whatever depth."""
-    records, declared = [], []
+    declared = []
 
     def without_crs(members: dict[str, Any]) -> dict[str, Any]:
         for key in [key for key, value in members.items() if key[:3].lower() == "crs" and isinstance(value, dict)]:
@@ -214,11 +213,8 @@ def _parse(text: str, place: str) -> tuple[list[Any], list[dict[str, Any]]]:
             del members[key]
         return members
 
-    decoder, position = json.JSONDecoder(object_hook=without_crs), 0
     try:
-        while (gap := _BETWEEN_RECORDS.match(text, position)) and gap.end() < len(text):
-            record, position = decoder.raw_decode(text, gap.end())
-            records.append(record)
+        records = json_records(text, without_crs)
     except (ValueError, RecursionError) as error:
         remedy = DOWNLOAD_AGAIN if text.lstrip().startswith(("{", "[")) else LOCAL_ONLY
         raise refuse("boundaries_not_json", f"is not valid JSON: {error}", remedy, place) from error

@@ -19,7 +19,7 @@ import pyarrow.compute as pc
 
 from rcp import size_limits
 from rcp.arrays import Bools, Floats, Ints
-from rcp.reading.text import tidy
+from rcp.reading.text import tidy, unguarded
 
 Cell = str | float
 LONGEST_EXACT = 10**15  # a longer id loses digits as a float
@@ -56,6 +56,14 @@ class Texts:
     def emptied(self, texts: Sequence[str]) -> "Texts":
         found = pc.is_in(self.distinct, pa.array(texts, self.distinct.type))
         return Texts(self.codes, pc.if_else(found, "", self.distinct))
+
+    def unguarded(self) -> "Texts":
+        """Without the apostrophe that rcp writes before text that starts like a formula."""
+        marked = pc.match_substring(self.distinct, "'")
+        if not marked.true_count:
+            return self
+        plain = pa.array(map(unguarded, self.distinct.filter(marked).to_pylist()), self.distinct.type)
+        return Texts(self.codes, pc.replace_with_mask(self.distinct, marked, plain))
 
     def _spread(self, passed: Bools) -> Bools:
         return passed[self.codes] if passed.any() else np.zeros(len(self.codes), dtype=bool)
@@ -103,7 +111,7 @@ class Cells:
         return passed
 
     def marked(self, mark: type) -> Bools:
-        """The cells that a workbook marks as `Merged` or `Percent`."""
+        """The cells that a workbook marks as `Merged`, `Percent` or `Scaled`."""
         return np.array([isinstance(cell, mark) for cell in self._values], dtype=bool)
 
     def too_long(self) -> Bools:

@@ -9,7 +9,7 @@ from functools import cached_property
 from itertools import islice
 
 from rcp.errors import listing, refuse
-from rcp.reading.text import tidy
+from rcp.reading.text import tidy, unguarded
 
 ASCII_DIGITS = str.maketrans("۰۱۲۳۴۵۶۷۸۹٠١٢٣٤٥٦٧٨٩０１２３４５６７８９", "0123456789" * 3)
 _PERSIAN_LETTERS = str.maketrans("يىكآأإةۀ’", "ییکاااهه'")
@@ -67,7 +67,9 @@ class Names:
         return cls.by_key({key: best[key] for key in sorted(best)})
 
     def find(self, typed: str) -> str | None:
-        return self._ids.get(name_key(typed))
+        found = self._ids.get(name_key(typed))
+        # A name may have been copied from a CSV file together with its guard against formulas.
+        return self._ids.get(name_key(unguarded(typed))) if found is None and "'" in typed else found
 
     def require(self, typed: str, what: str, place: str = "") -> str:
         if (found := self.find(typed)) is None:

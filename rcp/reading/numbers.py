@@ -40,6 +40,10 @@ class Percent(float):
     """The stored value of a cell that is formatted as a percentage: 0.02 where the sheet shows 2%."""
 
 
+class Scaled(float):
+    """The stored value of a cell whose format scales by thousands: 512000 where the sheet shows 512."""
+
+
 def _pattern(decimal: str, grouping: str) -> re.Pattern[str]:
     # Two digits to a group is the Indian style, 12,34,567.
     middle = r"(?:(?:(?P=gap)\d{3})*|(?:(?P=gap)\d{2})*(?P=gap)\d{3})"

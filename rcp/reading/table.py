@@ -31,7 +31,7 @@ from rcp.reading.columns import Column, Titles, locate_columns
 from rcp.reading.delimited import opening, split_grid, split_top
 from rcp.reading.keys import as_categories, as_labels, encode, positions, repeats
 from rcp.reading.names import Names, name_key
-from rcp.reading.numbers import DASHES, NEVER_CALCULATED, NOT_AVAILABLE, Merged, Numbers, Percent, parse_columns
+from rcp.reading.numbers import DASHES, NEVER_CALCULATED, NOT_AVAILABLE, Merged, Numbers, Percent, Scaled, parse_columns
 from rcp.reading.other_rows import drop_other_rows
 from rcp.reading.text import as_utf8, is_parquet, is_workbook, read_bytes
 
@@ -347,7 +347,7 @@ def check_row_lengths(grid: Grid, table: Table, needed: int) -> None:
 
 def take_text(table: Table, column: Column) -> None:
     name, cells = column.name, table.typed[column.name]
-    texts = cells.texts.emptied(list(DASHES))
+    texts = cells.texts.unguarded().emptied(list(DASHES))
     table.frame[name] = (as_categories if column.coded else as_labels)(texts.distinct, texts.codes)
     if column.kind == "key":
         table.flag(
@@ -380,7 +380,7 @@ def take_numbers(table: Table, column: Column, numbers: Numbers) -> None:
         name,
         "not_a_number",
         "is not a finite number",
-        "Write a number alone, as in 1250.5.",
+        "Write a number alone, as in 1250.5." + ("" if column.needed else " If there is none, empty the cell."),
     )
     table.flag(
         holding(numbers.ambiguous, gaps),
@@ -389,6 +389,12 @@ def take_numbers(table: Table, column: Column, numbers: Numbers) -> None:
         "is ambiguous: its mark could separate thousands or decimals, and the rest of the file does not settle it",
         "Leave out the thousands separator, or add a fourth decimal.",
     )
+    message = "is read as it is stored, though its number format shows it in thousands or millions"
+    remedy = (
+        "If the column's unit is that of the numbers shown, they are all read too large: give it the unit of those "
+        "stored, in its title or in import.toml."
+    )
+    table.flag(typed.marked(Scaled), name, "scaled_by_format", message, remedy, warning=True)
     if column.adds_up:
         remedy = "It would count once for each row: unmerge it, and give each row its own."
         table.flag(typed.marked(Merged), name, "merged_cell", "is merged with the cell above", remedy)
@@ -420,14 +426,14 @@ def take_numbers(table: Table, column: Column, numbers: Numbers) -> None:
 def read_frame(frame: object, label: str, columns: Sequence[Column], findings: Findings) -> Table | None:
     """Check a DataFrame. What is wrong goes to `findings`; None means that no table could be made out."""
     try:
-        grid = _grid(frame, label)
+        grid = frame_grid(frame, label)
     except InputError as error:
         findings.errors.extend(error.problems)
         return None
     return check_table(grid, label, columns, findings)
 
 
-def _grid(frame: object, label: str) -> Grid:
+def frame_grid(frame: object, label: str) -> Grid:
     if isinstance(frame, pd.Series):
         frame = frame.to_frame()
     if not isinstance(frame, pd.DataFrame):

@@ -5,6 +5,7 @@ import hashlib
 import json
 import re
 import tomllib
+from collections.abc import Callable
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -29,6 +30,19 @@ _MARKS = (
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
 _INVISIBLE = re.compile("[\x00-\x08\x0e-\x1b\x7f-\x9f\xad\u061c\u200b\u200e\u200f\u202a-\u202e\u2060-\u2069\ufeff]")
+_CELL_START, _FORMULA = r"(^|[;\t\r\n])", r"""(?='*[\s"]*[=+\-@＝＋－＠])"""
+_TO_GUARD = re.compile(_CELL_START + _FORMULA)
+_GUARDED = re.compile(_CELL_START + "'" + _FORMULA)
+_BETWEEN_RECORDS = re.compile(r"[\s\x1e]*")
+
+
+def guarded(text: str) -> str:
+    """With an apostrophe before what a spreadsheet would run: at the start, and where some locales split cells."""
+    return _TO_GUARD.sub(r"\1'", text)
+
+
+def unguarded(text: str) -> str:
+    return _GUARDED.sub(r"\1", text)
 
 
 def tidy(text: str) -> str:
@@ -188,9 +202,18 @@ def read_toml(path: Path, label: str, findings: Findings) -> dict[str, Any]:
         raise refuse("bad_toml", f"is not valid TOML: {error}", remedy, label) from error
 
 
-def read_json(path: Path, label: str, findings: Findings) -> Any:
+def json_records(text: str, object_hook: Callable[[dict[str, Any]], Any] | None = None) -> list[Any]:
+    """The JSON values in a text: one, or one a line. Raises what `json.loads` does."""
+    decoder, records, position = json.JSONDecoder(object_hook=object_hook), [], 0
+    while (gap := _BETWEEN_RECORDS.match(text, position)) and gap.end() < len(text):
+        record, position = decoder.raw_decode(text, gap.end())
+        records.append(record)
+    return records
+
+
+def read_json(path: Path, label: str, findings: Findings, parse: Callable[[str], Any] = json.loads) -> Any:
     text = decode(read_bytes(path, label, size_limits.FILE_BYTES), label, findings)
     try:
-        return json.loads(text)
+        return parse(text)
     except (ValueError, RecursionError) as error:
         raise refuse("bad_json", f"is not valid JSON: {error}", "Export or write the file again.", label) from error

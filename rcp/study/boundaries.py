@@ -19,7 +19,7 @@ import numpy as np
 from rcp.arrays import Floats
 from rcp.errors import Findings, Problem, counted, listing, refuse
 from rcp.reading.names import Names, name_key
-from rcp.reading.text import read_json, tidy
+from rcp.reading.text import json_records, read_json, tidy
 
 Column = list[str | None]  # one property's value in each feature
 _ROW_NUMBER_TITLE = re.compile(r"(object_?id|(ogc_|ogr_|orig_)?fid|oid|gid|cartodb_id|row_?(id|num|number)|index)_?\d*")
@@ -149,10 +149,13 @@ def read_shapes(
 
     Whatever is not a polygon is passed over, so the result can be empty.
     """
-    content = read_json(path, label, findings)
-    features = content.get("features") if isinstance(content, dict) else None
-    if not isinstance(features, list) or not all(isinstance(feature, dict) for feature in features):
-        raise refuse("not_a_feature_collection", "is not a GeoJSON FeatureCollection", _CONVERT, label)
+    records = read_json(path, label, findings, json_records)
+    parts_of_file = [_features(record) for record in records]
+    features = [feature for part in parts_of_file for feature in part or []]
+    if not records or None in parts_of_file:
+        raise refuse(
+            "not_a_feature_collection", "is not a GeoJSON FeatureCollection, or one feature a line", _CONVERT, label
+        )
     if not features:
         return {}
     title, owners = _owners(features, names, level, label, findings)
@@ -172,6 +175,13 @@ def read_shapes(
         for owner, polygons in parts.items()
         if not all(_is_flat(rings[0]) for rings in polygons)
     }
+
+
+def _features(record: Any) -> list[dict[str, Any]] | None:
+    if not isinstance(record, dict):
+        return None
+    features = [record] if record.get("type") == "Feature" else record.get("features")
+    return features if isinstance(features, list) and all(isinstance(one, dict) for one in features) else None
 
 
 def _owners(

@@ -163,3 +163,13 @@ def test_the_manuals_example_gives_a_report_of_an_ardl(cli, tmp_path):
         assert part in page
     for name in snapshot(tmp_path / "results").keys() - {"manifest.json", "equations.html"}:
         assert f"| `{name}` | {', '.join(pd.read_csv(tmp_path / 'results' / name).columns)}" in manual
+
+
+@pytest.mark.parametrize("mark", ["..", ".", "NaN", "#N/A", ":"])
+def test_an_offices_mark_for_no_number_is_missing(tmp_path, mark):
+    write_files(tmp_path, {"e.toml": TOML, "series.csv": CSV.replace("5.5,", f"5.5,{mark}")})
+    frame = pd.read_csv(tmp_path / "series.csv", keep_default_na=False)
+    for series in (None, frame):
+        with pytest.warns(rcp.RcpWarning, match="column use: .* is read as a missing number"):
+            found = rcp.equations(tmp_path / "e.toml", to=2005, series=series)
+        assert path_of(found, "use")[-1] == approx(10 + 2 * 5.5)

@@ -23,7 +23,7 @@ from hypothesis import strategies as st
 
 import rcp
 from rcp import size_limits
-from rcp.reading.numbers import Merged, Percent
+from rcp.reading.numbers import Merged, Percent, Scaled
 from rcp.reading.text import is_workbook
 from rcp.reading.workbook import read_sheets
 from tests.support import HEADER, TWO_CROPS
@@ -282,3 +282,45 @@ def test_damage_gives_cells_or_a_refusal(ending, position, piece):
         assert str(error).startswith("book: ")
     else:
         assert all(isinstance(cell, str | float) for rows in sheets.values() for row in rows for cell in row)
+
+
+@pytest.mark.parametrize(
+    ("code", "is_scaled"),
+    [("#,##0,", True), ('0.0,,"m"', True), ("#,##0,.0;-0", True), ("#,##0.0", False), ('0","', False), ("0\\,", False)],
+)
+def test_a_format_that_scales_by_thousands_is_marked(code, is_scaled):
+    rows = first_sheet(
+        written([], lambda book, sheet: sheet.write(0, 0, 512000, book.add_format({"num_format": code})))
+    )
+    assert rows == [[512000]] and isinstance(rows[0][0], Scaled) == is_scaled
+
+
+def test_a_scaling_format_is_marked_in_xls_and_ods():
+    rows = first_sheet(stored("libreoffice.xls").replace(*(code.encode("utf-16-le") for code in ('0"%"', "0.0,"))))
+    assert [rows[top][left] for top, left in places_of(Scaled, rows)] == [5]
+    styles = (
+        '<number:number-style style:name="K"><number:number number:display-factor="1000"/></number:number-style>'
+        '<style:style style:name="k" style:family="table-cell" style:data-style-name="K"/>'
+    )
+    assert places_of(Scaled, first_sheet(ods_of(ods_row(HALF, HALF + 'table:style-name="k"'), styles))) == {(0, 1)}
+
+
+def test_an_import_is_warned_of_a_scaling_format(tmp_path):
+    def scale(book, sheet):
+        sheet.write(1, 2, 512000, book.add_format({"num_format": "#,##0,"}))
+
+    titles = ["State", "Crop", "Area (ha)", "Yield (t/ha)", "Price (USD/t)"]
+    (tmp_path / "a.xlsx").write_bytes(written([titles, ["Ash", "oats", 0, 3, 200], ["Ash", "rye", 9, 2, 150]], scale))
+    with pytest.warns(rcp.RcpWarning) as caught:
+        study = rcp.import_study(tmp_path / "a.xlsx", tmp_path / "study")
+    assert "scaled_by_format" in [warning.message.kind for warning in caught]
+    assert study.activities["area_ha"].sum() == 512009
+
+
+@pytest.mark.parametrize("ending", ["xlsx", "ods"])
+def test_parts_may_be_named_with_backslashes(ending):
+    data = stored(f"libreoffice.{ending}")
+    with zipfile.ZipFile(io.BytesIO(data)) as old, zipfile.ZipFile(packed := io.BytesIO(), "w") as new:
+        for name in old.namelist():
+            new.writestr(name.replace("/", "\\"), old.read(name))
+    assert read_sheets(packed.getvalue(), "book") == read_sheets(data, "book")

@@ -16,6 +16,7 @@ from matplotlib.font_manager import FontProperties, findfont
 
 import rcp
 from benchmarks.synthetic import random_study
+from rcp.reading.text import guarded
 from rcp.reporting import workbook
 from rcp.reporting.figures.colours import NOT_GROWN, colour, scale_limit
 from rcp.reporting.figures.geography import place_labels, project
@@ -180,7 +181,7 @@ def test_the_report_reads_correctly_for_any_study(model_of, tmp_path, files, sce
 
 def test_users_text_stays_text_everywhere(cli, folder_of, tmp_path):
     names = AWKWARD[:3]
-    activities = [[region, crop, 10, 5, 200, 600] for region in AWKWARD for crop in AWKWARD[:6]]
+    activities = [[guarded(region), crop, 10, 5, 200, 600] for region in AWKWARD for crop in AWKWARD[:6]]
     study = folder_of(
         TWO_CROPS,
         squares(AWKWARD),

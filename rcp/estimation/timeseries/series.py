@@ -13,10 +13,10 @@ import pandas as pd
 from rcp.arrays import Floats
 from rcp.errors import Findings, InputError, Message, Problem, listing, refuse, warn
 from rcp.estimation.timeseries.specification import Identity, Specification, Term
-from rcp.reading.cells import as_text, column_key
+from rcp.reading.cells import Grid, as_text, cells_of, column_key
 from rcp.reading.columns import Column, Titles
 from rcp.reading.names import ASCII_DIGITS, Names
-from rcp.reading.table import Table, check_table, read_frame, read_grid
+from rcp.reading.table import Table, check_table, frame_grid, read_grid
 
 _PERIOD = re.compile(r"(\d{1,4})(?:[.,]0+|[ :_-]?Q([1-4]))?", re.IGNORECASE | re.ASCII)
 
@@ -25,6 +25,8 @@ _MISMATCH = 0.1
 
 _UNTITLED = "(period)"
 _PERIOD_TITLES = ("year", "quarter", "period")  # looked for only if the first column is one of the series
+# How the World Bank, the IMF, Eurostat, Stata, pandas and Excel write that there is no number.
+_MISSING = (".", "..", "...", "…", ":", "nan", "#n/a", "n.a.", "null", "<na>")
 
 
 def _match(text: str) -> re.Match[str] | None:
@@ -226,7 +228,7 @@ def _from_file(path: Path, label: str, specification: Specification, findings: F
     grid = read_grid(path, label, titles, findings, specification.encoding)
     first = next(at for at, title in enumerate(grid.header) if title or not grid.column(at).blank().all())
     grid.header[first] = grid.header[first] or _UNTITLED
-    return check_table(grid, label, _columns(grid.header[first:], label, specification), findings)
+    return _checked(grid, label, _columns(grid.header[first:], label, specification), findings)
 
 
 def _from_frame(frame: pd.DataFrame, label: str, specification: Specification, findings: Findings) -> Table | None:
@@ -235,7 +237,26 @@ def _from_frame(frame: pd.DataFrame, label: str, specification: Specification, f
     if frame.index.name is not None or isinstance(frame.index, pd.PeriodIndex):
         frame = frame.reset_index(drop=frame.index.name in frame.columns[:1])
     header = [as_text(str(title)) for title in frame.columns]
-    return read_frame(frame, label, _columns(header, label, specification), findings)
+    return _checked(frame_grid(frame, label), label, _columns(header, label, specification), findings)
+
+
+def _checked(grid: Grid, label: str, columns: list[Column], findings: Findings) -> Table | None:
+    series = {column_key(column.name) for column in columns if column.numeric}
+    for at, (title, cells) in enumerate(zip(grid.header, grid.columns, strict=False)):
+        missing = cells.texts.where(lambda text: text.lower() in _MISSING, "^[^0-9]+$")
+        if column_key(title) in series and missing.any():
+            rows = grid.rows[missing].tolist()
+            message = "is read as a missing number" + (
+                f", as are such marks in row {listing(rows[1:], 5)}" if rows[1:] else ""
+            )
+            mark = as_text(cells[int(missing.argmax())])
+            findings.warnings.append(
+                Problem("series_mark_as_missing", message, "Fill it in if it is known.", label, rows[0], title, mark)
+            )
+            grid.columns[at] = cells_of(
+                ["" if gap else cell for cell, gap in zip(cells.tolist(), missing, strict=True)]
+            )
+    return check_table(grid, label, columns, findings)
 
 
 def _columns(header: list[str], label: str, specification: Specification) -> list[Column]:

@@ -17,7 +17,7 @@ from python_calamine import CalamineError, CalamineSheet, CalamineWorkbook, Shee
 from rcp import size_limits
 from rcp.errors import refuse
 from rcp.reading.cells import Cell
-from rcp.reading.numbers import NEVER_CALCULATED, MergedNumber, MergedText, Percent
+from rcp.reading.numbers import NEVER_CALCULATED, MergedNumber, MergedText, Percent, Scaled
 from rcp.reading.text import COMPOUND_FILE_START, WORKBOOK_ENDINGS, is_markup
 from rcp.reading.workbook import ods, xls, xlsx
 from rcp.reading.workbook.survey import SHRINK, BookSurvey, CellRange, SheetSurvey
@@ -41,6 +41,10 @@ _DAMAGE = (
 
 
 class _MergedPercent(MergedNumber, Percent):
+    pass
+
+
+class _MergedScaled(MergedNumber, Scaled):
     pass
 
 
@@ -70,7 +74,8 @@ def _survey(data: bytes, label: str) -> BookSurvey:
     if is_markup(data):
         raise refuse("markup_as_workbook", "is a web page or XML text under a workbook's name", _SAVE_AS_XLSX, label)
     with zipfile.ZipFile(io.BytesIO(data)) as archive:
-        members = archive.namelist()
+        # Some programs on Windows write the names of the parts with backslashes.
+        members = {member.filename.replace("\\", "/").lstrip("/"): member for member in archive.infolist()}
         if "xl/workbook.bin" in members:
             raise refuse(
                 "binary_workbook", "is a binary workbook (.xlsb), which rcp does not read", _SAVE_AS_XLSX, label
@@ -86,6 +91,11 @@ def _survey(data: bytes, label: str) -> BookSurvey:
         size_limits.enforce(unpacked, size_limits.UNPACKED_WORKBOOK_BYTES, "bytes once unpacked", SHRINK, label)
         if damaged := archive.testzip():  # also catches a member that understates its size
             raise zipfile.BadZipFile(damaged)
+        if any(name != member.orig_filename for name, member in members.items()):
+            with zipfile.ZipFile(renamed := io.BytesIO(), "w") as copy:
+                for name, member in members.items():
+                    copy.writestr(name, archive.read(member))
+            return _survey(renamed.getvalue(), label)
         if "xl/workbook.xml" in members:
             return xlsx.survey(data, archive, label)
         return ods.survey(data, archive, label)
@@ -108,9 +118,10 @@ def _cells(sheet: CalamineSheet, found: SheetSurvey, zeros_are_results: bool) ->
             row[column] = NEVER_CALCULATED
     for row, column in _places(rows, found.errors):
         row[column] = ERROR
-    for row, column in _places(rows, found.percentages):
-        if isinstance(row[column], float):
-            row[column] = Percent(row[column])
+    for mark, blocks in found.marked.items():
+        for row, column in _places(rows, blocks):
+            if isinstance(row[column], float):
+                row[column] = mark(row[column])
     # A name merged down several rows belongs to each of them.
     for top, left, bottom, _ in found.merged:
         for row, column in _places(rows, [(top + 1, left, bottom, left)]):
@@ -141,4 +152,6 @@ def _places(rows: list[list[Cell]], blocks: list[CellRange]) -> Iterator[tuple[l
 def _repeated(cell: Cell) -> Cell:
     if isinstance(cell, str):
         return MergedText(cell)
+    if isinstance(cell, Scaled):
+        return _MergedScaled(cell)
     return _MergedPercent(cell) if isinstance(cell, Percent) else MergedNumber(cell)

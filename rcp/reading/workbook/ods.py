@@ -8,7 +8,8 @@ from zipfile import ZipFile
 
 from rcp import size_limits
 from rcp.errors import refuse
-from rcp.reading.workbook.survey import SHRINK, BookSurvey, CellRange, SheetSurvey, has_password, limit_cells
+from rcp.reading.numbers import Percent, Scaled
+from rcp.reading.workbook.survey import SHRINK, BookSurvey, CellRange, Mark, SheetSurvey, has_password, limit_cells
 
 _OFFICE, _TABLE, _STYLE, _NUMBER = (
     f"{{urn:oasis:names:tc:opendocument:xmlns:{name}:1.0}}" for name in ("office", "table", "style", "datastyle")
@@ -62,7 +63,7 @@ class _Styles:
     def __init__(self) -> None:
         self._cell_styles: dict[str | None, Element] = {}
         self._formats: dict[str | None, Element] = {}
-        self._answers: dict[str | None, bool | None] = {None: None}
+        self._answers: dict[str | None, list[Mark] | None] = {None: None}
 
     def add(self, elements: Iterator[Element]) -> None:
         for element in elements:
@@ -71,22 +72,25 @@ class _Styles:
             elif element.get(f"{_STYLE}family") == "table-cell":
                 self._cell_styles[element.get(f"{_STYLE}name")] = element
 
-    def is_percentage(self, name: str | None) -> bool | None:
-        """None if the style has no number format."""
+    def marks(self, name: str | None) -> list[Mark] | None:
+        """The mark of its numbers, if they have one. None if the style has no number format."""
         if name not in self._answers:
             self._answers[name] = self._look_up(name)
         return self._answers[name]
 
-    def _look_up(self, name: str | None) -> bool | None:
+    def _look_up(self, name: str | None) -> list[Mark] | None:
         style = self._cell_styles.get(name)
         if style is None:
             return None
         number_format = self._formats.get(style.get(f"{_STYLE}data-style-name"))
         if number_format is None:
-            return self.is_percentage(style.get(f"{_STYLE}parent-style-name"))
+            return self.marks(style.get(f"{_STYLE}parent-style-name"))
         # A format with parts for positive and negative numbers points to a format for each.
         parts = [self._formats.get(rule.get(f"{_STYLE}apply-style-name")) for rule in number_format.findall("{*}map")]
-        return any(part is not None and part.tag == f"{_NUMBER}percentage-style" for part in [number_format, *parts])
+        elements = [element for part in [number_format, *parts] if part is not None for element in part.iter()]
+        if any(element.tag == f"{_NUMBER}percentage-style" for element in elements):
+            return [Percent]
+        return [Scaled] if any(float(element.get(f"{_NUMBER}display-factor", 1)) != 1 for element in elements) else []
 
 
 class _Sheet:
@@ -130,9 +134,11 @@ class _Sheet:
             self._add_formula(cell, block, value)
         if kind in ("float", "percentage", "currency"):
             for first, last, its_style in self._styled_runs(left, right, style):
-                shown_as_percentage = self._styles.is_percentage(its_style)
-                if shown_as_percentage or (shown_as_percentage is None and kind == "percentage"):
-                    self.found.percentages.append((top, first, bottom, last))
+                marks = self._styles.marks(its_style)
+                if marks is None and kind == "percentage":
+                    marks = [Percent]
+                for mark in marks or []:
+                    self.found.marked[mark].append((top, first, bottom, last))
 
     def _add_formula(self, cell: Element, block: CellRange, value: str | None) -> None:
         top, left, bottom, right = block

@@ -9,7 +9,7 @@ import struct
 from collections.abc import Iterator, Sequence
 
 from rcp.errors import refuse
-from rcp.reading.workbook.survey import BookSurvey, SheetSurvey, has_password, is_percentage, limit_cells
+from rcp.reading.workbook.survey import BookSurvey, Mark, SheetSurvey, has_password, limit_cells, marked_styles
 
 _LAST_SECTOR = 0xFFFFFFFA  # higher numbers mark the end of a chain, or a free sector
 _SMALL_SECTOR, _SMALL_STREAM = 64, 4096
@@ -137,16 +137,12 @@ def survey(data: bytes, label: str) -> BookSurvey:
     if any(struct.unpack_from("<4xI", body)[0] > len(stream) for body in records[_TEXTS]):
         raise ValueError("its list of texts is damaged")  # calamine would ask for room for them all
     formats = dict(_number_format(body, stream[4:6] == _EXCEL_97) for body in records[_FORMAT])
-    percent_styles = {
-        position
-        for position, body in enumerate(records[_STYLE])
-        if is_percentage(struct.unpack_from("<2xH", body)[0], formats)
-    }
+    marks = marked_styles((struct.unpack_from("<2xH", body)[0] for body in records[_STYLE]), formats)
     sheets: list[SheetSurvey | None] = []
     cells = 0
     for body in records[_SHEET]:
         start, kind = struct.unpack_from("<IxB", body)
-        found, size = _survey_sheet(stream, start, percent_styles)
+        found, size = _survey_sheet(stream, start, marks)
         cells += size  # calamine lays out every sheet on opening, hidden or not
         limit_cells(cells, label)
         sheets.append(found if kind == _WORKSHEET else None)
@@ -185,7 +181,7 @@ def _number_format(body: bytearray, is_unicode: bool) -> tuple[int, str]:
     return number, body[5:].decode("utf-16-le" if body[4] & 1 else "latin-1", "replace")
 
 
-def _survey_sheet(stream: bytearray, start: int, percent_styles: set[int]) -> tuple[SheetSurvey, int]:
+def _survey_sheet(stream: bytearray, start: int, marks: dict[int, Mark]) -> tuple[SheetSurvey, int]:
     """What the sheet holds, and its count of cells up to the last one in use."""
     found, height, width = SheetSurvey(), 0, 0
     for kind, body in _records(stream, start):
@@ -198,10 +194,10 @@ def _survey_sheet(stream: bytearray, start: int, percent_styles: set[int]) -> tu
         cell, last_column = (row, column, row, column), column
         if kind == _NUMBERS:
             for last_column, (style,) in enumerate(struct.iter_unpack("<H4x", body[4:-2]), column):
-                if style in percent_styles:
-                    found.percentages.append((row, last_column, row, last_column))
-        elif kind in _NUMBER_CELLS and style in percent_styles:
-            found.percentages.append(cell)
+                if style in marks:
+                    found.marked[marks[style]].append((row, last_column, row, last_column))
+        elif kind in _NUMBER_CELLS and style in marks:
+            found.marked[marks[style]].append(cell)
         if kind == _TRUTH_OR_ERROR and body[7]:
             found.errors.append(cell)
         if kind == _FORMULA:

@@ -6,7 +6,7 @@ from functools import cache
 from xml.etree import ElementTree
 from zipfile import ZipFile
 
-from rcp.reading.workbook.survey import BookSurvey, CellRange, SheetSurvey, is_percentage, limit_cells
+from rcp.reading.workbook.survey import BookSurvey, CellRange, Mark, SheetSurvey, limit_cells, marked_styles
 
 _ADDRESS = rb"""[^>]*?\br=["']([A-Z]+)(\d+)["']"""
 _FORMULA = rb"<f\b(?P<formula>[^>]*?)(?:/>|>[^<]*</f>)\s*"
@@ -29,13 +29,13 @@ def survey(data: bytes, archive: ZipFile, label: str) -> BookSurvey:
     book = ElementTree.fromstring(archive.read("xl/workbook.xml"))
     relations = ElementTree.fromstring(archive.read("xl/_rels/workbook.xml.rels"))
     targets = {relation.attrib["Id"]: relation.attrib["Target"] for relation in relations}
-    percent_styles = _percent_styles(archive)
+    marks = _marks(archive)
     sheets: list[SheetSurvey | None] = []
     for sheet in book.iterfind(".//{*}sheets/{*}sheet"):
         target = next((targets[id_] for key, id_ in sheet.attrib.items() if key.endswith("}id")), "")
         if "worksheets/" in target and sheet.get("state", "visible") == "visible":
             part = target[1:] if target.startswith("/") else f"xl/{target}"
-            sheets.append(_survey_sheet(archive.read(part), percent_styles, label))
+            sheets.append(_survey_sheet(archive.read(part), marks, label))
         else:
             sheets.append(None)
     return BookSurvey(data, sheets, _was_calculated(book))
@@ -53,18 +53,18 @@ def _was_calculated(book: ElementTree.Element) -> bool | None:
     return True if settings.attrib else None
 
 
-def _percent_styles(archive: ZipFile) -> list[int]:
+def _marks(archive: ZipFile) -> dict[int, Mark]:
     if "xl/styles.xml" not in archive.namelist():
-        return []
+        return {}
     styles = ElementTree.fromstring(archive.read("xl/styles.xml"))
     custom = {
         int(element.get("numFmtId", -1)): element.get("formatCode", "") for element in styles.iterfind("{*}numFmts/*")
     }
     formats = [int(style.get("numFmtId", 0)) for style in styles.iterfind("{*}cellXfs/{*}xf")]
-    return [position for position, number in enumerate(formats) if is_percentage(number, custom)]
+    return marked_styles(formats, custom)
 
 
-def _survey_sheet(xml: bytes, percent_styles: list[int], label: str) -> SheetSurvey:
+def _survey_sheet(xml: bytes, marks: dict[int, Mark], label: str) -> SheetSurvey:
     if b":sheetData" in xml:
         xml = _PREFIX.sub(rb"\1", xml)
     if _UNADDRESSED_CELL.search(xml):
@@ -74,12 +74,13 @@ def _survey_sheet(xml: bytes, percent_styles: list[int], label: str) -> SheetSur
     _limit_size(xml, found.valueless_formulas + found.zero_formulas, label)
     if b'"e"' in xml or b"'e'" in xml:
         found.errors = _single_cells(_ERROR_CELL.findall(xml))
-    if percent_styles:
+    for mark in set(marks.values()):
+        styles = [style for style in marks if marks[style] is mark]
         # Excel shows a stored cell in its own style alone, whatever the styles of its row and column.
-        styled = rb"""(?=[^>]*\bs=["'](?:%b)["'])""" % b"|".join(b"%d" % style for style in percent_styles)
-        if 0 in percent_styles:
+        styled = rb"""(?=[^>]*\bs=["'](?:%b)["'])""" % b"|".join(b"%d" % style for style in styles)
+        if 0 in styles:
             styled = rb"(?:%b|(?![^>]*\bs=))" % styled
-        found.percentages = _single_cells(re.findall(rb"<c\s" + styled + _ADDRESS + rb"[^>]*(?<!/)>", xml))
+        found.marked[mark] = _single_cells(re.findall(rb"<c\s" + styled + _ADDRESS + rb"[^>]*(?<!/)>", xml))
     return found
 
 
