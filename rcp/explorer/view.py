@@ -175,7 +175,15 @@ class View:
             return section | {"reach": max(sections.reach(changes), sections.reach(least) if holds_still else 0)}
         needs = [changes.to_numpy(), least] if holds_still else [changes.to_numpy()]
         limit = max((scale_limit(values) for values in needs if np.nan_to_num(values).any()), default=1)
-        panels = {name: places.map_panel(self.places, self.atlas, changes[name], limit, measure) for name in changes}
+        panels = {}
+        for outcome in outcomes:
+            lacking = np.isnan(outcome.at(rows, variable, "value"))
+            if self._declared[variable].per:  # a figure per hectare needs hectares
+                lacking &= outcome.at(rows, "area", "value") > 0
+            unknown = pd.Series(lacking, self._rows.places)
+            panels[outcome.name] = places.map_panel(
+                self.places, self.atlas, changes[outcome.name], limit, measure, unknown
+            )
         return section | {"panels": panels}
 
     def crops(self, outcome: PolicyOutcome, place: str | None) -> Section | None:

@@ -1,7 +1,7 @@
 """Join and simplify features into one light outline for each region. Lengths are in the layer's own units."""
 
 from collections import defaultdict
-from collections.abc import Callable
+from collections.abc import Callable, Collection
 from typing import Any
 
 import numpy as np
@@ -52,6 +52,33 @@ def _polygons(geometry: Any) -> list[Any]:
 
 def _mended(polygon: Any) -> Any:
     return polygon if polygon.is_valid else shapely.make_valid(polygon, method="structure", keep_collapsed=False)
+
+
+def in_the_way(outlines: dict[str, Any], regions: Collection[str]) -> set[str]:
+    """The shapes that are no region's, and overlap a region's or a larger such shape: a file's other levels."""
+    names = [name for name, outline in outlines.items() if not outline.is_empty]
+    if all(name in regions for name in names):
+        return set()
+    shapes = [outlines[name] for name in names]
+    # By a point well inside each, since neighbours that were drawn apart overlap a little.
+    overlaps: dict[int, set[int]] = defaultdict(set)
+    for outer, inner in shapely.STRtree(shapely.point_on_surface(shapes)).query(shapes, "contains").T.tolist():
+        overlaps[outer].add(inner)
+        overlaps[inner].add(outer)
+    kept = {at for at, name in enumerate(names) if name in regions}
+    # The largest first. A small country is the same at every level, and then its shortest name is its own.
+    sizes = np.log(np.maximum(shapely.area(shapes), 1e-300)).round(3)
+    for at in np.lexsort((list(map(len, names)), -sizes)).tolist():
+        if not overlaps[at] & kept:
+            kept.add(at)
+    return {name for at, name in enumerate(names) if at not in kept}
+
+
+def lie_apart(geometries: Any) -> bool:
+    """Whether features are further apart than they are wide, as namesakes are and a region's parts seldom."""
+    boxes = shapely.envelope([geometry for geometry in geometries if _polygons(geometry)])
+    reach = np.sqrt(shapely.area(boxes).max(initial=0)) / 2
+    return len(_polygons(shapely.union_all(shapely.buffer(boxes, reach, join_style="mitre")))) > 1
 
 
 def lighten(outlines: list[Any]) -> list[Any]:

@@ -9,7 +9,8 @@ import pandas as pd
 from rcp.accounts.aggregate import LEVELS
 from rcp.accounts.distribution import MANY_REGIONS
 from rcp.accounts.outlook import Outlook
-from rcp.accounts.results import Results
+from rcp.accounts.results import Results, known
+from rcp.reading.names import Names
 from rcp.reporting.wording import region_names
 from rcp.study.boundaries import Shapes, mismatches
 from rcp.study.checks.activities import is_weighted
@@ -63,6 +64,19 @@ class Places:
         assert isinstance(self.results, Results)
         by_place = self.results.by_region if self.level == "region" else self.results.by_zone
         return by_place(variable, column, item=item)
+
+    def unknown(self, variable: str, item: str | None = None) -> pd.DataFrame:
+        """Where the item is there, but the study lacks the data for this variable."""
+        lacking = self.table(variable, "value", item).isna()
+        if not lacking.any(axis=None):
+            return lacking
+        # A figure per hectare needs hectares. Animals have none, but they have an income.
+        assert isinstance(self.results, Results)
+        variables = self.results._variables
+        is_rate = variables[known(variable, Names.of(variables), "variable")].per
+        return lacking & (
+            self.table("area", "value", item) > 0 if is_rate else self.table("income", "value", item).notna()
+        )
 
 
 def shown_places(results: Results | Outlook) -> Places | None:

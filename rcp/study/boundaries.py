@@ -8,7 +8,7 @@ a row number.
 import re
 import unicodedata
 from collections import defaultdict
-from collections.abc import Collection, Iterable, Iterator, Mapping
+from collections.abc import Callable, Collection, Iterable, Iterator, Mapping
 from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
@@ -24,6 +24,7 @@ from rcp.reading.text import json_records, read_json, tidy
 Column = list[str | None]  # one property's value in each feature
 _ROW_NUMBER_TITLE = re.compile(r"(object_?id|(ogc_|ogr_|orig_)?fid|oid|gid|cartodb_id|row_?(id|num|number)|index)_?\d*")
 _WHOLE_NUMBER = re.compile(r"0*(\d+)(?:\.0*)?")
+_SHORTEST_CHECKED = 5  # digits in a code, before its check digit
 _ACCENTS = re.compile("[\u0300-\u036f]")
 
 Shapes = dict[str, list[Any]]  # each region's MultiPolygon coordinates, in degrees
@@ -49,6 +50,7 @@ class Match:
     title: str
     values: Column
     regions: Column
+    how: str = ""  # if not simply by name
 
     @cached_property
     def count(self) -> int:
@@ -94,8 +96,28 @@ def rank(columns: Mapping[str, Column], names: Names) -> list[Match]:
             candidates = plain_regions.get(_plain(key), set())
             if len(candidates) == 1 and len(plain_values[_plain(key)]) == 1 and not candidates & taken:
                 (found[value],) = candidates
-        matches.append(Match(title, values, [found[value] if value else None for value in values]))
-    return sorted(matches, key=lambda match: (-match.count, is_row_number(match.title)))
+        how = ""
+        if not any(found.values()) and (shortened := _but_for_check_digit(list(found), names)):
+            digits, found = shortened
+            how = f"the first {digits} digits"
+        matches.append(Match(title, values, [found[value] if value else None for value in values], how))
+    return sorted(matches, key=lambda match: (-match.count, is_row_number(match.title), -match.regions.count(None)))
+
+
+def _but_for_check_digit(values: list[str], names: Names) -> tuple[int, dict[str, str | None]] | None:
+    """Match codes of which one side has a last digit more, as Brazil's municipalities have seven digits or six."""
+    if not all(map(str.isdecimal, values)) or len(lengths := set(map(len, values))) != 1:
+        return None
+    (length,) = lengths
+    for theirs in (length - 1, length + 1):
+        digits = min(length, theirs)
+        codes = [code for code in names._ids if code.isdecimal() and len(code) == theirs]
+        regions = {code[:digits]: names._ids[code] for code in codes}
+        # A digit that tells places apart is no check digit: it numbers the parts of a larger place.
+        tells_apart = len(regions) < len(codes) or len({value[:digits] for value in values}) < len(values)
+        if digits >= _SHORTEST_CHECKED and not tells_apart and any(value[:digits] in regions for value in values):
+            return digits, {value: regions.get(value[:digits]) for value in values}
+    return None
 
 
 def _plain(key: str) -> str:
@@ -111,14 +133,20 @@ def _by_plain_key(meanings: Mapping[str, str]) -> dict[str, set[str]]:
     return grouped
 
 
-def why_unsure(ranked: list[Match], names: Names, level: str = "region") -> tuple[str, list[str]] | None:
-    """Why the first of `ranked` cannot be taken without asking, and the properties to choose from."""
+def why_unsure(
+    ranked: list[Match], names: Names, level: str = "region", alike: Callable[[Match], bool] = lambda _: False
+) -> tuple[str, list[str]] | None:
+    """Why the first of `ranked` cannot be taken without asking, and the properties to choose from.
+
+    `alike` tells whether another match gives the same map, though from other features.
+    """
     titles = [match.title for match in ranked]
     if not ranked or not ranked[0].count:
         held = f"The properties are {_samples(ranked)}" if ranked else "The features have no properties"
         return f"no property holds the {level}s ({listing(names.ids, 3)}). {held}", titles
     best = ranked[0]
-    if rivals := [other for other in ranked[1:] if best.is_rivalled_by(other) and best.disagrees_with(other)]:
+    rivals = [other for other in ranked[1:] if best.is_rivalled_by(other) and best.disagrees_with(other)]
+    if rivals := [other for other in rivals if not alike(other)]:
         tied = [best, *rivals]
         return f"{listing(tied)} could each hold the {level}s, but they disagree", [match.title for match in tied]
     if best.by_number and (is_row_number(best.title) or 2 * best.count < min(len(names.ids), len(best.values))):
@@ -133,7 +161,10 @@ def _samples(matches: Iterable[Match]) -> str:
 def tell_choice(
     match: Match, names: Names, label: str, findings: Findings, *, guessed: bool = True, level: str = "region"
 ) -> None:
-    findings.understood.append(f"{label}: matched by {match.title}: {match.count:,} of {len(names.ids):,} {level}s")
+    how = f" ({match.how})" if match.how else ""
+    findings.understood.append(
+        f"{label}: matched by {match.title}{how}: {match.count:,} of {len(names.ids):,} {level}s"
+    )
     rows = len(match.values)
     if guessed and any(match.values == [str(first + row) for row in range(rows)] for first in (0, 1)):
         message = f"{match.title} counts the rows, so it may match the {level}s by accident"
@@ -281,5 +312,5 @@ def mismatches(shapes: Shapes, regions: Collection[str], level: str = "region") 
     if unshaped := [region for region in regions if region not in shapes]:
         sentences.append(f"No shape for {listing(unshaped, 40)}: left off the maps, but in every table")
     if strays := [name for name in shapes if name not in regions]:
-        sentences.append(f"No {level} with crops for the shape of {listing(strays, 40)}: drawn as not grown")
+        sentences.append(f"No {level} with crops for the shape of {listing(strays, 40)}: at most drawn as no data")
     return sentences

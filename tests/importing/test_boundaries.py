@@ -2,6 +2,7 @@
 
 import json
 import math
+import re
 import sqlite3
 import struct
 import subprocess
@@ -21,9 +22,10 @@ import rcp.plot
 from rcp import size_limits
 from rcp.errors import Findings, InputError
 from rcp.importing import outlines
-from rcp.importing.boundaries import Undecided, import_shapes, is_boundary_file
-from rcp.reading.names import Names
+from rcp.importing.boundaries import Undecided, Wanted, import_shapes, is_boundary_file
+from rcp.reporting.figures.geography import project
 from rcp.reporting.page.atlas import draw_atlas
+from rcp.reporting.places import Places
 from rcp.study.boundaries import as_geojson
 from tests.support import CHECKS, HEADER, ROOT, TWO_CROPS, needs_checks
 
@@ -77,9 +79,10 @@ def study_files(features, regions=REGIONS):
     }
 
 
-def imported(path, regions=REGIONS, **choices):
+def imported(path, regions=REGIONS, zones="", codes="", **choices):
+    places = pd.DataFrame({"region": list(dict.fromkeys(map(str, regions))), "zone": zones, "code": codes})
     findings = Findings()
-    result = import_shapes(path, path.name, Names.of(map(str, regions)), findings, **choices)
+    result = import_shapes(path, path.name, Wanted(places), findings, **choices)
     return result, "\n".join([*findings.understood, *map(str, findings.warnings)])
 
 
@@ -173,7 +176,9 @@ def test_a_feature_with_no_name_is_left_out_with_a_warning(study_of):
 
 def test_a_region_that_collapses_when_projected_does_not_stop_the_map():
     flat = [[[10, 42], [10, 43], [10, 42], [10, 42]]]
-    atlas = draw_atlas({"Ash": [square(0).__geo_interface__["coordinates"]], "Elm": [flat]}, {})
+    atlas = draw_atlas(
+        {"Ash": [square(0).__geo_interface__["coordinates"]], "Elm": [flat]}, {name: name for name in REGIONS}
+    )
     assert [word for _, _, word in atlas.words] == ["Ash"] and atlas.paths["Elm"] == ""
 
 
@@ -415,3 +420,119 @@ def test_washington_is_matched_by_its_basin_numbers(rows, count):
     table = pd.read_csv(next((CHECKS / "downloads").glob("OpenAgWA_*.csv")))
     result, told = imported(CHECKS / "downloads" / "wrias_new.gpkg", table.query(rows)["g"])
     assert f"matched by WRIA_NR: {count} of {count} regions" in told and len(result.shapes) == 62
+
+
+def boxes(*bounds):
+    return [shapely.box(*one).__geo_interface__ for one in bounds]
+
+
+# Two countries, their halves, the union of both, and a third country with its half.
+LEVELS = features(
+    boxes((0, 0, 2, 1), (2, 0, 4, 1), (0, 0, 1, 1), (1, 0, 2, 1), (2, 0, 3, 1), (3, 0, 4, 1), (0, 0, 4, 1))
+    + boxes((4, 0, 6, 1), (4, 0, 5, 1)),
+    ID=["XA", "XB", "XA1", "XA2", "XB1", "XB2", "X", "YC", "YC1"],
+    COUNTRY=["XA", "XB", "XA", "XA", "XB", "XB", None, "YC", "YC"],
+)
+
+
+@pytest.mark.parametrize(
+    ("regions", "kept"), [(["XA", "XB"], {"XA", "XB", "YC"}), (["XA1", "XB1"], {"XA1", "XA2", "XB1", "XB2", "YC"})]
+)
+def test_other_levels_never_cover_the_regions(saved, regions, kept):
+    result, told = imported(saved("a.geojson", collection(LEVELS)), regions)
+    assert result.property == "ID" and set(result.shapes) == kept and "of other levels" in told
+    every = {one["properties"]["ID"]: [one["geometry"]["coordinates"]] for one in LEVELS}
+    drawn = list(draw_atlas(every, {name: name for name in regions}).paths)
+    assert drawn[-2:] == regions and set(drawn) <= kept
+
+
+def test_shapes_of_the_zones_give_maps_of_the_zones(saved, cli, tmp_path):
+    rows = [("North", "North"), ("North", "Elm"), ("South", "Oak")]
+    table = "".join(f"{zone},{region},{crop},100,3,200\n" for zone, region in rows for crop in ("oats", "rye"))
+    saved("a.csv", f"State,District,Crop,Area (ha),Yield (t/ha),Price (USD/t)\n{table}")
+    saved("a.geojson", collection(features(state=["North", "South"])))
+    cli("import", "a.csv", "a.geojson", "--into", "study")
+    cli("import", "study/import.toml")
+    assert [file.name for file in tmp_path.glob("study/regions/*.geojson")] == ["zones.geojson"]
+    cli("run", "--study", "study", "--out", "out")
+    page = (tmp_path / "out" / "report.html").read_text(encoding="utf-8")
+    assert re.findall('data-region="(.*?)" d=', page) == ["North", "South"]
+
+
+def test_namesakes_are_told_apart_by_their_zone_or_warned_of(saved):
+    names, states = ["Ash", "Elm", "Oak", "Yew", "Ash"], ["North", "North", "South", "West", "South"]
+    path = saved("a.geojson", collection(features(name=names, state=states)))
+    result, told = imported(path, ["Ash", "Elm", "Oak", "Yew"], ["North", "North", "South", "South"])
+    assert western_edges(result.shapes) == {"Ash": 10, "Elm": 11, "Oak": 12, "Yew": 13, "Ash, South": 14}
+    assert "puts Yew in West, not South" in told and "joined" not in told
+    both = (["Ash, North", "Ash, South", "Elm"], ["North", "South", "North"])
+    assert western_edges(imported(path, *both)[0].shapes).items() >= {"Ash, North": 10, "Ash, South": 14}.items()
+    bare = saved("b.geojson", collection(features(name=names)))
+    assert "joined for Ash lie far apart" in imported(bare)[1]
+    assert "Namesakes need shapes that name their zone" in imported(bare, *both)[1]
+
+
+def test_codes_and_names_fill_each_others_gaps(saved):
+    path = saved("a.geojson", collection(features(name=["Ash", "Ash", "Elm", "Oak"], code=["07", "05", "09", "44"])))
+    wanted = {"regions": ["Ash (5)", "Ash (7)", "Elm", "Oak"], "codes": ["5", "7", "9", "2"]}
+    for typed in ("", "code"):
+        result, told = imported(path, property=typed, **wanted)
+        assert western_edges(result.shapes) == {"Ash (7)": 10, "Ash (5)": 11, "Elm": 12, "Oak": 13}
+        assert "matched by code (and 1 by name): 4 of 4" in told
+
+
+def test_another_list_of_numbers_is_not_taken_for_the_codes(saved):
+    path = saved("a.geojson", collection(features(name=["Ash", "Elm", "Yew"], number=[3, 1, 2])))
+    shapes = imported(path, ["Ash", "Elm", "Oak"], codes=["1", "2", "3"])[0].shapes
+    assert western_edges(shapes) == {"Ash": 10, "Elm": 11, "Yew": 12}
+    with pytest.raises(Undecided):
+        imported(path, ["Esche", "Ulme", "Eiche"], codes=["1", "2", "3"])
+
+
+def test_codes_match_without_their_check_digit(saved):
+    six, seven = [410001, 430002], [4100011, 4300022]
+    for ours, theirs in [(six, seven), (seven, six)]:
+        result, told = imported(saved("a.geojson", collection(features(code=theirs))), ours)
+        assert western_edges(result.shapes) == {str(ours[0]): 10, str(ours[1]): 11} and "first 6 digits" in told
+    assert undecided(saved("a.geojson", collection(features(code=[4100011, 4100012]))), six)[0] == "property"
+
+
+def test_a_study_may_have_one_feature_a_line(study_of):
+    lines = "\n".join(map(json.dumps, features(region=REGIONS)))
+    assert western_edges(study_of(study_files([]) | {"regions/boundaries.geojson": lines})._shapes) == IN_ORDER
+
+
+def test_no_data_is_not_the_same_as_not_grown(model_of, tmp_path):
+    rows = "Ash,a,100,5,200,600,900\nAsh,b,50,4,500,900,800\nElm,a,100,5,200,600,\nOak,b,50,4,500,900,800\n"
+    files = study_files(features(region=["Yew", "Ash", "Elm", "Oak"]))
+    files["regions/activities.csv"] = f"{HEADER},water_m3_ha\n{rows}"
+    results = rcp.run(model_of(files), ["dear"])
+
+    def legend(*what, **how):
+        figure = rcp.plot.choropleth(results, "dear", *what, **how)
+        return [text.get_text()[:9] for text in figure.axes[0].get_legend().get_texts()]
+
+    assert legend("area") == ["no data"] and legend("area", item="b") == ["no data", "not grown"]
+    unknown = Places(results, "region").unknown("water", "a")["dear"]
+    assert unknown.to_dict() == {"Ash": False, "Elm": True, "Oak": False}
+    page = (rcp.save_results(results, tmp_path / "out") / "report.html").read_text(encoding="utf-8")
+    assert "</i>no data" in page and re.search(r"Yew\W*(</bdi>)?: no data", page)
+
+
+def test_overseas_parts_do_not_shrink_the_map():
+    home, far, island = boxes((0, 40, 5, 50), (-54, 2, -53, 3), (55, -21, 56, -20))
+    shapes = {
+        "Ash": [home["coordinates"], far["coordinates"]],
+        "Elm": [boxes((5, 40, 10, 50))[0]["coordinates"]],
+        "Isle": [island["coordinates"]],
+    }
+    plane = project(shapes, shapes)
+    assert plane.outlines["Elm"].bounds[3] == pytest.approx(1000, rel=0.02)
+    assert shapely.get_num_geometries(plane.outlines["Ash"]) == 1
+    assert [inset.contains(plane.outlines["Isle"]) for inset in plane.insets] == [True]
+
+
+@needs_checks
+def test_european_countries_are_found_among_all_levels():
+    result, told = imported(CHECKS / "offices" / "NUTS_RG_60M_2021_3035.geojson", ["DE", "FR", "EL", "BA"])
+    assert {len(name) for name in result.shapes} == {2} and "No shape for 1 region: BA." in told

@@ -296,8 +296,9 @@ def test_a_format_that_scales_by_thousands_is_marked(code, is_scaled):
 
 
 def test_a_scaling_format_is_marked_in_xls_and_ods():
-    rows = first_sheet(stored("libreoffice.xls").replace(*(code.encode("utf-16-le") for code in ('0"%"', "0.0,"))))
-    assert [rows[top][left] for top, left in places_of(Scaled, rows)] == [5]
+    data = stored("libreoffice.xls")
+    rows = first_sheet(data.replace(*(code.encode("ascii") for code in ("0.00%", "0.00,"))))
+    assert set() < places_of(Scaled, rows) <= places_of(Percent, first_sheet(data))
     styles = (
         '<number:number-style style:name="K"><number:number number:display-factor="1000"/></number:number-style>'
         '<style:style style:name="k" style:family="table-cell" style:data-style-name="K"/>'

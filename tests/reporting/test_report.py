@@ -224,7 +224,9 @@ def test_the_workbook_holds_each_table_as_numbers(iran_folder):
 
 
 def test_a_workbook_too_large_for_memory_is_streamed_with_the_same_cells(model_of, tmp_path, monkeypatch):
-    activities = pd.DataFrame([[region, "a", 10, 5, 200, 600] for region in AWKWARD], columns=HEADER.split(","))
+    activities = pd.DataFrame(
+        [[guarded(region), "a", 10, 5, 200, 600] for region in AWKWARD], columns=HEADER.split(",")
+    )
     results = rcp.run(model_of(ONE_FIELD, {"regions/activities.csv": activities}))
     books = []
     for most_cells in (10**6, 0):

@@ -14,6 +14,7 @@ DIVERGING = ListedColormap(colormaps["PuOr"](np.linspace(0.1, 0.9, 255)))
 _HEX = [to_hex(DIVERGING(step)) for step in range(DIVERGING.N)]
 FALL, RISE, INK, MUTED = "#d9821e", "#6f5fa3", "#24405c", "#66707a"
 NOT_GROWN, HATCHING = "#d5d8dc", "#8a9097"
+NO_DATA = "#c6c9cd"  # as in report.css
 _NICE = (1, 1.5, 2, 3, 4, 5, 6, 8, 10)
 
 

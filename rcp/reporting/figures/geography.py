@@ -2,7 +2,7 @@
 
 import json
 import textwrap
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from dataclasses import dataclass
 from typing import Any
 
@@ -12,10 +12,17 @@ import shapely
 from matplotlib.font_manager import FontProperties
 from matplotlib.textpath import text_to_path
 
-from rcp.arrays import Floats
+from rcp.arrays import Bools, Floats
+from rcp.importing.outlines import in_the_way
 from rcp.study.boundaries import Shapes, polygons_in
 
 SIZE = 1000.0  # the longer side of the map, in drawing units
+_CORE = 0.8  # the share of the regions' land, nearest their middle, that is in the frame for sure
+_LARGE = 0.01  # the share that a part must have to widen the frame
+_NEAR = 0.2  # of the core's longer side
+_WORTH_FRAMING = 1.5  # how much larger the map must become, for far parts to be taken off it
+_SURROUNDINGS = 0.1 * SIZE  # how far beyond the regions other shapes are drawn
+_INSET, _MOST_INSETS = 0.1 * SIZE, 18
 
 
 def _outlines(shapes: Shapes) -> list[shapely.MultiPolygon]:
@@ -34,19 +41,112 @@ def dissolve(shapes: Shapes, zones: Mapping[str, str]) -> Shapes:
     return {zone: polygons for zone, polygons in joined.items() if polygons}
 
 
-def project(shapes: Shapes) -> geopandas.GeoSeries:
-    """Lambert's azimuthal equal-area projection, scaled to SIZE."""
-    outlines = _outlines(shapes)
-    globe = geopandas.GeoSeries(outlines, index=list(shapes), crs="EPSG:4326")
-    longitude, latitude = np.radians(shapely.get_coordinates(outlines)).T
+@dataclass(frozen=True)
+class Plane:
+    """Shapes in drawing units, in the order to draw them. Each of the `insets` is a box round far regions."""
+
+    outlines: geopandas.GeoSeries
+    insets: list[Any]
+
+
+def project(shapes: Shapes, regions: Collection[str]) -> Plane:
+    """The regions, scaled to SIZE, over those other shapes that surround them.
+
+    Overseas parts would shrink the rest to nothing. A region that is all overseas goes in an inset, and any other
+    is drawn without such parts.
+    """
+    ours = [name for name in shapes if name in regions] or list(shapes)
+    parts, owners = shapely.get_parts(_outlines({name: shapes[name] for name in ours}), return_index=True)
+    near = _in_frame(_flattened(parts, parts))
+    overseas = ~np.isin(owners, owners[near])
+    groups = _groups(parts[overseas], owners[overseas])
+    if len(groups) > _MOST_INSETS or 2 * sum(map(len, groups)) >= len(ours):  # regions all over the globe
+        near[:], groups = True, []
+    flat = _flattened(parts[near], parts[near])
+    west, south, east, north = shapely.total_bounds(flat)
+    factor = SIZE / max(east - west, north - south, 1e-9)
+
+    def drawn(geometries: Any) -> Any:
+        return _valid(shapely.transform(geometries, lambda points: (points - (west, south)) * factor))
+
+    empty = [shapely.MultiPolygon()] * len(ours)
+    outlines = dict(
+        zip(ours, drawn(shapely.multipolygons(flat, indices=owners[near], out=np.array(empty))), strict=True)
+    )
+    others = {name: polygons for name, polygons in shapes.items() if name not in outlines}
+    if others:
+        # The far side of the globe would be stretched round the whole map.
+        flat = _flattened(_outlines(others), parts[near])
+        sound = np.ptp(shapely.bounds(flat).reshape(-1, 2, 2), axis=1).max(axis=1) < 2e7
+        around = dict(zip(np.array(list(others), dtype=object)[sound], drawn(flat[sound]), strict=True))
+        hidden = in_the_way(around | outlines, outlines)
+        frame = shapely.box(*shapely.total_bounds(list(outlines.values()))).buffer(_SURROUNDINGS, join_style="mitre")
+        around = {name: _valid(shape & frame) for name, shape in around.items() if name not in hidden}
+        outlines = {name: shape for name, shape in around.items() if shape.area} | outlines
+
+    insets = []
+    below = shapely.total_bounds(list(outlines.values()))[1]
+    for position, group in enumerate(groups):
+        row, column = divmod(position, _MOST_INSETS // 2)
+        corner = np.array([1.1 * _INSET * column, below - 1.1 * _INSET * (row + 1)])
+        insets.append(shapely.box(*corner, *(corner + _INSET)))
+        members = [ours[owner] for owner in group]
+        outlines |= zip(members, _fitted(_outlines({name: shapes[name] for name in members}), insets[-1]), strict=True)
+    return Plane(geopandas.GeoSeries(list(outlines.values()), index=list(outlines)), insets)
+
+
+def _flattened(geometries: Any, around: Any) -> Any:
+    """In metres of Lambert's azimuthal equal-area projection, centred on the shapes `around`."""
+    longitude, latitude = np.radians(shapely.get_coordinates(around)).T
     # A circular mean, so that a country across the date line stays in one piece.
     centre = np.degrees([np.angle(np.exp(1j * longitude).mean()), (latitude.min() + latitude.max()) / 2])
-    plane = globe.to_crs(f"+proj=laea +lon_0={centre[0]:.2f} +lat_0={centre[1]:.2f} +datum=WGS84")
-    west, south, east, north = plane.total_bounds
-    factor = SIZE / max(east - west, north - south, 1e-9)
-    scaled = shapely.transform(plane.to_numpy(), lambda points: (points - (west, south)) * factor)
-    valid = shapely.make_valid(scaled, method="structure", keep_collapsed=False)
-    return geopandas.GeoSeries(valid, index=plane.index)
+    globe = geopandas.GeoSeries(geometries, crs="EPSG:4326")
+    return globe.to_crs(f"+proj=laea +lon_0={centre[0]:.2f} +lat_0={centre[1]:.2f} +datum=WGS84").to_numpy()
+
+
+def _valid(geometries: Any) -> Any:
+    return shapely.make_valid(geometries, method="structure", keep_collapsed=False)
+
+
+def _in_frame(parts: Any) -> Bools:
+    """The parts that hold most of the land, and those near them. All, if leaving out the rest gains little."""
+    areas, bounds = shapely.area(parts), shapely.bounds(parts)
+    everything = np.ones(len(parts), dtype=bool)
+    if not 0 < areas.sum() < np.inf:
+        return everything
+
+    def side(among: Bools) -> float:
+        return float(np.ptp(bounds[among].reshape(-1, 2), axis=0).max())
+
+    def close_to(among: Bools) -> Bools:
+        return np.asarray(shapely.dwithin(shapely.box(*shapely.total_bounds(parts[among])), parts, reach))
+
+    shares, centres = areas / areas.sum(), (bounds[:, :2] + bounds[:, 2:]) / 2
+    distances = np.hypot(*(centres - shares @ centres).T)
+    order = np.argsort(distances)
+    core = distances <= distances[order[np.searchsorted(shares[order].cumsum(), _CORE)]]
+    reach = _NEAR * side(core)
+    while (more := close_to(core) & (shares >= _LARGE) & ~core).any():
+        core |= more
+    near = close_to(core)
+    return near if side(everything) > _WORTH_FRAMING * side(near) else everything
+
+
+def _groups(parts: Any, owners: Any) -> list[list[int]]:
+    """The owners of these parts, with those within a few degrees of each other together."""
+    distinct = np.unique(owners)
+    hearts = [shapely.centroid(max(parts[owners == owner], key=shapely.area)) for owner in distinct]
+    patches = shapely.get_parts(shapely.union_all(shapely.buffer(hearts, 2)))
+    return sorted(distinct[shapely.contains(patch, hearts)].tolist() for patch in patches)
+
+
+def _fitted(outlines: list[Any], box: Any) -> Any:
+    flat = _flattened(outlines, outlines)
+    ends = shapely.total_bounds(flat).reshape(2, 2)
+    factor = 0.85 * _INSET / max(np.ptp(ends, axis=0).max(), 1e-9)
+    return _valid(
+        shapely.transform(flat, lambda points: (points - ends.mean(axis=0)) * factor + box.centroid.coords[0])
+    )
 
 
 MOST_LABELS = 70
@@ -70,14 +170,14 @@ class Label:
 
 def place_labels(outlines: Any, names: Mapping[str, str], size: float, values: Mapping[str, str]) -> list[Label]:
     """`size` is the font's, in drawing units. A region's entry in `values` goes on a line below its name."""
-    outlines = outlines[~outlines.is_empty].simplify(1.0)
+    outlines = outlines[~outlines.is_empty & outlines.index.isin(list(names))].simplify(1.0)
     if not 0 < len(outlines) <= MOST_LABELS:
         return []
     placed: list[Label] = []
     crowded = []
     for region in outlines.area.sort_values(kind="stable").index:
         shape = outlines[region]
-        name = textwrap.shorten(names.get(region, region), 48, placeholder="…")
+        name = textwrap.shorten(names[region], 48, placeholder="…")
         wraps = [textwrap.wrap(name, width, break_long_words=False) for width in (16, 11, 8)]
         options = [[*lines, *filter(None, [values.get(region)])] for lines in wraps]
         heart = shapely.get_point(shapely.maximum_inscribed_circle(shape, 1.0), 0)
@@ -136,7 +236,7 @@ def _outside(region: str, heart: Any, lines: list[str], boxes: Any, land: Any, p
     return Label(region, lines, boxes[best], leaders[best])
 
 
-def extent(outlines: Any, labels: list[Label], padding: float = 6) -> Floats:
+def extent(plane: Plane, labels: list[Label], padding: float = 6) -> Floats:
     """West, south, east and north of the shapes with their labels."""
-    bounds = shapely.total_bounds([*outlines, *(label.box for label in labels)])
+    bounds = shapely.total_bounds([*plane.outlines, *plane.insets, *(label.box for label in labels)])
     return np.asarray(bounds + padding * np.array([-1, -1, 1, 1]))

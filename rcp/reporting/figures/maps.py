@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -15,7 +16,7 @@ from matplotlib.patheffects import withStroke
 from rcp.accounts.results import Results, known, reforms
 from rcp.errors import Message, refuse, warn
 from rcp.reading.names import Names
-from rcp.reporting.figures.colours import DIVERGING, FALL, HATCHING, NOT_GROWN, RISE, colour, scale_limit
+from rcp.reporting.figures.colours import DIVERGING, FALL, HATCHING, NO_DATA, NOT_GROWN, RISE, colour, scale_limit
 from rcp.reporting.figures.style import canvas, name_rows, new_figure, styled
 from rcp.reporting.places import Places, levels_of
 from rcp.reporting.views import extremes
@@ -118,7 +119,8 @@ def choropleth(
     warn(Message("places_without_shapes", sentence) for sentence in places.mismatches())
     figure, ax = canvas(ax, _MAP_INCHES, _map_height(places), _footnote(results, variable))
     ax.set_title(_title(results, scenario, variable, item), loc="left")
-    _draw_map(places, changes[scenario], measure, limit or scale_limit(changes), labels, ax)
+    unknown = places.unknown(variable, item)[scenario]
+    _draw_map(places, changes[scenario], unknown, measure, limit or scale_limit(changes), labels, ax)
     return figure
 
 
@@ -126,28 +128,50 @@ def _map_height(places: Places) -> float:
     """In inches, with the title and the scale. A wide country needs less than a square."""
     share = 1.0
     if places.shapes:
-        from rcp.reporting.figures.geography import SIZE, project
+        from rcp.reporting.figures.geography import extent, project
 
-        share = min(1.0, project(places.shapes).total_bounds[3] / SIZE + 0.15)
+        west, south, east, north = extent(project(places.shapes, places.names), [], 0)
+        share = min(1.0, (north - south) / max(east - west, 1) + 0.15)
     return _MAP_INCHES * share + 0.4
 
 
 def _draw_map(
-    places: Places, changes: "pd.Series[float]", measure: Measure, limit: float, labels: bool, ax: Axes
+    places: Places,
+    changes: "pd.Series[float]",
+    unknown: "pd.Series[bool]",
+    measure: Measure,
+    limit: float,
+    labels: bool,
+    ax: Axes,
 ) -> None:
     from rcp.reporting.figures.geography import LINE_HEIGHT, SIZE, extent, place_labels, project
 
-    outlines = project(places.shapes or {})
+    plane = project(places.shapes or {}, places.names)
+    outlines = plane.outlines
     changes = changes.reindex(outlines.index)
     absent, drawn = changes.isna(), ~outlines.is_empty
+    no_data = absent & unknown.reindex(outlines.index, fill_value=True)
+    blanks: list[tuple[Any, str, dict[str, Any]]] = [
+        (no_data, "no data", {"facecolor": NO_DATA, "edgecolor": "white"}),
+        (
+            absent & ~no_data,
+            "not grown, or none\nin the baseline",
+            {"facecolor": NOT_GROWN, "edgecolor": HATCHING, "hatch": "////"},
+        ),
+    ]
+    keys = []
+    for where, meaning, look in blanks:
+        if (shown := outlines[drawn & where]).size:
+            shown.plot(ax=ax, linewidth=0.4, **look)
+            keys.append(Patch(label=meaning, **look))
     if (shown := outlines[drawn & ~absent]).size:
         shown.plot(
             ax=ax, color=[colour(change, limit) for change in changes[shown.index]], edgecolor="#555", linewidth=0.4
         )
-    if (shown := outlines[drawn & absent]).size:
-        shown.plot(ax=ax, facecolor=NOT_GROWN, edgecolor=HATCHING, hatch="////", linewidth=0.4)
-        key = Patch(facecolor=NOT_GROWN, edgecolor=HATCHING, hatch="////", label="not grown, or none\nin the baseline")
-        ax.legend(handles=[key], loc="lower left", fontsize=8)
+    for inset in plane.insets:
+        ax.plot(*inset.exterior.xy, color=HATCHING, linewidth=0.5)
+    if keys:
+        ax.legend(handles=keys, loc="lower right" if plane.insets else "lower left", fontsize=8)
 
     ends = {(False, False): "neither", (True, False): "min", (False, True): "max", (True, True): "both"}
     bar = ax.figure.colorbar(
@@ -171,7 +195,8 @@ def _draw_map(
         engine.execute(figure)
     pixels = ax.get_position(original=True).transformed(ax.figure.transSubfigure).size
     room = np.array(pixels) * 72 / ax.figure.dpi
-    points_per_unit = float(np.min(room / (outlines.total_bounds[2:] + 0.08 * SIZE)))
+    span = np.ptp(extent(plane, [], 0.04 * SIZE).reshape(2, 2), axis=0)
+    points_per_unit = float(np.min(room / span))
     roomy = points_per_unit * SIZE >= _WIDTH_FOR_VALUES
     points = _LABEL_POINTS if roomy else min(_LABEL_POINTS, 22 * points_per_unit)
     decimals = 1 if limit >= 5 else 2
@@ -186,7 +211,7 @@ def _draw_map(
         ax.text(*label.centre, text, ha="center", va="center", **style)  # type: ignore[arg-type]
         if label.leader is not None:
             ax.plot(*label.leader.xy, color="#222", linewidth=0.5, marker="o", markersize=1.8, markevery=[0])
-    west, south, east, north = extent(outlines, placed)
+    west, south, east, north = extent(plane, placed)
     ax.set(xlim=(west, east), ylim=(south, north), aspect="equal")
 
 

@@ -21,11 +21,13 @@ class Atlas:
     paths: dict[str, str]
     words: list[tuple[int, int, str]]
     leaders: list[tuple[int, int, int, int]]
+    insets: list[str]
 
 
 def draw_atlas(shapes: Shapes, names: dict[str, str]) -> Atlas | None:
     """None if the shapes cannot be made light enough for one page."""
-    outlines = project(shapes)
+    plane = project(shapes, names)
+    outlines = plane.outlines
     for tolerance in (0.5, 1, 2, 4, 8):
         simple = outlines.simplify(tolerance)
         if shapely.get_num_coordinates(simple.to_numpy()).sum() <= _MOST_POINTS:
@@ -34,7 +36,7 @@ def draw_atlas(shapes: Shapes, names: dict[str, str]) -> Atlas | None:
         return None
     # Browsers' fonts are narrower than the one that the labels are measured in.
     labels = place_labels(outlines, names, 0.92 * FONT_SIZE, {})
-    west, south, east, north = extent(outlines, labels)
+    west, south, east, north = extent(plane, labels)
     words = [
         (
             round(label.centre[0]),
@@ -46,7 +48,13 @@ def draw_atlas(shapes: Shapes, names: dict[str, str]) -> Atlas | None:
     ]
     leaders = [tuple(_flipped(label.leader).round().astype(int).ravel()) for label in labels if label.leader]
     paths = {region: _path(shape) for region, shape in simple.items()}
-    return Atlas(f"{west:.0f} {-north:.0f} {east - west:.0f} {north - south:.0f}", paths, words, leaders)
+    return Atlas(
+        f"{west:.0f} {-north:.0f} {east - west:.0f} {north - south:.0f}",
+        paths,
+        words,
+        leaders,
+        list(map(_path, plane.insets)),
+    )
 
 
 def _flipped(geometry: Any) -> Any:

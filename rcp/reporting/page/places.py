@@ -35,21 +35,30 @@ def bar_panels(names: dict[str, str], changes: pd.DataFrame, measure: Measure) -
 
 
 def map_panel(
-    names: dict[str, str], atlas: "Atlas", values: "pd.Series[float]", limit: float, measure: Measure
+    names: dict[str, str],
+    atlas: "Atlas",
+    values: "pd.Series[float]",
+    limit: float,
+    measure: Measure,
+    unknown: "pd.Series[bool] | None" = None,
 ) -> Section:
+    """A shape with no value has no data if it is no region's, or if `unknown` says so. Otherwise it is absent."""
     drawn = values.reindex(list(atlas.paths))
+    known = list(names) if unknown is None else unknown.index[~unknown]
+    no_data = drawn.isna() & ~drawn.index.isin(known)
     lowest = -limit if measure.is_change else 0
     return {
         "shapes": [
-            (names.get(region, region), value, None if np.isnan(value) else colour(value, limit))
-            for region, value in zip(drawn.index, drawn, strict=True)
+            (names.get(region, region), value, None if np.isnan(value) else colour(value, limit), lacks_data)
+            for region, value, lacks_data in zip(drawn.index, drawn, no_data, strict=True)
         ],
         "measure": measure,
         "ticks": [measure.tick(end) for end in (lowest, (lowest + limit) / 2, limit)],
         "stops": [colour(step, limit) for step in np.linspace(lowest, limit, 11)],
         "below": (drawn < -limit).any(),
         "above": (drawn > limit).any(),
-        "absent": drawn.isna().any(),
+        "absent": (drawn.isna() & ~no_data).any(),
+        "no_data": no_data.any(),
     }
 
 
@@ -73,8 +82,11 @@ def geography(results: Results, places: Places | None, focus: Focus) -> Section:
         column = views.mapped_column(variable, results.livestock is not None)
         table, measure = views.by_place(places, variable, column)[scenarios], Measure.of(results, variable, column)
         if atlas is not None:
+            unknown = places.unknown(variable)
             panels = {
-                name: map_panel(names, atlas, table[name], scale_limit(table[focus.peers(name, scenarios)]), measure)
+                name: map_panel(
+                    names, atlas, table[name], scale_limit(table[focus.peers(name, scenarios)]), measure, unknown[name]
+                )
                 for name in scenarios
             }
             variables.append(
