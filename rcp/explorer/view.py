@@ -180,7 +180,7 @@ class View:
             lacking = np.isnan(outcome.at(rows, variable, "value"))
             if self._declared[variable].per:  # a figure per hectare needs hectares
                 lacking &= outcome.at(rows, "area", "value") > 0
-            unknown = pd.Series(lacking, self._rows.places)
+            unknown = pd.Series(lacking, self._rows.places).astype(bool)
             panels[outcome.name] = places.map_panel(
                 self.places, self.atlas, changes[outcome.name], limit, measure, unknown
             )

@@ -99,7 +99,7 @@ class Wanted:
 
         def agreeing(stated: Match) -> int:
             pairs = set(zip(named, stated.regions, strict=True))
-            return len({name for name, zone in pairs if name and zone in map(self._zone, self.bearers[name])})
+            return len({name for name, zone in pairs if name and zone and zone in map(self._zone, self.bearers[name])})
 
         best = max(zones, key=agreeing, default=None)
         return best if best and 2 * agreeing(best) >= len(set(named) - {None}) else None
@@ -285,8 +285,9 @@ def _choose_property(layer: Layer, geometries: Any, title: str, wanted: Wanted) 
 
     def alike(other: Match) -> bool:
         """In a file of several levels, one property names a country's own shape and another each of its parts."""
-        same_regions = set(other.regions) - {None} == set(ranked[0].regions) - {None}
-        return same_regions and cover_the_same_ground(ground(), join_by_owner(other.regions, geometries))
+        pairs = zip(ranked[0].regions, other.regions, strict=True)
+        has_more = all(ours in (None, theirs) for ours, theirs in pairs)
+        return has_more and cover_the_same_ground(ground(), join_by_owner(other.regions, geometries))
 
     if not title and (unsure := why_unsure(ranked, wanted.names, wanted.level, alike)):
         reason, choices = unsure
