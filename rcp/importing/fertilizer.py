@@ -87,7 +87,7 @@ class _Product:
 
     @property
     def is_straight(self) -> bool:
-        return np.count_nonzero(self.grade) == 1
+        return int(np.count_nonzero(self.grade)) == 1
 
     @property
     def is_pure(self) -> bool:
@@ -192,7 +192,8 @@ def as_nutrients(figures: Figures, rules: pd.DataFrame, base: BaseYear, findings
             figures.use(picked, counts & (kg > 0))
         if has_subsidy:
             remarks.add("no_subsidy_given", product.name, (kg > 0) & base.lacking(~np.isnan(product.subsidy)))
-    if (has_rate := ~np.isnan(basket.rates).all(axis=0))[base.rows].any():
+    has_rate = np.asarray(~np.isnan(basket.rates).all(axis=0))
+    if has_rate[base.rows].any():
         remarks.add("no_fertilizer_given", "", base.lacking(has_rate))
     remarks.tell(findings)
     mix = {product: total for product, kg in basket.bought.items() if (total := base.total(kg))}
@@ -304,13 +305,13 @@ class _Basket:
         self._paid_on: list[dict[_Product, float]] = [defaultdict(float) for _ in NUTRIENTS]
         self._straight_retail = np.full(shape, np.nan)
         for product in filter(lambda product: product.is_straight, products):
-            at, retail = product.grade.argmax(), np.maximum(0, product.price - np.nan_to_num(product.subsidy))
+            at, retail = int(product.grade.argmax()), np.maximum(0, product.price - np.nan_to_num(product.subsidy))
             self._straight_retail[at] = first_given(self._straight_retail[at], retail / product.grade[at])
 
         as_such, in_products = np.full(shape, np.nan), np.full(shape, np.nan)
         for product in products:
             rates = as_such if product.is_pure else in_products
-            for at in np.flatnonzero(product.grade):
+            for at in np.flatnonzero(product.grade).tolist():
                 kg = product.grade[at] * product.rate
                 rates[at] = first_given(rates[at] + kg, rates[at], kg)
         for name, both in zip(NUTRIENTS, (as_such > 0) & (in_products > 0), strict=True):

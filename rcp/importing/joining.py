@@ -84,7 +84,8 @@ class Figures:
         self._of_areas: dict[str, Ints] = {}
         self._names: dict[str, pd.Index] = {}
         for key in KEYS:
-            self._of_areas[key], self._names[key] = areas[key].factorize()
+            self._of_areas[key], names = areas[key].factorize()
+            self._names[key] = pd.Index(names)
         self.year = self._of_areas["year"]
 
         parts = [self._coded(observations.iloc[:0], "")]
@@ -106,7 +107,8 @@ class Figures:
         columns = {"total": rows["total"].to_numpy(dtype=bool), "value": rows["value"].to_numpy(dtype=float)}
         for key in KEYS:
             codes, names = rows[key].factorize()
-            columns[key] = np.where(names == "", _ANY, self._names[key].get_indexer(names)).astype(np.int32)[codes]
+            known = self._names[key].get_indexer(pd.Index(names))
+            columns[key] = np.where(names == "", _ANY, known).astype(np.int32)[codes]
         (quantity, quantities), (product, products) = rows["quantity"].factorize(), rows["product"].factorize()
         source, pairs = pd.factorize(quantity * len(products) + product)
         columns["source"] = (source + len(self.sources)).astype(np.int32)

@@ -117,12 +117,13 @@ def _input_files(base: pd.DataFrame) -> dict[str, str]:
 def _input_use(base: pd.DataFrame, nutrient: str) -> pd.DataFrame:
     """The mean of the base years, taken as a study takes nitrogen's, so that it keeps their cost and outlay."""
     keys = [key for key in ACTIVITY_KEYS if (base[key] != "").any()]
-    activity = base.groupby(ACTIVITY_KEYS, sort=False).ngroup().to_numpy()
+    activity = base.groupby(ACTIVITY_KEYS, sort=False).ngroup().to_numpy(dtype=np.intp)
     lines = base[keys].drop_duplicates()
 
     def mean(values: Floats, weights: Floats) -> Floats:
         weights = np.where(np.isnan(values), 0, weights)
-        return ratio(*(sum_by(activity, each, len(lines)) for each in (weights * np.nan_to_num(values), weights)))
+        totals = sum_by(activity, weights * np.nan_to_num(values), len(lines))
+        return ratio(totals, sum_by(activity, weights, len(lines)))
 
     area, rates, prices, subsidies = (base[name].to_numpy(dtype=float) for name in ("area", *COLUMNS[nutrient]))
     rate = mean(rates, area)
