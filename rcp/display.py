@@ -9,6 +9,7 @@ import pandas as pd
 
 NOT_DEFINED = "–"
 _MAGNITUDES = ((1e12, "trillion"), (1e9, "billion"), (1e6, "million"))
+_THOUSANDS = ("", "thousand", "million", "billion", "trillion", "quadrillion", "quintillion")  # by their power
 
 
 @dataclass(frozen=True)
@@ -33,6 +34,14 @@ def magnitude(largest: float) -> tuple[float, str]:
     return next(((size, word) for size, word in _MAGNITUDES if abs(largest) >= 0.9995 * size), (1.0, ""))
 
 
+def multiple_of(word: str, unit: str) -> str:
+    """A unit after the word of a magnitude. One with a multiple of its own gives 'trillion kcal', not two millions."""
+    own, _, rest = unit.partition(" ")
+    if rest and own in _THOUSANDS and (power := _THOUSANDS.index(word) + _THOUSANDS.index(own)) < len(_THOUSANDS):
+        word, unit = _THOUSANDS[power], rest
+    return f"{word} {unit}".strip()
+
+
 def fixed(value: float, decimals: int = 2, signed: bool = False) -> str:
     if math.isnan(value):
         return NOT_DEFINED
@@ -52,7 +61,7 @@ def amount(value: float, unit: str = "", signed: bool = False) -> str:
     scaled = value / size
     scaled = float(f"{scaled:.3g}") if abs(scaled) < 100 else scaled  # so that 0.9999 gets the decimals of 1
     decimals = min(4, max(0, 2 - math.floor(math.log10(abs(scaled)) + 1e-9))) if abs(scaled) > 5e-5 else 0
-    return " ".join(filter(None, [fixed(scaled, decimals, signed), word, unit]))
+    return f"{fixed(scaled, decimals, signed)} {multiple_of(word, unit)}".strip()
 
 
 def in_a_sentence(title: str) -> str:

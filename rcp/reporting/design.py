@@ -7,7 +7,7 @@ import pandas as pd
 
 from rcp.accounts.results import LEANS_ON_ASSUMPTIONS, Design, Results
 from rcp.accounts.variables import Variables, budget_variable
-from rcp.display import NOT_DEFINED, TextTable, amount, magnitude, percent
+from rcp.display import NOT_DEFINED, TextTable, amount, magnitude, multiple_of, percent
 from rcp.errors import by_caller, counted
 from rcp.reporting.places import names_regions
 from rcp.reporting.wording import BUDGET_TITLE, crop_names, currency_of, isolated, region_names
@@ -204,7 +204,7 @@ class DesignSummary:
             return "none"
         size, word = (1.0, "") if row["unit"] == self._objective["unit"] else magnitude(row["bound"] / 100)
         way = "more" if self._objective["role"] == "maximise" else "less"
-        per = f"{word} {unit_in(row)}".strip()
+        per = multiple_of(word, unit_in(row))
         return f"{amount(size * row['shadow_price'], unit_in(self._objective))} {way} per {per}"
 
     def _over_draws(self) -> TextTable:

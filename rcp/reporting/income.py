@@ -13,7 +13,7 @@ import pandas as pd
 
 from rcp.accounts.distribution import gini
 from rcp.accounts.results import Results, reforms
-from rcp.display import TextTable, amount, fixed, magnitude, percent
+from rcp.display import TextTable, amount, fixed, magnitude, multiple_of, percent
 from rcp.errors import listing
 from rcp.reporting.places import Places, names_regions, shown_places
 from rcp.reporting.views import NO_CHANGE_PCT, Focus, by_place, land_change, mapped_column
@@ -227,11 +227,8 @@ def _levels(results: Results, title: str, variables: list[str]) -> TextTable:
             isolated(results._variables[variable].heading),
             results._variables[variable].is_indicator,
         )
-        header.append(
-            "\n".join(
-                filter(None, [*(heading.split(" ") if is_indicator else [heading]), word, unit_of(results, variable)])
-            )
-        )
+        unit = multiple_of(word, unit_of(results, variable)).split(" ", 1 if word else 0)
+        header.append("\n".join(filter(None, [*(heading.split(" ") if is_indicator else [heading]), *unit])))
         levels.append(fixed(base[variable] / size, 3 if word or (is_indicator and abs(base[variable]) < 100) else 0))
     rows = [[name, *map(percent, changes[name][variables])] for name in reforms(results)]
     notes = [

@@ -9,7 +9,7 @@ import pandas as pd
 from rcp.accounts.outlook import Outlook
 from rcp.accounts.variables import Variables, budget_variable
 from rcp.arrays import percent_change
-from rcp.display import TextTable, amount, fixed, magnitude
+from rcp.display import TextTable, amount, fixed, magnitude, multiple_of
 from rcp.errors import listing
 from rcp.reporting.accounts import indicator_sentence
 from rcp.reporting.limits import table_of_targets, target_words
@@ -288,7 +288,7 @@ def last_year_table(outlook: Outlook) -> TextTable:
             figures, title = figures - path.base, f"{title}, change since {first}"
         size, word = magnitude(np.nanmax(np.abs(figures)))
         cells = [fixed(figure / size, 2 if word else 0, signed=path.variable == "income") for figure in figures]
-        rows.append([f"{title} ({f'{word} {path.unit}'.strip()})", *cells])
+        rows.append([f"{title} ({multiple_of(word, path.unit)})", *cells])
     for path in (series(outlook, "self_sufficiency", good) for good in leading_goods(outlook)):
         rows.append([path.title, *(fixed(figure, 3) for figure in (path.base, *path.paths.loc[last]))])
     header = ["", f"base year\n{first}", *(f"{isolated(name)}\n{last}" for name in outlook.scenarios)]

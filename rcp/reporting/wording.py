@@ -11,7 +11,7 @@ import pandas as pd
 from rcp.accounts.outlook import Outlook
 from rcp.accounts.results import Results, animals
 from rcp.accounts.variables import Variable, Variables
-from rcp.display import NOT_DEFINED, amount, fixed, magnitude, percent
+from rcp.display import NOT_DEFINED, amount, fixed, magnitude, multiple_of, percent
 
 EFFICIENCY_TITLE, BUDGET_TITLE = "Transfer efficiency", "Budget cost"
 _LONGEST_IN_FULL = 1e7
@@ -50,7 +50,7 @@ def money_column(values: "pd.Series[float]", unit: str, signed: bool = False) ->
     largest = values.abs().max()
     size, word = magnitude(largest) if largest >= _LONGEST_IN_FULL else (1, "")
     decimals = 3 if word else 2 if 0 < largest < 100 else 0
-    return f"{word} {unit}".strip(), [fixed(value / size, decimals, signed) for value in values]
+    return multiple_of(word, unit), [fixed(value / size, decimals, signed) for value in values]
 
 
 def unit_of(results: Results, variable: str) -> str:

@@ -66,6 +66,27 @@ def test_a_projection_phases_a_limit_in_and_its_fan_holds_the_coefficient(model_
     assert 120 < fan["p05"] < 0.9 * fan["p95"] < 0.9 * 360
 
 
+def test_an_indicators_fan_does_not_close_on_the_base_year(model_of):
+    outlook = rcp.project(model_of(GAS), ABOLISH, to=2021, draws=8, jobs=1)
+    for variable, closes in (("nitrogen", True), ("gas", False)):
+        fan = rcp.plot.path(outlook, variable).axes[0].collections[0]
+        years, heights = fan.get_paths()[0].vertices.T
+        assert years.min() < 2021 and (np.ptp(heights[years == years.min()]) == 0) == closes
+
+
+def test_millions_of_a_unit_in_millions_are_trillions(folder_of, cli, tmp_path):
+    # 4 t at 2 million of "million kcal" each: 8e12 kcal.
+    study = folder_of(GAS | {"priors/indicators.csv": "indicator,per,amount,unit\nfood,t,2e6,million kcal\n"})
+    run, outlook = (
+        cli(*command, "baseline", "--study", study).stdout for command in (["run"], ["project", "--to", 2021])
+    )
+    assert "trillion" in run and "million" not in run.split()
+    assert "Food (trillion kcal) 8.00 8.00" in " ".join(outlook.split())
+    for name in ("report.html", "outlook.html"):
+        page = words((tmp_path / "results" / name).read_text(encoding="utf-8"))
+        assert "trillion kcal" in page and "million million" not in page
+
+
 def test_what_is_counted_per_tonne_has_the_drivers_of_production(model_of):
     files = {
         "priors/curves.csv": "input,yield_without,k,demand_elasticity\nnitrogen,0.55,0.015,-0.4\n",

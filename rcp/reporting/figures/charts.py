@@ -11,7 +11,7 @@ from matplotlib.patches import Patch
 from rcp.accounts.results import Results, Uncertainty, known, national_totals, reforms
 from rcp.accounts.variables import Variables
 from rcp.calibration.model import Model
-from rcp.display import amount, fixed, magnitude, percent
+from rcp.display import amount, fixed, magnitude, multiple_of, percent
 from rcp.errors import listing, refuse
 from rcp.reading.names import Names
 from rcp.reporting import sector as scarce
@@ -214,7 +214,7 @@ def ranges(
     if known(column, Names.of(["change_pct", "change"]), "column") == "change":
         spread = rows[["change_p05", "change_p50", "change_p95"]].to_numpy()
         size, word = magnitude(np.nan_to_num(np.abs(spread)).max(initial=0))
-        unit = f"{word} {written_unit(declared, uncertainty.info['study']['currency'])}".strip()
+        unit = multiple_of(word, written_unit(declared, uncertainty.info["study"]["currency"]))
         spread, label = spread / size, f"change from the baseline, {unit}"
     low, median, high = spread.T
     figure, ax = canvas(ax, 7, 1.7 + 0.4 * len(rows), footnote(uncertainty.info, variable))

@@ -12,7 +12,7 @@ from matplotlib.figure import Figure
 
 from rcp.accounts.results import Design
 from rcp.accounts.variables import Variables, budget_variable
-from rcp.display import magnitude
+from rcp.display import magnitude, multiple_of
 from rcp.errors import listing, refuse
 from rcp.reporting.design import total_title, unit_in
 from rcp.reporting.figures.colours import FALL, INK, RISE
@@ -26,7 +26,7 @@ _SEQUENTIAL = ListedColormap(colormaps["viridis"](np.linspace(0, 0.85, 256)))  #
 
 def _scaled(values: "pd.Series[float]", unit: str) -> tuple["pd.Series[float]", str]:
     size, word = magnitude(values.abs().max())
-    return values / size, f"{word} {unit}".strip()
+    return values / size, multiple_of(word, unit)
 
 
 def _panel(table: pd.DataFrame, variable: str) -> tuple[str, "pd.Series[float]", str]:

@@ -8,7 +8,8 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
 from rcp.accounts.outlook import Outlook
-from rcp.display import magnitude
+from rcp.accounts.variables import Variables
+from rcp.display import magnitude, multiple_of
 from rcp.reporting.figures.colours import FALL, INK, MUTED, RISE
 from rcp.reporting.figures.style import canvas, styled
 from rcp.reporting.outlook import OutlookSeries, reforms, series
@@ -33,6 +34,8 @@ def draw_series(ax: Axes, outlook: Outlook, one: OutlookSeries) -> str:
     origin = one.base if one.variable == "income" else 0.0  # its level rests on the priors
     size, word = magnitude(np.nanmax(np.abs([0, one.base - origin, *(one.paths.to_numpy().ravel() - origin)])))
 
+    is_indicator = one.variable in Variables.named_in(outlook.info).indicators
+
     def from_base(values: Iterable[float]) -> list[float]:
         return [(value - origin) / size for value in (one.base, *values)]
 
@@ -41,8 +44,10 @@ def draw_series(ax: Axes, outlook: Outlook, one: OutlookSeries) -> str:
     for name, (colour, dashes) in styles.items():
         if one.ranges is not None and name in one.ranges.index:
             fan = one.ranges.loc[[name]].droplevel("scenario")
-            low, high = from_base(fan["p05"]), from_base(fan["p95"])
-            ax.fill_between([first, *fan.index], low, high, color=colour, alpha=0.13, linewidth=0)
+            start, low, high = first, from_base(fan["p05"]), from_base(fan["p95"])
+            if is_indicator:  # its base year is as unsure as its coefficients, so the fan does not close there
+                start, low[0], high[0] = fan.index[0] - 0.5, low[1], high[1]
+            ax.fill_between([start, *fan.index], low, high, color=colour, alpha=0.13, linewidth=0)
         on_top = 3 if colour == INK else 2  # where a reform has not begun, the line is the baseline's
         ax.plot([first, *one.paths.index], from_base(one.paths[name]), color=colour, ls=dashes, zorder=on_top)
     ax.plot(first, (one.base - origin) / size, "o", color=INK, markersize=5)
@@ -52,7 +57,7 @@ def draw_series(ax: Axes, outlook: Outlook, one: OutlookSeries) -> str:
     ax.xaxis.set_major_locator(MaxNLocator(6, integer=True, steps=[1, 2, 5, 10]))
     ax.yaxis.set_major_formatter("{x:,.10g}")
     ax.grid(axis="y")
-    unit = f"{word} {one.unit}".strip()
+    unit = multiple_of(word, one.unit)
     return f"change since {first}, {unit}" if origin else unit
 
 
