@@ -21,8 +21,11 @@ _TEXT: Any = pd.Series(dtype="str").dtype  # `object` before pandas 3
 def ratio(numerator: ArrayLike, denominator: ArrayLike, otherwise: float = np.nan) -> Floats:
     """Divide, giving `otherwise` where the denominator is zero."""
     top, bottom = np.asarray(numerator, dtype=float), np.asarray(denominator, dtype=float)
-    result = np.full(np.broadcast_shapes(top.shape, bottom.shape), otherwise, dtype=float)
-    np.divide(top, bottom, out=result, where=bottom != 0)
+    if not (is_zero := bottom == 0).any():
+        return np.asarray(top / bottom)
+    with np.errstate(divide="ignore", invalid="ignore"):  # several times quicker than dividing under a mask
+        result = np.asarray(top / bottom)
+    np.copyto(result, otherwise, where=is_zero)
     return result
 
 

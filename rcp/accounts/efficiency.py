@@ -134,4 +134,6 @@ class Comparisons:
         rules = [(bool(each.markets), each.budget, each.limit, each.target) for each in (one, other)]
         if rules[0] != rules[1]:
             return False
+        if (one.change, one.subsidy_rule) == (other.change, other.subsidy_rule):
+            return True
         return same_levers(*(scenario_levers(self._farms, each, self._scenario_set.selector) for each in (one, other)))

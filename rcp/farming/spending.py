@@ -68,7 +68,7 @@ class Spending:
 
     def leaked(self, name: str) -> Floats:
         leakage = self.levers[lever_key("leakage", name)]
-        return self.subsidised(name) * (leakage / (1 - leakage))
+        return np.zeros_like(self.level) if is_all(leakage, 0) else self.subsidised(name) * (leakage / (1 - leakage))
 
     @property
     def diverted(self) -> Floats:

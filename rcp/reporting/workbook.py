@@ -5,6 +5,7 @@ import math
 import traceback
 from collections.abc import Mapping
 from datetime import datetime
+from functools import partial
 from pathlib import Path
 from tempfile import TemporaryDirectory
 from typing import Any
@@ -132,9 +133,13 @@ def _sector_notes(results: Results) -> list[str]:
     return notes
 
 
+def _is_like_markup(text: str) -> bool:
+    """XlsxWriter would take such a text for its own."""
+    return text.startswith("<r>") and text.endswith("</r>")
+
+
 def _write_text(sheet: Any, row: int, column: int, text: str) -> None:
-    if text.startswith("<r>") and text.endswith("</r>"):
-        # XlsxWriter would take this for its own markup.
+    if _is_like_markup(text):
         sheet.write_rich_string(row, column, text[:1], text[1:2], text[2:])
     else:
         sheet.write_string(row, column, text)
@@ -162,14 +167,17 @@ def _number_format(sheet: str, column: str) -> str:
 
 def _sheet(book: Any, name: str, table: pd.DataFrame) -> None:
     sheet = book.add_worksheet(name)
-    numeric = [table[column].dtype.kind in "fi" for column in table]
+    numeric, writers = [table[column].dtype.kind in "fi" for column in table], []
     for position, column in enumerate(table.columns):
         values = table[column]
         if numeric[position]:
             width = len(f"{values.abs().max():,.0f}") + 3
             style = book.add_format({"num_format": _number_format(name, column)})
+            writers.append(sheet.write_number)
         else:
-            width, style = min(50, max(map(len, values.unique()), default=0)), None
+            texts = values.unique()
+            width, style = min(50, max(map(len, texts), default=0)), None
+            writers.append(partial(_write_text, sheet) if any(map(_is_like_markup, texts)) else sheet.write_string)
         sheet.set_column(position, position, max(width, len(column) + 4) + 2, style)
         header = {"bold": True, "font_color": "white", "bg_color": "#24405c"}
         if numeric[position]:
@@ -177,9 +185,7 @@ def _sheet(book: Any, name: str, table: pd.DataFrame) -> None:
         sheet.write_string(0, position, column, book.add_format(header))
     for row, cells in enumerate(zip(*(table[column].tolist() for column in table), strict=True), 1):
         for position, cell in enumerate(cells):
-            if not numeric[position]:
-                _write_text(sheet, row, position, cell)
-            elif math.isfinite(cell):
-                sheet.write_number(row, position, cell)
+            if not numeric[position] or math.isfinite(cell):
+                writers[position](row, position, cell)
     sheet.freeze_panes(1, 0)
     sheet.autofilter(0, 0, len(table), len(table.columns) - 1)

@@ -30,6 +30,8 @@ class Priors:
 
 def match_lines(table: Table, keys: list[str], targets: pd.DataFrame) -> Ints:
     """The position of the line that applies to each target, or NO_LINE."""
+    if len(table.frame) == 1 and not any(table.frame[key].iloc[0] for key in keys):  # one line for all
+        return np.zeros(len(targets), dtype=np.intp)
     lines = distinct_rows(table.frame.reset_index(drop=True), keys)
     values = table.frame.select_dtypes("number").fillna(np.inf).to_numpy()
     filled = lines[keys] != ""

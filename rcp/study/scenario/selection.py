@@ -21,6 +21,7 @@ _LACKING = {
     "flows": "has no price",
     "resources": "has none",
 }
+_FEW_MEMBERS = 50  # up to so many, Python finds names quicker than pandas
 
 
 class Selector:
@@ -172,7 +173,9 @@ class Selector:
         if (subject, column) not in self._columns:
             self._columns[subject, column] = pd.Index(self._frames[subject][column]).factorize()
         codes, members = self._columns[subject, column]
-        return np.asarray(members.isin(ids)[codes])
+        if len(members) > _FEW_MEMBERS:
+            return np.asarray(members.isin(ids)[codes])
+        return np.array([member in ids for member in members.tolist()], dtype=bool)[codes]
 
     def rows(self, filters: dict[str, list[str]], subject: Subject) -> pd.DataFrame:
         return self._frames[subject][self.select(filters, subject)]
