@@ -230,7 +230,7 @@ def _assemble(source: Source) -> Study:
     assert elasticity_priors is not None and rent_priors is not None
 
     observed = pd.DataFrame(columns=_RESPONSE_COLUMNS) if responses is None else responses.frame[_RESPONSE_COLUMNS]
-    priors = {"elasticities": elasticities, "nitrogen": curves, "rents": rents}
+    priors = {"elasticities": elasticities, "nitrogen": curves, "rents": rents, "curves": input_tables.curves}
     goods = crops.index.append(sector.commodities.index).rename("crop")
     root = None if source.root is None else source.root.resolve()
     return Study(

@@ -204,3 +204,15 @@ def test_a_curve_from_prices_is_not_hidden_in_silence(tmp_path):
     folder = rcp.init_study(tmp_path, template=True)
     (folder / "priors/nitrogen.csv").write_text("crop,demand_elasticity\n,-0.4\n")
     assert "hidden_by_reference_curves" in [warning.kind for warning in rcp.load_study(folder).warnings]
+
+
+def test_the_report_says_that_reference_curves_are_not_local_until_they_are_replaced(cli, tmp_path):
+    caveat, folder = "The yield curves for nitrogen are reference figures, not local evidence.", tmp_path / "mine"
+    rcp.init_study(folder, template=True)
+    assert caveat in " ".join(cli("run", "abol", "--study", folder).stdout.split())
+    assert caveat in (tmp_path / "results" / "report.html").read_text(encoding="utf-8")
+    # No crop of the study uses the line for all the rest, so that one may stay.
+    curves = pd.read_csv(folder / "priors/curves.csv")
+    curves.loc[curves["crop"].notna(), "yield_without"] = 0.7
+    curves.to_csv(folder / "priors/curves.csv", index=False)
+    assert "reference" not in rcp.load_study(folder).notes[0]
