@@ -175,7 +175,7 @@ class Selector:
         codes, members = self._columns[subject, column]
         if len(members) > _FEW_MEMBERS:
             return np.asarray(members.isin(ids)[codes])
-        return np.array([member in ids for member in members.tolist()], dtype=bool)[codes]
+        return np.asarray(np.array([member in ids for member in members.tolist()], dtype=bool)[codes])
 
     def rows(self, filters: dict[str, list[str]], subject: Subject) -> pd.DataFrame:
         return self._frames[subject][self.select(filters, subject)]
