@@ -102,7 +102,7 @@ def _filled_prices(
     local, weights = np.where(is_local, price.values, np.nan), np.where(is_local & (tonnes > 0), tonnes, 0)
 
     def mean(keys: list[str]) -> Floats:
-        group = activities.groupby(keys, sort=False).ngroup().to_numpy(dtype=np.intp)
+        group = np.asarray(activities.groupby(keys, sort=False).ngroup(), dtype=np.intp)
         money, weight = (sum_by(group, values, len(group)) for values in (weights * np.nan_to_num(local), weights))
         return ratio(money, weight)[group]
 

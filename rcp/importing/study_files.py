@@ -117,7 +117,7 @@ def _input_files(base: pd.DataFrame) -> dict[str, str]:
 def _input_use(base: pd.DataFrame, nutrient: str) -> pd.DataFrame:
     """The mean of the base years, taken as a study takes nitrogen's, so that it keeps their cost and outlay."""
     keys = [key for key in ACTIVITY_KEYS if (base[key] != "").any()]
-    activity = base.groupby(ACTIVITY_KEYS, sort=False).ngroup().to_numpy(dtype=np.intp)
+    activity = np.asarray(base.groupby(ACTIVITY_KEYS, sort=False).ngroup(), dtype=np.intp)
     lines = base[keys].drop_duplicates()
 
     def mean(values: Floats, weights: Floats) -> Floats:
