@@ -36,7 +36,7 @@ def allocate(supply: Supply, margin_change: Floats, available: Floats) -> Alloca
     shocks[:count] = margin_change + supply.drift[:, None] if supply.drift.any() else margin_change
     shocks[count:-1] = supply.farms.constraints.available[:, None] - available
     shocks /= supply.slack_unit[:, None]
-    levels = np.empty_like(shocks)
+    levels = np.zeros_like(shocks)  # no block writes the padding row
     worst = 0.0
     for kkt in supply.kkt:
         levels[kkt.rows], residual = _solve(kkt, shocks[kkt.rows])
