@@ -7,7 +7,7 @@ import tempfile
 from collections.abc import Iterator
 from pathlib import Path
 
-from benchmarks.commands import everyday, scale
+from benchmarks.commands import everyday, importing, scale
 from benchmarks.explorer import explorer
 from benchmarks.farms import farms
 from benchmarks.measure import Figure
@@ -40,7 +40,8 @@ def outlook(folder: Path) -> Iterator[Figure]:
 
 def main() -> None:
     parts = {
-        part.__name__: part for part in (everyday, scale, farms, solvers, sweeps, designs, outlook, explorer, released)
+        part.__name__: part
+        for part in (everyday, importing, scale, farms, solvers, sweeps, designs, outlook, explorer, released)
     }
     wanted = sys.argv[1:] or list(parts)
     if not set(wanted) <= set(parts):

@@ -3,6 +3,8 @@
 A child's peak memory starts from its parent's, so nothing heavy is imported or built in this process.
 """
 
+import itertools
+import random
 import subprocess
 import sys
 from collections.abc import Iterator
@@ -11,6 +13,7 @@ from pathlib import Path
 from benchmarks.measure import Figure, process
 
 RCP = ("-m", "rcp")
+_ELEMENTS = ("Area harvested,ha", 100, 9000), ("Yield,kg/ha", 2000, 6000), ("Producer Price (USD/tonne),USD", 150, 300)
 
 
 def everyday(folder: Path) -> Iterator[Figure]:
@@ -28,6 +31,28 @@ def everyday(folder: Path) -> Iterator[Figure]:
     yield Figure("200 draws of three scenarios on two cores", detail, draws, " s", 30)
     detail = f"{long:.0f} MB against {short:.0f} MB"
     yield Figure("Memory of a sweep of 1,000,000 points, against 20,000", detail, long / short, "×", 1.2)
+
+
+def importing(folder: Path) -> Iterator[Figure]:
+    """A download shaped like FAOSTAT's: 25 crops, 30 years and 3 elements for each region."""
+    runs = []
+    for regions in (300, 1200):
+        draw = random.Random(regions).uniform
+        with (folder / "download.csv").open("w") as file:
+            file.write("Area,Item,Element,Unit,Year,Value\n")
+            for region, crop, year in itertools.product(range(regions), range(25), range(1991, 2021)):
+                for element, low, high in _ELEMENTS:
+                    file.write(f"Region {region},Crop {crop},{element},{year},{draw(low, high):.1f}\n")
+        runs.append(process(*RCP, "import", "download.csv", "--into", f"imported-{regions}", folder=folder))
+    (small, _), (large, memory) = runs
+    yield Figure(
+        "An import of 2.7 million rows, against a quarter",
+        f"{large:.1f} s against {small:.1f} s",
+        large / small,
+        "×",
+        4.4,
+    )
+    yield Figure("Its peak memory", "", memory, " MB", 2000)
 
 
 def write_synthetic(folder: Path, regions: int, presence: float, format: str = "csv") -> Path:

@@ -13,7 +13,6 @@ if TYPE_CHECKING:
     import pandas as pd
 
     from rcp.display import TextTable
-    from rcp.importing.recipe import Recipe
     from rcp.study.study import Study
 
 app = typer.Typer()
@@ -31,6 +30,12 @@ def import_(
     year: Annotated[
         str | None, typer.Option(metavar="Y|Y1-Y2", help="The base year, or years to average. Default: the last.")
     ] = None,
+    country: Annotated[
+        str | None, typer.Option(metavar="NAME", help="The country to take from FAOSTAT's, PSD's or IFA's tables.")
+    ] = None,
+    fill_prices: Annotated[
+        bool, typer.Option("--fill-prices", help="Fill a missing price with its zone's mean, or the nation's.")
+    ] = False,
     debug: Debug = False,
 ) -> None:
     """Make a study from downloaded tables and boundaries."""
@@ -38,7 +43,7 @@ def import_(
         from rcp.importing.importer import import_files
         from rcp.importing.recipe import NAME
 
-        imported = import_files(files, into, year)
+        imported = import_files(files, into, year=year, country=country, fill_prices=fill_prices or None)
         say("Understood", "bold")
         for line in imported.understood:
             say(f"  {line}")
@@ -47,33 +52,34 @@ def import_(
         except InputError as error:
             text = f"The files are in {imported.folder}, but the study does not run yet.\n{error}"
             raise InputError(Message("imported_study_faulty", text, folder=str(imported.folder))) from error
-        show(_totals(study, imported.recipe))
+        show(_totals(study, imported.as_written))
         say(f"\n{study!r}", "bold")
         say(study.notes[0], "italic")
         say(f"To correct anything, edit {imported.folder / NAME} and run: rcp import {imported.folder / NAME}")
         say(f"For a report on {', '.join(study.scenarios) or 'the baseline'}: rcp run --study {imported.folder}")
 
 
-def _totals(study: "Study", recipe: "Recipe") -> "TextTable":
+def _totals(study: "Study", as_written: dict[str, "pd.Series[float]"]) -> "TextTable":
     import pandas as pd
 
-    from rcp.arrays import KG_PER_T
     from rcp.display import TextTable, fixed
 
     frame = study.activities
     area, tonnes = frame["area_ha"], frame["area_ha"] * frame["yield_t_ha"]
+    inputs = [input_ for input_ in study._inputs.values() if input_.is_used]
     columns = {
         "Area,\nha": area,
-        **_as_in_source("area", area, recipe),
         "Production,\nt": tonnes,
-        **_as_in_source("production", tonnes, recipe),
         f"Revenue,\n{study.currency}": tonnes * frame["price_per_t"],
         f"Cost,\n{study.currency}": area * frame["cost_per_ha"],
-        "Nitrogen,\nt": area * frame["nitrogen_kg_ha"] / KG_PER_T,
-        f"Subsidy,\n{study.currency}": area * frame["nitrogen_kg_ha"] * frame["subsidy_per_kg"],
-        "Water,\nm³": area * frame["water_m3_ha"],
+        **{f"{input_.title},\n{input_.total_unit}": area * input_.rate / input_.size for input_ in inputs},
+        f"Subsidy,\n{study.currency}": area * sum(input_.rate * input_.subsidy for input_ in inputs),
     }
-    table = pd.DataFrame(columns).groupby(frame["crop"]).sum().sort_values("Area,\nha", ascending=False)
+    table = pd.DataFrame(columns).groupby(frame["crop"].astype(str)).sum().sort_values("Area,\nha", ascending=False)
+    for line, sums in as_written.items():
+        quantity, _, unit = line.partition(" in ")
+        after = next(at for at, title in enumerate(table.columns) if title.lower().startswith(quantity))
+        table.insert(after + 1, f"as written,\n{unit}", sums.reindex(table.index, fill_value=0), allow_duplicates=True)
     table = table.loc[:, table.sum() > 0]
     lines = [(str(crop), totals) for crop, totals in table.head(_MOST_CROPS).iterrows()]
     if len(table) > _MOST_CROPS:
@@ -82,16 +88,3 @@ def _totals(study: "Study", recipe: "Recipe") -> "TextTable":
     rows = [[name, *map(fixed, totals, decimals)] for name, totals in [*lines, ("All", table.sum())]]
     year = f" for {study.base_year}" if study.base_year else ""
     return TextTable(f"Totals{year}, to compare with the source", ["", *table.columns], rows)
-
-
-def _as_in_source(quantity: str, values: "pd.Series[float]", recipe: "Recipe") -> dict[str, "pd.Series[float]"]:
-    """The same column in the source's unit, if it has just one and that differs."""
-    from rcp.reading.titles import QUANTITIES, own_unit
-    from rcp.reading.units import BUSHEL
-
-    meanings = [meaning for table in recipe.table for meaning in table.quantities().values()]
-    written = {meaning.unit for meaning in meanings if meaning.what == quantity}
-    if len(written) != 1 or (unit := own_unit(min(written))).has(BUSHEL):
-        return {}
-    factor = unit.factor(own_unit(QUANTITIES[quantity].units[0]))
-    return {} if factor == 1 else {f"in\n{min(written)}": values / factor}

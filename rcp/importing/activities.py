@@ -4,6 +4,7 @@ Each area is an activity, and takes every other figure from the nearest observat
 """
 
 from collections.abc import Mapping, Sequence
+from pathlib import Path
 
 import numpy as np
 import pandas as pd
@@ -24,7 +25,7 @@ _DISAGREEMENT = 0.05
 _NOT_JOINED = ("area", "planted_area", fertilizer.RULE)
 _OF_THE_HARVEST = ("yield", "production", "price", "revenue")
 # Warnings of figures that are not as they were published, which every report of the study repeats.
-_NOTED = ("prices_filled", "rates_scaled", "totals_spread", "rates_capped")
+_NOTED = ("prices_filled", "rates_scaled", "totals_spread", "rates_capped", "totals_without_area")
 
 
 def join(
@@ -60,6 +61,7 @@ def join(
     rules = observations[quantity == fertilizer.RULE]
     activities = activities.assign(**fertilizer.as_nutrients(figures, rules, base, findings))
     _warn_of_unused(figures, base, findings)
+    _warn_of_totals_without_area(observations, areas, set(activities["year"][base.rows].unique()), labels, findings)
     return activities
 
 
@@ -155,6 +157,21 @@ def _warn_of_unused(figures: Figures, base: BaseYear, findings: Findings) -> Non
         if elsewhen:
             remedy = f"Choose another {argument('year')}; or if it holds for the base year too, give it with no year."
             findings.warn("figure_not_in_base_year", f"gives no {names(elsewhen)}{base.when}", remedy, table)
+
+
+def _warn_of_totals_without_area(
+    observations: pd.DataFrame, areas: pd.DataFrame, years: set[str], labels: Mapping[int, str], findings: Findings
+) -> None:
+    """Districts that were split since the areas were counted take their fertilizer out of the study."""
+    totals = observations[(observations["quantity"] == fertilizer.USE) & observations["total"].astype(bool)]
+    for table, rows in totals[totals["year"].isin([*years, ""]) & (totals["region"] != "")].groupby("table"):
+        lost = rows[~rows["region"].isin([*areas["region"].unique(), *areas["zone"].unique()])]
+        if lost["value"].sum() > _DISAGREEMENT * rows["value"].sum() and len(lost) < len(rows):
+            share, places = lost["value"].sum() / rows["value"].sum(), listing(lost["region"].unique(), 3)
+            file = Path(labels[int(str(table))]).name
+            message = f"Left out for want of an area: {share:.0%} of the fertilizer in {file}, in {places}"
+            remedy = "If they were split from other regions, those have too little: use tables on the same boundaries."
+            findings.warn("totals_without_area", message, remedy)
 
 
 def _with_ids(activities: pd.DataFrame) -> pd.DataFrame:

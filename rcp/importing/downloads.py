@@ -14,15 +14,16 @@ from pathlib import Path, PurePosixPath
 from rcp import size_limits
 from rcp.errors import Findings, listing, refuse
 from rcp.reading.cells import TOP_ROWS, Cell, Grid, Rows, as_text
-from rcp.reading.delimited import split_all, split_top
+from rcp.reading.delimited import opening, split_first, split_grid, split_top
 from rcp.reading.numbers import Merged, is_number
-from rcp.reading.text import WORKBOOK_ENDINGS, decode, is_workbook, read_bytes
+from rcp.reading.text import WORKBOOK_ENDINGS, as_utf8, is_workbook, read_bytes
 from rcp.reading.titles import YEAR
 
 _TEXT_ENDINGS = (".csv", ".tsv", ".txt")
 _SMALLER = "Download fewer years, places or crops."
-_EUROSTAT_TSV = re.compile(r"(\w+,)+\w+\\\w+")
-_FLAGS = re.compile(r" [a-z@|A-Z]{1,4}$")
+_KEYS_IN_ONE_CELL = re.compile(rb"(\w+,)+\w+(\\\w+)\t")  # as in Eurostat's TSV
+_LAST_BYTES = 200_000  # notes are looked for in these
+_WORDS_OF_A_NOTE = 4
 
 # Withheld, not available or too small to show, in the signs of USDA, Eurostat, the World Bank, ICRISAT and others.
 MISSING = re.compile(
@@ -33,8 +34,10 @@ _SAMPLE = 2000
 
 @dataclass(frozen=True)
 class Page:
-    rows: Rows
-    separator: str  # empty in a workbook
+    rows: Rows  # of text, only the first: the rest is split once the header is known
+    notes: Rows  # the last rows, where footnotes are
+    separator: str = ""  # empty in a workbook
+    utf8: bytes = b""
 
 
 def read_pages(path: Path, label: str, findings: Findings, encoding: str | None) -> dict[str, Page]:
@@ -86,13 +89,16 @@ def _pages(path: Path, data: bytes, label: str, findings: Findings, encoding: st
     if is_workbook(path, data):
         from rcp.reading.workbook import read_sheets
 
-        return {name: Page(rows, "") for name, rows in read_sheets(data, label).items()}
-    text = decode(data, label, findings, encoding)
-    tops = split_top(text, label)
-    if tops["\t"] and tops["\t"][0] and _EUROSTAT_TSV.fullmatch(as_text(tops["\t"][0][0])):
-        return {"": Page(_from_eurostat_tsv(split_all(text, "\t", label)), "\t")}
+        return {name: Page(rows, rows[-TOP_ROWS:]) for name, rows in read_sheets(data, label).items()}
+    utf8 = as_utf8(data, label, findings, encoding)
+    size_limits.enforce(max(utf8.count(b"\n"), utf8.count(b"\r")), size_limits.ROWS, "rows", _SMALLER, label)
+    if joined := _KEYS_IN_ONE_CELL.match(utf8):
+        utf8 = re.sub(rb"(?m)^[^\t]*", lambda keys: keys[0].replace(b",", b"\t"), utf8.replace(joined[2], b"", 1))
+    tops = split_top(opening(utf8), label)
     separator = max(tops, key=lambda mark: _regularity(tops[mark]))
-    return {"": Page(split_all(text, separator, label), separator)}
+    size_limits.enforce(utf8.count(separator.encode()), size_limits.CELLS, "cells", _SMALLER, label)
+    utf8, notes = _without_notes(utf8, separator, max(map(len, tops[separator]), default=0))
+    return {"": Page(split_first(opening(utf8), separator, TOP_ROWS, label), notes, separator, utf8)}
 
 
 def _regularity(rows: Rows) -> tuple[int, int]:
@@ -101,14 +107,27 @@ def _regularity(rows: Rows) -> tuple[int, int]:
     return max(((count, length) for length, count in lengths.items()), default=(0, 0))
 
 
-def _from_eurostat_tsv(rows: Rows) -> Rows:
-    """Split Eurostat's first column, which holds all the keys, and drop the flags after its numbers."""
-    return [
-        [*as_text(row[0]).partition("\\")[0].split(","), *(_FLAGS.sub("", as_text(cell)) for cell in row[1:])]
-        if row
-        else row
-        for row in rows
-    ]
+def _without_notes(utf8: bytes, separator: str, width: int) -> tuple[bytes, Rows]:
+    """The table, and the rows of prose below it. Their quotes follow no rule, so each line is split by itself."""
+    lines = utf8[-_LAST_BYTES:].splitlines(keepends=True)[1:]
+    notes: list[Sequence[Cell]] = []
+    end, kept, in_doubt = len(utf8), len(utf8), False
+    for line in reversed(lines):
+        row = next(iter(split_first(line.decode(errors="replace"), separator, 1, "")), [])
+        texts = list(filter(None, map(as_text, row)))
+        is_whole = len(row) == width and len(texts) > 1 and line.count(b'"') <= 2 * width
+        if is_whole or any(map(is_number, row[1:])):
+            break
+        is_numbered = bool(row) and is_number(row[0])
+        if is_numbered and len(" ".join(texts[1:]).split()) < _WORDS_OF_A_NOTE:
+            break
+        notes.append(row)
+        end -= len(line)
+        # Such a line may be a broken row, unless a blank line sets it apart.
+        in_doubt = bool(texts) and (in_doubt or is_numbered or line.count(b'"') % 2 == 1)
+        if not in_doubt and utf8.count(b'"', 0, end) % 2 == 0:
+            kept = end
+    return utf8[:kept], notes[::-1]
 
 
 def find_header(page: Page) -> list[int]:
@@ -118,6 +137,8 @@ def find_header(page: Page) -> list[int]:
     if not any(widths):
         return []
     main = next(position for position, width in enumerate(widths) if 2 * width > max(widths))
+    if main and _is_data_below(top[main - 1], top[main]):
+        return [main]
     positions = [main]
     if _continues_header(top[main + 1 :]):
         positions.append(main + 1)
@@ -128,6 +149,12 @@ def find_header(page: Page) -> list[int]:
 
 def _distinct(row: Sequence[Cell]) -> list[Cell]:
     return [cell for cell in row if as_text(cell) and not isinstance(cell, Merged)]
+
+
+def _is_data_below(above: Sequence[Cell], row: Sequence[Cell]) -> bool:
+    """Whether a row has numbers that are no years, each under a title. Only the names above them lack one."""
+    numbers = [at for at, cell in enumerate(row) if is_number(cell) and not re.fullmatch(YEAR, as_text(cell))]
+    return bool(numbers) and all(0 < at < len(above) and as_text(above[at]) for at in numbers)
 
 
 def _continues_header(rows: Sequence[Sequence[Cell]]) -> bool:
@@ -162,14 +189,20 @@ def read_caption(page: Page, header_rows: Sequence[int]) -> list[str]:
     return [phrase.strip() for text in cells for phrase in re.sub(r"^\((.*)\)$", r"\1", text).split(";")]
 
 
-def lay_out(page: Page, header_rows: Sequence[int], label: str) -> Grid:
-    """The table under these rows. Every column gets a title of its own."""
-    if not header_rows or max(header_rows) > len(page.rows):
+def _first_rows(page: Page, count: int, label: str) -> Rows:
+    if count <= len(page.rows) or not page.separator:
+        return page.rows
+    return split_first(page.utf8.decode(), page.separator, count, label)
+
+
+def titles_of(page: Page, header_rows: Sequence[int], label: str) -> list[str]:
+    """A title of its own for every column."""
+    rows = _first_rows(page, max(header_rows, default=0), label)
+    if not header_rows or max(header_rows) > len(rows):
         raise refuse(
             "download_has_no_table", "has no table", "Check the file, and its header_rows in import.toml.", label
         )
-    grid = Grid.below(page.rows, max(header_rows) - 1, page.separator, "", label)
-    lines = [[as_text(cell) for cell in page.rows[number - 1]] for number in sorted(header_rows)]
+    lines = [[as_text(cell) for cell in rows[number - 1]] for number in sorted(header_rows)]
     width = max(map(len, lines))
     lines = [line + [""] * (width - len(line)) for line in lines]
     for upper in lines[:-1]:
@@ -177,8 +210,19 @@ def lay_out(page: Page, header_rows: Sequence[int], label: str) -> Grid:
             if not upper[position] and lines[-1][position]:
                 upper[position] = upper[position - 1]  # a title that spans several columns
 
-    grid.header = []
+    titles: dict[str, None] = {}
     for position, parts in enumerate(zip(*lines, strict=True), 1):
         title = " ".join(dict.fromkeys(filter(None, parts)))
-        grid.header.append(title if title and title not in grid.header else f"{title} column {position}".strip())
+        titles[title if title and title not in titles else f"{title} column {position}".strip()] = None
+    return list(titles)
+
+
+def lay_out(page: Page, header_rows: Sequence[int], label: str) -> Grid:
+    """The table under these rows."""
+    titles, last = titles_of(page, header_rows, label), max(header_rows) - 1
+    if page.separator:
+        grid = split_grid(page.utf8, page.separator, last, len(_first_rows(page, last + 1, label)[last]), label)
+    else:
+        grid = Grid.below(page.rows, last, "", "", label)
+    grid.header = titles
     return grid

@@ -18,7 +18,7 @@ from rcp.arrays import KG_PER_T, Bools, Floats, Ints, ratio, sum_by
 from rcp.display import amount
 from rcp.errors import Findings, listing, refuse
 from rcp.importing.joining import REGION, BaseYear, Figures, Picked, first_given
-from rcp.importing.recipe import Meaning, Recipe, TableRecipe
+from rcp.importing.recipe import Meaning, TableRecipe
 from rcp.reading.titles import own_unit, quantities_named, read_title
 from rcp.reading.units import GRADES, Grade, Unit
 from rcp.study.inputs import NITROGEN, SUBSIDY_RULES
@@ -32,7 +32,7 @@ USUAL_PRODUCTS = dict(zip(NUTRIENTS, ("Urea", "DAP", "MOP"), strict=True))
 
 _MAY_BE_OF_NITROGEN = {"nitrogen": USE, "nitrogen_price": PRICE, "subsidy": SUBSIDY}
 _FIGURE_NAMES = {USE: "{}", PRICE: "price of {}", RETAIL: "retail price of {}", SUBSIDY: "subsidy on {}"}
-_HIGHEST_KG_HA = 1000  # of a nutrient
+_HIGHEST_KG_HA = 800  # of a nutrient; the reference curves have no slope left soon after
 _ROUNDING = 0.01
 
 
@@ -415,7 +415,3 @@ def warn_of_unused_subsidy(unused: list[str], table: TableRecipe, label: str, fi
     if subsidies and not any(meaning.what == "subsidy" for meaning in table.quantities().values()):
         remedy = "Give the subsidy in money per weight of fertilizer, as in 'Urea subsidy (USD/t)'."
         findings.warn("unit_not_usable", f"not used, because of its unit: {listing(subsidies)}", remedy, label)
-
-
-def warn_of_mixed_fertilizers(recipe: Recipe, findings: Findings) -> None:
-    """Does nothing: `as_nutrients` says where one fertilizer takes another's price."""

@@ -1,9 +1,13 @@
 """The import's steps, from downloaded files to a study that runs."""
 
+import re
 import warnings
 from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
+
+import numpy as np
+import pandas as pd
 
 from rcp import size_limits
 from rcp.errors import Findings, InputError, RcpWarning, argument, by_caller, listing, refuse, warn
@@ -11,14 +15,19 @@ from rcp.importing import activities as base_year
 from rcp.importing import study_files
 from rcp.importing.activities import join
 from rcp.importing.boundaries import boundary_files, is_boundary_file
-from rcp.importing.hierarchy import find_areas, warn_of_overlaps
+from rcp.importing.distinct import each_distinct
+from rcp.importing.hierarchy import OneLevel, blank_totals, check_totals, keep_one_level, stated_totals
+from rcp.importing.overlaps import ask_of_overlaps, share_fields
 from rcp.importing.questions import settle_currency
-from rcp.importing.recipe import NAME, Recipe, RecipeFile
+from rcp.importing.recipe import KEYS, NAME, RecipeFile
+from rcp.importing.repeats import ask_of_clashes, settle_repeats, warn_of_clashes
 from rcp.importing.saving import DATASET, refuse_other_study, save, write_study
+from rcp.importing.spelling import as_data, edit_names, lend_groups
 from rcp.importing.tables import Tables
 from rcp.reading.text import decode, read_bytes, read_toml
 from rcp.study.study import Study, load_study
 
+_SEASON = re.compile(r"\d{4}/\d\d(\d\d)?")
 # The kinds of a study's warnings about totals. The import gives its own, with the remedy that suits a download.
 _ALREADY_GIVEN = ("possible_totals", "areas_like_totals", "more_areas_like_totals")
 
@@ -26,8 +35,8 @@ _ALREADY_GIVEN = ("possible_totals", "areas_like_totals", "more_areas_like_total
 @dataclass(frozen=True)
 class Imported:
     folder: Path
-    recipe: Recipe
     understood: list[str]
+    as_written: dict[str, "pd.Series[float]"]
 
     def load(self) -> Study:
         """The study, without the warnings that the import has given already."""
@@ -43,7 +52,12 @@ class Imported:
 
 
 def import_study(
-    files: str | Path | Sequence[str | Path], into: str | Path | None = None, *, year: int | str | None = None
+    files: str | Path | Sequence[str | Path],
+    into: str | Path | None = None,
+    *,
+    year: int | str | None = None,
+    country: str | None = None,
+    fill_prices: bool | None = None,
 ) -> Study:
     """Make a study from downloaded tables and boundaries.
 
@@ -59,6 +73,10 @@ def import_study(
         The study's folder. It is needed unless `files` is an `import.toml`.
     year : int or str, optional
         The base year, or a range to average, as in "2014-2016". By default, the last full year.
+    country : str, optional
+        The one country to take from FAOSTAT's, PSD's or IFA's tables of many.
+    fill_prices : bool, optional
+        Give a crop with no price the mean of its zone, or else of the nation. By default it is left out.
 
     Returns
     -------
@@ -79,14 +97,17 @@ def import_study(
     >>> rcp.import_study(["crops.csv", "prices.csv"], "ash")
     ash: 1 region, 2 crops, 3,000 hectares
     """
-    return import_files(files, into, year).load()
+    return import_files(files, into, year=year, country=country, fill_prices=fill_prices).load()
 
 
-def import_files(files: str | Path | Sequence[str | Path], into: str | Path | None, year: int | str | None) -> Imported:
+def import_files(
+    files: str | Path | Sequence[str | Path], into: str | Path | None, **settings: int | str | None
+) -> Imported:
+    """Each of the `settings` that is not None is written at the top of import.toml."""
     paths = [Path(files)] if isinstance(files, str | Path) else [Path(file) for file in files]
     folder, downloads = _folder_of(paths, into), [path for path in paths if path.suffix.lower() != ".toml"]
     refuse_other_study(folder)
-    base_year.read_years(str(year or ""), argument("year"))
+    _years(str(settings.get("year") or ""), argument("year"))
     for path in paths:
         if not path.is_file():
             raise refuse("download_not_a_file", "is not a file", "Check the path.", str(path))
@@ -94,17 +115,18 @@ def import_files(files: str | Path | Sequence[str | Path], into: str | Path | No
     findings = Findings()
     recipe_file = RecipeFile(folder, findings)
     try:
-        if year is not None:
-            recipe_file.set(("year",), str(year))
+        for key, value in settings.items():
+            if value is not None:
+                recipe_file.set((key,), value if isinstance(value, bool) else str(value))
         tables = Tables(recipe_file, findings)
         _add(downloads, recipe_file, tables, findings)
-        _make_study(recipe_file, tables, findings)
+        as_written = _make_study(recipe_file, tables, findings)
     except InputError:
         save(folder, {NAME: recipe_file.text()})  # the answer to most errors is a line in it
         warn(findings.messages())
         raise
     warn(findings.messages())
-    return Imported(folder, recipe_file.recipe, findings.understood)
+    return Imported(folder, findings.understood, as_written)
 
 
 def _folder_of(paths: list[Path], into: str | Path | None) -> Path:
@@ -150,25 +172,34 @@ def _add(downloads: list[Path], recipe_file: RecipeFile, tables: Tables, finding
         )
 
 
-def _make_study(recipe_file: RecipeFile, tables: Tables, findings: Findings) -> None:
-    observations = tables.observations()
-    currency = settle_currency(recipe_file.recipe, recipe_file)
-    recipe_file.raise_questions(findings)
+def _make_study(recipe_file: RecipeFile, tables: Tables, findings: Findings) -> dict[str, "pd.Series[float]"]:
     recipe, folder = recipe_file.recipe, recipe_file.path.parent
+    asked = _years(recipe.year, f"{recipe_file.path}, year")
+    kept, stated, clashing = _one_of_each(tables, asked, recipe_file, findings)
+    currency, recipe = settle_currency(recipe_file.recipe, recipe_file), recipe_file.recipe
+    recipe_file.raise_questions(findings)
 
-    asked = base_year.read_years(recipe.year, f"{recipe_file.path}, year")
-    areas = base_year.date_areas(find_areas(observations, findings), observations, asked)
+    areas = base_year.date_areas(kept.areas[[*KEYS, "value"]].rename(columns={"value": "area"}), kept.others, asked)
     size_limits.enforce(len(areas), size_limits.ROWS, "rows", "Leave out some years, or download fewer.")
     if not (areas["area"] > 0).any():
         raise refuse(
             "no_area_imported", "No area above zero was found", f"Check the lines of the area in {recipe_file.path}."
         )
-    activities = join(areas.reset_index(drop=True), observations, tables.labels, findings)
+    others = lend_groups(kept.others, list(areas["crop"].unique()), tables.read, findings)
+    activities = join(areas.reset_index(drop=True), others, tables.labels, findings, asked, recipe.fill_prices)
     activities["region"] = activities["region"].replace("", folder.resolve().name)
+    activities = as_data(activities)
     years = base_year.choose_years(activities, asked, findings)
+    ask_of_clashes(clashing, years, tables.read, recipe_file, findings)
+    warn_of_clashes(clashing, tables.read, findings)
+    tables.warn_of_provisional(years)
+    check_totals(stated, kept, years, tables.edits, findings)
+
+    grown = _of_years(activities, years)[[*KEYS, "area"]]
     activities, notes = base_year.keep_usable(activities, years, findings)
-    base = activities[activities["year"].isin(years or [""]) & (activities["area"] > 0)]
-    warn_of_overlaps(base, recipe_file, findings)
+    base = _of_years(activities, years)
+    coded = [crop for crop in base["crop"].unique() if tables.codes.of("crop", crop)]
+    ask_of_overlaps(grown, base, coded, recipe_file, findings)
     if currency in ("LCU", "SLC") and base["region"].nunique() > 1:
         remedy = "If the regions are countries, download their prices in USD."
         findings.warn(
@@ -177,15 +208,65 @@ def _make_study(recipe_file: RecipeFile, tables: Tables, findings: Findings) -> 
             remedy,
         )
 
-    shapes = boundary_files(recipe_file, base[["region", "zone"]].drop_duplicates("region").assign(code=""), findings)
+    places = base[["region", "zone"]].drop_duplicates("region")
+    names = [region.removesuffix(f", {zone}") for region, zone in places.to_numpy()]
+    places["code"] = [tables.code_of(name, zone) for name, zone in zip(names, places["zone"], strict=True)]
+    shapes = boundary_files(recipe_file, places, findings)
+    codes = {region: code for region, _, code in places.to_numpy() if code}
     priors = study_files.prior_files(base, folder, recipe.written, findings)
-    files = study_files.data_files(activities) | shapes | priors | study_files.scenario_files(base)
+    files = study_files.data_files(activities, codes) | shapes | priors | study_files.scenario_files(base)
     sources = dict.fromkeys(Path(table.file).name for table in recipe.table)
     notes = [f"Imported from {listing(sources)}", *notes]
-    dataset = study_files.dataset_file(
-        folder / DATASET, _text(folder / DATASET, findings), currency, recipe.year or "".join(years), notes
-    )
+    year = "".join(years) if _SEASON.fullmatch(recipe.year) else recipe.year or "".join(years)
+    dataset = study_files.dataset_file(folder / DATASET, _text(folder / DATASET, findings), currency, year, notes)
     write_study(recipe_file, files, dataset, findings)
+    return _as_written(kept, base, years, tables)
+
+
+def _years(text: str, place: str) -> list[str]:
+    return base_year.read_years(text[:4] if _SEASON.fullmatch(text) else text, place)
+
+
+def _of_years(activities: pd.DataFrame, years: list[str]) -> pd.DataFrame:
+    return activities[activities["year"].isin(years or [""]) & (activities["area"] > 0)]
+
+
+def _one_of_each(
+    tables: Tables, asked: list[str], recipe_file: RecipeFile, findings: Findings
+) -> tuple[OneLevel, pd.DataFrame, pd.DataFrame]:
+    """The figures with nothing given twice; the files' own totals; and the figures that clash."""
+    figures = tables.observations()
+    stated = stated_totals(figures, tables.levels)
+    last = max(figures["year"][figures["quantity"] == "area"].unique(), default="")
+    figures, clashing = settle_repeats(blank_totals(edit_names(figures, tables.edits)), tables.read, findings)
+    ask_of_clashes(clashing, asked or [last], tables.read, recipe_file, findings)
+    answers = {name: other for rows in tables.read.values() for name, other in rows.office.same_field.items()}
+    answers |= recipe_file.recipe.overlaps
+    figures = share_fields(figures, answers, findings)
+    return keep_one_level(figures, tables.levels, answers, tables.edits, findings), stated, clashing
+
+
+def _as_written(kept: OneLevel, base: pd.DataFrame, years: list[str], tables: Tables) -> dict[str, "pd.Series[float]"]:
+    """By crop, the sums of the very numbers in the files, under the quantity and unit that they were taken for.
+
+    No factor touches them, so the source's own sums can check them and the conversion too.
+    """
+    names = each_distinct(lambda region, zone: region.removesuffix(f", {zone}"), base["region"], base["zone"])
+    taken = pd.concat([base[["crop"]].assign(region=names), base[["crop", "region"]]]).drop_duplicates()
+    sums = {}
+    for quantity, rows in (("area", kept.areas), ("production", kept.others[kept.others["quantity"] == "production"])):
+        rows = rows[rows["year"].isin([*years, ""])]
+        if (rows["region"] != "").any():
+            rows = rows.merge(taken)
+        lines = rows[["table", "title"]].drop_duplicates().to_numpy()
+        units = {
+            (table.columns | table.measures)[title].unit
+            for number, title in lines
+            for table in [tables.read[number].table]
+        }
+        if len(units) == 1 and not np.allclose(rows["written"], rows["value"]) and rows["system"].eq("").nunique() == 1:
+            sums[f"{quantity} in {min(units)}"] = rows["written"].groupby(rows["crop"]).sum() / max(1, len(years))
+    return sums
 
 
 def _text(path: Path, findings: Findings) -> str:

@@ -22,8 +22,7 @@ _NO_CROP = re.compile(
     r"previous|last|year|min|max|minimum|maximum|median|market|retail|wholesale|new|old|\d+)\b\W*)+",
     re.IGNORECASE,
 )
-_SECOND_BEST = re.compile("planted|sown|main area", re.IGNORECASE)
-_BEST = re.compile("standard humidity", re.IGNORECASE)  # Eurostat's series that all countries report
+_SECOND_BEST = re.compile("planted|sown", re.IGNORECASE)
 
 
 @dataclass(frozen=True)
@@ -63,13 +62,6 @@ def propose_meanings(
     crops = _crops(list(found.values())) if crop_in_title else set()
     has_crops = any(reading.rest in crops for reading in found.values() if reading.quantity == "area")
     with_units = {(reading.quantity, reading.rest) for reading in found.values() if reading.unit}
-    # Quick Stats has the planted area of CORN, and the harvested area of CORN, GRAIN.
-    harvested = {
-        reading.rest.partition(",")[0]
-        for title, reading in found.items()
-        if reading.quantity == "area" and "," in reading.rest and not _SECOND_BEST.search(title)
-    }
-    harvested -= {reading.rest for reading in found.values() if reading.quantity in ("yield", "production")}
 
     proposals: dict[str, Proposal] = {}
     rivals: dict[tuple[str, ...], list[str]] = {}
@@ -84,8 +76,6 @@ def propose_meanings(
             proposals[title] = Proposal(
                 Meaning(), f"has no unit, and the {_STANDS_IN[reading.quantity]} serves instead"
             )
-        elif reading.rest in harvested and _SECOND_BEST.search(title):
-            proposals[title] = Proposal(Meaning(), "the harvested areas of its kinds are taken")
         else:
             product = str(_grade(reading) or reading.product)
             kind = (reading.quantity, crop.casefold(), reading.system, reading.year, product)
@@ -191,7 +181,7 @@ def _rank(title: str, found: Title, currency: str) -> tuple[float, ...]:
     is_part = bool(found.rest) and found.quantity == "cost"
     may_hold_fixed_costs = found.quantity == "cost" and not is_part and not re.search(VARIABLE_COST, title, re.I)
     is_second_best = bool(_SECOND_BEST.search(translate(title)))
-    return unit is None, foreign, is_part, may_hold_fixed_costs, is_second_best, not _BEST.search(title)
+    return unit is None, foreign, is_part, may_hold_fixed_costs, is_second_best
 
 
 def _are_parts(found: list[Title], crop: str) -> bool:
@@ -204,7 +194,7 @@ def _propose(title: str, found: Title, with_crop: bool, others: list[Title]) -> 
     parsed = parse_unit(unit)
     if parsed is None:
         unit, remark = ASKED, f"such as {QUANTITIES[found.quantity].example}"
-    elif parsed.has(TON) and (tons := _kind_of_ton(title, others)):
+    elif parsed.has(TON) and (tons := _kind_of_ton(others)):
         unit = re.sub(r"\btons?\b", tons, unit, flags=re.IGNORECASE)
         remark, assumed = f"'tons' are taken as {tons}, to match the table's other units", True
     crop = found.rest if with_crop else ""
@@ -213,10 +203,10 @@ def _propose(title: str, found: Title, with_crop: bool, others: list[Title]) -> 
     )
 
 
-def _kind_of_ton(title: str, others: list[Title]) -> str:
+def _kind_of_ton(others: list[Title]) -> str:
     """Short or metric, by the table's other units. Acres settle nothing: India and Kenya use them with metric tons."""
     units = [unit for reading in others if (unit := parse_unit(reading.unit))]
-    american = ", MEASURED IN " in title or any(unit.has(BUSHEL) or unit.has("100 * pound") for unit in units)
+    american = any(unit.has(BUSHEL) or unit.has("100 * pound") for unit in units)
     metric = any(unit.has("hectare") for unit in units)
     if american == metric:
         return ""

@@ -4,7 +4,8 @@ import re
 from collections.abc import Iterable
 
 from rcp.errors import Problem, by_caller, listing, refuse
-from rcp.importing.recipe import ASKED, ROLES, Meaning, Place, Recipe, RecipeFile, TableRecipe
+from rcp.importing.offices import offices
+from rcp.importing.recipe import ASKED, ROLES, Meaning, Place, Recipe, RecipeFile, TableRecipe, line_for
 from rcp.reading.cells import Grid
 from rcp.reading.names import Names, name_key
 from rcp.reading.titles import OF_NITROGEN, QUANTITIES
@@ -23,7 +24,7 @@ def check_lines(table: TableRecipe, number: int, grid: Grid, recipe_file: Recipe
     named = {(*place, "columns", title): title for title, meaning in table.columns.items() if meaning.what}
     named |= {(*place, "keep", title): title for title in table.keep}
     for line, title in [*named.items(), *(((*place, "fill_down"), title) for title in table.fill_down)]:
-        if title not in grid.header:
+        if not any(line_for(own, [title]) for own in grid.header):
             recipe_file.ask(
                 line, "column_not_in_download", f"'{title}' is not a column of {table.file}", titles.hint(title)
             )
@@ -31,7 +32,10 @@ def check_lines(table: TableRecipe, number: int, grid: Grid, recipe_file: Recipe
         for title, meaning in lines.items():
             if fault := _fault(meaning, ROLES if section == "columns" else []):
                 recipe_file.ask((*place, section, title), fault.kind, f"{title}: {fault.message}", fault.remedy)
-    for role in ("zone", "crop", "system", "year"):
+    if table.office and table.office not in offices():
+        message = f"'{table.office}' is no office that rcp knows"
+        recipe_file.ask((*place, "office"), "unknown_office", message, Names.of(offices()).hint(table.office))
+    for role in ("zone", "crop", "system", "year", "product"):
         for title in table.titles(role)[1:]:
             message = f"{title} and {table.titles(role)[0]} are both the {role}"
             recipe_file.ask((*place, "columns", title), "role_given_twice", message, 'Write "" for one of them.')
@@ -41,6 +45,8 @@ def check_lines(table: TableRecipe, number: int, grid: Grid, recipe_file: Recipe
 def _fault(meaning: Meaning, roles: list[str]) -> Problem | None:
     if meaning.what in ("", *roles):
         return None
+    if meaning.what == ASKED:
+        return Problem("meaning_needed", "it is not known what this holds", 'Write it as in "area in ha", or "".')
     if meaning.what not in QUANTITIES:
         choices = [*roles, *QUANTITIES]
         close = Names.of(choices).closest(meaning.what, 0.75)
@@ -62,13 +68,14 @@ def _fault(meaning: Meaning, roles: list[str]) -> Problem | None:
 def ask_for_what_is_lacking(recipe: Recipe, recipe_file: RecipeFile) -> None:
     """Ask for the area, yield or price if no table gives it."""
     given = {meaning.what for table in recipe.table for meaning in table.quantities().values()}
-    needs = {"area": ["area"], "yield": ["yield", "production"], "price": ["price", "revenue"]}
+    needs = {"area": ["area", "planted_area"], "yield": ["yield", "production"], "price": ["price", "revenue"]}
     lacking = [need for need, sources in needs.items() if not given & set(sources)]
     examples = [f'"{need} in {QUANTITIES[need].example}"' for need in lacking]
     asked = recipe_file.asked
     for number, table in enumerate(recipe.table):
         meanings = [*table.columns.values(), *table.measures.values()]
         has_crop = table.titles("crop") or "crop" in table.every_row or any(meaning.crop for meaning in meanings)
+        has_crop = has_crop or any("{crop}" in line for line in [*table.columns, *table.measures])
         if not any(other.quantities() for other in recipe.table if other.file == table.file):
             keys = [] if has_crop else ['"crop"']
             if "area" in lacking and not table.titles("region") and "region" not in table.every_row:

@@ -2,8 +2,9 @@
 
 import os
 import re
-from collections.abc import Mapping
+from collections.abc import Collection, Iterable, Mapping
 from dataclasses import replace
+from functools import cache
 from pathlib import Path
 from typing import Annotated, Any, Literal
 
@@ -14,10 +15,13 @@ from rcp import size_limits
 from rcp.errors import Findings, InputError, Problem
 from rcp.reading.settings import Settings, Text, Texts, validate
 from rcp.reading.text import Encoding, decode, read_bytes, read_toml, tidy
+from rcp.reading.titles import YEAR
 
 ASKED = "?"  # stands wherever the user has to fill something in
 KEYS = ["zone", "region", "crop", "system", "year"]
-ROLES = [*KEYS, "measure", "unit", "value"]
+CODES = {"zone": "zone_code", "region": "region_code", "crop": "crop_code"}
+ROLES = [*KEYS, "measure", "unit", "value", *CODES.values(), "product", "rule"]
+KEEP, LEAVE_OUT = "keep", "leave out"  # the answers under [overlaps]
 
 Label = Annotated[Text, BeforeValidator(lambda value: str(value) if type(value) is int else value)]
 RowNumbers = Annotated[
@@ -30,6 +34,7 @@ class Meaning(Settings):
 
     what: Text = ""
     unit: Text = ""
+    region: Label = ""
     crop: Label = ""
     system: Label = ""
     year: Label = ""
@@ -52,19 +57,70 @@ class Meaning(Settings):
 
     def written(self) -> str | dict[str, str]:
         """The phrase 'area in acres' where that says it all."""
-        if self.crop or self.system or self.year:
+        if self.region or self.crop or self.system or self.year:
             return self.model_dump(exclude_defaults=True)
         return f"{self.what} in {self.unit}" if self.unit else self.what
 
 
+# One line can stand for a family of titles: "{crop} AREA (1000 ha)". Only offices' recipes use {unit}.
+_PLACEHOLDERS = {"region": ".+?", "crop": ".+?", "system": ".+?", "year": YEAR, "unit": ".+?", "_": ".*?"}
+_PLACEHOLDER = re.compile(rf"\{{({'|'.join(_PLACEHOLDERS)})\}}")
+_LONGEST_TITLE = 400
+
+
+def is_family(line: str) -> bool:
+    return bool(_PLACEHOLDER.search(line))
+
+
+@cache
+def _pattern(line: str) -> re.Pattern[str]:
+    parts, named = [], {"_"}
+    for at, part in enumerate(_PLACEHOLDER.split(line)):
+        if at % 2:
+            parts.append(f"({'?:' if part in named else f'?P<{part}>'}{_PLACEHOLDERS[part]})")
+            named.add(part)
+        else:
+            parts.append("[ _]".join(map(re.escape, re.split("[ _]", part))))
+    return re.compile("".join(parts), re.IGNORECASE)
+
+
+def fits(line: str, title: str) -> dict[str, str] | None:
+    """What a title has in the place of a line's placeholders. None if it is not of that family."""
+    found = _pattern(line).fullmatch(title) if len(title) <= _LONGEST_TITLE else None
+    return {name: text.strip() for name, text in found.groupdict().items()} if found else None
+
+
+def line_for(title: str, lines: Collection[str]) -> str | None:
+    """A title's own line, or else the family that spells out most of it."""
+    if title in lines:
+        return title
+    families = [line for line in lines if "{" in line and is_family(line) and fits(line, title) is not None]
+    return max(families, key=lambda line: len(_PLACEHOLDER.sub("", line)), default=None)
+
+
+def spell_out(lines: Mapping[str, Meaning], titles: Iterable[str]) -> dict[str, Meaning]:
+    """The meaning of each title that has a line, or is of a family that has one."""
+    meanings, families = {}, [line for line in lines if is_family(line)]
+    for title in titles:
+        if title in lines:
+            meanings[title] = lines[title]
+        elif (line := line_for(title, families)) is not None:
+            keys = (fits(line, title) or {}) if lines[line].what else {}
+            unit = lines[line].unit.replace("{unit}", keys.pop("unit", ""))
+            meanings[title] = lines[line].model_copy(update=keys | {"unit": unit})
+    return meanings
+
+
 class TableRecipe(Settings):
     file: str
+    office: str = ""  # whose recipe applies to it
     part: str = ""  # a workbook's sheet, or a file in an archive
     header_rows: RowNumbers = Field(default_factory=list)
     decimal: Literal["", ".", ",", "?"] = ""
     missing: Texts = Field(default_factory=list)
     fill_down: Texts = Field(default_factory=list)
     every_row: dict[Literal["zone", "region", "crop", "system", "year"], Label] = Field(default_factory=dict)
+    levels: dict[Literal["region", "crop"], Literal["prefix", "zeros", "commas"]] = Field(default_factory=dict)
     keep: dict[Text, Texts] = Field(default_factory=dict)
     columns: dict[Text, Meaning] = Field(default_factory=dict)
     measures: dict[Text, Meaning] = Field(default_factory=dict)
@@ -94,8 +150,12 @@ class Recipe(Settings):
     year: Label = ""
     currency: Text = ""
     encoding: Annotated[Encoding | None, BeforeValidator(lambda name: name or None)] = None
+    country: Text = ""
+    fill_prices: bool = False
     leave_out: Texts = Field(default_factory=list)
     rename: dict[Text, Label] = Field(default_factory=dict)
+    overlaps: dict[Text, Text] = Field(default_factory=dict)
+    subsidy_rule: dict[Text, Text] = Field(default_factory=dict)
     bushel_lb: dict[Text, Annotated[float, Field(gt=0, le=1000)] | Literal["?"]] = Field(default_factory=dict)
     table: list[TableRecipe] = Field(default_factory=list)
     boundaries: BoundaryRecipe | None = None
@@ -109,15 +169,18 @@ _NEW = """\
 # What rcp understood of your files. Correct it, fill in each "?", and run:  rcp import import.toml
 #
 # Each column of a table has a line, which says what it holds:
-#   "region", "zone", "crop", "system" or "year"
+#   "region", "zone", "crop", "system" or "year"; "region_code", "zone_code" or "crop_code"
 #   "QUANTITY in UNIT", such as "area in 1000 ha", "yield in bu/acre", "price in USD/short ton",
-#       "cost in USD/acre", "nitrogen in kg urea/ha" or "water in acre-feet/acre".
-#       The others are production, revenue, nitrogen_price, subsidy and rent. Several costs are added up.
-#   { what = "area", unit = "ha", crop = "rice" }, if it is of one crop, system or year
+#       "cost in USD/acre", "fertilizer in kg urea/ha" or "water in acre-feet/acre". The others are
+#       planted_area, production, revenue, rent, fertilizer_price, retail_price and subsidy. Several costs are added up.
+#   { what = "area", unit = "ha", crop = "rice" }, if it is of one region, crop, system or year
 #   "value", if what it holds differs by row, as the columns marked "measure" and "unit" say
 #   "", if it is not used
+# One line can stand for a family of columns:  "{crop} area {year}" = "area in hectares"
 
 year = ""       # the base year, or a range to average: "2014-2016". Empty takes the last full year.
+country = ""    # the one to take from FAOSTAT's, PSD's or IFA's tables of many
+fill_prices = false  # true gives a crop with no price its zone's mean, or else the nation's
 currency = ""   # empty takes it from the units
 encoding = ""   # such as "cp1251", for text files that are not UTF-8
 leave_out = []  # regions, crops, systems or years, such as those that are totals of others

@@ -31,14 +31,12 @@ _MOST_UNEVEN_ROWS = 1000  # each costs Arrow a call of Python
 
 def split_top(text: str, label: str) -> dict[str, Rows]:
     """The first rows, as each separator would split them."""
-    return {mark: list(islice(_records(text[:_TOP_LETTERS], mark, label, False), TOP_ROWS)) for mark in SEPARATORS}
+    return {mark: split_first(text[:_TOP_LETTERS], mark, TOP_ROWS, label) for mark in SEPARATORS}
 
 
-def split_all(text: str, separator: str, label: str) -> Rows:
-    """Every row as a list, for a download whose layout is not yet known."""
-    size_limits.enforce(max(text.count("\n"), text.count("\r")), size_limits.ROWS, "rows", SPLIT, label)
-    size_limits.enforce(text.count(separator), size_limits.CELLS, "cells", SPLIT, label)
-    return list(_records(text, separator, label, True))
+def split_first(text: str, separator: str, count: int, label: str) -> Rows:
+    """So many rows, with any stray quotes read as text."""
+    return list(islice(_records(text, separator, label, False), count))
 
 
 def opening(utf8: bytes) -> str:

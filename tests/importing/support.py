@@ -39,3 +39,9 @@ def told(run, *texts):
         warnings.simplefilter("always")
         study = run(*texts)
     return study, "\n".join(str(one.message) for one in caught)
+
+
+def totals(study):
+    """Hectares and tonnes, to the gram."""
+    frame = study.activities
+    return round(frame["area_ha"].sum(), 6), round((frame["area_ha"] * frame["yield_t_ha"]).sum(), 6)

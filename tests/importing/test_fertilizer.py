@@ -184,7 +184,7 @@ def test_a_total_is_shared_with_the_area_that_is_then_left_out():
         ({}, 20_000, [50, 50], "totals_spread"),
         ({"rice": 120}, 20_000, [50, 50], "crop_without_rate"),
         ({"rice": 0, "gram": 0}, 20_000, [50, 50], "rates_scaled"),
-        ({"rice": 120, "gram": 0}, 150_000, [1000, 0], "rates_capped"),
+        ({"rice": 120, "gram": 0}, 150_000, [800, 0], "rates_capped"),
     ],
 )
 def test_totals_with_few_rates_by_crop(by_crop, kg, rates, warning):
@@ -282,3 +282,10 @@ def test_only_the_noise_of_a_conversion_is_rounded_off():
     lines = [line("price", price, region=name) for name, price in zip("ABCD", prices, strict=True)]
     rows = study_files.data_files(joined(areas, lines)[0])["regions/activities.csv"].splitlines()[1:]
     assert [row.split(",")[-1] for row in rows] == ["0.3", "123456.789012345", "3.33333333333333e-13", "7e+18"]
+
+
+def test_fertilizer_of_places_that_have_no_area_is_counted_in_the_notes(imported):
+    crops = "District,Crop,Area (ha),Yield (t/ha),Price (USD/t)\nAsh,oats,100,3,200\nElm,oats,100,3,200\n"
+    study = imported(crops, "District,Nitrogen (t)\nAsh,8\nElm,7\nNew Elm,5\n", "Urea price (USD/t)\n460\n")
+    assert figures(study, "nitrogen_kg_ha") == {"Ash oats": 80, "Elm oats": 70}
+    assert any("25% of the fertilizer in 1.csv, in New Elm" in note for note in study.notes)

@@ -143,11 +143,9 @@ def test_rows_that_disagree_lead_to_the_column_that_tells_them_apart(imported):
     assert figures(rcp.import_study(RECIPE), "price_per_t")["Elm oats"] == 210
 
 
-def test_eurostats_own_tsv_needs_only_its_codes_explained(imported):
+def test_eurostats_own_tsv_needs_no_edit(imported):
     text = "freq,crops,strucpro,geo\\TIME_PERIOD\t2019 \t2020 \nA,oats,AR,AT\t1.5 p\t2 \nA,oats,PR,AT\t6 \t: c\n"
-    asked(imported, gzip.compress(f"{text}A,rye,AR,AT\t1 \t: \nA,rye,PR,AT\t3 e\t: \n".encode()), PRICES)
-    edit(('AR = ""', 'AR = "area in 1000 ha"'), ('PR = ""', 'PR = "production in 1000 t"'))
-    study = rcp.import_study(RECIPE)
+    study = imported(gzip.compress(f"{text}A,rye,AR,AT\t1 \t: \nA,rye,PR,AT\t3 e\t: \n".encode()), PRICES)
     assert (study.base_year, figures(study, "yield_t_ha")) == ("2019", {"AT oats": 4, "AT rye": 3})
 
 
@@ -216,11 +214,11 @@ def test_an_odd_cell_is_refused_until_it_is_named_as_missing(imported):
 def test_totals_are_pointed_out_and_names_can_be_left_out_or_matched(imported):
     crops = "State,Crop,Area (ha),Yield (t/ha)\nAsh,oats,1013,3\nAsh,rye,517,2\nElm,oats,731,4\nElm,rye,302,2\n"
     with pytest.warns(rcp.RcpWarning) as caught:
-        imported(f"{crops}Norland,oats,1744,3\nNorland,rye,819,2\n", PRICES.replace("oats", "oat"))
+        message, _ = asked(imported, f"{crops}Norland,oats,1744,3\nNorland,rye,819,2\n", PRICES.replace("oats", "oat"))
+    assert "the areas of Norland are the sums of Ash and Elm" in message
     assert '"oat" = "oats"' in " ".join(str(one.message) for one in caught)
     edit(("[rename]", '[rename]\noat = "oats"'))
-    with pytest.warns(rcp.RcpWarning, match=r'leave_out = \["Norland"\]'):
-        rcp.import_study(RECIPE)
+    assert asked(rcp.import_study, RECIPE)[1][0].startswith('Norland = "?"')
     edit(("leave_out = []", 'leave_out = ["Norlnd"]'))
     assert "Did you mean Norland?" in asked(rcp.import_study, RECIPE)[0]
     edit(("Norlnd", "Norland"))
@@ -241,7 +239,8 @@ def test_nitrogen_waits_for_its_price_and_fertilizers_add_up(imported):
     study = rcp.import_study("urea.csv", "study")
     columns = ["nitrogen_kg_ha", "nitrogen_price_per_kg", "subsidy_per_kg"]
     assert list(study.activities.loc[0, columns]) == pytest.approx([46 + 9, 1, 0.2])
-    assert list(study.scenarios) == ["abol", "halve"] and len(study.notes) == 1
+    assert list(study.scenarios) == ["abol", "halve"]
+    assert len(study.notes) == 2 and "Phosphate is left out, for want of its price" in study.notes[1]
 
 
 FERTILIZED = "Crop,Price (USD/t),Urea (kg/ha),Urea price (USD/t),{}\noats,200,100,460,92\nrye,150,50,460,92\n"

@@ -13,7 +13,7 @@ ACRE, LB = 0.40468564224, 0.45359237e-3  # ha, t
 BUSHEL = {"wheat": 60 * LB, "maize": 56 * LB, "barley": 48 * LB, "oats": 32 * LB}
 MASS = {"t": 1, "kg": 1e-3, "quintal": 0.1, "short ton": 2000 * LB, "cwt": 100 * LB, "lb": LB, "bu": BUSHEL}
 LAND = {"ha": 1, "acre": ACRE}
-FERTILIZER = {"kg N": 1, "lb N": 1000 * LB, "kg urea": 0.46, "t DAP": 180}
+FERTILIZER = {"kg N": 1, "lb N": 1000 * LB, "kg urea": 0.46, "t at 21% N": 210}
 WATER = {"m3/ha": 1, "mm": 10, "acre-feet/acre": 3048}
 KEYS = ["year", "region", "crop", "system"]
 

@@ -27,21 +27,21 @@ def test_groups_that_the_sums_cannot_show_are_known_by_name(imported, rows, susp
     assert f"leave_out = {suspects}" in said if suspects else "leave_out" not in said
 
 
-@pytest.mark.parametrize(("name", "oats"), [("World", 1744), ("Whole country", 5000)])
-def test_a_total_is_named_once(imported, name, oats):
-    rows = f"Ash,oats,1013,3\nAsh,rye,517,2\nElm,oats,731,4\nElm,rye,302,2\n{name},oats,{oats},3\n{name},rye,819,2\n"
-    said = [line for line in told(imported, HEADER + rows, PRICES)[1].split("\n") if name in line]
-    assert len(said) == 1 and "leave_out" in said[0]
+def test_a_total_is_named_once(imported):
+    rows = "Ash,oats,1013,3\nAsh,rye,517,2\nElm,oats,731,4\nElm,rye,302,2\n{0},oats,{1},3\n{0},rye,819,2\n"
+    said = told(imported, HEADER + rows.format("Whole country", 5000), PRICES)[1].split("\n")
+    assert ["leave_out" in line for line in said if "Whole country" in line] == [True]
+    assert len(asked(imported, HEADER + rows.format("World", 1744), PRICES)[1]) == 1
 
 
 @pytest.mark.parametrize(
     ("texts", "words"),
     [
-        ([f'{CROPS}Ash,"Wheat, total",10,3\n', PRICES], "left out as totals: Wheat, total"),
+        ([f'{CROPS}Ash,"Wheat, total",10,3\n', PRICES], "Left out as totals of other crops: Wheat, total"),
         ([CROPS.replace("Ash,rye,50", "Ash,rye,"), PRICES], "no area is given in 1 of 4 cases"),
         ([f"Area in thousands\n{CROPS}", PRICES], "its caption says 'Area in thousands', but no unit has a multiple"),
         ([CROPS, PRICES.replace("USD", "LCU")], "each country's own currency"),
-        ([CROPS, PRICES, "State,Nitrogen consumption (t)\nAsh,9\nElm,7\n"], "The nitrogen fits no activity"),
+        ([CROPS, PRICES, "State,Water (m3)\nAsh,9\nElm,7\n"], "The water fits no activity"),
         ([CROPS, PRICES, "Crop,Cost (USD/ha)\navoine,9\nseigle,7\n"], "none of its crops has an area: avoine and"),
         ([CROPS, "State,Crop,Price (USD/t)\nAsh,oats,9\nAsh,rye,7\nElm,oats,9\n"], "gives their price in Elm too"),
         (["Crop,Area (ha),Yield (t/ha),Price (USD/kg),Value (USD)\noats,100,3,200,60000\n"], "Revenue is 0.001 times"),

@@ -52,7 +52,7 @@ def split(text, separator, position):
 
 def split_by_rows(text, separator, position):
     try:
-        rows = delimited.split_all(text, separator, "file")
+        rows = list(delimited._records(text, separator, "file", True))
     except InputError as error:
         return str(error)
     below = enumerate(rows[position + 1 :], position + 2)
