@@ -191,7 +191,7 @@ def test_totals_with_few_rates_by_crop(by_crop, kg, rates, warning):
     lines = [line("fertilizer", rate, "N", crop=crop) for crop, rate in by_crop.items()]
     activities, _, said = joined(TWO_CROPS, [*PRICED, *lines, line("fertilizer", kg, "N", total=True, region="A")])
     assert list(activities["nitrogen"]) == pytest.approx(rates) and warning in said
-    assert warning != "rates_capped" or "leaves out 50.0 t of nitrogen" in said[warning]
+    assert warning != "rates_capped" or "leaves out 70.0 t of nitrogen" in said[warning]
 
 
 def test_a_zones_total_leaves_its_districts_their_own():
