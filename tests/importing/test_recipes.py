@@ -157,7 +157,8 @@ CASES = {
     ),
     "argentina": (
         [
-            "Cultivo;Campaña;Provincia;Departamento;idProvincia;idDepartamento;Sup. Sembrada;Sup. Cosechada;Producción\n"
+            "Cultivo;Campaña;Provincia;Departamento;"
+            "idProvincia;idDepartamento;Sup. Sembrada;Sup. Cosechada;Producción\n"
             "Soja total;2020/21;A;Sur;6;7;320;300;900\nSoja 2da;2020/21;A;Sur;6;7;110;100;250\n"
             "Soja total;2020/21;B;Sur;14;7;520;500;1000\n",
             priced("Soja total", "Soja 2da"),
