@@ -82,6 +82,7 @@ _FILLER = (
 )
 # Left among a title's words, these show that its unit was not read whole. 'mil' is a thousand or a million.
 _MULTIPLE = rf"({'|'.join(MULTIPLES)})s?|mill?"
+_PLAIN_SIGNS = str.maketrans("_（）［］／", " ()[]/")
 _PART_OF_A_UNIT = rf"per\b.*|(in |[x×] ?)?({_MULTIPLE}|(10{{0,2}})?([,.' ]?000)+s?|10 ?(\^|\*\*)-?\d+|10⁻?[²³⁴-⁹])"
 # A number that a title may not mean as it stands: 1.250 may have thousands, and 103 be 10³ that lost its superscript.
 _DOUBTFUL_NUMBER = r"(?<![\d.,])((?!10{0,2}\.000)[1-9]\d{0,2}\.\d{3}|10[2-9])(?![\d.])"
@@ -139,7 +140,7 @@ def read_title(title: str, product_in_rows: bool = False, potash: str = "") -> T
 
     With `product_in_rows`, each row names a fertilizer, so the title need not. `potash` is what that word stands for.
     """
-    title = tidy(title.replace("_", " "))[:300]
+    title = tidy(title.translate(_PLAIN_SIGNS))[:300]
     english = translate(title)
     if _take(english, "constant")[1]:
         return None  # money of another year

@@ -50,6 +50,7 @@ ACRE, POUND, FOOT = 0.40468564224, 0.45359237, 0.3048  # ha, kg, m
         ("Area (lakh ha)", "area", 1e5, ""),
         ("Harvested Acres", "area", ACRE, ""),
         ("Area (cultivation/harvested/production) (1000 ha)", "area", 1000, ""),
+        ("Area （1000 ha）", "area", 1000, ""),
         ("CORN, GRAIN - ACRES HARVESTED", "area", ACRE, "CORN, GRAIN"),
         ("CORN, GRAIN, IRRIGATED - YIELD, MEASURED IN BU / ACRE", "yield", 56 * POUND / 1000 / ACRE, "CORN, GRAIN"),
         ("COTTON - PRODUCTION, MEASURED IN 480 LB BALES", "production", 0.48 * POUND, "COTTON"),
