@@ -1,12 +1,13 @@
 """The report's results by region: maps, or bars where there can be none."""
 
+from collections.abc import Callable
 from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
 
 from rcp.accounts.results import Results, reforms
-from rcp.display import amount
+from rcp.display import amount, magnitude, percent
 from rcp.errors import Message, argument, warn
 from rcp.reporting import views
 from rcp.reporting.figures.colours import colour, scale_limit
@@ -16,7 +17,7 @@ from rcp.reporting.page.sections import Section, reach
 from rcp.reporting.places import Places, names_regions
 from rcp.reporting.sector import Constraint, binding_table, lands, news, resources, rotations
 from rcp.reporting.views import Focus
-from rcp.reporting.wording import Measure, how_many, region_names
+from rcp.reporting.wording import Measure, currency_of, how_many, region_names
 from rcp.study.scenario.language import BASELINE
 
 if TYPE_CHECKING:
@@ -24,6 +25,7 @@ if TYPE_CHECKING:
 
 _MOST_MAPPED_SHAPES = 20_000
 _MOST_LIMITS = 20
+_MOST_UNFOLDED, _MOST_RANKED = 40, 1_000
 
 
 def bar_panels(names: dict[str, str], changes: pd.DataFrame, measure: Measure) -> Section:
@@ -109,7 +111,55 @@ def winners(results: Results, places: Places) -> Section:
         }
         for name in results.scenarios
     ]
-    return {"tally": counts, "gini": gini, **bar_panels(places.names, relative[reforms(results)], measure)}
+    return {
+        "ranking": ranking(results, places, reforms(results) or [BASELINE]),
+        "tally": counts,
+        "gini": gini,
+        **bar_panels(places.names, relative[reforms(results)], measure),
+    }
+
+
+def ranking(results: Results, places: Places, scenarios: list[str]) -> Section:
+    """For `ranked_table`: each scenario's change in income per hectare and as a share of revenue, the worst first."""
+    per_ha = views.by_place(places, "income", "change_per_ha")[scenarios]
+    size, word = magnitude(reach(per_ha.abs().median()))
+    measures: dict[str, tuple[pd.DataFrame, Callable[[float], str]]] = {
+        f"{word} {currency_of(results)} per ha".strip(): (per_ha, lambda value: amount(value / size, signed=True))
+    }
+    if "revenue" in results.national().index:  # the first release did not save it
+        measures["% of revenue"] = views.by_place(places, "income", "change_of_revenue"), percent
+    columns, values, cells = [], [], []
+    for position, scenario in enumerate(scenarios):
+        for title, (table, write) in measures.items():
+            limit = scale_limit(table[scenario])
+            columns.append({"of": position, "title": title})
+            values.append(table[scenario])
+            cells.append({place: (value, write(value), _shade(value, limit)) for place, value in values[-1].items()})
+    sorted_by = len(measures) - 1 if results.livestock is not None else 0  # animals take no hectares
+    order = values[sorted_by].sort_values(kind="stable").index
+    count = len(order)
+    if count > _MOST_RANKED:  # only those that some order would show
+        order = order[order.isin([place for column in values for place in views.extremes(column, 20).index])]
+    is_long, zones = count > _MOST_UNFOLDED, {}
+    if is_long and places.level == "region" and "zone" in results.regions and results.regions["zone"].nunique() > 1:
+        zones = results.regions.set_index("region")["zone"].to_dict()
+    return {
+        "level": places.level,
+        "scenarios": scenarios,
+        "columns": columns,
+        "sorted_by": sorted_by,
+        "count": count,
+        "is_long": is_long,
+        "rows": [
+            {"id": place, "name": places.names[place], "zone": zones.get(place), "cells": [own[place] for own in cells]}
+            for place in order
+        ],
+    }
+
+
+def _shade(value: float, limit: float) -> str:
+    """A map's colour, pale enough to read a number on."""
+    return f"{colour(value, limit)}66" if abs(value) > 0 else ""
 
 
 def price_map(
