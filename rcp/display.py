@@ -1,13 +1,28 @@
-"""Numbers as people read them, in the terminal, the report and Jupyter alike."""
+"""Numbers as people read them, in the terminal, the report and Jupyter alike.
+
+Pages write every number in one way, with two or three significant digits:
+
+    significant(1234.5)                           1,230
+    percent_change(-8.26), percent_change(1e-4)   -8.3%, no change
+    money = Scale.of([2.83e12, 9.5e10], "IRR")    one unit for all that is compared: money.unit is "trillion IRR"
+    money.change(9.5e10), money.text(2.83e12)     +0.095, 2.83 trillion IRR
+    with_range(-8.26, -11.2, -6.1)                -8.3% (-11% to -6.1%)
+
+`fixed` and `percent` keep their decimals, for the analyst's tables in the terminal.
+"""
 
 import math
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
 from html import escape
+from typing import Self
 
 import pandas as pd
 
 NOT_DEFINED = "–"
+NO_CHANGE = "no change"
+SMALLEST_PCT = 0.005  # a smaller change is none, and wins no ranking and no warning
+_SMALLEST_IN_A_UNIT = 0.001
 _MAGNITUDES = ((1e12, "trillion"), (1e9, "billion"), (1e6, "million"))
 _THOUSANDS = ("", "thousand", "million", "billion", "trillion", "quadrillion", "quintillion")  # by their power
 
@@ -62,6 +77,64 @@ def amount(value: float, unit: str = "", signed: bool = False) -> str:
     scaled = float(f"{scaled:.3g}") if abs(scaled) < 100 else scaled  # so that 0.9999 gets the decimals of 1
     decimals = min(4, max(0, 2 - math.floor(math.log10(abs(scaled)) + 1e-9))) if abs(scaled) > 5e-5 else 0
     return f"{fixed(scaled, decimals, signed)} {multiple_of(word, unit)}".strip()
+
+
+def significant(value: float, digits: int = 3, signed: bool = False) -> str:
+    """Two digits at most below 1, and three at least from 100."""
+    if not math.isfinite(value):
+        return NOT_DEFINED
+    if value == 0:
+        return "0"
+    digits = 2 if abs(value) < 0.995 else 3 if abs(value) >= 99.5 else digits
+    rounded = float(f"{value:.{digits}g}")
+    return fixed(rounded, max(0, digits - 1 - math.floor(math.log10(abs(rounded)) + 1e-9)), signed)
+
+
+def percent_change(value: float, signed: bool = True) -> str:
+    if not math.isfinite(value):
+        return NOT_DEFINED
+    return NO_CHANGE if abs(value) < SMALLEST_PCT else f"{significant(value, 2, signed)}%"
+
+
+@dataclass(frozen=True)
+class Scale:
+    """One unit for all the amounts that are compared."""
+
+    size: float
+    word: str
+    base_unit: str
+    smallest: float = 0.0  # that can be shown beside the others
+
+    @classmethod
+    def of(cls, values: Iterable[float], unit: str = "") -> Self:
+        largest = max((abs(value) for value in values if math.isfinite(value)), default=0.0)
+        size, word = magnitude(largest)
+        return cls(size, word, unit, _SMALLEST_IN_A_UNIT * min(size, largest))
+
+    @property
+    def unit(self) -> str:
+        return multiple_of(self.word, self.base_unit)
+
+    def shows(self, value: float) -> bool:
+        return value != 0 and abs(value) >= self.smallest
+
+    def number(self, value: float, signed: bool = False) -> str:
+        """For under a heading that gives the unit."""
+        return significant(value / self.size if self.shows(value) or math.isnan(value) else 0, signed=signed)
+
+    def change(self, value: float) -> str:
+        return self.number(value, signed=True) if self.shows(value) or math.isnan(value) else NO_CHANGE
+
+    def text(self, value: float, signed: bool = False) -> str:
+        return NOT_DEFINED if math.isnan(value) else f"{self.number(value, signed)} {self.unit}".strip()
+
+
+def with_range(value: float, low: float, high: float, write: Callable[[float], str] = percent_change) -> str:
+    """A figure, and beside it any range that can be told from it."""
+    figure, *ends = (write(number) for number in (value, low, high))
+    if NOT_DEFINED in ends or ends == [figure, figure]:
+        return figure
+    return "{} ({} to {})".format(figure, *("0" if end == NO_CHANGE else end for end in ends))
 
 
 def in_a_sentence(title: str) -> str:

@@ -31,6 +31,13 @@ def currency_of(results: Results | Outlook) -> str:
     return isolated(results.info["study"]["currency"])
 
 
+def scenario_title(info: Mapping[Any, Any], name: str, language: str = "en") -> str:
+    """Its title, else its description, else its name."""
+    record = info["scenarios"].get(name) or info.get("solved_for_comparison", {}).get(name, {})
+    titles = (record.get(key, "").rstrip(".") for key in (f"title_{language}", "title", "description"))
+    return next(filter(None, titles), name)
+
+
 def written_unit(variable: Variable, currency: str) -> str:
     return replace(variable, unit=isolated(variable.unit).replace("m3", "m³")).unit_in(currency)
 

@@ -1,0 +1,504 @@
+"""The brief of a run: what each policy does, who loses most, and how sure that is.
+
+    brief = Brief(results, uncertainty)
+    brief.finding("abol")   its title, its sentences as `text`, and the `cautions` that must stand beside them
+    brief.table()           a TextTable with a row for each policy
+    brief.how_sure()        sentences
+
+Every text is a `Phrase`: a plain string that a template shows with its figures marked and its names escaped.
+"""
+
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import pandas as pd
+
+from rcp.accounts.results import Results, Uncertainty, national_totals, reforms
+from rcp.accounts.variables import budget_variable
+from rcp.display import NOT_DEFINED, SMALLEST_PCT, Scale, TextTable, in_a_sentence, significant
+from rcp.errors import Message
+from rcp.reporting.language import ENGLISH, Language, Phrase, joined, message, verbatim
+from rcp.reporting.places import Places, levels_of, shown_places
+from rcp.reporting.wording import has_right_to_left, scenario_title
+from rcp.study.checks.activities import is_weighted
+from rcp.study.scenario.language import BASELINE
+from rcp.study.schema import ALIAS_SEPARATOR, ALL
+
+_SURE = 0.9  # of the draws
+_FEW_DRAWS = 100
+_NOISE = 1e-8  # of the baseline's income: the solver's tolerance
+_MANY_REGIONS = 50  # more than a reader knows by name
+_NOTABLE_LAND = 0.005
+
+_PARTIES = {
+    "farmers": message("Farmers"),
+    "consumers": message("Consumers"),
+    "traders": message("Traders"),
+    "treasury": message("Treasury"),
+    "damage": message("Damage avoided"),
+    "net": message("Net"),
+}
+_UNITS = {
+    "": message("{currency}"),
+    "million": message("million {currency}"),
+    "billion": message("billion {currency}"),
+    "trillion": message("trillion {currency}"),
+}
+# By the signs of the two figures.
+_MONEY = {
+    (1, -1): message("The treasury saves {treasury} a year and farmers lose {farmers}."),
+    (1, 0): message("The treasury saves {treasury} a year, and farmers' income does not change."),
+    (1, 1): message("The treasury saves {treasury} a year and farmers gain {farmers}."),
+    (0, -1): message("The budget does not change, and each year farmers lose {farmers}."),
+    (0, 0): message("Neither the budget nor farmers' income changes."),
+    (0, 1): message("The budget does not change, and each year farmers gain {farmers}."),
+    (-1, -1): message("It costs the treasury {treasury} more a year, and farmers lose {farmers}."),
+    (-1, 0): message("It costs the treasury {treasury} more a year, and farmers' income does not change."),
+    (-1, 1): message("It costs the treasury {treasury} more a year, and farmers gain {farmers}."),
+}
+_TAXED = {
+    -1: message("The treasury gains {treasury} a year and farmers lose {farmers}."),
+    0: message("The treasury gains {treasury} a year, and farmers' income does not change."),
+    1: message("The treasury gains {treasury} a year and farmers gain {farmers}."),
+}
+_CONSUMERS = {
+    -1: message("As prices respond, consumers lose {consumers}."),
+    1: message("As prices respond, consumers gain {consumers}."),
+}
+_QUANTITIES = {
+    (-1, -1): message("{first} falls by {a}, and {second} by {b}."),
+    (-1, 0): message("{first} falls by {a}, and {second} does not change."),
+    (-1, 1): message("{first} falls by {a}, and {second} rises by {b}."),
+    (0, -1): message("{first} does not change, and {second} falls by {b}."),
+    (0, 0): message("{first} and {second} do not change."),
+    (0, 1): message("{first} does not change, and {second} rises by {b}."),
+    (1, -1): message("{first} rises by {a}, and {second} falls by {b}."),
+    (1, 0): message("{first} rises by {a}, and {second} does not change."),
+    (1, 1): message("{first} rises by {a}, and {second} by {b}."),
+    (-1,): message("{first} falls by {a}."),
+    (0,): message("{first} does not change."),
+    (1,): message("{first} rises by {a}."),
+}
+_WARNINGS = {
+    "rate_far_from_base": message(
+        "On {share} of the area, the rate of {input} moves by over half. That is far from the evidence on yields, "
+        "so these figures are rough."
+    ),
+    "yield_reaches_zero": message(
+        "On {share} of the area, the model's yield falls to zero for want of {input}, so these figures are rough."
+    ),
+    "pays_to_use_input": message("The subsidy exceeds the price of {input} in places: farmers are paid to use it."),
+    "risk_ignored": message("Farmers are assumed to be indifferent to risk, so the change in risk has no effect."),
+    "changes_nothing": message("This scenario changes nothing in the study."),
+}
+
+
+@dataclass(frozen=True)
+class Finding:
+    scenario: str
+    title: Phrase
+    sentences: list[Phrase]
+    cautions: list[Phrase]
+
+    @property
+    def text(self) -> Phrase:
+        return joined(self.sentences)
+
+
+@dataclass(frozen=True)
+class _Change:
+    """A national change, and what the draws say of it. One that is too small to show is zero."""
+
+    name: str  # a party of accounts.csv, or a variable
+    value: float
+    low: float = math.nan
+    high: float = math.nan
+    is_uncertain: bool = False
+
+    @property
+    def sign(self) -> int:
+        return int(self.value > 0) - int(self.value < 0)
+
+
+def gains(results: Results) -> pd.DataFrame:
+    """What each party gains, by reform. Results that were saved without accounts have all that it takes."""
+    if results.accounts is not None:
+        table = results.accounts.set_index("scenario").reindex(reforms(results))
+    else:
+        changes = results.national("change").T.reindex(reforms(results))
+        table = pd.DataFrame({"farmers": changes["income"], "consumers": 0.0, "traders": 0.0})
+        for name in table.index:
+            if results.markets is not None:
+                own = results.markets[results.markets["scenario"] == name]
+                table.loc[name, "consumers"] = own["consumer_surplus_change"].sum()
+            table.loc[name, "traders"] = results.info["scenarios"][name].get("trader_surplus_change", 0)
+        table["treasury"] = -changes["subsidy"]
+        table["net"] = table.sum(axis=1)
+    return table.reindex(columns=list(_PARTIES)).astype(float)
+
+
+def ignored_years(record: Mapping[str, Any]) -> list[int]:
+    """The years in a scenario's timetable, which only a projection follows."""
+    steps = [*(step for key in ("change", "limit", "target") for step in record.get(key, [])), record.get("budget", {})]
+    return sorted({step[key] for step in steps for key in ("from_year", "by_year") if step.get(key)})
+
+
+class Brief:
+    """`money` is the unit to use, where these results are compared with others."""
+
+    def __init__(
+        self,
+        results: Results,
+        uncertainty: Uncertainty | None = None,
+        language: Language = ENGLISH,
+        money: Scale | None = None,
+    ) -> None:
+        self.results, self.uncertainty, self.language = results, uncertainty, language
+        self.policies, self._say, self._variables = reforms(results), language.say, results._variables
+        self._levels, self._changes = results.national("value"), results.national()
+        found = gains(results)
+        self.gains = found.mask(found.abs() <= _NOISE * abs(self._levels[BASELINE]["income"]), 0)
+        self.money = money or Scale.of(self.gains.to_numpy().ravel(), results.info["study"]["currency"])
+        rows = [] if uncertainty is None else national_totals(uncertainty.ranges).to_dict("records")
+        self._ranges = {(row["scenario"], row["variable"]): row for row in rows}
+        self._by_place: dict[tuple[str, str], pd.DataFrame] = {}
+
+    # What the run is about
+
+    def _has(self, variable: str) -> bool:
+        return variable in self._changes.index and bool(self._levels[BASELINE][variable] > 0)
+
+    def _indicator(self, name: str, in_unit: str) -> str | None:
+        known = [one for one in self._variables.indicators if self._has(one)]
+        like = [one for one in known if in_unit in self._variables[one].unit.lower().replace("₂", "2")]
+        return name if name in known else next(iter(like), None)
+
+    @cached_property
+    def food(self) -> str:
+        return self._indicator("calories", "kcal") or "production"
+
+    @cached_property
+    def emissions(self) -> str | None:
+        return self._indicator("greenhouse_gases", "co2")
+
+    def inputs(self, scenario: str) -> list[str]:
+        """The study's first input, after any other that the scenario alone is about."""
+        record, known = self.results.info["scenarios"][scenario], list(filter(self._has, self._variables.inputs))
+        named = {name for change in record.get("change", []) for name in change.get("inputs", [])}
+        named |= {limit["what"] for limit in record.get("limit", [])}
+        return list(dict.fromkeys([*[name for name in known if name in named][:1], *known[:1]]))
+
+    @cached_property
+    def quantities(self) -> list[str]:
+        """The variables in the table."""
+        inputs = {name for policy in self.policies for name in self.inputs(policy)}
+        return [
+            self.food,
+            *(name for name in self._variables.inputs if name in inputs),
+            *filter(None, [self.emissions]),
+        ]
+
+    @cached_property
+    def places(self) -> Places | None:
+        return shown_places(self.results)
+
+    def income_by(self, places: Places, column: str) -> pd.DataFrame:
+        """A column of `Results.by_region`, in which a change that is too small to show is zero."""
+        if (places.level, column) not in self._by_place:
+            table = places.table("income", column)
+            if column == "change_of_revenue":
+                table = table.mask(table.abs() < SMALLEST_PCT, 0)
+            else:
+                measure = (
+                    self.income_by(places, "change_of_revenue") if self._has("revenue") else places.table("income")
+                )
+                table = table.mask(measure.abs() < SMALLEST_PCT, 0)
+            self._by_place[places.level, column] = table
+        return self._by_place[places.level, column]
+
+    @cached_property
+    def mapped(self) -> str | None:
+        """The policy that moves income most, counting gains and losses alike."""
+        if self.places is None or not self.policies:
+            return None
+        moved = self.income_by(self.places, "change")[self.policies].abs().sum()
+        return str(moved.idxmax()) if moved.any() else None
+
+    # Names
+
+    def title(self, scenario: str) -> Phrase:
+        return verbatim(scenario_title(self.results.info, scenario, self.language.code))
+
+    def _names(self, table: pd.DataFrame, key: str) -> dict[str, str]:
+        names, column = {}, f"name_{self.language.code}"
+        for row in table.to_dict("records"):
+            aliases = ALIAS_SEPARATOR.split(row.get("aliases", "")) if self.language.direction == "rtl" else []
+            names[row[key]] = row.get(column) or next(filter(has_right_to_left, aliases), row["name"])
+        return names
+
+    def place_names(self, places: Places) -> dict[str, Phrase]:
+        if places.level == "region":
+            names, numbered = self._names(self.results.regions, "region"), message("region {number}")
+        else:
+            names, numbered = {zone: zone for zone in places.names}, message("zone {number}")
+        return {
+            place: self._say(numbered, number=name) if name.isdecimal() else verbatim(name)
+            for place, name in names.items()
+        }
+
+    def _subject(self, variable: str) -> str:
+        own = {"production": message("Crop production"), "nitrogen": message("Nitrogen use")}
+        own |= {"water": message("Water use")}
+        is_calories = variable == self.food != "production"
+        title = message("Food output in calories") if is_calories else own.get(variable)
+        return self.language.word(title or self._variables[variable].title)
+
+    def _heading(self, variable: str) -> str:
+        own = {self.food: message("Food (calories)"), self.emissions: message("Emissions")}
+        own |= {"production": message("Production"), "nitrogen": message("Nitrogen"), "water": message("Water")}
+        return self.language.word(own.get(variable) or self._variables[variable].heading)
+
+    def unit(self, scale: Scale) -> Phrase:
+        return self._say(_UNITS[scale.word], currency=self.language.word(scale.base_unit))
+
+    # Figures
+
+    def _change(self, scenario: str, name: str) -> _Change:
+        if name in _PARTIES:
+            value = float(self.gains[name][scenario])
+            value = value if self.money.shows(value) or math.isnan(value) else 0
+            variable = {"farmers": "income", "treasury": budget_variable(self.results.info)}.get(name)
+        else:
+            value, variable = float(self._changes[scenario][name]), name
+            value = 0 if abs(value) < SMALLEST_PCT else value
+        if (row := self._ranges.get((scenario, variable))) is None:
+            return _Change(name, value)
+        way, prefix = -1 if name == "treasury" else 1, "change_" if name in _PARTIES else ""
+        low, high = sorted(way * row.get(f"{prefix}{end}", math.nan) for end in ("p05", "p95"))
+        # The shares are of % changes, which a baseline of zero does not have.
+        holds = row["share_positive" if way * value > 0 else "share_negative"]
+        return _Change(name, value, low, high, bool(value and holds < _SURE and not math.isnan(row["p50"])))
+
+    def _number(self, name: str, value: float, signed: bool = False) -> Phrase:
+        if name in _PARTIES:
+            return self.language.number(self.money.number(value, signed))
+        return self.language.number(f"{significant(value if abs(value) >= SMALLEST_PCT else 0, 2, signed)}%")
+
+    def _percent(self, mark: str, value: float) -> Phrase:
+        return self._number(mark, abs(value)).inside("span", data_figure=mark)
+
+    def _range(self, change: _Change, signed: bool) -> Phrase:
+        """Empty if it cannot be told from the figure. One that reaches past zero always has signs."""
+        name, ends = change.name, {"low": change.low, "high": change.high}
+        if math.isnan(change.low) or len({self._number(name, one) for one in (change.value, *ends.values())}) == 1:
+            return Phrase("")
+        signed = signed or min(change.sign * change.low, change.sign * change.high) <= 0
+        order = list(ends) if signed or change.sign > 0 else reversed(ends)
+        low, high = (
+            self._number(name, ends[end] if signed else abs(ends[end]), signed).inside(
+                "span", data_figure=f"{name} {end}"
+            )
+            for end in order
+        )
+        text = message("(uncertain: {low} to {high})") if change.is_uncertain else message("({low} to {high})")
+        return self._say(text, low=low, high=high).inside("span", class_="range")
+
+    def _in_prose(self, change: _Change) -> Phrase:
+        """Without its sign, which the verb gives."""
+        figure = self._number(change.name, abs(change.value)).inside("span", data_figure=change.name)
+        if change.name in _PARTIES:
+            figure = self._say("{number} {unit}", number=figure, unit=self.unit(self.money))
+        return joined([figure.inside("b"), self._range(change, signed=False)])
+
+    def _cell(self, change: _Change) -> Phrase:
+        if math.isnan(change.value):
+            return Phrase(NOT_DEFINED)
+        figure = self._number(change.name, change.value, True) if change.value else self._say("no change")
+        return joined([figure.inside("span", data_figure=change.name), self._range(change, signed=True)], "\n")
+
+    # Findings
+
+    @cached_property
+    def findings(self) -> list[Finding]:
+        return [self.finding(name) for name in self.policies]
+
+    def finding(self, scenario: str) -> Finding:
+        sentences = [*self._money(scenario), *self._quantities(scenario), *self._losers(scenario)]
+        return Finding(scenario, self.title(scenario), sentences, self._cautions(scenario))
+
+    def _money(self, scenario: str) -> list[Phrase]:
+        treasury, farmers, consumers = (self._change(scenario, name) for name in ("treasury", "farmers", "consumers"))
+        income = self._in_prose(farmers)
+        if self._has("revenue"):
+            share = 100 * farmers.value / self._levels[BASELINE]["revenue"]
+            if abs(share) >= SMALLEST_PCT:
+                income = self._say(
+                    "{money}, {share} of their revenue", money=income, share=self._percent("share", share)
+                )
+        changes = self.results.info["scenarios"][scenario].get("change", [])
+        is_revenue = treasury.sign > 0 and (
+            self._levels[scenario]["subsidy"] < 0 or any(change["what"] == "tax" for change in changes)
+        )
+        text = _TAXED[farmers.sign] if is_revenue else _MONEY[treasury.sign, farmers.sign]
+        sentences = [self._say(text, treasury=self._in_prose(treasury), farmers=income)]
+        if consumers.sign:
+            sentences.append(self._say(_CONSUMERS[consumers.sign], consumers=self._in_prose(consumers)))
+        return sentences
+
+    def _quantities(self, scenario: str) -> list[Phrase]:
+        changes = [self._change(scenario, name) for name in [*self.inputs(scenario), self.food]]
+        changes, sentences = [change for change in changes if not math.isnan(change.value)], []
+        for pair in filter(None, [changes[:-2], changes[-2:]]):
+            first, second = pair[0], pair[-1]
+            sentences.append(
+                self._say(
+                    _QUANTITIES[tuple(change.sign for change in pair)],
+                    first=self._subject(first.name),
+                    second=in_a_sentence(self._subject(second.name)),
+                    a=self._in_prose(first),
+                    b=self._in_prose(second),
+                )
+            )
+        return sentences
+
+    def _losers(self, scenario: str) -> list[Phrase]:
+        results, places, sentences = self.results, self.places, []
+        if is_weighted(results.regions) and results.distribution is not None:
+            sentences.append(self._losing_farms(results.distribution, scenario))
+        if places is not None:
+            has_zones = "zone" in levels_of(results) and results.regions["zone"].nunique() > 1
+            if places.level == "region" and len(results.regions) > _MANY_REGIONS and has_zones:
+                sentences += self._losing_zones(places, scenario)
+            else:
+                sentences.append(self._losing_places(places, scenario))
+        return list(filter(None, sentences)) or self._losing_products(scenario)
+
+    def _worst(self, places: Places, scenario: str, column: str) -> str | None:
+        # Animals take no hectares, and the first release saved no revenue.
+        if self.results.livestock is not None if column == "change_per_ha" else not self._has("revenue"):
+            return None
+        changes = self.income_by(places, column)[scenario].dropna()
+        return str(changes.idxmin()) if (changes < 0).any() else None
+
+    def _losing_places(self, places: Places, scenario: str) -> Phrase:
+        per_ha, of_revenue = (self._worst(places, scenario, one) for one in ("change_per_ha", "change_of_revenue"))
+        if per_ha and of_revenue:
+            text = message("Per hectare, {per_ha} loses most; for its revenue, {of_revenue} does.")
+            if per_ha == of_revenue:
+                text = message("{per_ha} loses most, both per hectare and for its revenue.")
+        elif per_ha:
+            text = message("Per hectare, {per_ha} loses most.")
+        elif of_revenue:
+            text = message("For its revenue, {of_revenue} loses most.")
+        else:
+            text = message("No region loses.") if places.level == "region" else message("No zone loses as a whole.")
+        names = self.place_names(places)
+        worst = {"per_ha": per_ha, "of_revenue": of_revenue}
+        return self._say(text, **{key: names[one].inside("b", data_loser=key) for key, one in worst.items() if one})
+
+    def _losing_zones(self, regions: Places, scenario: str) -> list[Phrase]:
+        zones = Places(self.results, "zone")
+        worst = self._worst(regions, scenario, "change_per_ha") or self._worst(regions, scenario, "change_of_revenue")
+        if worst is None:
+            return [self._say("No region loses.")]
+        region = self._say(
+            "The hardest-hit region is {region}, in {zone}.",
+            region=self.place_names(regions)[worst],
+            zone=self.place_names(zones)[self.results.regions.set_index("region")["zone"][worst]],
+        )
+        return [self._losing_places(zones, scenario), region]
+
+    def _losing_farms(self, distribution: pd.DataFrame, scenario: str) -> Phrase:
+        rows = distribution[distribution["scenario"] == scenario].set_index("size")
+        losing, classes = 100 * rows["share_losing"][ALL], rows["of_revenue_pct"].drop(ALL).dropna()
+        if losing < SMALLEST_PCT:
+            return self._say("No farm loses.")
+        share = self._percent("share_losing", losing)
+        if len(classes) < 2 or classes.min() > -SMALLEST_PCT:
+            return self._say("{share} of farms lose.", share=share)
+        text = message("{share} of farms lose; for their revenue, those of {size} lose most.")
+        return self._say(text, share=share, size=self._size(rows.loc[[classes.idxmin()]]).inside("b"))
+
+    def _size(self, row: pd.DataFrame) -> Phrase:
+        least, most = float(row["from_ha"].iloc[0]), float(row["under_ha"].iloc[0])
+        text = message("{least} to {most} ha") if least > 0 else message("under {most} ha")
+        if not math.isfinite(most):
+            text = message("{least} ha or more")
+        if not most > 0 and not least > 0:
+            text = message("no cropland")
+        return self._say(text, least=self.language.number(f"{least:,g}"), most=self.language.number(f"{most:,g}"))
+
+    def _losing_products(self, scenario: str) -> list[Phrase]:
+        """For a study of one place."""
+        results = self.results
+        changes = results.by_crop("income", "change")[scenario]
+        if results.livestock is not None:
+            changes = pd.concat([changes, results.by_animal("income", "change")[scenario]])
+        if len(changes) < 2 or not (changes.min() < 0 and self.money.shows(changes.min())):
+            return []
+        worst = str(changes.idxmin())
+        product = verbatim(self._names(results.crops, "crop").get(worst, worst)).inside("b", data_loser="product")
+        return [self._say("Of all products, income from {product} falls most.", product=product)]
+
+    def _cautions(self, scenario: str) -> list[Phrase]:
+        cautions = []
+        if years := ignored_years(self.results.info["scenarios"][scenario]):
+            text = message(
+                "The scenario's years are ignored. These figures are for the whole policy in the base year's world, "
+                "not for {year}, when they may be very different."
+            )
+            cautions.append(self._say(text, year=self.language.number(str(years[-1]))))
+        own = [one for one in self.results.info["warnings"] if one.scenario == scenario]
+        return cautions + self.for_readers(own)
+
+    def for_readers(self, warnings: list[Message]) -> list[Phrase]:
+        """Those that qualify a finding, each kind once, and without the remedies that the terminal gave."""
+        sentences = []
+        for kind, text in _WARNINGS.items():
+            if not (found := [warning.values for warning in warnings if warning.kind == kind]):
+                continue
+            inputs = [
+                in_a_sentence(self._heading(one["input"])) for one in found if one.get("input") in self._variables
+            ]
+            share = 100 * max(one.get("share_of_area", 0) for one in found)
+            if ("{share}" in text and share < SMALLEST_PCT) or ("{input}" in text and not inputs):
+                continue
+            text = text if len(inputs) < 2 else _SEVERAL.get(kind, text)
+            sentences.append(self._say(text, share=self._percent(kind, share), input=self.language.listing(inputs)))
+        return sentences
+
+    # The table
+
+    @cached_property
+    def parties(self) -> list[str]:
+        """With any others that the net counts."""
+        shown = [name for name in _PARTIES if any(map(self.money.shows, self.gains[name]))]
+        return [name for name in _PARTIES if name in shown or name not in ("traders", "damage")]
+
+    def table(self) -> TextTable:
+        header = [self._say("Policy"), *(self._say(_PARTIES[name]) for name in self.parties)]
+        header += [verbatim(self._heading(name)) for name in self.quantities]
+        rows: list[list[str]] = []
+        for name in self.policies:
+            title = self.title(name)
+            if ignored_years(self.results.info["scenarios"][name]):
+                title = self._say("{policy} (in the base year)", policy=title)
+            rows.append([title, *(self._cell(self._change(name, one)) for one in [*self.parties, *self.quantities])])
+        title = self._say("Change from the baseline: gains in {unit} a year, and % changes", unit=self.unit(self.money))
+        return TextTable(title, list(header), rows)
+
+    # How sure
+
+    def how_sure(self) -> list[Phrase]:
+        return []
+
+
+_SEVERAL = {
+    "rate_far_from_base": message(
+        "On up to {share} of the area, the rates of {input} move by over half. That is far from the evidence on "
+        "yields, so these figures are rough."
+    )
+}
