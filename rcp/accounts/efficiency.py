@@ -119,6 +119,8 @@ class Comparisons:
             update = {
                 "name": names[0],
                 "markets": markets,
+                "title": "",
+                "title_fa": "",
                 "description": f"{scenario.description} ({remark})",
             }
             scenario = self._scenario_set.get(scenario.model_copy(update=update))

@@ -12,7 +12,8 @@ import scipy
 
 from rcp.accounts.variables import Variables
 from rcp.calibration.model import Model
-from rcp.study.scenario.language import Scenario
+from rcp.errors import Message
+from rcp.study.scenario.language import FOR_READERS, Scenario
 from rcp.study.study import Study
 from rcp.version import __version__
 
@@ -24,7 +25,7 @@ def _digest(content: object) -> str:
 
 
 def _policy(scenario: Scenario) -> dict[str, Any]:
-    return {key: value for key, value in scenario.content().items() if key != "description"}
+    return {key: value for key, value in scenario.content().items() if key not in FOR_READERS}
 
 
 def fingerprints(study: Study, scenarios: Iterable[Scenario]) -> dict[str, str]:
@@ -62,6 +63,7 @@ def provenance(model: Model, scenarios: Iterable[Scenario]) -> dict[str, Any]:
             "currency": study.currency,
             "base_year": study.base_year,
             "notes": list(study.notes),
+            **({"caveat": first.values} if isinstance(first := next(iter(study.notes), ""), Message) else {}),
             "priors": study._priors.name,
             "shrinkage": study._priors.shrinkage,
             "zone_spread": study._priors.zone_spread,

@@ -47,6 +47,7 @@ class Variable:
     is_input: bool = False
     is_indicator: bool = False
     covered: Callable[[Farms], Bools] | None = None  # where it leaves some activities out
+    area_covered: float = 1.0  # as a share of the base year's
     note: str = ""  # to be said wherever it is shown
     rank: int = 50  # a reader meets the lower first
     short_title: str = ""  # over a narrow column
@@ -167,6 +168,7 @@ _DESCRIBED = (
     "rank",
     "short_title",
     "column",
+    "area_covered",
 )
 
 
@@ -184,11 +186,11 @@ def _of_input(input_: Input) -> dict[str, Variable]:
 
 
 def _of_indicator(farms: Farms, indicator: Indicator) -> Variable:
-    covered, remarks = indicator.covered, []
+    covered, remarks, share = indicator.covered, [], 1.0
     if not covered[farms.fields].any():
         remarks.append("It counts animals alone.")
     elif not covered[farms.fields].all():
-        share = min(0.99, farms.area @ covered / farms.area.sum())
+        share = min(0.99, float(farms.area @ covered / farms.area.sum()))
         remarks.append(
             f"It covers {share:.0%} of the area, and leaves out {_left_out(farms, ~covered & farms.is_field)}."
         )
@@ -200,6 +202,7 @@ def _of_indicator(farms: Farms, indicator: Indicator) -> Variable:
         methodcaller("indicator", indicator.name),
         is_indicator=True,
         covered=None if covered.all() else methodcaller("covered_by", indicator.name),
+        area_covered=share,
         note=" ".join(filter(None, [*remarks, indicator.note])),
         rank=60,
     )

@@ -32,5 +32,7 @@ Levels = Annotated[
     typer.Option(metavar="LEVEL,...", help="Places to give results for, among region, zone and nation. Default: all."),
 ]
 Format = Annotated[str, typer.Option("--format", metavar="csv|parquet", help="Parquet is quicker for many regions.")]
+Full = Annotated[bool, typer.Option("--full", help="Print every table, after the findings.")]
+Language = Annotated[str, typer.Option(metavar="CODE", help="fa adds brief.fa.html, the first page in Persian.")]
 Debug = Annotated[bool, typer.Option("--debug", help="Show the traceback of an error.")]
 RESULTS = Path("results")

@@ -13,6 +13,8 @@ from rcp.cli.options import (
     Debug,
     Figures,
     Format,
+    Full,
+    Language,
     Levels,
     NoReport,
     Out,
@@ -21,8 +23,8 @@ from rcp.cli.options import (
     StudyFolder,
 )
 from rcp.cli.studies import calibrated, open_study
-from rcp.cli.terminal import progress, say, session, show
-from rcp.errors import Message, refuse, warn
+from rcp.cli.terminal import pages_written, progress, say, session, show, show_brief
+from rcp.errors import Message, listing, refuse, warn
 
 app = typer.Typer()
 
@@ -39,25 +41,33 @@ def run(
     format: Format = "csv",
     no_report: NoReport = False,
     figures: Figures = False,
+    language: Language = "en",
+    full: Full = False,
     debug: Debug = False,
 ) -> None:
     """Run scenarios, and write the results and the report."""
     with session(debug or context.obj):
         from rcp.accounts.aggregate import levels_named
         from rcp.experiments.run import run as run_scenarios
+        from rcp.reporting.brief import Brief
+        from rcp.reporting.language import language_named
         from rcp.reporting.saving import save_results
-        from rcp.reporting.terminal import run_tables
         from rcp.storage.formats import format_named
 
         places, format = levels_named(levels), format_named(format)
+        language_named(language)
         study = open_study(folder, priors)
         scenarios = study._scenario_set.choose(wanted)  # a mistyped name should not wait for the calibration
         results = run_scenarios(calibrated(study), scenarios, counterfactual=counterfactual, levels=places)
         with progress("Writing"):
-            save_results(results, out, report=not no_report, figures=figures, format=format)
-        for table in run_tables(results):
-            show(table)
-        say(f"\nResults are in {out}" + ("" if no_report else f"; open {out / 'report.html'}"))
+            save_results(results, out, report=not no_report, figures=figures, format=format, language=language)
+        show_brief(brief := Brief(results))
+        if full or not brief.policies:
+            from rcp.reporting.terminal import run_tables
+
+            for table in run_tables(results):
+                show(table)
+        say(f"\nResults are in {out}{pages_written(out, not no_report, language)}")
 
 
 @app.command()
@@ -66,11 +76,13 @@ def report(
     saved: Annotated[Path, typer.Argument(metavar="RESULTS", help="A folder written by rcp run.")] = RESULTS,
     out: Annotated[Path | None, typer.Option(metavar="DIR", help="Default: the same folder.")] = None,
     figures: Figures = False,
+    language: Language = "en",
     debug: Debug = False,
 ) -> None:
     """Write the report and the workbook from saved results."""
     with session(debug or context.obj):
         from rcp.accounts.provenance import conflict
+        from rcp.reporting.language import ENGLISH, brief_file
         from rcp.reporting.saving import saved_design, write_reports
         from rcp.storage.folder import writing_to
         from rcp.storage.loading import load_results, load_uncertainty
@@ -90,9 +102,10 @@ def report(
                     "Choose another --out.",
                     str(out),
                 )
-            write_reports(output, results, ranges, True, figures, saved_design(saved, results))
+            write_reports(output, results, ranges, True, figures, saved_design(saved, results), language)
         say(f"{results!r}")
-        written = f"Wrote {out / 'report.html'} and {out / 'results.xlsx'}"
+        names = ["report.html", *[brief_file(language)] * (language != ENGLISH.code), "results.xlsx"]
+        written = f"Wrote {listing(out / name for name in names)}"
         if figures:
             written += f", and figures in {out / 'figures'}"
         say(written)

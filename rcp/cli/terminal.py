@@ -5,6 +5,8 @@ import sys
 import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager, nullcontext
+from dataclasses import replace
+from pathlib import Path
 from typing import TYPE_CHECKING, Any, NoReturn
 
 import typer
@@ -16,6 +18,7 @@ if TYPE_CHECKING:
     from rich.text import Text
 
     from rcp.display import TextTable
+    from rcp.reporting.brief import Brief
 
 _CONTROL = re.compile("[\x00-\x09\x0b-\x1f\x7f-\x9f]")
 
@@ -54,6 +57,39 @@ def show(table: "TextTable") -> None:
     Console(width=None if sys.stdout.isatty() else 1000).print(grid)
     for note in table.notes:
         say(note)
+
+
+def _paragraph(text: str, lead: str = "", style: str = "") -> None:
+    """Broken between words on a terminal, and one line in a log."""
+    from rich.console import Console
+
+    Console().print(_plain(lead, "bold") + _plain(text, style), soft_wrap=not sys.stdout.isatty())
+
+
+def show_brief(brief: "Brief") -> None:
+    from rcp.reporting.wording import isolated
+
+    for finding in brief.findings:
+        title = "" if finding.title == finding.scenario else f"{isolated(finding.title)} "
+        say()
+        _paragraph(finding.text, f"{title}({isolated(finding.scenario)}). " if title else f"{finding.scenario}: ")
+        for caution in finding.cautions:
+            _paragraph(caution, style="yellow")
+    if brief.policies:
+        table = brief.table()
+        rows = [[isolated(name), *row[1:]] for name, row in zip(brief.policies, table.rows, strict=True)]
+        show(replace(table, header=["", *table.header[1:]], rows=rows, notes=()))
+        _paragraph(" ".join(table.notes))
+        say()
+        _paragraph(" ".join([*brief.how_sure(), *brief.remedies()]), "How sure: ")
+
+
+def pages_written(out: Path, report: bool, language: str) -> str:
+    """The end of the line that says where results are."""
+    from rcp.reporting.language import ENGLISH, brief_file
+
+    names = ["report.html"] * report + [brief_file(language)] * (language != ENGLISH.code)
+    return f"; open {' or '.join(str(out / name) for name in names)}" if names else ""
 
 
 @contextmanager

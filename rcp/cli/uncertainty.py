@@ -11,7 +11,9 @@ from rcp.cli.options import (
     RESULTS,
     Counterfactual,
     Debug,
+    Full,
     Jobs,
+    Language,
     NoReport,
     Out,
     Priors,
@@ -21,7 +23,7 @@ from rcp.cli.options import (
     StudyFolder,
 )
 from rcp.cli.studies import calibrated, open_study
-from rcp.cli.terminal import progress, say, session, show
+from rcp.cli.terminal import pages_written, progress, say, session, show, show_brief
 from rcp.errors import InputError, Message, refuse, warn
 
 if TYPE_CHECKING:
@@ -52,6 +54,8 @@ def uncertainty(
     out: Out = RESULTS,
     counterfactual: Counterfactual = None,
     no_report: NoReport = False,
+    language: Language = "en",
+    full: Full = False,
     debug: Debug = False,
 ) -> None:
     """Give results a range, by drawing the assumed inputs."""
@@ -59,11 +63,14 @@ def uncertainty(
         from rcp.accounts.provenance import fingerprints
         from rcp.experiments.run import run
         from rcp.experiments.uncertainty import uncertainty as draw_ranges
+        from rcp.reporting.brief import Brief
+        from rcp.reporting.language import ENGLISH, brief_file, language_named, languages
         from rcp.reporting.saving import saved_design, write_reports
         from rcp.reporting.terminal import uncertainty_tables
-        from rcp.storage.folder import writing_to
+        from rcp.storage.folder import read_manifest, writing_to
         from rcp.storage.writing import add_run, add_uncertainty
 
+        language_named(language)
         study = open_study(folder, priors)
         scenarios, spreads = study._scenario_set.choose(wanted), _spreads(spread or [])
         model = calibrated(study)
@@ -74,6 +81,9 @@ def uncertainty(
             format, levels = (saved.format, saved.levels) if saved else ("csv", None)
             results = run(model, list(everything.values()), counterfactual=kept or counterfactual, levels=levels)
             with_figures = output.inputs_of("figures") is not None
+            if language == ENGLISH.code and not no_report:  # a translated brief gains the ranges too
+                ours = read_manifest(out)["files"]
+                language = next((code for code in languages() if brief_file(code) in ours), language)
             add_run(output, results, format)
             with progress("Drawing", draws) as tick:
                 ranges = draw_ranges(
@@ -88,15 +98,16 @@ def uncertainty(
                     progress=tick,
                 )
             add_uncertainty(output, ranges, format)
-            write_reports(output, results, ranges, not no_report, with_figures, saved_design(out, results))
-        for table in uncertainty_tables(ranges):
+            write_reports(output, results, ranges, not no_report, with_figures, saved_design(out, results), language)
+        show_brief(Brief(results, ranges))
+        for table in uncertainty_tables(ranges) if full else []:
             show(table)
-        say(f"\n{ranges!r}. {ranges.info['notes'][0]}")
+        say(f"\n{ranges!r}. {ranges.info['notes'][0] if full else ''}".rstrip())
         if kept is not None:
             say(f"Efficiency is measured against {kept.name}, as in the saved run. --counterfactual names another.")
         elif saved and counterfactual is not None:
             say(f"Efficiency is measured against {counterfactual}, in the saved run too.")
-        say(f"Ranges are in {out / f'uncertainty.{format}'}" + ("" if no_report else f"; open {out / 'report.html'}"))
+        say(f"Ranges are in {out / f'uncertainty.{format}'}{pages_written(out, not no_report, language)}")
 
 
 def _spreads(typed: Sequence[str]) -> dict[str, float]:

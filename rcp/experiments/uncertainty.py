@@ -15,6 +15,7 @@ from rcp.arrays import Floats
 from rcp.calibration.model import Model, require_model
 from rcp.errors import Message, argument, listing, refuse, warn
 from rcp.experiments.draws import (
+    DRAWS_PER_INPUT,
     SOURCES,
     DrawOutcome,
     Experiment,
@@ -254,5 +255,5 @@ def _summarise(
         ),
         comparisons=rankings(against, np.where(rankable, efficiencies, np.nan)),
         drivers=drivers(inputs, explained, for_production),
-        info=info,
+        info=info | {"draws_for_drivers": DRAWS_PER_INPUT * len(drawn) + 3},
     )

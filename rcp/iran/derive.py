@@ -232,7 +232,7 @@ def derive(root: Path) -> None:
     tables = {
         "regions/activities": activities.sort_values("region", kind="stable"),
         "regions/regions": _regions(),
-        "regions/crops": crops[["name", "group", "aliases"]].reset_index(),
+        "regions/crops": crops[["name", "group", "aliases", "name_fa"]].reset_index(),
         "regions/markets": _markets(crops),
         "priors/nitrogen": curves.assign(source=curve_source),
         "priors/elasticities": _elasticities(crops, 1 / 4, "sd assumed a quarter of it"),
@@ -284,7 +284,7 @@ def _by_the_papers_rates(crops: pd.DataFrame) -> str:
         papers @ crops["area_kha"] / (ifas @ crops["area_kha"]),
     )
     return (
-        f"The paper's nitrogen rates are {overall:.1f} times IFA's ({cereals.min():.1f} to {cereals.max():.1f} times "
+        f"This study's nitrogen rates are {overall:.1f} times IFA's ({cereals.min():.1f} to {cereals.max():.1f} times "
         "for cereals), so this is likely to be far too high."
     )
 
@@ -308,7 +308,7 @@ def _regions() -> pd.DataFrame:
         "|".join(name for name in (paper, persian, *_OTHER_SPELLINGS.get(region, [])) if name != region)
         for region, paper, persian in spellings
     ]
-    return frame[["region", "zone"]].assign(aliases=aliases)
+    return frame[["region", "zone"]].assign(aliases=aliases, name_fa=frame["name_fa"])
 
 
 def _markets(crops: pd.DataFrame) -> pd.DataFrame:

@@ -17,9 +17,9 @@ from typing import Any
 import pandas as pd
 
 from rcp.accounts.results import Results, Uncertainty, national_totals, reforms
-from rcp.accounts.variables import budget_variable
-from rcp.display import NOT_DEFINED, SMALLEST_PCT, Scale, TextTable, in_a_sentence, significant
-from rcp.errors import Message
+from rcp.accounts.variables import Variable, budget_variable
+from rcp.display import NOT_DEFINED, SMALLEST_PCT, Scale, TextTable, in_a_sentence
+from rcp.errors import Message, argument, listing
 from rcp.reporting.language import ENGLISH, Language, Phrase, joined, message, verbatim
 from rcp.reporting.places import Places, levels_of, shown_places
 from rcp.reporting.wording import has_right_to_left, scenario_title
@@ -31,7 +31,7 @@ _SURE = 0.9  # of the draws
 _FEW_DRAWS = 100
 _NOISE = 1e-8  # of the baseline's income: the solver's tolerance
 _MANY_REGIONS = 50  # more than a reader knows by name
-_NOTABLE_LAND = 0.005
+_NOTABLE_LAND, _MINOR_CROP = 0.005, 0.01  # of the area
 
 _PARTIES = {
     "farmers": message("Farmers"),
@@ -84,8 +84,8 @@ _QUANTITIES = {
 }
 _WARNINGS = {
     "rate_far_from_base": message(
-        "On {share} of the area, the rate of {input} moves by over half. That is far from the evidence on yields, "
-        "so these figures are rough."
+        "On {share} of the area, use of {input} per hectare moves by over half. That is far from the evidence on "
+        "yields, so these figures are rough."
     ),
     "yield_reaches_zero": message(
         "On {share} of the area, the model's yield falls to zero for want of {input}, so these figures are rough."
@@ -93,6 +93,19 @@ _WARNINGS = {
     "pays_to_use_input": message("The subsidy exceeds the price of {input} in places: farmers are paid to use it."),
     "risk_ignored": message("Farmers are assumed to be indifferent to risk, so the change in risk has no effect."),
     "changes_nothing": message("This scenario changes nothing in the study."),
+    "saved_as_text": message("The model warned about this scenario, so its figures are rough. See the report's notes."),
+}
+_PLACEHOLDERS = {
+    "elasticities": message("how areas respond to prices"),
+    "nitrogen": message("how nitrogen use responds to its price"),
+    "rents": message("land rents"),
+}
+_DRIVERS = {
+    "elasticities": message("The assumption that matters most is how areas respond to prices."),
+    "cross": message("The assumption that matters most is how crops replace each other."),
+    "curvature": message("The assumption that matters most is how yields respond to inputs."),
+    "rents": message("The assumption that matters most is the rent of land."),
+    "indicators": message("The assumption that matters most is the factors for emissions and food."),
 }
 
 
@@ -205,6 +218,14 @@ class Brief:
     def places(self) -> Places | None:
         return shown_places(self.results)
 
+    @cached_property
+    def zones(self) -> Places | None:
+        """Those to name, where the regions that are shown are many."""
+        regions = self.results.regions
+        are_many = self.places is not None and self.places.level == "region" and len(regions) > _MANY_REGIONS
+        has_zones = "zone" in levels_of(self.results) and regions["zone"].nunique() > 1
+        return Places(self.results, "zone") if are_many and has_zones else None
+
     def income_by(self, places: Places, column: str) -> pd.DataFrame:
         """A column of `Results.by_region`, in which a change that is too small to show is zero."""
         if (places.level, column) not in self._by_place:
@@ -230,7 +251,7 @@ class Brief:
     # Names
 
     def title(self, scenario: str) -> Phrase:
-        return verbatim(scenario_title(self.results.info, scenario, self.language.code))
+        return self._users_text(scenario_title(self.results.info, scenario, self.language.code))
 
     def _names(self, table: pd.DataFrame, key: str) -> dict[str, str]:
         names, column = {}, f"name_{self.language.code}"
@@ -259,10 +280,10 @@ class Brief:
     def _heading(self, variable: str) -> str:
         own = {self.food: message("Food (calories)"), self.emissions: message("Emissions")}
         own |= {"production": message("Production"), "nitrogen": message("Nitrogen"), "water": message("Water")}
-        return self.language.word(own.get(variable) or self._variables[variable].heading)
+        return self.language.word(own.get(variable) or self._variables.get(variable, Variable(variable, "")).heading)
 
     def unit(self, scale: Scale) -> Phrase:
-        return self._say(_UNITS[scale.word], currency=self.language.word(scale.base_unit))
+        return self._say(_UNITS[scale.word], currency=self._users_text(scale.base_unit))
 
     # Figures
 
@@ -285,7 +306,7 @@ class Brief:
     def _number(self, name: str, value: float, signed: bool = False) -> Phrase:
         if name in _PARTIES:
             return self.language.number(self.money.number(value, signed))
-        return self.language.number(f"{significant(value if abs(value) >= SMALLEST_PCT else 0, 2, signed)}%")
+        return self.language.percent(value, signed)
 
     def _percent(self, mark: str, value: float) -> Phrase:
         return self._number(mark, abs(value)).inside("span", data_figure=mark)
@@ -368,13 +389,24 @@ class Brief:
         results, places, sentences = self.results, self.places, []
         if is_weighted(results.regions) and results.distribution is not None:
             sentences.append(self._losing_farms(results.distribution, scenario))
-        if places is not None:
-            has_zones = "zone" in levels_of(results) and results.regions["zone"].nunique() > 1
-            if places.level == "region" and len(results.regions) > _MANY_REGIONS and has_zones:
-                sentences += self._losing_zones(places, scenario)
-            else:
-                sentences.append(self._losing_places(places, scenario))
-        return list(filter(None, sentences)) or self._losing_products(scenario)
+        if places is not None and self.zones is not None:
+            sentences += self._losing_zones(places, self.zones, scenario)
+        elif places is not None and not (sentences and places.level == "region"):  # a survey's regions are farms
+            sentences.append(self._losing_places(places, scenario))
+        return [*sentences, *self._losing_crop(scenario)] if sentences else self._losing_products(scenario)
+
+    @cached_property
+    def _harvests(self) -> pd.DataFrame:
+        """The % changes of the crops that are not minor."""
+        area = self.results.by_crop("area", "value")[BASELINE]
+        return self.results.by_crop("production")[area >= _MINOR_CROP * area.sum()]
+
+    def _losing_crop(self, scenario: str) -> list[Phrase]:
+        changes = self._harvests[scenario].dropna()
+        if len(changes) < 2 or changes.min() > -SMALLEST_PCT:
+            return []
+        crop = verbatim(self._names(self.results.crops, "crop")[str(changes.idxmin())]).inside("b", data_loser="crop")
+        return [self._say("The crop whose output falls most is {crop}.", crop=crop)]
 
     def _worst(self, places: Places, scenario: str, column: str) -> str | None:
         # Animals take no hectares, and the first release saved no revenue.
@@ -399,8 +431,7 @@ class Brief:
         worst = {"per_ha": per_ha, "of_revenue": of_revenue}
         return self._say(text, **{key: names[one].inside("b", data_loser=key) for key, one in worst.items() if one})
 
-    def _losing_zones(self, regions: Places, scenario: str) -> list[Phrase]:
-        zones = Places(self.results, "zone")
+    def _losing_zones(self, regions: Places, zones: Places, scenario: str) -> list[Phrase]:
         worst = self._worst(regions, scenario, "change_per_ha") or self._worst(regions, scenario, "change_of_revenue")
         if worst is None:
             return [self._say("No region loses.")]
@@ -416,7 +447,8 @@ class Brief:
         losing, classes = 100 * rows["share_losing"][ALL], rows["of_revenue_pct"].drop(ALL).dropna()
         if losing < SMALLEST_PCT:
             return self._say("No farm loses.")
-        share = self._percent("share_losing", losing)
+        # Only all is 100%.
+        share = self._percent("share_losing", losing if losing > 100 - SMALLEST_PCT else min(losing, 99))
         if len(classes) < 2 or classes.min() > -SMALLEST_PCT:
             return self._say("{share} of farms lose.", share=share)
         text = message("{share} of farms lose; for their revenue, those of {size} lose most.")
@@ -450,24 +482,26 @@ class Brief:
                 "The scenario's years are ignored. These figures are for the whole policy in the base year's world, "
                 "not for {year}, when they may be very different."
             )
-            cautions.append(self._say(text, year=self.language.number(str(years[-1]))))
+            cautions.append(self._say(text, year=self.language.year(str(years[-1]))))
         own = [one for one in self.results.info["warnings"] if one.scenario == scenario]
+        land = self.results.land.groupby("scenario")["used_ha"].sum()
+        if (idle := 1 - land[scenario] / land[BASELINE]) > _NOTABLE_LAND:
+            text = message("{share} of the land goes out of farming, so farmers' figure rests on its assumed rent.")
+            cautions.append(self._say(text, share=self._percent("idle", 100 * idle)))
         return cautions + self.for_readers(own)
 
     def for_readers(self, warnings: list[Message]) -> list[Phrase]:
         """Those that qualify a finding, each kind once, and without the remedies that the terminal gave."""
         sentences = []
         for kind, text in _WARNINGS.items():
-            if not (found := [warning.values for warning in warnings if warning.kind == kind]):
+            found = [warning.values for warning in warnings if warning.kind == kind]
+            if not found:
                 continue
-            inputs = [
-                in_a_sentence(self._heading(one["input"])) for one in found if one.get("input") in self._variables
-            ]
-            share = 100 * max(one.get("share_of_area", 0) for one in found)
-            if ("{share}" in text and share < SMALLEST_PCT) or ("{input}" in text and not inputs):
-                continue
-            text = text if len(inputs) < 2 else _SEVERAL.get(kind, text)
-            sentences.append(self._say(text, share=self._percent(kind, share), input=self.language.listing(inputs)))
+            widest = max(found, key=lambda values: values.get("share_of_area", 0))
+            share, name = 100 * widest.get("share_of_area", 1), widest.get("input", "")
+            if share >= SMALLEST_PCT:
+                input_ = in_a_sentence(self._heading(name))
+                sentences.append(self._say(text, share=self._percent(kind, share), input=input_))
         return sentences
 
     # The table
@@ -488,17 +522,83 @@ class Brief:
                 title = self._say("{policy} (in the base year)", policy=title)
             rows.append([title, *(self._cell(self._change(name, one)) for one in [*self.parties, *self.quantities])])
         title = self._say("Change from the baseline: gains in {unit} a year, and % changes", unit=self.unit(self.money))
-        return TextTable(title, list(header), rows)
+        return TextTable(title, list(header), rows, notes=self._table_notes())
+
+    def _table_notes(self) -> list[Phrase]:
+        notes = []
+        for name in self.quantities:
+            variable, heading = self._variables[name], self._heading(name)
+            if variable.area_covered < 1:
+                share = self._percent(f"{name} covered", 100 * variable.area_covered)
+                notes.append(self._say("{column}: only {share} of the area is counted.", column=heading, share=share))
+            elif name == self.emissions and variable.note:
+                first, stop, _ = variable.note.partition(". ")
+                notes.append(self._say("{column}: {note}", column=heading, note=self._users_text(first + stop.strip())))
+        if not any(self.results.info["scenarios"][name].get("markets") for name in self.policies):
+            notes.append(self._say("Prices are not allowed to respond, so no effect on consumers is counted."))
+        elif not all(self.results.info["scenarios"][name].get("markets") for name in self.policies):
+            notes.append(self._say("Consumers are counted only in the policies that let prices respond."))
+        if self.results.accounts is not None and any(map(self.money.shows, self.results.accounts["diverted"])):
+            notes.append(self._say("The net leaves out the gain of those who divert the subsidy."))
+        return notes
 
     # How sure
 
     def how_sure(self) -> list[Phrase]:
-        return []
+        """What the draws say, or that there are none, and then the assumptions that matter most."""
+        return [*self._draws(), *self._assumptions()] if self.policies else self._assumptions()
 
+    def _draws(self) -> list[Phrase]:
+        if self.uncertainty is None:
+            return [self._say("No ranges were computed: each figure is one estimate, with an unknown margin of error.")]
+        info, drivers = self.uncertainty.info, self.uncertainty.drivers
+        draws = info["draws"] - len(info["failures"])
+        text = message(
+            "Brackets hold the middle 90% of {draws} draws of the assumptions. They leave out errors in the data and "
+            "in the model itself."
+        )
+        sentences = [self._say(text, draws=self.language.number(f"{draws:,}").inside("span", data_figure="draws"))]
+        if draws < _FEW_DRAWS:
+            sentences.append(self._say("So few draws give only rough ranges."))
+        names = ["farmers", "treasury", *self.quantities]
+        if any(self._change(policy, name).is_uncertain for policy in self.policies for name in names):
+            sentences.append(self._say("A change is uncertain if its direction holds in under 90% of the draws."))
+        if undrawn := [self.title(name) for name in self.policies if (name, "income") not in self._ranges]:
+            sentences.append(self._say("These have no ranges: {policies}.", policies=self.language.listing(undrawn)))
+        shown = drivers[drivers["variable"].isin(["income", *self.quantities])]
+        sources = shown.groupby("source")["share_of_variance"].sum()
+        if len(sources) and sources.idxmax() in _DRIVERS:
+            sentences.append(self._say(_DRIVERS[str(sources.idxmax())]))
+        return [joined(sentences)]
 
-_SEVERAL = {
-    "rate_far_from_base": message(
-        "On up to {share} of the area, the rates of {input} move by over half. That is far from the evidence on "
-        "yields, so these figures are rough."
-    )
-}
+    def _assumptions(self) -> list[Phrase]:
+        study, sentences = self.results.info["study"], []
+        caveat = study.get("caveat") or {"note": "".join(study["notes"][:1])}
+        if placeholders := [self._say(_PLACEHOLDERS[name]) for name in caveat.get("placeholders", [])]:
+            text = message("The size of every effect rests on placeholders, not estimates, for {subjects}.")
+            sentences.append(self._say(text, subjects=self.language.listing(placeholders)))
+        if inputs := [in_a_sentence(self._heading(name)) for name in caveat.get("reference_curves", [])]:
+            text = message("The yield curves for {inputs} are reference figures, not local evidence.")
+            sentences.append(self._say(text, inputs=self.language.listing(inputs)))
+        if not sentences and self.policies and (self.uncertainty is None or self.uncertainty.drivers.empty):
+            text = message("The size of each effect rests on how readily farmers are assumed to change what they do.")
+            sentences.append(self._say(text))
+        return list(filter(None, [self._users_text(caveat["note"]), joined(sentences)]))
+
+    def _users_text(self, text: str) -> Phrase:
+        return verbatim(self.language.word(text))
+
+    def remedies(self) -> list[str]:
+        """For the analyst, in the terminal."""
+        records, remedies = self.results.info["scenarios"], []
+        if timed := [name for name in self.policies if ignored_years(records[name])]:
+            remedies.append(f"To follow the years of {listing(timed, 5)}, use rcp project.")
+        if self.uncertainty is None:
+            return [*remedies, "For ranges, use rcp uncertainty."] if self.policies else []
+        info = self.uncertainty.info
+        if info["draws"] - len(info["failures"]) < (needed := info.get("draws_for_drivers", 0)):
+            remedies.append(
+                f"Telling which assumptions drive the spread takes at least {needed:,} draws: "
+                f"give {argument('draws', needed + len(info['failures']))} or more."
+            )
+        return remedies

@@ -10,6 +10,7 @@ from html import escape
 from pathlib import Path
 from typing import Self
 
+from rcp.display import SMALLEST_PCT, significant
 from rcp.errors import argument, listing, refuse
 
 CATALOGUES = Path(__file__).parent / "languages"
@@ -27,6 +28,11 @@ class Phrase(str):
 
     def __html__(self) -> str:
         return self.html
+
+    @property
+    def plain(self) -> str:
+        """For where HTML allows no markup: an attribute, or a page's title."""
+        return str(self)
 
     def inside(self, tag: str, **attributes: str) -> "Phrase":
         written = "".join(f' {key.strip("_").replace("_", "-")}="{escape(one)}"' for key, one in attributes.items())
@@ -73,6 +79,13 @@ class Language:
         phrase = Phrase(written.translate(self.symbols))
         return phrase if self.direction == "ltr" else phrase.inside("bdi", dir="ltr")
 
+    def percent(self, value: float, signed: bool = False) -> Phrase:
+        return self.number(f"{significant(value if abs(value) >= SMALLEST_PCT else 0, 2, signed)}%")
+
+    def year(self, written: str) -> Phrase:
+        """Or a span of years, whose dash is no minus."""
+        return self.number(written.replace("-", "–"))
+
     def listing(self, names: Sequence[str]) -> Phrase:
         slots, parts = ["{}"] * len(names), [verbatim(name) for name in names]
         if self.code == "en":
@@ -87,10 +100,17 @@ class Language:
 ENGLISH = Language()
 
 
+def languages() -> list[str]:
+    return [ENGLISH.code, *sorted(file.stem for file in CATALOGUES.glob("*.po"))]
+
+
+def brief_file(code: str) -> str:
+    return f"brief.{code}.html"
+
+
 @cache
 def language_named(code: str) -> Language:
-    known = [ENGLISH.code, *sorted(file.stem for file in CATALOGUES.glob("*.po"))]
-    if code not in known:
+    if code not in (known := languages()):
         remedy = f"The choices are {listing(known, 30)}."
         raise refuse("unknown_language", "is not a language of the brief", remedy, argument("language"), str(code))
     if code == ENGLISH.code:

@@ -6,6 +6,7 @@ from rcp.accounts.outlook import Outlook, projected
 from rcp.accounts.provenance import conflict
 from rcp.accounts.results import INCOME_EXPLAINED, Design, Results, Uncertainty
 from rcp.errors import InputError, Message, refuse, warn
+from rcp.reporting.language import ENGLISH, brief_file, language_named
 from rcp.storage.folder import Output, read_manifest, write_json, writing_to
 from rcp.storage.formats import format_named, write_table
 from rcp.storage.loading import load_design, load_uncertainty
@@ -25,6 +26,7 @@ def save_results(
     uncertainty: Uncertainty | None = None,
     design: Design | None = None,
     format: str = "csv",
+    language: str = "en",
 ) -> Path:
     """Write what `rcp run` writes, all or nothing.
 
@@ -48,6 +50,8 @@ def save_results(
         From `design`, if its scenario is among the results: to save with designed.toml, and to show in the report.
     format
         That of the tables: "csv", or "parquet", which is far quicker and smaller for many regions.
+    language
+        "fa" adds brief.fa.html, the report's first page in Persian.
 
     Returns
     -------
@@ -92,7 +96,7 @@ def save_results(
             add_uncertainty(output, uncertainty, format)
         elif report:
             uncertainty = saved_ranges(output)
-        write_reports(output, results, uncertainty, report, figures, design)
+        write_reports(output, results, uncertainty, report, figures, design, language)
     return Path(folder)
 
 
@@ -136,6 +140,7 @@ def write_reports(
     report: bool,
     figures: bool,
     design: Design | None = None,
+    language: str = "en",
 ) -> None:
     if ranges is not None:
         ranges = with_amounts(ranges, results)
@@ -146,6 +151,12 @@ def write_reports(
         output.claim("report")
         output.file("report", "report.html").write_text(render(results, ranges, design), encoding="utf-8", newline="")
         write_workbook(output.file("report", "results.xlsx"), results, ranges, design)
+    if (other := language_named(language)) is not ENGLISH:
+        from rcp.reporting.page.brief import render_brief
+
+        output.claim("report")
+        page = render_brief(results, ranges, other)
+        output.file("report", brief_file(other.code)).write_text(page, encoding="utf-8", newline="")
     if figures:
         from rcp.reporting.figures.gallery import all_figures
         from rcp.reporting.figures.style import save_figure

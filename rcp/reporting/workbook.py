@@ -103,7 +103,9 @@ def _about(book: Any, info: dict[str, Any], notes: Mapping[str, list[str]], cont
         "Notes": [("", note) for note in [*study["notes"], *notes["Notes"], *Variables.named_in(info).notes()]],
         "Warnings": [("", warning) for warning in info["warnings"]],
         "Ranges": [("", note) for note in notes["Ranges"]],
-        "Scenarios": [(name, one.get("description", "")) for name, one in info["scenarios"].items()],
+        "Scenarios": [
+            (name, one.get("description") or one.get("title", "")) for name, one in info["scenarios"].items()
+        ],
         "Sheets": contents.items(),
     }
     sheet = book.add_worksheet("about")

@@ -141,8 +141,14 @@ RUN_TABLES = {
         "observed_pct sd first_order_pct full_solve_pct",
         optional=True,
     ),
-    "regions": Layout("regions", "The regions' names and zones", "region name zone aliases", later_numbers="weight"),
-    "crops": Layout("crops", "The crops' names and groups", "crop name group aliases"),
+    "regions": Layout(
+        "regions",
+        "The regions' names and zones",
+        "region name zone aliases",
+        later_numbers="weight",
+        later_texts="name_fa",
+    ),
+    "crops": Layout("crops", "The crops' names and groups", "crop name group aliases", later_texts="name_fa"),
     "commodities": Layout("commodities", "The names of the goods that are not crops", "commodity name", optional=True),
 }
 UNCERTAINTY_TABLES = {

@@ -141,7 +141,8 @@ def _members(kind: str, parent: str, typed: Mapping[str, int], listed: Table | N
                 )
                 listed.findings.errors.append(problem)
     frame = frame.assign(name=frame["name"].where(frame["name"] != "", frame[kind]))
-    return frame.set_index(kind).filter(["name", parent, "aliases", "weight"]), Names.by_key(owners)
+    persian = ["name_fa"] if (frame["name_fa"] != "").any() else []
+    return frame.set_index(kind).filter(["name", parent, "aliases", "weight", *persian]), Names.by_key(owners)
 
 
 def _by_key(ids: pd.Series) -> dict[str, str]:

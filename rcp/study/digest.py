@@ -17,7 +17,7 @@ from rcp.reading.settings import Settings
 from rcp.reading.table import Table
 from rcp.study.schema import columns_of
 
-_WORDS_FOR_READERS = {"source", "name", "aliases", "unit", "note"}
+_WORDS_FOR_READERS = {"source", "name", "name_fa", "aliases", "unit", "note"}
 _SETTINGS_OF_FORM = {"format", "name", "notes", "encoding", "weighted"}
 _BITS = 32  # about ten digits: a spreadsheet does not keep all seventeen
 

@@ -36,6 +36,7 @@ REGIONS = (
     Column("name", "text"),
     Column("zone", "text"),
     Column("aliases", "text"),
+    Column("name_fa", "text"),
 )
 WEIGHT = Column("weight", "positive", filled=True)  # of the regions, in a study that is `weighted`
 CROPS = (
@@ -43,6 +44,7 @@ CROPS = (
     Column("name", "text"),
     Column("group", "text"),
     Column("aliases", "text"),
+    Column("name_fa", "text"),
 )
 MARKETS = (
     Column("crop", "key", filled=True),

@@ -32,7 +32,7 @@ from rcp.simulation.plan import Plan
 from rcp.simulation.simulate import simulate
 from rcp.simulation.solution import Solution
 from rcp.study.scenario.design import Condition, DesignLike, DesignSpecification, read_design
-from rcp.study.scenario.language import BASELINE, differ_in_policy_alone
+from rcp.study.scenario.language import BASELINE, FOR_READERS, differ_in_policy_alone
 
 USUAL_BUDGETS = np.linspace(0, 2, 9)
 
@@ -93,7 +93,7 @@ class Frontier:
         evaluator, suffix = Evaluator(problem.model), "-markets" if start.markets else ""
         policies: list[dict[str, Any]] = []
         for scenario in [study._scenario_set.get(BASELINE), *study.scenarios.values()]:
-            policy = {key: value for key, value in scenario.content().items() if key not in ("description", "markets")}
+            policy = {key: value for key, value in scenario.content().items() if key not in {*FOR_READERS, "markets"}}
             if policy in policies or not differ_in_policy_alone(policy, start.content()):
                 continue
             if scenario.markets and not start.markets:

@@ -8,12 +8,14 @@ from rcp.accounts.results import INCOME_EXPLAINED, Design, Results, Uncertainty,
 from rcp.errors import Message, warn
 from rcp.reporting import views
 from rcp.reporting.accounts import accounts_table
+from rcp.reporting.brief import Brief
 from rcp.reporting.design import DesignSummary
 from rcp.reporting.income import indicator_tables, national_tables
 from rcp.reporting.inputs import curve_tables, hidden_cost_sentences, input_tables, responsive_inputs
 from rcp.reporting.limits import limit_summaries, limit_table
 from rcp.reporting.page import places, sections
 from rcp.reporting.page.answer import Opening
+from rcp.reporting.page.brief import brief_section
 from rcp.reporting.page.frame import TEMPLATES as TEMPLATES
 from rcp.reporting.page.frame import render_page
 from rcp.reporting.page.frame import templates as templates
@@ -74,6 +76,7 @@ def render(
         "region_count": len(results.regions),
         "farm_count": results.regions["weight"].sum() if is_weighted(results.regions) else None,
         "crop_count": len(results.crops),
+        "brief": brief_section(Brief(results, uncertainty), geography["atlas"]),
         "paragraphs": Opening(results, focus).paragraphs(),
         "design": design_section(results, design),
         "headline": sections.headline(results, focus),

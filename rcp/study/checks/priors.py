@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from rcp.arrays import Bools, Floats, Ints
-from rcp.errors import Findings, Problem, listing
+from rcp.errors import Findings, Message, Problem, listing
 from rcp.reading.keys import as_plain, distinct_rows, index_of, matching_rows
 from rcp.reading.table import Table
 from rcp.study.inputs import NITROGEN
@@ -149,7 +149,7 @@ def with_caveat(
 
     `suppliers` has the zone and name of all that needs an elasticity: crops and animals.
     """
-    subjects = []
+    subjects, inputs = {}, []
     keys = activities[["crop", "system", "zone", "region"]]
     users = {
         "elasticities": suppliers,
@@ -158,16 +158,19 @@ def with_caveat(
     }
     for name, (subject, column) in _PRIORS.items():
         if (table := tables[name]) and _in_use(table, column, users[name]):
-            subjects.append(subject)
+            subjects[name] = subject
     caveats = []
     if subjects:
         caveats.append(
-            f"Placeholders, not estimates, stand for the {listing(subjects)} in priors/, and set the size of every "
-            "effect."
+            f"Placeholders, not estimates, stand for the {listing(subjects.values())} in priors/, and set the size of "
+            "every effect."
         )
     if (curves := tables.get("curves")) and (inputs := _on_reference_curves(curves, keys, keys[has_agronomy])):
         caveats.append(f"The yield curves for {listing(inputs)} are reference figures, not local evidence.")
-    return [" ".join([*caveats, *notes[:1]]), *notes[1:]] if caveats else notes
+    if not caveats:
+        return notes
+    text, own = " ".join([*caveats, *notes[:1]]), "".join(notes[:1])
+    return [Message("caveat", text, placeholders=list(subjects), reference_curves=inputs, note=own), *notes[1:]]
 
 
 def _on_reference_curves(curves: Table, fields: pd.DataFrame, fertilized: pd.DataFrame) -> list[str]:

@@ -12,7 +12,7 @@ from rcp.reading.names import Names
 from rcp.reading.settings import Settings, Text, Texts, validate
 from rcp.reading.text import read_toml, tidy
 from rcp.study.levers import LEVERS, Subject
-from rcp.study.scenario.language import Amount, PaymentName, Scenario
+from rcp.study.scenario.language import FOR_READERS, Amount, PaymentName, Scenario
 from rcp.study.source import scenario_files
 from rcp.study.study import Study
 
@@ -67,6 +67,8 @@ class Condition(Filters):
 
 
 class DesignFile(Filters):
+    title: Text = ""
+    title_fa: Text = ""
     description: Text = ""
     maximise: Text | None = None
     minimise: Text | None = None
@@ -158,7 +160,7 @@ def _locate(study: Study, wanted: str | Path) -> tuple[Path, str]:
 
 
 def _start(study: Study, written: DesignFile, label: str, path: Path | None) -> Scenario:
-    bare = Scenario(name=DESIGNED, description=written.description, extends=written.extends, markets=written.markets)
+    bare = Scenario(name=DESIGNED, **written.model_dump(include={*FOR_READERS, "extends", "markets"}))
     beside = None if path is None else scenario_files(path.parent).get(written.extends or "")
     if beside and "choose" in read_toml(beside, str(beside), Findings()):
         path = None  # another design has the scenario's name

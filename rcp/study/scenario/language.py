@@ -15,6 +15,7 @@ from rcp.study.inputs import SUBSIDY_RULES
 from rcp.study.levers import LEVERS, Lever, Subject, payments, policy_levers
 
 BASELINE = "baseline"
+FOR_READERS = {"title", "title_fa", "description"}  # the keys that change no result
 
 
 def _one_of(choices: Callable[[], Collection[str]]) -> AfterValidator:
@@ -160,6 +161,8 @@ class Target(Timed):
 
 
 class ScenarioFile(Timed):
+    title: Text = ""
+    title_fa: Text = ""
     description: Text = ""
     extends: Text | None = None
     markets: bool | None = None
@@ -183,7 +186,7 @@ class Scenario(ScenarioFile):
 
     Attributes
     ----------
-    name, description : str
+    name, title, title_fa, description : str
     extends : str or None
         The scenario whose changes come first. None in `Study.scenarios`, where it has been followed.
     change, limit, target : list
@@ -259,8 +262,10 @@ def scenario(name: str, **content: Any) -> Scenario:
         When an input's price changes, its subsidy stays, changes in proportion, or takes up the whole change.
     extends : str, optional
         A scenario of the study to start from.
+    title, title_fa : str, optional
+        A few words that head its finding in the brief, in English and in Persian.
     description : str, optional
-        Shown in the report.
+        Shown in the report, and as the title if it has none.
 
     Returns
     -------

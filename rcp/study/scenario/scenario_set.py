@@ -12,7 +12,17 @@ from rcp.errors import Findings, InputError, Problem, listing, refuse, warn
 from rcp.reading.names import Names, name_key
 from rcp.reading.table import Table
 from rcp.reading.text import read_toml, tidy
-from rcp.study.scenario.language import BASELINE, Change, Filtered, Limit, Scenario, Target, parse_scenario, steps_of
+from rcp.study.scenario.language import (
+    BASELINE,
+    FOR_READERS,
+    Change,
+    Filtered,
+    Limit,
+    Scenario,
+    Target,
+    parse_scenario,
+    steps_of,
+)
 from rcp.study.scenario.selection import Selector
 from rcp.study.source import scenario_files
 
@@ -25,7 +35,7 @@ def unmet_needs(
     def need(kind: str, message: str, remedy: str) -> None:
         needs.append(Problem(kind, message, remedy, label))
 
-    if name_key(scenario.name) == BASELINE and set(scenario.content()) - {"description"}:
+    if name_key(scenario.name) == BASELINE and set(scenario.content()) - FOR_READERS:
         need("baseline_changed", "the baseline is the base year and takes no changes", "Give this one another name.")
     limited = {limit.what for limit in scenario.limit}
     watered = [selector.select(limit.crop_filters(), "fields") for limit in scenario.limit if limit.what == "water"]
@@ -210,7 +220,7 @@ class ScenarioSet:
         budget = written.budget or parent.budget
         whole = Scenario(
             name=written.name,
-            description=written.description,
+            **written.model_dump(include=FOR_READERS),
             markets=(parent.markets if written.markets is None else written.markets) or None,
             subsidy_rule=self._rules(parent, written, label, problems),
             change=[change.timed_by(written) for change in (*parent.change, *changes)],
