@@ -270,6 +270,9 @@ class Brief:
             for place, name in names.items()
         }
 
+    def _product(self, item: str) -> Phrase:
+        return verbatim(in_a_sentence(self._names(self.results.crops, "crop").get(item, item)))
+
     def _subject(self, variable: str) -> str:
         own = {"production": message("Crop production"), "nitrogen": message("Nitrogen use")}
         own |= {"water": message("Water use")}
@@ -405,7 +408,7 @@ class Brief:
         changes = self._harvests[scenario].dropna()
         if len(changes) < 2 or changes.min() > -SMALLEST_PCT:
             return []
-        crop = verbatim(self._names(self.results.crops, "crop")[str(changes.idxmin())]).inside("b", data_loser="crop")
+        crop = self._product(str(changes.idxmin())).inside("b", data_loser="crop")
         return [self._say("The crop whose output falls most is {crop}.", crop=crop)]
 
     def _worst(self, places: Places, scenario: str, column: str) -> str | None:
@@ -471,8 +474,7 @@ class Brief:
             changes = pd.concat([changes, results.by_animal("income", "change")[scenario]])
         if len(changes) < 2 or not (changes.min() < 0 and self.money.shows(changes.min())):
             return []
-        worst = str(changes.idxmin())
-        product = verbatim(self._names(results.crops, "crop").get(worst, worst)).inside("b", data_loser="product")
+        product = self._product(str(changes.idxmin())).inside("b", data_loser="product")
         return [self._say("Of all products, income from {product} falls most.", product=product)]
 
     def _cautions(self, scenario: str) -> list[Phrase]:
@@ -535,7 +537,7 @@ class Brief:
                 first, stop, _ = variable.note.partition(". ")
                 notes.append(self._say("{column}: {note}", column=heading, note=self._users_text(first + stop.strip())))
         if not any(self.results.info["scenarios"][name].get("markets") for name in self.policies):
-            notes.append(self._say("Prices are not allowed to respond, so no effect on consumers is counted."))
+            notes.append(self._say("Prices do not respond, so consumers are not counted."))
         elif not all(self.results.info["scenarios"][name].get("markets") for name in self.policies):
             notes.append(self._say("Consumers are counted only in the policies that let prices respond."))
         if self.results.accounts is not None and any(map(self.money.shows, self.results.accounts["diverted"])):

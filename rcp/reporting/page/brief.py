@@ -67,7 +67,7 @@ def _where(brief: Brief, atlas: "Atlas | None") -> dict[str, Any] | None:
     where = {
         "scenario": scenario,
         "level": places.level,
-        "caption": say("Where farm income changes: {policy}", policy=brief.title(scenario)),
+        "caption": say("{policy}: farm income", policy=brief.title(scenario)),
         "measure": measure,
         "atlas": atlas,
     }
