@@ -5,6 +5,7 @@ from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from typing import Annotated, Any, Literal, TypeVar
 
+import numpy as np
 from pydantic import Field
 
 from rcp.arrays import Floats
@@ -15,6 +16,7 @@ from rcp.explorer.sliders import Slider, Sliders, change_of, rounded
 from rcp.farming.farms import Farms
 from rcp.farming.levers import keys_of, rows_of, rules_of, scenario_levers, with_value
 from rcp.reading.settings import Settings
+from rcp.study.levers import policy_levers
 from rcp.study.scenario.language import Amount, Budget, Change, Limit, Scenario
 
 MOST_MOVES = 400
@@ -129,6 +131,7 @@ class Draft:
     scenario: Scenario
     levels: Levels  # what the sliders show: each lever before the budget scales it
     factor_shown: float  # the part of the budget's factor that is in `levels` but not in the scenario
+    moved: list[str]  # each slider that was moved, and to where, in words
 
 
 class Controls:
@@ -147,7 +150,7 @@ class Controls:
 
     def draft(self, policy: Policy, name: str) -> Draft:
         start = scenario = _known(self.starts, policy.start, "scenario")
-        if policy.markets is not None:
+        if policy.markets not in (None, bool(start.markets)):
             scenario = scenario.model_copy(update={"markets": policy.markets or None})
         for key, cap in policy.caps.items():
             scenario = _known(self._caps, key, "switch").write(scenario, cap)
@@ -168,8 +171,45 @@ class Controls:
             levels = {lever: values[:, 0] for lever, values in after.items()}
 
         scenario = scenario.model_copy(update={"change": changes})
-        description = start.description if scenario == start else f"Explored from {start.name}"
-        return Draft(scenario.model_copy(update={"name": name, "description": description}), levels, factor)
+        if scenario != start:  # the start's own words are no longer true of it
+            untitled = {key: field.default for key, field in Scenario.model_fields.items() if key.startswith("title")}
+            description = f"Explored from {start.name}"
+            if scenario.model_copy(update={"markets": start.markets}) == start:
+                description = f"{start.name}, with prices {'responding' if scenario.markets else 'fixed'}"
+            scenario = scenario.model_copy(update=untitled | {"description": description})
+        moved = {slider.key: self.sliders.told(slider, position) for slider, position in moves}
+        return Draft(scenario.model_copy(update={"name": name}), levels, factor, list(moved.values()))
+
+    def on_one_footing(self, state: State) -> list[Policy]:
+        """The policy and any that is pinned, with prices responding in both or in neither.
+
+        The switch decides. Until it is touched, they respond if they do in either.
+        """
+        if state.pinned is None:
+            return [state.policy]
+        markets = state.policy.markets
+        if markets is None:
+            markets = self._has_markets(state.policy) or self._has_markets(state.pinned)
+        return [policy.model_copy(update={"markets": markets}) for policy in (state.policy, state.pinned)]
+
+    def _has_markets(self, policy: Policy) -> bool:
+        if policy.markets is None and policy.start in self.starts:
+            return bool(self.starts[policy.start].markets)
+        return bool(policy.markets)
+
+    def other_worlds(self, one: Draft, other: Draft) -> list[str]:
+        """The titles of what differs between them and is not the state's doing."""
+        own = policy_levers({change.what for draft in (one, other) for change in draft.scenario.change})
+        titles = [
+            lever.title
+            for key, lever in self._farms.levers.items()
+            if lever.what not in own
+            and key in one.levels
+            and not np.allclose(one.levels[key], other.levels[key], rtol=1e-9, atol=0, equal_nan=True)
+        ]
+        # A limit on water may be a drought.
+        water = [[limit for limit in draft.scenario.limit if limit.what == "water"] for draft in (one, other)]
+        return titles if water[0] == water[1] else [*titles, "The limit on water"]
 
     def _show_as_paid(self, start: Scenario, levels: Levels) -> tuple[float, list[Change]]:
         """Put the starting budget's factor into the levels. Return it, and the changes that say the same.
@@ -230,6 +270,7 @@ class Controls:
             "sliders": sliders,
             "caps": {key: cap.read(scenario).model_dump() for key, cap in self._caps.items()},
             "markets": bool(scenario.markets),
+            "description": scenario.description,
             "budget_note": "" if math.isclose(factor, 1, rel_tol=_SAME) else f"payments × {amount(factor)}",
         }
 
@@ -248,7 +289,7 @@ def _known(things: Mapping[str, T], key: str, what: str) -> T:
         raise refuse(
             "unknown_control",
             f"is not a {what} of this study",
-            "Choose a scenario to start from.",
+            "Press Reset.",
             "the page's address",
             key,
         )

@@ -5,26 +5,27 @@ from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
-from rcp.accounts.results import INCOME_EXPLAINED, Results
+from rcp.accounts.results import Results
 from rcp.calibration.model import Model
-from rcp.errors import RcpError, refuse
+from rcp.display import in_a_sentence
+from rcp.errors import Message, RcpError, listing, refuse
 from rcp.experiments.evaluation import Evaluator, SolvedPolicy
 from rcp.experiments.run import run
-from rcp.explorer.controls import Controls, State
-from rcp.explorer.view import PolicyOutcome, View, transfers_of
+from rcp.explorer.controls import Controls, Draft, State
+from rcp.explorer.reasons import reason
+from rcp.explorer.view import LABELS, PINNED, POLICY, PolicyOutcome, View
 from rcp.reporting import views
+from rcp.reporting.brief import Brief
 from rcp.reporting.inputs import hidden_cost_sentences, input_tables
 from rcp.reporting.limits import limit_summaries, limit_table
-from rcp.reporting.page import answer as opening
-from rcp.reporting.page import report, sections
-from rcp.reporting.page.places import scarcity
+from rcp.reporting.page import report
+from rcp.reporting.page.frame import templates
+from rcp.reporting.page.places import ranking, scarcity
 from rcp.reporting.places import shown_places
 from rcp.reporting.sector import risk_table
-from rcp.reporting.views import Focus
 from rcp.reporting.wording import caveat, currency_of
 from rcp.study.scenario.language import BASELINE, Change, Scenario, describe, scenario_text
 
-POLICY, PINNED = "my-policy", "pinned"
 _ABOLITION = Scenario(name="yardstick", change=[Change(what="subsidy", set=0)])
 
 
@@ -36,8 +37,9 @@ class Explorer:
         study = model.study
         self._model, self._solving, self._baseline = model, threading.Lock(), run(model, BASELINE)
         shown = shown_places(self._baseline)
-        self._templates = report.templates(Path(__file__).parent / "templates")
+        self._templates = templates(Path(__file__).parent / "templates")
         self._templates.auto_reload = False
+        self._templates.globals["labels"] = LABELS
         starts = {
             BASELINE: study._scenario_set.get(BASELINE),
             **study.scenarios,
@@ -54,7 +56,6 @@ class Explorer:
             "explorer.html",
             study=self._baseline.info["study"],
             caveat=caveat(self._baseline),
-            income_explained=INCOME_EXPLAINED,
             opening=self._opening,
             controls=self._controls,
             view=self._view,
@@ -65,43 +66,40 @@ class Explorer:
     def view(self, state: State) -> dict[str, Any]:
         """The controls' positions, and either `parts` of the page by their ids or the `problem` that stops them."""
         self._check(state)
-        draft = self._controls.draft(state.policy, POLICY)
+        draft, view = self._draft(state), self._view
         try:
-            answers = [self._answer(draft.scenario), *map(self._answer, self._pinned(state))]
+            answers, warnings = self._compared(state, draft)
         except RcpError as error:
-            return {"controls": self._controls.positions(draft, None), "problem": str(error)}
-        outcomes, view = list(map(PolicyOutcome.of, answers)), self._view
-        transfers = transfers_of(outcomes)
-        notes = views.mark_notes(row["mark"] for row in transfers.values())
-        differences = list(filter(views.shows_a_difference, transfers.values()))
-        tables = [table(outcome, state.region) for table in (view.crops, view.animals) for outcome in outcomes]
+            problem = f"This policy {reason(error, draft, self._model.study.currency)}"
+            return {"controls": self._controls.positions(draft, None), "problem": problem}
+        outcomes, comparing = list(map(PolicyOutcome.of, answers)), len(answers) > 1
         parts = {
-            "figures": self._render("figures.html", figures=view.figures(outcomes, transfers), notes=notes),
-            "warnings": self._render("warnings.html", answers=answers),
-            "crop-tables": self._render("crop_tables.html", tables=list(filter(None, tables))),
-            "accounts": self._render(
-                "efficiency.html",
-                transfers=differences,
-                parties=views.parties(differences),
-                has_overheads="budget_cost" in self._evaluator.cells.variables,
-                money_scale=sections.money_scale(differences),
-                currency=currency_of(self._baseline),
-            ),
+            "warnings": self._render("warnings.html", warnings=warnings),
+            "figures": self._render("figures.html", figures=view.figures(outcomes), comparing=comparing),
+            "notes": self._render("caveats.html", notes=view.notes(state.variable)),
+            "crop-tables": self._render("crop_tables.html", tables=view.products(outcomes, state.region)),
         }
         if view.places:
             section = view.by_place(outcomes, state.variable, state.fit_colours)
             parts["places"] = self._render("regions.html", section=section, atlas=view.atlas)
-        return {"controls": self._controls.positions(draft, _budget_factor(answers[0])), "parts": parts}
+        controls = self._controls.positions(draft, _budget_factor(answers[0]))
+        return {"controls": controls, "parts": parts, "comparing": comparing}
 
     def words(self, state: State) -> dict[str, Any]:
-        """The report's sentences and prices. They need a full run, so the page asks once the sliders rest."""
-        results = self._run(state)
-        paragraphs = opening.Opening(results, Focus(results)).paragraphs()
-        records = results.info["scenarios"]
-        words = self._render(
+        """The brief's findings, the ranking and the prices. They need a full run, so come once the sliders rest."""
+        answers, _ = self._compared(state)
+        results = self._run(answers)
+        brief = Brief(results, money=self._view.money(list(map(PolicyOutcome.of, answers))))
+        behind = [one for one in results.info["warnings"] if one.scenario not in (None, *results.scenarios)]
+        parts = {"headline": self._render("headline.html", findings=brief.findings)}
+        if self._view.places and brief.places:
+            ranked = ranking(results, brief.places, brief.policies)
+            ranked["scenarios"] = [LABELS[name] for name in brief.policies]
+            parts["ranking"] = self._render("ranking.html", ranking=ranked)
+        records = {name: results.info["scenarios"][name] for name in brief.policies}
+        parts["words"] = self._render(
             "words.html",
-            paragraphs=[paragraph for paragraph in paragraphs if paragraph.scenario != BASELINE],
-            counterfactual_warnings=paragraphs[0].warnings,
+            counterfactual_warnings=brief.for_readers(behind),
             definitions={name: describe(record, results._variables.units()) for name, record in records.items()},
             markets=views.market_changes(results),
             limits=limit_table(limit_summaries(results)),
@@ -115,13 +113,13 @@ class Explorer:
             currency=currency_of(results),
             region_count=len(results.regions),
         )
-        return {"parts": {"words": words}}
+        return {"parts": parts}
 
     def scenario_file(self, state: State) -> str:
-        return scenario_text(self._controls.draft(state.policy, POLICY).scenario)
+        return scenario_text(self._draft(state).scenario)
 
     def report(self, state: State) -> str:
-        return report.render(self._run(state))
+        return report.render(self._run(self._compared(state)[0]))
 
     def _check(self, state: State) -> None:
         for what, key, known in (
@@ -129,12 +127,32 @@ class Explorer:
             (self._view.level, state.region, self._view.places),
         ):
             if key is not None and key not in known:
-                raise refuse(
-                    "unknown_view", f"is not a {what} of this study", "Choose another.", "the page's address", key
-                )
+                remedy = "Choose another, or press Reset."
+                raise refuse("unknown_view", f"is not a {what} of this study", remedy, "the page's address", key)
 
-    def _pinned(self, state: State) -> list[Scenario]:
-        return [] if state.pinned is None else [self._controls.draft(state.pinned, PINNED).scenario]
+    def _draft(self, state: State) -> Draft:
+        return self._controls.draft(self._controls.on_one_footing(state)[0], POLICY)
+
+    def _compared(self, state: State, draft: Draft | None = None) -> tuple[list[SolvedPolicy], list[Message]]:
+        """The policy and any pinned one that can be solved, and what a reader must know of the comparison."""
+        draft = draft or self._draft(state)
+        answers = [self._answer(draft.scenario)]
+        if state.pinned is None:
+            return answers, []
+        pinned = None
+        try:
+            pinned = self._controls.draft(self._controls.on_one_footing(state)[1], PINNED)
+            answers.append(self._answer(pinned.scenario))
+        except RcpError as error:
+            why = reason(error, pinned, self._model.study.currency) if pinned else "is not one of this study."
+            return answers, [Message("pin_unsolved", f"The pinned policy is left out, as it {why}")]
+        if differences := self._controls.other_worlds(draft, pinned):
+            text = (
+                f"This is not like with like. The two also differ in {listing(map(in_a_sentence, differences), 5)}, "
+                "so the gap between them is not the policies' alone."
+            )
+            return answers, [Message("other_worlds", text)]
+        return answers, []
 
     def _answer(self, scenario: Scenario) -> SolvedPolicy:
         with self._solving:
@@ -149,10 +167,9 @@ class Explorer:
         except RcpError:
             return None  # the page gives the reason, and its sliders may yet find an answer
 
-    def _run(self, state: State) -> Results:
-        scenarios = [self._controls.draft(state.policy, POLICY).scenario, *self._pinned(state)]
+    def _run(self, answers: Sequence[SolvedPolicy]) -> Results:
         with self._solving:
-            return run(self._model, scenarios)
+            return run(self._model, [answer.scenario for answer in answers])
 
     def _render(self, template: str, **context: Any) -> str:
         return self._templates.get_template(template).render(context)

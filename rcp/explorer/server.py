@@ -28,7 +28,7 @@ from rcp.errors import RcpError, RcpWarning, refuse
 from rcp.explorer.controls import State
 from rcp.explorer.explorer import Explorer
 from rcp.reading.settings import validate
-from rcp.reporting.page.report import TEMPLATES
+from rcp.reporting.page.frame import TEMPLATES
 from rcp.threads import single_threaded
 
 LARGEST_REQUEST_BYTES = 128_000
@@ -50,6 +50,8 @@ class Guard:
     def __init__(self, app: ASGIApp, port: int, token: str) -> None:
         self._app, self._token = app, token.encode()
         self._hosts = [f"127.0.0.1:{port}", f"localhost:{port}"]
+        if port == 80:  # a browser leaves the default port out
+            self._hosts += ["127.0.0.1", "localhost"]
 
     async def __call__(self, scope: Scope, receive: Receive, send: Send) -> None:
         async def send_with_headers(message: Message) -> None:
@@ -99,7 +101,7 @@ async def _whole_body(receive: Receive) -> bytes | None:
 
 _LOOPBACK = "127.0.0.1"
 _STATIC = Path(__file__).parent / "static"
-_FILES = [TEMPLATES / "report.css", TEMPLATES / "tooltip.js", *_STATIC.glob("*.css"), *_STATIC.glob("*.js")]
+_FILES = [TEMPLATES / "report.css", *TEMPLATES.glob("*.js"), *_STATIC.glob("*.css"), *_STATIC.glob("*.js")]
 _MEDIA_TYPES = {".css": "text/css", ".js": "text/javascript"}
 Endpoint = Callable[[Request], Awaitable[Response]]
 

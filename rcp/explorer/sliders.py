@@ -11,6 +11,7 @@ import numpy as np
 
 from rcp.arrays import Bools, Floats
 from rcp.calibration.model import Model
+from rcp.display import in_a_sentence
 from rcp.farming.farms import Farms
 from rcp.farming.levers import base_levers, rows_of
 from rcp.reading.settings import validate
@@ -128,6 +129,12 @@ class Sliders:
     def working(self, markets: bool) -> Mapping[str, Slider | None]:
         """By key. With markets, a slider leaves out the prices that they set, and is None if they set them all."""
         return self._with_markets if markets else self._every
+
+    def told(self, slider: Slider, position: float) -> str:
+        """As in 'nitrogen subsidy (Wheat) at 50%'."""
+        unit = next(panel.unit for panel in self.panels if panel.sliders[0].lever == slider.lever)
+        which = "" if slider.level == "all" else f" ({slider.label})"
+        return f"{in_a_sentence(slider.title)}{which} at {position:,.10g}{'%' if slider.in_percent else f' {unit}'}"
 
     def _less_market_prices(self) -> dict[str, Slider | None]:
         working: dict[str, Slider | None] = dict(self._every)

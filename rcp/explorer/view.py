@@ -1,4 +1,4 @@
-"""What follows the sliders: the headline figures, the map, the crops and the efficiency."""
+"""What follows the sliders: the national figures, the map and the crops."""
 
 import math
 from collections.abc import Sequence
@@ -9,32 +9,29 @@ import numpy as np
 import pandas as pd
 
 from rcp.accounts.aggregate import Aggregation
-from rcp.accounts.efficiency import accounts, welfare
+from rcp.accounts.efficiency import accounts, gains, welfare
 from rcp.accounts.results import Results
-from rcp.arrays import Floats, Ints, percent_change, ratio
-from rcp.display import NOT_DEFINED, amount, fixed, percent
+from rcp.arrays import Floats, Ints, ratio
+from rcp.arrays import percent_change as changes_in_percent
+from rcp.display import NO_CHANGE, NOT_DEFINED, Scale, amount, fixed, percent_change
 from rcp.experiments.evaluation import SolvedPolicy
 from rcp.long_tables import frame
 from rcp.reporting import views
+from rcp.reporting.brief import Brief
 from rcp.reporting.figures.colours import scale_limit
 from rcp.reporting.page import places, sections
 from rcp.reporting.page.sections import Section
 from rcp.reporting.places import Places
 from rcp.reporting.views import NO_CHANGE_PCT, Focus
-from rcp.reporting.wording import (
-    BUDGET_TITLE,
-    CHANGE_UNIT,
-    EFFICIENCY_TITLE,
-    Measure,
-    currency_of,
-    money_column,
-    unit_of,
-)
-from rcp.study.scenario.language import BASELINE
+from rcp.reporting.wording import CHANGE_UNIT, Measure, currency_of, unit_of
+from rcp.study.scenario.language import BASELINE, differ_in_policy_alone
 from rcp.study.schema import ALL
 
 if TYPE_CHECKING:
     from rcp.reporting.page.atlas import Atlas
+
+POLICY, PINNED = "my-policy", "pinned"
+LABELS = {POLICY: "This policy", PINNED: "Pinned"}
 
 
 class CellRows:
@@ -64,13 +61,14 @@ class PolicyOutcome:
     """A solved policy as plain arrays. A full run's tables take longer to make than a slider can wait."""
 
     answer: SolvedPolicy
+    gains: dict[str, float]  # by party, as in accounts.csv
     columns: dict[str, Floats]  # as `Results.national` names them; each by [cell, variable]
 
     @classmethod
     def of(cls, answer: SolvedPolicy) -> "PolicyOutcome":
         cells = answer.cells
         base, value = cells.measure(answer.solutions[BASELINE]), cells.measure(answer.solution)
-        change_pct = percent_change(base, value)
+        change_pct = changes_in_percent(base, value)
         still = np.abs(change_pct) <= NO_CHANGE_PCT
         change = np.where(still, 0, value - base)
         columns = {
@@ -81,17 +79,25 @@ class PolicyOutcome:
             "change_per_ha": ratio(change, base[:, [cells.variables.index("area")]]),
             "change_of_revenue": 100 * ratio(change, base[:, [cells.variables.index("revenue")]]),
         }
-        return cls(answer, columns)
+        return cls(answer, gains(answer.solution, answer.solutions[BASELINE]), columns)
 
     @property
     def name(self) -> str:
         return self.answer.scenario.name
+
+    def efficiency(self) -> float:
+        """NaN where it would mislead: if more than policy explains the gain, or if it costs nothing."""
+        answer, other = self.answer, self.answer.against[self.name]
+        found = accounts(welfare(answer.solution), welfare(answer.solutions[other]))
+        is_policy = differ_in_policy_alone(answer.scenario.content(), answer.scenarios[other].content())
+        return float(found.transfer_efficiency.item()) if is_policy and found.cost.item() > 0 else math.nan
 
     def at(self, rows: Ints | list[int], variable: str, column: str) -> Floats:
         return self.columns[column][rows, self.answer.cells.variables.index(variable)]
 
 
 _MOST_SHAPES = 4_000
+_TITLES = {"income": "Farmers", "consumers": "Consumers", "treasury": "Treasury", "transfer_efficiency": "Efficiency"}
 
 
 @dataclass(frozen=True)
@@ -99,6 +105,11 @@ class Figure:
     number: str
     unit: str = ""
     note: str = ""
+    is_money: bool = False
+
+    @property
+    def is_still(self) -> bool:
+        return self.number == NO_CHANGE
 
 
 class View:
@@ -109,11 +120,11 @@ class View:
         self._rows, self._yardstick = CellRows(yardstick.cells, self.level), PolicyOutcome.of(yardstick)
         focus = Focus(baseline)
         self._declared, self._inputs = focus.variables, focus.having(*focus.variables.inputs)
-        quantities = [name for name in focus.having(*self._declared.quantities("national")) if name != "area"]
-        self._quantities = list(
-            dict.fromkeys([*self._inputs, *quantities, *focus.having(*self._declared.indicators)[:1]])
-        )
-        self.notes = self._declared.notes()
+        brief = Brief(baseline)
+        self._quantities = list(dict.fromkeys([*self._inputs, brief.food, *filter(None, [brief.emissions])]))
+        self._titles = {name: variable.title for name, variable in self._declared.items()} | _TITLES
+        if brief.emissions:
+            self._titles[brief.emissions] = "Emissions"
         order = views.item_order(baseline)
         self._labels = dict(zip(order, views.item_labels(baseline, pd.MultiIndex.from_tuples(order)), strict=True))
         self.variables = {
@@ -121,44 +132,47 @@ class View:
         }
         self.atlas, self.map_notes = _atlas(shown)
 
-    def figures(
-        self, outcomes: Sequence[PolicyOutcome], transfers: dict[str, dict[str, Any]]
-    ) -> dict[str, dict[str, Any]]:
-        """Each headline figure's title, and its value for each policy."""
-        each = [self._figures(outcome, transfers[outcome.name]) for outcome in outcomes]
-        titles = {name: variable.title for name, variable in self._declared.items()}
-        titles |= {"subsidy": BUDGET_TITLE, "transfer_efficiency": EFFICIENCY_TITLE}
-        return {key: {"title": titles[key], "each": [figures[key] for figures in each]} for key in each[0]}
+    def money(self, outcomes: Sequence[PolicyOutcome]) -> Scale:
+        """The one unit of the findings, the figures and the nation's crops."""
+        return Scale.of([gain for outcome in outcomes for gain in outcome.gains.values()], self._currency)
 
-    def _figures(self, outcome: PolicyOutcome, transfer: dict[str, Any]) -> dict[str, Figure]:
+    def figures(self, outcomes: Sequence[PolicyOutcome]) -> dict[str, dict[str, Any]]:
+        """Each national figure's title, and its value for each policy."""
+        money = self.money(outcomes)
+        each = [self._figures(outcome, money) for outcome in outcomes]
+        figures = {key: {"title": self._titles[key], "each": [figures[key] for figures in each]} for key in each[0]}
+        if not outcomes[0].answer.scenario.markets:
+            del figures["consumers"]
+        if all(own["transfer_efficiency"].number == NOT_DEFINED for own in each):
+            del figures["transfer_efficiency"]
+        return figures
+
+    def _figures(self, outcome: PolicyOutcome, money: Scale) -> dict[str, Figure]:
         def national(variable: str, column: str) -> float:
             return float(outcome.at([self._rows.nation], variable, column)[0])
 
-        def money(variable: str, column: str, note: str) -> Figure:
-            number, _, word = amount(national(variable, column), signed=column == "change").partition(" ")
-            return Figure(number, f"{word} {self._currency}".strip(), note)
+        def gain(party: str, note: str = "") -> Figure:
+            shows = money.shows(outcome.gains[party])
+            return Figure(money.change(outcome.gains[party]), money.unit if shows else "", note, is_money=True)
 
-        per_ha = amount(national("income", "change_per_ha"), signed=True)
-        income_note = f"{per_ha} per base hectare"
-        # Where prices respond, what farmers gain may be only what consumers pay.
-        surplus = outcome.answer.solution.consumer_surplus.item()
-        if abs(surplus) > views.NO_CHANGE_PCT / 100 * national("revenue", "baseline"):
-            income_note += f"; consumers {'gain' if surplus > 0 else 'lose'} {amount(abs(surplus))}"
-        budget = "budget_cost" if "budget_cost" in outcome.answer.cells.variables else "subsidy"
-        extra = national(budget, "change")
-        against = f"{amount(abs(extra))} {'more' if extra > 0 else 'less'} than" if extra else "the same as"
-        ratio, mark = transfer["transfer_efficiency"], transfer["mark"]
+        cost = national("budget_cost" if "budget_cost" in outcome.answer.cells.variables else "subsidy", "value")
+        spending = f"{'spends' if cost > 0 else 'collects'} {money.text(abs(cost))}"
+        share = percent_change(national("income", "change_of_revenue"))
         figures = {
-            "income": money("income", "change", income_note),
-            "subsidy": money(budget, "value", f"{against} the baseline"),
-            "transfer_efficiency": Figure(fixed(ratio, 3) + mark, note="farmers' gain per unit of cost"),
+            "income": gain("farmers", "" if share in (NO_CHANGE, NOT_DEFINED) else f"{share} of revenue"),
+            "consumers": gain("consumers"),
+            "treasury": gain("treasury", spending if money.shows(cost) else "spends nothing"),
         }
-        if math.isnan(ratio):
-            figures["transfer_efficiency"] = Figure(NOT_DEFINED, note="nothing is transferred")
         for variable in self._quantities:
+            change = percent_change(national(variable, "change_pct"))
             level = amount(national(variable, "value"), unit_of(self._baseline, variable))
-            figures[variable] = Figure(percent(national(variable, "change_pct")), note=f"to {level}")
+            figures[variable] = Figure(change, note=f"{'at' if change == NO_CHANGE else 'to'} {level}")
+        figures["transfer_efficiency"] = Figure(fixed(outcome.efficiency(), 3), note="farmers’ gain per unit of cost")
         return figures
+
+    def notes(self, mapped: str) -> list[str]:
+        """The caveats of what the map and the figures show, each once."""
+        return self._declared.notes([mapped, *self._quantities])
 
     def by_place(self, outcomes: Sequence[PolicyOutcome], variable: str, fit_colours: bool) -> Section:
         """Maps or bars, on one scale. Unless fitted it holds still, or halving a policy would change no colour."""
@@ -169,9 +183,9 @@ class View:
         )
         least = self._yardstick.at(rows, variable, column)
         holds_still = not fit_colours
-        section = {"key": variable, "title": self.variables[variable], "level": self.level}
+        section: Section = {"key": variable, "title": self.variables[variable], "level": self.level}
         if self.atlas is None:
-            section |= places.bar_panels(self.places, changes, measure)
+            section |= places.bar_panels(self.places, changes.rename(columns=LABELS), measure)
             return section | {"reach": max(sections.reach(changes), sections.reach(least) if holds_still else 0)}
         needs = [changes.to_numpy(), least] if holds_still else [changes.to_numpy()]
         limit = max((scale_limit(values) for values in needs if np.nan_to_num(values).any()), default=1)
@@ -186,7 +200,20 @@ class View:
             )
         return section | {"panels": panels}
 
-    def crops(self, outcome: PolicyOutcome, place: str | None) -> Section | None:
+    def products(self, outcomes: Sequence[PolicyOutcome], place: str | None) -> list[Section]:
+        """Each policy's table of crops and of animals, with one unit of money in them all."""
+        tables = [table for kind in (self._crops, self._animals) for one in outcomes if (table := kind(one, place))]
+        money = self.money(outcomes)
+        incomes = [row["income"] for table in tables for row in table["rows"]]
+        if place is not None or not any(money.shows(gain) for one in outcomes for gain in one.gains.values()):
+            money = Scale.of(incomes, self._currency)
+        for table in tables:
+            table["titles"].append(f"Income, {money.unit}")
+            for row in table["rows"]:
+                row["numbers"].append(money.number(row["income"], signed=True))
+        return tables
+
+    def _crops(self, outcome: PolicyOutcome, place: str | None) -> Section | None:
         """None for a place that has only animals."""
         cells = self._rows.items(place)
         items = [item for item in self._labels if item in cells]
@@ -202,7 +229,7 @@ class View:
         income[-1] = income[is_crop].sum()  # the place's total counts its animals too
         return self._table(outcome, "Crop", [(item[0], self._labels[item]) for item in items], rows, titles, income)
 
-    def animals(self, outcome: PolicyOutcome, place: str | None) -> Section | None:
+    def _animals(self, outcome: PolicyOutcome, place: str | None) -> Section | None:
         herds = {item: row for item, row in self._rows.items(place).items() if item[0] == "animal"}
         if not herds:
             return None
@@ -219,18 +246,21 @@ class View:
         income: Floats,
     ) -> Section:
         """Each label is a row's level and name."""
-        columns = [[fixed(change, signed=True) for change in outcome.at(rows, key, "change_pct")] for key in titles]
-        unit, money = money_column(pd.Series(income), self._currency, signed=True)
+        columns = [list(map(_bare_percent, outcome.at(rows, key, "change_pct").tolist())) for key in titles]
         return {
-            "scenario": outcome.name,
+            "scenario": LABELS[outcome.name],
             "subject": subject,
             "unit": CHANGE_UNIT,
-            "titles": [*titles.values(), f"Income change, {unit}"],
+            "titles": list(titles.values()),
             "rows": [
-                {"level": level, "name": name, "numbers": numbers}
-                for (level, name), *numbers in zip(labels, *columns, money, strict=True)
+                {"level": level, "name": name, "numbers": numbers, "income": money}
+                for (level, name), money, *numbers in zip(labels, income.tolist(), *columns, strict=True)
             ],
         }
+
+
+def _bare_percent(change: float) -> str:
+    return percent_change(change).replace(NO_CHANGE, "0").removesuffix("%")
 
 
 def _atlas(shown: Places | None) -> tuple["Atlas | None", list[str]]:
@@ -243,17 +273,3 @@ def _atlas(shown: Places | None) -> tuple["Atlas | None", list[str]]:
     if atlas is None:
         return None, ["There are too many shapes to repaint, so bars stand in for the map."]
     return atlas, shown.mismatches()
-
-
-def transfers_of(outcomes: Sequence[PolicyOutcome]) -> dict[str, dict[str, Any]]:
-    """By name, the `marked` accounts of these policies, and then of the baselines to read them beside."""
-    rows = {}
-    for answer in (outcome.answer for outcome in outcomes):
-        records = {name: one.content() for name, one in answer.scenarios.items()}
-        for name, other in answer.against.items():
-            # With markets, the baseline to compare with is the one in which prices respond too.
-            if bool(answer.scenarios[name].markets) == bool(answer.scenario.markets):
-                found = accounts(welfare(answer.solutions[name]), welfare(answer.solutions[other]))._asdict()
-                row = {"scenario": name, "counterfactual": other} | {key: one.item() for key, one in found.items()}
-                rows[name] = views.marked(row, records)
-    return {outcome.name: rows[outcome.name] for outcome in outcomes} | rows

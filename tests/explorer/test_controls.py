@@ -2,7 +2,6 @@
 
 import re
 
-import pandas as pd
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
@@ -11,7 +10,6 @@ import rcp
 from rcp.explorer.controls import Controls, Policy, State
 from rcp.explorer.explorer import Explorer
 from rcp.farming.levers import scenario_levers
-from rcp.reporting.income import money_column
 from rcp.study.scenario.language import scenario_text
 from tests.support import (
     NITROGEN_HEADER,
@@ -20,6 +18,7 @@ from tests.support import (
     cells,
     change,
     marked,
+    number_in,
     plan_for,
     policy,
     row_of,
@@ -166,15 +165,15 @@ def test_a_study_of_one_region_and_no_nitrogen_gets_only_what_it_can_use(model_o
     assert "data-cap" not in page and 'id="maps"' not in page and "needs regions/markets.csv" in page
     parts = explorer.view(State(policy=done(("area_payment.one.a", 60), start="baseline")))["parts"]
     # 60 / (20 + 40) = 1 ha moves from b to a. It costs 60 × 101, and farmers gain 60 × 100.5.
-    for variable, shown in {"income": "+6,030", "subsidy": "6,060", "transfer_efficiency": "0.995"}.items():
+    for variable, shown in {"income": "+6,030", "treasury": "-6,060", "transfer_efficiency": "0.995"}.items():
         assert f"<strong>{shown}</strong>" in marked(parts["figures"], data_figure=variable)
     crops = cells(parts["crop-tables"]).loc[["a", "b"], ["Area", "Production"]]
-    assert list(crops.itertuples()) == [("a", "+1.00", "+1.00"), ("b", "-2.00", "-2.00")]
+    assert list(crops.itertuples()) == [("a", "+1.0", "+1.0"), ("b", "-2.0", "-2.0")]
 
 
 def test_insurance_that_the_priors_ignore_is_told(iran):
-    parts = Explorer(iran).view(State(policy=done(start="wheat-insurance")))["parts"]
-    assert "farmers are indifferent" in parts["warnings"]
+    parts = Explorer(iran).words(State(policy=done(start="wheat-insurance")))["parts"]
+    assert "indifferent to risk" in parts["headline"]
 
 
 def test_a_start_with_no_answer_can_be_moved_to_one(uneven):
@@ -191,11 +190,12 @@ def test_with_animals_the_page_tells_what_a_run_does(mixed):
     parts = explorer.view(state)["parts"]
     (_, crops), (_, animals) = tables(parts["crop-tables"])
     for region, share in results.by_region("income", "change_of_revenue")["dearer-feed"].items():
-        assert row_of(parts["places"], results.regions.set_index("region")["name"][region])[-1] == f"{share:+.2f}%"
+        shown = row_of(parts["places"], results.regions.set_index("region")["name"][region])[-1]
+        assert number_in(shown) in (round(share, 2), float(f"{share:.2g}"))
     for animal, head in results.by_animal("head")["dearer-feed"].items():
-        assert animals["Head"][animal] == f"{head:+.2f}"
+        assert number_in(animals["Head"][animal]) == float(f"{head:.2g}")
     crops_alone = results.by_crop("income", "change")["dearer-feed"].sum()
-    total = crops["Income change, crowns"]["All crops"]
-    assert total == money_column(pd.Series([crops_alone]), "", signed=True)[1][0]
+    size = 1e6 if "million" in crops.columns[-1] else 1
+    assert number_in(crops.iloc[:, -1]["All crops"]) * size == pytest.approx(crops_alone, rel=0.03)
     assert explorer.view(state)["controls"]["sliders"]["crop_price.one.soy_meal"]["at"] == 160
     assert "What holds farming back" in explorer.words(state)["parts"]["words"]

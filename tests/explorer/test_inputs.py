@@ -48,5 +48,5 @@ def test_a_price_takes_the_subsidys_slider_along_by_its_rule(model_of):
 def test_the_headline_has_each_input_and_the_budgets_whole_cost(model_of):
     view = Explorer(model_of(TWO_INPUTS)).view(State.model_validate({"policy": {"start": "baseline"}}))
     figures = view["parts"]["figures"]
-    assert "2,070" in words(marked(figures, **{"data-figure": "subsidy"}))  # ten farms, at 96 / 0.5 + 15
-    assert "to 0.400 t" in words(marked(figures, **{"data-figure": "phosphate"}))
+    assert "2,070" in words(marked(figures, **{"data-figure": "treasury"}))  # ten farms, at 96 / 0.5 + 15
+    assert "at 0.400 t" in words(marked(figures, **{"data-figure": "phosphate"}))

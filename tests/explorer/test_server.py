@@ -13,7 +13,7 @@ import pytest
 import rcp
 from benchmarks.synthetic import ABOL, write_files
 from rcp.explorer.explorer import Explorer
-from rcp.explorer.server import LARGEST_REQUEST_BYTES, listen, serving
+from rcp.explorer.server import LARGEST_REQUEST_BYTES, Guard, listen, serving
 from tests.support import ONE_FIELD, ROOT, snapshot
 
 STATE = json.dumps({"policy": {"start": "abol"}})
@@ -63,6 +63,13 @@ def test_nothing_is_answered_without_the_token_or_to_another_host_or_origin(link
         assert request(link, name, body, Host=host).status == 403
     for origin in ("http://example.invalid", "null", f"http://127.0.0.1:{address.port + 1}"):
         assert request(link, name, body, Origin=origin).status == 403
+
+
+@pytest.mark.parametrize("host", [b"127.0.0.1", b"localhost"])
+def test_only_on_port_80_may_a_browser_leave_the_port_out(host):
+    scope = {"type": "http", "path": "/t/", "headers": [(b"host", host), (b"origin", b"http://" + host)]}
+    assert Guard(None, 80, "t")._refusal(scope) is None
+    assert Guard(None, 8050, "t")._refusal(scope)[0] == 403
 
 
 def test_a_request_that_is_too_large_is_refused_however_it_is_sent(link):

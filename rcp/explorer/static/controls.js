@@ -1,5 +1,7 @@
 // The sliders and switches: what moving one does to a policy, and putting them where the server says they stand.
 
+import { readNumber } from "./numbers.js";
+
 const byKey = (kind) =>
   new Map([...document.querySelectorAll(`[data-${kind}]`)].map((control) => [control.dataset[kind], control]));
 const sliders = byKey("slider");
@@ -8,26 +10,41 @@ const markets = document.getElementById("prices-respond");
 const input = (control, type) => control.querySelector(`input[type=${type}]`);
 let typingIn = null;
 
-/** Call `onChange` with a function that edits a policy, and the control that asks for it. */
-export function watchControls(onChange) {
+const refusal = Object.assign(document.createElement("p"), { className: "refusal", role: "alert" });
+
+/** Call `listener` with a function that edits the state, and the control that asks for it. */
+export function watchControls(listener) {
+  const onChange = (edit, control) => {
+    clearRefusal();
+    listener(edit, control);
+  };
   for (const [key, control] of sliders) {
-    watchNumber(control, (to) => onChange((policy) => move(policy, key, to), control));
+    watchNumber(control, (to) => onChange(({ policy }) => move(policy, key, to), control));
   }
   for (const [key, control] of caps) {
     const toggle = input(control, "checkbox");
     const set = (percent) =>
-      onChange((policy) => (policy.caps = { ...policy.caps, [key]: { on: toggle.checked, percent } }), control);
+      onChange(({ policy }) => (policy.caps = { ...policy.caps, [key]: { on: toggle.checked, percent } }), control);
     toggle.addEventListener("change", () => set(control.position ?? 100));
     watchNumber(control, (percent) => {
       toggle.checked = true;
       set(percent);
     });
   }
-  markets.addEventListener("change", () => onChange((policy) => (policy.markets = markets.checked), markets));
+  markets.addEventListener("change", () => onChange(shareMarkets, markets));
+}
+
+/** Whether prices respond is a fact of the world, so the switch is for both policies. */
+export function shareMarkets({ policy, pinned }) {
+  for (const each of pinned ? [policy, pinned] : [policy]) each.markets = markets.checked;
+}
+
+export function clearRefusal() {
+  refusal.remove();
 }
 
 function watchNumber(control, onNumber) {
-  const [range, box] = [input(control, "range"), input(control, "number")];
+  const [range, box] = [input(control, "range"), input(control, "text")];
   control.ends = [Number(range.min), Number(range.max)];
   const take = (number) => {
     if (Number.isFinite(number)) onNumber(number);
@@ -38,8 +55,21 @@ function watchNumber(control, onNumber) {
   box.addEventListener("blur", () => (typingIn = null));
   box.addEventListener("change", () => {
     typingIn = null;
-    if (box.reportValidity()) take(box.valueAsNumber); // else the browser says which numbers it takes
+    const number = readNumber(box.value);
+    const reason = whyRefused(number, box);
+    if (reason) {
+      refusal.textContent = `${reason} The value stays as it was.`;
+      control.append(refusal);
+    }
+    take(reason ? NaN : number);
   });
+}
+
+function whyRefused(number, box) {
+  const [least, most] = [Number(box.dataset.least), Number(box.dataset.most)];
+  if (Number.isNaN(number)) return "Type a number, such as 12.5.";
+  if (number < least) return `It cannot be below ${least.toLocaleString("en")}.`;
+  return number > most ? `It cannot be above ${most.toLocaleString("en")}.` : "";
 }
 
 /** Moves apply in order. A slider's last one is replaced, unless a later one on the same crops builds on it. */
@@ -56,7 +86,7 @@ function overlap(one, other) {
 }
 
 function place(control, number) {
-  const [range, box] = [input(control, "range"), input(control, "number")];
+  const [range, box] = [input(control, "range"), input(control, "text")];
   control.position = number;
   // A scenario, or a typed number, may lie beyond a slider's ends. They do not close in again under the pointer.
   const [lowest, highest] = document.activeElement === range ? [range.min, range.max] : control.ends;
@@ -86,4 +116,5 @@ export function showControls(positions, touched) {
   }
   if (caps.has("budget")) showNote(caps.get("budget"), positions.budget_note);
   if (!touched.has(markets)) markets.checked = positions.markets;
+  document.getElementById("description").textContent = positions.description;
 }
