@@ -79,9 +79,12 @@ def show_brief(brief: "Brief") -> None:
         table = brief.table()
         rows = [[isolated(name), *row[1:]] for name, row in zip(brief.policies, table.rows, strict=True)]
         show(replace(table, header=["", *table.header[1:]], rows=rows, notes=()))
-        _paragraph(" ".join(table.notes))
+        if table.notes:
+            _paragraph(" ".join(table.notes))
         say()
-        _paragraph(" ".join([*brief.how_sure(), *brief.remedies()]), "How sure: ")
+        _paragraph(" ".join(brief.how_sure()), "How sure: ")
+        if remedies := brief.remedies():
+            _paragraph(" ".join(remedies))
 
 
 def pages_written(out: Path, report: bool, language: str) -> str:

@@ -96,9 +96,9 @@ _WARNINGS = {
     "saved_as_text": message("The model warned about this scenario, so its figures are rough. See the report's notes."),
 }
 _PLACEHOLDERS = {
+    "rents": message("land rents"),
     "elasticities": message("how areas respond to prices"),
     "nitrogen": message("how nitrogen use responds to its price"),
-    "rents": message("land rents"),
 }
 _DRIVERS = {
     "elasticities": message("The assumption that matters most is how areas respond to prices."),
@@ -389,9 +389,9 @@ class Brief:
         return sentences
 
     def _losers(self, scenario: str) -> list[Phrase]:
-        results, places, sentences = self.results, self.places, []
-        if is_weighted(results.regions) and results.distribution is not None:
-            sentences.append(self._losing_farms(results.distribution, scenario))
+        places, sentences = self.places, []
+        if (sizes := self.sizes(scenario)) is not None:
+            sentences.append(self._losing_farms(sizes))
         if places is not None and self.zones is not None:
             sentences += self._losing_zones(places, self.zones, scenario)
         elif places is not None and not (sentences and places.level == "region"):  # a survey's regions are farms
@@ -445,8 +445,14 @@ class Brief:
         )
         return [self._losing_places(zones, scenario), region]
 
-    def _losing_farms(self, distribution: pd.DataFrame, scenario: str) -> Phrase:
-        rows = distribution[distribution["scenario"] == scenario].set_index("size")
+    def sizes(self, scenario: str) -> pd.DataFrame | None:
+        """In a survey: the scenario's rows of the distribution, by size of farm."""
+        table = self.results.distribution
+        if table is None or not is_weighted(self.results.regions):
+            return None
+        return table[table["scenario"] == scenario].set_index("size")
+
+    def _losing_farms(self, rows: pd.DataFrame) -> Phrase:
         losing, classes = 100 * rows["share_losing"][ALL], rows["of_revenue_pct"].drop(ALL).dropna()
         if losing < SMALLEST_PCT:
             return self._say("No farm loses.")
@@ -455,10 +461,10 @@ class Brief:
         if len(classes) < 2 or classes.min() > -SMALLEST_PCT:
             return self._say("{share} of farms lose.", share=share)
         text = message("{share} of farms lose; for their revenue, those of {size} lose most.")
-        return self._say(text, share=share, size=self._size(rows.loc[[classes.idxmin()]]).inside("b"))
+        return self._say(text, share=share, size=self.size_name(rows, str(classes.idxmin())).inside("b"))
 
-    def _size(self, row: pd.DataFrame) -> Phrase:
-        least, most = float(row["from_ha"].iloc[0]), float(row["under_ha"].iloc[0])
+    def size_name(self, sizes: pd.DataFrame, size: str) -> Phrase:
+        least, most = sizes["from_ha"][size], sizes["under_ha"][size]
         text = message("{least} to {most} ha") if least > 0 else message("under {most} ha")
         if not math.isfinite(most):
             text = message("{least} ha or more")
@@ -488,7 +494,7 @@ class Brief:
         own = [one for one in self.results.info["warnings"] if one.scenario == scenario]
         land = self.results.land.groupby("scenario")["used_ha"].sum()
         if (idle := 1 - land[scenario] / land[BASELINE]) > _NOTABLE_LAND:
-            text = message("{share} of the land goes out of farming, so farmers' figure rests on its assumed rent.")
+            text = message("{share} of the land goes out of farming, so the farmers' figure rests on an assumed rent.")
             cautions.append(self._say(text, share=self._percent("idle", 100 * idle)))
         return cautions + self.for_readers(own)
 
@@ -576,16 +582,22 @@ class Brief:
     def _assumptions(self) -> list[Phrase]:
         study, sentences = self.results.info["study"], []
         caveat = study.get("caveat") or {"note": "".join(study["notes"][:1])}
-        if placeholders := [self._say(_PLACEHOLDERS[name]) for name in caveat.get("placeholders", [])]:
+        if placeholders := [
+            self._say(text) for name, text in _PLACEHOLDERS.items() if name in caveat.get("placeholders", [])
+        ]:
             text = message("The size of every effect rests on placeholders, not estimates, for {subjects}.")
             sentences.append(self._say(text, subjects=self.language.listing(placeholders)))
         if inputs := [in_a_sentence(self._heading(name)) for name in caveat.get("reference_curves", [])]:
             text = message("The yield curves for {inputs} are reference figures, not local evidence.")
             sentences.append(self._say(text, inputs=self.language.listing(inputs)))
-        if not sentences and self.policies and (self.uncertainty is None or self.uncertainty.drivers.empty):
+        if any(warning.kind == "curve_unlike_trials" for warning in self.results.info["warnings"]):
+            sentences.append(self._say("Some yield curves are unlike field trials, so production may be far off."))
+        if caveat["note"]:
+            sentences.append(self._users_text(caveat["note"]))
+        if len(sentences) < 2 and self.policies and (self.uncertainty is None or self.uncertainty.drivers.empty):
             text = message("The size of each effect rests on how readily farmers are assumed to change what they do.")
             sentences.append(self._say(text))
-        return list(filter(None, [self._users_text(caveat["note"]), joined(sentences)]))
+        return sentences
 
     def _users_text(self, text: str) -> Phrase:
         return verbatim(self.language.word(text))

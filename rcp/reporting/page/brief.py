@@ -9,11 +9,12 @@ from rcp.accounts.results import Results, Uncertainty
 from rcp.display import Scale
 from rcp.reporting.brief import Brief
 from rcp.reporting.figures.colours import scale_limit
-from rcp.reporting.language import ENGLISH, Language, Phrase, message
+from rcp.reporting.language import ENGLISH, Language, Phrase
 from rcp.reporting.page.frame import render_page
 from rcp.reporting.page.places import map_panel
 from rcp.reporting.places import Places, abridged
 from rcp.reporting.wording import Measure
+from rcp.study.schema import ALL
 
 if TYPE_CHECKING:
     from rcp.reporting.page.atlas import Atlas
@@ -57,16 +58,20 @@ def _where(brief: Brief, atlas: "Atlas | None") -> dict[str, Any] | None:
     scenario, places, say = brief.mapped, brief.places, brief.language.say
     if scenario is None or places is None:
         return None
-    if atlas is None:
-        places = brief.zones or places
-    changes, measure = _changes(brief, places, scenario)
-    names, ranked = brief.place_names(places), changes.dropna().sort_values(kind="stable")
+    places, sizes = (brief.zones or places, brief.sizes(scenario)) if atlas is None else (places, None)
+    if sizes is None:
+        changes, measure = _changes(brief, places, scenario)
+        names, ranked = brief.place_names(places), changes.dropna().sort_values(kind="stable")
+    else:  # a survey's farms mean nothing to a reader one by one
+        changes = ranked = sizes["of_revenue_pct"].drop(ALL).dropna()
+        names = {size: brief.size_name(sizes, size) for size in ranked.index}
+        measure = _of_revenue(brief.language)
     if ranked.empty:
         return None
     rows = [(place, names[str(place)], change) for place, change in ranked.items()]
     where = {
         "scenario": scenario,
-        "level": places.level,
+        "level": places.level if sizes is None else "size",
         "caption": say("{policy}: farm income", policy=brief.title(scenario)),
         "measure": measure,
         "atlas": atlas,
@@ -80,16 +85,19 @@ def _where(brief: Brief, atlas: "Atlas | None") -> dict[str, Any] | None:
     return where | {"rows": rows, "is_cut": is_cut, "reach": ranked.abs().max() or 1}
 
 
+def _of_revenue(language: Language) -> _Measure:
+    return _Measure("", language.say("Change in % of revenue"), language.say("no data").plain, language=language)
+
+
 def _changes(brief: Brief, places: Places, scenario: str) -> tuple["pd.Series[float]", _Measure]:
     language, say = brief.language, brief.language.say
-    absent = language.word(message("no data"))
     if brief.results.livestock is not None:  # animals take no hectares
-        changes = brief.income_by(places, "change_of_revenue")[scenario]
-        return changes, _Measure("", say("Change in % of revenue"), absent, language=language)
+        return brief.income_by(places, "change_of_revenue")[scenario], _of_revenue(language)
     changes = brief.income_by(places, "change_per_ha")[scenario]
     scale = Scale.of([changes.abs().median()], brief.money.base_unit)
     unit = brief.unit(scale)
-    return changes, _Measure(str(unit), say("Change in {unit} per hectare", unit=unit), absent, True, scale, language)
+    label = say("Change in {unit} per hectare", unit=unit)
+    return changes, replace(_of_revenue(language), unit=unit.plain, label=label, scale=scale)
 
 
 def render_brief(results: Results, uncertainty: Uncertainty | None, language: Language) -> str:
