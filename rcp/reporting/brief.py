@@ -478,7 +478,7 @@ class Brief:
         changes = results.by_crop("income", "change")[scenario]
         if results.livestock is not None:
             changes = pd.concat([changes, results.by_animal("income", "change")[scenario]])
-        if len(changes) < 2 or not (changes.min() < 0 and self.money.shows(changes.min())):
+        if len(changes) < 2 or -100 * changes.min() < SMALLEST_PCT * abs(self._levels[BASELINE]["income"]):
             return []
         product = self._product(str(changes.idxmin())).inside("b", data_loser="product")
         return [self._say("Of all products, income from {product} falls most.", product=product)]

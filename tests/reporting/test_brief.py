@@ -63,7 +63,7 @@ def in_the_tables(results, ranges, where):
     if name == "draws":
         return ranges.info["draws"]
     if name == "place":
-        return results.by_region("income", "change_per_ha")[scenario][where["place"]]
+        return results.by_region("income", "change_per_ha")[scenario][where["place"]] / 1e6
     if name == "share":
         return 100 * accounts["farmers"][scenario] / results.national("value")["baseline"]["revenue"]
     if name == "idle":
@@ -83,6 +83,9 @@ def test_every_figure_is_in_the_tables(drawn, language):
     results, ranges, pages = drawn
     figures, say = Figures(marked(pages[language], id="brief")), language_named(language).say
     assert len(figures.found) > 70
+    assert words(say("Change in {unit} per hectare", unit=say("million {currency}", currency=say("IRR")))) in " ".join(
+        re.sub("<[^>]+>", "", marked(pages[language], id="where")).split()
+    )
     # The 90% of the draws, and the study's own note on IFA's rates.
     assert figures.unmarked == {"90", "3.1", "2.0", "5.5"}
     for where, text in figures.found:
