@@ -124,7 +124,7 @@ def test_a_closed_market_is_told_by_its_price(cli, folder_of):
 
 
 def test_a_run_meets_a_target_in_the_base_years_world(cli, folder_of, tmp_path):
-    printed = cli("run", "aim", "--study", folder_of(TWO_CROPS, IMPORTS, {"scenarios/aim.toml": TARGET})).stdout
+    printed = cli("run", "aim", "--full", "--study", folder_of(TWO_CROPS, IMPORTS, {"scenarios/aim.toml": TARGET})).stdout
     # 550 t need 110 ha, and so 60 × 10 / 5 a tonne.
     row = rcp.load_results(tmp_path / "results").targets.iloc[0]
     assert list(row[2:]) == pytest.approx([0.55, 0.55, 200, 120, 110, 66_000]) and "66,000" in printed
