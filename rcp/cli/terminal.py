@@ -77,8 +77,11 @@ def show_brief(brief: "Brief") -> None:
             _paragraph(caution, style="yellow")
     if brief.policies:
         table = brief.table()
-        rows = [[isolated(name), *row[1:]] for name, row in zip(brief.policies, table.rows, strict=True)]
-        show(replace(table, header=["", *table.header[1:]], rows=rows, notes=()))
+        # The findings have the ranges, for which 80 columns leave no room.
+        figures = ([cell.partition("\n")[0] for cell in row[1:]] for row in table.rows)
+        rows = [[isolated(name), *cells] for name, cells in zip(brief.policies, figures, strict=True)]
+        header = ["", *(title.replace(" ", "\n") for title in table.header[1:])]
+        show(replace(table, header=header, rows=rows, notes=()))
         if table.notes:
             _paragraph(" ".join(table.notes))
         say()
