@@ -64,10 +64,10 @@ def uncertainty(
         from rcp.experiments.run import run
         from rcp.experiments.uncertainty import uncertainty as draw_ranges
         from rcp.reporting.brief import Brief
-        from rcp.reporting.language import ENGLISH, brief_file, language_named, languages
+        from rcp.reporting.language import language_named
         from rcp.reporting.saving import saved_design, write_reports
         from rcp.reporting.terminal import uncertainty_tables
-        from rcp.storage.folder import read_manifest, writing_to
+        from rcp.storage.folder import writing_to
         from rcp.storage.writing import add_run, add_uncertainty
 
         language_named(language)
@@ -81,9 +81,6 @@ def uncertainty(
             format, levels = (saved.format, saved.levels) if saved else ("csv", None)
             results = run(model, list(everything.values()), counterfactual=kept or counterfactual, levels=levels)
             with_figures = output.inputs_of("figures") is not None
-            if language == ENGLISH.code and not no_report:  # a translated brief gains the ranges too
-                ours = read_manifest(out)["files"]
-                language = next((code for code in languages() if brief_file(code) in ours), language)
             add_run(output, results, format)
             with progress("Drawing", draws) as tick:
                 ranges = draw_ranges(

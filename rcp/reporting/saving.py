@@ -6,7 +6,7 @@ from rcp.accounts.outlook import Outlook, projected
 from rcp.accounts.provenance import conflict
 from rcp.accounts.results import INCOME_EXPLAINED, Design, Results, Uncertainty
 from rcp.errors import InputError, Message, refuse, warn
-from rcp.reporting.language import ENGLISH, brief_file, language_named
+from rcp.reporting.language import ENGLISH, brief_file, language_named, languages
 from rcp.storage.folder import Output, read_manifest, write_json, writing_to
 from rcp.storage.formats import format_named, write_table
 from rcp.storage.loading import load_design, load_uncertainty
@@ -151,12 +151,14 @@ def write_reports(
         output.claim("report")
         output.file("report", "report.html").write_text(render(results, ranges, design), encoding="utf-8", newline="")
         write_workbook(output.file("report", "results.xlsx"), results, ranges, design)
-    if (other := language_named(language)) is not ENGLISH:
+    earlier = read_manifest(output.folder)["files"] if report else {}  # a translation stays, and follows the report
+    wanted = {language_named(language).code, *(code for code in languages() if brief_file(code) in earlier)}
+    for code in sorted(wanted - {ENGLISH.code}):
         from rcp.reporting.page.brief import render_brief
 
         output.claim("report")
-        page = render_brief(results, ranges, other)
-        output.file("report", brief_file(other.code)).write_text(page, encoding="utf-8", newline="")
+        page = render_brief(results, ranges, language_named(code))
+        output.file("report", brief_file(code)).write_text(page, encoding="utf-8", newline="")
     if figures:
         from rcp.reporting.figures.gallery import all_figures
         from rcp.reporting.figures.style import save_figure
