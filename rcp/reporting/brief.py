@@ -402,7 +402,7 @@ class Brief:
     def _harvests(self) -> pd.DataFrame:
         """The % changes of the crops that are not minor."""
         area = self.results.by_crop("area", "value")[BASELINE]
-        return self.results.by_crop("production")[area >= _MINOR_CROP * area.sum()]
+        return self.results.by_crop("production").drop(index=area.index[area < _MINOR_CROP * area.sum()])
 
     def _losing_crop(self, scenario: str) -> list[Phrase]:
         changes = self._harvests[scenario].dropna()

@@ -31,5 +31,6 @@ def test_each_of_irans_scenarios_reads_back_from_its_file(iran, tmp_path):
         (tmp_path / f"{name}.toml").write_text(scenario_text(scenario), encoding="utf-8")
         assert iran.study._scenario_set.get(tmp_path / f"{name}.toml") == scenario
     assert scenario_text(iran.study.scenarios["halve"]) == (
+        'title = "Halve the subsidy"\ntitle_fa = "نصف کردن یارانه"\n'
         'description = "Halve the nitrogen subsidy"\n\n[[change]]\nwhat = "subsidy"\nscale = 0.5\n'
     )
