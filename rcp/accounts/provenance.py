@@ -11,6 +11,7 @@ import pandas as pd
 import scipy
 
 from rcp.accounts.variables import Variables
+from rcp.arrays import ratio
 from rcp.calibration.model import Model
 from rcp.errors import Message
 from rcp.study.scenario.language import FOR_READERS, Scenario
@@ -49,6 +50,18 @@ def described_inputs(study: Study) -> dict[str, dict[str, Any]]:
     return {name: {key: getattr(own, key) for key in keys} for name, own in study._inputs.items() if own.is_used}
 
 
+def _terms(model: Model, name: str) -> dict[str, Any]:
+    """An input's price and subsidy in the base year, as means over all that is used, and its kinds of yield curve."""
+    farms = model._supply.farms
+    own = farms.inputs[name]
+    use, responds = farms.area * own.rate, own.curvature < 0
+    kinds = {"quadratic": responds & ~own.mitscherlich, "Mitscherlich": responds & own.mitscherlich}
+    return {
+        **{key: float(ratio(use @ getattr(own, key), use.sum(), 0)) for key in ("price", "subsidy")},
+        "curves": [kind for kind, where in kinds.items() if where.any()],
+    }
+
+
 def provenance(model: Model, scenarios: Iterable[Scenario]) -> dict[str, Any]:
     study, scenarios = model.study, list(scenarios)
     return {
@@ -71,5 +84,5 @@ def provenance(model: Model, scenarios: Iterable[Scenario]) -> dict[str, Any]:
         "input_hashes": study._hashes,
         "fingerprints": fingerprints(study, scenarios),
         "variables": Variables.of(model._supply.farms, scenarios).described(),
-        "inputs": described_inputs(study),
+        "inputs": {name: own | _terms(model, name) for name, own in described_inputs(study).items()},
     }

@@ -4,6 +4,7 @@ A variable's formula gives its amount in each activity. Amounts are summed and o
 mean of yields. Runs, sweeps, draws, designs, projections and the explorer differ only in which activities they sum.
 """
 
+import re
 from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass, replace
 from operator import attrgetter, methodcaller
@@ -255,12 +256,16 @@ class Variables(dict[str, Variable]):
         }
 
     def notes(self, names: Iterable[str] | None = None) -> list[str]:
-        """What must be said wherever these variables are shown. By default, wherever all are."""
+        """What must be said wherever these variables are shown, each sentence once. By default, wherever all are."""
         titles: dict[str, list[str]] = {}
         for name in dict.fromkeys(self if names is None else names):
             if name in self and self[name].note:
-                titles.setdefault(self[name].note, []).append(self[name].title)
-        return [f"{listing([first, *map(in_a_sentence, rest)])}: {note}" for note, (first, *rest) in titles.items()]
+                for sentence in re.split(r"(?<=[a-z)]{3}\.) (?=[A-Z])", self[name].note):
+                    titles.setdefault(sentence, []).append(self[name].title)
+        notes: dict[str, list[str]] = {}
+        for sentence, (first, *rest) in titles.items():
+            notes.setdefault(listing([first, *map(in_a_sentence, rest)]), []).append(sentence)
+        return [f"{subject}: {' '.join(sentences)}" for subject, sentences in notes.items()]
 
     def shown(self, place: Place, first: Iterable[str] = ()) -> list[str]:
         """In the order in which a reader meets them, after any that should come `first`."""

@@ -7,7 +7,7 @@ import pandas as pd
 
 from rcp.accounts.results import Results, present
 from rcp.accounts.variables import Variables
-from rcp.display import TextTable, fixed, in_a_sentence, magnitude, percent
+from rcp.display import Scale, TextTable, in_a_sentence, percent
 from rcp.errors import listing
 from rcp.reporting.wording import currency_of, isolated
 
@@ -39,11 +39,8 @@ def accounts_table(results: Results) -> TextTable:
     if results.accounts is None or not known & {"consumers", "traders", "treasury", "damage"}:
         return TextTable(title, [], [])
     table = results.accounts.set_index("scenario")[[party for party in _PARTIES if party in known | {"net"}]]
-    size, word = magnitude(table.abs().max().max())
-    rows = [
-        [str(name), *(fixed(money / size, 3 if word else 0, signed=True) for money in row)]
-        for name, row in zip(table.index, table.to_numpy(), strict=True)
-    ]
+    scale = Scale.of(table.to_numpy().ravel(), currency_of(results))
+    rows = [[str(name), *map(scale.change, row)] for name, row in zip(table.index, table.to_numpy(), strict=True)]
     notes = ["Gains are positive, and are against the baseline."]
     if "diverted" in known:
         notes.append("Diverted is the gain of those who take what leaks. The net leaves it out.")
@@ -51,5 +48,6 @@ def accounts_table(results: Results) -> TextTable:
         notes.append("Damage is at the values that the study gives its indicators.")
     elif results._variables.indicators:
         notes.append("The net puts no value on the indicators.")
-    unit = f"{word} {currency_of(results)}".strip()
-    return TextTable(f"{title}, in {unit}", ["", *(_PARTIES[party] for party in table.columns)], rows, notes=notes)
+    return TextTable(
+        f"{title}, in {scale.unit}", ["", *(_PARTIES[party] for party in table.columns)], rows, notes=notes
+    )

@@ -15,7 +15,7 @@ from rcp.accounts.distribution import gini
 from rcp.accounts.results import Results, reforms
 from rcp.display import TextTable, amount, fixed, magnitude, multiple_of, percent
 from rcp.errors import listing
-from rcp.reporting.places import Places, names_regions, shown_places
+from rcp.reporting.places import Places, shown_places
 from rcp.reporting.views import NO_CHANGE_PCT, Focus, by_place, land_change, mapped_column
 from rcp.reporting.wording import (
     Measure,
@@ -34,8 +34,8 @@ _THIN_SAMPLE = 20
 
 
 def tells_of_sizes(results: Results) -> bool:
-    """Not where the regions are counties, whose size says little."""
-    return results.distribution is not None and (is_weighted(results.regions) or not names_regions(results))
+    """Only of a survey's farms. A district's size says nothing of those who farm it."""
+    return results.distribution is not None and is_weighted(results.regions)
 
 
 def member(results: Results) -> str:

@@ -2,13 +2,15 @@
 
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
 from rcp.accounts.results import Results, present, scenario_records
-from rcp.display import TextTable, amount, fixed, in_a_sentence, magnitude
+from rcp.display import Scale, TextTable, fixed, in_a_sentence, significant
 from rcp.errors import listing
 from rcp.reporting.wording import crop_names, currency_of, isolated
 from rcp.study.levers import LEVERS
+from rcp.study.scenario.language import BASELINE
 
 _NEGLIGIBLE = 1e-9
 _TITLES = {
@@ -68,9 +70,8 @@ def input_tables(results: Results) -> list[TextTable]:
 
 def _column(title: str, unit: str, values: "pd.Series[float]") -> tuple[str, list[str]]:
     """A heading of short lines and short cells, so that the table fits a phone."""
-    size, word = magnitude(values.abs().max())
-    decimals = 2 if values.abs().max() < 100 * size else 0
-    return "\n".join(filter(None, [f"{title},", word, unit])), [fixed(value / size, decimals) for value in values]
+    scale = Scale.of(values)
+    return "\n".join(filter(None, [f"{title},", scale.word, unit])), list(map(scale.number, values))
 
 
 def curve_table(curves: pd.DataFrame, names: dict[str, str], info: dict[str, Any]) -> TextTable:
@@ -78,10 +79,10 @@ def curve_table(curves: pd.DataFrame, names: dict[str, str], info: dict[str, Any
     rows = [
         [
             f"{isolated(names[row['crop']])}: {input_name(info, row['input'])}",
-            f"{amount(row['rate'])} {_unit(info['inputs'][row['input']]['unit'])}/ha",
-            amount(row["marginal_product"]),
+            f"{significant(row['rate'])} {_unit(info['inputs'][row['input']]['unit'])}/ha",
+            significant(row["marginal_product"]),
             *(f"{fixed(row[column], 0)}%" for column in ("loss_at_half_pct", "loss_at_zero_pct")),
-            fixed(row["demand_elasticity"]),
+            significant(row["demand_elasticity"], 2),
         ]
         for row in curves.to_dict("records")
     ]
@@ -93,6 +94,28 @@ def curve_tables(results: Results) -> list[TextTable]:
     if results.curves is None or not tells_of_inputs(results):
         return []
     return [curve_table(results.curves, crop_names(results), results.info)]
+
+
+def assumptions_table(results: Results) -> TextTable:
+    """A row for each input that has a price, a subsidy or a curve. An earlier rcp did not record them all."""
+    rows, areas = [], results.by_crop("area", "value")[BASELINE]
+    for name, own in results.info.get("inputs", {}).items():
+        if not (own["responds"] or own.get("price") or own.get("subsidy")):
+            continue
+        elasticity = 0.0
+        if results.curves is not None and len(curves := results.curves[results.curves["input"] == name]):
+            elasticity = float(
+                np.average(curves["demand_elasticity"], weights=curves["rate"] * curves["crop"].map(areas))
+            )
+        kinds = listing(own.get("curves", ["not recorded"])) if own["responds"] else "none: a fixed rate"
+        money = [significant(own.get(key, np.nan)) for key in ("price", "subsidy")]
+        rows.append([f"{isolated(own['title'])}, {_unit(own['unit'])}", kinds, *money, significant(elasticity, 2)])
+    per_unit = f"{currency_of(results)} per unit"
+    header = ["Input", "Yield curve", f"Full price,\n{per_unit}", f"Subsidy,\n{per_unit}", "Demand\nelasticity"]
+    if all(row[3] == "0" for row in rows):
+        header, *rows = ([*row[:3], row[4]] for row in [header, *rows])
+    note = "Means over all that is used. The elasticity is the % change in use per hectare when its price rises by 1%."
+    return TextTable("Inputs in the base year", header, rows, 2, [note])
 
 
 def hidden_cost_sentences(results: Results) -> list[str]:

@@ -9,8 +9,9 @@ import pandas as pd
 
 from rcp.accounts.results import Results
 from rcp.arrays import ratio
-from rcp.display import TextTable, amount, fixed, percent
+from rcp.display import TextTable, fixed, percent
 from rcp.reporting.places import names_regions
+from rcp.reporting.views import rounded
 from rcp.reporting.wording import crop_names, currency_of, how_many, isolated, region_in_prose, with_regions
 
 
@@ -52,7 +53,7 @@ class LimitSummary:
     def _tax(self) -> str:
         if not self.prices.any():
             return ""
-        charge = amount(self.prices.iloc[0], self.price_unit)
+        charge = rounded(self.prices.iloc[0], self.price_unit)
         return f"The limit on {self.what} acts like a tax of {charge}, which farmers do not pay."
 
     def _spread(self) -> str:
@@ -60,12 +61,12 @@ class LimitSummary:
         if prices.empty or math.isclose(prices.iloc[0], prices.iloc[-1], rel_tol=1e-3):
             return self._tax()
         highest, lowest = (
-            amount(prices[place], self.price_unit)
+            rounded(prices[place], self.price_unit)
             + (f" in {region_in_prose(self.rows['name'][place])}" if self.names_regions else "")
             for place in (prices.index[0], prices.index[-1])
         )
         return (
-            f"More {self.what} would be worth {amount(self.mean_price, self.price_unit)} to farmers on average, "
+            f"More {self.what} would be worth {rounded(self.mean_price, self.price_unit)} to farmers on average, "
             f"from {lowest} to {highest}."
         )
 
@@ -95,8 +96,8 @@ def limit_table(found: list[LimitSummary]) -> TextTable:
         [
             f"{limit.scenario}: {limit.what}",
             how_many(limit.binding, limit.rows) if limit.is_regional else _nationally(limit),
-            *(amount(limit.rows[column].sum(), limit.unit) for column in ("limit", "used")),
-            amount(limit.mean_price, limit.price_unit),
+            *(rounded(limit.rows[column].sum(), limit.unit) for column in ("limit", "used")),
+            rounded(limit.mean_price, limit.price_unit),
         ]
         for limit in found
     ]
@@ -119,10 +120,10 @@ def target_words(row: Row, aim: str, currency: str, base_area: float, cost_range
     if payment == 0:
         return f"{subject} needs no payment: it is {fixed(row['self_sufficiency'])} without one."
     return (
-        f"{subject} takes a payment of {amount(payment, currency)} per tonne, {fixed(payment / row['price_per_t'])} "
-        f"times the price, which costs {amount(row['target_cost'], currency)} a year{cost_range}. At the yield without "
-        f"that payment it would take {amount(row['land_needed_ha'], 'ha')}, where the baseline has "
-        f"{amount(base_area, 'ha')}."
+        f"{subject} takes a payment of {rounded(payment, currency)} per tonne, {fixed(payment / row['price_per_t'])} "
+        f"times the price, which costs {rounded(row['target_cost'], currency)} a year{cost_range}. At the yield without "
+        f"that payment it would take {rounded(row['land_needed_ha'], 'ha')}, where the baseline has "
+        f"{rounded(base_area, 'ha')}."
     )
 
 
@@ -140,10 +141,10 @@ def table_of_targets(title: str, first_column: str, rows: Mapping[str, Row], cur
             label,
             fixed(row["target"], 3),
             fixed(row["self_sufficiency"], 3),
-            amount(row["output_payment_per_t"]),
+            rounded(row["output_payment_per_t"]),
             percent(100 * row["output_payment_per_t"] / row["price_per_t"], 0),
-            amount(row["target_cost"]),
-            amount(row["land_needed_ha"]),
+            rounded(row["target_cost"]),
+            rounded(row["land_needed_ha"]),
         ]
         for label, row in rows.items()
     ]

@@ -7,11 +7,11 @@ import pandas as pd
 
 from rcp.accounts.results import Results, reforms
 from rcp.arrays import labels
-from rcp.display import TextTable, amount, fixed, percent
+from rcp.display import Scale, TextTable, fixed, percent, percent_change, significant
 from rcp.errors import listing
 from rcp.reporting.places import names_regions
-from rcp.reporting.views import NO_CHANGE_PCT
-from rcp.reporting.wording import currency_of, how_many, isolated, money_column, region_in_prose, with_regions
+from rcp.reporting.views import NO_CHANGE_PCT, rounded
+from rcp.reporting.wording import currency_of, how_many, isolated, region_in_prose, with_regions
 from rcp.study.scenario.language import BASELINE
 
 _ANIMALS_NAMED = 3
@@ -23,7 +23,7 @@ def herds_sentence(results: Results, scenario: str) -> str:
         return ""
     if scenario == BASELINE:
         heads = results.by_animal("head", "value")[BASELINE].items()
-        return f"They keep {listing(f'{amount(head)} {isolated(str(animal))}' for animal, head in heads)}."
+        return f"They keep {listing(f'{rounded(head)} {isolated(str(animal))}' for animal, head in heads)}."
     changes = results.by_animal("head")[scenario]
     moved = changes[changes.abs() >= 0.005].sort_values(key=abs, ascending=False, kind="stable")
     if moved.empty:
@@ -51,20 +51,19 @@ def herd_tables(results: Results) -> list[TextTable]:
     )
     titles = {name: results._variables[name].heading for name in base.columns.drop("head")}
     heads, money = results.by_animal("head"), {variable: results.by_animal(variable, "change") for variable in titles}
+    scale = Scale.of([value for table in money.values() for value in table.to_numpy().ravel()], currency)
+    header = ["Animal", "Head", *(f"{title},\n{scale.unit}" for title in titles.values())]
     tables = []
     for name in reforms(results):
-        changes = pd.concat([money[variable][name] for variable in titles])
-        unit, cells = money_column(changes, currency, signed=True)
-        rows = [[animal, percent(heads[name][animal]), *cells[at :: len(base)]] for at, animal in enumerate(base.index)]
-        header = ["Animal", "Head", *(f"{title},\n{unit}" for title in titles.values())]
-        tables.append(TextTable(f"{isolated(name)}: change from the baseline", header, rows))
-    rows = [
-        [
-            animal,
-            fixed(base["head"][animal], 0),
-            *(amount(base[variable][animal] / base["head"][animal]) for variable in titles),
+        rows = [
+            [animal, percent_change(heads[name][animal]), *(scale.change(money[one][name][animal]) for one in titles)]
+            for animal in base.index
         ]
-        for animal in base.index
+        tables.append(TextTable(f"{isolated(name)}: change from the baseline", header, rows))
+    titles.pop("income", None)  # its level is an assumption
+    rows = [
+        [animal, significant(own["head"]), *(significant(own[variable] / own["head"]) for variable in titles)]
+        for animal, (_, own) in zip(base.index, base.iterrows(), strict=True)
     ]
     return [*tables, TextTable(f"{BASELINE}: {currency} per head", ["Animal", "Head", *titles.values()], rows)]
 
@@ -85,10 +84,10 @@ def risk_sentence(results: Results, scenario: str) -> str:
     if premiums is None:
         return ""
     if scenario == BASELINE:
-        return f"That income is after a risk premium of {amount(premiums[BASELINE], currency)}."
+        return f"That income is after a risk premium of {rounded(premiums[BASELINE], currency)}."
     if not _changes_risk(results, scenario):
         return ""
-    before, after = (amount(premiums[name], currency) for name in (BASELINE, scenario))
+    before, after = (rounded(premiums[name], currency) for name in (BASELINE, scenario))
     return f"The risk premium goes from {before} to {after}. {_FREE_COVER}"
 
 
@@ -96,14 +95,19 @@ def risk_table(results: Results) -> TextTable:
     premiums = _premiums(results)
     if premiums is None:
         return TextTable("", [], [])
-    unit, cells = money_column(premiums, currency_of(results))
+    scale = Scale.of(premiums, currency_of(results))
     changes, shares = results.national().T["risk_premium"], 100 * premiums / results.national("value").T["revenue"]
     rows = [
-        [name, cell, "" if name == BASELINE else percent(changes[name]), percent(shares[name]).lstrip("+")]
-        for name, cell in zip(results.scenarios, cells, strict=True)
+        [
+            name,
+            scale.number(premiums[name]),
+            "" if name == BASELINE else percent_change(changes[name]),
+            f"{significant(shares[name], 2)}%",
+        ]
+        for name in results.scenarios
     ]
     notes = [_FREE_COVER] if any(_changes_risk(results, name) for name in results.scenarios) else []
-    header = ["", f"Risk premium,\n{unit}", "Change", "Share of\nrevenue"]
+    header = ["", f"Risk premium,\n{scale.unit}", "Change", "Share of\nrevenue"]
     return TextTable("The cost of risk, already taken off income", header, rows, notes=notes)
 
 
@@ -160,12 +164,12 @@ class Constraint:
     def worth(self) -> str:
         """Where it binds: the prices in the order of `where`, or of many regions the lowest and the highest."""
         prices = self.binding["shadow_price"].to_numpy()
-        if not len(prices) or amount(prices[0]) == amount(prices[-1]):
-            text = amount(prices.max(initial=0))
+        if not len(prices) or rounded(prices[0]) == rounded(prices[-1]):
+            text = rounded(prices.max(initial=0))
         elif len(prices) <= _NAMED:
-            text = listing(map(amount, prices))
+            text = listing(map(rounded, prices))
         else:
-            text = f"{amount(prices[-1])} to {amount(prices[0])}"
+            text = f"{rounded(prices[-1])} to {rounded(prices[0])}"
         return f"{text} {self.price_unit}"
 
     def sentence(self) -> str:

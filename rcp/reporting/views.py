@@ -9,6 +9,7 @@ import pandas as pd
 from rcp.accounts.results import Results, Uncertainty, national_totals, present, reforms, scenario_records
 from rcp.accounts.variables import Variables, budget_variable
 from rcp.arrays import percent_change, ratio
+from rcp.display import Scale
 from rcp.reporting.places import Places, names_regions
 from rcp.reporting.wording import crop_names
 from rcp.study.scenario.language import BASELINE, differ_in_policy_alone
@@ -21,6 +22,11 @@ _MARKS = {
 SHARES = ("farmers", "consumers", "traders", "net loss")
 _NOTABLE_LAND = 1e-6  # of the base year's
 _NOTABLE_IN_A_SURVEY = 5e-4  # of the nation's: among thousands of farms, some field always falls idle
+
+
+def rounded(value: float, unit: str = "") -> str:
+    """An amount that stands alone, to three digits."""
+    return Scale.of([value], unit).text(value)
 
 
 def mapped_column(variable: str, has_animals: bool = False) -> str:
@@ -130,6 +136,11 @@ def marked(row: Mapping[Any, Any], records: Mapping[str, dict[str, Any]]) -> dic
         "splits": pure and row["taxpayer_cost"] > 0 and shares["net loss"] > -1e-7,
         "mark": mark,
     }
+
+
+def has_efficiency(row: Mapping[Any, Any]) -> bool:
+    """Whether a row of `transfers` is a transfer: policy alone moves money to farmers, at a cost to others."""
+    return bool(row["pure"] and row["cost"] > 0 and row["transfer_efficiency"] >= 0)
 
 
 def parties(rows: Iterable[Mapping[Any, Any]]) -> list[str]:

@@ -3,15 +3,14 @@
 import math
 
 import numpy as np
-from matplotlib import colormaps
-from matplotlib.colors import ListedColormap, to_hex
 from numpy.typing import ArrayLike
 
 from rcp.reporting.views import NO_CHANGE_PCT
 
+_PU_OR = "7f3b08 b35806 e08214 fdb863 fee0b6 f7f7f7 d8daeb b2abd2 8073ac 542788 2d004b"  # ColorBrewer's
 # The darkest ends are left off so that black labels stay legible; an odd count puts zero on the middle.
-DIVERGING = ListedColormap(colormaps["PuOr"](np.linspace(0.1, 0.9, 255)))
-_HEX = [to_hex(DIVERGING(step)) for step in range(DIVERGING.N)]
+_CHANNELS = [np.interp(np.linspace(1, 9, 255), range(11), list(bytes.fromhex(_PU_OR)[at::3])) for at in range(3)]
+DIVERGING = [f"#{bytes(rgb).hex()}" for rgb in np.rint(_CHANNELS).T.astype(int).tolist()]
 FALL, RISE, INK, MUTED = "#d9821e", "#6f5fa3", "#24405c", "#66707a"
 NOT_GROWN, HATCHING = "#d5d8dc", "#8a9097"
 NO_DATA = "#c6c9cd"  # as in report.css
@@ -34,4 +33,4 @@ def scale_limit(changes: ArrayLike) -> float:
 
 def colour(change: float, limit: float) -> str:
     share = min(max(0.5 + change / (2 * limit), 0), 1)
-    return _HEX[min(int(share * len(_HEX)), len(_HEX) - 1)]
+    return DIVERGING[min(int(share * len(DIVERGING)), len(DIVERGING) - 1)]

@@ -2,6 +2,7 @@
 
 import json
 import textwrap
+import unicodedata
 from collections.abc import Collection, Mapping
 from dataclasses import dataclass
 from typing import Any
@@ -9,8 +10,6 @@ from typing import Any
 import geopandas
 import numpy as np
 import shapely
-from matplotlib.font_manager import FontProperties
-from matplotlib.textpath import text_to_path
 
 from rcp.arrays import Bools, Floats
 from rcp.importing.outlines import in_the_way
@@ -154,6 +153,7 @@ LINE_HEIGHT = 1.1
 MARGIN = 110.0
 _LEAST_INSIDE = 0.72
 _LEADER_CANDIDATES = 1500
+_WIDTHS = {" ',./:;IJijl": 0.3, "!()-frt": 0.39, "csz": 0.53, "ABCKNRUVXZ": 0.69, "&+DGHMOQw": 0.79, "%Wm…": 0.98}
 
 
 @dataclass(frozen=True)
@@ -202,10 +202,17 @@ def place_labels(outlines: Any, names: Mapping[str, str], size: float, values: M
     return placed
 
 
+def _width(letter: str) -> float:
+    """In ems of DejaVu Sans, near enough that a page need not load matplotlib to measure its labels."""
+    if unicodedata.east_asian_width(letter) in "WF":
+        return 1.0
+    plain = unicodedata.normalize("NFD", letter)[0]
+    return next((width for letters, width in _WIDTHS.items() if plain in letters), 0.62)
+
+
 def _boxes(centres: Floats, lines: list[str], size: float) -> Any:
-    font = FontProperties(size=100)
-    width = max(text_to_path.get_text_width_height_descent(line, font, ismath=False)[0] for line in lines)
-    half = size * np.array([width / 100 + 0.2, len(lines) * LINE_HEIGHT]) / 2
+    width = max(sum(map(_width, line)) for line in lines)
+    half = size * np.array([width + 0.2, len(lines) * LINE_HEIGHT]) / 2
     return shapely.box(*(centres - half).T, *(centres + half).T)
 
 

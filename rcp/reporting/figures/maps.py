@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.cm import ScalarMappable
-from matplotlib.colors import Normalize
+from matplotlib.colors import ListedColormap, Normalize
 from matplotlib.figure import Figure
 from matplotlib.patches import Patch
 from matplotlib.patheffects import withStroke
@@ -175,7 +175,7 @@ def _draw_map(
 
     ends = {(False, False): "neither", (True, False): "min", (False, True): "max", (True, True): "both"}
     bar = ax.figure.colorbar(
-        ScalarMappable(Normalize(-limit, limit), DIVERGING),
+        ScalarMappable(Normalize(-limit, limit), ListedColormap(DIVERGING)),
         ax=ax,
         location="bottom",
         shrink=0.6,

@@ -9,7 +9,7 @@ from markupsafe import Markup
 
 from rcp import display
 from rcp.errors import counted, listing
-from rcp.reporting.wording import isolated, region_in_prose
+from rcp.reporting.wording import Measure, isolated, region_in_prose
 
 TEMPLATES = Path(__file__).parent / "templates"
 # Users' text is escaped by now, so only a template's own markup can match.
@@ -18,6 +18,12 @@ _SECTION = re.compile(r'<section id="([^"]+)"[^>]*>\s*<h2[^>]*>(.*?)</h2>', re.D
 
 def _contents(detail: str) -> list[tuple[Markup, Markup]]:
     return [(Markup(anchor), Markup(heading)) for anchor, heading in _SECTION.findall(detail)]
+
+
+def _in_brief(value: float, measure: Measure, with_unit: bool = True) -> str:
+    if measure.unit == "%":
+        return display.percent_change(value)
+    return display.Scale.of([value], measure.unit if with_unit else "").text(value, measure.is_change)
 
 
 def templates(*more_folders: Path) -> Environment:
@@ -29,10 +35,12 @@ def templates(*more_folders: Path) -> Environment:
         trim_blocks=True,
         lstrip_blocks=True,
     )
-    filters: dict[str, Any] = {"fixed": display.fixed, "percent": display.percent, "amount": display.amount}
+    numbers = (display.fixed, display.percent, display.amount, display.significant, display.percent_change)
+    filters: dict[str, Any] = {write.__name__: write for write in numbers}
     environment.filters.update(
         filters, name=isolated, region=region_in_prose, listing=listing, counted=counted, contents=_contents
     )
+    environment.filters["in_brief"] = _in_brief
     return environment
 
 

@@ -1,30 +1,33 @@
 """The report's results by region: maps, or bars where there can be none."""
 
 from collections.abc import Callable
+from functools import partial
 from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
 
 from rcp.accounts.results import Results, reforms
-from rcp.display import amount, magnitude, percent
+from rcp.display import NOT_DEFINED, Scale, TextTable, fixed, significant
 from rcp.errors import Message, argument, warn
 from rcp.reporting import views
 from rcp.reporting.figures.colours import colour, scale_limit
-from rcp.reporting.income import disparity, income_by_place
+from rcp.reporting.income import disparity
 from rcp.reporting.limits import LimitSummary
-from rcp.reporting.page.sections import Section, reach
-from rcp.reporting.places import Places, names_regions
+from rcp.reporting.page.sections import Section, bare_percent, reach
+from rcp.reporting.places import Places, levels_of, names_regions
 from rcp.reporting.sector import Constraint, binding_table, lands, news, resources, rotations
-from rcp.reporting.views import Focus
+from rcp.reporting.views import Focus, rounded
 from rcp.reporting.wording import Measure, currency_of, how_many, region_names
+from rcp.study.checks.activities import is_weighted
 from rcp.study.scenario.language import BASELINE
 
 if TYPE_CHECKING:
     from rcp.reporting.page.atlas import Atlas
 
 _MOST_MAPPED_SHAPES = 20_000
-_MOST_LIMITS = 20
+_MOST_LIMITS = 10
+_ABREAST = 6  # scenarios that fit across a printed page
 _MOST_UNFOLDED, _MOST_RANKED = 40, 1_000
 
 
@@ -94,40 +97,53 @@ def geography(results: Results, places: Places | None, focus: Focus) -> Section:
             variables.append(
                 {"key": variable, "title": focus.variables[variable].title, "panels": panels, "level": places.level}
             )
-        elif variable != "income":  # winners and losers shows it
+        elif variable != "income":  # the ranking shows it
             variables.append({"title": focus.variables[variable].title, **bar_panels(names, table, measure)})
-    notes += focus.variables.notes(mapped)
     return {"atlas": atlas, "variables": variables, "notes": notes, "level": places.level}
 
 
-def winners(results: Results, places: Places) -> Section:
-    changes, gini = views.by_place(places, "income", "change"), disparity(results, places)
-    relative, measure = income_by_place(results, places)
-    counts = [
-        {
-            "scenario": name,
-            "gain": None if name == BASELINE else int((changes[name] > 0).sum()),
-            "lose": None if name == BASELINE else int((changes[name] < 0).sum()),
-        }
+def winners(results: Results, places: Places) -> TextTable:
+    changes, noun = views.by_place(places, "income", "change"), places.level.capitalize()
+    gini = disparity(results, places)
+    rows = [
+        [
+            name,
+            *(NOT_DEFINED if name == BASELINE else f"{moved[name].sum():,}" for moved in (changes > 0, changes < 0)),
+            *([fixed(gini[name], 3)] if gini else []),
+        ]
         for name in results.scenarios
     ]
-    return {
-        "ranking": ranking(results, places, reforms(results) or [BASELINE]),
-        "tally": counts,
-        "gini": gini,
-        **bar_panels(places.names, relative[reforms(results)], measure),
-    }
+    header = ["Scenario", f"{noun}s that gain", f"{noun}s that lose", *(["Disparity"] if gini else [])]
+    note = (
+        f"Disparity is the Gini coefficient of what the {places.level}s take in per hectare, weighted by the base "
+        f"year's land: 0 if all take in alike. It says nothing of differences within a {places.level}."
+    )
+    lacking = "Disparity is left out: it needs revenue, which the rcp that saved these results did not record."
+    return TextTable("", header, rows, notes=[note if gini else lacking])
+
+
+def rankings(results: Results, shown: Places) -> list[Section]:
+    """Of regions, unless they are a survey's farms or beyond count; and first of their zones, where they are many."""
+    levels, count = [shown], len(results.regions)
+    if count > _MOST_UNFOLDED or shown.level == "zone":
+        has_zones = "zone" in levels_of(results) and results.regions["zone"].nunique() > 1
+        are_places = "region" in levels_of(results) and count <= _MOST_RANKED and not is_weighted(results.regions)
+        wanted = {"zone": has_zones, "region": are_places or shown.level == "region"}
+        levels = [Places(results, level) for level, is_wanted in wanted.items() if is_wanted]
+    names = reforms(results)
+    batches = [names[start : start + _ABREAST] for start in range(0, len(names), _ABREAST)]
+    return [ranking(results, places, batch) for places in levels for batch in batches]
 
 
 def ranking(results: Results, places: Places, scenarios: list[str]) -> Section:
     """For `ranked_table`: each scenario's change in income per hectare and as a share of revenue, the worst first."""
     per_ha = views.by_place(places, "income", "change_per_ha")[scenarios]
-    size, word = magnitude(reach(per_ha.abs().median()))
+    scale = Scale.of(per_ha.abs().median(), currency_of(results))  # a few dear hectares must not set the unit
     measures: dict[str, tuple[pd.DataFrame, Callable[[float], str]]] = {
-        f"{word} {currency_of(results)} per ha".strip(): (per_ha, lambda value: amount(value / size, signed=True))
+        f"{scale.unit} per\u00a0ha": (per_ha, partial(scale.number, signed=True))
     }
     if "revenue" in results.national().index:  # the first release did not save it
-        measures["% of revenue"] = views.by_place(places, "income", "change_of_revenue"), percent
+        measures["% of revenue"] = views.by_place(places, "income", "change_of_revenue"), bare_percent
     columns, values, cells = [], [], []
     for position, scenario in enumerate(scenarios):
         for title, (table, write) in measures.items():
@@ -174,18 +190,19 @@ def shadow_prices(results: Results, limit: LimitSummary, atlas: "Atlas | None") 
     shown = limit.rows
     if len(shown) > _MOST_LIMITS:
         shown = pd.concat([shown.head(_MOST_LIMITS // 2), shown.tail(_MOST_LIMITS // 2)])
+    scale = Scale.of([limit.rows["limit"].median()], limit.unit)
     rows = [
-        [name, amount(limit), amount(used), amount(price)]
-        for name, limit, used, price in shown[["name", "limit", "used", "shadow_price"]].to_numpy()
+        [name, scale.number(most), scale.number(used), significant(price)]
+        for name, most, used, price in shown[["name", "limit", "used", "shadow_price"]].to_numpy()
     ]
     drawing = None
     if atlas is not None and limit.prices.any():
         measure = Measure(limit.price_unit, limit.price_unit, "no limit, or a ban", is_change=False)
         drawing = price_map(results, atlas, limit.scenario, limit.what, limit.prices, measure)
-    return {"limit": limit, "rows": rows, "map": drawing}
+    return {"limit": limit, "rows": rows, "unit": scale.unit, "map": drawing}
 
 
-_MOST_REGIONS = 5
+_MOST_REGIONS = _MOST_RESOURCES = 5
 _MOST_MAPS = 6
 
 
@@ -195,13 +212,25 @@ def scarcity(results: Results, atlas: "Atlas | None") -> Section | None:
     if not supplies and not rules:
         return None
     panels: dict[str, list[Section]] = {name: [] for name in results.scenarios}
-    for constraint in [*supplies, *lands(results)]:
-        panels[constraint.scenario] += _lines(constraint, len(results.regions) > 1)
+    left_out, land = {}, lands(results)
+    for name in results.scenarios:
+        own = [one for one in supplies if one.scenario == name]
+        # The whole list stands once, under the baseline.
+        told = own if name == BASELINE or len(own) <= _MOST_RESOURCES else news(supplies, name)[:_MOST_RESOURCES]
+        left_out[name] = len(own) - len(told)
+        for constraint in [*told, *(one for one in land if one.scenario == name)]:
+            panels[name] += _lines(constraint, len(results.regions) > 1)
     maps = []
     if atlas is not None:
         maps = [_map(results, constraint, atlas) for constraint in _worth_a_map(supplies, results.scenarios)]
     rules_table = binding_table("Rotations and cropping rules", rules, results.scenarios) if rules else None
-    return {"panels": panels, "maps": maps, "rotations": rules_table, "names_regions": names_regions(results)}
+    return {
+        "panels": panels,
+        "left_out": left_out,
+        "maps": maps,
+        "rotations": rules_table,
+        "names_regions": names_regions(results),
+    }
 
 
 def _lines(one: Constraint, has_regions: bool) -> list[Section]:
@@ -209,7 +238,7 @@ def _lines(one: Constraint, has_regions: bool) -> list[Section]:
 
     def cells(rows: pd.DataFrame) -> list[str]:
         prices = ["shadow_price"] if one.scenario == BASELINE else ["shadow_price", "base_price"]
-        return [amount(rows[column].sum()) for column in ("available", "used", *prices)]
+        return [rounded(rows[column].sum()) for column in ("available", "used", *prices)]
 
     name = f"{one.name}, {one.unit}" if one.unit else one.name
     if not has_regions:
@@ -224,7 +253,7 @@ def _lines(one: Constraint, has_regions: bool) -> list[Section]:
         lines.append({"level": "part", "name": region_name, "cells": cells(told.loc[[region]]), "remark": ""})
     if len(told) > _MOST_REGIONS:
         rest = told.iloc[_MOST_REGIONS:]
-        remark = f"at most {amount(rest['shadow_price'].max())}"
+        remark = f"at most {rounded(rest['shadow_price'].max())}"
         lines.append({"level": "part", "name": f"{len(rest):,} more", "cells": cells(rest)[:2], "remark": remark})
     return lines
 
@@ -236,7 +265,7 @@ def _worth_a_map(supplies: list[Constraint], scenarios: list[str]) -> list[Const
         chosen += [
             constraint
             for constraint in news(supplies, scenario)
-            if constraint.rows["shadow_price"].map(amount).nunique() > 1
+            if constraint.rows["shadow_price"].map(rounded).nunique() > 1
         ][:1]
     return chosen[:_MOST_MAPS]
 

@@ -10,23 +10,19 @@ from rcp.reporting import views
 from rcp.reporting.accounts import accounts_table
 from rcp.reporting.brief import Brief
 from rcp.reporting.design import DesignSummary
-from rcp.reporting.income import indicator_tables, national_tables
-from rcp.reporting.inputs import curve_tables, hidden_cost_sentences, input_tables, responsive_inputs
-from rcp.reporting.limits import limit_summaries, limit_table
+from rcp.reporting.inputs import assumptions_table, curve_table, hidden_cost_sentences, input_tables, responsive_inputs
+from rcp.reporting.limits import limit_summaries, limit_table, target_table
 from rcp.reporting.page import places, sections
-from rcp.reporting.page.answer import Opening
 from rcp.reporting.page.brief import brief_section
 from rcp.reporting.page.frame import TEMPLATES as TEMPLATES
 from rcp.reporting.page.frame import render_page
 from rcp.reporting.page.frame import templates as templates
-from rcp.reporting.page.places import scarcity
-from rcp.reporting.page.sections import ranges, sizes
 from rcp.reporting.places import abridged, names_regions, shown_places
 from rcp.reporting.sector import herd_tables, risk_table
 from rcp.reporting.views import Focus
-from rcp.reporting.wording import caveat, crop_names, currency_of
+from rcp.reporting.wording import caveat, crop_names, currency_of, scenario_title
 from rcp.study.checks.activities import is_weighted
-from rcp.study.scenario.language import describe
+from rcp.study.scenario.language import BASELINE, describe
 
 
 def design_section(results: Results, design: Design | None) -> dict[str, Any] | None:
@@ -59,55 +55,56 @@ def render(
     **more: Any,
 ) -> str:
     """Another `template` extends report.html, and `more` is what its own blocks need."""
-    results = abridged(results)
+    whole, results = results, abridged(results)
     info, focus, limits, shown = results.info, Focus(results), limit_summaries(results), shown_places(results)
-    transfers, geography = views.transfers(results), places.geography(results, shown, focus)
+    geography, currency = places.geography(results, shown, focus), currency_of(results)
     region_atlas = geography["atlas"] if geography["level"] == "region" else None
     regional_limits = [limit for limit in limits if limit.is_regional and names_regions(results)]
     solved = scenario_records(info) if focus.has_transfers else info["scenarios"]
+    names = crop_names(results)
     context = {
         "info": info,
         "study": info["study"],
         "focus": focus,
-        "currency": currency_of(results),
+        "currency": currency,
         "caveat": caveat(results),
-        "income_explained": INCOME_EXPLAINED,
         "reforms": reforms(results),
         "region_count": len(results.regions),
         "farm_count": results.regions["weight"].sum() if is_weighted(results.regions) else None,
         "crop_count": len(results.crops),
-        "brief": brief_section(Brief(results, uncertainty), geography["atlas"]),
-        "paragraphs": Opening(results, focus).paragraphs(),
-        "design": design_section(results, design),
-        "headline": sections.headline(results, focus),
-        "national_tables": [*national_tables(results, focus), *indicator_tables(results, focus)],
-        "accounts": accounts_table(results),
-        "parties": views.parties(transfers.to_dict("records")),
-        "transfers": transfers.to_dict("records"),
-        "marks": dict(zip(transfers["scenario"], transfers["mark"], strict=True)),
-        "money_scale": sections.money_scale(transfers.to_dict("records")),
-        "crop_names": crop_names(results),
-        "crop_tables": sections.crop_tables(results, focus),
+        "crop_names": names,
         "animals": animals(results),
+        "brief": brief_section(Brief(results, uncertainty), geography["atlas"]),
+        "design": design_section(results, design),
+        "titles": {name: scenario_title(info, name) for name in info["scenarios"]},
+        "definitions": {name: describe(record, focus.variables.units()) for name, record in solved.items()},
+        "nation": sections.nation(results, focus),
+        "accounts": accounts_table(results),
+        "efficiency": sections.efficiency(results, focus),
         "has_overheads": focus.budget != "subsidy",
-        "input_tables": input_tables(results),
-        "curve_tables": curve_tables(results),
-        "hidden_costs": hidden_cost_sentences(results),
-        "responsive": responsive_inputs(results),
-        "herd_tables": herd_tables(results),
-        "scarcity": scarcity(results, region_atlas),
-        "risk": risk_table(results),
+        "sizes": sections.sizes(results),
         "geography": geography,
+        "rankings": [] if shown is None else places.rankings(whole, shown),
         "winners": None if shown is None else places.winners(results, shown),
-        "sizes": sizes(results),
+        "crops": sections.crops(results, focus),
         "decomposition": sections.decomposition(results),
+        "input_tables": input_tables(results),
+        "herd_tables": herd_tables(results),
+        "scarcity": places.scarcity(results, region_atlas),
+        "risk": risk_table(results),
         "markets": views.market_changes(results),
         "limits": limit_table(limits),
         "shadow_prices": [places.shadow_prices(results, limit, region_atlas) for limit in regional_limits],
-        "ranges": ranges(results, focus, uncertainty),
+        "targets": target_table(results),
+        "ranges": sections.ranges(results, focus, uncertainty),
+        "assumptions": assumptions_table(results),
+        "curves": None if results.curves is None else curve_table(results.curves, names, info),
+        "hidden_costs": hidden_cost_sentences(results),
+        "responsive": responsive_inputs(results),
         "elasticities": sections.elasticities(results),
         "responses": None if results.responses is None else results.responses.to_dict("records"),
-        "definitions": {name: describe(record, focus.variables.units()) for name, record in solved.items()},
+        "income_explained": INCOME_EXPLAINED,
+        "income_level": views.rounded(results.national("value")[BASELINE]["income"], currency),
     }
     page = render_page(template, **context | more)
     if len(page.encode()) > _LARGEST_BYTES:

@@ -1,26 +1,34 @@
 """The numbers behind each section of the report. The templates only lay them out."""
 
 import math
-from functools import partial
+from collections.abc import Callable, Iterable
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from rcp.accounts.results import Results, Uncertainty, reforms
-from rcp.display import TextTable, fixed, magnitude, percent
+from rcp.display import (
+    NO_CHANGE,
+    NOT_DEFINED,
+    SMALLEST_PCT,
+    Scale,
+    TextTable,
+    fixed,
+    magnitude,
+    percent_change,
+    significant,
+)
 from rcp.errors import listing
 from rcp.reporting import views
 from rcp.reporting.figures.colours import nice_ceiling
-from rcp.reporting.income import income_columns, member, sample_notes, size_rows, tells_of_sizes
+from rcp.reporting.income import income_changes, sample_notes, size_rows, tells_of_sizes
 from rcp.reporting.views import Focus, herd_ranges, national_ranges
 from rcp.reporting.wording import (
     CHANGE_UNIT,
-    Measure,
     crop_names,
     currency_of,
     isolated,
-    money_column,
     share_in_words,
     unit_of,
 )
@@ -29,26 +37,6 @@ from rcp.study.schema import ALL
 
 Section = dict[str, Any]
 _PRODUCTION = "Produc\u00adtion"  # may break on a phone
-
-
-def headline(results: Results, focus: Focus) -> TextTable:
-    """What each scenario does to farmers and, where anything is paid, what it costs."""
-    names = results.scenarios if focus.has_transfers else reforms(results)
-    columns, notes = income_columns(results, names), []
-    if focus.has_transfers:
-        unit, cells = money_column(results.national("value").T[focus.budget], currency_of(results))
-        transfers = views.transfers(results)
-        marks = dict(zip(transfers["scenario"], transfers["mark"], strict=True))
-        ratios = results.efficiency.set_index("scenario")["transfer_efficiency"]
-        columns[f"Budget cost, {unit}"] = cells
-        columns["Transfer effi\u00adciency"] = [fixed(ratios[name], 3) + marks.get(name, "") for name in names]
-        if ratios[names].isna().any():
-            notes.append(
-                "A dash means not defined: a policy that costs the same as its counterfactual has no efficiency."
-            )
-        notes += views.mark_notes(transfers["mark"])
-    rows = [list(row) for row in zip(names, *columns.values(), strict=True)]
-    return TextTable("", ["Scenario", *columns], rows, notes=notes)
 
 
 def reach(values: Any) -> float:
@@ -63,41 +51,122 @@ def money_scale(transfers: list[dict[Any, Any]]) -> tuple[float, str]:
     )
 
 
+def bare_percent(change: float) -> str:
+    """For a grid of changes whose caption gives the %."""
+    return significant(0 if abs(change) < SMALLEST_PCT else change, 2, signed=True)
+
+
+def nation(results: Results, focus: Focus) -> Section:
+    """For `scenario_table`: the baseline, and each reform's change from it, in money and in quantities."""
+    variables, names, currency = focus.variables, reforms(results), currency_of(results)
+    base, in_pct = results.national("value")[BASELINE], results.national()[names]
+    changes = results.national("change")[names].mask(in_pct.abs() <= views.NO_CHANGE_PCT, 0)
+    money = focus.having(*variables.money("national"))
+    levels = base[money].mask(base[money].index == "income")  # that level belongs with the method
+    # The changes set the unit, lest a small one be lost beside revenue.
+    scale = Scale.of(changes.loc[money].to_numpy().ravel() if changes.loc[money].any(axis=None) else levels, currency)
+    rows = [
+        (variables[name].title, scale.number(levels[name]), [*map(scale.change, changes.loc[name])]) for name in money
+    ]
+    if names and "income" in money:
+        income = income_changes(results).loc[names]
+        per_ha = Scale.of(income["per_ha"], currency)
+        rows.append((f"Income per hectare, {per_ha.unit}", "", [*map(per_ha.change, income["per_ha"])]))
+        if income["of_revenue"].notna().any():
+            rows.append(("Income, as a share of revenue", "", [*map(percent_change, income["of_revenue"])]))
+    quantities = focus.having(*variables.quantities("national"), *variables.indicators)
+    return {
+        "money": rows,
+        "unit": scale.unit,
+        "quantities": [
+            (
+                f"{isolated(variables[name].title)}, {own.unit}",
+                own.number(base[name]),
+                [*map(percent_change, in_pct.loc[name])],
+            )
+            for name in quantities
+            for own in [Scale.of([base[name]], unit_of(results, name))]
+        ],
+        "notes": [
+            f"{variables[name].heading} is below zero in the baseline. A fall takes it further below."
+            for name in quantities
+            if base[name] < 0 and names
+        ]
+        + variables.notes(quantities),
+    }
+
+
+def efficiency(results: Results, focus: Focus) -> Section | None:
+    """Only where policy alone makes the difference. A drought or a change in prices has no efficiency."""
+    transfers = views.transfers(results).to_dict("records") if focus.has_transfers else []
+    rows = [row for row in transfers if row["pure"]]
+    if not rows:
+        return None
+    titles = {"income_gain": "Farmers'\ngain", "taxpayer_cost": "Taxpayers'\ncost"}
+    others = {"consumer_cost": "Consumers'\ncost", "trader_gain": "Traders'\ngain"}
+    scale = Scale.of([row[key] for row in rows for key in titles | others], currency_of(results))
+    titles |= {key: title for key, title in others.items() if any(scale.shows(row[key]) for row in rows)}
+    lines = [
+        [
+            row["scenario"],
+            isolated(row["counterfactual"]),
+            *(scale.number(row[key]) for key in titles),
+            scale.number(row["cost"] - row["income_gain"]),
+            fixed(row["transfer_efficiency"], 3) if views.has_efficiency(row) else NOT_DEFINED,
+        ]
+        for row in rows
+    ]
+    notes = [
+        f"Under {isolated(row['scenario'])}, farmers lose {significant(row['transfer_efficiency'])} "
+        "for each 1 that everyone else gains."
+        for row in rows
+        if row["cost"] < 0 < row["transfer_efficiency"]
+    ]
+    if left_out := [row["scenario"] for row in transfers if not row["pure"]]:
+        notes.append(f"Left out, since more than policy changes: {listing(map(isolated, left_out), 5)}.")
+    header = ["Scenario", "Against", *titles.values(), "Net\nloss", "Effi\u00adciency"]
+    return {
+        "table": TextTable(f"Against the counterfactual, in {scale.unit}", header, lines, 2, notes),
+        "splits": [row for row in rows if row["splits"]],
+        "parties": views.parties(rows),
+    }
+
+
 def item_rows(results: Results, table: pd.DataFrame) -> list[Section]:
     rows = zip(table.index, views.item_labels(results, table.index), table.to_numpy().tolist(), strict=True)
     return [{"level": level, "name": name, "numbers": numbers} for (level, _), name, numbers in rows]
 
 
-def crop_tables(results: Results, focus: Focus) -> list[Section]:
-    """Changes for each reform, and the baseline's levels that they start from."""
-    tables = [_crop_changes(results, focus, name) for name in reforms(results)]
+def crops(results: Results, focus: Focus) -> Section:
+    """Changes for each reform, the same side by side, and the baseline's levels that they start from."""
+    changes = {name: views.national_items(results, name) for name in reforms(results)}
     base = views.national_items(results, BASELINE, "value")
-    inputs = [
-        variable
-        for variable in focus.variables.inputs
-        if any(variable in focus.inputs(name) for name in results.scenarios)
-    ]
-    quantities = {"Area, ha": (base["area"], 0), "Yield, t/ha": (base["yield"], 2)}
-    quantities[f"{_PRODUCTION}, t"] = base["production"], 0
-    if "nitrogen" in inputs:
-        quantities["Nitro\u00adgen, kg/ha"] = base["nitrogen_rate"], 0
+    labels = views.item_labels(results, base.index)
+    inputs = [name for name in focus.variables.inputs if any(name in focus.inputs(one) for one in results.scenarios)]
+    quantities = {"Area, ha": base["area"], "Yield, t/ha": base["yield"], f"{_PRODUCTION}, t": base["production"]}
     for name in inputs:
-        if name not in ("nitrogen", "water"):
-            unit = unit_of(results, f"{name}_rate")
-            quantities[f"{isolated(focus.variables[name].heading)}, {unit}"] = base[f"{name}_rate"], 0
-    if "water" in inputs:
-        quantities["Water, m³/ha"] = base["water"] / base["area"], 0
-    per_ha = base[focus.having(*focus.variables.money("national"))].div(base["area"], axis=0)
+        unit = "m³/ha" if name == "water" else unit_of(results, f"{name}_rate")
+        rate = base["water"] / base["area"] if name == "water" else base[f"{name}_rate"]
+        quantities[f"{isolated(focus.variables[name].heading)}, {unit}"] = rate
+    per_ha = base[focus.having(*focus.variables.money("national"))].drop(columns="income", errors="ignore")
+    per_ha = per_ha.div(base["area"], axis=0)
     size, word = magnitude(per_ha.abs().median().max())  # one very dear crop must not round the rest to nothing
-    money = {focus.variables[column].heading: (per_ha[column] / size, 2 if word else 0) for column in per_ha.columns}
-    return [
-        *tables,
-        _crop_table(results, BASELINE, "quantities", quantities),
-        _crop_table(results, BASELINE, f"{word} {currency_of(results)} per hectare".strip(), money),
-    ]
+    money = {focus.variables[column].heading: per_ha[column] / size for column in per_ha.columns}
+    units = {"quantities": quantities, f"{word} {currency_of(results)} per hectare".strip(): money}
+    return {
+        "changes": [_crop_changes(results, focus, name, table) for name, table in changes.items()],
+        "abreast": {
+            title: [
+                (label, None, [bare_percent(table[variable][item]) for table in changes.values()], item[0])
+                for item, label in zip(base.index, labels, strict=True)
+            ]
+            for variable, title in (("area", "Area"), ("production", "Production"))
+        },
+        "base": [_crop_table(results, BASELINE, unit, table, significant) for unit, table in units.items() if table],
+    }
 
 
-def _crop_changes(results: Results, focus: Focus, scenario: str) -> Section:
+def _crop_changes(results: Results, focus: Focus, scenario: str, changes: pd.DataFrame) -> Section:
     titles = {"area": "Area", "yield": "Yield", "production": _PRODUCTION}
     if not focus.moving(scenario, "yield"):
         del titles["yield"]
@@ -113,33 +182,24 @@ def _crop_changes(results: Results, focus: Focus, scenario: str) -> Section:
         titles |= dict.fromkeys(focus.having("revenue"), "Revenue")
     else:
         titles["income_per_ha"] = "Income per ha"
-    changes = views.national_items(results, scenario)
-    columns = {title: (changes[variable], 2) for variable, title in titles.items()}
-    return _crop_table(results, scenario, CHANGE_UNIT, columns)
+    columns = {title: changes[variable] for variable, title in titles.items()}
+    return _crop_table(results, scenario, CHANGE_UNIT, columns, bare_percent)
 
 
-def _crop_table(results: Results, scenario: str, unit: str, columns: dict[str, tuple[pd.Series, int]]) -> Section:
-    """Each column comes with its number of decimals."""
-    cells = {
-        title: values.map(partial(fixed, decimals=decimals, signed=scenario != BASELINE))
-        for title, (values, decimals) in columns.items()
-    }
-    return {"scenario": scenario, "unit": unit, "titles": list(cells), "rows": item_rows(results, pd.DataFrame(cells))}
+def _crop_table(
+    results: Results, scenario: str, unit: str, columns: dict[str, pd.Series], write: Callable[[float], str]
+) -> Section:
+    rows = item_rows(results, pd.DataFrame(columns).map(write))
+    return {"scenario": scenario, "unit": unit, "titles": list(columns), "rows": rows}
 
 
-def decomposition(results: Results) -> Section:
-    effects = {name: views.production_effects(results, name) for name in reforms(results)}
-    yields_move = any(table["yield"].abs().max() > views.NO_CHANGE_PCT for table in effects.values())
-    causes = ["area", "mix", "yield"] if yields_move else ["area", "mix"]
-    effects = {name: table[causes] for name, table in effects.items()}
-    panels = {
-        name: {
-            "rows": item_rows(results, table),
-            "two_factor": views.production_effects(results, name, "two_factor").iloc[-1],
-        }
-        for name, table in effects.items()
-    }
-    return {"panels": panels, "causes": causes, "reach": reach(list(effects.values()))}
+def decomposition(results: Results) -> TextTable:
+    effects = {name: views.production_effects(results, name).iloc[-1] for name in reforms(results)}
+    rows = [
+        [name, *map(bare_percent, [*parts[["area", "mix", "yield"]], parts.sum()])] for name, parts in effects.items()
+    ]
+    note = "Split with nothing left over (LMDI). The mix is of crops, regions and systems on the area farmed."
+    return TextTable("Why production changes, in % of it", ["", "Area", "Mix", "Yield", "Net"], rows, notes=[note])
 
 
 def elasticities(results: Results) -> Section:
@@ -171,20 +231,20 @@ def ranges(results: Results, focus: Focus, uncertainty: Uncertainty | None) -> S
 
 
 def _rows(results: Results, totals: pd.DataFrame, drivers: pd.DataFrame) -> list[Section]:
-    """Income has two rows: in money, with what drives it, and then in %."""
-    rows, in_pct, in_units = [], results.national(), results.national("change")
-    for record in totals.to_dict("records"):
+    """Money is told in money, as a % of income would rest on the assumed rents."""
+    variables, in_pct, in_units = results._variables, results.national(), results.national("change")
+    in_money = [f"change_{percentile}" for percentile in _PERCENTILES]
+    is_money = totals["variable"].isin(variables.money("ranges")) & (in_money[0] in totals)
+    scale = Scale.of(totals[is_money].filter(in_money).to_numpy().ravel(), currency_of(results))
+    rows = []
+    for record, money in zip(totals.to_dict("records"), is_money, strict=True):
         scenario, variable = record["scenario"], record["variable"]
-        row: Section = {key: record[key] for key in ("scenario", "share_positive", "share_negative")}
-        title = results._variables[variable].title
-        row |= {"title": title, "drivers": _drivers(results, drivers, scenario, variable)}
-        if variable == "income":
-            money = [in_units[scenario][variable], *(record[f"change_{percentile}"] for percentile in _PERCENTILES)]
-            unit, cells = money_column(pd.Series(money), currency_of(results), signed=True)
-            rows.append(row | {"title": f"{title}, {unit}", "cells": cells})
-            row["drivers"] = ""
-        changes = [in_pct[scenario][variable], *(record[percentile] for percentile in _PERCENTILES)]
-        rows.append(row | {"cells": list(map(percent, changes))})
+        title = f"{variables[variable].title}, {scale.unit}" if money else variables[variable].title
+        if money:
+            cells = map(scale.change, [in_units[scenario][variable], *(record[key] for key in in_money)])
+        else:
+            cells = map(percent_change, [in_pct[scenario][variable], *(record[key] for key in _PERCENTILES)])
+        rows.append(_range_row(record, title, cells, _drivers(results, drivers, scenario, variable)))
     return rows
 
 
@@ -195,18 +255,23 @@ def _herd_rows(results: Results, uncertainty: Uncertainty) -> list[Section]:
     for record in herd_ranges(uncertainty).to_dict("records"):
         if record["scenario"] in results.scenarios:
             changes = [point[record["scenario"]][record["item"]], *(record[percentile] for percentile in _PERCENTILES)]
-            row: Section = {key: record[key] for key in ("scenario", "share_positive", "share_negative")}
-            title = f"Head of {isolated(record['item'])}"
-            rows.append(row | {"title": title, "drivers": "", "cells": list(map(percent, changes))})
+            rows.append(_range_row(record, f"Head of {isolated(record['item'])}", map(percent_change, changes)))
     return rows
+
+
+def _range_row(record: dict[Any, Any], title: str, cells: Iterable[str], drivers: str = "") -> Section:
+    rises, falls, cells = record["share_positive"], record["share_negative"], list(cells)
+    sign = f"{'rises' if rises > falls else 'falls'} in {share_in_words(max(rises, falls))}"
+    cells += ["", ""] if set(cells) == {NO_CHANGE} else [sign, drivers]
+    return {"scenario": record["scenario"], "title": title, "cells": cells}
 
 
 def _efficiency(results: Results, uncertainty: Uncertainty) -> Section:
     both = uncertainty.efficiency.merge(results.efficiency, on=["scenario", "counterfactual"]).dropna(subset="p50")
     shared_counterfactuals = set(uncertainty.efficiency["counterfactual"]) & set(results.efficiency["counterfactual"])
-    transfers, ranked = views.transfers(results), uncertainty.comparisons
-    comparable = set(both["scenario"]) - set(transfers["scenario"][~transfers["pure"]])
-    ranked = ranked[ranked[["scenario", "other"]].isin(list(comparable)).all(axis=1)]
+    comparable = [row["scenario"] for row in views.transfers(results).to_dict("records") if views.has_efficiency(row)]
+    both, ranked = both[both["scenario"].isin(comparable)], uncertainty.comparisons
+    ranked = ranked[ranked[["scenario", "other"]].isin(list(both["scenario"])).all(axis=1)]
     return {
         "efficiency": both.to_dict("records"),
         "ranked": views.distinct_pairs(ranked).to_dict("records"),
@@ -245,28 +310,26 @@ def sizes(results: Results) -> Section | None:
     for name in results.scenarios:
         whole = size_rows(results, name).loc[ALL].to_dict()
         shares = (math.nan if name == BASELINE else whole[column] for column in ("share_gaining", "share_losing"))
-        tally.append([name, *map(share_in_words, shares), fixed(whole["gini"], 4)])
-    return {
-        "member": member(results),
-        "tally": tally,
-        "panels": {name: _panel(results, name) for name in reforms(results)},
-        "notes": sample_notes(results),
-    }
+        tally.append([name, *map(share_in_words, shares), fixed(whole["gini"], 3)])
+    assert results.distribution is not None
+    money = Scale.of(results.distribution["per_farm_mean"], currency_of(results))
+    per_ha = Scale.of(results.distribution["per_ha_mean"], currency_of(results))
+    panels = {name: _panel(results, name, per_ha) for name in reforms(results)}
+    return {"tally": tally, "panels": panels, "notes": sample_notes(results), "money": money, "per_ha": per_ha}
 
 
-def _panel(results: Results, scenario: str) -> Section:
+def _panel(results: Results, scenario: str, per_ha: Scale) -> Section:
     """`places` are in % of the plot's width, whose scale always holds zero."""
     rows = size_rows(results, scenario)
     low, high = min(0, rows["per_ha_p10"].min()), max(0, rows["per_ha_p90"].max())
     width = reach([high - low])
-    measure = Measure.of(results, "income", "change_per_ha")
     table = rows.assign(
         lose=rows["share_losing"].map(share_in_words),
         places=(100 * (rows[_SPREAD] - low) / width).round(1).to_numpy().tolist(),
-        spread=[", ".join(map(measure.number, one)) for one in rows[_SPREAD].to_numpy()],
+        spread=[", ".join(map(per_ha.change, one)) for one in rows[_SPREAD].to_numpy()],
     )
     return {
         "rows": table.reset_index().to_dict("records"),
-        "ends": [measure.number(low), measure.number(low + width)],
+        "ends": [per_ha.number(end, signed=True) for end in (low, low + width)],
         "zero": round(-100 * low / width, 1),
     }

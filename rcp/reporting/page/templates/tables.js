@@ -60,7 +60,8 @@ document.addEventListener("change", ({ target }) => {
   if (!target.matches(".picker")) return;
   const table = target.parentElement.querySelector("table");
   fitTable(table);
-  sortBy(table.querySelector(`th[data-of="${target.value}"]:has(button)`), true);
+  const heading = table.querySelector(`th[data-of="${target.value}"]:has(button)`);
+  if (heading) sortBy(heading, true);
 });
 document.addEventListener("toggle", fitTables, true);
 window.addEventListener("resize", fitTables);
