@@ -107,6 +107,21 @@ def marked(markup, **attributes):
     raise AssertionError(f"the element with {attributes} is not closed")
 
 
+def finding(page, scenario):
+    """What the brief says of a policy, with any caution beside it."""
+    text = words(marked(marked(page, id="findings"), data_scenario=scenario))
+    return re.sub(r" (?=[.,;)])|(?<=\() ", "", text)
+
+
+def ranked(page, level="region"):
+    """The cells of the ranked table, by place, in its order."""
+    body = marked(marked(page, id="winners"), data_level=level).partition("<tbody>")[2]
+    return {
+        html.unescape(place): list(map(words, re.findall("<td.*?</td>", row)))
+        for place, row in re.findall('<tr data-region="(.*?)">(.*?)</tr>', body, re.S)
+    }
+
+
 def section(page, name):
     return words(marked(page, id=name))
 

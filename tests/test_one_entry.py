@@ -1,7 +1,5 @@
 """A lever or a variable is added by one entry in its table, and then is everywhere."""
 
-import re
-
 import numpy as np
 import pandas as pd
 import pytest
@@ -11,7 +9,7 @@ from rcp.accounts.variables import VARIABLES, Variable
 from rcp.explorer.controls import State
 from rcp.explorer.explorer import Explorer
 from rcp.study.levers import LEVERS, Lever
-from tests.support import ROOT, change, policy, rows
+from tests.support import ROOT, cells, change, marked, policy, rows
 
 STRAW_PER_T = 0.8
 
@@ -64,7 +62,7 @@ class TestAPayment:
 
     def test_in_the_tables_workbook_terminal_report_and_maps(self, model, expected, cli, tmp_path):
         (tmp_path / "test.toml").write_text('[[change]]\nwhat = "water_rebate"\nset = 100\n')
-        printed = cli("run", "test.toml", "--study", ROOT).stdout
+        printed = cli("run", "test.toml", "--full", "--study", ROOT).stdout
         folder, national = tmp_path / "results", expected.national("value")["test"]
         for table in (pd.read_csv(folder / "summary.csv"), sheet(folder, "summary")):
             assert rows(nation(table, "subsidy"))["value"].item() == pytest.approx(national["subsidy"], rel=1e-9)
@@ -120,7 +118,7 @@ class TestAVariable:
     entry = VARIABLES, "straw", Variable("Straw left", "bales", straw)
 
     def test_in_the_tables_workbook_terminal_report_and_maps(self, model, cli, tmp_path):
-        printed, folder = cli("run", "abol", "--study", ROOT).stdout, tmp_path / "results"
+        printed, folder = cli("run", "abol", "--full", "--study", ROOT).stdout, tmp_path / "results"
         assert "Straw left" in printed
         for table in (pd.read_csv(folder / "summary.csv"), sheet(folder, "summary")):
             found, harvest = (table[table["variable"] == name] for name in ("straw", "production"))
@@ -130,8 +128,8 @@ class TestAVariable:
             assert table.columns[-len(INDICATORS) - 1] == "straw"
             assert table["straw"].tolist() == pytest.approx((STRAW_PER_T * table["production_t"]).tolist())
         page = (folder / "report.html").read_text(encoding="utf-8")
-        falls = re.search(r"production (falls by [\d.]+%)", page)[1]
-        assert f"straw left {falls}" in page and 'data-variable="straw"' in page
+        shown = cells(marked(page, id="nation"), "Quantities")["abol"]
+        assert shown["Straw left, million bales"] == shown["Production, million t"] and 'data-variable="straw"' in page
         figure = rcp.plot.choropleth(rcp.load_results(folder), "abol", "straw")
         assert figure.axes[0].get_title("left") == "Straw left: abol"
 
@@ -154,7 +152,7 @@ class TestAVariable:
         ranges = rcp.uncertainty(model, "abol", draws=3, jobs=1).ranges
         found, harvest = (ranges[ranges["variable"] == name][["p05", "p95"]] for name in ("straw", "production"))
         np.testing.assert_allclose(found, harvest, atol=1e-9)
-        assert "straw left" in cli("uncertainty", "abol", "--study", ROOT, "--draws", 2, "--jobs", 1).stdout
+        assert "straw left" in cli("uncertainty", "abol", "--full", "--study", ROOT, "--draws", 2, "--jobs", 1).stdout
 
     def test_in_a_design(self, model):
         wanted = {"choose": [{"what": "subsidy"}], "keep": [{"what": "subsidy", "at_most": 0.5}]}

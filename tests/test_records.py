@@ -9,7 +9,7 @@ from collections import Counter
 import pytest
 
 import rcp
-from tests.support import ONE_FIELD, ROOT, change, policy
+from tests.support import ONE_FIELD, ROOT, cells, change, marked, policy
 
 SOURCES = {path: ast.parse(path.read_text(encoding="utf-8")) for path in (ROOT / "rcp").rglob("*.py")}
 OVERPAID = policy(change("subsidy", set=1.6), name="too much, by far")
@@ -70,7 +70,7 @@ def test_a_caller_is_told_of_arguments_and_a_command_of_flags(model_of, folder_o
 @pytest.mark.parametrize(
     ("rules", "words"),
     [
-        ({}, "no subsidy at all"),
+        ({}, "no subsidy"),
         ({"limit": [{"what": "nitrogen", "scale": 0.7}]}, "other"),
         ({"target": [{"crop": "a", "self_sufficiency": 1.0}]}, "other"),
     ],
@@ -79,4 +79,4 @@ def test_a_counterfactual_is_no_subsidy_only_if_it_does_nothing_else(model_of, t
     model = model_of(ONE_FIELD, {"regions/markets.csv": "crop,market,imports_t\na,fixed,0\n"})
     results = rcp.run(model, "abol", counterfactual=policy(change("subsidy", set=0), name="other", **rules))
     page = (rcp.save_results(results, tmp_path / "results") / "report.html").read_text(encoding="utf-8")
-    assert set(re.findall("Compared with (.*?), farmers", page)) == {words}
+    assert set(cells(marked(page, id="efficiency"), "Against")["Against"]) == {words}

@@ -120,19 +120,6 @@ def income_changes(results: Results) -> pd.DataFrame:
     return pd.DataFrame({"money": money, "per_ha": money / base["area"], "of_revenue": of_revenue})
 
 
-def income_sentence(results: Results, scenario: str) -> str:
-    change, currency = income_changes(results).loc[scenario], currency_of(results)
-    money, per_ha, of_revenue = change.to_numpy()
-    if money == 0:
-        return "Farm income does not change."
-    sizes = [f"{amount(abs(per_ha), currency)} per base hectare"]
-    if not math.isnan(of_revenue):
-        share = fixed(abs(of_revenue)) if abs(of_revenue) >= 0.005 else "less than 0.01"
-        sizes.append(f"{share}% of the baseline's revenue")
-    verb = "rises" if money > 0 else "falls"
-    return f"Farm income {verb} by {amount(abs(money), currency)}, which is {listing(sizes)}."
-
-
 def income_by_place(results: Results, places: Places) -> tuple[pd.DataFrame, Measure]:
     """The change by place and scenario, in the measure by which places are ranked."""
     column = mapped_column("income", results.livestock is not None)

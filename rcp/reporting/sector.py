@@ -10,26 +10,11 @@ from rcp.arrays import labels
 from rcp.display import Scale, TextTable, fixed, percent, percent_change, significant
 from rcp.errors import listing
 from rcp.reporting.places import names_regions
-from rcp.reporting.views import NO_CHANGE_PCT, rounded
+from rcp.reporting.views import rounded
 from rcp.reporting.wording import currency_of, how_many, isolated, region_in_prose, with_regions
 from rcp.study.scenario.language import BASELINE
 
-_ANIMALS_NAMED = 3
 _FREE_COVER = "What it costs to insure is counted only as far as the scenario adds it to farmers' costs."
-
-
-def herds_sentence(results: Results, scenario: str) -> str:
-    if results.livestock is None:
-        return ""
-    if scenario == BASELINE:
-        heads = results.by_animal("head", "value")[BASELINE].items()
-        return f"They keep {listing(f'{rounded(head)} {isolated(str(animal))}' for animal, head in heads)}."
-    changes = results.by_animal("head")[scenario]
-    moved = changes[changes.abs() >= 0.005].sort_values(key=abs, ascending=False, kind="stable")
-    if moved.empty:
-        return "The number of animals hardly changes." if changes.abs().max() > NO_CHANGE_PCT else ""
-    named = listing(f"{isolated(str(animal))} {percent(one)}" for animal, one in moved.head(_ANIMALS_NAMED).items())
-    return f"The number of animals changes{' most' if len(moved) > _ANIMALS_NAMED else ''}: {named}."
 
 
 def head_table(results: Results) -> TextTable:
@@ -77,18 +62,6 @@ def _premiums(results: Results) -> "pd.Series[float] | None":
 
 def _changes_risk(results: Results, scenario: str) -> bool:
     return any(change["what"] == "risk" for change in results.info["scenarios"][scenario].get("change", []))
-
-
-def risk_sentence(results: Results, scenario: str) -> str:
-    premiums, currency = _premiums(results), currency_of(results)
-    if premiums is None:
-        return ""
-    if scenario == BASELINE:
-        return f"That income is after a risk premium of {rounded(premiums[BASELINE], currency)}."
-    if not _changes_risk(results, scenario):
-        return ""
-    before, after = (rounded(premiums[name], currency) for name in (BASELINE, scenario))
-    return f"The risk premium goes from {before} to {after}. {_FREE_COVER}"
 
 
 def risk_table(results: Results) -> TextTable:
@@ -230,21 +203,6 @@ def _rule(crops: str, bound: str, system: str, lowest: float, highest: float) ->
     share = " to ".join(dict.fromkeys(f"{100 * end:.4g}%" for end in (lowest, highest)))
     land = f" of {system} land" if system else ""
     return f"{crops} at {'most' if bound == 'max' else 'least'} {share}{land}"
-
-
-def constraint_sentences(supplies: list[Constraint], rules: list[Constraint], scenario: str) -> list[str]:
-    """What a scenario does to the resources and the rotations; for the baseline, which of them bind."""
-    told = news(supplies, scenario)
-    sentences = [constraint.sentence() for constraint in told[:_NAMED]]
-    if len(told) > _NAMED:
-        rest = listing(constraint.name for constraint in told[_NAMED:])
-        sentences.append(f"So does that of {rest}." if scenario == BASELINE else f"The worth of {rest} changes too.")
-    if supplies and not told and scenario == BASELINE:
-        sentences.append("No resource other than land is fully used.")
-    binding = [constraint for constraint in rules if constraint.scenario == scenario and len(constraint.binding)]
-    return sentences + [
-        f"The rule “{constraint.name}” binds in {constraint.where()}." for constraint in binding[:_NAMED]
-    ]
 
 
 def news(supplies: list[Constraint], scenario: str) -> list[Constraint]:

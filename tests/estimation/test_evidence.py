@@ -55,4 +55,4 @@ def test_the_us_states_calibrate_and_give_a_sensible_report(cli, folder_of, tmp_
     area = results.by_crop("area")["corn"]
     assert 4 < area["corn"] < 12 and area["soybean"] < 0
     page = (tmp_path / "results" / "report.html").read_text(encoding="utf-8")
-    assert all(phrase in page for phrase in ("Farm income rises", "bars stand in", "Iowa"))
+    assert all(phrase in page for phrase in ("farmers gain", "bars stand in", "Iowa"))

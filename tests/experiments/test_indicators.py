@@ -111,7 +111,7 @@ def test_every_page_that_shows_an_indicator_says_what_it_covers(folder_of, cli, 
         if command[0] == "run":
             report = (tmp_path / "results" / "report.html").read_text(encoding="utf-8")
             results = rcp.load_results(tmp_path / "results")
-    assert COVERAGE in section(report, "answer") and COVERAGE in section(report, "maps")
+    assert COVERAGE in section(report, "nation") and 'href="#nation"' in marked(report, id="maps")
     assert 'data-variable="gas"' in report and "<i>manure" not in report
     assert COVERAGE in words((tmp_path / "results" / "outlook.html").read_text(encoding="utf-8"))
     figure = rcp.plot.choropleth(results, "tax", "gas")

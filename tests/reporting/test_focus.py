@@ -6,7 +6,7 @@ import pytest
 
 import rcp
 from rcp.reporting.page.report import render
-from tests.support import HEADER, TWO_CROPS, cells, marked, row_of, section, squares, text_of
+from tests.support import HEADER, TWO_CROPS, cells, finding, marked, row_of, squares, text_of
 
 ANOTHER_SUBJECT = re.compile("nitrogen|subsid|transfer|efficiency|budget|taxpayer", re.I)
 # Each hectare of a that gives way to b saves 10 m³ and costs 20 + 40 more than the last, so saving 2% of Ash's 1,000 m³
@@ -28,9 +28,10 @@ def test_a_study_about_water_is_told_without_nitrogen_or_subsidy(cli, folder_of,
     commands = [["check"], ["run", "--figures"], ["sweep", "--vary", "limit.water=0.98:1:2"]]
     texts = [cli(*command, "--study", study).output.replace(str(study), "") for command in commands]
     page = (out / "report.html").read_text(encoding="utf-8")
+    # The brief tells of every policy that it leaves the budget alone.
     for text in [*texts, text_of(page), rcp.load_results(out)._repr_html_()]:
-        assert "water" in text.lower() and not ANOTHER_SUBJECT.findall(text)
-    assert "4,000 m³ of water" in texts[0] and "4,000 m³ of water" in page
+        assert "water" in text.lower() and not ANOTHER_SUBJECT.findall(text.replace("The budget does not", ""))
+    assert "4,000 m³ of water" in texts[0] and row_of(marked(page, id="nation"), "Water use, m³")[0] == "4,000"
     assert {variable for _, variable in mapped(page)} == {"income", "water", "production", "water-shadow-price"}
     figures = {file.stem for file in out.glob("figures/*.png")}
     assert "map-water-dry" in figures and not ANOTHER_SUBJECT.findall(" ".join(figures))
@@ -39,7 +40,6 @@ def test_a_study_about_water_is_told_without_nitrogen_or_subsidy(cli, folder_of,
 def test_regional_limits_make_one_line_with_their_shadow_prices(model_of):
     page = render(rcp.run(model_of(THIRSTY)))
     # (12 × 980 + 4 × 2,940) / 3,920 = 6
-    assert re.search(r"worth 6.00 \D+ on average, from 4.00 \D+ in Elm to 12.0 \D+ in Ash", section(page, "answer"))
     limits = marked(page, id="limits")
     assert row_of(limits, "dry: water") == ["2 of 2 regions", "3,920 m³", "3,920 m³", "6.00 currency units/m³"]
     assert list(cells(limits, "dry").itertuples()) == [("Ash", "980", "980", "12.0"), ("Elm", "2,940", "2,940", "4.00")]
@@ -50,17 +50,17 @@ def test_water_is_mapped_only_for_the_scenarios_about_it(iran):
     always = {"income", "nitrogen", "production", "greenhouse_gases"}
     assert {variable for name, variable in mapped(page) if name == "abol"} == always
     assert {("drought", "water"), ("drought", "area")} < mapped(page)
-    scales = re.findall(r'data-variable="income".*?<div class="ticks"><span>(.*?)</span>', page, re.S)
+    scales = re.findall(r'data-variable="income".*?<div class="ticks" dir="ltr"><span>(.*?)</span>', page, re.S)
     assert scales[0] == "-800,000" and "million" in scales[1]  # a drought does not pale abolition's map
-    drought = re.search(r'<p data-scenario="drought">.*?</p>', page)[0]
-    assert "water use falls by 20.00%" in drought and "depends on the assumed rent" in drought
-    assert "efficiency" not in drought  # the harm is not the subsidy's
+    assert "Water use falls by 20%" in finding(page, "drought") and "assumed rent" in finding(page, "drought")
+    efficiency = marked(page, id="efficiency")  # the harm is not the subsidy's
+    assert list(cells(efficiency, "Against").index) == ["baseline"] and "policy changes: drought" in efficiency
 
 
 def test_what_some_activity_lacks_is_left_out(model_of):
     patchy = {"regions/activities.csv": f"{HEADER},water_m3_ha\nA,a,100,5,200,600,10\nB,b,50,4,500,,\n"}
-    answer = section(render(rcp.run(model_of(TWO_CROPS, patchy), "baseline")), "answer")
-    assert "Revenue is 200,000" in answer and not re.search("water|gross margin is|–", answer, re.I)
+    nation = marked(render(rcp.run(model_of(TWO_CROPS, patchy), "baseline")), id="nation")
+    assert row_of(nation, "Revenue") == ["200,000"] and not re.search("water|gross margin", text_of(nation), re.I)
 
 
 @pytest.mark.parametrize(

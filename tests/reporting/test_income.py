@@ -9,7 +9,20 @@ from matplotlib.colors import to_hex
 import rcp
 from rcp.reporting.figures.colours import colour
 from rcp.reporting.page.report import render
-from tests.support import HEADER, ONE_FIELD, TWO_CROPS, cells, change, marked, policy, section, tables
+from tests.support import (
+    HEADER,
+    ONE_FIELD,
+    TWO_CROPS,
+    cells,
+    change,
+    finding,
+    marked,
+    policy,
+    ranked,
+    row_of,
+    section,
+    tables,
+)
 
 PRIORS = {"priors/elasticities.csv": "crop,mean,sd\n,0.3,0.15\n", "priors/rents.csv": "mean\n100\n"}
 FOUR_FIELDS = PRIORS | {
@@ -22,8 +35,7 @@ FOUR_FIELDS = PRIORS | {
 def test_the_ranking_of_regions_is_the_same_with_rents_ten_times_higher(iran, tmp_path):
     def ranking(results):
         page = render(results)
-        bars = cells(marked(page, id="winners"), "abol")
-        return list(bars.index), re.search(r"most per hectare in (.*?)\. ", page)[1]
+        return list(ranked(page)), re.search(r"Per hectare, (.*?) loses most", finding(page, "abol"))[1]
 
     rents = rcp.init_study(tmp_path / "dear") / "priors" / "rents.csv"
     table = pd.read_csv(rents)
@@ -31,28 +43,29 @@ def test_the_ranking_of_regions_is_the_same_with_rents_ten_times_higher(iran, tm
     usual, dear = (rcp.run(model, "abol") for model in (iran, rcp.calibrate(rcp.load_study(tmp_path / "dear"))))
     order, named = ranking(usual)
     assert (order, named) == ranking(dear)
-    assert len(order) == 31 and order[:3] == re.findall(r"(\w+) \(", named) == ["Mazandaran", "Hormozgan", "Isfahan"]
+    assert len(order) == 31 and order[:3] == [named, "Hormozgan", "Isfahan"] == ["Mazandaran", "Hormozgan", "Isfahan"]
     in_pct = [list(one.by_region("income")["abol"].sort_values().index) for one in (usual, dear)]
     assert in_pct[0] != in_pct[1]
-    assert "depends on the assumed rent" not in render(usual)
+    assert "assumed rent" not in finding(render(usual), "abol")
 
 
 def test_a_price_cut_is_told_against_revenue_and_gross_margin(cli, folder_of, tmp_path):
     # A tenth of revenue of 2,208,000 is 69 on each of 3,200 ha, and 18.9% of a gross margin of 1,171,000.
     # Switching crops wins back a little.
-    terminal = cli("run", "cut", "--study", folder_of(FOUR_FIELDS)).stdout
+    terminal = cli("run", "cut", "--full", "--study", folder_of(FOUR_FIELDS)).stdout
     lead, money = (
         [float(one.strip("%").replace(",", "")) for one in row.split()] for row in _rows(terminal, "cut")[:2]
     )
     assert lead == pytest.approx([-220_800, -69, -10], rel=0.005)
     assert money[:2] == pytest.approx([-10, -18.9], rel=0.02)
     assert _rows(terminal, "baseline")[0].split()[:2] == ["2.208", "1.171"]
-    answer = section((tmp_path / "results" / "report.html").read_text(encoding="utf-8"), "answer")
-    assert "can exceed revenue" in terminal and answer.index("can exceed revenue") < answer.index("Farm income falls")
+    page = (tmp_path / "results" / "report.html").read_text(encoding="utf-8")
+    assert "can exceed revenue" in terminal and "can exceed revenue" in section(page, "income-level")
+    assert row_of(marked(page, id="nation"), "Farm income")[0] == "–"  # its level is with the method
 
 
 def _rows(terminal, name):
-    return re.findall(f"^{name} +([-+0-9].*)", terminal, re.M)
+    return [row for row in re.findall(f"^{name} +([-+0-9].*)", terminal, re.M) if "no change" not in row]
 
 
 def test_changes_in_money_and_per_base_hectare_by_hand(model_of):
@@ -87,11 +100,11 @@ def test_disparity_rises_when_the_poorest_region_is_ruined(model_of):
     files = {"regions/activities.csv": f"{HEADER}\nElm,a,10,5,200,600\nFir,a,10,15,200,600\n"}
     ruin = policy(change("land", scale=0, regions="Elm"), name="ruin")
     aid = policy(change("area_payment", set=2000, regions="Elm"), name="aid")
-    _, tally = tables(marked(render(rcp.run(model_of(PRIORS, files), [ruin, aid])), id="winners"))[0]
+    _, tally = tables(marked(render(rcp.run(model_of(PRIORS, files), [ruin, aid])), id="winners"))[-1]
     assert list(tally.itertuples()) == [
-        ("baseline", "–", "–", "0.2500"),
-        ("ruin", "0", "1", "0.5000"),
-        ("aid", "1", "0", "0.0000"),
+        ("baseline", "–", "–", "0.250"),
+        ("ruin", "0", "1", "0.500"),
+        ("aid", "1", "0", "0.000"),
     ]
 
 
@@ -100,16 +113,19 @@ def test_a_warning_stands_beside_the_answer_that_it_qualifies(model_of):
     scenarios = [policy(change("subsidy", set=0.4), name="tax"), policy(change("subsidy", set=-2.5), name="tax hard")]
     with pytest.warns(rcp.RcpWarning, match="by over half"):
         page = render(rcp.run(model_of(ONE_FIELD), scenarios))
-    assert re.findall(r'<p data-scenario="([^"]*)">.*</p>\s*<p class="caveat">Scenario tax hard', page) == ["tax hard"]
+    assert "by over half" in finding(page, "tax hard") and "by over half" not in finding(page, "tax")
 
     with pytest.warns(rcp.RcpWarning, match="by over half"):
         page = render(rcp.run(model_of(ONE_FIELD), scenarios[0], counterfactual=scenarios[1]))
-    assert re.findall(r'<p data-scenario="([^"]*)">.*</p>\s*<p class="caveat">Scenario tax hard', page) == ["baseline"]
+    # The counterfactual bears on efficiency alone.
+    assert "by over half" in section(page, "efficiency") and "by over half" not in finding(page, "tax")
 
 
 def test_ranges_give_income_in_money(cli, folder_of, tmp_path):
     # Without spread, every draw loses the 687.5 that the subsidy was worth.
-    terminal = cli("uncertainty", "--study", folder_of(ONE_FIELD), "--draws", 2, "--jobs", 1, "--spread", 0).stdout
+    terminal = cli(
+        "uncertainty", "--full", "--study", folder_of(ONE_FIELD), "--draws", 2, "--jobs", 1, "--spread", 0
+    ).stdout
     assert re.search(r"income, currency units +(-68[78] +){3}", terminal)
     ranges = cells(marked((tmp_path / "results" / "report.html").read_text(encoding="utf-8"), id="ranges"), "abol")
     assert set(ranges.loc["Farm income, currency units", ["This run", "5%", "Median", "95%"]]) <= {"-687", "-688"}

@@ -6,11 +6,14 @@ import pandas as pd
 import pytest
 
 import rcp
+from rcp.reporting.page.report import render
 from tests.support import (
     HEADER,
     HECTARE,
     ONE_FIELD,
+    cells,
     change,
+    finding,
     marked,
     number_in,
     overflow,
@@ -35,18 +38,21 @@ def page_of(results, folder):
 
 def test_the_report_tells_the_budgets_cost_and_what_reaches_farmers(model_of, tmp_path):
     page = page_of(rcp.run(model_of(LEAKY)), tmp_path)
-    answer = section(page, "answer")
-    assert "costs 140,800 currency units, of which 96,000 currency units reaches farmers" in answer
-    assert "saves 140,800" in answer
+    assert list(cells(marked(page, id="nation"), "Money")["Baseline"][["Subsidy paid", "Budget cost"]]) == [
+        "96,000",
+        "141,000",
+    ]
+    assert "saves 141,000" in finding(page, "abol")
+    answer = section(page, "assumptions")
     assert "farmers use less than would pay" in answer and "gross margin is the better measure" in answer
     row = row_of(marked(page, id="inputs"), "baseline")
-    assert list(map(number_in, row)) == [120, 120, 40, 0.2, 140_800, 60_000]
+    assert list(map(number_in, row)) == [120, 120, 40, 0.2, 141_000, 60_000]
     assert "<b>Urea" not in page and "&lt;b&gt;Urea" in page
 
 
 def test_the_terminal_and_the_check_tell_of_inputs(folder_of, cli):
     study = folder_of(LEAKY)
-    assert "140,800" in cli("run", "--study", study, "--no-report").stdout
+    assert "140,800" in cli("run", "--full", "--study", study, "--no-report").stdout
     checked = " ".join(cli("check", "--study", study).stdout.split())
     assert "25% leaks" in checked and "10% of subsidy" in checked and "6.38 14% 46%" in checked
 
@@ -58,7 +64,15 @@ def test_saved_results_keep_their_inputs(model_of, tmp_path):
     for name in ("inputs", "curves", "activities", "summary"):
         pd.testing.assert_frame_equal(getattr(loaded, name), getattr(results, name))
     assert loaded.national("value").loc[["lime", "lime_rate"], "test"].tolist() == pytest.approx([0.3, 300])
-    assert "0.300 t of lime" in words(page_of(loaded, tmp_path))
+    assert row_of(marked(page_of(loaded, tmp_path), id="nation"), "Lime use, t")[0] == "0.30"
+
+
+def test_the_assumptions_give_each_inputs_price_subsidy_and_curve(model_of):
+    assumptions = marked(render(rcp.run(model_of(ONE_FIELD))), id="assumptions")
+    # The subsidy of 750 is on 1,500 kg. At the net price of 1, the elasticity is -1/3.
+    assert row_of(assumptions, "Nitrogen, kg") == ["quadratic", "1.50", "0.50", "-0.33"]
+    assert row_of(assumptions, "a: nitrogen") == ["150 kg/ha", "5.00", "13%", "38%", "-0.33"]
+    assert row_of(marked(render(rcp.run(model_of(LEAKY))), id="assumptions"), "<b>Urea</b> N, kg")[0] == "Mitscherlich"
 
 
 def test_nitrogen_alone_meets_none_of_it(model_of, folder_of, cli, tmp_path):
@@ -89,4 +103,4 @@ def test_the_tables_of_inputs_fit_a_phone(browser, tmp_path):
     folder = rcp.save_results(rcp.run(model), tmp_path / "results")
     page = browser.new_page(viewport={"width": 360, "height": 800})
     page.goto((folder / "report.html").as_uri())
-    assert page.locator("#inputs table").count() == 4 and overflow(page) == 0
+    assert page.locator("#inputs table").count() == 3 and overflow(page) == 0

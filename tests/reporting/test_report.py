@@ -31,6 +31,7 @@ from tests.support import (
     number_in,
     overflow,
     policy,
+    ranked,
     squares,
     text_of,
     words,
@@ -45,31 +46,33 @@ def test_the_headline_numbers_are_those_of_the_csv_files(iran_folder):
     efficiency = pd.read_csv(iran_folder / "efficiency.csv").set_index("scenario")
     national = summary.query("place_level == 'nation'").set_index(["scenario", "variable"]).sort_index()
 
-    def numbers(table):
-        assert list(table.index) == ["baseline", "abol", "targ", "abol-markets"]
-        return {name: list(map(number_in, row)) for name, row in table.iterrows()}
+    def digits(values, count):
+        return [float(f"{value:.{count}g}") for value in values]
 
-    for name, shown in numbers(cells(marked(page, id="headline"))).items():
-        value, base = national.loc[name, "value"], national.loc[name, "baseline"]
-        money = value["income"] - base["income"]
-        expected = [round(money / 1e12, 3), round(money / base["area"]), round(100 * money / base["revenue"], 2)]
-        expected += [round(value["subsidy"] / 1e12, 3), round(efficiency["transfer_efficiency"][name], 3)]
-        assert shown == pytest.approx(expected, nan_ok=True)
-    for caption, variables in (
-        ("Money:", ["revenue", "gross_margin", "subsidy", "income"]),
-        ("Quantities:", ["area", "production", "nitrogen", "water"]),
-    ):
-        for name, shown in list(numbers(cells(marked(page, id="nation"), caption)).items())[1:]:
-            assert shown == pytest.approx(list(national.loc[name, "change_pct"][variables].round(2)))
+    money, quantities = (cells(marked(page, id="nation"), caption) for caption in ("Money", "Quantities"))
+    assert list(money) == list(quantities) == ["Baseline", "abol", "targ", "abol-markets"]
+    for name in ("abol", "abol-markets"):
+        change = (national.loc[name, "value"] - national.loc[name, "baseline"]) / 1e12
+        shown = money[name][["Revenue", "Gross margin", "Subsidy paid", "Farm income"]]
+        assert list(map(number_in, shown)) == digits(change[["revenue", "gross_margin", "subsidy", "income"]], 3)
+        shown = quantities[name][["Production, million t", "Nitrogen use, million t", "Water use, billion m³"]]
+        expected = national.loc[name, "change_pct"][["production", "nitrogen", "water"]]
+        assert list(map(number_in, shown)) == [float(f"{value:.2g}") for value in expected]
 
-    sentence = text_of(re.search(r'<p data-scenario="targ">.*?</p>', page)[0])
-    regions = summary.query("scenario == 'targ' and place_level == 'region'").set_index(["variable", "place"])
-    per_ha = (regions["value"] - regions["baseline"])["income"] / regions["baseline"]["area"]
-    assert f"most per hectare in {per_ha.idxmin()} ({per_ha.min():,.0f} IRR/ha)" in sentence
-    assert f"gain {efficiency['income_gain']['targ'] / 1e12:.2f} trillion IRR" in sentence
-    assert f"efficiency of {efficiency['transfer_efficiency']['targ']:.3f}" in sentence
-    markets = text_of(re.search(r'<p data-scenario="abol-markets">.*?</p>', page)[0])
-    assert all(crop in markets.partition("Net imports")[2] for crop in ("Wheat", "Barley", "Maize", "Rice"))
+    regions = summary.query("scenario == 'abol' and place_level == 'region'").set_index(["variable", "place"])
+    lost, base = (regions["value"] - regions["baseline"])["income"], regions["baseline"]
+    ranking = ranked(page)
+    assert list(ranking) == list((lost / base["area"]).sort_values().index)
+    assert [number_in(row[0]) for row in ranking.values()] == digits((lost / base["area"])[list(ranking)], 3)
+    shares = (100 * lost / base["revenue"])[list(ranking)]
+    assert [number_in(row[1]) for row in ranking.values()] == [float(f"{share:.2g}") for share in shares]
+
+    transfer = cells(marked(page, id="efficiency"), "Against").loc["targ"]
+    assert transfer["Farmers' gain"] == f"{efficiency['income_gain']['targ'] / 1e12:.2f}"
+    assert transfer["Efficiency"] == f"{efficiency['transfer_efficiency']['targ']:.3f}"
+    imports = cells(marked(page, id="markets"))["Net imports, change in t"]
+    assert all(number_in(imports[crop]) > 0 for crop in ("Wheat", "Barley", "Maize", "Rice"))
+    assert words(page.partition('id="contents"')[2]).count("times IFA's") == 1
     assert len(page.encode()) < 5e6 and "reconstructed" in page
 
 
@@ -78,7 +81,7 @@ def test_each_value_lands_on_its_own_shape_in_a_figure(iran):
     cities = {"Fars": (52.53, 29.6), "Tehran": (51.4, 35.7), "Razavi Khorasan": (59.6, 36.3)}
     shapes = iran.study._shapes
     pins = {f"city of {name}": [[list(shapely.Point(at).buffer(0.01).exterior.coords)]] for name, at in cities.items()}
-    outlines = project(shapes | pins)
+    outlines = project(shapes | pins, shapes | pins).outlines
     results = rcp.run(iran, policy(change("crop_price", scale=1.05, crops="rice")))
     changes = results.by_region("area", item="rice")["test"]
     ax = rcp.plot.choropleth(results, "test", "area", item="rice", limit=9).axes[0]
@@ -111,15 +114,15 @@ def test_the_projection_keeps_areas():
     boxes = {
         name: [[list(shapely.box(0, south, 10, south + 10).exterior.coords)]] for name, south in (("a", 0), ("b", 55))
     }
-    area = project(boxes).area
+    area = project(boxes, boxes).outlines.area
     sines = np.sin(np.radians([0, 10, 55, 65]))
     assert area["b"] / area["a"] == pytest.approx((sines[3] - sines[2]) / sines[1], rel=0.02)
 
 
 @pytest.mark.parametrize("size", [13, 22])
 def test_every_province_has_a_label_and_none_overlap(iran, size):
-    outlines = project(iran.study._shapes)
-    labels = place_labels(outlines, {}, size, {})
+    outlines = project(iran.study._shapes, iran.study._shapes).outlines
+    labels = place_labels(outlines, {name: name for name in outlines.index}, size, {})
     assert len(labels) == 31
     assert shapely.union_all([one.box for one in labels]).area == pytest.approx(sum(one.box.area for one in labels))
     for label in labels:
@@ -148,28 +151,24 @@ def test_regions_without_shapes_and_shapes_without_regions_are_named(model_of):
     ("files", "scenario", "phrases"),
     [
         # Income is rent of 15,000, plus (20 × 100² + 40 × 50²) / 2.
-        (TWO_CROPS, "baseline", ["Revenue is 200,000 currency units, gross margin is 95,000", "income is 165,000"]),
+        (TWO_CROPS, "baseline", ["Revenue 200,000 Gross margin 95,000", "income is 165,000"]),
         (
             TWO_CROPS,
             policy(change("land", scale=0)),
-            ["falls by 165,000", "1,100 currency units per base hectare and 82.50% of", "-100.00%", "assumed rent."],
+            ["lose 165,000", "per hectare, currency units -1,100", "-100%", "assumed rent."],
         ),
-        (TWO_CROPS, policy(change("land", add=3)), ["3.00 ha (2.0% of the land) come into farming, so even"]),
-        (
-            TWO_CROPS,
-            policy(change("area_payment", set=10)),
-            ["No subsidy is paid", "costs 1,500 currency units.", "efficiency of 1.000"],
-        ),
-        (ONE_FIELD, "abol", ["costs the budget nothing, which saves 750", "efficiency of 0.917"]),
+        (TWO_CROPS, policy(change("land", add=3)), ["Area, ha 150 +2.0%"]),
+        (TWO_CROPS, policy(change("area_payment", set=10)), ["costs the treasury 1,500", "1,500 1,500 0 1.000"]),
+        (ONE_FIELD, "abol", ["treasury saves 750", "62.5 0.917"]),
         (
             ONE_FIELD | {"priors/rents.csv": "mean\n500"},
             # The rate falls from 125 to 85, so the tax brings 0.8 × 850 and costs farmers 0.8 × 1,050.
             policy(change("subsidy", set=-0.8)),
-            ["brings the budget 680 ", "farmers lose 840", "1.235†"],
+            ["-840 -680 160 –", "farmers lose 1.24 for each 1"],
         ),
-        (ONE_FIELD, policy(limit=[{"what": "nitrogen", "set": 1.25}]), ["acts like a tax of 0.500"]),
-        (ONE_FIELD, policy(limit=[{"what": "nitrogen", "set": 0, "per": "region"}]), ["binds in 1 of 1"]),
-        (random_study(0, regions=60), policy(change("crop_price", scale=2)), ["No region loses", "40 most extreme"]),
+        (ONE_FIELD, policy(limit=[{"what": "nitrogen", "set": 1.25}]), ["nationally 1.25 t 1.25 t 0.50 "]),
+        (ONE_FIELD, policy(limit=[{"what": "nitrogen", "set": 0, "per": "region"}]), ["nitrogen 1 of 1 regions"]),
+        (random_study(0, regions=60), policy(change("crop_price", scale=2)), ["No region loses", "last ten of 60"]),
     ],
 )
 def test_the_report_reads_correctly_for_any_study(model_of, tmp_path, files, scenario, phrases):
@@ -193,11 +192,11 @@ def test_users_text_stays_text_everywhere(cli, folder_of, tmp_path):
             "[[change]]\nwhat = 'area_payment'\nset = 9\ncrops = ['=1+1']",
         },
     )
-    terminal, out = cli("run", "--study", study, "--figures").stdout, tmp_path / "results"
+    terminal, out = cli("run", "--full", "--study", study, "--figures").stdout, tmp_path / "results"
     assert all(name in terminal for name in AWKWARD[:6])
 
     page = (out / "report.html").read_text(encoding="utf-8")
-    assert "<b>" not in page and page.count("<script>") == 1
+    assert "<b>x" not in page and page.count("<script>") == 1
     assert all(name in text_of(page) for name in AWKWARD)
     drawn = (out / "figures" / "regions-income-_x.svg").read_text(encoding="utf-8")
     assert "$a_b$" in drawn and "Oblique" not in drawn  # mathematics would be set in italics
@@ -255,6 +254,7 @@ def test_tables_fit_a_phone_in_a_wide_font(browser, iran_folder):
         # DejaVu Sans, the usual fallback on Linux, comes with matplotlib.
         file = Path(findfont(FontProperties(family="DejaVu Sans", weight=weight)))
         page.evaluate(add_font, [weight, base64.b64encode(file.read_bytes()).decode()])
+    page.evaluate("fitTables()")  # as on loading, had the reader this font
     assert overflow(page) == 0
 
 
@@ -268,7 +268,8 @@ def test_in_a_browser_hover_shows_each_value_and_no_request_leaves(browser, iran
     assert overflow(page) == 0
 
     results = rcp.load_results(iran_folder)
-    changes, outlines = results.by_region("nitrogen")["abol"], project(results._shapes)
+    changes, outlines = results.by_region("nitrogen")["abol"], project(results._shapes, results._shapes).outlines
+    page.get_by_text("Nitrogen use, by region").click()
     drawing = page.locator('figure[data-scenario="abol"][data-variable="nitrogen"] svg')
     drawing.scroll_into_view_if_needed()
     to_screen = (

@@ -19,9 +19,11 @@ from tests.support import (
     TWO_CROPS,
     cells,
     change,
+    finding,
     marked,
     needs_checks,
     policy,
+    ranked,
     row_of,
     section,
     squares,
@@ -63,8 +65,6 @@ def test_the_report_has_only_the_sections_of_its_study(model_of, files, expected
 def test_a_resource_is_told_where_it_binds_with_its_worth(model_of):
     results = rcp.run(model_of(TWO_CROPS, labour("300,,"), RENT), policy(change("resource", set=230)))
     page = render(results)
-    assert "No resource other than land is fully used." in section(page, "answer")
-    assert re.search(r"labour binds in A, where one more unit is worth 300 [\w ]+/unit", section(page, "answer"))
     before, after = (cells(marked(page, id="resources"), name) for name in ("baseline", "test"))
     assert list(before.itertuples()) == [("labour", "300", "250", "0"), ("cropland, ha", "150", "150", "1,000")]
     assert list(after.itertuples()) == [
@@ -79,7 +79,8 @@ def test_a_resource_is_told_where_it_binds_with_its_worth(model_of):
 
 def test_a_resource_that_goes_slack_is_told_too(model_of):
     results = rcp.run(model_of(TWO_CROPS, labour(",7,1e-6")), policy(change("resource", scale=2)))
-    assert "The supply of labour no longer binds in A." in words(render(results))
+    now, before = row_of(marked(render(results), id="resources"), "labour", "test")[2:]
+    assert (now, before) == ("0", "7.00")
 
 
 def test_a_sweep_of_a_resource_gives_its_shadow_price(model_of):
@@ -112,8 +113,8 @@ def test_many_regions_are_told_in_brief(model_of):
     }
     short, dear = policy(change("resource", set=230)), policy(change("crop_price", scale=1.6, crops="b"), name="dear")
     page = render(rcp.run(model_of(TWO_CROPS, RENT, files), [short, dear]))
-    assert "labour binds in 8 of 8 regions, where one more unit is worth 300 " in section(page, "answer")
     resources = marked(page, id="resources")
+    assert row_of(resources, "labour", "test")[2] == "binds in 8 of 8"
     assert list(cells(resources, "test").loc[["3 more"]].iloc[0, :3]) == ["690", "690", "at most 300"]
     assert row_of(resources, "dear: a at least 60% to 65%") == ["8 of 8 regions", "600 to 1,050 currency units/ha"]
 
@@ -124,9 +125,9 @@ def test_a_region_with_only_animals_is_ranked_by_its_revenue(model_of):
     assert pd.isna(results.by_region("income", "change_per_ha")["test"]["B"])
     assert list(results.by_region("head", item="Hens")["test"]) == pytest.approx([-6, -6])
     page = render(results)
-    assert "Income falls in 1 of 2 regions: B (-11.64% of revenue)." in words(page)
-    assert row_of(marked(page, id="livestock"), "hens", "test") == ["-6.00%", "-6,000", "-13,680", "-11,640"]
-    assert row_of(marked(page, id="livestock"), "hens", "baseline") == ["2,000", "50.0", "20.0", "50.0"]
+    assert next(iter(ranked(page).items())) == ("B", ["–", "-12"]) and "B loses most" in finding(page, "test")
+    assert row_of(marked(page, id="livestock"), "hens", "test") == ["-6.0%", "-6,000", "-13,700", "-11,600"]
+    assert row_of(marked(page, id="livestock"), "hens", "baseline") == ["2,000", "50.0", "20.0"]
     assert not re.search(r"\b(inf|nan)\b", words(page))
     assert "animal" not in set(results.decomposition["item_level"])
     assert rcp.plot.livestock(results, "test").axes[0].patches[0].get_width() == pytest.approx(-6)
@@ -157,8 +158,8 @@ def test_the_risk_premium_is_told(model_of):
     insured = policy(change("risk", set=0, crops="b"), change("cost", add=20, crops="b"))  # so that no area moves
     page = render(rcp.run(model_of(TWO_CROPS, RISK), insured))
     risk = cells(marked(page, id="risk"))
-    assert list(risk.itertuples()) == [("baseline", "1,000", "", "0.50%"), ("test", "500", "-50.00%", "0.25%")]
-    assert "What it costs to insure is counted only" in section(page, "answer")
+    assert list(risk.itertuples()) == [("baseline", "1,000", "", "0.50%"), ("test", "500", "-50%", "0.25%")]
+    assert "What it costs to insure is counted only" in section(page, "risk")
 
 
 def test_a_gain_from_a_poor_harvest_is_put_down_to_prices(model_of):
@@ -215,8 +216,8 @@ def test_the_sectors_names_stay_text(model_of, tmp_path):
     )
     results = rcp.run(model_of(TWO_CROPS, files), policy(change("resource", set=230), markets=True))
     page = render(rcp.load_results(rcp.save_results(results, tmp_path / "out", report=False)))
-    assert "<b>" not in page and "<i>Eggs" not in page
-    assert all(name in words(page) for name in ("<b>hens</b>", "<i>Eggs</i> fixed", "007 fixed", "supply of =1+1"))
+    assert "<b>hens" not in page and "<i>Eggs" not in page
+    assert all(name in words(page) for name in ("<b>hens</b>", "<i>Eggs</i> fixed", "007 fixed", "=1+1 230 230"))
 
 
 def test_the_mixed_example_is_marked_and_does_what_its_readme_says(cli, monkeypatch, tmp_path):
@@ -261,6 +262,6 @@ def test_insurance_draws_iran_towards_wheat_only_if_farmers_mind_risk(iran_resul
 def test_turkey_runs_to_a_report(cli, tmp_path):
     cli("run", "--study", shutil.copytree(CHECKS / "turkey-1979", tmp_path / "turkey"))
     page = (tmp_path / "results" / "report.html").read_text(encoding="utf-8")
-    assert "The supply of tractor_q2 binds in Turkey" in section(page, "answer")
-    assert cells(marked(page, id="livestock"), "baseline")["Head"]["sheep"] == "46,026,000"
+    assert row_of(marked(page, id="resources"), "tractor_q2, hours", "few-tractors")[2] != "0"
+    assert cells(marked(page, id="livestock"), "baseline")["Head"]["sheep"] == "46,000,000"
     assert not re.search(r"\b(inf|nan)\b", words(page))

@@ -24,9 +24,11 @@ from tests.support import (
     TWO_CROPS,
     cells,
     change,
+    finding,
     marked,
     overflow,
     policy,
+    ranked,
     row_of,
     squares,
     text_of,
@@ -67,9 +69,10 @@ def test_the_distribution_by_hand(model_of):
     np.testing.assert_allclose(table[list(expected)], pd.DataFrame(expected), atol=1e-7)
     # 60 ha take in 1,010 each, and 30 ha 1,980.
     assert table["gini"]["under 2 ha"] == pytest.approx(2 / 3 * 1 / 3 * 970 / (4000 / 3))
-    text = text_of(render(results))
-    assert "Income falls for 20% of farms and rises for 80% of farms" in text
-    assert "+115 USD (+1.00% of revenue) for a farm of 10 ha and over" in text
+    page = render(results)
+    text, sizes = text_of(page), marked(page, id="sizes")
+    assert row_of(sizes, "test")[:2] == ["80%", "20%"] and "20% of farms lose" in finding(page, "test")
+    assert row_of(sizes, "10 ha and over")[2:4] == ["+115", "+1.0%"]
     assert "Few farms were surveyed in these classes: under 2 ha (2) and 10 ha and over (2)" in text
     assert "Regions that gain" not in text
 
@@ -77,7 +80,7 @@ def test_the_distribution_by_hand(model_of):
 def test_farms_of_one_size_make_one_class(model_of):
     results = rcp.run(model_of(ONE_FIELD, WEIGHTED, {"regions/regions.csv": "region,weight\nA,7\n"}))
     assert list(results.distribution["size"].unique()) == ["10 ha and over", "all"]
-    assert "Income falls for every farm." in text_of(render(results))
+    assert "100% of farms lose" in finding(render(results), "abol")
 
 
 @pytest.fixture
@@ -166,15 +169,18 @@ def test_many_regions_without_shapes_get_bars_for_zones(many, model_of, tmp_path
     model = model_of(random_study(0, regions=FARMS), {"regions/dataset.toml": "base_year = 2020"})
     folder = rcp.save_results(rcp.run(model), tmp_path / "out")
     outlook = rcp.save_outlook(rcp.project(model, "abol", to=2022), tmp_path / "outlook")
-    for page in (folder / "report.html", outlook / "outlook.html"):
-        assert set(re.findall('data-region="(.*?)"', page.read_text(encoding="utf-8"))) == {"z0", "z1"}
+    report = (folder / "report.html").read_text(encoding="utf-8")
+    for page in (marked(report, id="maps"), (outlook / "outlook.html").read_text(encoding="utf-8")):
+        assert set(re.findall('data-region="(.*?)"', page)) == {"z0", "z1"}
+    # Regions without weights are places, not farms of some size.
+    assert len(ranked(report)) == FARMS and set(ranked(report, "zone")) == {"z0", "z1"} and "by size" not in report
     sheets = openpyxl.load_workbook(folder / "results.xlsx", read_only=True)
     assert {row[1] for row in sheets["summary"].values} == {"place_level", "nation", "zone"}
     assert list(sheets["distribution"].values)[-1][:2] == ("abol", "all")
     sheets.close()
 
 
-@pytest.mark.parametrize(("levels", "told"), [("zone", "Income falls in every zone"), ("nation", "Farm income falls")])
+@pytest.mark.parametrize(("levels", "told"), [("zone", "Zones that lose"), ("nation", "farmers lose")])
 def test_results_without_regions_are_reported(iran, levels, told, tmp_path):
     results = rcp.run(iran, ["abol", "drought"], levels=levels)
     page = (rcp.save_results(results, tmp_path) / "report.html").read_text(encoding="utf-8")

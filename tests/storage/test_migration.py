@@ -12,7 +12,7 @@ import pytest
 import rcp
 from rcp.reporting.page.report import render
 from rcp.storage.layout import tables_of
-from tests.support import ROOT, TWO_CROPS, cells, change, marked, policy, row_of, rows, section
+from tests.support import ROOT, TWO_CROPS, cells, change, marked, number_in, policy, row_of, rows, section
 
 STUDY = ROOT / "tests" / "format-1"
 
@@ -34,7 +34,7 @@ def test_what_cannot_be_derived_is_left_out_and_said_to_be(cli, tmp_path):
     folder = shutil.copytree(STUDY / "saved", tmp_path / "saved")
     cli("report", folder, "--figures")
     page, results = (folder / "report.html").read_text(encoding="utf-8"), rcp.load_results(folder)
-    assert "per base hectare" in section(page, "answer") and "Revenue" not in section(page, "answer")
+    assert "per hectare" in section(page, "nation") and "revenue" not in section(page, "nation").lower()
     assert not re.search(r"\bnan\b", page)
     with pytest.raises(rcp.InputError, match=r"earlier rcp saved.*Run the scenarios again"):
         results.by_region("revenue")
@@ -45,7 +45,7 @@ def test_what_cannot_be_derived_is_left_out_and_said_to_be(cli, tmp_path):
     income = ranges.query("place_level == 'nation' and item_level == 'total' and variable == 'income'").iloc[0]
     assert income["change_p05"] == pytest.approx(income["p05"] / 100 * results.national("value")["baseline"]["income"])
     shown = cells(marked(page, id="ranges"), income["scenario"])["5%"]
-    assert shown[f"Farm income, {income['unit']}"] == f"{income['change_p05']:,.0f}"
+    assert number_in(shown[f"Farm income, {income['unit']}"]) == float(f"{income['change_p05']:.3g}")
 
 
 def test_disparity_is_left_out_without_revenue(iran_folder):

@@ -16,7 +16,20 @@ import pytest
 import rcp
 from rcp.storage.layout import RUN_TABLES, tables_of
 from rcp.storage.loading import load_design, load_uncertainty
-from tests.support import DRAWN_FIT, FIT, ROOT, cells, marked, number_in, row_of, section, sizes_in, snapshot, words
+from tests.support import (
+    DRAWN_FIT,
+    FIT,
+    ROOT,
+    cells,
+    finding,
+    marked,
+    number_in,
+    row_of,
+    section,
+    sizes_in,
+    snapshot,
+    words,
+)
 
 STUDY = ROOT / "tests" / "format-1-sector"
 COMMANDS = re.findall("^rcp (.*)", (STUDY / "README.md").read_text(encoding="utf-8"), re.M)
@@ -88,8 +101,7 @@ def test_the_report_shows_the_run_its_ranges_and_its_warning(cli, copy):
     assert {"sizes", "livestock", "resources", "risk", "markets", "limits"} <= set(re.findall('id="(.*?)"', page))
     assert re.findall('data-region="(.*?)" d=', page) == ["Ash", "Elm", "Fir"]
     [warning] = record("saved", "run")["warnings"]
-    beside = re.findall(r'<p data-scenario="([^"]*)">.*</p>\s*<p class="caveat">(.*?)</p>', page)
-    assert ("tax", warning) in [(name, words(text)) for name, text in beside] and page.count(warning) == 2
+    assert "by over half" in finding(page, "tax") and page.count(warning) == 1
 
     nation = "scenario == 'abol' and place_level == 'nation' and item_level == 'total' and variable == 'income'"
     run, ranges = (
@@ -97,7 +109,7 @@ def test_the_report_shows_the_run_its_ranges_and_its_warning(cli, copy):
     )
     shown = cells(marked(page, id="ranges"), "abol").loc["Farm income, crowns", ["This run", "5%", "Median", "95%"]]
     expected = [run["value"] - run["baseline"], *ranges[["change_p05", "change_p50", "change_p95"]]]
-    assert list(map(number_in, shown)) == [round(amount) for amount in expected]
+    assert list(map(number_in, shown)) == [float(f"{amount:.3g}") for amount in expected]
 
     sheets = pd.read_excel(copy / "saved" / "results.xlsx", None, engine="openpyxl")
     for name, table in (stored_tables("saved", "run") | stored_tables("saved", "uncertainty")).items():

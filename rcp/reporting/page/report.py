@@ -11,7 +11,7 @@ from rcp.reporting.accounts import accounts_table
 from rcp.reporting.brief import Brief
 from rcp.reporting.design import DesignSummary
 from rcp.reporting.inputs import assumptions_table, curve_table, hidden_cost_sentences, input_tables, responsive_inputs
-from rcp.reporting.limits import limit_summaries, limit_table, target_table
+from rcp.reporting.limits import limit_summaries, limit_table, target_sentences
 from rcp.reporting.page import places, sections
 from rcp.reporting.page.brief import brief_section
 from rcp.reporting.page.frame import TEMPLATES as TEMPLATES
@@ -61,7 +61,7 @@ def render(
     region_atlas = geography["atlas"] if geography["level"] == "region" else None
     regional_limits = [limit for limit in limits if limit.is_regional and names_regions(results)]
     solved = scenario_records(info) if focus.has_transfers else info["scenarios"]
-    names = crop_names(results)
+    brief, names = Brief(results, uncertainty), crop_names(results)
     context = {
         "info": info,
         "study": info["study"],
@@ -74,13 +74,16 @@ def render(
         "crop_count": len(results.crops),
         "crop_names": names,
         "animals": animals(results),
-        "brief": brief_section(Brief(results, uncertainty), geography["atlas"]),
+        "brief": brief_section(brief, geography["atlas"]),
         "design": design_section(results, design),
         "titles": {name: scenario_title(info, name) for name in info["scenarios"]},
         "definitions": {name: describe(record, focus.variables.units()) for name, record in solved.items()},
         "nation": sections.nation(results, focus),
         "accounts": accounts_table(results),
         "efficiency": sections.efficiency(results, focus),
+        "comparison_warnings": brief.for_readers(
+            [one for one in info["warnings"] if one.scenario in info["solved_for_comparison"]]
+        ),
         "has_overheads": focus.budget != "subsidy",
         "sizes": sections.sizes(results),
         "geography": geography,
@@ -95,7 +98,8 @@ def render(
         "markets": views.market_changes(results),
         "limits": limit_table(limits),
         "shadow_prices": [places.shadow_prices(results, limit, region_atlas) for limit in regional_limits],
-        "targets": target_table(results),
+        "targets": {name: target_sentences(results, name) for name in reforms(results)},
+        "windfalls": sections.windfalls(results),
         "ranges": sections.ranges(results, focus, uncertainty),
         "assumptions": assumptions_table(results),
         "curves": None if results.curves is None else curve_table(results.curves, names, info),

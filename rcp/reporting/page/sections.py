@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from rcp.accounts.results import Results, Uncertainty, reforms
+from rcp.accounts.results import Results, Uncertainty, reforms, scenario_records
 from rcp.display import (
     NO_CHANGE,
     NOT_DEFINED,
@@ -32,7 +32,7 @@ from rcp.reporting.wording import (
     share_in_words,
     unit_of,
 )
-from rcp.study.scenario.language import BASELINE
+from rcp.study.scenario.language import BASELINE, is_abolition
 from rcp.study.schema import ALL
 
 Section = dict[str, Any]
@@ -42,13 +42,6 @@ _PRODUCTION = "Produc\u00adtion"  # may break on a phone
 def reach(values: Any) -> float:
     """The value at which a bar fills its room."""
     return float(np.nanmax(np.append(np.abs(np.asarray(values, dtype=float)), 0.005)))
-
-
-def money_scale(transfers: list[dict[Any, Any]]) -> tuple[float, str]:
-    """The divisor, and its word, for the accounts of `views.transfers`."""
-    return magnitude(
-        reach([row[column] for row in transfers for column in ("income_gain", "taxpayer_cost", "consumer_cost")])
-    )
 
 
 def bare_percent(change: float) -> str:
@@ -106,10 +99,11 @@ def efficiency(results: Results, focus: Focus) -> Section | None:
     others = {"consumer_cost": "Consumers'\ncost", "trader_gain": "Traders'\ngain"}
     scale = Scale.of([row[key] for row in rows for key in titles | others], currency_of(results))
     titles |= {key: title for key, title in others.items() if any(scale.shows(row[key]) for row in rows)}
+    records = scenario_records(results.info)
     lines = [
         [
             row["scenario"],
-            isolated(row["counterfactual"]),
+            "no subsidy" if is_abolition(records[row["counterfactual"]]) else isolated(row["counterfactual"]),
             *(scale.number(row[key]) for key in titles),
             scale.number(row["cost"] - row["income_gain"]),
             fixed(row["transfer_efficiency"], 3) if views.has_efficiency(row) else NOT_DEFINED,
@@ -122,6 +116,10 @@ def efficiency(results: Results, focus: Focus) -> Section | None:
         for row in rows
         if row["cost"] < 0 < row["transfer_efficiency"]
     ]
+    if any(math.isnan(row["transfer_efficiency"]) for row in rows):
+        notes.append("A policy has no efficiency against another at the same cost.")
+    if "trader_gain" in titles:
+        notes.append("Where a market sets the price, traders gain or lose as it moves. That counts in the cost.")
     if left_out := [row["scenario"] for row in transfers if not row["pure"]]:
         notes.append(f"Left out, since more than policy changes: {listing(map(isolated, left_out), 5)}.")
     header = ["Scenario", "Against", *titles.values(), "Net\nloss", "Effi\u00adciency"]
@@ -191,6 +189,24 @@ def _crop_table(
 ) -> Section:
     rows = item_rows(results, pd.DataFrame(columns).map(write))
     return {"scenario": scenario, "unit": unit, "titles": list(columns), "rows": rows}
+
+
+def windfalls(results: Results) -> list[str]:
+    """Where demand is inelastic, a smaller harvest can pay more, which a reader may take for a mistake."""
+    if results.markets is None:
+        return []
+    clearing, gains = results.markets[results.markets["market"] != "fixed"], income_changes(results)["money"]
+    tables = {str(name): rows.set_index("crop") for name, rows in clearing.groupby("scenario", sort=False)}
+    sentences = []
+    for name, after in tables.items():
+        sold = after["production_t"] - after.get("feed_t", 0)
+        windfall = float(((after["price_per_t"] - tables.get(BASELINE, after)["price_per_t"]) * sold).sum())
+        if 0 < gains.get(name, 0) < windfall:
+            sentences.append(
+                f"Under {isolated(name)}, farmers gain only because market prices move, which brings them "
+                f"{views.rounded(windfall, currency_of(results))}."
+            )
+    return sentences
 
 
 def decomposition(results: Results) -> TextTable:
