@@ -121,8 +121,8 @@ def target_words(row: Row, aim: str, currency: str, base_area: float, cost_range
         return f"{subject} needs no payment: it is {fixed(row['self_sufficiency'])} without one."
     return (
         f"{subject} takes a payment of {rounded(payment, currency)} per tonne, {fixed(payment / row['price_per_t'])} "
-        f"times the price, which costs {rounded(row['target_cost'], currency)} a year{cost_range}. At the yield without "
-        f"that payment it would take {rounded(row['land_needed_ha'], 'ha')}, where the baseline has "
+        f"times the price, which costs {rounded(row['target_cost'], currency)} a year{cost_range}. At the yield "
+        f"without that payment it would take {rounded(row['land_needed_ha'], 'ha')}, where the baseline has "
         f"{rounded(base_area, 'ha')}."
     )
 

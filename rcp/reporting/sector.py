@@ -145,14 +145,6 @@ class Constraint:
             text = f"{rounded(prices[-1])} to {rounded(prices[0])}"
         return f"{text} {self.price_unit}"
 
-    def sentence(self) -> str:
-        clauses = []
-        if len(self.binding):
-            clauses.append(f"binds in {self.where()}, where one more unit is worth {self.worth()}")
-        if len(self.released):
-            clauses.append(f"no longer binds in {self._places(self.released)}")
-        return f"The supply of {self.name} {', and '.join(clauses)}."
-
 
 def _constraints(results: Results, table: pd.DataFrame) -> list[Constraint]:
     """`table` has the columns scenario, region, what, unit and shadow_price, and the same rows for each scenario."""
