@@ -13,7 +13,7 @@ from rcp.accounts.efficiency import accounts, gains, welfare
 from rcp.accounts.results import Results
 from rcp.arrays import Floats, Ints, ratio
 from rcp.arrays import percent_change as changes_in_percent
-from rcp.display import NO_CHANGE, NOT_DEFINED, Scale, amount, fixed, percent_change
+from rcp.display import NO_CHANGE, NOT_DEFINED, Scale, fixed, percent_change
 from rcp.experiments.evaluation import SolvedPolicy
 from rcp.long_tables import frame
 from rcp.reporting import views
@@ -165,7 +165,8 @@ class View:
         }
         for variable in self._quantities:
             change = percent_change(national(variable, "change_pct"))
-            level = amount(national(variable, "value"), unit_of(self._baseline, variable))
+            value = national(variable, "value")
+            level = Scale.of([value], unit_of(self._baseline, variable)).text(value)
             figures[variable] = Figure(change, note=f"{'at' if change == NO_CHANGE else 'to'} {level}")
         figures["transfer_efficiency"] = Figure(fixed(outcome.efficiency(), 3), note="farmers’ gain per unit of cost")
         return figures

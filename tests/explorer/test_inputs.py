@@ -49,4 +49,4 @@ def test_the_headline_has_each_input_and_the_budgets_whole_cost(model_of):
     view = Explorer(model_of(TWO_INPUTS)).view(State.model_validate({"policy": {"start": "baseline"}}))
     figures = view["parts"]["figures"]
     assert "2,070" in words(marked(figures, **{"data-figure": "treasury"}))  # ten farms, at 96 / 0.5 + 15
-    assert "at 0.400 t" in words(marked(figures, **{"data-figure": "phosphate"}))
+    assert "at 0.40 t" in words(marked(figures, **{"data-figure": "phosphate"}))
