@@ -104,7 +104,6 @@ class Explorer:
             markets=views.market_changes(results),
             limits=limit_table(limit_summaries(results)),
             input_tables=input_tables(results),
-            curve_tables=[],
             hidden_costs=hidden_cost_sentences(results),
             shadow_prices=[],
             herd_tables=[],  # they follow the sliders, beside the crops

@@ -247,7 +247,7 @@ class View:
         income: Floats,
     ) -> Section:
         """Each label is a row's level and name."""
-        columns = [list(map(_bare_percent, outcome.at(rows, key, "change_pct").tolist())) for key in titles]
+        columns = [list(map(sections.bare_percent, outcome.at(rows, key, "change_pct").tolist())) for key in titles]
         return {
             "scenario": LABELS[outcome.name],
             "subject": subject,
@@ -258,10 +258,6 @@ class View:
                 for (level, name), money, *numbers in zip(labels, income.tolist(), *columns, strict=True)
             ],
         }
-
-
-def _bare_percent(change: float) -> str:
-    return percent_change(change).replace(NO_CHANGE, "0").removesuffix("%")
 
 
 def _atlas(shown: Places | None) -> tuple["Atlas | None", list[str]]:
