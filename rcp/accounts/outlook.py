@@ -55,10 +55,13 @@ class Outlook:
     crops: pd.DataFrame
     info: dict[str, Any]
     _national: pd.DataFrame  # year, scenario, item, variable and value, of the summary's nation and the markets
-    _base_regions: pd.DataFrame  # area and production in the base year, by region
-    _names: dict[str, str]  # of crops and commodities, by id
     _shapes: Shapes | None = None
     _zone_shapes: Shapes | None = None
+
+    @property
+    def _names(self) -> dict[str, str]:
+        """Of crops and commodities, by id."""
+        return dict(self.info["names"])
 
     @property
     def scenarios(self) -> list[str]:

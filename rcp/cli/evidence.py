@@ -6,7 +6,8 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from rcp.cli.options import RESULTS, Debug, Out
+from rcp.cli.options import RESULTS, Debug, Full, Out
+from rcp.cli.summary import show_summary
 from rcp.cli.terminal import say, session, show
 
 if TYPE_CHECKING:
@@ -157,6 +158,7 @@ def equations(
     out: Out = RESULTS,
     no_report: Annotated[bool, typer.Option("--no-report", help="Leave out equations.html.")] = False,
     figures: Annotated[bool, typer.Option("--figures", help="Also write every chart as PNG and SVG.")] = False,
+    full: Full = False,
     debug: Debug = False,
 ) -> None:
     """Estimate and project demand and imports from time series."""
@@ -170,19 +172,20 @@ def equations(
         say(f"{details.specification.title or file}: {result!r}", "bold")
         if details.specification.notes:
             say(details.specification.notes[0], "italic")
-        in_full = len(details.fits) <= _MOST_EQUATIONS_IN_FULL
-        if not in_full:
-            show(words.overview(result))
-        for name in details.fits:
-            if in_full:
-                show(words.coefficients(result, name))
-            if name in details.ardls:
-                say(f"\n{words.verdict(result, name)}", "bold")
-            if name in set(result.long_run["equation"]):
-                show(words.long_run(result, name))
-        show(words.accuracy(result))
-        if details.future:
-            show(words.projection(result))
+        show_summary(words.summary(result))
+        if full:
+            in_full = len(details.fits) <= _MOST_EQUATIONS_IN_FULL
+            if not in_full:
+                show(words.overview(result))
+            for name in details.fits:
+                if in_full:
+                    show(words.coefficients(result, name))
+                if name in details.ardls:
+                    say(f"\n{words.verdict(result, name)}", "bold")
+                if name in set(result.long_run["equation"]):
+                    show(words.long_run(result, name))
+            for table in [*words.accuracy(result), *([words.projection(result)] if details.future else [])]:
+                show(table)
         if not result.demand_elasticities.empty:
             show(words.demand(result))
             say(f"These lines are in {out / 'demand_elasticities.csv'}")

@@ -12,7 +12,9 @@ from rcp.cli.options import (
     Debug,
     Figures,
     Format,
+    Full,
     Jobs,
+    Language,
     Levels,
     NoReport,
     Out,
@@ -22,7 +24,8 @@ from rcp.cli.options import (
     StudyFolder,
 )
 from rcp.cli.studies import calibrated, open_study
-from rcp.cli.terminal import complain, progress, say, session, show
+from rcp.cli.summary import show_summary
+from rcp.cli.terminal import complain, pages_written, progress, say, session, show
 from rcp.errors import InputError, Message, SolveError, refuse
 from rcp.study.levers import LEVERS
 
@@ -140,18 +143,23 @@ def design(
     counterfactual: Counterfactual = None,
     no_report: NoReport = False,
     figures: Figures = False,
+    language: Language = "en",
+    full: Full = False,
     debug: Debug = False,
 ) -> None:
     """Find the subsidies and payments that best serve an objective."""
     with session(debug or context.obj):
         from rcp.experiments.design.design import SolverOptions, solve_design
         from rcp.experiments.run import run
+        from rcp.reporting.brief import Brief
         from rcp.reporting.design import DesignSummary
+        from rcp.reporting.language import language_named
         from rcp.reporting.saving import FRONTIER_FILE, save_results
         from rcp.reporting.terminal import run_tables
         from rcp.storage.writing import DESIGNED_FILE
         from rcp.study.scenario.design import read_design
 
+        language_named(language)
         study = open_study(folder, priors)
         if name is None:
             _list_designs(study)
@@ -166,16 +174,13 @@ def design(
         found = solve_design(model, specification, options, progress)
         results = run(model, found.scenario, counterfactual=against)
         with progress("Writing"):
-            save_results(results, out, report=not no_report, figures=figures, design=found)
-        for table in run_tables(results):
+            save_results(results, out, report=not no_report, figures=figures, design=found, language=language)
+        told = DesignSummary(found, results)
+        show_summary(told.summary(Brief(results)), draws, "says how often the policy beats the baseline")
+        for table in [*run_tables(results), *told.tables()] if full else []:
             show(table)
-        summary = DesignSummary(found, results)
-        for table in summary.tables():
-            show(table)
-        say(f"\n{specification.name}: {summary.outcome()}", "bold")
-        say(f"{summary.search()}\n{summary.trust()}")
         chart = "" if found.frontier is None else f", and the frontier {out / FRONTIER_FILE}"
-        say(f"\nThe policy is {out / DESIGNED_FILE}{chart}" + ("" if no_report else f"; open {out / 'report.html'}"))
+        say(f"\nThe policy is {out / DESIGNED_FILE}{chart}{pages_written(out, not no_report, language)}")
         if not found.met:
             text = f"{specification.label}: its conditions were not met. What was saved is the nearest policy."
             raise SolveError(Message("saved_design_infeasible", text, design=specification.name))
@@ -222,12 +227,12 @@ def project(
     levels: Levels = None,
     format: Format = "csv",
     no_report: Annotated[bool, typer.Option("--no-report", help="Leave out outlook.html and outlook.xlsx.")] = False,
+    full: Full = False,
     debug: Debug = False,
 ) -> None:
     """Follow scenarios year by year, as yields and demand grow."""
     with session(debug or context.obj):
         from rcp.accounts.aggregate import levels_named
-        from rcp.accounts.outlook import projected
         from rcp.experiments import projection
         from rcp.reporting import outlook as words
         from rcp.reporting.saving import save_outlook
@@ -253,10 +258,7 @@ def project(
             )
         with progress("Writing"):
             save_outlook(outlook, out, report=not no_report, format=format)
-        for paragraph in words.paragraphs(outlook):
-            say(f"\n{paragraph.scenario}", "bold")
-            say("\n".join(paragraph.sentences))
-        for table in [words.last_year_table(outlook), *words.target_tables(outlook)]:
+        show_summary(words.OutlookBrief(outlook).summary(), draws, "gives ranges")
+        for table in [words.last_year_table(outlook), *words.target_tables(outlook)] if full else []:
             show(table)
-        say(f"\n{projected(outlook.info)}")
-        say(f"Results are in {out}" + ("" if no_report else f"; open {out / 'outlook.html'}"))
+        say(f"\nResults are in {out}" + ("" if no_report else f"; open {out / 'outlook.html'}"))

@@ -73,7 +73,7 @@ def run(
 @app.command()
 def report(
     context: typer.Context,
-    saved: Annotated[Path, typer.Argument(metavar="RESULTS", help="A folder written by rcp run.")] = RESULTS,
+    saved: Annotated[Path, typer.Argument(metavar="RESULTS", help="A folder written by rcp run or project.")] = RESULTS,
     out: Annotated[Path | None, typer.Option(metavar="DIR", help="Default: the same folder.")] = None,
     figures: Figures = False,
     language: Language = "en",
@@ -83,11 +83,16 @@ def report(
     with session(debug or context.obj):
         from rcp.accounts.provenance import conflict
         from rcp.reporting.language import ENGLISH, brief_file
-        from rcp.reporting.saving import saved_design, write_reports
+        from rcp.reporting.saving import rewrite_outlook, saved_design, write_reports
         from rcp.storage.folder import writing_to
         from rcp.storage.loading import load_results, load_uncertainty
 
         out = out or saved
+        if (saved / "outlook.json").is_file() and not (saved / "run.json").is_file():
+            with writing_to(out) as output:
+                rewrite_outlook(output, saved, None)
+            say(f"Wrote {out / 'outlook.html'}")
+            return
         results = load_results(saved)
         ranges = load_uncertainty(saved) if (saved / "uncertainty.json").is_file() else None
         if ranges is not None and conflict(ranges.info["fingerprints"], results.info["fingerprints"]):
@@ -103,8 +108,9 @@ def report(
                     str(out),
                 )
             write_reports(output, results, ranges, True, figures, saved_design(saved, results), language)
+            outlook = rewrite_outlook(output, saved, results)
         say(f"{results!r}")
-        names = ["report.html", *[brief_file(language)] * (language != ENGLISH.code), "results.xlsx"]
+        names = ["report.html", *[brief_file(language)] * (language != ENGLISH.code), "results.xlsx", *outlook]
         written = f"Wrote {listing(out / name for name in names)}"
         if figures:
             written += f", and figures in {out / 'figures'}"

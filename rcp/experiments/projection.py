@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
+from statistics import NormalDist
 from typing import Any
 
 import numpy as np
@@ -12,7 +13,7 @@ from rcp.accounts import outlook as tables
 from rcp.accounts.aggregate import Aggregation, levels_named
 from rcp.accounts.outlook import Nation, Outlook, baseline_positions, market_numbers, read_markets
 from rcp.accounts.provenance import provenance
-from rcp.accounts.variables import Variables
+from rcp.accounts.variables import Variables, budget_variable
 from rcp.arrays import Floats
 from rcp.calibration.model import Model, require_model
 from rcp.errors import Message, argument, listing, refuse, warn
@@ -22,9 +23,10 @@ from rcp.experiments.warnings import solution_warnings, topic
 from rcp.farming.trends import Growth
 from rcp.progress import Tick, no_progress
 from rcp.simulation.demand import Demand
-from rcp.simulation.paths import Horizon, Paths, Year
+from rcp.simulation.paths import Horizon, Paths
 from rcp.simulation.plan import Plan, make_plan
 from rcp.simulation.simulate import simulate
+from rcp.simulation.solution import Solution
 from rcp.study.checks.activities import first_year, years_in
 from rcp.study.checks.markets import growth_since
 from rcp.study.checks.trends import Trends
@@ -127,18 +129,20 @@ class SimulatedPath:
     # Less the draw's own in the base year: the level of income swings with the priors, and would drown all else.
     figures: Floats  # [year, scenario, figure]; NaN from the year in which a scenario fails
     failures: dict[str, str]  # why, by scenario
+    shocks: Floats  # to each line of the trends, in standard deviations
 
 
 def project_draw(sampler: PathSampler, number: int) -> SimulatedPath:
     supply, _ = sampler.calibrate(number)
     paths, cells, nation = sampler.paths, sampler.cells, sampler.nation
     random = np.random.default_rng(np.random.SeedSequence(sampler.seed, spawn_key=(number, 1)))
-    growth = Growth.of(sampler.trends, supply.farms, random.standard_normal(len(sampler.trends.table)))
+    shocks = random.standard_normal(len(sampler.trends.table))
+    growth = Growth.of(sampler.trends, supply.farms, shocks)
     base = simulate(supply, sampler.base_plan)
     # An indicator's level is as uncertain as its coefficients, so it is left whole.
     own_base = np.where([variable.is_indicator for variable in cells.table.values()], sampler.base, cells.measure(base))
     start = nation.row(own_base, market_numbers(base, paths.horizon.demand, base, True))
-    path = SimulatedPath(np.full((len(paths.horizon.years), len(paths.baselines), len(start)), np.nan), {})
+    path = SimulatedPath(np.full((len(paths.horizon.years), len(paths.baselines), len(start)), np.nan), {}, shocks)
     for figures, year in zip(path.figures, paths.follow(supply, growth, base, path.failures), strict=True):
         measured = np.array([cells.measure(solution) for solution in year.solutions.values()])
         markets = read_markets(year, {name: paths.baselines[name] for name in year.solutions})
@@ -165,6 +169,32 @@ def _ranges(sampler: PathSampler, outcomes: list[SimulatedPath], base: Floats) -
     numbers = quantiles(moves + np.nan_to_num(base)) | {f"change_{name}": one for name, one in changes.items()}
     table = sampler.nation.table(sampler.paths.horizon.years, list(baselines), numbers)
     return table.dropna(subset="p50", ignore_index=True)
+
+
+_BY_CHANCE = 0.05
+
+
+def _drivers(sampler: PathSampler, outcomes: list[SimulatedPath], budget: str) -> list[dict[str, Any]]:
+    """The trend that best explains the last year's spread: of a baseline's production, and of a reform's cost.
+
+    It is the one with the highest squared rank correlation, unless chance would give as much to one of so many.
+    """
+    baselines, keys = sampler.paths.baselines, sampler.nation.keys
+    shocks = pd.DataFrame([path.shocks for path in outcomes]).loc[:, sampler.trends.table["sd"].to_numpy() > 0]
+    if shocks.empty:
+        return []
+    needed = NormalDist().inv_cdf(_BY_CHANCE / 2 / shocks.shape[1]) ** 2
+    last, found = np.array([path.figures[-1] for path in outcomes]), []
+    for position, (name, against) in enumerate(zip(baselines, baseline_positions(baselines), strict=True)):
+        variable = "production" if position == against else budget
+        [figure] = np.flatnonzero((keys["item_level"] == "total") & (keys["variable"] == variable))
+        drawn = pd.Series(last[:, position, figure] - (position != against) * last[:, against, figure]).dropna()
+        if drawn.nunique() > 2:
+            shares = shocks.loc[drawn.index].rank().corrwith(drawn.rank()) ** 2
+            if shares.max() * (len(drawn) - 1) > needed:
+                trend, share = int(shares.nlargest(1).index[0]), float(shares.max())
+                found.append({"scenario": name, "variable": variable, "trend": trend, "share": share})
+    return found
 
 
 _MOST_ROWS = 5_000_000
@@ -243,18 +273,21 @@ def project(
     size_limits.enforce(stored, _MOST_STORED_VALUES, "values to keep", "Use fewer draws, years or scenarios.")
 
     base_plan, measured, balances = make_plan(study, farms, chosen[0]), [], []
-    raised: dict[tuple[str, str], Message] = {}
+    raised: dict[tuple[str, str], dict[int, Message]] = {}
     with single_threaded():
         base = simulate(supply, base_plan)
         for year in paths.follow(supply, Growth.of(study._trends, farms), base):
             own = cells if year.year == years[-1] else early_cells
             measured.append(np.array([own.measure(solution) for solution in year.solutions.values()]))
             balances.append(tables.read_markets(year, baselines))
-            raised = _warnings_in(year) | raised
-    warnings += sorted(raised.values())
+            for name, solution in year.solutions.items():
+                for message in solution_warnings(solution, f"scenario {name}"):
+                    raised.setdefault((name, topic(message)), {})[year.year] = _sized(message, solution)
+    warnings += sorted(_over_the_years(by_year, years[-1]) for by_year in raised.values())
     start = nation.row(coarse.measure(base), tables.market_numbers(base, horizon.demand, base, True))
 
-    ranges, failures = None, []
+    record = provenance(model, chosen)
+    ranges, failures, drivers = None, [], []
     if draws:
         sampler = PathSampler(
             farms=farms,
@@ -273,7 +306,7 @@ def project(
         found = run_draws(project_draw, sampler, draws, jobs, scheduler, progress)
         ranges = _ranges(sampler, found.outcomes, start)
         warnings += [*found.warnings, *_failed_paths(found.outcomes, baselines)]
-        failures = found.failures
+        failures, drivers = found.failures, _drivers(sampler, found.outcomes, budget_variable(record))
     warn(warnings)
 
     blocks = [(cells, years, measured)]
@@ -290,7 +323,7 @@ def project(
         regions=study.regions.reset_index(),
         crops=study.crops.reset_index(),
         info={
-            **provenance(model, chosen),
+            **record,
             "base_year": horizon.base_year,
             "to": years[-1],
             "levels": levels,
@@ -301,16 +334,16 @@ def project(
             "draws": draws,
             "seed": seed,
             "failures": failures,
+            "drivers": drivers,
+            "names": {
+                str(id_): name
+                for table in (study.crops, study._sector.commodities)
+                for id_, name in table["name"].items()
+            },
             "notes": [SCOPE] if draws else [],
             "warnings": [*study.warnings, *model.warnings, *warnings],
         },
         _national=nation.table(years, list(baselines), {"value": figures}),
-        _base_regions=pd.DataFrame(
-            farms.by_region @ np.hstack([base.area, base.production]), farms.regions, ["area", "production"]
-        ),
-        _names={
-            str(id_): name for table in (study.crops, study._sector.commodities) for id_, name in table["name"].items()
-        },
         _shapes=study._shapes,
         _zone_shapes=study._zone_shapes,
     )
@@ -339,9 +372,21 @@ def _late_starts(scenarios: Sequence[Scenario], last: int) -> Iterator[Message]:
             yield Message("step_after_last_year", text, scenario.name, from_year=start)
 
 
-def _warnings_in(year: Year) -> dict[tuple[str, str], Message]:
-    return {
-        (name, topic(message)): message.within(message, year=year.year)
-        for name, solution in year.solutions.items()
-        for message in solution_warnings(solution, f"In {year.year}, scenario {name}")
-    }
+def _sized(message: Message, solution: Solution) -> Message:
+    """With how far the input's rates have moved, which tells apart the years in which the same fields are warned of."""
+    extra = solution.extras.get(message.values["input"])
+    area = solution.farms.area
+    return message.within(message, mean_move=0.0 if extra is None else float(area @ np.abs(extra[:, 0]) / area.sum()))
+
+
+def _over_the_years(by_year: dict[int, Message], last_year: int) -> Message:
+    """One warning for all the years that raise it, with the figures of the first and of the worst."""
+    first, last = min(by_year), max(by_year)
+    sizes = {year: one.values.get("share_of_area", one.values.get("activities", 0)) for year, one in by_year.items()}
+    worst = max(sizes, key=lambda year: (round(sizes[year], 6), round(by_year[year].values["mean_move"], 6)))
+    when = f"In {first}" if first == last else f"From {first}" + (f" to {last}" if last < last_year else "")
+    text = f"{when}, {by_year[first]}"
+    if worst != first:
+        share = by_year[worst].values.get("share_of_area")
+        text += f" The worst year is {worst}{f', with {share:.0%} of the area' if share else ''}."
+    return by_year[worst].within(text, year=first, last_year=last, worst_year=worst)

@@ -1,15 +1,8 @@
 """Effects beyond the farm: the indicators, and who gains and who pays."""
 
-from collections.abc import Mapping
-from typing import Any
-
-import pandas as pd
-
 from rcp.accounts.results import Results, present
-from rcp.accounts.variables import Variables
-from rcp.display import Scale, TextTable, in_a_sentence, percent
-from rcp.errors import listing
-from rcp.reporting.wording import currency_of, isolated
+from rcp.display import Scale, TextTable
+from rcp.reporting.wording import currency_of
 
 _PARTIES = {
     "farmers": "Farmers",
@@ -20,16 +13,6 @@ _PARTIES = {
     "net": "Net",
     "diverted": "Diverted",
 }
-
-
-def indicator_sentence(variables: Variables, changes: Mapping[Any, float]) -> str:
-    """`changes` are in %, by variable."""
-    moves = [
-        f"{isolated(in_a_sentence(variables[name].title))} {percent(changes[name])}"
-        for name in variables.indicators
-        if pd.notna(changes.get(name))
-    ]
-    return f"Beyond the farm: {listing(moves, 12)}." if moves else ""
 
 
 def accounts_table(results: Results) -> TextTable:

@@ -1,5 +1,6 @@
 """A design in sentences and tables, for the terminal and the report alike."""
 
+from string import ascii_uppercase
 from typing import Any
 
 import numpy as np
@@ -7,15 +8,36 @@ import pandas as pd
 
 from rcp.accounts.results import LEANS_ON_ASSUMPTIONS, Design, Results
 from rcp.accounts.variables import Variables, budget_variable
-from rcp.display import NOT_DEFINED, TextTable, amount, magnitude, multiple_of, percent
-from rcp.errors import by_caller, counted
+from rcp.arrays import KG_PER_T
+from rcp.display import (
+    NOT_DEFINED,
+    SMALLEST_PCT,
+    Scale,
+    TextTable,
+    in_a_sentence,
+    magnitude,
+    multiple_of,
+    percent_change,
+)
+from rcp.errors import counted, listing
+from rcp.reporting.brief import Brief
 from rcp.reporting.places import names_regions
-from rcp.reporting.wording import BUDGET_TITLE, crop_names, currency_of, isolated, region_names
+from rcp.reporting.summary import Finding, Summary, too_few
+from rcp.reporting.wording import BUDGET_TITLE, crop_names, currency_of, isolated, region_names, share_in_words
 from rcp.study.checks.activities import is_weighted
 from rcp.study.levers import LEVERS
+from rcp.study.scenario.design import DESIGNED
+from rcp.study.scenario.language import BASELINE
+from rcp.study.schema import ALL
 
 Row = dict[Any, Any]
-_MOST_ROWS = 40
+_MOST_ROWS, _MOST_IN_BRIEF, _MOST_CROPS = 40, 6, 3
+_BEYOND = 1e-6  # of the objective: what a scenario must gain to lie beyond the frontier
+# For a reader. The analyst's sentence, with its remedy, goes to the terminal; `search` tells of the starts.
+_CAUTIONS = {
+    "search_ended_on_kink": "The search ended on a kink, so the answer may be slightly short of the best.",
+    "rate_without_bound": "Nothing holds down some of the rates, so they are only where the search stopped.",
+}
 
 
 def total_title(design: Design, row: Row, member: str = "") -> str:
@@ -37,21 +59,40 @@ def _with_scope(title: str, covers: str, member: str) -> str:
     return f"{title} ({isolated(covers)})" if covers else title
 
 
-def _share(value: float) -> str:
-    """Never rounded to all or none."""
-    return f"{100 * value:.0f}%" if value in (0, 1) or 0.01 <= value <= 0.99 else f"{100 * value:.2f}%"
+def _text(value: float, unit: str = "", signed: bool = False) -> str:
+    return Scale.of([value], unit).text(value, signed)
 
 
-def _drawn(row: Row, quantile: str, decimals: int = 2) -> str:
+def _drawn(row: Row, quantile: str) -> str:
     """In %, or as an amount where the baseline has none."""
     if np.isnan(row[quantile]):
-        return amount(row[f"change_{quantile}"], unit_in(row), signed=True)
-    return percent(row[quantile], decimals)
+        return _text(row[f"change_{quantile}"], unit_in(row), signed=True)
+    return percent_change(row[quantile]) if abs(row[quantile]) >= SMALLEST_PCT else "0%"
+
+
+def _todays_rates(design: Design, results: Results) -> "pd.Series[float]":
+    """Designs that an earlier rcp saved lack them, but the run beside them has nitrogen's subsidy by crop or region."""
+    if "today" in design.rates:
+        return design.rates["today"]
+
+    def today(row: Row) -> float:
+        if row["what"] != "subsidy":
+            return 0.0
+        level = {"crop": "item", "group": "item", "region": "place", "zone": "place", "": ""}.get(row["by"])
+        if level is None or row["covers"] or row.get("input", "nitrogen") != "nitrogen":
+            return np.nan
+        cell = {"scenario": BASELINE, "place": ALL, "item": ALL} | ({level: row["member"]} if level else {})
+        rows = results.summary[(results.summary[list(cell)] == list(cell.values())).all(axis=1)]
+        totals = rows.groupby("variable", observed=True)["value"].first()
+        return float(totals["subsidy"] / totals["nitrogen"] / KG_PER_T) if totals.get("nitrogen") else np.nan
+
+    return pd.Series([today(row) for row in design.rates.to_dict("records")], design.rates.index, dtype=float)
 
 
 class DesignSummary:
     def __init__(self, design: Design, results: Results) -> None:
-        self._design, self._currency = design, currency_of(results)
+        self._design, self._results, self._currency = design, results, currency_of(results)
+        self._chosen = design.rates.assign(today=_todays_rates(design, results), input=design.rates.get("input", ""))
         self._names = {"crop": crop_names(results), "region": region_names(results)}
         self._objective: Row = design.totals.iloc[0].to_dict()
         self._conditions = design.totals.iloc[1:]
@@ -61,25 +102,71 @@ class DesignSummary:
     def _member(self, by: str, member: str) -> str:
         return self._names.get(by, {}).get(member, member)
 
+    def summary(self, brief: Brief) -> Summary:
+        """`brief` is that of the run, which says what the policy does as it would of any other."""
+        info, effects = self._design.info, brief.finding(DESIGNED)
+        title = info["design"].get("title") or info["scenario"].get("description") or info["name"]
+        cautions = [text for kind, text in _CAUTIONS.items() if any(one.kind == kind for one in info["warnings"])]
+        untold = [one for one in effects.sentences if one not in brief._losing_crop(DESIGNED)]  # crops are told above
+        others = [one for one in brief.findings if one.scenario != DESIGNED]
+        findings = [
+            Finding("aim", title, [self.outcome(), *self._crops()], cautions),
+            Finding(DESIGNED, "What else it does", untold, effects.cautions),
+            *(Finding(one.scenario, one.title, one.sentences, one.cautions) for one in others),
+        ]
+        how_sure = [self.trust(), self.search(), *self._beyond_the_best()]
+        if brief.uncertainty is not None:
+            how_sure += brief.how_sure()
+        elif info["draws"] is None:
+            how_sure.append("Each figure is a single estimate: no range has been computed.")
+        return Summary(findings, self._rates(_MOST_IN_BRIEF), how_sure)
+
     def outcome(self) -> str:
         objective, unit = self._objective, unit_in(self._objective)
         change = objective["value"] - objective["baseline"]
-        subject = total_title(self._design, objective)
+        # The policy is the subject, as a total's title may be singular or plural.
+        total = in_a_sentence(total_title(self._design, objective))
         if objective["change_pct"] == 0 or change == 0:
-            moves = f"{subject} stays at the baseline's {amount(objective['value'], unit)}."
+            moves = f"leaves {total} at today's {_text(objective['value'], unit)}."
         else:
-            share = f" ({percent(objective['change_pct'], 3)})" if objective["baseline"] > 0 else ""
-            moves = (
-                f"{subject} is {amount(objective['value'], unit)}, which is {amount(abs(change), unit)} "
-                f"{'more' if change > 0 else 'less'} than in the baseline{share}."
-            )
+            moves = f"{'raises' if change > 0 else 'cuts'} {total} by {_text(abs(change), unit)}"
+            if objective["baseline"] > 0 and abs(objective["change_pct"]) >= SMALLEST_PCT:
+                moves += f", or {percent_change(abs(objective['change_pct']), signed=False)}"
+            if self._design.info["draws"] and _drawn(objective, "p05") != _drawn(objective, "p95"):
+                moves += f" ({_drawn(objective, 'p05')} to {_drawn(objective, 'p95')})"
+            moves += "."
         if (alone := self._design.info.get("aim_as_extended")) is not None:
-            gain = amount(objective["value"] - alone, unit, signed=True)
+            gain = _text(objective["value"] - alone, unit, signed=True)
             moves += f" Against {self._extends} alone, which the design extends, the change is {gain}."
         if self._design.met:
-            return f"{moves} Every condition is kept." if len(self._conditions) else moves
-        missed = (self._conditions["status"] == "missed").sum()
-        return f"The nearest policy misses {missed:,} of {counted(len(self._conditions), 'condition')}. {moves}"
+            return f"The best policy found {moves}" + " It keeps every condition." * bool(len(self._conditions))
+        missed = self._conditions[self._conditions["status"] == "missed"]
+        named = [
+            f"{in_a_sentence(self._title(row))} by {_text(abs(row['value'] - row['bound']), unit_in(row))}"
+            for row in self._apart(missed, "per")[0].to_dict("records")
+        ]
+        return (
+            f"No policy was found that keeps every condition. The nearest misses {len(missed):,} of "
+            f"{len(self._conditions):,}{f': {listing(named, 3)}' * bool(named)}. It {moves}"
+        )
+
+    def crop_changes(self) -> pd.DataFrame:
+        """Of production, in t and %, from the largest gain to the largest loss. Those that do not move are left out."""
+        table = pd.DataFrame(
+            {column: self._results.by_crop("production", column)[DESIGNED] for column in ("change", "change_pct")}
+        )
+        table = table[table.index.isin(self._results.crops["crop"])]
+        table = table[table["change_pct"].abs() >= SMALLEST_PCT].sort_values("change", ascending=False)
+        return table.rename(index=lambda crop: isolated(self._member("crop", crop)))
+
+    def _crops(self) -> list[str]:
+        changes = self.crop_changes()["change"].rename(in_a_sentence)
+        tonnes, parts = Scale.of(changes, "t"), []
+        for verb, own in (("rises", changes[changes > 0]), ("falls", changes[changes < 0][::-1])):
+            named = [f"{crop} ({tonnes.text(one, True)})" for crop, one in own.items() if tonnes.shows(one)]
+            if named:
+                parts.append(f"{verb}{' most' * (len(named) > _MOST_CROPS)} for {listing(named[:_MOST_CROPS])}")
+        return [f"Production {', and '.join(parts)}."] if parts and len(self._results.crops) > 1 else []
 
     def search(self) -> str:
         starts = self._design.info["starts"]
@@ -97,62 +184,68 @@ class DesignSummary:
         else:
             text = f"Of {len(starts)} starts of the search, {len(sloped)} reached this answer."
             if others := [start["value"] for start in starts if start["met"] and not start["agrees"]]:
-                gap = amount(abs(others[0] - self._objective["value"]), unit_in(self._objective))
+                gap = _text(abs(others[0] - self._objective["value"]), unit_in(self._objective))
                 text += f" The next best fell short of it by {gap}."
         if not all(start["same_rates"] for start in agreeing):
             text += " Their rates differ, so other policies do as well as this one."
-        return f"{text} The figures are those of a plain run of the policy."
+        return text
 
     def trust(self) -> str:
         draws, objective = self._design.info["draws"], self._objective
         if draws is None:
-            how = by_caller("With draws, rcp.design", "With --draws, rcp design")
-            return f"{LEANS_ON_ASSUMPTIONS} {how} says how often the policy beats the baseline."
+            return LEANS_ON_ASSUMPTIONS
         subject = f"the policy, together with {self._extends}," if self._extends else "the policy"
         text = (
             f"{LEANS_ON_ASSUMPTIONS} Over {counted(draws['count'], 'draw')} of the assumptions, "
-            f"{subject} beats the baseline in {_share(objective['share_of_draws'])}"
+            f"{subject} beats the baseline in {share_in_words(objective['share_of_draws'])}"
         )
-        text += f", with a change of {_drawn(objective, 'p05', 3)} to {_drawn(objective, 'p95', 3)} in nine out of ten."
         if len(self._conditions):
-            text += f" It keeps every condition in {_share(draws['share_keeping_all'])}."
+            text += f", and keeps every condition in {share_in_words(draws['share_keeping_all'])}"
             if draws["share_keeping_all"] < 1 and (self._conditions["status"] == "binds").any():
-                text += " A condition that binds has no margin for error, so tighten one that must hold."
-        return text
+                text += ": one that binds has no margin for error"
+        return " ".join([f"{text}. The range beside the gain holds 90% of the draws.", *too_few(draws["count"])])
 
     def tables(self) -> list[TextTable]:
-        return [table for table in (self._rates(), self._kept(), self._over_draws(), self._frontier()) if table.rows]
+        tables = self._rates(_MOST_ROWS), self._kept(), self._over_draws(), self._frontier(), self._rivals()
+        return [table for table in tables if table.rows]
 
-    def _rates(self) -> TextTable:
-        rates, unnamed = self._apart(self._design.rates, "by")
-        paid = rates[rates["rate"] != 0]
-        shown = paid.loc[paid["outlay"].abs().nlargest(_MOST_ROWS).index.sort_values()]
-        rows = []
-        for row in shown.to_dict("records"):
-            title = _with_scope(
-                self._lever(row["what"], row.get("input", "")), row["covers"], self._member(row["by"], row["member"])
+    def _rates(self, most: int) -> TextTable:
+        """Those that are paid, today or under the design. Ended rates of one kind share a row if room is short."""
+        rates, unnamed = self._apart(self._chosen, "by")
+        paid = rates[(rates["rate"] != 0) | (rates["today"] != 0)]
+        groups = [(own, "each of {}") for _, own in unnamed.groupby(["what", "input", "covers"], sort=False)]
+        if len(paid) > most:
+            for _, own in paid[paid["rate"] == 0].groupby(["what", "input", "covers", "by"], sort=False):
+                if len(own) > 1:
+                    groups, paid = [*groups, (own, "ended for {}")], paid.drop(own.index)
+        shown = paid.loc[paid["outlay"].abs().nlargest(most).index.sort_values()]
+        groups = [*((shown.loc[[position]], "") for position in shown.index), *groups]
+        money, rows = Scale.of([own["outlay"].sum() for own, _ in groups], self._currency), []
+        for own, which in groups:
+            row = own.iloc[0].to_dict()
+            member = which.format(counted(len(own), row["by"])) or self._member(row["by"], row["member"])
+            scale = Scale.of([*own["today"], *own["rate"]], unit_in(row))
+            today, rate = (
+                " to ".join(dict.fromkeys(scale.number(end) for end in (own[one].min(), own[one].max())))
+                for one in ("today", "rate")
             )
             at = {row["min"]: " (its min)", row["max"]: " (its max)"}.get(row["rate"], "")
-            rows.append([title, amount(row["rate"], unit_in(row)) + at, amount(row["outlay"])])
+            title = _with_scope(self._lever(row["what"], row["input"]), row["covers"], member)
+            outlay = money.number(own["outlay"].sum())
+            rows.append([title, scale.unit, today, rate + (at if row["rate"] and not which else ""), outlay])
         notes = []
-        for (what, name, covers), own in unnamed.assign(input=unnamed.get("input", "")).groupby(
-            ["what", "input", "covers"], sort=False
-        ):
-            title = _with_scope(
-                self._lever(str(what), str(name)), str(covers), f"each of {counted(len(own), 'region')}"
-            )
-            span = f"{amount(own['rate'].min())} to {amount(own['rate'].max(), unit_in(own.iloc[0].to_dict()))}"
-            rows.append([title, span, amount(own["outlay"].sum())])
         if len(shown) < len(paid):
-            notes.append(f"The {len(shown)} largest of {len(paid):,}; design_rates.csv has all.")
-        if (self._design.rates["rate"] < 0).any():
+            where = "design_rates.csv has all" if len(paid) > _MOST_ROWS else "the rest are in the detail"
+            notes.append(f"The {len(shown)} largest of {len(paid):,}; {where}.")
+        if (self._chosen["rate"] < 0).any():
             notes.append("A rate below zero is a charge.")
         if not rows:
-            rows.append(["Every chosen rate", "0", "0"])
-        elif zero := len(rates) - len(paid):
-            notes.append("The other rate is zero." if zero == 1 else f"The other {zero:,} rates are zero.")
+            rows.append(["Every chosen rate", "", "0", "0", "0"])
+        elif zero := ((rates["rate"] == 0) & (rates["today"] == 0)).sum():
+            notes.append("One other rate stays at zero." if zero == 1 else f"The other {zero:,} rates stay at zero.")
         notes += Variables.named_in(self._design.info).notes(self._design.totals["what"])
-        return TextTable("The rates chosen", ["", "Rate", f"Outlay, {self._currency}"], rows, notes=notes)
+        header = ["", "Unit", "Today", "Designed", f"Outlay\n{money.unit}"]
+        return TextTable("The rates, today and as designed", header, rows, 2, notes)
 
     def _lever(self, what: str, input_: str) -> str:
         title = self._design.info.get("inputs", {}).get(input_, {}).get("title", "Nitrogen")
@@ -181,8 +274,8 @@ class DesignSummary:
         for row in conditions:
             status = {"binds": "binds", "slack": "room of", "missed": "missed by"}[row["status"]]
             if row["status"] != "binds":
-                status += f" {amount(abs(row['value'] - row['bound']), unit_in(row))}"
-            bound = f"{row['role'].replace('_', ' ')} {amount(row['bound'], unit_in(row))}"
+                status += f" {_text(abs(row['value'] - row['bound']), unit_in(row))}"
+            bound = f"{row['role'].replace('_', ' ')} {_text(row['bound'], unit_in(row))}"
             rows.append([self._title(row), bound, status, self._gain(row)])
         if self._is_weighted and any(row["per"] == "region" for row in conditions):
             notes.append("A region's totals and bounds are those of all the farms that it stands for.")
@@ -205,7 +298,7 @@ class DesignSummary:
         size, word = (1.0, "") if row["unit"] == self._objective["unit"] else magnitude(row["bound"] / 100)
         way = "more" if self._objective["role"] == "maximise" else "less"
         per = multiple_of(word, unit_in(row))
-        return f"{amount(size * row['shadow_price'], unit_in(self._objective))} {way} per {per}"
+        return f"{_text(size * row['shadow_price'], unit_in(self._objective))} {way} per {per}"
 
     def _over_draws(self) -> TextTable:
         draws, (conditions, notes) = self._design.info["draws"], self._some_conditions()
@@ -213,7 +306,7 @@ class DesignSummary:
             [
                 self._title(row),
                 *(_drawn(row, percentile) for percentile in ("p05", "p50", "p95")),
-                _share(row["share_of_draws"]),
+                share_in_words(row["share_of_draws"]),
             ]
             for row in ([self._objective, *conditions] if draws else [])
         ]
@@ -225,18 +318,78 @@ class DesignSummary:
             "Change from the baseline over the draws", header, rows, 1, notes + (draws["notes"] if draws else [])
         )
 
-    def _frontier(self) -> TextTable:
+    def frontier_rows(self, scenarios: bool) -> list[Row]:
+        """The best for each budget; or the study's own scenarios, each with a letter for the chart."""
         table = self._design.frontier
-        points = pd.DataFrame() if table is None else table[table["scenario"] == ""]
+        rows = [] if table is None else table[(table["scenario"] != "") == scenarios].to_dict("records")
+        letters = [*ascii_uppercase, *map(str, range(len(ascii_uppercase) + 1, len(rows) + 1))]
+        return [{**row, "letter": letter} for row, letter in zip(rows, letters, strict=False)]
+
+    def _condition(self, row: Row) -> str:
+        return f"the {'limit' if row['role'] == 'at_most' else 'floor'} on {in_a_sentence(self._title(row))}"
+
+    def _missed(self, row: Row) -> str:
+        """Which condition a row of the frontier misses most."""
+        if row["conditions"] == "met":
+            return "keeps all"
+        if "worst_condition" not in row:  # an earlier rcp did not record it
+            others = self._conditions[~self._conditions["what"].isin(["subsidy", "budget_cost"])].to_dict("records")
+            return f"misses {self._condition(others[0])}" if len(others) == 1 else "misses a condition"
+        condition = self._design.totals.iloc[int(row["worst_condition"])].to_dict()
+        if condition["per"] == "region" and not self._names_regions:
+            return f"misses {counted(row['misses'], 'condition')}"
+        by = _text(abs(row["worst_miss"]), unit_in(condition))
+        more = f", and {row['misses'] - 1:,.0f} more" if row["misses"] > 1 else ""
+        return f"misses {self._condition(condition)} by {by}{more}"
+
+    def _is_beyond(self, row: Row) -> bool:
+        """Whether a scenario does better than the best at its own cost."""
+        points = [point for point in self.frontier_rows(False) if point["conditions"] == "met"]
+        if not points or row["outlay"] > points[-1]["budget"] * (1 + _BEYOND):
+            return False
+        best = np.interp(row["outlay"], [one["budget"] for one in points], [one["value"] for one in points])
+        sign = 1 if self._objective["role"] == "maximise" else -1
+        # Between two budgets the best is not known, so only one that is missing a condition is judged by the line.
+        if row["conditions"] == "met":
+            best = next(one["value"] for one in points if one["budget"] * (1 + _BEYOND) >= row["outlay"])
+        return bool(sign * (row["value"] - best) > _BEYOND * abs(best))
+
+    def _beyond_the_best(self) -> list[str]:
+        sentences = []
+        for row in list(filter(self._is_beyond, self.frontier_rows(True)))[:2]:
+            why = self._missed(row)
+            if row["conditions"] == "met":
+                why = "uses means that the design may not choose"
+            sentences.append(f"Scenario {isolated(row['scenario'])} ({row['letter']}) looks better, but {why}.")
+        return sentences
+
+    def _frontier(self) -> TextTable:
+        points, baseline = self.frontier_rows(False), self._objective["baseline"]
+        money = Scale.of([row["budget"] for row in points], self._currency)
+        aim = Scale.of([row["value"] - baseline for row in points], unit_in(self._objective))
         rows = [
             [
-                amount(row["budget"]),
-                amount(row["outlay"]),
-                amount(row["value"] - self._objective["baseline"], signed=True),
-                percent(row["change_pct"], 3),
-                row["conditions"],
+                *(money.number(row[key]) for key in ("budget", "outlay")),
+                aim.change(row["value"] - baseline),
+                percent_change(row["change_pct"]),
+                self._missed(row),
             ]
-            for row in points.to_dict("records")
+            for row in points
         ]
-        header = [f"Budget, {self._currency}", "Spent", f"Change, {unit_in(self._objective)}", "Change", "Conditions"]
-        return TextTable(f"{total_title(self._design, self._objective)} at its best for each budget", header, rows)
+        header = [f"Budget\n{money.unit}", "Spent", f"Change\n{aim.unit}", "Change", "Conditions"]
+        return TextTable(f"{total_title(self._design, self._objective)}: the best for each budget", header, rows)
+
+    def _rivals(self) -> TextTable:
+        scenarios = self.frontier_rows(True)
+        money = Scale.of([row["outlay"] for row in scenarios], self._currency)
+        rows = [
+            [
+                f"{row['letter']}: {isolated(row['scenario'])}",
+                self._missed(row),
+                money.number(row["outlay"]),
+                percent_change(row["change_pct"]),
+            ]
+            for row in scenarios
+        ]
+        header = ["", "Conditions, the budget aside", f"Cost\n{money.unit}", "Change in\nthe aim"]
+        return TextTable("The study's own scenarios", header, rows, 2)

@@ -9,12 +9,15 @@ from typing import Any
 import pandas as pd
 
 from rcp.csvfile import write_csv
-from rcp.display import NOT_DEFINED, TextTable, fixed, percent
+from rcp.display import NOT_DEFINED, TextTable, fixed, percent, significant
+from rcp.errors import counted, listing
 from rcp.estimation.timeseries.ardl import FINDINGS, INCONCLUSIVE, LEVEL, LEVELS, NO_RELATION, RELATION
-from rcp.estimation.timeseries.estimate import Equations, estimate, method_name
+from rcp.estimation.timeseries.estimate import IMPORTS, Equations, estimate, method_name
 from rcp.estimation.timeseries.regression import is_stable
 from rcp.estimation.timeseries.simulation import COVERAGE, IN_SAMPLE, OUT_OF_SAMPLE
-from rcp.estimation.timeseries.specification import Identity, Term
+from rcp.estimation.timeseries.specification import Equation, Identity, Term
+from rcp.reporting.summary import Finding, Summary, rough
+from rcp.reporting.wording import isolated
 from rcp.storage.folder import name_parts, writing_to
 
 PAGE = "equations.html"
@@ -84,30 +87,178 @@ def save(result: Equations, folder: str | Path, report: bool = True, figures: bo
         for name, table in vars(result).items():
             if isinstance(table, pd.DataFrame) and not table.empty:
                 write_csv(output.file(_OWNER, f"{name}.csv"), table)
-        if not (report or figures):
-            return
-        from rcp.reporting.figures.equations import all_figures
-        from rcp.reporting.figures.style import save_figure
-        from rcp.reporting.page.equations import render
-
-        drawn = list(all_figures(result))
         if report:
-            output.file(_OWNER, PAGE).write_text(render(result, drawn), encoding="utf-8", newline="")
-        parts = name_parts(result.simulated["series"].unique(), most_bytes=200)
-        for kind, name, figure in drawn if figures else []:
-            for ending in ("png", "svg"):
-                save_figure(figure, output.file(_OWNER, f"figures/{kind}-{parts[name]}.{ending}"))
+            from rcp.reporting.page.equations import render
+
+            output.file(_OWNER, PAGE).write_text(render(result), encoding="utf-8", newline="")
+        if figures:
+            from rcp.reporting.figures.equations import all_figures
+            from rcp.reporting.figures.style import save_figure
+
+            parts = name_parts(result.simulated["series"].unique(), most_bytes=200)
+            for kind, name, figure in all_figures(result):
+                for ending in ("png", "svg"):
+                    save_figure(figure, output.file(_OWNER, f"figures/{kind}-{parts[name]}.{ending}"))
+
+
+# The brief
+
+_MOST_HEADLINES = 5
+_FEWEST_TO_SCORE = 3  # periods; over fewer, Theil's U is the luck of a period in which little changed
+# What each kind of warning means to a reader. The analyst's sentence, with its remedy, goes to the terminal.
+_CAUTIONS = {
+    "identity_does_not_hold": "The data contradict the identity for {}.",
+    "few_observations": "A close fit means little for {}: there are too few observations for the terms.",
+    "equation_fits_exactly": "The fit is exact for {}, so errors and intervals mean nothing there.",
+    "equation_unstable": "A shock never dies out in {}, so there is no long run.",
+    "demand_line_unusable": "The elasticities of {} are not fit for use.",
+    "series_integrated_twice": "The bounds test may not hold, as even the change in {} seems to drift.",
+    "explained_series_stationary": "The bounds test says little of {}, which could pass it by returning to a mean.",
+    "errors_serially_correlated": "The errors of {} are serially correlated, which the tests assume away.",
+    "cusum_leaves_band": "The coefficients of {} may have shifted within the sample.",
+    "projection_negative": "The projection falls below zero, as the data never do, for {}.",
+    "projection_without_interval": "Some periods have no interval for {}.",
+}
+
+
+def headlines(result: Equations) -> list[str]:
+    """The series that the file names; or else imports; or else those at the end of the chain."""
+    specification, names = result._fit_details.specification, list(result.simulated["series"].unique())
+    relations: list[Equation | Identity] = [*specification.equation, *specification.identity]
+    used = {term.series for one in relations if one.y in names for term in one.inputs if term.series != one.y}
+    imports = [name for name in names if IMPORTS.search(specification.labelled(name))]
+    return (
+        specification.headline or (imports or [name for name in names if name not in used] or names)[:_MOST_HEADLINES]
+    )
+
+
+def title_of(result: Equations, name: str) -> str:
+    label = result._fit_details.specification.label(name)
+    return isolated(label[:1].upper() + label[1:] or name)
+
+
+def _at(result: Equations, period: int) -> dict[Any, dict[Any, Any]]:
+    rows = result.simulated[result.simulated["period"] == result._fit_details.calendar.label(period)]
+    return rows.set_index("series").to_dict("index")
+
+
+def _scores(result: Equations, sample: str) -> dict[Any, dict[Any, Any]]:
+    return result.accuracy[result.accuracy["sample"] == sample].set_index("series").to_dict("index")
+
+
+def _course(result: Equations, name: str) -> str:
+    details = result._fit_details
+    start, end = (details.sample[-1], details.future[-1]) if details.future else (details.sample[0], details.sample[-1])
+    first, last = _at(result, start)[name], _at(result, end)[name]
+    before = first["simulated" if math.isnan(first["observed"]) else "observed"]
+    column = "projected" if details.future else "simulated" if math.isnan(last["observed"]) else "observed"
+    subject = {"projected": "The projection", "simulated": "The simulation", "observed": "The series"}[column]
+    since, until, rises = details.calendar.name(start), details.calendar.name(end), last[column] > before
+    if significant(before) == significant(last[column]):
+        return f"{subject} is {significant(before)} in {until}, as in {since}."
+    text = f"{subject} {'rises' if rises else 'falls'} from {significant(before)} in {since}"
+    text += f" to {significant(last[column])} in {until}"
+    if last[column] < 0 <= before and IMPORTS.search(details.specification.labelled(name)):
+        text += ", which means exports"
+    if last["low"] < before < last["high"]:
+        text += f"; but a {'fall' if rises else 'rise'} is within its interval"
+    return f"{text}."
+
+
+def _long_run_finding(result: Equations, name: str) -> list[str]:
+    fit, ardl = result._fit_details.fits[name], result._fit_details.ardls.get(name)
+    found = [f"The bounds test {FINDINGS[ardl.test.verdict]}."] if ardl else []
+    explaining = {term.series for term in fit.design.equation.regressors}
+    rows = [row for row in _rows(result.long_run, name) if row["term"] in explaining]
+    if rows and is_stable(fit) and not (ardl and ardl.test.verdict in (INCONCLUSIVE, NO_RELATION)):
+        label = result._fit_details.specification.label
+        sizes = listing(f"{rough(row['estimate'])} for {isolated(label(row['term']) or row['term'])}" for row in rows)
+        found.append(f"The long-run {'elasticity' if fit.design.equation.log else 'coefficient'} is {sizes}.")
+    return found
+
+
+def _headline_table(result: Equations, names: list[str]) -> TextTable:
+    details, scores = result._fit_details, _scores(result, IN_SAMPLE)
+    origin = details.sample[-1]
+    header = ["", f"{details.calendar.name(origin)}\nobserved"]
+    rows = [[title_of(result, name), significant(_at(result, origin)[name]["observed"])] for name in names]
+    if details.future:
+        header += [f"{details.calendar.name(details.future[-1])}\nprojected", INTERVAL.replace(" ", "\n")]
+        for row, last in zip(rows, map(_at(result, details.future[-1]).__getitem__, names), strict=True):
+            ends = NOT_DEFINED if math.isnan(last["low"]) else f"{rough(last['low'])} to {rough(last['high'])}"
+            row += [significant(last["projected"]), ends]
+    for row, name in zip(rows, names, strict=True):
+        row.append(percent(scores[name]["mean_absolute_error_pct"], 0).lstrip("+") if name in scores else NOT_DEFINED)
+    return TextTable(
+        "", [*header, "Past\nerror"], rows, notes=["Past error is the simulation's mean miss in the sample."]
+    )
+
+
+def _tested_periods(result: Equations) -> list[str]:
+    """Those after the sample for which something is observed."""
+    calendar, seen = result._fit_details.calendar, set(result.simulated.dropna(subset="observed")["period"])
+    return [calendar.name(period) for period in result._fit_details.future if calendar.label(period) in seen]
+
+
+def _how_sure(result: Equations) -> list[str]:
+    details, tested = result._fit_details, _tested_periods(result)
+
+    def beating(sample: str) -> str:
+        scores = _scores(result, sample)
+        count = sum(name in scores and scores[name]["theil_u"] < 1 for name in details.fits)
+        return f"{count} of {counted(len(details.fits), 'equation')} {'does' if count == 1 else 'do'} better"
+
+    unit = details.calendar.unit
+    found = [f"Over {details.calendar.span(details.sample)}, {beating(IN_SAMPLE)} than repeating the {unit} before."]
+    if len(tested) >= _FEWEST_TO_SCORE:
+        found.append(f"From {tested[0]} to {tested[-1]}, beyond the sample, {beating(OUT_OF_SAMPLE)} than no change.")
+    else:
+        found.append(
+            f"That is fit, not a test: {f'only {listing(tested)}' if tested else 'nothing'} is known beyond it."
+        )
+    return found
+
+
+def cautions(result: Equations) -> list[str]:
+    """A sentence for each kind of warning."""
+    named: dict[str, list[str]] = {}
+    for warning in result.warnings:
+        if warning.kind in _CAUTIONS:
+            about = next(warning.values[key] for key in ("series", "equations", "equation") if key in warning.values)
+            named.setdefault(warning.kind, []).extend([about] if isinstance(about, str) else about)
+
+    def plainly(name: str) -> str:
+        return isolated(result._fit_details.specification.label(name).rsplit(", ", 1)[0] or name)  # without its unit
+
+    return [
+        *(_CAUTIONS[kind].format(listing(map(plainly, dict.fromkeys(names)), 5)) for kind, names in named.items()),
+        *(warning for warning in result.warnings if warning.kind not in _CAUTIONS),
+    ]
+
+
+def summary(result: Equations) -> Summary:
+    names, fits = headlines(result), result._fit_details.fits
+    lasting = [name for name in fits if name in set(result.long_run["equation"])][:_MOST_HEADLINES]
+    findings = [
+        Finding(
+            name,
+            title_of(result, name),
+            [_course(result, name), *(_long_run_finding(result, name) if name in lasting else [])],
+        )
+        for name in dict.fromkeys([*names, *lasting])
+    ]
+    return Summary(findings, _headline_table(result, names), _how_sure(result), cautions(result))
 
 
 # Tables and sentences, which the terminal and the page share
 
 
-def digits(value: float, significant: int = 4) -> str:
+def digits(value: float, count: int = 3) -> str:
     """So many significant digits, or all before the point."""
     if math.isnan(value) or value == 0:
         return fixed(value, 0)
     power = math.floor(math.log10(abs(value)))
-    return fixed(value, max(0, significant - 1 - power)) if -6 <= power < 12 else f"{value:.{significant - 1}e}"
+    return fixed(value, max(0, count - 1 - power)) if -6 <= power < 12 else f"{value:.{count - 1}e}"
 
 
 def _p(value: float) -> str:
@@ -122,18 +273,22 @@ def _written(term: Term) -> str:
     return f"ln {term}" if term.log else str(term)
 
 
+def _explained(result: Equations, term: Term) -> str:
+    return ": ".join(filter(None, [_written(term), result._fit_details.specification.label(term.series)]))
+
+
 def heading(result: Equations, name: str) -> str:
     details = result._fit_details
     fit = details.fits[name]
     method = method_name(fit, details.ardls.get(name))
-    return f"{_written(fit.design.equation.explained)}: {method}, {details.calendar.span(fit.design.sample)}"
+    return f"{_explained(result, fit.design.equation.explained)} ({method}, {details.calendar.span(fit.design.sample)})"
 
 
 def overview(result: Equations) -> TextTable:
     details = result._fit_details
     rows = [
         [
-            _written(fit.design.equation.explained),
+            _explained(result, fit.design.equation.explained),
             method_name(fit, details.ardls.get(name)),
             details.calendar.span(fit.design.sample),
             str(len(fit.design.sample)),
@@ -148,9 +303,9 @@ def overview(result: Equations) -> TextTable:
 def coefficients(result: Equations, name: str) -> TextTable:
     fit, ardl = result._fit_details.fits[name], result._fit_details.ardls.get(name)
     equation, terms = fit.design.equation, fit.design.terms
-    names = [*fit.design.names[: len(fit.estimates) - len(terms)], *map(_written, terms)]
+    names = [*fit.design.names[: len(fit.estimates) - len(terms)], *(_explained(result, term) for term in terms)]
     rows = [
-        [term, digits(row["estimate"]), digits(row["se"]), fixed(row["t"]), _p(row["p"])]
+        [term, digits(row["estimate"], 4), digits(row["se"]), fixed(row["t"]), _p(row["p"])]
         for term, row in zip(names, _rows(result.coefficients, name), strict=True)
     ]
     note = f"n = {len(fit.design.sample)}, R² = {fixed(fit.r2, 3)}, standard error = {digits(fit.sigma)}, "
@@ -159,8 +314,7 @@ def coefficients(result: Equations, name: str) -> TextTable:
         note += f" rho = {fixed(fit.rho, 3)}, {'estimated' if equation.rho is None else 'as given'}."
     if ardl and ardl.max_lag:
         note += f" Lags chosen by {equation.criterion.upper()}, up to {ardl.max_lag}."
-    notes = [f"{result._fit_details.specification.labelled(name)}.", note] if equation.label else [note]
-    return TextTable(heading(result, name), ["", "Estimate", "Standard error", "t", "p"], rows, notes=notes)
+    return TextTable(heading(result, name), ["", "Estimate", "Standard\nerror", "t", "p"], rows, notes=[note])
 
 
 def long_run(result: Equations, name: str) -> TextTable:
@@ -169,8 +323,8 @@ def long_run(result: Equations, name: str) -> TextTable:
         [row["term"], digits(row["estimate"]), digits(row["se"]), fixed(row["t"])]
         for row in _rows(result.long_run, name)
     ]
-    (summary,) = _rows(result.equations, name)
-    speed, error, notes = summary["adjustment"], summary["adjustment_se"], []
+    (row,) = _rows(result.equations, name)
+    speed, error, notes = row["adjustment"], row["adjustment_se"], []
     if not math.isnan(speed):
         notes.append(f"Adjustment: {fixed(speed, 3)} (standard error {fixed(error, 3)}).")
     if not is_stable(fit):
@@ -265,46 +419,31 @@ def projection(result: Equations) -> TextTable:
     return TextTable(f"Projection to {details.calendar.name(end)}", header, rows, notes=[note])
 
 
-def accuracy(result: Equations) -> TextTable:
-    details, scores = result._fit_details, result.accuracy
-    parts = {
-        part: words
-        for part, words in ((IN_SAMPLE, "In sample"), (OUT_OF_SAMPLE, "Out of sample"))
-        if part in set(scores["sample"])
-    }
-    cells = {
-        (row["series"], row["sample"]): [
-            str(row["n"]),
-            fixed(row["theil_u"]),
-            percent(row["mean_error_pct"], 1),
-            percent(row["mean_absolute_error_pct"], 1).lstrip("+"),
+def accuracy(result: Equations) -> list[TextTable]:
+    """In the sample, and beyond it if anything is observed there."""
+    details, tested = result._fit_details, _tested_periods(result)
+
+    def table(sample: str, title: str, note: str) -> TextTable:
+        rows = [
+            [
+                details.specification.labelled(name),
+                str(row["n"]),
+                fixed(row["theil_u"]) if sample == IN_SAMPLE or row["n"] >= _FEWEST_TO_SCORE else NOT_DEFINED,
+                percent(row["mean_error_pct"], 1),
+                percent(row["mean_absolute_error_pct"], 1).lstrip("+"),
+            ]
+            for name, row in _scores(result, sample).items()
         ]
-        for row in scores.to_dict("records")
-    }
-    rows = [
-        [name, *(cell for part in parts for cell in cells.get((name, part), [NOT_DEFINED] * 4))]
-        for name in scores["series"].unique()
-    ]
-    header = [
-        "",
-        *(
-            title
-            for words in parts.values()
-            for title in (f"{words}:\nn", "Theil's\nU", "Mean\nerror", "Absolute\nerror")
-        ),
-    ]
-    notes = [
-        f"U below 1 beats repeating the {details.calendar.unit} before. Errors are means, in % of the observed mean."
-    ]
-    if OUT_OF_SAMPLE in parts:
-        notes.append(
-            f"Out of sample, the projection is set against repeating {details.calendar.name(details.sample[-1])}."
-        )
-    else:
-        notes.append("This is fit, not a test. For a test, end the samples earlier and project over observed periods.")
-    return TextTable(
-        f"Actual against simulated, from {details.calendar.name(details.sample[0])}", header, rows, notes=notes
-    )
+        return TextTable(title, ["", "n", "Theil's\nU", "Mean\nerror", "Absolute\nerror"], rows, notes=[note])
+
+    note = f"U below 1 beats repeating the {details.calendar.unit} before. Errors are means, in % of the observed mean."
+    tables = [table(IN_SAMPLE, f"Simulated against actual, {details.calendar.span(details.sample)}", note)]
+    if tested:
+        span = tested[0] + (f" to {tested[-1]}" if tested[1:] else " alone")
+        note = f"U below 1 beats repeating {details.calendar.name(details.sample[-1])}. "
+        note += f"It is left out for fewer than {_FEWEST_TO_SCORE} {details.calendar.unit}s, where chance rules it."
+        tables.append(table(OUT_OF_SAMPLE, f"Projected against actual, {span}", note))
+    return tables
 
 
 def demand(result: Equations) -> TextTable:

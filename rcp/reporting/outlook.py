@@ -6,14 +6,12 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from rcp.accounts.outlook import Outlook
+from rcp.accounts.outlook import Outlook, projected
 from rcp.accounts.variables import Variables, budget_variable
-from rcp.arrays import percent_change
-from rcp.display import TextTable, amount, fixed, magnitude, multiple_of
-from rcp.errors import listing
-from rcp.reporting.accounts import indicator_sentence
-from rcp.reporting.limits import table_of_targets, target_words
-from rcp.reporting.wording import currency_of, isolated, written_unit
+from rcp.display import SMALLEST_PCT, Scale, TextTable, fixed, in_a_sentence, percent_change, significant
+from rcp.errors import counted, listing
+from rcp.reporting.summary import Finding, Summary, rough, too_few
+from rcp.reporting.wording import currency_of, isolated, scenario_title, share_in_words, written_unit
 from rcp.study.schema import ALL
 
 _MARKET_FIGURES = {
@@ -70,13 +68,12 @@ def series(outlook: Outlook, variable: str, item: str | None = None) -> OutlookS
     )
 
 
-def base_ratios(outlook: Outlook) -> "pd.Series[float]":
-    """Each good's self-sufficiency in the base year."""
-    return outlook.history[outlook.history["variable"] == "self_sufficiency"].set_index("item")["value"]
-
-
 def good_name(outlook: Outlook, good: str) -> str:
     return isolated(outlook._names.get(good, good))
+
+
+def _in_prose(outlook: Outlook, good: str) -> str:
+    return in_a_sentence(good_name(outlook, good))
 
 
 def national_series(outlook: Outlook) -> list[OutlookSeries]:
@@ -91,51 +88,67 @@ def targeted(outlook: Outlook) -> list[str]:
     return list(dict.fromkeys(target["crop"] for record in records for target in record.get("target", [])))
 
 
-def leading_goods(outlook: Outlook) -> list[str]:
-    """Those with a target, and then those with the highest import bills on the baseline's path."""
-    if outlook.markets is None:
-        return []
-    rows = outlook.markets[outlook.markets["scenario"] == outlook.scenarios[0]]
-    bills = (rows["net_imports_t"] * rows["price_per_t"]).groupby(rows["crop"]).max().sort_values(ascending=False)
-    goods = targeted(outlook)
-    return list(dict.fromkeys([*goods, *bills.index]))[: max(_MOST_GOODS, len(goods))]
-
-
 def reforms(outlook: Outlook) -> list[str]:
     return [name for name, record in outlook.info["scenarios"].items() if record["baseline"] != name]
 
 
+def title_of(outlook: Outlook, name: str) -> str:
+    if name in reforms(outlook):
+        return isolated(scenario_title(outlook.info, name))
+    return "No change of policy" + (", as prices respond" if outlook.info["scenarios"][name].get("markets") else "")
+
+
+def _last_markets(outlook: Outlook, name: str) -> pd.DataFrame:
+    assert outlook.markets is not None
+    rows, last = outlook.markets, int(outlook.info["to"])
+    return rows[(rows["scenario"] == name) & (rows["year"] == last)].set_index("crop")
+
+
+def _in_base_year(outlook: Outlook, variable: str) -> "pd.Series[float]":
+    rows = outlook.history
+    return rows[(rows["variable"] == variable) & (rows["origin"] == "base year")].set_index("item")["value"]
+
+
+def _moved(outlook: Outlook, name: str, variable: str) -> tuple["pd.Series[float]", "pd.Series[float]"]:
+    """Each good's figure in the last year, after what it is set against: its baseline's, or the base year's."""
+    after, baseline = _last_markets(outlook, name)[variable], outlook.info["scenarios"][name]["baseline"]
+    before = _in_base_year(outlook, variable) if baseline == name else _last_markets(outlook, baseline)[variable]
+    return before[after.index], after
+
+
+def import_changes(outlook: Outlook, name: str) -> "pd.Series[float]":
+    """In t, of the goods whose net imports move most. Tonnes differ in worth, so the ranking is by value."""
+    if outlook.markets is None:
+        return pd.Series(dtype=float)
+    before, after = _moved(outlook, name, "net_imports_t")
+    changes, used = after - before, _last_markets(outlook, name)["consumption_t"]
+    changes = changes[100 * changes.abs() > SMALLEST_PCT * used]
+    worth = changes.abs() * _in_base_year(outlook, "price_per_t")[changes.index]
+    return changes[worth.nlargest(_MOST_GOODS).index]
+
+
+def leading_goods(outlook: Outlook) -> list[str]:
+    """Those with a target, and then those that the reforms move most, or else the years."""
+    goods = targeted(outlook)
+    ranked = [list(import_changes(outlook, name).index) for name in [*reforms(outlook), outlook.scenarios[0]]]
+    moving = [good for place in range(_MOST_GOODS) for own in ranked for good in own[place : place + 1]]
+    others = [] if outlook.markets is None or goods or moving else list(outlook.markets["crop"].unique())
+    return list(dict.fromkeys([*goods, *moving, *others]))[: _MOST_GOODS + len(goods)]
+
+
+# The brief
+
 _MILESTONE_YEARS = 5
 _GLUT = 0.5  # a rise in self-sufficiency, beyond 1
-_STAYS = "stays the same"
 _ROUNDING = 1e-9
+_CAUTIONS = {
+    "rate_far_from_base": "the rate of {input} moves by over half on much of the land, far from the evidence on yields",
+    "yield_reaches_zero": "the model's yield falls to zero on some land for want of {input}",
+    "pays_to_use_input": "the subsidy exceeds the price of {input} in places",
+}
 
 
-@dataclass(frozen=True)
-class OutlookParagraph:
-    scenario: str
-    description: str
-    sentences: list[str]
-    warnings: list[str]
-
-
-def paragraphs(outlook: Outlook) -> list[OutlookParagraph]:
-    national = {figure.variable: figure for figure in national_series(outlook)}
-    ratios = [series(outlook, "self_sufficiency", good) for good in leading_goods(outlook)]
-    found = []
-    for name, record in outlook.info["scenarios"].items():
-        if name in reforms(outlook):
-            sentences = [text for target in record.get("target", []) for text in _target(outlook, name, target)]
-            sentences += _reform(outlook, name, record["baseline"], national, ratios)
-        else:
-            sentences = _baseline(outlook, name, national, ratios)
-        warnings = [text for text in outlook.info["warnings"] if text.scenario == name]
-        description = record.get("description", "") if name in reforms(outlook) else ""
-        found.append(OutlookParagraph(name, description, sentences, warnings))
-    return found
-
-
-def _range(one: OutlookSeries, scenario: str, year: int, change: bool = False) -> tuple[float, float] | None:
+def _ends(one: OutlookSeries, scenario: str, year: int, change: bool = True) -> tuple[float, float] | None:
     if one.ranges is None or (scenario, year) not in one.ranges.index:
         return None
     prefix = "change_" if change else ""
@@ -143,116 +156,228 @@ def _range(one: OutlookSeries, scenario: str, year: int, change: bool = False) -
     return (low, high) if high - low > _ROUNDING * max(abs(low), abs(high)) else None
 
 
-def _drawn(one: OutlookSeries, scenario: str, year: int, change: bool = False) -> str:
-    if (ends := _range(one, scenario, year, change)) is None:
+def _beside(ends: tuple[float, float] | None, size: float = 1, signed: bool = False, after: str = "") -> str:
+    """A range to follow its figure. A `size` below zero turns it round, as from a cost to a saving."""
+    if ends is None:
         return ""
-    low, high = (fixed(end) if one.variable == "self_sufficiency" else amount(end, signed=change) for end in ends)
-    return f" ({low} to {high} in 90% of draws)"
+    low, high = sorted(end / size for end in ends)
+    is_uncertain = low < 0 < high
+    first, second = (rough(end, signed or low < 0) + after for end in (low, high))
+    return "" if first == second else f" ({'uncertain: ' * is_uncertain}{first} to {second})"
 
 
-def _moves(difference: float, size: float, how_much: str, words: tuple[str, str, str]) -> str:
-    down, same, up = words
-    if abs(difference) <= _ROUNDING * abs(size):
-        return same
-    return (down if difference < 0 else up).format("under 0.1%" if how_much == "0.0%" else how_much)
+def _rises(change_pct: float) -> str:
+    if not abs(change_pct) >= SMALLEST_PCT:
+        return "does not change"
+    return f"{'rises' if change_pct > 0 else 'falls'} by {percent_change(abs(change_pct), signed=False)}"
 
 
-def _growth(one: OutlookSeries, name: str) -> str:
-    """From the base year to the last."""
-    growth = one.paths[name].iloc[-1] - one.base
-    size = f"{fixed(100 * abs(growth / one.base), 1)}%" if one.base else amount(abs(growth), one.unit)
-    return _moves(growth, one.base, size, ("falls {}", _STAYS, "rises {}"))
+def trend_words(outlook: Outlook, trend: dict[str, Any]) -> tuple[str, str]:
+    """What has the trend, and where."""
+    what = trend["what"].replace("_", " ").replace("input", trend.get("input") or "input")
+    places = [good_name(outlook, trend["crop"]), *(isolated(trend[key]) for key in ("system", "zone", "region"))]
+    return what, ", ".join(filter(None, places))
 
 
-def _baseline(
-    outlook: Outlook, name: str, national: dict[str, OutlookSeries], ratios: list[OutlookSeries]
-) -> list[str]:
-    first, last = outlook.info["base_year"], outlook.info["to"]
-    moves = [
-        f"{national[variable].title.lower()} {_growth(national[variable], name)}"
-        for variable in (*Variables.named_in(outlook.info).quantities("outlook"), budget_variable(outlook.info))
-        if variable in national
-    ]
-    markets = ", and prices that respond" if outlook.info["scenarios"][name].get("markets") else ""
-    sentences = [f"With no change of policy{markets}, from {first} to {last} {listing(moves)}."]
-    sentences += _beyond_the_farm(outlook, national, name, {key: figure.base for key, figure in national.items()})
-    for figure in ratios:
-        imports, price = (series(outlook, variable, figure.item) for variable in ("net_imports_t", "price_per_t"))
-        before, after = fixed(figure.base), fixed(figure.paths[name][last])
-        text = f"self-sufficiency stays at {before}{_drawn(figure, name, last)}"
-        if before != after:
-            text = (
-                f"self-sufficiency goes from {before} to {after}{_drawn(figure, name, last)}, and net imports from "
-                f"{amount(imports.base, 't')} to {amount(imports.paths[name][last], 't')}"
+class OutlookBrief:
+    """Each reform in the last year, against that year's baseline."""
+
+    def __init__(self, outlook: Outlook) -> None:
+        self._outlook, self._first, self._last = outlook, outlook.info["base_year"], outlook.info["to"]
+        self._variables, self._scenarios = Variables.named_in(outlook.info), outlook.info["scenarios"]
+        self._budget, self._income = (series(outlook, name) for name in (budget_variable(outlook.info), "income"))
+        national = {one.variable: one for one in national_series(outlook)}
+
+        def counted_in(unit: str) -> list[str]:
+            names = [name for name in self._variables.indicators if name in national]
+            return [name for name in names if unit in self._variables[name].unit.lower().replace("₂", "2")][:1]
+
+        inputs = [name for name in self._variables.inputs if name in national][:1]
+        self._food, self._emissions = counted_in("kcal") or ["production"], counted_in("co2")
+        self._quantities = [national[name] for name in [*self._food, *inputs, *self._emissions] if name in national]
+        gains = [gain for name in reforms(outlook) for gain in self._gains(name).values()]
+        self._money = Scale.of(gains, currency_of(outlook))
+
+    def summary(self) -> Summary:
+        findings = [
+            Finding(name, title_of(self._outlook, name), self._sentences(name), self._cautions(name))
+            for name in self._outlook.scenarios
+        ]
+        return Summary(findings, self._table(), self._how_sure())
+
+    def picture(self) -> OutlookSeries:
+        """What a target is about; or else the imports that move most; or else what the state pays."""
+        if goods := leading_goods(self._outlook):
+            return series(self._outlook, "self_sufficiency" if targeted(self._outlook) else "net_imports_t", goods[0])
+        moves = [one for one in (self._budget, *self._quantities) if np.ptp(one.paths.to_numpy()) > 0]
+        return [*moves, series(self._outlook, "production")][0]
+
+    def _before(self, one: OutlookSeries, name: str) -> float:
+        baseline = self._scenarios[name]["baseline"]
+        return one.base if baseline == name else float(one.paths[baseline][self._last])
+
+    def _gap(self, one: OutlookSeries, name: str) -> float:
+        return float(one.paths[name][self._last]) - self._before(one, name)
+
+    def _pct(self, one: OutlookSeries, name: str) -> float:
+        return 100 * self._gap(one, name) / before if (before := self._before(one, name)) > 0 else np.nan
+
+    def _gains(self, name: str) -> dict[str, float]:
+        consumers = 0.0
+        if self._outlook.markets is not None and self._scenarios[name].get("markets"):
+            consumers = float(_last_markets(self._outlook, name)["consumer_surplus_change"].sum())
+        gains = {"Farmers": self._gap(self._income, name), "Consumers": consumers}
+        gains["Treasury"] = -self._gap(self._budget, name)
+        return {party: gain if abs(gain) > 1e-8 * abs(self._income.base) else 0.0 for party, gain in gains.items()}
+
+    def _sentences(self, name: str) -> list[str]:
+        subjects = {self._food[0]: "food output in calories"} | {"production": "production"}
+        moves = listing(
+            f"{subjects.get(one.variable, in_a_sentence(one.title))} {_rises(self._pct(one, name))}"
+            for one in self._quantities
+            if [one.variable] != self._emissions and not np.isnan(self._pct(one, name))
+        )
+        if name not in reforms(self._outlook):
+            growth = [f"From {self._first} to {self._last}, {moves}."] if moves else []
+            return [*growth, *self._goods(name), *self._gluts(name)]
+        targets = [text for target in self._scenarios[name].get("target", []) for text in self._target(name, target)]
+        quantities = [f"{moves[0].upper()}{moves[1:]}."] if moves else []
+        return [*targets, self._who_pays(name), *quantities, *self._goods(name)]
+
+    def _against_today(self, cost: float) -> str:
+        if (today := self._budget.base) <= 0:
+            return ""
+        if significant(cost) == significant(today):
+            return ", as much as today's whole subsidy"
+        share = f"{rough(cost / today)} times" if cost >= 1.5 * today else f"{rough(100 * cost / today)}% of"
+        money = self._money if self._money.shows(today) else Scale.of([today], self._money.base_unit)
+        return f", {share} today's subsidy of {money.text(today)}"
+
+    def _who_pays(self, name: str) -> str:
+        money, gains = self._money, self._gains(name)
+        treasury = "the budget does not change"
+        if money.shows(saved := gains["Treasury"]):
+            treasury = (
+                f"the treasury {'saves' if saved > 0 else 'pays'} {money.text(abs(saved))}{' more' * (saved < 0)}"
             )
-        if (moved := _growth(price, name)) != _STAYS:
-            text += f"; its price {moved}"
-        sentences.append(f"{good_name(outlook, figure.item)}: {text}.")
-    return sentences + _gluts(outlook, name)
+            if not self._scenarios[name].get("target"):  # whose sentence has made the comparison
+                treasury += self._against_today(abs(saved))
+        parts = [treasury]
+        for party in ("Farmers", "Consumers") if self._scenarios[name].get("markets") else ("Farmers",):
+            gain = gains[party]
+            verb = f"{'gain' if gain > 0 else 'lose'} {money.text(abs(gain))}"
+            parts.append(f"{party.lower()} {verb if money.shows(gain) else 'neither gain nor lose'}")
+        return f"In {self._last}, {', '.join(parts[:-1])}, and {parts[-1]}."
+
+    def _target(self, name: str, target: dict[str, Any]) -> list[str]:
+        crop, year = target["crop"], _target_year(self._outlook, target)
+        if (rows := _target_rows(self._outlook, name, crop)).empty:
+            return []
+        row = rows.to_dict("index")[year]
+        subject = f"A self-sufficiency of {fixed(row['target'])} for {_in_prose(self._outlook, crop)} in {year}"
+        if row["output_payment_per_t"] == 0:
+            return [f"{subject} needs no payment: it is {fixed(row['self_sufficiency'])} without one."]
+        cost = row["target_cost"]
+        money = self._money if self._money.shows(cost) else Scale.of([cost], self._money.base_unit)
+        drawn = _beside(_ends(series(self._outlook, "target_cost", crop), name, year, change=False), money.size)
+        return [f"{subject} costs {money.text(cost)} a year{drawn}{self._against_today(cost)}."]
+
+    def _goods(self, name: str) -> list[str]:
+        outlook, sentences = self._outlook, []
+        if len(changes := import_changes(outlook, name)):
+            tonnes = Scale.of(changes, "t")
+            goods = listing(
+                f"{_in_prose(outlook, str(good))} ({tonnes.text(change, signed=True)})"
+                for good, change in changes.items()
+                if tonnes.shows(change)
+            )
+            sentences.append(f"Net imports move most for {goods}.")
+        if outlook.markets is not None and self._scenarios[name].get("markets"):
+            before, after = _moved(outlook, name, "price_per_t")
+            prices = (100 * (after / before - 1)).dropna()
+            if len(prices) and prices.abs().max() >= SMALLEST_PCT:
+                good = str(prices.abs().idxmax())
+                sentences.append(
+                    f"Of prices, that of {_in_prose(outlook, good)} moves most: it {_rises(prices[good])}."
+                )
+        return sentences
+
+    def _gluts(self, name: str) -> list[str]:
+        """Fixed prices let a nation export whatever it grows."""
+        if self._outlook.markets is None:
+            return []
+        before, after = _moved(self._outlook, name, "self_sufficiency")
+        gluts = after[after > np.maximum(1, before) + _GLUT].sort_values(ascending=False)
+        goods = listing((_in_prose(self._outlook, good) for good in gluts.index), 5)
+        return [f"This supposes that growing surpluses of {goods} find buyers abroad."] if goods else []
+
+    def _cautions(self, name: str) -> list[str]:
+        found = []
+        for warning in self._outlook.info["warnings"]:
+            values = warning.values
+            if warning.scenario != name:
+                continue
+            if warning.kind == "paths_failed":
+                found.append(
+                    f"In {values['failed']} of {values['draws']} draws this fails, so its ranges are too narrow."
+                )
+            elif warning.kind in _CAUTIONS:
+                first, last, worst = (values.get(key, values["year"]) for key in ("year", "last_year", "worst_year"))
+                when = f"In {first}" if first == last and "last_year" in values else f"From {first}"
+                text = f"{when}, {_CAUTIONS[warning.kind].format(input=isolated(values['input']))}."
+                if worst != first:
+                    share = values.get("share_of_area")
+                    text += (
+                        f" The worst year is {worst}{f', with {share_in_words(share)} of the area' if share else ''}."
+                    )
+                found.append(text)
+            else:
+                found.append(warning)
+        return found
+
+    def _table(self) -> TextTable:
+        rows, money = [], self._money
+        for name in reforms(self._outlook):
+            sizes = {"Farmers": (self._income, money.size), "Treasury": (self._budget, -money.size)}
+            drawn = {party: _beside(_ends(one, name, self._last), size, True) for party, (one, size) in sizes.items()}
+            cells = [money.change(gain) + drawn.get(party, "") for party, gain in self._gains(name).items()]
+            for one in self._quantities:
+                ends = _ends(one, name, self._last) if abs(self._pct(one, name)) >= SMALLEST_PCT else None
+                cells.append(
+                    percent_change(self._pct(one, name)) + _beside(ends, self._before(one, name) / 100, True, "%")
+                )
+            rows.append([title_of(self._outlook, name), *(cell.replace(" (", "\n(") for cell in cells)])
+        header = ["Policy", "Farmers", "Consumers", "Treasury"]
+        header += [self._variables[one.variable].heading for one in self._quantities]
+        title = f"{self._last}, against no change of policy: gains in {money.unit} a year"
+        return TextTable(title, header, rows, notes=self._variables.notes(one.variable for one in self._quantities))
+
+    def _how_sure(self) -> list[str]:
+        info = self._outlook.info
+        if not info["draws"]:
+            return [projected(info), "Each path is a single estimate, and no range has been computed."]
+        count = info["draws"] - len(info["failures"])
+        causes: dict[int, dict[str, None]] = {}
+        for driver in info.get("drivers", []):
+            subject = "production" if driver["variable"] == "production" else "cost"
+            causes.setdefault(driver["trend"], {})[subject] = None
+        sentences = [projected(info), f"Ranges hold 90% of {counted(count, 'draw')}.", *too_few(count)]
+        for position, subjects in list(causes.items())[::-1][:2]:
+            trend = info["assumptions"]["trends"][position]
+            what, where = trend_words(self._outlook, trend)
+            subject = f"the {what} of {in_a_sentence(where)}" if where else what
+            sentences.append(
+                f"The spread in {listing(subjects, 2)} comes chiefly from the trend in {subject}: "
+                f"{fixed(trend['growth_pct'], 1)}% a year, give or take {rough(trend['sd'])}."
+            )
+        if not causes:
+            unsure = any(trend["sd"] for trend in info["assumptions"]["trends"])
+            trends = "the trends, whose errors add up year by year, and from " * unsure
+            sentences.append(f"The spread comes from {trends}how strongly farmers are assumed to respond.")
+        return sentences
 
 
-def _beyond_the_farm(
-    outlook: Outlook, national: dict[str, OutlookSeries], name: str, before: dict[str, float]
-) -> list[str]:
-    """The indicators in the last year, against their values `before`."""
-    after = np.array([figure.paths[name].iloc[-1] for figure in national.values()])
-    changes = dict(zip(national, percent_change(np.array([before[key] for key in national]), after), strict=True))
-    return list(filter(None, [indicator_sentence(Variables.named_in(outlook.info), changes)]))
-
-
-def _gluts(outlook: Outlook, name: str) -> list[str]:
-    """Fixed prices let a nation export whatever it grows."""
-    if outlook.markets is None:
-        return []
-    last = outlook.markets[(outlook.markets["scenario"] == name) & (outlook.markets["year"] == outlook.info["to"])]
-    ratios = last.set_index("crop")["self_sufficiency"]
-    gluts = ratios[ratios > np.maximum(1, base_ratios(outlook)[ratios.index]) + _GLUT]
-    if gluts.empty:
-        return []
-    goods = listing((good_name(outlook, good) for good in gluts.sort_values(ascending=False).index), 5)
-    return [f"This supposes that the growing surpluses of {goods} can be exported with no further fall in price."]
-
-
-def _reform(
-    outlook: Outlook, name: str, baseline: str, national: dict[str, OutlookSeries], ratios: list[OutlookSeries]
-) -> list[str]:
-    last, moves = outlook.info["to"], []
-    quantities = Variables.named_in(outlook.info).quantities("outlook")
-    for figure in (
-        national[variable]
-        for variable in (budget_variable(outlook.info), "income", *quantities)
-        if variable in national
-    ):
-        before = figure.paths[baseline][last]
-        gap = figure.paths[name][last] - before
-        size, drawn = amount(abs(gap), figure.unit), _drawn(figure, name, last, change=True)
-        if figure.variable in quantities and before:
-            size, drawn = f"{fixed(100 * abs(gap / before), 1)}%", ""
-        moves.append(
-            f"{figure.title.lower()} is {_moves(gap, before, size, ('{} lower', 'the same', '{} higher'))}{drawn}"
-        )
-    sentences = [f"In {last}, against that year's {isolated(baseline)}, {listing(moves)}."]
-    before_all = {key: figure.paths[baseline][last] for key, figure in national.items()}
-    sentences += _beyond_the_farm(outlook, national, name, before_all)
-    if outlook.markets is not None and outlook.info["scenarios"][name].get("markets"):
-        rows = outlook.markets[(outlook.markets["scenario"] == name) & (outlook.markets["year"] == last)]
-        gain, spending = rows["consumer_surplus_change"].sum(), rows["price_per_t"] @ rows["consumption_t"]
-        words = "lose {}", "neither gain nor lose", "gain {}"
-        sentences.append(
-            f"Through prices, consumers {_moves(gain, spending, amount(abs(gain), currency_of(outlook)), words)}."
-        )
-    moved = [
-        f"{fixed(after)} against {fixed(before)} for {good_name(outlook, figure.item)}"
-        for figure in ratios
-        if fixed(after := figure.paths[name][last]) != fixed(before := figure.paths[baseline][last])
-    ]
-    if moved:
-        sentences.append(f"Self-sufficiency is {listing(moved)}.")
-    if budget := national.get(budget_variable(outlook.info)):
-        extra, words = (budget.paths[name] - budget.paths[baseline]).sum(), ("{} less", "the same", "{} more")
-        spent = _moves(extra, budget.paths[baseline].sum(), amount(abs(extra), budget.unit), words)
-        sentences.append(f"Over all the years the state pays {spent}, without discounting.")
-    return sentences
+# The detail
 
 
 def _target_rows(outlook: Outlook, name: str, crop: str) -> pd.DataFrame:
@@ -263,48 +388,62 @@ def _target_rows(outlook: Outlook, name: str, crop: str) -> pd.DataFrame:
 
 def _target_year(outlook: Outlook, target: dict[str, Any]) -> int:
     """When it holds in full, or the last year if that comes first."""
-    return int(np.clip(target.get("by_year") or target.get("from_year") or 0, *_span(outlook)))
+    year = target.get("by_year") or target.get("from_year") or 0
+    return int(np.clip(year, outlook.info["base_year"] + 1, outlook.info["to"]))
 
 
-def _span(outlook: Outlook) -> tuple[int, int]:
-    return outlook.info["base_year"] + 1, outlook.info["to"]
-
-
-def _target(outlook: Outlook, name: str, target: dict[str, Any]) -> list[str]:
-    crop, year = target["crop"], _target_year(outlook, target)
-    if (rows := _target_rows(outlook, name, crop)).empty:
-        return []
-    area = series(outlook, "area", crop).paths[outlook.info["scenarios"][name]["baseline"]][year]
-    drawn = _drawn(series(outlook, "target_cost", crop), name, year)
-    aim = f"{good_name(outlook, crop)} in {year}"
-    return [target_words(rows.to_dict("index")[year], aim, currency_of(outlook), area, drawn)]
+def first_and_last(outlook: Outlook) -> list[str]:
+    """The heads of columns for the base year, and each scenario's last."""
+    first, last = outlook.info["base_year"], outlook.info["to"]
+    return ["", f"base year\n{first}", *(f"{isolated(name)}\n{last}" for name in outlook.scenarios)]
 
 
 def last_year_table(outlook: Outlook) -> TextTable:
     first, last, rows = outlook.info["base_year"], outlook.info["to"], []
-    for path in national_series(outlook):
-        figures, title = np.array([path.base, *path.paths.loc[last]]), path.title
-        if path.variable == "income":  # its level rests on the priors
+    for path in [
+        *national_series(outlook),
+        *(series(outlook, "self_sufficiency", one) for one in leading_goods(outlook)),
+    ]:
+        figures, title, is_income = np.array([path.base, *path.paths.loc[last]]), path.title, path.variable == "income"
+        if is_income:  # its level rests on the priors
             figures, title = figures - path.base, f"{title}, change since {first}"
-        size, word = magnitude(np.nanmax(np.abs(figures)))
-        cells = [fixed(figure / size, 2 if word else 0, signed=path.variable == "income") for figure in figures]
-        rows.append([f"{title} ({multiple_of(word, path.unit)})", *cells])
-    for path in (series(outlook, "self_sufficiency", good) for good in leading_goods(outlook)):
-        rows.append([path.title, *(fixed(figure, 3) for figure in (path.base, *path.paths.loc[last]))])
-    header = ["", f"base year\n{first}", *(f"{isolated(name)}\n{last}" for name in outlook.scenarios)]
-    return TextTable(
-        "The nation, at the start and at the end", header, rows, notes=Variables.named_in(outlook.info).notes()
-    )
+        scale = Scale.of(figures, path.unit)
+        rows.append([f"{title} ({scale.unit})", *(scale.number(figure, is_income) for figure in figures)])
+    budget = series(outlook, budget_variable(outlook.info))
+    if (sums := budget.paths.sum()).any():
+        scale = Scale.of(sums, budget.unit)
+        rows.append([f"{budget.title} over all the years, undiscounted ({scale.unit})", "", *map(scale.number, sums)])
+    notes = Variables.named_in(outlook.info).notes()
+    return TextTable("The nation, at the start and at the end", first_and_last(outlook), rows, notes=notes)
 
 
 def target_tables(outlook: Outlook) -> list[TextTable]:
     tables = []
     for name, record in outlook.info["scenarios"].items():
         for target in record.get("target", []):
-            rows = _target_rows(outlook, name, target["crop"])
+            crop, currency = target["crop"], currency_of(outlook)
+            rows = _target_rows(outlook, name, crop)
             marked = rows.index.isin([*rows.index[:1], *rows.index[-1:], _target_year(outlook, target)])
-            shown = rows[marked | (rows.index % _MILESTONE_YEARS == 0)].to_dict("index")
-            title = f"{isolated(name)}: the target for {good_name(outlook, target['crop'])}"
-            by_year = {str(year): row for year, row in shown.items()}
-            tables.append(table_of_targets(title, "Year", by_year, currency_of(outlook)))
+            rows = rows[marked | (rows.index % _MILESTONE_YEARS == 0)]
+            area = series(outlook, "area", crop).paths[record["baseline"]][rows.index]
+            payment, cost = (
+                Scale.of(rows["output_payment_per_t"], f"{currency}/t"),
+                Scale.of(rows["target_cost"], currency),
+            )
+            land = Scale.of([*rows["land_needed_ha"], *area], "ha")
+            columns = {
+                "Year": map(str, rows.index),
+                "Target": map(fixed, rows["target"]),
+                "Reached": map(fixed, rows["self_sufficiency"]),
+                f"Payment\n{payment.unit}": map(payment.number, rows["output_payment_per_t"]),
+                "Times\nthe price": map(fixed, rows["output_payment_per_t"] / rows["price_per_t"]),
+                f"Cost\n{cost.unit}": map(cost.number, rows["target_cost"]),
+                f"Land needed\n{land.unit}": map(land.number, rows["land_needed_ha"]),
+                f"Baseline's land\n{land.unit}": map(land.number, area),
+            }
+            title = f"{isolated(name)}: the target for {good_name(outlook, crop)}"
+            notes = ["Land needed is what the target would take at the yield without the payment."]
+            tables.append(
+                TextTable(title, list(columns), [list(row) for row in zip(*columns.values(), strict=True)], 1, notes)
+            )
     return [table for table in tables if table.rows]

@@ -9,7 +9,7 @@ from rcp.errors import InputError, Message, refuse, warn
 from rcp.reporting.language import ENGLISH, brief_file, language_named, languages
 from rcp.storage.folder import Output, read_manifest, write_json, writing_to
 from rcp.storage.formats import format_named, write_table
-from rcp.storage.loading import load_design, load_uncertainty
+from rcp.storage.loading import load_design, load_outlook, load_uncertainty
 from rcp.storage.migration import with_amounts
 from rcp.storage.writing import add_design, add_run, add_uncertainty, with_warning_records
 from rcp.study.scenario.design import DESIGNED
@@ -167,6 +167,26 @@ def write_reports(
         for name, figure in all_figures(results, ranges):
             for ending in ("png", "svg"):
                 save_figure(figure, output.file("figures", f"figures/{name}.{ending}"))
+
+
+def rewrite_outlook(output: Output, saved: Path, run: Results | None) -> list[str]:
+    """Write the page of any projection in `saved`, and give its name. A fault in it must not cost a run its report."""
+    if not (saved / "outlook.json").is_file():
+        return []
+    from rcp.reporting.page.outlook import render
+
+    try:
+        if output.inputs_of("project") is not None and not output.folder.samefile(saved):
+            message = "holds another projection, whose page this would replace"
+            raise refuse("folder_holds_another_outlook", message, "Choose another folder.", str(output.folder))
+        page = render(load_outlook(saved, run))
+    except InputError as error:
+        if run is None:
+            raise
+        warn([Message("saved_outlook_left_out", f"The outlook's page is not written: {error}", cause=error.kind)])
+        return []
+    output.file("project", "outlook.html").write_text(page, encoding="utf-8", newline="")
+    return ["outlook.html"]
 
 
 _MEANINGS = {

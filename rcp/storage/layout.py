@@ -178,6 +178,7 @@ DESIGN_TABLES = {
         "The rates that the design chose",
         "what covers by member unit",
         "rate min max outlay",
+        later_numbers="today",
         later_texts="input",
     ),
     "design_totals": Layout(

@@ -6,7 +6,8 @@ from typing import Any, Literal
 import pandas as pd
 from pydantic import BaseModel, ConfigDict, ValidationError
 
-from rcp.accounts.provenance import RESULTS_FORMAT
+from rcp.accounts.outlook import MARKET_NUMBERS, Outlook
+from rcp.accounts.provenance import RESULTS_FORMAT, conflict
 from rcp.accounts.results import Design, Results, Uncertainty, scenario_records
 from rcp.accounts.variables import Variables
 from rcp.csvfile import RUN_AGAIN
@@ -103,6 +104,19 @@ class _DesignKeys(_SharedKeys):
     warnings: list[str]
 
 
+class _OutlookKeys(_Keys):
+    study: _StudyKeys
+    fingerprints: dict[str, str]
+    base_year: int
+    to: int
+    assumptions: dict[str, Any]
+    scenarios: dict[str, dict[str, Any]]
+    draws: int
+    failures: list[dict[str, Any]]
+    notes: list[str]
+    warnings: list[str]
+
+
 def load_results(folder: str | Path = "results") -> Results:
     """Open what `rcp run` or `save_results` wrote. The study itself is not needed.
 
@@ -168,6 +182,75 @@ def load_design(folder: Path) -> Design:
     if edited := [name for name in _edited(folder, "design") if name.startswith("design_") and name.endswith(".csv")]:
         raise refuse("design_edited", "has been edited", "Repeat rcp design.", str(folder / edited[0]))
     return Design(**_read_tables(folder, info, DESIGN_TABLES), info=info)
+
+
+_OUTLOOK_TEXTS = {
+    "scenario",
+    "place_level",
+    "place",
+    "item_level",
+    "item",
+    "variable",
+    "unit",
+    "crop",
+    "market",
+    "origin",
+}
+_NATIONAL_COLUMNS = ["year", "scenario", "item_level", "item", "variable", "value"]
+
+
+def load_outlook(folder: Path, run: Results | None) -> Outlook:
+    """The regions' names and shapes are saved with a run, so they come from `run` if it is of the same study."""
+    info = _read_info(folder / "outlook.json", _OutlookKeys)
+    del info["table_format"]
+    ours = {
+        Path(name).stem: folder / name for name in read_manifest(folder)["files"] if name.endswith((".csv", ".parquet"))
+    }
+    if edited := [name for name in _edited(folder, "project") if name.endswith((".csv", ".parquet"))]:
+        raise refuse("outlook_edited", "has been edited", "Repeat rcp project.", str(folder / edited[0]))
+
+    def table(name: str) -> pd.DataFrame:
+        if name not in ours or not ours[name].is_file():
+            raise refuse("outlook_table_missing", f"lacks the table {name}", RUN_AGAIN, str(folder))
+        titles = titles_in(ours[name])
+        texts, numbers = (
+            [title for title in titles if (title in _OUTLOOK_TEXTS) == is_text] for is_text in (True, False)
+        )
+        return read_table(ours[name], texts, numbers)[titles].astype({"year": int})
+
+    summary, history = table("outlook"), table("outlook_history")
+    markets = table("outlook_markets") if (history["item_level"] == "market").any() else None
+    national = [summary[summary["place_level"] == "nation"][_NATIONAL_COLUMNS]]
+    if markets is not None:
+        by_good = markets.rename(columns={"crop": "item"}).melt(["year", "scenario", "item"], MARKET_NUMBERS)
+        national.append(by_good.assign(item_level="market")[_NATIONAL_COLUMNS])
+    if run is not None and conflict(
+        *(
+            {key: one[key] for key in ("study", "content") if key in one}
+            for one in (run.info["fingerprints"], info["fingerprints"])
+        )
+    ):
+        run = None
+    if run is None:
+        places = summary["place"][summary["place_level"] == "region"].unique()
+        regions, crops = (
+            pd.DataFrame({"region": places, "name": places, "zone": ""}),
+            pd.DataFrame({"crop": [], "name": []}),
+        )
+    else:
+        regions, crops = run.regions, run.crops
+    return Outlook(
+        summary=summary,
+        markets=markets,
+        history=history,
+        ranges=table("outlook_ranges") if info["draws"] else None,
+        regions=regions,
+        crops=crops,
+        info={"names": dict(zip(crops["crop"], crops["name"], strict=True)), **info},
+        _national=pd.concat(national, ignore_index=True),
+        _shapes=None if run is None else run._shapes,
+        _zone_shapes=None if run is None else run._zone_shapes,
+    )
 
 
 def _read_info(path: Path, keys: type[_Keys]) -> dict[str, Any]:

@@ -7,7 +7,7 @@ import pandas as pd
 import pytest
 
 import rcp
-from tests.support import ONE_FIELD, ROOT, SOLVE, snapshot
+from tests.support import ONE_FIELD, ROOT, SOLVE, marked, snapshot
 
 MOST = 'maximise = "production"\n[[choose]]\nwhat = "subsidy"\n'
 BUDGET = '[[keep]]\nwhat = "subsidy"\nat_most = 2\n'
@@ -20,7 +20,7 @@ def study(folder_of):
 
 def test_a_run_of_the_designed_file_gives_the_same_tables(cli, tmp_path):
     said = cli("design", "Most Cereals", "--starts", 2, "--no-report").stdout
-    assert "(+0.436%)" in said and "Both starts" in said and "leans on the assumptions" in said
+    assert "or 0.44%" in said and "Both starts" in said and "leans on the assumptions" in said
     cli("run", "results/designed.toml", "--out", "again", "--no-report")
     first, again = snapshot(tmp_path / "results"), snapshot(tmp_path / "again")
     assert [name for name in again if again[name] != first[name]] == ["manifest.json"]
@@ -28,19 +28,20 @@ def test_a_run_of_the_designed_file_gives_the_same_tables(cli, tmp_path):
 
 def test_the_section_lasts_as_long_as_its_scenario_is_run(cli, study, tmp_path):
     def section():
-        return (tmp_path / "results" / "report.html").read_text(encoding="utf-8").partition('id="design"')[2]
+        return (tmp_path / "results" / "report.html").read_text(encoding="utf-8").partition('id="summary"')[2]
 
     cli("design", "most", "--study", study, "--budgets", "0:1:3", "--draws", 4, "--jobs", 1)
-    written = section().partition("</section>")[0]
-    for words in ("&lt;b&gt;More", "beats the baseline in 100%", "t more per", "data:image/png", "for each budget"):
-        assert words in written
+    written = section().partition('id="contents"')[0]
+    detail = marked(section(), id="design")
+    for words in ("&lt;b&gt;More", "beats the baseline in 100%", "t more per", 'class="axes"', "for each budget"):
+        assert words in written + detail
     budgets = pd.read_csv(tmp_path / "results" / "design_frontier.csv")["budget"].dropna()
     assert list(budgets) == pytest.approx([0, 750, 1500], rel=SOLVE)
     assert "design_rates" in openpyxl.load_workbook(tmp_path / "results" / "results.xlsx").sheetnames
     cli("report")
     assert section().startswith(written)
     cli("uncertainty", "results/designed.toml", "--study", study, "--draws", 2, "--jobs", 1)
-    assert section().startswith(written)
+    assert detail in section() and "beats the baseline in 100%" in section()
     cli("run", "abol", "--study", study)
     assert not section() and (tmp_path / "results" / "designed.toml").is_file()
 
@@ -64,7 +65,7 @@ def test_a_design_beside_another_does_not_pass_for_a_scenario(study):
 def test_the_nearest_policy_is_saved_and_the_command_fails(cli, study, tmp_path):
     (tmp_path / "hard.toml").write_text(f'{MOST}[[keep]]\nwhat = "production"\nat_least = 1.1\n')
     said = cli("design", "hard.toml", "--study", study, "--no-report", code=1)
-    assert "missed by 3.75 t" in said.stdout and "nearest" in said.stderr  # 55 t, against 51.25 with free nitrogen
+    assert "production by 3.75 t" in said.stdout and "nearest" in said.stderr  # 55 t, against 51.25 with free nitrogen
     assert (tmp_path / "results" / "designed.toml").is_file()
 
 
@@ -88,7 +89,7 @@ def test_the_manuals_examples_work(cli, tmp_path):
         re.findall(r"```(toml|python)\n(.*?)```", (ROOT / "docs/design.md").read_text(encoding="utf-8"), re.S)
     )
     (tmp_path / "mine.toml").write_text(examples["toml"])
-    assert "(+0.371%)" in cli("design", "mine.toml", "--starts", 1, "--no-report").stdout
+    assert "or 0.37%" in cli("design", "mine.toml", "--starts", 1, "--no-report").stdout
     exec(examples["python"], {})
     assert (tmp_path / "compensated" / "designed.toml").is_file()
 

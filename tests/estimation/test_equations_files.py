@@ -1,6 +1,5 @@
 """What `rcp equations` reads, refuses and writes."""
 
-import base64
 import re
 
 import pandas as pd
@@ -130,7 +129,7 @@ def test_users_text_stays_text(cli, tmp_path):
     write_files(tmp_path, files)
     cli("equations", "e.toml", "--to", 2005, "--figures")
     page = (tmp_path / "results" / "equations.html").read_text(encoding="utf-8")
-    picture = base64.b64decode(re.search('base64,([^"]*)', page)[1]).decode()
+    picture = next((tmp_path / "results" / "figures").glob("*.svg")).read_text(encoding="utf-8")
     assert "<b>" not in page + picture and "<i>" not in page
     assert "=&lt;b&gt;$use^{$" in page and "=&lt;b&gt;$use^{$" in picture
     assert f"'{name},const" in (tmp_path / "results" / "coefficients.csv").read_text(encoding="utf-8")
@@ -147,7 +146,7 @@ def test_python_writes_what_the_command_does(cli, tmp_path):
 def test_the_usda_example_runs_as_its_readme_says(cli, tmp_path, monkeypatch):
     command = cli("init", "usda", "--example", "usda").stdout.splitlines()[-1].split()
     monkeypatch.chdir(tmp_path / "usda")
-    assert "WNM: net wheat imports" in cli(*command[1:], "--no-report").stdout
+    assert "Net wheat imports, kt. The projection falls" in cli(*command[1:], "--no-report").stdout
     written = {path.name for path in (tmp_path / "usda" / "results").iterdir()}
     assert written == {"accuracy.csv", "coefficients.csv", "equations.csv", "simulated.csv", "manifest.json"}
 

@@ -163,7 +163,7 @@ def test_a_design_is_told_apart_from_the_shock_that_it_extends(model_of):
     wanted = {"maximise": "area", "crops": "b", "extends": "dear", "choose": [choose], "keep": [keep]}
     found = rcp.design(model, wanted, starts=1, draws=3, jobs=1)
     told = DesignSummary(found, rcp.run(model, found.scenario))
-    assert "3.00 ha more than in the baseline" in told.outcome()
+    assert "raises area (b) by 3.00 ha" in told.outcome()
     assert "Against dear alone, which the design extends, the change is +5.00 ha" in told.outcome()
     assert "the policy, together with dear, beats" in told.trust()
     assert found.totals["change_p50"][1] == pytest.approx(300 * (50 + found.totals["change_p50"][0]))

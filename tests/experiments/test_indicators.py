@@ -78,7 +78,7 @@ def test_millions_of_a_unit_in_millions_are_trillions(folder_of, cli, tmp_path):
     # 4 t at 2 million of "million kcal" each: 8e12 kcal.
     study = folder_of(GAS | {"priors/indicators.csv": "indicator,per,amount,unit\nfood,t,2e6,million kcal\n"})
     run, outlook = (
-        cli(*command, "baseline", "--study", study).stdout for command in (["run"], ["project", "--to", 2021])
+        cli(*command, "baseline", "--study", study).stdout for command in (["run"], ["project", "--to", 2021, "--full"])
     )
     assert "trillion" in run and "million" not in run.split()
     assert "Food (trillion kcal) 8.00 8.00" in " ".join(outlook.split())
@@ -104,7 +104,7 @@ def test_every_page_that_shows_an_indicator_says_what_it_covers(folder_of, cli, 
         ["uncertainty", "tax", "--draws", 2, "--jobs", 1, "--no-report"],
         ["sweep", "tax", "--vary", "tax.gas=0:1:2"],
         ["design", "least", "--starts", 1, "--no-report", "--out", "designed"],
-        ["project", "tax", "--to", 2022],
+        ["project", "tax", "--to", 2022, "--full"],
     ]
     for command in commands:
         assert COVERAGE in " ".join(cli(*command, "--study", study).stdout.split()), command

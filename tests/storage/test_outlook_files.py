@@ -96,13 +96,19 @@ def test_the_command_tells_the_answer_and_keeps_a_run_beside_it(cli, folder_of, 
     cli("run", "aim", "--study", folder, "--no-report")
     printed = cli("project", "--study", folder).stdout
     page = html.unescape((tmp_path / "results" / "outlook.html").read_text(encoding="utf-8"))
-    # 732.05 t need 146.41 ha, and so 60 × 46.41 / 5 a tonne.
+    # 732.05 t need 146.41 ha, and so 60 × 46.41 / 5 a tonne. Imports go from 500 t to 831.
     for text in (printed, page):
-        assert "a: self-sufficiency goes from 0.50 to 0.38, and net imports from 500 t to 831 t." in text
-        assert "in 2023 takes a payment of 557 currency units per tonne, 2.78 times the price" in text
-        assert "it would take 146 ha, where the baseline has 100 ha" in text
+        assert "Net imports move most for a (+331 t)" in text
+        assert "for a in 2023 costs 408,000 currency units a year" in text
         assert "Every year after 2020 is projected, not observed" in text
-    assert row_of(marked(page, id="paths"), "b") == ["50", "50", "4"]  # its area at the start, and in each scenario
+    assert row_of(marked(page, id="balances"), "2023") == ["0.55", "0.55", "557", "2.78", "408,000", "146", "100"]
+    assert row_of(marked(page, id="paths"), "Self-sufficiency: a (production over use)") == ["0.50", "0.38", "0.55"]
+    assert len(printed.splitlines()) <= 30 and "Land needed" in cli("project", "--study", folder, "--full").stdout
+    assert row_of(marked(page, id="paths"), "b") == [
+        "50.0",
+        "50.0",
+        "3.59",
+    ]  # its area, at first and at last
     assert "phased in from 2022 to 2023" in page and "Nitrogen use" not in page
 
     columns = {name: list(pd.read_csv(tmp_path / "results" / f"{name}.csv")) for name in ("summary", "outlook")}
@@ -119,12 +125,14 @@ def test_a_closed_market_is_told_by_its_price(cli, folder_of):
     printed = cli(
         "project", "--to", 2021, "--no-report", "--study", folder_of(TWO_CROPS, AT_ONCE, IMPORTS, files)
     ).stdout
-    assert "a: self-sufficiency stays at 1.00; its price rises 16.5%." in printed  # 50 / (1.1 + 25 / 60), on 200
-    assert "Through prices, consumers neither gain nor lose." in printed
+    assert "that of a moves most: it rises by 16%." in printed  # 50 / (1.1 + 25 / 60), on 200
+    assert "consumers neither gain nor lose." in printed
 
 
 def test_a_run_meets_a_target_in_the_base_years_world(cli, folder_of, tmp_path):
-    printed = cli("run", "aim", "--full", "--study", folder_of(TWO_CROPS, IMPORTS, {"scenarios/aim.toml": TARGET})).stdout
+    printed = cli(
+        "run", "aim", "--full", "--study", folder_of(TWO_CROPS, IMPORTS, {"scenarios/aim.toml": TARGET})
+    ).stdout
     # 550 t need 110 ha, and so 60 × 10 / 5 a tonne.
     row = rcp.load_results(tmp_path / "results").targets.iloc[0]
     assert list(row[2:]) == pytest.approx([0.55, 0.55, 200, 120, 110, 66_000]) and "66,000" in printed

@@ -121,9 +121,11 @@ def test_the_report_shows_the_design(cli, copy):
     assert not cli("report", copy / "designed").stderr
     page = (copy / "designed" / "report.html").read_text(encoding="utf-8")
     wheat = read(STUDY / "designed" / "design_rates.csv").set_index("member").loc["wheat"]
-    rate, outlay = row_of(marked(page, id="design"), "Nitrogen subsidy: wheat")
-    assert rate == f"{wheat['rate']:.3f} crowns/kg" and number_in(outlay) == pytest.approx(wheat["outlay"], abs=0.51)
-    assert all(phrase in section(page, "design") for phrase in ("The most wheat for today's budget", "for each budget"))
+    unit, _, rate, outlay = row_of(marked(page, id="design"), "Nitrogen subsidy: wheat")
+    assert (unit, rate) == ("crowns/kg", f"{wheat['rate']:.2f}") and number_in(outlay) == round(wheat["outlay"], -2)
+    assert all(
+        phrase in section(page, "summary") for phrase in ("The most wheat for today's budget", "for each budget")
+    )
 
 
 def test_a_new_run_keeps_the_saved_ranges_sweep_and_outlook(cli, copy):

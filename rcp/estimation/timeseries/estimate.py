@@ -42,14 +42,14 @@ from rcp.threads import single_threaded
 # Demand elasticities for markets.csv
 
 COLUMNS = ["crop", "demand_elasticity", "income_elasticity", "source"]
-_IMPORTS = re.compile("import|واردات", re.IGNORECASE)
+IMPORTS = re.compile("import|واردات", re.IGNORECASE)
 
 
 def refuse_imports(name: str, identities: Mapping[str, Identity], place: str) -> None:
     """Refuse a demand that explains imports, as told by its name or that of a series it is a multiple of."""
     names = [name]
     for series in names:  # grows as it goes
-        if _IMPORTS.search(series):
+        if IMPORTS.search(series):
             subject = name if series == name else f"{name}, which is made from {series},"
             remedy = (
                 "Imports move with the harvest, and far more than consumption. Explain consumption per head instead."

@@ -183,7 +183,9 @@ class Series:
             given = [period for period in self.periods if (name, period) in self._given]
             pairs = {period: (self.values[name, period], evaluate(identity, self.values, period)) for period in given}
             gaps = {period: abs(ours - theirs) for period, (theirs, ours) in pairs.items() if math.isfinite(ours)}
-            if sum(gaps.values()) > _MISMATCH * sum(abs(pairs[period][0]) for period in gaps):
+            if not identity.known_gap and sum(gaps.values()) > _MISMATCH * sum(
+                abs(pairs[period][0]) for period in gaps
+            ):
                 worst = max(gaps, key=gaps.__getitem__)
                 theirs, ours = pairs[worst]
                 text = (

@@ -129,6 +129,7 @@ class Identity(Settings):
     product: dict[str, float] = Field(default_factory=dict)
     sum: dict[str, float] = Field(default_factory=dict)
     scale: float = 1.0
+    known_gap: Text = ""  # why the table's own values miss it
 
     @property
     def weights(self) -> list[tuple[Term, float]]:
@@ -151,6 +152,8 @@ class Specification(Settings):
     encoding: Encoding | None = None
     title: Text = ""
     notes: Texts = Field(default_factory=list)
+    labels: dict[str, Text] = Field(default_factory=dict)
+    headline: Texts = Field(default_factory=list)
     equation: Annotated[list[Equation], Field(min_length=1)]
     identity: list[Identity] = Field(default_factory=list)
 
@@ -162,12 +165,14 @@ class Specification(Settings):
             dict.fromkeys(name for relation in relations for name in (relation.y, *(t.series for t in relation.inputs)))
         )
 
-    def labelled(self, name: str) -> str:
-        """A series' name, and what the file says that it is."""
+    def label(self, name: str) -> str:
+        """What the file says that a series is, if anything."""
         relations: list[Equation | Identity] = [*self.equation, *self.identity]
-        return next(
-            (f"{name}: {relation.label}" for relation in relations if relation.y == name and relation.label), name
-        )
+        own = (relation.label for relation in relations if relation.y == name and relation.label)
+        return next(own, self.labels.get(name, ""))
+
+    def labelled(self, name: str) -> str:
+        return f"{name}: {self.label(name)}" if self.label(name) else name
 
 
 def specify(content: Mapping[str, Any], label: str) -> Specification:
@@ -187,6 +192,13 @@ def specify(content: Mapping[str, Any], label: str) -> Specification:
         alike = listing(f"'{name}'" for name in specification.names if column_key(name) == key)
         remedy = "Case and punctuation do not count: spell one series in one way, and give two series two names."
         raise refuse("series_share_a_column", f"{alike} would be read from the same column", remedy, label)
+    for key, names, kind in (
+        ("labels", specification.names, "that the file uses"),
+        ("headline", simulated_series(specification), "that is simulated"),
+    ):
+        if strangers := [name for name in getattr(specification, key) if name not in names]:
+            message = f"{key} has {listing(strangers)}, which is not a series {kind}"
+            raise refuse("unknown_series_named", message, f"Choose from {listing(names, 20)}.", label)
     return specification
 
 

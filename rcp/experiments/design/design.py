@@ -20,6 +20,7 @@ from rcp.experiments.design.problem import (
     Criteria,
     Criterion,
     DesignProblem,
+    Rate,
     bounds_from,
     scenario_at,
 )
@@ -35,6 +36,7 @@ from rcp.study.scenario.design import Condition, DesignLike, DesignSpecification
 from rcp.study.scenario.language import BASELINE, FOR_READERS, differ_in_policy_alone
 
 USUAL_BUDGETS = np.linspace(0, 2, 9)
+_MISSES = ["misses", "worst_condition", "worst_miss"]
 
 
 class Frontier:
@@ -84,7 +86,8 @@ class Frontier:
             rows.append(self._row("", budget, problem.at(best.rates[:, None]), bounds) | rates)
             before = [best.rates]
             progress(1)
-        return pd.DataFrame([*rows, *self._scenarios()])
+        table = pd.DataFrame([*rows, *self._scenarios()])
+        return table[[*table.columns.drop(_MISSES), *_MISSES]]
 
     def _scenarios(self) -> list[dict[str, Any]]:
         """Those that differ from the design in policy alone, with markets if it has them."""
@@ -111,7 +114,8 @@ class Frontier:
         return rows
 
     def _row(self, scenario: str, budget: float, totals: Floats, bounds: Floats) -> dict[str, Any]:
-        met = (self._problem.margins(totals, bounds)[1:] >= -MET).all()
+        margins = self._problem.margins(totals, bounds)[1:, 0]
+        met, worst = (margins >= -MET).all(), 1 + int(margins.argmin())
         return {
             "scenario": scenario,
             "conditions": "met" if met else "missed",
@@ -119,6 +123,9 @@ class Frontier:
             "outlay": totals[self._is_budget, 0][0],
             "value": totals[0, 0],
             "change_pct": percent_change(self._problem.baseline[0], totals[0, 0]).item(),
+            "misses": float((margins < -MET).sum()),
+            "worst_condition": np.nan if met else float(worst),
+            "worst_miss": np.nan if met else totals[worst, 0] - bounds[worst],
         }
 
 
@@ -419,6 +426,12 @@ def _search_warnings(
 def _rates(problem: DesignProblem, values: Floats, solution: Solution) -> pd.DataFrame:
     levers, currency = solution.farms.levers, problem.model.study.currency
     paid_on = {payment: solution.paid_on(payment) for payment in solution.farms.payments}
+
+    def today(rate: Rate) -> float:
+        """The baseline's mean, whatever the design extends."""
+        weights = problem.model._supply.farms.paid_on(rate.lever)[rate.rows]
+        return float(weights @ problem.baseline_plan.levers[rate.lever][rate.rows, 0] / weights.sum())
+
     rows = [
         {
             "what": rate.choice.what,
@@ -431,6 +444,7 @@ def _rates(problem: DesignProblem, values: Floats, solution: Solution) -> pd.Dat
             "max": rate.high,
             "outlay": value * paid_on[rate.lever][rate.rows].sum(),
             "input": levers[rate.lever].input,
+            "today": today(rate),
         }
         for rate, value in zip(problem.rates, values, strict=True)
     ]

@@ -1,7 +1,5 @@
 """Put report.html together."""
 
-import base64
-import io
 from typing import Any
 
 from rcp.accounts.results import INCOME_EXPLAINED, Design, Results, Uncertainty, animals, reforms, scenario_records
@@ -9,7 +7,6 @@ from rcp.errors import Message, warn
 from rcp.reporting import views
 from rcp.reporting.accounts import accounts_table
 from rcp.reporting.brief import Brief
-from rcp.reporting.design import DesignSummary
 from rcp.reporting.inputs import assumptions_table, curve_table, hidden_cost_sentences, input_tables, responsive_inputs
 from rcp.reporting.limits import limit_summaries, limit_table, target_sentences
 from rcp.reporting.page import places, sections
@@ -22,27 +19,8 @@ from rcp.reporting.sector import herd_tables, risk_table
 from rcp.reporting.views import Focus
 from rcp.reporting.wording import caveat, crop_names, currency_of, scenario_title
 from rcp.study.checks.activities import is_weighted
+from rcp.study.scenario.design import DESIGNED
 from rcp.study.scenario.language import BASELINE, describe
-
-
-def design_section(results: Results, design: Design | None) -> dict[str, Any] | None:
-    if design is None:
-        return None
-    picture = None
-    if design.frontier is not None:
-        from rcp.reporting.figures.experiments import frontier
-
-        drawn = io.BytesIO()
-        frontier(design).savefig(drawn, format="png", dpi=150)
-        picture = base64.b64encode(drawn.getvalue()).decode()
-    return {
-        "name": design.info["name"],
-        "description": design.info["scenario"].get("description", ""),
-        "warnings": design.info["warnings"],
-        "told": DesignSummary(design, results),
-        "picture": picture,
-    }
-
 
 _LARGEST_BYTES = 5_000_000
 
@@ -62,7 +40,8 @@ def render(
     regional_limits = [limit for limit in limits if limit.is_regional and names_regions(results)]
     solved = scenario_records(info) if focus.has_transfers else info["scenarios"]
     brief, names = Brief(results, uncertainty), crop_names(results)
-    context = {
+    definitions = {name: describe(record, focus.variables.units()) for name, record in solved.items()}
+    context: dict[str, Any] = {
         "info": info,
         "study": info["study"],
         "focus": focus,
@@ -75,9 +54,8 @@ def render(
         "crop_names": names,
         "animals": animals(results),
         "brief": brief_section(brief, geography["atlas"]),
-        "design": design_section(results, design),
         "titles": {name: scenario_title(info, name) for name in info["scenarios"]},
-        "definitions": {name: describe(record, focus.variables.units()) for name, record in solved.items()},
+        "definitions": definitions,
         "nation": sections.nation(results, focus),
         "accounts": accounts_table(results),
         "efficiency": sections.efficiency(results, focus),
@@ -110,6 +88,11 @@ def render(
         "income_explained": INCOME_EXPLAINED,
         "income_level": views.rounded(results.national("value")[BASELINE]["income"], currency),
     }
+    if design is not None:
+        from rcp.reporting.page.design import design_context
+
+        template, context["design"] = "design.html", design_context(design, brief)
+        definitions[DESIGNED] = [context["design"]["definition"]]
     page = render_page(template, **context | more)
     if len(page.encode()) > _LARGEST_BYTES:
         warn([Message("report_large", "The report is over 5 MB. Run fewer scenarios at a time for a lighter one.")])
