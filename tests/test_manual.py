@@ -71,7 +71,7 @@ def test_the_tutorial_prints_what_it_shows(follow):
     shown = blocks(DOCS / "your-data.md", "text")
     assert shown and all(table in printed for table in shown)
     assert "No errors, and 0 warnings" in printed
-    assert "Placeholders" not in Path("results/report.html").read_text(encoding="utf-8")
+    assert "placeholders" not in Path("results/report.html").read_text(encoding="utf-8").lower()
 
 
 def test_the_scenarios_shown_can_be_run(iran, tmp_path):

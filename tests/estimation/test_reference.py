@@ -11,7 +11,7 @@ from rcp.farming.farms import Farms
 from rcp.farming.implied import implied_by_curves
 from rcp.importing.reference import lines
 from rcp.importing.reference.crops import figures, match_crops
-from tests.support import HEADER, NITROGEN_HEADER, snapshot
+from tests.support import HEADER, NITROGEN_HEADER, section, snapshot
 
 PRIORS = {"priors/elasticities.csv": "crop,mean,sd\n,0.5,0.25\n", "priors/rents.csv": "mean\n100\n"}
 # It has no curve, and so cannot be loaded until it has the reference ones.
@@ -210,7 +210,7 @@ def test_the_report_says_that_reference_curves_are_not_local_until_they_are_repl
     caveat, folder = "The yield curves for nitrogen are reference figures, not local evidence.", tmp_path / "mine"
     rcp.init_study(folder, template=True)
     assert caveat in " ".join(cli("run", "abol", "--study", folder).stdout.split())
-    assert caveat in (tmp_path / "results" / "report.html").read_text(encoding="utf-8")
+    assert caveat in section((tmp_path / "results" / "report.html").read_text(encoding="utf-8"), "how-sure")
     # No crop of the study uses the line for all the rest, so that one may stay.
     curves = pd.read_csv(folder / "priors/curves.csv")
     curves.loc[curves["crop"].notna(), "yield_without"] = 0.7

@@ -12,7 +12,7 @@ import pytest
 import rcp
 from rcp import size_limits
 from tests.importing.support import ACRE, CROPS, LB, PRICES, RECIPE, asked, edit, figures
-from tests.support import CHECKS, needs_checks, snapshot
+from tests.support import CHECKS, needs_checks, section, snapshot
 
 DOWNLOADS = CHECKS / "downloads"
 
@@ -24,7 +24,7 @@ def test_the_command_prints_totals_and_the_study_runs_with_its_placeholders_name
     assert re.search(r"All +101,171 +250\.00 +305,538 +57,566,533", printed)  # 250,000 acres; 755 t for each 250 ha
     assert "Placeholders" in cli("run", "--study", "study").stdout
     page = Path("results/report.html").read_text(encoding="utf-8")
-    assert "stand for the area elasticities and land rents" in page
+    assert "not estimates, for land rents and how areas respond to prices" in section(page, "how-sure")
 
     # The template's rent is 150 on a revenue of 23,686,000 over 25,000 ha; ours is 142,250 over 250 ha.
     assert set(rcp.load_study("study")._priors.rents["mean"]) == {90.1}
