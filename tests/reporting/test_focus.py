@@ -20,7 +20,7 @@ THIRSTY = TWO_CROPS | {
 
 
 def mapped(page):
-    return set(re.findall(r'<figure data-scenario="(.*?)" data-variable="(.*?)"', page))
+    return set(re.findall(r'<figure data-scenario="(.*?)" data-variable="(.*?)"', page.partition('id="detail"')[2]))
 
 
 def test_a_study_about_water_is_told_without_nitrogen_or_subsidy(cli, folder_of, tmp_path):

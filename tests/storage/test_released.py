@@ -101,7 +101,7 @@ def test_the_report_shows_the_run_its_ranges_and_its_warning(cli, copy):
     assert {"sizes", "livestock", "resources", "risk", "markets", "limits"} <= set(re.findall('id="(.*?)"', page))
     assert re.findall('data-region="(.*?)" d=', page) == ["Ash", "Elm", "Fir"]
     [warning] = record("saved", "run")["warnings"]
-    assert "by over half" in finding(page, "tax") and page.count(warning) == 1
+    assert "warned about this scenario" in finding(page, "tax") and page.count(warning) == 1
 
     nation = "scenario == 'abol' and place_level == 'nation' and item_level == 'total' and variable == 'income'"
     run, ranges = (
