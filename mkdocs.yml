@@ -18,6 +18,7 @@ nav:
       - uncertainty.md
       - sweeps.md
       - design.md
+      - programme.md
       - outlook.md
       - field-trials.md
       - estimates.md

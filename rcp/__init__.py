@@ -23,6 +23,7 @@ if TYPE_CHECKING:
     from rcp.estimation.timeseries.estimate import Equations
     from rcp.estimation.trials.fit import ResponseFit, fit_response
     from rcp.experiments.design.design import design
+    from rcp.experiments.programme import Programme, programme
     from rcp.experiments.projection import project
     from rcp.experiments.run import run
     from rcp.experiments.sweep import sweep, sweep_batches
@@ -47,6 +48,7 @@ _HOMES = {
     "estimation.timeseries.estimate": "Equations",
     "estimation.trials.fit": "ResponseFit fit_response",
     "experiments.design.design": "design",
+    "experiments.programme": "Programme programme",
     "experiments.projection": "project",
     "experiments.run": "run",
     "experiments.sweep": "sweep sweep_batches",
@@ -63,10 +65,10 @@ _HOMES = {
     "study.study": "Study load_study",
 }
 __all__ = [
-    "Backcast", "Design", "Equations", "Estimates", "InputError", "Model", "Outlook", "RcpError", "RcpWarning",
-    "ResponseFit", "Results", "Scenario", "SolveError", "Study", "Uncertainty", "__version__", "backcast",
+    "Backcast", "Design", "Equations", "Estimates", "InputError", "Model", "Outlook", "Programme", "RcpError",
+    "RcpWarning", "ResponseFit", "Results", "Scenario", "SolveError", "Study", "Uncertainty", "__version__", "backcast",
     "calibrate", "design", "equations", "estimate", "fit_response", "import_study", "init_study", "load_results",
-    "load_study", "make_study", "plot", "project", "replicate", "run", "save_estimates", "save_outlook",
+    "load_study", "make_study", "plot", "programme", "project", "replicate", "run", "save_estimates", "save_outlook",
     "save_results", "scenario", "sweep", "sweep_batches", "uncertainty",
 ]  # fmt: skip
 

@@ -109,6 +109,8 @@ class Results:
         What farmers, consumers, traders and the treasury gain against the baseline. None with the baseline alone.
     inputs, curves : DataFrame or None
         Each input's use, subsidy, leaks and imports; what each crop's yield curves imply. None if the study has none.
+    constraints : DataFrame or None
+        The slack and shadow price of each that was added to a `programme`. None for a run.
     info : dict
         What run.json holds.
     scenarios : list of str
@@ -135,6 +137,7 @@ class Results:
     inputs: pd.DataFrame | None = None
     curves: pd.DataFrame | None = None
     accounts: pd.DataFrame | None = None
+    constraints: pd.DataFrame | None = None
     info: dict[str, Any]
     _shapes: Shapes | None = None
     _zone_shapes: Shapes | None = None

@@ -34,7 +34,7 @@ class KktSystem:
 
 
 @dataclass(frozen=True)
-class Programme:
+class RegionalProgramme:
     """One region's programme in hectares, head and money, as the model is written down."""
 
     region: int
@@ -100,12 +100,12 @@ class Supply:
     def _scale(self, rows: Ints) -> Floats:
         return np.asarray(self.level_unit[rows][:, None, :] / self.slack_unit[rows][:, :, None])
 
-    def programmes(self) -> Iterator[Programme]:
+    def programmes(self) -> Iterator[RegionalProgramme]:
         for kkt in self.kkt:
             block = kkt.block
             for row, quadratic in enumerate(self.quadratic(kkt)):
                 slots, rows = block.real[row], block.real_constraints[row]
-                yield Programme(
+                yield RegionalProgramme(
                     int(block.regions[row]),
                     block.activities[row, slots],
                     block.constraints[row, rows],

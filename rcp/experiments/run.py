@@ -1,6 +1,6 @@
 """Run scenarios on a calibrated model."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from typing import Any
 
@@ -29,6 +29,7 @@ def run(
     *,
     counterfactual: ScenarioLike | None = None,
     levels: str | Sequence[str] | None = None,
+    verify: bool = False,
 ) -> Results:
     """Solve the baseline and the scenarios.
 
@@ -44,6 +45,9 @@ def run(
     levels : str or list of str, optional
         The places in the summary and the decomposition, among region, zone and nation. By default all, and the nation
         always. Without region, the table of activities has no rows.
+    verify : bool
+        Solve each scenario again in cvxpy, and record the largest gap in `info["verification"]`. One over 1e-5 is a
+        warning.
 
     Returns
     -------
@@ -66,18 +70,35 @@ def run(
     ['baseline', 'abol', 'dear']
     """
     require_model(model)
-    levels = levels_named(levels)
+    results = solve_and_tabulate(model, model.study._scenario_set.choose(scenarios), counterfactual, levels)
+    if verify:
+        from rcp.experiments.verification import verified
+
+        return verified(model, results)
+    return results
+
+
+def solve_and_tabulate(
+    model: Model,
+    chosen: list[Scenario],
+    counterfactual: ScenarioLike | None,
+    levels: str | Sequence[str] | None,
+    given: Mapping[str, Solution] | None = None,
+) -> Results:
+    """The scenarios that are `given` have been solved in some other way."""
+    levels, given = levels_named(levels), given or {}
     study, farms = model.study, model._supply.farms
-    chosen = study._scenario_set.choose(scenarios)
     comparisons = Comparisons(study._scenario_set, farms, chosen, counterfactual)
     plans = [make_plan(study, farms, scenario) for scenario in comparisons.scenarios.values()]
     with single_threaded():
-        solved = {plan.name: simulate(model._supply, plan) for plan in plans}
+        solved = {plan.name: given.get(plan.name) or simulate(model._supply, plan) for plan in plans}
         untargeted = {plan.name: simulate(model._supply, replace(plan, targets=None)) for plan in plans if plan.targets}
     shown = {scenario.name: solved[scenario.name] for scenario in chosen}
     warnings = []
     for name, scenario in comparisons.scenarios.items():
-        if name in shown:
+        if name in given:  # what its steps alone do says nothing of it
+            warnings += solution_warnings(solved[name], f"Scenario {name}")
+        elif name in shown:
             warnings += scenario_warnings(scenario, solved[name]) + idleness_warnings(scenario, solved[name])
         else:  # a counterfactual that was not asked for still stands behind every efficiency
             warnings += solution_warnings(solved[name], f"Scenario {name}, the counterfactual,")

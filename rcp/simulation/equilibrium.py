@@ -27,6 +27,15 @@ from rcp.simulation.plan import Plan
 from rcp.simulation.solver import TOLERANCE, Allocation, allocate, solve_restricted
 
 
+def hiring_cost(farms: Farms, level: Floats, price: Floats) -> Floats:
+    """The area under each supply curve, shared among its users, or if none is left, those of the base year."""
+    constraints, base = farms.constraints, farms.level[:, None]
+    cost, users = constraints.hired(price) * (constraints.price[:, None] + price) / 2, constraints.matrix.maximum(0)
+    use = users @ level
+    of_users, of_none = users.T @ ratio(cost, use, 0), users.T @ ratio(cost * (use == 0), users @ base, 0)
+    return np.asarray(level * of_users + base * of_none)
+
+
 @dataclass(frozen=True)
 class SupplyResponse:
     """How the regions respond to some duals, with derivatives."""
@@ -47,14 +56,7 @@ class SupplyResponse:
         income += self.supply.base_slope[:, None]
         income *= level
         income *= 0.5
-        if not constraints.slope.any():
-            return income
-        # The area under each supply curve is shared among its users, or if none is left, those of the base year.
-        cost, users = constraints.hired(price) * both_prices / 2, constraints.matrix.maximum(0)
-        base = self.supply.farms.level[:, None]
-        use = users @ level
-        hiring = level * (users.T @ ratio(cost, use, 0)) + base * (users.T @ ratio(cost * (use == 0), users @ base, 0))
-        return np.asarray(income - hiring)
+        return income - hiring_cost(self.supply.farms, level, price) if constraints.slope.any() else income
 
     def net_output(self) -> Floats:
         """Production less feed, by [good, variant]."""

@@ -67,8 +67,12 @@ class Solution(Spending):
     @cached_property
     def gross_margin(self) -> Floats:
         """Revenue and payments, less variable cost and feed. NaN where no cost is given."""
+        return self.margin_over(np.where(self.farms.has_cost[:, None], self.levers["cost"], np.nan))
+
+    def margin_over(self, cost: Floats) -> Floats:
+        """The gross margin at this cost per hectare or head."""
         farms = self.farms
-        cost = np.where(farms.has_cost[:, None], self.levers["cost"], np.nan) - farms.flows.other_value(self.prices, -1)
+        cost = cost - farms.flows.other_value(self.prices, -1)
         margin = self.revenue + self.outlay
         for name, input_ in farms.inputs.items():
             if input_.is_used and not is_all(price := self.levers[lever_key("input_price", name)], 0):

@@ -114,6 +114,13 @@ RUN_TABLES = {
         "limit_share share shadow_price",
         optional=True,
     ),
+    "constraints": Layout(
+        "constraints",
+        "What was added to the programme, and its shadow prices",
+        "scenario constraint",
+        "slack shadow_price",
+        optional=True,
+    ),
     "inputs": Layout(
         "inputs",
         "Each input's use, what is subsidised and what leaks, its cost to the budget, and imports",

@@ -169,10 +169,14 @@ class Selector:
             selected &= named != key.startswith("except_")
         return selected
 
-    def _is_in(self, subject: Subject, column: str, ids: list[str]) -> Bools:
+    def column(self, subject: Subject, column: str) -> tuple[np.ndarray, pd.Index]:
+        """Each row's code, and the ids that the codes stand for."""
         if (subject, column) not in self._columns:
             self._columns[subject, column] = pd.Index(self._frames[subject][column]).factorize()
-        codes, members = self._columns[subject, column]
+        return self._columns[subject, column]
+
+    def _is_in(self, subject: Subject, column: str, ids: list[str]) -> Bools:
+        codes, members = self.column(subject, column)
         if len(members) > _FEW_MEMBERS:
             return np.asarray(members.isin(ids)[codes])
         return np.asarray(np.array([member in ids for member in members.tolist()], dtype=bool)[codes])
