@@ -43,6 +43,9 @@ def run(
     figures: Figures = False,
     language: Language = "en",
     full: Full = False,
+    verify: Annotated[
+        bool, typer.Option("--verify", help="Solve again in cvxpy, and exit with 1 if that differs.")
+    ] = False,
     debug: Debug = False,
 ) -> None:
     """Run scenarios, and write the results and the report."""
@@ -58,7 +61,9 @@ def run(
         language_named(language)
         study = open_study(folder, priors)
         scenarios = study._scenario_set.choose(wanted)  # a mistyped name should not wait for the calibration
-        results = run_scenarios(calibrated(study), scenarios, counterfactual=counterfactual, levels=places)
+        results = run_scenarios(
+            calibrated(study), scenarios, counterfactual=counterfactual, levels=places, verify=verify
+        )
         with progress("Writing"):
             save_results(results, out, report=not no_report, figures=figures, format=format, language=language)
         show_brief(brief := Brief(results))
@@ -67,7 +72,11 @@ def run(
 
             for table in run_tables(results):
                 show(table)
+        if check := results.info.get("verification"):
+            say(f"\nSolved again by {listing(check['solvers'])}: the largest gap is {check['gap']:.1e}.")
         say(f"\nResults are in {out}{pages_written(out, not no_report, language)}")
+    if check and not check["passed"]:
+        raise typer.Exit(1)
 
 
 @app.command()

@@ -219,10 +219,13 @@ class Programme:
             self._stated.settle_rates(hectare)
 
         additions = listing([*self._constraints, *self._terms])
-        about = f"{self._scenario.description.rstrip('.') or self._origin}{f', with {additions}' if additions else ''}"
+        about, title = (
+            f"{words.rstrip('.') or self._origin}{f', with {additions}' if additions else ''}"
+            for words in (self._scenario.description, self._scenario.title or self._scenario.description)
+        )
         scenarios = [
             self._model.study._scenario_set.get(BASELINE),
-            self._scenario.model_copy(update={"description": about}),
+            self._scenario.model_copy(update={"description": about, "title": title, "title_fa": ""}),
         ]
         results = solve_and_tabulate(self._model, scenarios, counterfactual, None, {name: solution})
         warn(remarks := self._remarks())

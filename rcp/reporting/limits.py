@@ -9,7 +9,7 @@ import pandas as pd
 
 from rcp.accounts.results import Results
 from rcp.arrays import ratio
-from rcp.display import TextTable, fixed, percent
+from rcp.display import TextTable, amount, fixed, percent
 from rcp.reporting.places import names_regions
 from rcp.reporting.views import rounded
 from rcp.reporting.wording import crop_names, currency_of, how_many, isolated, region_in_prose, with_regions
@@ -172,3 +172,14 @@ def target_sentences(results: Results, scenario: str) -> list[str]:
 def target_table(results: Results) -> TextTable:
     rows = {f"{isolated(row['scenario'])}: {isolated(crop_names(results)[row['crop']])}": row for row in _rows(results)}
     return table_of_targets("Targets for self-sufficiency", "", rows, currency_of(results))
+
+
+def constraint_table(results: Results) -> TextTable | None:
+    """The constraints that a researcher added."""
+    if results.constraints is None:
+        return None
+    currency = currency_of(results)
+    lines = results.constraints[["constraint", "slack", "shadow_price"]].itertuples(index=False)
+    rows = [[str(name), amount(slack), amount(price, currency)] for name, slack, price in lines]
+    note = "A shadow price is what farmers and consumers together would gain if the constraint were one unit looser."
+    return TextTable("", ["Constraint", "Slack", "Shadow price"], rows, notes=[note])

@@ -8,6 +8,7 @@ import pytest
 
 import rcp
 from rcp.experiments.verification import largest_gap, verified
+from rcp.farming.curves import Curves
 from tests.support import ONE_FIELD, TWO_CROPS
 
 CVXPY = 1e-5  # what `--verify` promises
@@ -79,7 +80,8 @@ def test_a_floor_on_wheat_is_an_area_payment_at_its_shadow_price(iran, tmp_path)
     assert theirs["income"] - ours["income"] == pytest.approx(6e6 * shadow_price(floor), rel=CVXPY)
 
     folder = rcp.save_results(floor, tmp_path / "results")
-    assert "a floor on &lt;wheat&gt;" in (folder / "report.html").read_text(encoding="utf-8")
+    added = (folder / "report.html").read_text(encoding="utf-8").partition('<section id="constraints"')[2]
+    assert "a floor on &lt;wheat&gt;" in added
     assert shadow_price(rcp.load_results(folder)) == shadow_price(floor)
 
 
@@ -151,3 +153,15 @@ def test_a_result_that_has_been_tampered_with_fails(model_of, table, column, row
     changed.loc[changed.query(rows).index[0], column] *= 1.001
     with pytest.warns(rcp.RcpWarning, match=f"differ from cvxpy's .* in the {variable} of .* under abol"):
         assert not verified(model, replace(results, **{table: changed})).info["verification"]["passed"]
+
+
+def test_the_command_records_its_check_and_fails_beyond_the_tolerance(cli, folder_of, monkeypatch, tmp_path):
+    command = "run", "--study", folder_of(ONE_FIELD), "--verify"
+    assert "Solved again by Clarabel: the largest gap is" in cli(*command).stdout
+    assert rcp.load_results("results").info["verification"]["passed"]
+    assert "which is within the tolerance" in (tmp_path / "results" / "report.html").read_text(encoding="utf-8")
+
+    best_extra = Curves.best_extra
+    monkeypatch.setattr(Curves, "best_extra", lambda *arguments: 1.01 * best_extra(*arguments))
+    assert "differ from cvxpy's" in " ".join(cli(*command, code=1).output.split())
+    assert "which is over the tolerance" in (tmp_path / "results" / "report.html").read_text(encoding="utf-8")

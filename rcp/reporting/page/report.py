@@ -8,7 +8,7 @@ from rcp.reporting import views
 from rcp.reporting.accounts import accounts_table
 from rcp.reporting.brief import Brief
 from rcp.reporting.inputs import assumptions_table, curve_table, hidden_cost_sentences, input_tables, responsive_inputs
-from rcp.reporting.limits import limit_summaries, limit_table, target_sentences
+from rcp.reporting.limits import constraint_table, limit_summaries, limit_table, target_sentences
 from rcp.reporting.page import places, sections
 from rcp.reporting.page.brief import brief_section
 from rcp.reporting.page.frame import TEMPLATES as TEMPLATES
@@ -75,6 +75,7 @@ def render(
         "risk": risk_table(results),
         "markets": views.market_changes(results),
         "limits": limit_table(limits),
+        "added": constraint_table(results),
         "shadow_prices": [places.shadow_prices(results, limit, region_atlas) for limit in regional_limits],
         "targets": {name: target_sentences(results, name) for name in reforms(results)},
         "windfalls": sections.windfalls(results),
