@@ -9,7 +9,7 @@ import rcp
 from benchmarks.synthetic import random_study
 from rcp.cli.main import app
 from rcp.reporting.page.report import render
-from tests.support import change, overflow, policy
+from tests.support import ROOT, change, overflow, policy
 
 # What is drawn under 11 px, by its size on the screen. A map's names have no size where they would be too small.
 SMALL_TEXT = """() => {
@@ -35,15 +35,14 @@ def pages(iran, tmp_path_factory):
     three = ["abol", "targ", "abol-markets"]
     drawn = rcp.uncertainty(iran, three, draws=3, jobs=1)
     rcp.save_results(rcp.run(iran, three), folder / "run", uncertainty=drawn, language="fa")
-    vouchers, usda = (rcp.init_study(folder / name, example=name) for name in ("vouchers", "usda"))
-    mixed = rcp.init_study(folder / "mixed", example="mixed")
+    mixed, usda = (rcp.init_study(folder / name, example=name) for name in ("mixed", "usda"))
     (folder / "sector.html").write_text(render(rcp.run(rcp.calibrate(rcp.load_study(mixed)))), encoding="utf-8")
     for command in (
         [
             "design",
-            "most-maize",
+            "most-cereals",
             "--study",
-            vouchers,
+            ROOT,
             "--starts",
             1,
             "--budgets",

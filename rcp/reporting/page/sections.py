@@ -59,7 +59,7 @@ def nation(results: Results, focus: Focus) -> Section:
     # The changes set the unit, lest a small one be lost beside revenue.
     scale = Scale.of(changes.loc[money].to_numpy().ravel() if changes.loc[money].any(axis=None) else levels, currency)
     rows = [
-        (variables[name].title, scale.number(levels[name]), [*map(scale.change, changes.loc[name])]) for name in money
+        (variables[name].title, scale.number(levels[name]), [*map(scale.change, changes.T[name])]) for name in money
     ]
     if names and "income" in money:
         income = income_changes(results).loc[names]
