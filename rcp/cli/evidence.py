@@ -189,6 +189,8 @@ def equations(
         if not result.demand_elasticities.empty:
             show(words.demand(result))
             say(f"These lines are in {out / 'demand_elasticities.csv'}")
+        if not result.economy.empty:
+            say(f"\nFor a projection, copy {out / 'economy.csv'} into a study's regions folder.")
         say(f"\nThe tables are in {out}" + ("" if no_report else f", and the report is {out / words.PAGE}"))
 
 

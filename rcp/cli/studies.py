@@ -48,7 +48,10 @@ def init(
     folder: Annotated[Path, typer.Argument(metavar="DIR", help="The folder to make.")],
     template: Annotated[bool, typer.Option("--template", help="A tiny, explained study instead of Iran.")] = False,
     example: Annotated[
-        str | None, typer.Option(metavar="NAME", help="A worked example instead of Iran: mixed, vouchers or usda.")
+        str | None,
+        typer.Option(
+            metavar="NAME", help="A worked example instead of Iran: mixed, vouchers, iran-ifa, usda or growth."
+        ),
     ] = None,
     debug: Debug = False,
 ) -> None:

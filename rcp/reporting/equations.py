@@ -180,6 +180,8 @@ def _long_run_finding(result: Equations, name: str) -> list[str]:
 def _headline_table(result: Equations, names: list[str]) -> TextTable:
     details, scores = result._fit_details, _scores(result, IN_SAMPLE)
     origin = details.sample[-1]
+    if not details.fits:
+        return projection(result, names)
     header = ["", f"{details.calendar.name(origin)}\nobserved"]
     rows = [[title_of(result, name), significant(_at(result, origin)[name]["observed"])] for name in names]
     if details.future:
@@ -202,6 +204,8 @@ def _tested_periods(result: Equations) -> list[str]:
 
 def _how_sure(result: Equations) -> list[str]:
     details, tested = result._fit_details, _tested_periods(result)
+    if not details.fits:
+        return ["Nothing is estimated. The paths follow from the identities, and are only as sure as their numbers."]
 
     def beating(sample: str) -> str:
         scores = _scores(result, sample)
@@ -391,7 +395,7 @@ def checks(result: Equations, name: str) -> TextTable:
     return TextTable("Errors", ["", "Result"], rows)
 
 
-def projection(result: Equations) -> TextTable:
+def projection(result: Equations, only: list[str] | None = None) -> TextTable:
     details, paths = result._fit_details, result.simulated
     origin, end = details.sample[-1], details.future[-1]
     before, after = (
@@ -405,6 +409,8 @@ def projection(result: Equations) -> TextTable:
         "to",
     ]
     columns = ["projected", "low", "high"]
+    if not details.fits:
+        header, columns = ["", f"{details.calendar.name(origin)}\ngiven", header[2]], columns[:1]
     if any(not math.isnan(row["observed"]) for row in after):
         header, columns = [*header, f"{details.calendar.name(end)}\nobserved"], [*columns, "observed"]
     rows = [
@@ -414,14 +420,18 @@ def projection(result: Equations) -> TextTable:
             *(digits(last[column], 3) for column in columns),
         ]
         for first, last in zip(before, after, strict=True)
+        if only is None or last["series"] in only
     ]
-    note = "The interval takes the equations' form and every assumed value as right."
-    return TextTable(f"Projection to {details.calendar.name(end)}", header, rows, notes=[note])
+    notes = ["The interval takes the equations' form and every assumed value as right."] if details.fits else []
+    return TextTable(f"Projection to {details.calendar.name(end)}", header, rows, notes=notes)
 
 
 def accuracy(result: Equations) -> list[TextTable]:
     """In the sample, and beyond it if anything is observed there."""
     details, tested = result._fit_details, _tested_periods(result)
+
+    if not details.fits:
+        return []
 
     def table(sample: str, title: str, note: str) -> TextTable:
         rows = [

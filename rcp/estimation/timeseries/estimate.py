@@ -1,5 +1,6 @@
 """Estimate, test and simulate a file of equations, and give the results as tables."""
 
+import math
 import re
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
@@ -308,6 +309,8 @@ class Equations:
         Theil's U and mean errors in %, in and out of the sample.
     demand_elasticities : DataFrame
         Lines for regions/markets.csv, from the equations that are marked as a demand.
+    economy : DataFrame
+        A study's regions/economy.csv, where the file says which series are its population and income per head.
     warnings : tuple of str
         Reasons for caution with the results. Each also has a `kind` and `values`.
     """
@@ -321,6 +324,7 @@ class Equations:
     simulated: pd.DataFrame
     accuracy: pd.DataFrame
     demand_elasticities: pd.DataFrame
+    economy: pd.DataFrame
     warnings: tuple[Message, ...]
     _fit_details: FitDetails
 
@@ -328,6 +332,8 @@ class Equations:
         details = self._fit_details
         equations = counted(len(details.fits), "equation")
         projected = f" and projected to {details.calendar.name(details.future[-1])}" if details.future else ""
+        if not details.fits:
+            return f"Identities, from {details.calendar.name(details.sample[0])}{projected}"
         return f"{equations}, simulated over {details.calendar.span(details.sample)}{projected}"
 
     def _repr_html_(self) -> str:
@@ -344,8 +350,9 @@ def estimate(file: str | Path | Mapping[str, Any], to: int | str | None, frame: 
     relations = solving_order(specification, label, first)
     with single_threaded():
         fits = {design.equation.y: regression.fit(design) for design in _designs(specification, series, label)}
-        sample, future = _periods(fits, to, calendar)
-        series.fill(future)
+        sample, future = _periods(fits, to, series)
+        if fits:
+            series.fill(future)
         chain = Chain(relations, simulated_series(specification), fits, series, label)
         simulated, accuracy = paths.simulate(chain, sample, future)
         ardls = {name: examine(fit, series) for name, fit in fits.items() if fit.design.equation.method == "ardl"}
@@ -355,9 +362,27 @@ def estimate(file: str | Path | Mapping[str, Any], to: int | str | None, frame: 
         **tabulate(fits, ardls, calendar, label),
         simulated=simulated,
         accuracy=accuracy,
+        economy=_economy(specification, series, simulated, [*series.periods, *future], label),
         warnings=(*findings.messages(), *warnings),
         _fit_details=FitDetails(label, specification, calendar, sample, future, fits, ardls, hashes),
     )
+
+
+def _economy(
+    specification: Specification, series: Series, simulated: pd.DataFrame, periods: list[int], label: str
+) -> pd.DataFrame:
+    """A projection where there is one, and otherwise the table's value."""
+    columns = specification.economy_series
+    if not columns:
+        return pd.DataFrame(columns=["year", "population", "income_per_head", "source"])
+    if series.calendar.per_year != 1:
+        raise refuse("economy_in_quarters", "economy needs yearly series", "Remove it, or give years.", label)
+    table = pd.DataFrame({"year": sorted(set(periods))})
+    for column, name in columns.items():
+        projected = simulated[simulated["series"] == name].set_index("period")["projected"]
+        known = pd.Series([series.values.get((name, year), math.nan) for year in table["year"]])
+        table[column] = table["year"].map(projected).astype(float).fillna(known)
+    return table.dropna(subset="population").assign(source=f"rcp equations: {specification.title or label}")
 
 
 def _read(
@@ -406,9 +431,16 @@ def _designs(specification: Specification, series: Series, label: str) -> list[D
     return designs
 
 
-def _periods(fits: Mapping[str, Fit], to: int | str | None, calendar: Calendar) -> tuple[range, range]:
-    """The chain's sample, from when every equation has begun until the last one ends, and the periods after it."""
-    samples = [fit.design.sample for fit in fits.values()]
+def _periods(fits: Mapping[str, Fit], to: int | str | None, series: Series) -> tuple[range, range]:
+    """The chain's sample, from when every equation has begun until the last one ends, and the periods after it.
+
+    Identities alone start from the last period in which the table gives one of their series.
+    """
+    calendar, start = series.calendar, series.last_given
+    samples = [fit.design.sample for fit in fits.values()] or [range(start, start + 1)]
+    if not fits and (to is None or calendar.require(str(to), argument("to")) <= start):
+        remedy = f"Give a period after {calendar.name(start)}."
+        raise refuse("identities_need_horizon", "is needed, as there is nothing to estimate", remedy, argument("to"))
     sample = range(max(span.start for span in samples), max(span.stop for span in samples))
     last = sample[-1] if to is None else calendar.require(str(to), argument("to"))
     if last < sample[-1]:

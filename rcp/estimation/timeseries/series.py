@@ -116,6 +116,11 @@ class Series:
         self.identities = {identity.y: identity for identity in identities}
         self.fill(periods)
 
+    @property
+    def last_given(self) -> int:
+        """The last period in which the table itself gives a series that has an identity."""
+        return max((period for name, period in self._given if name in self.identities), default=self.periods[0])
+
     def fill(self, periods: range) -> None:
         for period in periods:
             while self._fill(period):

@@ -148,16 +148,17 @@ class _Stepper:
 def simulate(chain: Chain, sample: range, future: range) -> tuple[pd.DataFrame, pd.DataFrame]:
     """The paths and their scores. The simulation runs through both ranges; the projection restarts from the data."""
     data, periods = chain.series.values, range(sample.start, max(sample.stop, future.stop))
-    chain.require_inputs(periods)
-    simulated = chain.run(data, periods)
+    stepped = periods if chain.fits else future  # identities alone have no past to retrace
+    chain.require_inputs(stepped)
+    simulated = chain.run(data, stepped)
     history = simulated | data
-    projected, intervals = chain.run(history, future), chain.intervals(history, future)
+    projected, intervals = chain.run(history, future), chain.intervals(history, future) if chain.fits else {}
     paths = [
         (
             chain.series.calendar.label(period),
             name,
             data.get((name, period), math.nan),
-            float(simulated[name, period]),
+            float(simulated.get((name, period), math.nan)),
             float(projected[name, period]) if period in future else math.nan,
             *intervals.get((name, period), (math.nan, math.nan)),
         )
@@ -165,7 +166,7 @@ def simulate(chain: Chain, sample: range, future: range) -> tuple[pd.DataFrame, 
         for period in periods
     ]
     scores = []
-    for name in chain.names:
+    for name in chain.names if chain.fits else ():
         before = [data.get((name, period - 1), math.nan) for period in sample]
         last = [data.get((name, sample[-1]), math.nan)] * len(future)
         scores.append((name, IN_SAMPLE, *_score(name, sample, data, simulated, before)))

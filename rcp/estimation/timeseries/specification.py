@@ -51,6 +51,13 @@ class DemandSpecification(Settings):
     income: Text
 
 
+class EconomySpecification(Settings):
+    """The series that become the columns of economy.csv."""
+
+    population: Text
+    income_per_head: Text = ""
+
+
 class Equation(Settings):
     y: Explained
     label: Text = ""
@@ -154,7 +161,8 @@ class Specification(Settings):
     notes: Texts = Field(default_factory=list)
     labels: dict[str, Text] = Field(default_factory=dict)
     headline: Texts = Field(default_factory=list)
-    equation: Annotated[list[Equation], Field(min_length=1)]
+    economy: EconomySpecification | None = None
+    equation: list[Equation] = Field(default_factory=list)
     identity: list[Identity] = Field(default_factory=list)
 
     @property
@@ -164,6 +172,10 @@ class Specification(Settings):
         return list(
             dict.fromkeys(name for relation in relations for name in (relation.y, *(t.series for t in relation.inputs)))
         )
+
+    @property
+    def economy_series(self) -> dict[str, str]:
+        return self.economy.model_dump(exclude_defaults=True) if self.economy else {}
 
     def label(self, name: str) -> str:
         """What the file says that a series is, if anything."""
@@ -177,6 +189,8 @@ class Specification(Settings):
 
 def specify(content: Mapping[str, Any], label: str) -> Specification:
     specification = validate(Specification, content, label)
+    if not (specification.equation or specification.identity):
+        raise refuse("no_equations", "has no equation", "Add an [[equation]] or an [[identity]].", label)
     if twice := _repeated(equation.y for equation in specification.equation):
         raise refuse(
             "repeated_equation",
@@ -192,11 +206,12 @@ def specify(content: Mapping[str, Any], label: str) -> Specification:
         alike = listing(f"'{name}'" for name in specification.names if column_key(name) == key)
         remedy = "Case and punctuation do not count: spell one series in one way, and give two series two names."
         raise refuse("series_share_a_column", f"{alike} would be read from the same column", remedy, label)
-    for key, names, kind in (
-        ("labels", specification.names, "that the file uses"),
-        ("headline", simulated_series(specification), "that is simulated"),
+    for key, named, names, kind in (
+        ("labels", list(specification.labels), specification.names, "that the file uses"),
+        ("headline", specification.headline, simulated_series(specification), "that is simulated"),
+        ("economy", list(specification.economy_series.values()), specification.names, "that the file uses"),
     ):
-        if strangers := [name for name in getattr(specification, key) if name not in names]:
+        if strangers := [name for name in named if name not in names]:
             message = f"{key} has {listing(strangers)}, which is not a series {kind}"
             raise refuse("unknown_series_named", message, f"Choose from {listing(names, 20)}.", label)
     return specification
@@ -227,7 +242,12 @@ def solving_order(specification: Specification, label: str, period: str) -> list
 
 
 def simulated_series(specification: Specification) -> list[str]:
-    """The simulated series in a reader's order: each identity follows the last equation that it depends on."""
+    """The simulated series in a reader's order: each identity follows the last equation that it depends on.
+
+    With no equation, all the identities are simulated.
+    """
+    if not specification.equation:
+        return [identity.y for identity in specification.identity]
     places = {equation.y: position for position, equation in enumerate(specification.equation)}
     identities = [identity for identity in specification.identity if identity.y not in places]
     for _ in identities:

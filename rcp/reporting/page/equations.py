@@ -46,6 +46,8 @@ def _path(result: Equations, name: str) -> Chart:
         start = rows["observed"].fillna(rows["simulated"]).iloc[split - 1]
         middle, low, high = ([start, *rows[column][split:]] for column in ("projected", "low", "high"))
         ahead = years[split - 1 :]
+        if not details.fits:
+            return line_chart(details.specification.labelled(name), "", [Line("projected", ahead, middle, PURPLE)])
         lines.append(Line(f"projected, with its {words.INTERVAL}", ahead, middle, PURPLE, fan=(ahead, low, high)))
     return line_chart(details.specification.labelled(name), "", lines, whole_fans=True)
 
