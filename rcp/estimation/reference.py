@@ -15,7 +15,6 @@ from rcp.importing.reference.lines import curve_lines, has_curve, indicator_line
 from rcp.reading.names import name_key
 from rcp.reading.table import Table
 from rcp.study.checks.activities import read_activities
-from rcp.study.checks.indicators import indicator_table
 from rcp.study.checks.inputs import read_input_tables, read_use
 from rcp.study.checks.sector import read_sector_tables
 from rcp.study.inputs import NITROGEN
@@ -42,7 +41,7 @@ def reference_priors(root: Path) -> Reference:
     if inputs.use is not None:
         catalogue.resolve(inputs.use)
     uses = read_use(inputs, activities)
-    own_indicators = indicator_table(source)
+    own_indicators = source.table_if_ours("indicators")
     source.findings.raise_errors()
 
     units = {name: inputs.described(name)["unit"] for name, use in uses.items() if use.filled("rate").any()}

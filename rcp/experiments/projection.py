@@ -11,6 +11,7 @@ import pandas as pd
 from rcp import size_limits
 from rcp.accounts import outlook as tables
 from rcp.accounts.aggregate import Aggregation, levels_named
+from rcp.accounts.distribution import farms_by_year
 from rcp.accounts.outlook import Nation, Outlook, baseline_positions, market_numbers, read_markets
 from rcp.accounts.provenance import provenance
 from rcp.accounts.variables import Variables, budget_variable
@@ -286,6 +287,9 @@ def project(
     warnings += sorted(_over_the_years(by_year, years[-1]) for by_year in raised.values())
     start = nation.row(coarse.measure(base), tables.market_numbers(base, horizon.demand, base, True))
 
+    if study._farm_sizes is not None:
+        counts = farms_by_year(farms, study._farm_sizes, Growth.of(study._trends, farms), range(len(years) + 1))
+        assumptions["farms"] = [{"year": year, "farms": count} for year, count in enumerate(counts, horizon.base_year)]
     record = provenance(model, chosen)
     ranges, failures, drivers = None, [], []
     if draws:

@@ -34,13 +34,13 @@ _THIN_SAMPLE = 20
 
 
 def tells_of_sizes(results: Results) -> bool:
-    """Only of a survey's farms. A district's size says nothing of those who farm it."""
-    return results.distribution is not None and is_weighted(results.regions)
+    """Only of farms. A district's size says nothing of those who farm it."""
+    return results.distribution is not None and (is_weighted(results.regions) or "has_farm_sizes" in results.info)
 
 
 def member(results: Results) -> str:
     """What the distribution counts."""
-    return "farm" if is_weighted(results.regions) else "region"
+    return "farm" if tells_of_sizes(results) else "region"
 
 
 def size_rows(results: Results, scenario: str) -> pd.DataFrame:
@@ -100,7 +100,7 @@ def size_tables(results: Results) -> list[TextTable]:
 
 def sample_notes(results: Results) -> list[str]:
     if not is_weighted(results.regions):
-        return []
+        return ["Sizes are assumed to be lognormal, and a region's change per hectare the same for all its farms."]
     counts = size_rows(results, results.scenarios[0])["regions"].drop(ALL)
     thin = [f"{size} ({count:,.0f})" for size, count in counts[counts < _THIN_SAMPLE].items()]
     few = [f"Few farms were surveyed in these classes: {listing(thin, 10)}."] if thin else []

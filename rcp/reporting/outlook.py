@@ -12,6 +12,7 @@ from rcp.display import SMALLEST_PCT, Scale, TextTable, fixed, in_a_sentence, pe
 from rcp.errors import counted, listing
 from rcp.reporting.summary import Finding, Summary, rough, too_few
 from rcp.reporting.wording import currency_of, isolated, scenario_title, share_in_words, written_unit
+from rcp.study.scenario.language import BASELINE
 from rcp.study.schema import ALL
 
 _MARKET_FIGURES = {
@@ -200,10 +201,19 @@ class OutlookBrief:
 
     def summary(self) -> Summary:
         findings = [
-            Finding(name, title_of(self._outlook, name), self._sentences(name), self._cautions(name))
+            Finding(
+                name, title_of(self._outlook, name), [*self._sentences(name), *self._farms(name)], self._cautions(name)
+            )
             for name in self._outlook.scenarios
         ]
         return Summary(findings, self._table(), self._how_sure())
+
+    def _farms(self, name: str) -> list[str]:
+        counts = self._outlook.info["assumptions"].get("farms")
+        if not counts or name != BASELINE:
+            return []
+        first, last = (f"{significant(count['farms'])} in {count['year']}" for count in (counts[0], counts[-1]))
+        return [f"By the trends in land and in size, the number of farms is {last}, against {first}."]
 
     def picture(self) -> OutlookSeries:
         """What a target is about; or else the imports that move most; or else what the state pays."""

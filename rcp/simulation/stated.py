@@ -56,7 +56,9 @@ def read_solution(stated: Statement, found: Solution) -> Solution:
 
     rates = {name: per_hectare(use, found.rates[name]) for name, use in stated.uses.items()}
     extras = {
-        name: curves.responds * (rates[name] * found.levers[lever_key("input_efficiency", name)] - curves.rate)
+        name: np.where(
+            curves.responds, rates[name] * found.levers[lever_key("input_efficiency", name)] - curves.rate, 0
+        )
         for name, curves in farms.curves.items()
     }
     shadow_price = np.zeros_like(found.shadow_price)

@@ -41,6 +41,7 @@ def make_study(
     risk: pd.DataFrame | None = None,
     correlations: pd.DataFrame | None = None,
     economy: pd.DataFrame | None = None,
+    farm_sizes: pd.DataFrame | None = None,
     trends: pd.DataFrame | None = None,
     inputs: pd.DataFrame | None = None,
     input_use: pd.DataFrame | None = None,
@@ -84,6 +85,8 @@ def make_study(
         Labour, machinery and the like by region; what a hectare or a head takes of them; bounds on crops' shares.
     risk, correlations : DataFrame, optional
         The coefficient of variation of each revenue, and the correlations between them.
+    farm_sizes : DataFrame, optional
+        Each region's number of farms, and the spread of their sizes.
     economy, trends : DataFrame, optional
         For `project`: population and income per head by year; growth in yields, prices, costs and land, in % a year.
     inputs, input_use, curves : DataFrame, optional
@@ -146,6 +149,7 @@ def make_study(
         "risk": risk,
         "correlations": correlations,
         "economy": economy,
+        "farm_sizes": farm_sizes,
         "trends": trends,
         "inputs": inputs,
         "input_use": input_use,

@@ -193,6 +193,12 @@ CORRELATIONS = (
     Column("correlation", "number", filled=True),
     Column("source", "text"),
 )
+FARM_SIZES = (
+    Column("region", "key", filled=True),
+    Column("farms", "positive", filled=True),
+    Column("spread", "positive", filled=True),
+    Column("source", "text"),
+)
 ECONOMY = (
     Column("year", "positive", filled=True),
     Column("population", "positive", required=True),
@@ -238,6 +244,7 @@ TABLES = {
     "responses": TableSpec("priors", RESPONSES),
     **SECTOR_TABLES,
     "economy": TableSpec("regions", ECONOMY),
+    "farm_sizes": TableSpec("regions", FARM_SIZES),
     "trends": TableSpec("priors", TRENDS),
     "inputs": TableSpec("regions", INPUTS),
     "input_use": TableSpec("regions", INPUT_USE),

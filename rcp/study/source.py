@@ -3,6 +3,7 @@
 import shutil
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
+from dataclasses import replace
 from functools import cached_property
 from pathlib import Path
 
@@ -57,6 +58,18 @@ class Source(ABC):
         except InputError as error:
             self.findings.errors.extend(error.problems)
             return schema()
+
+    def table_if_ours(self, name: str) -> Table | None:
+        """A stored study may hold a file of this name for a purpose of its own. One that lacks our columns is such."""
+        findings, before = self.findings, len(self.findings.errors)
+        table = self.table(name)
+        if table is None and self.root is not None:
+            findings.warnings += [
+                replace(problem, remedy=f"{problem.remedy} Until then, it is not read.")
+                for problem in findings.errors[before:]
+            ]
+            del findings.errors[before:]
+        return table
 
     def table(self, name: str) -> Table | None:
         """A checked table. None if it is absent, or cannot be made out and is reported."""

@@ -14,7 +14,8 @@ from rcp.study.boundaries import Shapes, mismatches
 from rcp.study.catalogue import Catalogue
 from rcp.study.checks.activities import is_weighted, read_activities, warn_of_unread_weights, weighted, weights
 from rcp.study.checks.curves import read_inputs
-from rcp.study.checks.indicators import indicator_table, resolve_indicators
+from rcp.study.checks.farm_sizes import resolve_farm_sizes
+from rcp.study.checks.indicators import resolve_indicators
 from rcp.study.checks.inputs import read_input_tables
 from rcp.study.checks.livestock import with_tonnes
 from rcp.study.checks.markets import read_economy, resolve_markets
@@ -89,6 +90,7 @@ class Study:
     _markets: pd.DataFrame | None  # by crop, and then by commodity
     _economy: pd.DataFrame | None  # population and income_per_head, by year
     _trends: Trends
+    _farm_sizes: pd.DataFrame | None  # farms and spread, by region
     _shapes: Shapes | None
     _zone_shapes: Shapes | None
     _scenario_set: ScenarioSet
@@ -171,7 +173,8 @@ def _assemble(source: Source) -> Study:
     economy = read_economy(source.table("economy"))
     trend_lines = source.table("trends")
     input_tables = read_input_tables(source)
-    indicator_lines = indicator_table(source)
+    indicator_lines = source.table_if_ours("indicators")
+    size_lines = source.table_if_ours("farm_sizes")
     source.warn_of_unread()
     warn_of_unread_weights(source)
     lacks_names = bool(sector_tables) and any(map(source.is_unreadable, ("livestock", "commodities")))
@@ -214,7 +217,8 @@ def _assemble(source: Source) -> Study:
         )
     indicators = resolve_indicators(indicator_lines, catalogue, activities, sector, inputs)
     selector = Selector(activities, catalogue, sector, inputs, list(indicators))
-    trends = resolve_trends(trend_lines, selector, activities)
+    farm_sizes = resolve_farm_sizes(size_lines, catalogue, regions)
+    trends = resolve_trends(trend_lines, selector, activities, farm_sizes is not None)
     scenario_set = ScenarioSet(source.scenarios(), selector, activities, market_frame)
     for path in scenario_set.read_all(findings):
         source.record(path)
@@ -263,6 +267,7 @@ def _assemble(source: Source) -> Study:
         _markets=None if market_frame is None else market_frame.reindex(goods),
         _economy=economy,
         _trends=trends,
+        _farm_sizes=farm_sizes,
         _shapes=shapes,
         _zone_shapes=zone_shapes,
         _scenario_set=scenario_set,

@@ -5,7 +5,6 @@ is left out of the whole indicator, with a warning, so that no gap passes for a 
 """
 
 import re
-from dataclasses import replace
 
 import numpy as np
 import pandas as pd
@@ -21,24 +20,10 @@ from rcp.study.indicators import PER_HEAD, PER_HECTARE, PER_TONNE, Indicator, Te
 from rcp.study.inputs import Input
 from rcp.study.schema import ALL
 from rcp.study.sector import Sector, tell_of_idle_lines
-from rcp.study.source import Source
 
 _PER = {PER_HECTARE: PER_HECTARE, "hectare": PER_HECTARE, PER_TONNE: PER_TONNE, "tonne": PER_TONNE, PER_HEAD: PER_HEAD}
 _OF_THE_WHOLE = ("name", "unit", "damage")
 _KEY_COLUMNS = ("scenario", "region", "crop", "system", "area_ha", "yield_t_ha", "production_t", "water_m3")
-
-
-def indicator_table(source: Source) -> Table | None:
-    """A stored study may hold a file of this name for a purpose of its own. One that lacks our columns is such."""
-    findings, before = source.findings, len(source.findings.errors)
-    table = source.table("indicators")
-    if table is None and source.root is not None:
-        findings.warnings += [
-            replace(problem, remedy=f"{problem.remedy} Until then, it is not read.")
-            for problem in findings.errors[before:]
-        ]
-        del findings.errors[before:]
-    return table
 
 
 def resolve_indicators(

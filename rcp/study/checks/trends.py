@@ -25,6 +25,7 @@ SUBJECTS: dict[str, Subject] = {
     "land": "fields",
     "input_price": "fields",
     "input_rate": "fields",
+    "farm_size": "fields",
 }
 _PER_INPUT = ("input_price", "input_rate")
 _KEYS = ["crop", *PLACE_KEYS]
@@ -39,13 +40,29 @@ class Trends:
     lines: dict[str, Ints]
 
 
-def resolve_trends(table: Table | None, selector: Selector, activities: pd.DataFrame) -> Trends:
+def resolve_trends(table: Table | None, selector: Selector, activities: pd.DataFrame, has_sizes: bool) -> Trends:
     columns = [column.name for column in TRENDS if column.name != "input"]
     if table is None:
         return Trends(pd.DataFrame(columns=columns), {})
     table.resolve("what", Names.of(SUBJECTS), "a kind of trend")
     selector.catalogue.resolve(table, "animal", "commodity")
     _check_lines(table, selector)
+    of_size = table.frame["what"] == "farm_size"
+    table.flag(
+        of_size & (not has_sizes),
+        "what",
+        "trend_without_sizes",
+        "has no size to grow from",
+        "Add regions/farm_sizes.csv.",
+    )
+    for key in ("crop", "system"):
+        table.flag(
+            of_size & (table.frame[key] != ""),
+            key,
+            "size_trend_of_crop",
+            "cannot have a trend in farm_size",
+            "Empty the cell.",
+        )
     if (table.frame["input"] != "").any():
         columns.append("input")
     lines = dict(_lines(table, selector))
