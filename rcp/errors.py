@@ -109,6 +109,17 @@ class SolveError(RcpError):
     """The input is well formed, but the problem is infeasible, or its search did not converge. `kind` says which."""
 
 
+class VariantsInfeasible(SolveError):
+    """Some variants of a batch are known to be infeasible, each for its `reasons`. The error tells of the first."""
+
+    def __init__(self, reasons: Mapping[int, Message]) -> None:
+        super().__init__(next(iter(reasons.values())))
+        self.reasons = reasons
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return SolveError, self.args
+
+
 class RcpWarning(UserWarning, _Recorded):
     """Something worth a look that does not stop the work. Each has a `kind`, a `scenario` or None, and `values`."""
 

@@ -25,7 +25,7 @@ from rcp.accounts.variables import Variables
 from rcp.arrays import Floats, Ints
 from rcp.calibration.model import Model
 from rcp.calibration.supply import Supply
-from rcp.errors import Message, RcpError
+from rcp.errors import Message, RcpError, SolveError, VariantsInfeasible
 from rcp.experiments.warnings import scenario_warnings
 from rcp.long_tables import frame
 from rcp.simulation.equilibrium import Unknowns
@@ -128,6 +128,12 @@ def _solve_or_halve(supply: Supply, plan_of: Callable[[Ints], Plan], points: Int
         answer = error
     if isinstance(answer, Solution) or (len(points) == 1 and not near):
         yield points, answer
+        return
+    if isinstance(answer, VariantsInfeasible):  # to find that out again at each halving would take far longer
+        for at, reason in answer.reasons.items():
+            yield points[[at]], SolveError(reason)
+        if len(rest := np.delete(points, list(answer.reasons))):
+            yield from _solve_or_halve(supply, plan_of, rest, {})
         return
     for half in np.array_split(points, min(2, len(points))):
         yield from _solve_or_halve(supply, plan_of, half, {})

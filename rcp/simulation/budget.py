@@ -12,7 +12,7 @@ import numpy as np
 
 from rcp.arrays import Bools, Floats, ratio, total
 from rcp.display import amount
-from rcp.errors import Message, SolveError, listing, refuse
+from rcp.errors import Message, SolveError, VariantsInfeasible, listing, refuse
 from rcp.farming.farms import Farms
 from rcp.farming.hectare import net_price
 from rcp.farming.levers import Levers
@@ -20,7 +20,8 @@ from rcp.simulation.plan import Plan
 from rcp.simulation.solution import Solution
 from rcp.simulation.solver import TOLERANCE
 
-_MOST_STEPS, _DIP_STEPS = 200, 35
+_MOST_STEPS, _DIP_STEPS = 200, 30
+_GOLDEN = (3 - 5**0.5) / 2
 _LARGEST_FACTOR = 2.0**50  # times the one that would serve if farmers did not respond
 # A run must show a budget that is held as no change at all. A batch need be no closer than its markets are.
 _ALONE, _IN_A_BATCH = 1e-13, 1e-11
@@ -53,8 +54,8 @@ def meet_budget(farms: Farms, plan: Plan, solve: Callable[[Levers], Solution], n
     if plan.targets and (at_lowest > TOLERANCE * size).any():
         furthest = np.minimum(free, 2 * ratio(budget + size, payments, 0))
         lowest, at_lowest = _dip(excess_at, at_lowest, furthest, TOLERANCE * size)
-    if (at_lowest > TOLERANCE * size).any():
-        raise SolveError(_exceeded(float(at_lowest.max()), bool(plan.targets)))
+    if over := np.flatnonzero(at_lowest > TOLERANCE * size).tolist():
+        raise VariantsInfeasible({at: _exceeded(float(at_lowest[at]), bool(plan.targets)) for at in over})
 
     guess = lowest + np.where(at_lowest < -TOLERANCE * size, ratio(-at_lowest, payments, 0), 0)
     search = _Secants(lowest, at_lowest, guess, np.minimum(free, _LARGEST_FACTOR * guess))
@@ -63,16 +64,9 @@ def meet_budget(farms: Farms, plan: Plan, solve: Callable[[Levers], Solution], n
     for _ in range(_MOST_STEPS):
         solution = paying(factors)
         excess = total(solution.budget_cost) - budget
-        if (is_stuck := (excess < -TOLERANCE * size) & (factors >= search.ceiling)).any():
-            stuck = is_stuck.argmax()
-            given = [name for name, factor in frees.items() if (factors >= factor)[stuck]]
-            why = f"with {listing(given)} made free" if given else "however large the payments"
-            wanted, outlay = float(budget[stuck]), float(budget[stuck] + excess[stuck])
-            text = (
-                f"the budget of {amount(wanted)} cannot be spent: {why}, the outlay is {amount(outlay)}. "
-                "Lower the share, or pay on more crops or regions."
-            )
-            raise SolveError(Message("spending_infeasible", text, budget=wanted, outlay=outlay))
+        if stuck := np.flatnonzero((excess < -TOLERANCE * size) & (factors >= search.ceiling)).tolist():
+            given = {at: [name for name, factor in frees.items() if (factors >= factor)[at]] for at in stuck}
+            raise VariantsInfeasible({at: _unspent(budget[at], budget[at] + excess[at], given[at]) for at in stuck})
         following, is_secant = search.after(factors, excess)
         unsettled: Bools = (np.abs(excess) > tolerance) & (np.abs(following - factors) > 1e-15 * factors)
         if not unsettled.any():
@@ -83,6 +77,15 @@ def meet_budget(farms: Farms, plan: Plan, solve: Callable[[Levers], Solution], n
         text = "the search did not converge: no factor on the payments spends the budget exactly. Try another share."
         raise SolveError(Message("budget_not_converged", text))
     return solution
+
+
+def _unspent(budget: float, outlay: float, free_inputs: list[str]) -> Message:
+    why = f"with {listing(free_inputs)} made free" if free_inputs else "however large the payments"
+    text = (
+        f"the budget of {amount(budget)} cannot be spent: {why}, the outlay is {amount(outlay)}. "
+        "Lower the share, or pay on more crops or regions."
+    )
+    return Message("spending_infeasible", text, budget=float(budget), outlay=float(outlay))
 
 
 def _exceeded(excess: float, has_targets: bool) -> Message:
@@ -100,20 +103,22 @@ def _exceeded(excess: float, has_targets: bool) -> Message:
 
 
 def _dip(excess_at: Callable[[Floats], Floats], at_zero: Floats, high: Floats, enough: Floats) -> tuple[Floats, Floats]:
-    """A factor whose excess is at most `enough`, or else least, and that excess. The search is by thirds.
+    """A factor whose excess is at most `enough`, or else least, and that excess. The search is by golden sections.
 
     A subsidy can meet a target more cheaply than the target's own payment, so the outlay may fall before it rises.
     """
-    low, best, least = np.zeros_like(at_zero), np.zeros_like(at_zero), at_zero
+    best, least = np.zeros_like(at_zero), at_zero
+    near, far, inner = best, high, _GOLDEN * high
+    at_inner = excess_at(inner)
     for _ in range(_DIP_STEPS):
-        left, right = low + (high - low) / 3, high - (high - low) / 3
-        at_left, at_right = excess_at(left), excess_at(right)
-        for factors, excess in ((left, at_left), (right, at_right)):
-            better = (least > enough) & (excess < least)
-            best, least = np.where(better, factors, best), np.where(better, excess, least)
+        better = (least > enough) & (at_inner < least)
+        best, least = np.where(better, inner, best), np.where(better, at_inner, least)
         if (least <= enough).all():
             break
-        low, high = np.where(at_left > at_right, left, low), np.where(at_left > at_right, high, right)
+        tried = inner + _GOLDEN * (far - inner)  # in the longer part
+        is_lower = (at_tried := excess_at(tried)) < at_inner
+        near, far = np.where(is_lower, inner, tried), np.where(is_lower, far, near)
+        inner, at_inner = np.where(is_lower, tried, inner), np.where(is_lower, at_tried, at_inner)
     return best, least
 
 

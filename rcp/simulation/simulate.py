@@ -7,7 +7,7 @@ import numpy as np
 from rcp.arrays import Floats, Ints, summing
 from rcp.calibration.supply import Supply
 from rcp.display import amount
-from rcp.errors import Message, SolveError, listing
+from rcp.errors import Message, SolveError, VariantsInfeasible, listing
 from rcp.farming.levers import Levers
 from rcp.simulation.budget import meet_budget
 from rcp.simulation.demand import Demand
@@ -102,7 +102,10 @@ def simulate(supply: Supply, plan: Plan, near: Unknowns | None = None) -> Soluti
         check_solution(solution)
     except SolveError as error:
         year = {} if plan.year is None else {"year": plan.year}
-        raise SolveError(error.message.within(f"{plan.label}: {error}", plan.name, **year)) from error
+        reasons = error.reasons if isinstance(error, VariantsInfeasible) else {0: error.message}
+        placed = {at: reason.within(f"{plan.label}: {reason}", plan.name, **year) for at, reason in reasons.items()}
+        is_batch = isinstance(error, VariantsInfeasible) and plan.variants > 1
+        raise (VariantsInfeasible(placed) if is_batch else SolveError(placed[0])) from error
     return solution
 
 

@@ -3,6 +3,8 @@ import pandas as pd
 import pytest
 
 import rcp
+from rcp.experiments import evaluation
+from rcp.simulation.simulate import simulate
 from tests.support import ONE_FIELD, SOLVE, change, policy, rows
 
 TOTALS = ["area", "production", "nitrogen", "subsidy", "income"]
@@ -90,3 +92,14 @@ def test_the_command_writes_the_table_and_the_plot(cli, tmp_path):
     assert list(table.columns[:7]) == ["subsidy_factor", "crop_price.wheat_factor", *TOTALS]
     assert table["subsidy"][7] == pytest.approx(2.834e12, rel=1e-3)
     assert (tmp_path / "results" / "sweep.png").read_bytes().startswith(b"\x89PNG")
+
+
+def test_infeasible_budgets_are_found_together_each_with_its_own_reason(model_of, monkeypatch):
+    """The area payment costs 10 ha × 120, and the baseline's subsidy 10 × 150 × 0.5 = 750."""
+    model, solved = model_of(ONE_FIELD), []
+    paid = rcp.scenario("paid", change=[{"what": "area_payment", "set": 120}], budget={"share": 1, "what": "subsidy"})
+    monkeypatch.setattr(evaluation, "simulate", lambda *arguments: solved.append(1) or simulate(*arguments))
+    with pytest.warns(rcp.RcpWarning, match="exceed it by 1,125"):
+        table = rcp.sweep(model, {"budget": [0.1, 0.4, 0.8, 1.2, 1.5, 2]}, paid, keep_going=True, jobs=1)
+    assert list(table["subsidy"].fillna(0)) == pytest.approx([0, 0, 0, 0, 0, 1500])
+    assert len(solved) <= 3  # the batch, what is left of it, and the counterfactual
