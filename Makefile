@@ -33,7 +33,8 @@ benchmark: .venv/.extra-test
 	$(BIN)/python -m benchmarks
 
 .venv/.installed: pyproject.toml
-	$(PYTHON) -m venv .venv
+	@$(PYTHON) -c 'import sys; sys.exit("rcp needs Python 3.11 or later. Name one: make PYTHON=python3.11" if sys.version_info < (3, 11) else 0)'
+	$(PYTHON) -m venv --clear .venv
 	$(BIN)/python -m pip install --quiet -e .
 	touch $@
 

@@ -12,7 +12,7 @@ from typing import Annotated, Any
 from pydantic import AfterValidator
 
 from rcp import size_limits
-from rcp.errors import Findings, Problem, refuse
+from rcp.errors import Findings, InputError, Problem, refuse
 
 WORKBOOK_ENDINGS = (".xlsx", ".xlsm", ".xls", ".ods")
 COMPOUND_FILE_START = b"\xd0\xcf\x11\xe0\xa1\xb1\x1a\xe1"  # of an xls file, and of an xlsx file with a password
@@ -191,8 +191,17 @@ def _is_utf8(data: bytes) -> bool:
     return True
 
 
+# tomllib's time and memory grow with the square of a key's parts.
+_DEEP_KEY = re.compile(
+    r"""(?:^|[\[{,])[ \t]*+(?:(?:[\w-]++|"(?:[^"\\\n]|\\.)*+"|'[^'\n]*+')[ \t]*+\.[ \t]*+){100}""", re.MULTILINE
+)
+
+
 def read_toml(path: Path, label: str, findings: Findings) -> dict[str, Any]:
     text = decode(read_bytes(path, label, size_limits.SETTINGS_FILE_BYTES), label, findings)
+    if deep := _DEEP_KEY.search(text):
+        line, remedy = text.count("\n", 0, deep.start()) + 1, "No key of rcp's has more than a few."
+        raise InputError(Problem("bad_toml", "has a key of over 100 dotted parts", remedy, label, line=line))
     try:
         return tomllib.loads(re.sub("\r\n?", "\n", text))
     except (ValueError, RecursionError) as error:

@@ -2,11 +2,13 @@
 
 import tomllib
 
+import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
 import rcp
 from rcp.study.scenario.language import parse_scenario, scenario_text
+from tests.support import TWO_CROPS
 
 TEXTS = st.text() | st.sampled_from(['"""', "a\\b", "'", "# x", "[[change]]", "\x1b[0m", "گندم\u200cها", "007", "😀"])
 SIZES = st.floats(0, 1e30)
@@ -34,3 +36,12 @@ def test_each_of_irans_scenarios_reads_back_from_its_file(iran, tmp_path):
         'title = "Halve the subsidy"\ntitle_fa = "نصف کردن یارانه"\n'
         'description = "Halve the nitrogen subsidy"\n\n[[change]]\nwhat = "subsidy"\nscale = 0.5\n'
     )
+
+
+@pytest.mark.parametrize(
+    "text", ["a." * 30_000 + "a = 1", "\n[" + '"a" . ' * 9_000 + "b]", "x = {" + "a." * 9_000 + "a = 1}"]
+)
+def test_a_key_of_endless_parts_is_refused_before_it_is_parsed(model_of, tmp_path, text):
+    (tmp_path / "deep.toml").write_text(text)
+    with pytest.raises(rcp.InputError, match=r"deep.toml, line \d: has a key of over 100 dotted parts"):
+        rcp.run(model_of(TWO_CROPS), tmp_path / "deep.toml")
