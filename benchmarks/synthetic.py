@@ -207,3 +207,42 @@ def _random_curves(random: np.random.Generator, fields: pd.DataFrame, use: pd.Da
         ),
     )
     return lines[(kind != "no line") & (use["rate"] > 0)]
+
+
+def random_chain(seed: int, regions: int = 3, crops: int = 4) -> Files:
+    """`random_sector`, with up to three techniques for a crop, and two processes. The last region has a mill alone.
+
+    The mill grinds c2, and a bakery takes some of its flour. Drip takes less labour in spring, and has less risk.
+    """
+    files, random = random_sector(seed, regions, crops), np.random.default_rng([seed, 3])
+    tables = {Path(name).stem: table for name, table in files.items() if isinstance(table, pd.DataFrame)}
+    fields = tables["activities"]
+    shares = random.dirichlet([2, 2, 2], len(fields)) * (random.random((len(fields), 3)) < [1, 0.6, 0.3])
+    row, technique = np.nonzero(shares)
+    fields = fields.iloc[row].assign(technique=np.array(["", "drip", "coated"])[technique])
+    fields["area_ha"] *= (shares / shares.sum(axis=1, keepdims=True))[row, technique]
+    for column in ("yield_t_ha", "cost_per_ha", "water_m3_ha"):
+        fields[column] *= random.uniform(0.9, 1.1, len(fields))
+
+    grain = fields[fields["crop"] == "c2"]
+    tonnes, price = grain["area_ha"] @ grain["yield_t_ha"], grain["price_per_t"].mean()
+    plants = pd.DataFrame({"region": ["r0", "port", "r1"], "process": ["mill", "mill", "bakery"]})
+    plants = plants.assign(
+        throughput_t=tonnes * random.uniform([0.2, 0.2, 0.05], [0.3, 0.3, 0.1]), cost_per_t=price / 5
+    )
+    flows = [("mill", "c2", -1), ("mill", "flour", 0.8), ("bakery", "flour", -1), ("bakery", "bread", 1.3)]
+    additions = {
+        "regions/regions.csv": {"region": ["port"], "zone": "z0"},
+        "regions/flows.csv": dict(zip(tables["flows"], zip(*flows, strict=True), strict=True)),
+        "regions/markets.csv": {"crop": ["flour", "bread"], "market": ["closed", "fixed"], "demand_elasticity": -0.5},
+        "regions/uses.csv": {"activity": ["c0"], "resource": "spring", "amount": 3, "technique": "drip"},
+        "priors/risk.csv": {"crop": ["c0"], "cv": 0.05, "technique": "drip"},
+    }
+    files |= {name: pd.concat([tables[Path(name).stem], pd.DataFrame(rows)]) for name, rows in additions.items()}
+    markets = pd.DataFrame(files["regions/markets.csv"])
+    return files | {
+        "regions/activities.csv": fields,
+        "regions/processing.csv": plants,
+        "regions/commodities.csv": f"{files['regions/commodities.csv']!s}flour,{1.6 * price}\nbread,{1.6 * price}\n",
+        "regions/markets.csv": markets.assign(market=markets["market"].mask(markets["crop"] == "c2", "closed")),
+    }

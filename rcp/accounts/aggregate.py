@@ -1,6 +1,6 @@
-"""Sum activities into cells: a place (region, zone, nation) by an item (crop, group, animal, total).
+"""Sum activities into cells: a place (region, zone, nation) by an item (crop, group, animal, process, total).
 
-An animal adds to the money of a total, and not to its area or tonnes.
+An animal adds to the money of a total, and not to its area or tonnes. A process has variables of its own.
 """
 
 from collections.abc import Sequence
@@ -67,7 +67,11 @@ class Aggregation:
         if any(groups):
             group, group_names = pd.Series(groups).factorize()
             items["group"] = np.append(group, -1)[crop], list(group_names)
-        items |= {"animal": (kind - len(farms.crops), farms.animals), "total": everything}
+        process = kind - len(farms.crops) - len(farms.animals)
+        items["animal"] = np.where(process < 0, kind - len(farms.crops), -1), farms.animals
+        if farms.processes:
+            items["process"] = process, farms.processes
+        items["total"] = everything
         self._places, self._items = _Members({level: places[level] for level in levels}), _Members(items)
         members = [(*pair, np.flatnonzero(pair[1] >= 0)) for pair in product(self._places.codes, self._items.codes)]
         keys = np.concatenate([place[rows] * len(self._items) + item[rows] for place, item, rows in members])
@@ -85,7 +89,14 @@ class Aggregation:
 
     @property
     def is_animal(self) -> Bools:
-        return np.asarray(self._items.level[self._keys % len(self._items)] == self._items.levels.index("animal"))
+        return self._is_of("animal")
+
+    @property
+    def has_crops(self) -> Bools:
+        return self._is_of("crop", "group", "total")
+
+    def _is_of(self, *levels: str) -> Bools:
+        return np.asarray(np.isin(self._items.levels, levels)[self._items.level][self._keys % len(self._items)])
 
     def __len__(self) -> int:
         return len(self._keys)
@@ -107,7 +118,7 @@ class Aggregation:
     ) -> dict[str, Coded]:
         """The key columns of a table with a row for each scenario, cell and position in `inner`."""
         depth = len(next(iter(inner.values())))
-        place, item = np.divmod(self._keys if with_animals else self._keys[~self.is_animal], len(self._items))
+        place, item = np.divmod(self._keys if with_animals else self._keys[self.has_crops], len(self._items))
 
         def column(names: Sequence[str], by_cell: Ints) -> Coded:
             return Coded(names, np.tile(by_cell.repeat(depth), len(scenarios)))

@@ -32,7 +32,7 @@ def summary_rows(solutions: Solutions, currency: str, cells: Aggregation, scenar
 
 
 def _decomposition_rows(solutions: Solutions, cells: Aggregation, scenarios: Sequence[str]) -> Piece:
-    effects = np.ravel([decompose(cells, solutions[BASELINE], solutions[name])[~cells.is_animal] for name in scenarios])
+    effects = np.ravel([decompose(cells, solutions[BASELINE], solutions[name])[cells.has_crops] for name in scenarios])
     return cells.keys(scenarios, METHODS, with_animals=False) | {"change_t": effects}
 
 
@@ -57,6 +57,7 @@ def _activity_rows(
         "crop": Coded(farms.crops, np.tile(farms.kind[fields], count)),
         "system": Coded(farms.systems, np.tile(farms.system[fields], count)),
         **{column: np.concatenate(parts) + 0.0 for column, parts in columns.items()},
+        **({"technique": Coded(farms.techniques, np.tile(farms.technique[fields], count))} if farms.techniques else {}),
     }
 
 
@@ -93,7 +94,7 @@ class PlaceTables:
 
     def decomposition(self) -> pd.DataFrame | LongTable:
         reforms = [name for name in self._solutions if name != BASELINE]
-        rows = len(METHODS["method"]) * sum(int(np.sum(~cells.is_animal)) for cells in self._parts)
+        rows = len(METHODS["method"]) * sum(int(np.sum(cells.has_crops)) for cells in self._parts)
         return self._table(partial(_decomposition_rows, self._solutions), reforms, rows)
 
     def activities(self) -> pd.DataFrame | LongTable:

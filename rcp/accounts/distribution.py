@@ -54,17 +54,23 @@ def distribution(
         bounds = _bounds_of(area[region] * share / weight, weight)
         region, weight, share = _slices(area, sizes, bounds)
         area = area[region] * share
+    if farms.processes:  # a mill alone is no farm
+        farmed = np.isin(region, farms.region[~farms.is_process])
+        region, weight, share, area = region[farmed], weight[farmed], share[farmed], area[farmed]
 
     def by_member(values: Floats) -> Floats:
         return np.asarray((farms.by_region @ values[:, 0])[region] * share)
 
-    base_income, base_revenue = by_member(solutions[BASELINE].income), by_member(solutions[BASELINE].revenue)
+    base_income, base_revenue = (
+        by_member(solutions[BASELINE].of_farmers("income")),
+        by_member(solutions[BASELINE].of_farmers("revenue")),
+    )
     classes, rows = _classes(area / weight, weight, bounds), []
     counts = [float(len(own) if sizes is None else len(np.unique(region[own]))) for _, own in classes]
     for name, solution in solutions.items():
-        change = by_member(solution.income) - base_income
+        change = by_member(solution.of_farmers("income")) - base_income
         change[np.abs(change) <= _ROUNDING * np.abs(base_income)] = 0
-        receipts = by_member(solution.revenue) + by_member(solution.outlay)
+        receipts = by_member(solution.of_farmers("revenue")) + by_member(solution.outlay)
         for (keys, own), count in zip(classes, counts, strict=True):
             measures = _measures(change[own], weight[own], area[own], base_revenue[own], receipts[own])
             rows.append({"scenario": name, **keys, "regions": count, **measures})
@@ -76,7 +82,7 @@ def _slices(area: Floats, sizes: pd.DataFrame, bounds: list[float]) -> tuple[Int
     from scipy.special import ndtr
 
     count, spread = (sizes[column].to_numpy(dtype=float)[:, None] for column in ("farms", "spread"))
-    log_median = np.log(np.where(area > 0, area, 1)[:, None] / count) - spread**2 / 2
+    log_median = np.log(np.where(area > 0, area, 1)[:, None] / np.where(count > 0, count, 1)) - spread**2 / 2
     # In standard deviations. The land's distribution lies `spread` to the right of the farms'.
     steps = np.linspace(0, 1, int(np.clip(_MOST_SLICES // len(area), 100, 4000)))
     edges = np.hstack([-_REACH + (2 * _REACH + spread) * steps, (np.log(bounds) - log_median) / spread])

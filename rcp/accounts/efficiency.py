@@ -1,4 +1,4 @@
-"""Transfer efficiency = farmers' income gain / (cost to taxpayers + cost to consumers - traders' gain).
+"""Transfer efficiency = farmers' income gain / (cost to taxpayers + cost to consumers - traders' and processors' gain).
 
 The denominator less the numerator is the net loss.
 Each is measured against a counterfactual that is solved with markets if and only if the scenario is.
@@ -28,6 +28,7 @@ class Welfare(NamedTuple):
     budget_cost: Floats
     consumer_surplus: Floats
     trader_surplus: Floats
+    processor_income: Floats
 
     def take(self, variants: Ints) -> "Welfare":
         return Welfare(*(part[variants] for part in self))
@@ -41,20 +42,20 @@ class Accounts(NamedTuple):
     consumer_cost: Floats
     transfer_efficiency: Floats
     trader_gain: Floats
+    processor_gain: Floats  # a column only in a study with processes
 
     @property
     def cost(self) -> Floats:
         """To everyone but farmers."""
-        return self.taxpayer_cost + self.consumer_cost - self.trader_gain
+        return self.taxpayer_cost + self.consumer_cost - self.trader_gain - self.processor_gain
 
 
 ACCOUNTS = list(Accounts._fields)
 
 
 def welfare(solution: Solution) -> Welfare:
-    return Welfare(
-        total(solution.income), total(solution.budget_cost), solution.consumer_surplus, solution.trader_surplus
-    )
+    farmers, processors = total(solution.of_farmers("income")), solution.income[solution.farms.plants].sum(axis=0)
+    return Welfare(farmers, total(solution.budget_cost), solution.consumer_surplus, solution.trader_surplus, processors)
 
 
 def accounts(policy: Welfare, counterfactual: Welfare) -> Accounts:
@@ -65,8 +66,16 @@ def accounts(policy: Welfare, counterfactual: Welfare) -> Accounts:
     taxpayer_cost = policy.budget_cost - counterfactual.budget_cost
     consumer_cost = counterfactual.consumer_surplus - policy.consumer_surplus
     trader_gain = policy.trader_surplus - counterfactual.trader_surplus
-    cost = unless_rounding(taxpayer_cost + consumer_cost - trader_gain)
-    return Accounts(income_gain, unless_rounding(taxpayer_cost), consumer_cost, ratio(income_gain, cost), trader_gain)
+    processor_gain = unless_rounding(policy.processor_income - counterfactual.processor_income)
+    cost = unless_rounding(taxpayer_cost + consumer_cost - trader_gain - processor_gain)
+    return Accounts(
+        income_gain,
+        unless_rounding(taxpayer_cost),
+        consumer_cost,
+        ratio(income_gain, cost),
+        trader_gain,
+        processor_gain,
+    )
 
 
 def gains(solution: Solution, baseline: Solution) -> dict[str, float]:
@@ -86,6 +95,9 @@ def gains(solution: Solution, baseline: Solution) -> dict[str, float]:
     ]
     parties["damage"] = sum(avoided) if avoided else np.nan
     parties["net"] = sum(parties[party] for party in ("farmers", "consumers", "traders", "treasury")) + sum(avoided)
+    if solution.farms.processes:
+        parties["processors"] = found.processor_gain.item()
+        parties["net"] += parties["processors"]
     noise = _ROUNDING * abs(float(solution.income.sum()))
     return {party: 0.0 if abs(money) <= noise else money for party, money in parties.items()}
 

@@ -142,6 +142,7 @@ def projected(info: dict[str, Any]) -> str:
 _BALANCE = ["price_per_t", "production_t", "consumption_t", "net_imports_t", "self_sufficiency"]
 _BEFORE_MARKET = [*_BALANCE, "consumer_surplus_change"]
 MARKET_NUMBERS = [*_BEFORE_MARKET, "feed_t", "target", "output_payment_per_t", "land_needed_ha", "target_cost"]
+_WITH_PROCESSING = [*MARKET_NUMBERS, "processed_t"]
 _SURPLUS = MARKET_NUMBERS.index("consumer_surplus_change")
 
 
@@ -150,7 +151,7 @@ def market_numbers(solution: Solution, demand: Demand | None, without: Solution,
     if demand is None:
         return np.zeros((0, len(MARKET_NUMBERS)))
     numbers = balance(solution, demand, is_base_year) | target_accounts(solution, without)
-    return np.stack([numbers[column] for column in MARKET_NUMBERS], axis=1)
+    return np.stack([numbers[column] for column in _WITH_PROCESSING if column in numbers], axis=1)
 
 
 def read_markets(year: Year, baselines: Mapping[str, str]) -> Floats:
@@ -174,7 +175,8 @@ class Nation:
         keys = frame(cells.keys([""], {"variable": cells.variables}))
         keys = keys[keys["place_level"] == "nation"][["item_level", "item", "variable"]]
         self._count = len(keys)
-        markets = [("market", good, column) for good in goods for column in MARKET_NUMBERS]
+        columns = _WITH_PROCESSING if "throughput" in cells.variables else MARKET_NUMBERS
+        markets = [("market", good, column) for good in goods for column in columns]
         self.keys = pd.DataFrame([*keys.to_numpy().tolist(), *markets], columns=keys.columns)
 
     def row(self, measured: Floats, markets: Floats) -> Floats:
@@ -212,7 +214,9 @@ def summary(
 def markets(regimes: pd.DataFrame, years: range, scenarios: Sequence[str], numbers: Floats) -> pd.DataFrame:
     """`numbers` is by [year, scenario, good, MARKET_NUMBERS]."""
     keys = _by_scenario(scenarios, pd.DataFrame({"crop": list(regimes.index), "market": list(regimes["market"])}))
-    table = _by_year(years, keys, dict(zip(MARKET_NUMBERS, np.moveaxis(numbers, -1, 0), strict=True)))
+    table = _by_year(
+        years, keys, dict(zip(_WITH_PROCESSING[: numbers.shape[-1]], np.moveaxis(numbers, -1, 0), strict=True))
+    )
     return table[["year", "scenario", "crop", *_BEFORE_MARKET, "market", *MARKET_NUMBERS[len(_BEFORE_MARKET) :]]]
 
 

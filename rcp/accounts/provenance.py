@@ -80,6 +80,11 @@ def provenance(model: Model, scenarios: Iterable[Scenario]) -> dict[str, Any]:
             "priors": study._priors.name,
             "shrinkage": study._priors.shrinkage,
             "zone_spread": study._priors.zone_spread,
+            **(
+                {"technique_correlation": study._priors.technique_correlation}
+                if "technique" in study.activities
+                else {}
+            ),
         },
         "input_hashes": study._hashes,
         "fingerprints": fingerprints(study, scenarios),

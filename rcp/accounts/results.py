@@ -99,6 +99,8 @@ class Results:
         Prices and trade; limits and their shadow prices; fitted area responses. None if the run has none.
     livestock, resources, rotations : DataFrame or None
         Head and income; what is available and used, and its shadow price; shares of area. None if the study has none.
+    processing : DataFrame or None
+        Each process's throughput and income, by region. None if the study has none.
     commodities : DataFrame or None
         The names of the goods that are not crops.
     targets : DataFrame or None
@@ -106,7 +108,8 @@ class Results:
     distribution : DataFrame or None
         Gains and losses by size of farm. None unless the study has weights, or over 200 regions.
     accounts : DataFrame or None
-        What farmers, consumers, traders and the treasury gain against the baseline. None with the baseline alone.
+        What farmers, consumers, traders, the treasury and any processors gain against the baseline.
+        None with the baseline alone.
     inputs, curves : DataFrame or None
         Each input's use, subsidy, leaks and imports; what each crop's yield curves imply. None if the study has none.
     constraints : DataFrame or None
@@ -138,6 +141,7 @@ class Results:
     curves: pd.DataFrame | None = None
     accounts: pd.DataFrame | None = None
     constraints: pd.DataFrame | None = None
+    processing: pd.DataFrame | None = None
     info: dict[str, Any]
     _shapes: Shapes | None = None
     _zone_shapes: Shapes | None = None
@@ -165,7 +169,7 @@ class Results:
             study's currency. The level of income rests on the priors, so prefer its change in money to that in %.
             A study with risk adds risk_premium. One with animals adds head, which is NaN here: see `by_animal`.
             Each further input adds its use and its `_rate`, and leakage, administration or a public cost budget_cost.
-            Each indicator is a variable too, in its own unit.
+            Each indicator is a variable too, in its own unit. Processes add throughput in t, and processor_income.
 
         Examples
         --------
@@ -240,7 +244,7 @@ class Results:
         column : str, default "change_pct"
             As for `national`.
         item : str, optional
-            A crop, a group or an animal. By default, all.
+            A crop, a group, an animal or a process. By default, all.
 
         Returns
         -------
@@ -268,7 +272,7 @@ class Results:
         column : str, default "change_pct"
             As for `national`.
         item : str, optional
-            A crop, a group or an animal. By default, all.
+            A crop, a group, an animal or a process. By default, all.
 
         Returns
         -------
@@ -293,8 +297,11 @@ class Results:
             for crop, name, aliases in crops[["crop", "name", "aliases"]].to_numpy():
                 spellings |= dict.fromkeys(filter(None, [crop, name, *ALIAS_SEPARATOR.split(aliases)]), crop)
             herds = {animal: animal for animal in animals(self)}
-            item = known(item, Names(spellings | herds), "crop, group or animal" if herds else "crop or group")
+            plants = {process: process for process in processes(self)}
+            what = ", ".join(["crop", "group", *["animal"] * bool(herds), *["process"] * bool(plants)])
+            item = known(item, Names(spellings | herds | plants), " or ".join(what.rsplit(", ", 1)))
             level = "animal" if item in herds else "crop" if item in set(crops["crop"]) else "group"
+            level = "process" if item in plants else level
         return self._slice(variable, column, place_level, level, "place", item)
 
     def _slice(
@@ -408,6 +415,10 @@ def scenario_records(info: dict[str, Any]) -> dict[str, dict[str, Any]]:
 
 def animals(results: Results) -> list[str]:
     return [] if results.livestock is None else list(results.livestock["animal"].unique())
+
+
+def processes(results: Results) -> list[str]:
+    return [] if results.processing is None else list(results.processing["process"].unique())
 
 
 def reforms(results: Results) -> list[str]:

@@ -21,7 +21,10 @@ from rcp.study.schema import ALL
 
 
 def balance(solution: Solution, demand: Demand, is_base_year: bool = False) -> dict[str, Floats]:
-    """By good: production + net imports = consumption + feed. Trade takes up the difference, unless a price does."""
+    """By good: production + net imports = consumption + feed + processing.
+
+    Trade takes up the difference, unless a price does.
+    """
     price_change, (production, feed) = solution.price_change, solution.produced_and_fed()
     consumption = demand.consumed(price_change)
     price_clears = demand.clears & (price_change > demand.lowest_change) & (price_change < demand.highest_change)
@@ -35,6 +38,9 @@ def balance(solution: Solution, demand: Demand, is_base_year: bool = False) -> d
         "consumer_surplus_change": demand.surplus_change(price_change),
         "feed_t": feed,
     }
+    if solution.farms.processes:
+        processed = solution.processed()
+        numbers |= {"feed_t": feed - processed, "processed_t": processed}
     return {column: values[:, 0] for column, values in numbers.items()}
 
 
@@ -99,6 +105,18 @@ def livestock(farms: Farms, solutions: Solutions) -> pd.DataFrame | None:
     return by_scenario({name: rows(solution) for name, solution in solutions.items()}) if farms.animals else None
 
 
+def processing(farms: Farms, solutions: Solutions) -> pd.DataFrame | None:
+    if not farms.processes:
+        return None
+    plants = farms.plants
+    keys = {"region": labels(farms.regions, farms.region[plants]), "process": labels(farms.kinds, farms.kind[plants])}
+    parts = {
+        name: {"throughput_t": solution.level[plants, 0] + 0.0, "income": solution.income[plants, 0] + 0.0}
+        for name, solution in solutions.items()
+    }
+    return by_scenario(parts, keys)
+
+
 def commodities(listed: pd.DataFrame) -> pd.DataFrame | None:
     """`listed` are the study's, by id."""
     return listed[["name"]].rename_axis("commodity").reset_index() if len(listed) else None
@@ -109,7 +127,8 @@ def efficiency(against: Mapping[str, str], solutions: Solutions) -> pd.DataFrame
     for name, other in against.items():
         found = accounts(welfare(solutions[name]), welfare(solutions[other]))
         rows.append((name, other, *(column.item() for column in found)))
-    return pd.DataFrame(rows, columns=["scenario", "counterfactual", *ACCOUNTS])
+    table = pd.DataFrame(rows, columns=["scenario", "counterfactual", *ACCOUNTS])
+    return table if solutions[BASELINE].farms.processes else table.drop(columns="processor_gain")
 
 
 def who_gains(baselines: Mapping[str, str], solutions: Solutions) -> pd.DataFrame | None:
@@ -127,8 +146,8 @@ def markets(farms: Farms, regimes: pd.DataFrame | None, solutions: Solutions) ->
 
     def rows(solution: Solution) -> Columns:
         columns = balance(solution, demand, solution is solutions[BASELINE])
-        feed = columns.pop("feed_t")
-        return {"crop": farms.flows.goods, **columns, "market": list(regimes["market"]), "feed_t": feed}
+        taken = {column: columns.pop(column) for column in ("feed_t", "processed_t") if column in columns}
+        return {"crop": farms.flows.goods, **columns, "market": list(regimes["market"]), **taken}
 
     return by_scenario({name: rows(solutions[name]) for name in [BASELINE, *moving]})
 

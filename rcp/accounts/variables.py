@@ -75,6 +75,10 @@ def _has_water(farms: Farms) -> Bools:
     return farms.inputs[WATER].given
 
 
+def _has_cost(farms: Farms) -> Bools:
+    return farms.has_cost | farms.is_process
+
+
 _PRODUCTION = Variable("Production", "t", attrgetter("production"), rank=11, column="production_t")
 _NITROGEN = Variable(
     "Nitrogen use",
@@ -86,7 +90,7 @@ _NITROGEN = Variable(
     rank=20,
     short_title="Nitrogen",
 )
-_INCOME = Variable("Farm income", _MONEY, attrgetter("income"), rank=94, short_title="Income")
+_INCOME = Variable("Farm income", _MONEY, methodcaller("of_farmers", "income"), rank=94, short_title="Income")
 
 # In the order of the summary, where new ones go last.
 VARIABLES = {
@@ -106,14 +110,18 @@ VARIABLES = {
     "income": _INCOME,
     "income_per_ha": _INCOME.per_hectare("Income per hectare", f"{_MONEY}/ha"),
     "revenue": Variable(
-        "Revenue", _MONEY, attrgetter("revenue"), shown=("activities", "national", "ranges", "outlook"), rank=90
+        "Revenue",
+        _MONEY,
+        methodcaller("of_farmers", "revenue"),
+        shown=("activities", "national", "ranges", "outlook"),
+        rank=90,
     ),
     "gross_margin": Variable(
         "Gross margin",
         _MONEY,
-        attrgetter("gross_margin"),
+        methodcaller("of_farmers", "gross_margin"),
         needs="cost_per_ha",
-        given=attrgetter("has_cost"),
+        given=_has_cost,
         shown=("activities", "national", "ranges"),
         rank=91,
     ),
@@ -156,6 +164,24 @@ VARIABLES = {
         shown=("activities", "national", "outlook"),
         rank=93,
     ),
+    "throughput": Variable(
+        "Throughput",
+        "t",
+        methodcaller("of_processors", "level"),
+        needs="processes in regions/processing.csv",
+        only_if=attrgetter("processes"),
+        shown=("ranges", "outlook"),
+        rank=70,
+    ),
+    "processor_income": Variable(
+        "Processors' income",
+        _MONEY,
+        methodcaller("of_processors", "income"),
+        needs="processes in regions/processing.csv",
+        only_if=attrgetter("processes"),
+        shown=("ranges",),
+        rank=96,
+    ),
 }
 _DESCRIBED = (
     "title",
@@ -196,7 +222,7 @@ def _of_indicator(farms: Farms, indicator: Indicator) -> Variable:
             f"It covers {share:.0%} of the area, and leaves out {_left_out(farms, ~covered & farms.is_field)}."
         )
     if not covered[farms.herds].all():
-        remarks.append(f"It leaves out {_left_out(farms, ~covered & ~farms.is_field)}.")
+        remarks.append(f"It leaves out {_left_out(farms, ~covered & farms.is_animal)}.")
     return Variable(
         indicator.title,
         indicator.unit,
@@ -312,7 +338,7 @@ class Variables(dict[str, Variable]):
         """The totals by variant, with one such as `head.cows` for each animal."""
         farms, found = solution.farms, self.measure(solution, total, self.totals)
         if by_animal := [name for name, one in self.items() if one.by_animal]:
-            members = farms.kind == np.arange(len(farms.crops), len(farms.kinds))[:, None]
+            members = farms.kind == len(farms.crops) + np.arange(len(farms.animals))[:, None]
             for name, rows in self.measure(solution, members.__matmul__, by_animal).items():
                 found |= {f"{name}.{animal}": row for animal, row in zip(farms.animals, rows, strict=True)}
         return found

@@ -38,25 +38,47 @@ from rcp.threads import map_on_threads, single_threaded
 class Zones:
     def __init__(self, farms: Farms) -> None:
         self._farms = farms
-        self.pairs = len(farms.kinds) * len(farms.systems)
-        keys = farms.zone * self.pairs + farms.kind * len(farms.systems) + farms.system
+        techniques = max(1, len(farms.techniques))
+        self.pairs = len(farms.kinds) * len(farms.systems) * techniques
+        keys = farms.zone * self.pairs + (farms.kind * len(farms.systems) + farms.system) * techniques + farms.technique
         grown, self._member = np.unique(keys, return_inverse=True)
         zone = grown // self.pairs
         sizes = np.bincount(zone)
         slots = np.arange(len(grown)) - (np.cumsum(sizes) - sizes)[zone]
         self.width = int(sizes.max()) + 1
         self.shape = len(sizes), self.width, self.width
-        self.pair = np.full(self.shape[:2], -1)  # [zone, slot]: kind × systems + system
+        self.pair = np.full(self.shape[:2], -1)  # [zone, slot]: (kind × systems + system) × techniques + technique
         self.pair[zone, slots] = grown % self.pairs
+        self._crop_system = self.pair // techniques
+        self.kind = self._crop_system // len(farms.systems)  # [zone, slot]; -1 for padding
+        # A process has another owner than the farms, so its cost does not depend on what they grow.
+        is_farmed = self.kind < len(farms.crops) + len(farms.animals)
+        self.related = (is_farmed[:, :, None] & is_farmed[:, None, :]) | np.eye(self.width, dtype=bool)
         self._slot = padded(slots[self._member], self.width - 1)
-        self._free = np.tri(self.width, dtype=bool) & (self.pair >= 0)[:, :, None]
+        self._free = np.tri(self.width, dtype=bool) & (self.pair >= 0)[:, :, None] & self.related
         self.size = int(self._free.sum())
 
     def scales(self, elasticities: Floats) -> Floats:
-        """t for each activity, given the prior elasticity by zone and crop."""
-        farms, count = self._farms, int(self._member.max()) + 1
-        revenue = sum_by(self._member, farms.level * farms.turnover, count) / sum_by(self._member, farms.level, count)
-        return np.asarray(np.sqrt(farms.level * elasticities[farms.zone, farms.kind] / revenue[self._member]))
+        """t for each activity, given the prior elasticity by zone and crop.
+
+        The techniques of a crop on one land share the t of their sum. With their own, a payment for a small one would
+        take more land from a large one than it gained, and so shrink the crop.
+        """
+        farms, member, level = self._farms, self._member, self._farms.level
+        if farms.techniques:
+            crop_system = farms.kind * len(farms.systems) + farms.system
+            member, on_land = (
+                np.unique(place * self.pairs + crop_system, return_inverse=True)[1]
+                for place in (farms.zone, farms.region)
+            )
+            level = sum_by(on_land, level, 0)[on_land]
+        revenue = sum_by(member, farms.level * farms.turnover, 0) / sum_by(member, farms.level, 0)
+        return np.asarray(np.sqrt(level * elasticities[farms.zone, farms.kind] / revenue[member]))
+
+    def centre(self, correlation: float) -> Floats:
+        """The identity, but for this correlation between the techniques of a crop in one system."""
+        alike = (self._crop_system[:, :, None] == self._crop_system[:, None, :]) & (self.pair >= 0)[:, :, None]
+        return np.where(np.eye(self.width, dtype=bool), 1.0, correlation * alike)
 
     def entries(self, block: Block) -> Ints:
         """Where each entry of a region's matrix lies in the flattened stack of zone matrices."""

@@ -1,12 +1,12 @@
 """Calibrate a study, and say how close the result comes to its priors."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
 
 from rcp.arrays import Floats
-from rcp.calibration.hpd import Fitted
+from rcp.calibration.hpd import Fitted, Zones
 from rcp.calibration.relaxation import FAR, NARROWEST, PosteriorFit, fit_priors
 from rcp.calibration.supply import Supply, build_supply
 from rcp.calibration.targets import CalibrationTargets, by_zone_and_kind, read_targets
@@ -89,6 +89,8 @@ def calibrate(study: Study, *, progress: Tick = no_progress) -> Model:
     """
     farms = Farms.of(study)
     blocks, given = lay_out(farms), read_targets(study, farms)
+    if farms.techniques:
+        given = replace(given, centre=Zones(farms).centre(study._priors.technique_correlation))
     fit = fit_priors(farms, blocks, given, progress)
     table = _elasticities(farms, given, fit.fitted)
     messages = _out_of_reach(table, bool(given.responses), widened=fit.targets is not given)

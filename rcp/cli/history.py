@@ -202,7 +202,11 @@ def _say_how_to_use(target: Path, root: Path | None) -> None:
 def _lines(title: str, table: "pd.DataFrame", numbers: dict[str, str]) -> "TextTable":
     from rcp.display import TextTable, fixed
 
-    keys = [key for key in ("what", "crop", "system", "zone", "region") if key in table and table[key].ne("").any()]
+    keys = [
+        key
+        for key in ("what", "crop", "system", "technique", "zone", "region")
+        if key in table and table[key].ne("").any()
+    ]
     rows = [
         [*(line[key] for key in keys), *(fixed(line[name], 3) for name in numbers)]
         for line in table.head(_MOST_LINES).to_dict("records")

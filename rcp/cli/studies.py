@@ -178,6 +178,7 @@ def _understood(study: "Study", farms: "Farms") -> list[str]:
         activities += f", of which {(farms.inputs['nitrogen'].curvature < 0).sum():,} respond to nitrogen"
     return [
         *(f"{kind}: {listing(getattr(farms, kind), _MOST_NAMED)}" for kind in ("regions", "zones", "crops", "systems")),
+        *([f"techniques: {listing(farms.techniques, _MOST_NAMED)}"] if farms.techniques else []),
         activities,
         listing(amount(total, unit) for unit, total in totals.items() if unit in known),
         *_inputs(farms),
@@ -219,12 +220,18 @@ def _animals_and_goods(study: "Study", farms: "Farms") -> list[str]:
 
     flows, herds = farms.flows, weighted(study._sector.livestock, "head", study.regions)
     heads = herds.groupby("animal", sort=False)["head"].sum()
-    fed = flows.by_good @ (np.maximum(0, -flows.amount) * farms.level[flows.activity])
+    taken, by_process = np.maximum(0, -flows.amount) * farms.level[flows.activity], farms.is_process[flows.activity]
+    fed, processed = (flows.by_good @ (taken * own) for own in (~by_process, by_process))
+    pastoral = set(study._sector.herds["region"]) - set(study.activities["region"].unique())
     members = {
-        "animals": [f"{amount(head)} {animal}" for animal, head in heads.items()],
-        "regions with animals only": list(study.regions.index.difference(study.activities["region"].unique().tolist())),
+        "animals": [f"{amount(head)} {animal}" for animal, head in heads[farms.animals].items()],
+        "regions with animals only": sorted(pastoral),
         "commodities": list(study._sector.commodities.index),
         "feed": [f"{amount(tonnes, 't')} of {good}" for good, tonnes in zip(flows.goods, fed, strict=True) if tonnes],
+        "processes": [f"{name} ({amount(tonnes, 't')})" for name, tonnes in heads[farms.processes].items()],
+        "processed": [
+            f"{amount(tonnes, 't')} of {good}" for good, tonnes in zip(flows.goods, processed, strict=True) if tonnes
+        ],
     }
     return [f"{title}: {listing(names, _MOST_NAMED)}" for title, names in members.items() if names]
 

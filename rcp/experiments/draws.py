@@ -148,10 +148,10 @@ def draw_inputs(experiment: Sampler, number: int) -> tuple[Farms, CalibrationTar
         national=_lognormal(targets.national, elasticity, spreads["elasticities"]),
         zonal=_lognormal(targets.zonal, elasticity, spreads["elasticities"]),
         rents=_lognormal(rents, rent[farms.land_system], spreads["rents"]),
-        centre=_random_centre(Zones(farms), random, CROSS_SD * spreads["cross"]),
+        centre=_about(targets.centre, _random_centre(Zones(farms), random, CROSS_SD * spreads["cross"])),
     )
     factor = np.exp(CURVATURE_LOG_SD * spreads["curvature"] * curvature)
-    factor = np.pad(factor, (0, len(farms.animals)))[farms.kind]
+    factor = np.pad(factor, (0, len(farms.kinds) - len(farms.crops)))[farms.kind]
     # From a stream of their own, so that a study's other draws are the same with them and without.
     random = np.random.default_rng(np.random.SeedSequence(experiment.seed, spawn_key=(number, 2)))
     curves = {
@@ -234,8 +234,20 @@ def _random_centre(zones: Zones, random: np.random.Generator, sd: float) -> Floa
     pairs, position = np.unique(zones.pair, return_inverse=True)
     noise = np.triu(sd * random.standard_normal((len(pairs), len(pairs))), 1) * (pairs >= 0)[:, None]
     position = position.reshape(zones.pair.shape)
-    values, vectors = np.linalg.eigh((noise + noise.T)[position[:, :, None], position[:, None, :]])
-    matrices = (vectors * np.exp(values)[:, None, :]) @ vectors.transpose(0, 2, 1)
+    values, vectors = np.linalg.eigh((noise + noise.T)[position[:, :, None], position[:, None, :]] * zones.related)
+    return _as_correlations((vectors * np.exp(values)[:, None, :]) @ vectors.transpose(0, 2, 1))
+
+
+def _about(centre: Floats | None, drawn: Floats | None) -> Floats | None:
+    """Correlations that were drawn about the identity, moved to lie about the centre. They stay positive definite."""
+    if centre is None or drawn is None:
+        return drawn if centre is None else centre
+    values, vectors = np.linalg.eigh(centre)
+    root = (vectors * np.sqrt(values)[:, None, :]) @ vectors.mT
+    return _as_correlations(root @ drawn @ root)
+
+
+def _as_correlations(matrices: Floats) -> Floats:
     size = np.sqrt(diagonal(matrices))
     return np.asarray(matrices / (size[:, :, None] * size[:, None, :]))
 

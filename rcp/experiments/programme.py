@@ -54,11 +54,12 @@ class Programme:
         Parameters
         ----------
         what : str
-            area (ha), production (t), head, an input (t for one in kg, else its own unit) or an indicator (its own).
+            area (ha), production (t), head, throughput (t), an input (t for one in kg, else its own unit) or an
+            indicator (its own).
         by : str, optional
-            region, zone, crop or system: gives a dict with an expression for each.
+            region, zone, crop, system or technique: gives a dict with an expression for each.
         **filters
-            `crops`, `regions`, `zones` and `systems`, or `except_crops` and the like, as in a scenario.
+            `crops`, `regions`, `zones`, `systems` and `techniques`, or `except_crops` and the like, as in a scenario.
 
         Returns
         -------
@@ -73,17 +74,19 @@ class Programme:
         ['irrigated', 'rainfed']
         """
         farms, selector = self._model._supply.farms, self._model.study._scenario_set.selector
-        quantities = self._stated.quantities | ({"head": self._stated.level} if farms.animals else {})
+        levels = {"area": farms.is_field, "head": farms.is_animal, "throughput": farms.is_process}
+        quantities = {name: self._stated.level for name, own in levels.items() if own.any()} | self._stated.quantities
         what = Names.of(quantities).require(what, "something that the programme counts", "what")
         typed = validate(Filtered, {"what": what, **filters}, "total").filters()
         weights = selector.select(selector.resolve(typed, "activities", "total"), "activities").astype(float)
-        if what in ("area", "head"):
-            weights *= farms.is_field == (what == "area")
+        if quantities[what] is self._stated.level:
+            weights *= levels[what]
         if what in farms.inputs:
             weights /= farms.inputs[what].size
         if by is None:
             return weights @ quantities[what]
-        groups, names = selector.column("activities", Names.of(_BY).require(by, "a key to sum by", "by"))
+        keys = (*_BY, "technique") if farms.techniques else _BY
+        groups, names = selector.column("activities", Names.of(keys).require(by, "a key to sum by", "by"))
         sums = summing(groups, len(names)) @ cp.multiply(weights, quantities[what])
         return {names[at]: sums[at] for at in np.unique(groups[weights > 0]).tolist()}
 

@@ -121,6 +121,7 @@ def solve_and_tabulate(
         limits=tables.limits(farms, shown, study.currency),
         responses=tables.responses(model),
         livestock=tables.livestock(farms, shown),
+        processing=tables.processing(farms, shown),
         commodities=tables.commodities(study._sector.commodities),
         resources=tables.resources(farms, study._sector.constraints, shown),
         rotations=tables.rotations(farms, study._sector.constraints, shown),

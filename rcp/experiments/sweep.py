@@ -39,7 +39,7 @@ from rcp.study.scenario.language import (
 from rcp.study.scenario.scenario_set import ScenarioLike
 from rcp.study.scenario.selection import Selector
 
-_KINDS = ("crop", "region", "zone", "system", "resource")
+_KINDS = ("crop", "region", "zone", "system", "technique", "resource")
 _FEWER_POINTS = "Use fewer steps."
 
 
@@ -240,6 +240,8 @@ class SweptScenario:
         self._columns += self._priced
         self._variables = Variables.of(farms, [scenario])
         self._columns += [name for name in self._variables.totals if name not in self._columns]
+        if farms.processes:
+            self._columns.append("processor_gain")
         self.described = {"variables": self._variables.described()}
         self.columns = [*(f"{axis.name}_factor" for axis in axes), *self._columns]
 
@@ -396,6 +398,7 @@ def sweep(
         `subsidy`, `income`, `income_gain`, `taxpayer_cost` and `consumer_cost` in the study's currency;
         `transfer_efficiency`, the income gained for each unit of cost; `revenue` and `gross_margin` in that currency;
         `water` in m³; and `trader_gain`. A study with animals adds `head.ANIMAL`, and one with risk `risk_premium`.
+        One with processes adds `throughput` in t, `processor_income` and `processor_gain`.
         The lever "resource.NAME" adds `shadow_price.NAME`, in money per unit. Then come any `budget_cost`, and the
         use of any further inputs, and any indicators.
 

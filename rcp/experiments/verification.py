@@ -75,7 +75,9 @@ def _summary_gaps(model: Model, ours: Results, theirs: Results) -> pd.DataFrame:
     """Each as a share of its place's total in the baseline or the scenario; money as a share of its revenue."""
     farms = model._supply.farms
     money = ["revenue", "subsidy", "income"]
-    checked = ours.summary["variable"].isin(["area", "production", "head", *farms.inputs, *money])
+    checked = ours.summary["variable"].isin(
+        ["area", "production", "head", "throughput", "processor_income", *farms.inputs, *money]
+    )
     table = ours.summary[checked].assign(theirs=theirs.summary["value"][checked])
     kinds = table["variable"].astype(str).where(~table["variable"].isin(money), "revenue")
     own = table["value"].abs().where(kinds == table["variable"].astype(str), 0)

@@ -22,7 +22,7 @@ from rcp.reporting.page import report
 from rcp.reporting.page.frame import templates
 from rcp.reporting.page.places import ranking, scarcity
 from rcp.reporting.places import shown_places
-from rcp.reporting.sector import risk_table
+from rcp.reporting.sector import processing_table, risk_table, technique_table
 from rcp.reporting.wording import caveat, currency_of
 from rcp.study.scenario.language import BASELINE, Change, Scenario, describe, scenario_text
 
@@ -107,6 +107,8 @@ class Explorer:
             hidden_costs=hidden_cost_sentences(results),
             shadow_prices=[],
             herd_tables=[],  # they follow the sliders, beside the crops
+            techniques=technique_table(results),
+            processing=processing_table(results),
             scarcity=scarcity(results, None),
             risk=risk_table(results),
             currency=currency_of(results),

@@ -97,7 +97,13 @@ class PolicyOutcome:
 
 
 _MOST_SHAPES = 4_000
-_TITLES = {"income": "Farmers", "consumers": "Consumers", "treasury": "Treasury", "transfer_efficiency": "Efficiency"}
+_TITLES = {
+    "income": "Farmers",
+    "consumers": "Consumers",
+    "processors": "Processors",
+    "treasury": "Treasury",
+    "transfer_efficiency": "Efficiency",
+}
 
 
 @dataclass(frozen=True)
@@ -161,6 +167,7 @@ class View:
         figures = {
             "income": gain("farmers", "" if share in (NO_CHANGE, NOT_DEFINED) else f"{share} of revenue"),
             "consumers": gain("consumers"),
+            **({"processors": gain("processors")} if "processors" in outcome.gains else {}),
             "treasury": gain("treasury", spending if money.shows(cost) else "spends nothing"),
         }
         for variable in self._quantities:

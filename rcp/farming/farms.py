@@ -25,9 +25,11 @@ from rcp.study.study import Study
 
 @dataclass(frozen=True, eq=False)
 class Farms:
-    """The activities are the `fields`, each a crop in one system of one region, and then the `herds`.
+    """The activities are the `fields`, each a crop by one technique in one system of one region, then the `herds`,
+    and then the `plants`.
 
     An animal is counted in head. It has no area, yield or inputs: what it gives and eats is in `flows`.
+    A process is the same, counted in tonnes of throughput, but its money is not farmers'.
     Levels and what is available are those of all the farms that a region stands for.
     """
 
@@ -35,20 +37,24 @@ class Farms:
     zones: list[str]
     crops: list[str]
     animals: list[str]
+    processes: list[str]
     systems: list[str]
+    techniques: list[str]  # empty in a study without them
     fields: slice
     herds: slice
+    plants: slice
     weight: Floats  # by region: how many farms it stands for
     region: Ints
     zone: Ints
-    kind: Ints  # among the crops, and then the animals
+    kind: Ints  # among the crops, then the animals, and then the processes
     system: Ints  # 0 for an animal
+    technique: Ints  # likewise
     land: Ints  # by field: its row of `constraints`
     land_system: Ints
     level: Floats  # x0: ha or head
     yield_: Floats  # t/ha
     price: Floats  # of the harvest, per t
-    revenue: Floats  # R: of all products, per ha or head
+    revenue: Floats  # R: of all products, per ha or head; 0 for a process
     cost: Floats  # per ha or head, without feed; 0 where it is not given, since only its changes matter
     has_cost: Bools
     inputs: dict[str, Input]
@@ -63,9 +69,10 @@ class Farms:
     @classmethod
     def of(cls, study: Study) -> Self:
         fields, herds, animals = study.activities, study._sector.livestock, study._sector.animals
+        processes, farmed = study._sector.processes, len(fields) + len(study._sector.herds)
 
         def names(of_fields: str, of_herds: str) -> pd.Index:
-            both: pd.Series[str] = pd.concat([fields[of_fields], herds[of_herds]]) if animals else fields[of_fields]
+            both: pd.Series[str] = pd.concat([fields[of_fields], herds[of_herds]]) if len(herds) else fields[of_fields]
             return pd.Index(both)
 
         def column(of_fields: str, of_herds: str = "") -> Floats:
@@ -74,9 +81,13 @@ class Farms:
             )
 
         region = study.regions.index.get_indexer(names("region", "region"))
-        kind = pd.Index([*study.crops.index, *animals]).get_indexer(names("crop", "animal"))
+        kind = pd.Index([*study.crops.index, *animals, *processes]).get_indexer(names("crop", "animal"))
         zone, zones = names("zone", "zone").factorize(sort=True)
         system, systems = fields["system"].factorize(sort=True)
+        technique, techniques = np.broadcast_to(np.intp(0), len(region)), pd.Index([])
+        if "technique" in fields:
+            technique, techniques = fields["technique"].factorize(sort=True)
+            technique = np.pad(technique, (0, len(herds)))
         lands, land = np.unique(region[: len(fields)] * len(systems) + system, return_inverse=True)
         land_region, land_system = np.divmod(lands, len(systems))
 
@@ -86,19 +97,24 @@ class Farms:
         inputs = {name: input_.for_farms(len(herds), weight) for name, input_ in study._inputs.items()}
         flows = Flows.of(study, kind[: len(fields)])
         revenue = sum_by(flows.activity, np.maximum(0, flows.amount) * flows.price, len(level))
+        revenue[farmed:] = 0
         return cls(
             regions=list(study.regions.index),
             zones=list(zones),
             crops=list(study.crops.index),
             animals=list(animals),
+            processes=list(processes),
             systems=list(systems),
+            techniques=list(techniques),
             fields=slice(0, len(fields)),
-            herds=slice(len(fields), None),
+            herds=slice(len(fields), farmed),
+            plants=slice(farmed, None),
             weight=weight,
             region=region,
             zone=zone,
             kind=kind,
             system=np.pad(system, (0, len(herds))),
+            technique=technique,
             land=land,
             land_system=land_system,
             level=level,
@@ -126,11 +142,23 @@ class Farms:
 
     @property
     def kinds(self) -> list[str]:
-        return [*self.crops, *self.animals]
+        return [*self.crops, *self.animals, *self.processes]
 
     @cached_property
     def is_field(self) -> Bools:
         return self.kind < len(self.crops)
+
+    @property
+    def only_fields(self) -> bool:
+        return not (self.animals or self.processes)
+
+    @cached_property
+    def is_process(self) -> Bools:
+        return self.kind >= len(self.crops) + len(self.animals)
+
+    @property
+    def is_animal(self) -> Bools:
+        return ~(self.is_field | self.is_process)
 
     @cached_property
     def area(self) -> Floats:
@@ -141,7 +169,10 @@ class Farms:
     def turnover(self) -> Floats:
         """The money that gives an activity its scale: its revenue, or for a draught animal what it costs to keep."""
         feed = sum_by(self.flows.activity, np.minimum(0, self.flows.amount) * self.flows.price, len(self.level))
-        return np.where(self.revenue > 0, self.revenue, self.cost - feed)
+        sales = self.revenue
+        if self.processes:
+            sales = self.flows.by_activity @ (np.maximum(0, self.flows.amount) * self.flows.price)
+        return np.where(sales > 0, sales, self.cost - feed)
 
     @cached_property
     def trend_yield(self) -> Floats:
@@ -250,4 +281,7 @@ class Farms:
     def describe(self, activity: int) -> str:
         has_system = len(self.systems) > 1 and self.is_field[activity]
         system = f"{self.systems[self.system[activity]]} " if has_system else ""
-        return f"{system}{self.kinds[self.kind[activity]]} in {self.regions[self.region[activity]]}"
+        technique = (
+            f" ({self.techniques[self.technique[activity]]})" if self.techniques and self.is_field[activity] else ""
+        )
+        return f"{system}{self.kinds[self.kind[activity]]}{technique} in {self.regions[self.region[activity]]}"

@@ -50,7 +50,7 @@ def rows_of(farms: Farms, change: Change, selector: Selector) -> Bools:
         return np.isin(np.arange(len(farms.land_area)), farms.land[selected])[:, None]
     if applies_to == "regions":
         return np.isin(np.arange(len(farms.regions)), farms.region[farms.fields][selected])[:, None]
-    if change.subject == "fields" and farms.animals:
+    if change.subject == "fields" and not farms.only_fields:
         selected = np.pad(selected, (0, len(farms.level) - len(selected)))
     return selected[:, None]
 

@@ -23,7 +23,8 @@ class Risk:
     def of(cls, study: Study, region: Ints, kind: Ints, level: Floats, revenue: Floats) -> Self:
         sector = study._sector
         aversion = ratio(sector.risk_aversion, sum_by(region, level * revenue, len(study.regions)), 0)
-        return cls(sector.cv, revenue * np.sqrt(aversion)[region], sector.correlations, kind, region)
+        correlations = np.pad(sector.correlations, (0, len(sector.processes)))  # their risk is not farmers'
+        return cls(sector.cv, revenue * np.sqrt(aversion)[region], correlations, kind, region)
 
     @property
     def matters(self) -> bool:

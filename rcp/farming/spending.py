@@ -82,7 +82,7 @@ class Spending:
         if lever.paid_on == "production":
             return self.production
         if lever.paid_on == "area":
-            return self.level * self.farms.is_field[:, None] if self.farms.animals else self.level
+            return self.level if self.farms.only_fields else self.level * self.farms.is_field[:, None]
         rations = (self.levers[lever_key(what, lever.paid_on)] for what in ("ration_per_ha", "ration_per_region"))
         if not lever.input or all(is_all(ration, np.inf) for ration in rations):
             return self.use(lever.paid_on)

@@ -33,6 +33,7 @@ class Column:
     narrows: bool = False  # a key whose absence makes a line apply everywhere
     in_percent: bool = False  # 2% is 2, not 0.02
     coded: bool = False  # held as categories, because its names repeat down millions of rows
+    rare: bool = False  # a table that lacks it gets no empty one, so only those who use it pay for it
 
     @property
     def numeric(self) -> bool:
@@ -95,9 +96,9 @@ def locate_columns(grid: Grid, label: str, columns: Sequence[Column], findings: 
             twice = Problem(
                 "repeated_column", "appears twice", "Keep one of the two.", label, grid.header_row, name, title
             )
-            if name == "year":  # stored studies may have two, from when neither was read
+            if name in ("year", "technique"):  # stored studies may have two, from when neither was read
                 findings.warnings.append(
-                    replace(twice, kind="repeated_year_column", message="appears twice, and the first is read")
+                    replace(twice, kind=f"repeated_{name}_column", message="appears twice, and the first is read")
                 )
             else:
                 problems.append(twice)

@@ -44,6 +44,11 @@ def positions(names: pd.Index, wanted: pd.Index) -> Ints:
     return np.array(pc.index_in(theirs, ours).fill_null(-1), dtype=np.intp)
 
 
+def held(frame: pd.DataFrame, keys: Sequence[str]) -> list[str]:
+    """Those of the keys that are columns of the frame, which may lack a rare one."""
+    return [key for key in keys if key in frame]
+
+
 def combined(frame: pd.DataFrame, keys: Sequence[str]) -> Ints:
     """One code for each combination of the keys, in the order of their own codes."""
     return combine([encode(frame[key]) for key in keys])

@@ -29,7 +29,7 @@ from rcp.reading.cells import (
 )
 from rcp.reading.columns import Column, Titles, locate_columns
 from rcp.reading.delimited import opening, split_grid, split_top
-from rcp.reading.keys import as_categories, as_labels, encode, positions, repeats
+from rcp.reading.keys import as_categories, as_labels, encode, held, positions, repeats
 from rcp.reading.names import Names, name_key
 from rcp.reading.numbers import DASHES, NEVER_CALCULATED, NOT_AVAILABLE, Merged, Numbers, Percent, Scaled, parse_columns
 from rcp.reading.other_rows import drop_other_rows
@@ -215,6 +215,7 @@ class Table:
         self.frame[column] = pd.Categorical.from_codes(at[codes], ids)
 
     def forbid_duplicates(self, keys: list[str]) -> None:
+        keys = held(self.frame, keys)
         repeated = repeats(self.frame, keys)
         if repeated.any():
             rows = self.frame.index.to_series()
@@ -276,7 +277,8 @@ def check_table(grid: Grid, label: str, columns: Sequence[Column], findings: Fin
         _tell_of_percentages(table, numeric)
     for column in columns:
         if column.name not in cells:
-            table.frame[column.name] = np.nan if column.numeric else ""
+            if not column.rare:
+                table.frame[column.name] = np.nan if column.numeric else ""
         elif column.numeric:
             take_numbers(table, column, numbers.pop(column.name))
             if column.name in located.factors:

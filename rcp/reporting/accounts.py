@@ -7,6 +7,7 @@ from rcp.reporting.wording import currency_of
 _PARTIES = {
     "farmers": "Farmers",
     "consumers": "Consumers",
+    "processors": "Processors",
     "traders": "Traders",
     "treasury": "Treasury",
     "damage": "Damage\navoided",
@@ -19,7 +20,7 @@ def accounts_table(results: Results) -> TextTable:
     """It has no rows where farmers are the only ones to gain or lose, since other tables say that."""
     title = "Who gains and who pays"
     known = set() if results.accounts is None else present(results.accounts)
-    if results.accounts is None or not known & {"consumers", "traders", "treasury", "damage"}:
+    if results.accounts is None or not known & {"consumers", "processors", "traders", "treasury", "damage"}:
         return TextTable(title, [], [])
     table = results.accounts.set_index("scenario")[[party for party in _PARTIES if party in known | {"net"}]]
     scale = Scale.of(table.to_numpy().ravel(), currency_of(results))

@@ -36,6 +36,7 @@ _NOTABLE_LAND, _MINOR_CROP = 0.005, 0.01  # of the area
 _PARTIES = {
     "farmers": message("Farmers"),
     "consumers": message("Consumers"),
+    "processors": message("Processors"),
     "traders": message("Traders"),
     "treasury": message("Treasury"),
     "damage": message("Damage avoided"),
@@ -294,7 +295,11 @@ class Brief:
         if name in _PARTIES:
             value = float(self.gains[name][scenario])
             value = value if self.money.shows(value) or math.isnan(value) else 0
-            variable = {"farmers": "income", "treasury": budget_variable(self.results.info)}.get(name)
+            variable = {
+                "farmers": "income",
+                "processors": "processor_income",
+                "treasury": budget_variable(self.results.info),
+            }.get(name)
         else:
             value, variable = float(self._changes[scenario][name]), name
             value = 0 if abs(value) < SMALLEST_PCT else value
@@ -518,7 +523,7 @@ class Brief:
     def parties(self) -> list[str]:
         """With any others that the net counts."""
         shown = [name for name in _PARTIES if any(map(self.money.shows, self.gains[name]))]
-        return [name for name in _PARTIES if name in shown or name not in ("traders", "damage")]
+        return [name for name in _PARTIES if name in shown or name not in ("processors", "traders", "damage")]
 
     def table(self) -> TextTable:
         header = [self._say("Policy"), *(self._say(_PARTIES[name]) for name in self.parties)]

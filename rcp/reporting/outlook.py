@@ -176,7 +176,10 @@ def _rises(change_pct: float) -> str:
 def trend_words(outlook: Outlook, trend: dict[str, Any]) -> tuple[str, str]:
     """What has the trend, and where."""
     what = trend["what"].replace("_", " ").replace("input", trend.get("input") or "input")
-    places = [good_name(outlook, trend["crop"]), *(isolated(trend[key]) for key in ("system", "zone", "region"))]
+    places = [
+        good_name(outlook, trend["crop"]),
+        *(isolated(trend.get(key, "")) for key in ("system", "technique", "zone", "region")),
+    ]
     return what, ", ".join(filter(None, places))
 
 

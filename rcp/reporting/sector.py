@@ -1,4 +1,4 @@
-"""Animals, risk, resources and rotations, as the terminal and the report tell them."""
+"""Techniques, animals, processes, risk, resources and rotations, as the terminal and the report tell them."""
 
 from dataclasses import dataclass
 
@@ -7,11 +7,13 @@ import pandas as pd
 
 from rcp.accounts.results import Results, reforms
 from rcp.arrays import labels
+from rcp.arrays import percent_change as changes_in_percent
 from rcp.display import Scale, TextTable, fixed, percent, percent_change, significant
 from rcp.errors import listing
+from rcp.long_tables import LongTable
 from rcp.reporting.places import names_regions
 from rcp.reporting.views import rounded
-from rcp.reporting.wording import currency_of, how_many, isolated, region_in_prose, with_regions
+from rcp.reporting.wording import crop_names, currency_of, how_many, isolated, region_in_prose, with_regions
 from rcp.study.scenario.language import BASELINE
 
 _FREE_COVER = "What it costs to insure is counted only as far as the scenario adds it to farmers' costs."
@@ -51,6 +53,41 @@ def herd_tables(results: Results) -> list[TextTable]:
         for animal, (_, own) in zip(base.index, base.iterrows(), strict=True)
     ]
     return [*tables, TextTable(f"{BASELINE}: {currency} per head", ["Animal", "Head", *titles.values()], rows)]
+
+
+def _levels_and_changes(results: Results, levels: pd.DataFrame) -> list[list[str]]:
+    """From a column for each scenario: each row's name, its baseline, and each reform's change in %."""
+    changes = changes_in_percent(levels[[BASELINE]].to_numpy(), levels[reforms(results)].to_numpy())
+    return [
+        [str(name), fixed(base, 0), *map(percent_change, row)]
+        for (name, base), row in zip(levels[BASELINE].items(), changes, strict=True)
+    ]
+
+
+def technique_table(results: Results) -> TextTable:
+    """National areas, for the crops that are grown in several ways."""
+    title, header = "Area by technique: hectares in the baseline, and change from it", ["", BASELINE, *reforms(results)]
+    if "technique" not in results._at_hand("activities") or not len(table := vars(results)["activities"]):
+        return TextTable(title, header, [])
+
+    def summed(rows: pd.DataFrame) -> pd.DataFrame:
+        return rows.groupby(["crop", "technique", "scenario"], observed=True)[["area_ha"]].sum().reset_index()
+
+    sums, names = summed(table.where(summed) if isinstance(table, LongTable) else table), crop_names(results)
+    areas = sums.pivot(index=["crop", "technique"], columns="scenario", values="area_ha")
+    areas = areas[areas.index.get_level_values("crop").duplicated(keep=False)]
+    areas.index = pd.Index([f"{isolated(names[crop])}, {isolated(technique)}" for crop, technique in areas.index])
+    correlation = results.info["study"]["technique_correlation"]
+    note = f"How readily farmers switch is assumed: technique_correlation is {correlation:g}."
+    return TextTable(title, header, _levels_and_changes(results, areas), notes=[note])
+
+
+def processing_table(results: Results) -> TextTable:
+    rows = []
+    if results.processing is not None:
+        tonnes = results.processing.groupby(["process", "scenario"], observed=True)["throughput_t"].sum().unstack()
+        rows = _levels_and_changes(results, tonnes)
+    return TextTable("Throughput: tonnes in the baseline, and change from it", ["", BASELINE, *reforms(results)], rows)
 
 
 def _premiums(results: Results) -> "pd.Series[float] | None":

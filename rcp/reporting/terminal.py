@@ -21,7 +21,15 @@ from rcp.reporting.income import (
 from rcp.reporting.inputs import hidden_cost_sentences, input_tables
 from rcp.reporting.limits import limit_summaries, limit_table, target_table
 from rcp.reporting.places import abridged
-from rcp.reporting.sector import binding_table, head_table, resources, risk_table, rotations
+from rcp.reporting.sector import (
+    binding_table,
+    head_table,
+    processing_table,
+    resources,
+    risk_table,
+    rotations,
+    technique_table,
+)
 from rcp.reporting.views import Focus, drawn_variables, herd_ranges, national_ranges, sweep_variables, sweeps_the_sector
 from rcp.reporting.wording import money_column, swept_title
 
@@ -40,7 +48,9 @@ def run_tables(results: Results) -> list[TextTable]:
     tables += [
         *indicator_tables(results, focus),
         *input_tables(results),
+        technique_table(results),
         head_table(results),
+        processing_table(results),
         *_constraints(results),
         risk_table(results),
     ]
@@ -100,6 +110,8 @@ def _efficiency(results: Results) -> TextTable:
     titles = {"income_gain": "Farmers'\ngain", "taxpayer_cost": "Taxpayers'\ncost", "consumer_cost": "Consumers'\ncost"}
     if table["trader_gain"].any():
         titles["trader_gain"] = "Traders'\ngain"
+    if "processor_gain" in table and table["processor_gain"].any():
+        titles["processor_gain"] = "Processors'\ngain"
     money = list(titles)
     size, word = magnitude(table[money].abs().to_numpy().max(initial=0))
     rows = [

@@ -19,7 +19,7 @@ _MARKS = {
     "*": "Prices, yields, costs, risk or resources change too, so the ratio does not measure a subsidy's efficiency.",
     "†": "This costs less than its counterfactual: the ratio is farmers' loss per unit saved, and lower is better.",
 }
-SHARES = ("farmers", "consumers", "traders", "net loss")
+SHARES = ("farmers", "consumers", "traders", "processors", "net loss")
 _NOTABLE_LAND = 1e-6  # of the base year's
 _NOTABLE_IN_A_SURVEY = 5e-4  # of the nation's: among thousands of farms, some field always falls idle
 
@@ -116,12 +116,16 @@ def transfers(results: Results) -> pd.DataFrame:
 def marked(row: Mapping[Any, Any], records: Mapping[str, dict[str, Any]]) -> dict[str, Any]:
     """A row of the efficiency table, with what it takes to read it.
 
-    `cost`: to taxpayers, consumers and traders together. `pure`: policy alone explains the gain.
+    `cost`: to taxpayers, consumers, traders and processors together. `pure`: policy alone explains the gain.
     `shares`: whose each 100 of the taxpayers' cost become. `splits`: those tell what the policy does.
     """
-    cost, efficiency = row["taxpayer_cost"] + row["consumer_cost"] - row["trader_gain"], row["transfer_efficiency"]
+    processors = row.get("processor_gain", 0.0)
+    cost, efficiency = (
+        row["taxpayer_cost"] + row["consumer_cost"] - row["trader_gain"] - processors,
+        row["transfer_efficiency"],
+    )
     pure = differ_in_policy_alone(records[row["scenario"]], records[row["counterfactual"]])
-    parts = [row["income_gain"], -row["consumer_cost"], row["trader_gain"], cost - row["income_gain"]]
+    parts = [row["income_gain"], -row["consumer_cost"], row["trader_gain"], processors, cost - row["income_gain"]]
     shares = dict(zip(SHARES, (100 * ratio(parts, row["taxpayer_cost"]) + 0.0).tolist(), strict=True))
     mark = ""
     if not np.isnan(efficiency) and not pure:
@@ -177,6 +181,8 @@ def market_changes(results: Results) -> dict[str, list[Any]]:
             consumption_pct=change(table, "consumption_t"),
             feed_pct=change(table, "feed_t") if "feed_t" in table else np.nan,
             is_fed=base.get("feed_t", 0) > 0,
+            processed_pct=change(table, "processed_t") if "processed_t" in table else np.nan,
+            is_processed=base.get("processed_t", 0) > 0,
             is_crop=table.index.isin(results.crops["crop"]),
             extra_imports=table["net_imports_t"] - base["net_imports_t"],
         ).to_dict("records")

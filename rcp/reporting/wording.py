@@ -9,7 +9,7 @@ from typing import Any, Self
 import pandas as pd
 
 from rcp.accounts.outlook import Outlook
-from rcp.accounts.results import Results, animals
+from rcp.accounts.results import Results, animals, processes
 from rcp.accounts.variables import Variable, Variables
 from rcp.display import NOT_DEFINED, amount, fixed, magnitude, multiple_of, percent
 
@@ -133,11 +133,11 @@ def region_in_prose(name: str) -> str:
 
 
 def crop_names(results: Results) -> dict[str, str]:
-    """And those of animals and commodities, which stand in the same columns."""
+    """And those of animals, processes and commodities, which stand in the same columns."""
     names = dict(zip(results.crops["crop"], results.crops["name"], strict=True))
     if results.commodities is not None:
         names |= zip(results.commodities["commodity"], results.commodities["name"], strict=True)
-    return names | {animal: animal for animal in animals(results)}
+    return names | {name: name for name in [*animals(results), *processes(results)]}
 
 
 def footnote(info: Mapping[Any, Any], *variables: str) -> str:

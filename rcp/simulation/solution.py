@@ -45,11 +45,19 @@ class Solution(Spending):
     @cached_property
     def area(self) -> Floats:
         """In ha; 0 for an animal."""
-        return self.level * self.farms.is_field[:, None] if self.farms.animals else self.level
+        return self.level if self.farms.only_fields else self.level * self.farms.is_field[:, None]
 
     @property
     def head(self) -> Floats:
-        return self.level - self.area
+        return self.of_farmers("level") - self.area
+
+    def of_farmers(self, amount: str) -> Floats:
+        """The attribute of this name, with 0 for a process."""
+        values: Floats = getattr(self, amount)
+        return np.where(self.farms.is_process[:, None], 0, values) if self.farms.processes else values
+
+    def of_processors(self, amount: str) -> Floats:
+        return np.where(self.farms.is_process[:, None], getattr(self, amount), 0)
 
     @cached_property
     def prices(self) -> Floats:
@@ -98,13 +106,18 @@ class Solution(Spending):
         return available(self.farms, self.levers) + self.farms.constraints.hired(self.shadow_price)
 
     def produced_and_fed(self) -> tuple[Floats, Floats]:
-        """In t, by [good, variant]."""
+        """In t, by [good, variant]. What is fed includes what processes take."""
         flows = self.farms.flows
         tonnes = flows.tonnes(self.level, self.yield_)
         return flows.by_good @ np.maximum(0, tonnes), flows.by_good @ np.maximum(0, -tonnes)
 
+    def processed(self) -> Floats:
+        """What processes take, in t, by [good, variant]."""
+        flows = self.farms.flows
+        return np.asarray(flows.by_good @ np.maximum(0, -flows.tonnes(self.of_processors("level"), self.yield_)))
+
     def produced_and_used(self, demand: Demand) -> tuple[Floats, Floats]:
-        """The two sides of self-sufficiency. Use is consumption and feed."""
+        """The two sides of self-sufficiency. Use is consumption, feed and processing."""
         produced, fed = self.produced_and_fed()
         return produced, demand.consumed(self.price_change) + fed
 

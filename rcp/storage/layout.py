@@ -35,7 +35,7 @@ RUN_TABLES = {
         "Farmers' income gain for each unit of cost, against a counterfactual",
         "scenario counterfactual",
         "income_gain taxpayer_cost consumer_cost transfer_efficiency",
-        later_numbers="trader_gain",
+        later_numbers="trader_gain processor_gain",
     ),
     "accounts": Layout(
         "accounts",
@@ -43,6 +43,7 @@ RUN_TABLES = {
         "scenario",
         "farmers consumers traders treasury diverted damage net",
         optional=True,
+        later_numbers="processors",
     ),
     "distribution": Layout(
         "distribution",
@@ -63,6 +64,7 @@ RUN_TABLES = {
         "Each crop in each region and system",
         "scenario region crop system",
         "area_ha yield_t_ha nitrogen_kg_ha production_t subsidy income",
+        later_texts="technique",
         open_ended=True,
     ),
     "land": Layout(
@@ -80,7 +82,7 @@ RUN_TABLES = {
         "scenario crop market",
         "price_per_t production_t consumption_t net_imports_t self_sufficiency consumer_surplus_change",
         optional=True,
-        later_numbers="feed_t",
+        later_numbers="feed_t processed_t",
     ),
     "limits": Layout(
         "limits",
@@ -99,6 +101,9 @@ RUN_TABLES = {
     ),
     "livestock": Layout(
         "livestock", "Each animal in each region", "scenario region animal", "head income revenue gross_margin", True
+    ),
+    "processing": Layout(
+        "processing", "Each process in each region", "scenario region process", "throughput_t income", True
     ),
     "resources": Layout(
         "resources",

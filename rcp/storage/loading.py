@@ -222,7 +222,8 @@ def load_outlook(folder: Path, run: Results | None) -> Outlook:
     markets = table("outlook_markets") if (history["item_level"] == "market").any() else None
     national = [summary[summary["place_level"] == "nation"][_NATIONAL_COLUMNS]]
     if markets is not None:
-        by_good = markets.rename(columns={"crop": "item"}).melt(["year", "scenario", "item"], MARKET_NUMBERS)
+        numbers = markets.columns.intersection([*MARKET_NUMBERS, "processed_t"]).tolist()
+        by_good = markets.rename(columns={"crop": "item"}).melt(["year", "scenario", "item"], numbers)
         national.append(by_good.assign(item_level="market")[_NATIONAL_COLUMNS])
     if run is not None and conflict(
         *(
@@ -293,14 +294,15 @@ def _check_keys(folder: Path, format: str, info: dict[str, Any], tables: dict[st
     """The tables refer to each other by name, so a name edited in one would leave holes in the report."""
     regions, crops, scenarios = tables["regions"], tables["crops"], set(scenario_records(info))
     animals = {*tables["livestock"]["animal"]} if "livestock" in tables else set()
+    processes = {*tables["processing"]["process"]} if "processing" in tables else set()
     commodities = {*tables["commodities"]["commodity"]} if "commodities" in tables else set()
     allowed = {
         "scenario": scenarios,
         "counterfactual": scenarios,
         "region": {*regions["region"]},
-        "crop": {*crops["crop"], *animals, *commodities},
+        "crop": {*crops["crop"], *animals, *processes, *commodities},
         "place": {*regions["region"], *regions["zone"], ALL},
-        "item": {*crops["crop"], *crops["group"], *animals, ALL},
+        "item": {*crops["crop"], *crops["group"], *animals, *processes, ALL},
         "input": {*info.get("inputs", [])},
         "variable": {*Variables.named_in(info)},
     }

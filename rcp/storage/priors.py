@@ -115,10 +115,11 @@ def _settings(estimates: Estimates) -> str:
     comment = textwrap.fill(
         f"{estimates._adjustment_told()} {estimates.notes[0]}", 100, initial_indent="# ", subsequent_indent="# "
     )
+    techniques = f"technique_correlation = {study._priors.technique_correlation!r}\n"
     return (
         f"{comment}\nadjustment = {estimates.adjustment!r}\n\n"
         "# Copied from the study's own settings, which this file replaces.\n"
         f"shrinkage = {study._priors.shrinkage!r}\n"
         f"zone_spread = {study._priors.zone_spread!r}\n"
         f"risk_aversion = {study._sector.risk_aversion!r}\n"
-    )
+    ) + (techniques if "technique" in study.activities else "")

@@ -10,22 +10,34 @@ import pandas as pd
 
 from rcp.arrays import labels
 from rcp.errors import Problem, listing
-from rcp.reading.keys import encode
+from rcp.reading.keys import encode, repeats
 from rcp.reading.names import Names, name_key
 from rcp.reading.table import Table
-from rcp.study.schema import ALIAS_SEPARATOR, ALL
+from rcp.study.schema import ACTIVITY_KEYS, ALIAS_SEPARATOR, ALL, USUAL
+
+NEEDS_TECHNIQUES = "Give a crop rows with different techniques, in one region and system, in regions/activities.csv."
 
 
 @dataclass(frozen=True)
 class Catalogue:
     regions: pd.DataFrame  # name, zone, aliases and perhaps weight, by region
     crops: pd.DataFrame  # name, group and aliases, by crop
-    names: dict[str, Names]  # by kind: region, zone, crop, group, system, animal, commodity, resource
+    names: dict[str, Names]  # by kind, such as region, crop, group, technique or animal
 
     def resolve(self, table: Table, *crop_or: str) -> None:
-        """Replace every typed region, zone, crop and system by its id. A crop may also be of the kinds `crop_or`."""
+        """Replace every typed region, zone, crop, system and technique by its id. A crop may be a `crop_or` too."""
+        if "technique" in table.frame and not self.names["technique"].ids:
+            message = "is not read, as the study has no techniques"
+            table.flag(
+                table.frame.pop("technique") != "",
+                "technique",
+                "technique_not_read",
+                message,
+                NEEDS_TECHNIQUES,
+                warning=True,
+            )
         others = [kind for kind in crop_or if kind and self.names[kind].ids]
-        for kind in ("region", "zone", "crop", "system"):
+        for kind in ("region", "zone", "crop", "system", "technique"):
             if kind not in table.frame:
                 continue
             if kind == "crop" and others:
@@ -34,7 +46,7 @@ class Catalogue:
                 table.resolve(kind, self.names[kind], f"a {kind} of this study")
 
     def crops_and(self, *kinds: str) -> Names:
-        """The names of the crops, together with those of the animals or the commodities."""
+        """The names of the crops, together with those of the animals, the processes or the commodities."""
         spellings = {id_: id_ for kind in kinds for id_ in self.names[kind].ids}
         for id_, name, aliases in zip(self.crops.index, self.crops["name"], self.crops["aliases"], strict=True):
             for spelling in (id_, name, *ALIAS_SEPARATOR.split(aliases)):
@@ -67,7 +79,7 @@ def build_catalogue(
         "zone": Names.counted(_uses(region_frame["zone"])),
         "group": Names.of(crop_frame["group"]),
         "system": Names.counted(_uses(activities.frame["system"])),
-        **{kind: Names({}) for kind in ("animal", "commodity", "resource")},
+        **{kind: Names({}) for kind in ("animal", "process", "commodity", "resource")},
     }
     for frame, kind in ((region_frame, "zone"), (crop_frame, "group")):
         codes, spellings = encode(frame[kind])
@@ -76,11 +88,30 @@ def build_catalogue(
         activities.resolve(kind, names[kind], f"a {kind} in {listed.file}" if listed else f"a {kind}", frame.index)
     activities.resolve("system", names["system"], "a system", pd.Index(sorted(names["system"].ids), dtype=str))
     _warn_of_near_twins(activities, "system", names["system"])
+    names["technique"] = _techniques(activities)
     if crops is None:
         _warn_of_near_twins(activities, "crop", crop_names)
     if regions is None:
         _warn_of_stray_regions(activities)
     return Catalogue(region_frame, crop_frame, names)
+
+
+def _techniques(activities: Table) -> Names:
+    """Where no activity repeats, the column is only a remark, as a stored study may have it. It is then dropped."""
+    frame = activities.frame
+    if "technique" not in frame:
+        return Names({})
+    dated = frame["year"] != ""
+    rows = frame[dated | (frame["area_ha"] > 0)] if dated.any() else frame
+    if (frame["technique"] == "").all() or not repeats(rows, [*ACTIVITY_KEYS, "year"]).any():
+        del frame["technique"]
+        activities.findings.understood.append(f"{activities.file}: no activity repeats, so technique is only a remark")
+        return Names({})
+    frame["technique"] = frame["technique"].astype(str).replace("", USUAL)
+    names = Names.counted(_uses(frame["technique"]))
+    activities.resolve("technique", names, "a name for a technique", pd.Index(sorted(names.ids), dtype=str))
+    _warn_of_near_twins(activities, "technique", names)
+    return names
 
 
 def _uses(column: pd.Series) -> Counter[str]:

@@ -33,6 +33,7 @@ def make_study(
     markets: pd.DataFrame | None = None,
     responses: pd.DataFrame | None = None,
     livestock: pd.DataFrame | None = None,
+    processing: pd.DataFrame | None = None,
     commodities: pd.DataFrame | None = None,
     flows: pd.DataFrame | None = None,
     resources: pd.DataFrame | None = None,
@@ -58,6 +59,7 @@ def make_study(
     zone_spread: float | None = None,
     risk_aversion: float | None = None,
     adjustment: float | None = None,
+    technique_correlation: float | None = None,
     admin_cost: Mapping[str, float] | None = None,
 ) -> Study:
     """Make a study of DataFrames, with the same checks as `load_study`.
@@ -69,7 +71,7 @@ def make_study(
     ----------
     activities : DataFrame
         A row for each crop in each region and system: region, crop, area_ha, yield_t_ha and price_per_t, and any
-        of the optional columns, such as cost_per_ha, nitrogen_kg_ha and year.
+        of the optional columns, such as cost_per_ha, nitrogen_kg_ha, technique and year.
     elasticities : DataFrame
         The mean and sd of the elasticity of area to price, by crop and perhaps zone.
     rents : DataFrame
@@ -81,6 +83,8 @@ def make_study(
         regions says how many farms each stands for: areas, head and resources are then those of one farm.
     livestock, commodities, flows : DataFrame, optional
         Head of each animal by region; prices of goods that are not crops; products and feed, in t per ha or head.
+    processing : DataFrame, optional
+        The throughput of each mill or other process by region, in t. `flows` says what a tonne of it takes and gives.
     resources, uses, rotations : DataFrame, optional
         Labour, machinery and the like by region; what a hectare or a head takes of them; bounds on crops' shares.
     risk, correlations : DataFrame, optional
@@ -108,6 +112,8 @@ def make_study(
         Relative to a region's base revenue. By default 0, and risk then plays no part.
     adjustment : float, optional
         The share of the gap to their optimum that areas close in a year of a projection. By default 0.15.
+    technique_correlation : float, optional
+        How closely the techniques of one crop stand in for each other, from 0 to 0.99. By default 0.8.
     admin_cost : dict of str to float, optional
         What it costs to administer each payment, as a share of what is paid, as in {"subsidy": 0.05}.
 
@@ -141,6 +147,7 @@ def make_study(
         "markets": markets,
         "responses": responses,
         "livestock": livestock,
+        "processing": processing,
         "commodities": commodities,
         "flows": flows,
         "resources": resources,
@@ -169,6 +176,7 @@ def make_study(
             "zone_spread": zone_spread,
             "risk_aversion": risk_aversion,
             "adjustment": adjustment,
+            "technique_correlation": technique_correlation,
         },
     }
     if isinstance(regions, pd.DataFrame | pd.Series):

@@ -1,7 +1,8 @@
 """The columns and keys of every file in a study."""
 
 import re
-from dataclasses import dataclass
+from collections.abc import Container
+from dataclasses import dataclass, replace
 from typing import Annotated
 
 from pydantic import Field, field_validator
@@ -16,6 +17,15 @@ STUDY_FORMAT = 1
 ALL = "all"
 ALIAS_SEPARATOR = re.compile("[|;,،؛]")
 ACTIVITY_KEYS = ["region", "crop", "system"]
+USUAL = "usual"  # the technique of a row that names none
+# Not of the kind "key": in a study without techniques, it may hold anything.
+_TECHNIQUE = Column("technique", "text", rare=True)
+
+
+def activity_keys(columns: Container[str]) -> list[str]:
+    """Those of a table with these columns. Only a study with techniques has that one."""
+    return [*ACTIVITY_KEYS, "technique"] if "technique" in columns else ACTIVITY_KEYS
+
 
 ACTIVITIES = (
     Column("region", "key", filled=True, coded=True),
@@ -30,6 +40,7 @@ ACTIVITIES = (
     Column("nitrogen_price_per_kg", "not negative"),
     Column("water_m3_ha", "not negative"),
     Column("year", "text"),  # not a key: where no activity repeats, it may hold anything
+    replace(_TECHNIQUE, coded=True),
 )
 REGIONS = (
     Column("region", "key", filled=True),
@@ -84,8 +95,10 @@ NITROGEN = (
     Column("form", "text"),
     Column("k", "number"),
     Column("source", "text"),
+    _TECHNIQUE,
 )
-_PLACE = tuple(Column(key, "key", narrows=True) for key in ("system", "zone", "region"))
+_LAND = tuple(Column(key, "key", narrows=True) for key in ("system", "zone", "region"))
+_PLACE = (*_LAND, _TECHNIQUE)
 INPUTS = (
     Column("input", "key", filled=True),
     Column("name", "text"),
@@ -145,6 +158,13 @@ LIVESTOCK = (
     Column("cost_per_head", "not negative"),
     Column("source", "text"),
 )
+PROCESSING = (
+    Column("region", "key", filled=True),
+    Column("process", "key", filled=True),
+    Column("throughput_t", "not negative", required=True, adds_up=True),
+    Column("cost_per_t", "not negative"),
+    Column("source", "text"),
+)
 COMMODITIES = (
     Column("commodity", "key", filled=True),
     Column("price_per_t", "positive", filled=True),
@@ -178,7 +198,7 @@ ROTATIONS = (
     Column("crops", "key", filled=True, other_titles=("crop",)),
     Column("min_share", "not negative"),
     Column("max_share", "not negative"),
-    *_PLACE,
+    *_LAND,
     Column("source", "text"),
 )
 RISK = (
@@ -225,6 +245,7 @@ class TableSpec:
 
 SECTOR_TABLES = {
     "livestock": TableSpec("regions", LIVESTOCK),
+    "processing": TableSpec("regions", PROCESSING),
     "commodities": TableSpec("regions", COMMODITIES),
     "flows": TableSpec("regions", FLOWS),
     "resources": TableSpec("regions", RESOURCES),
@@ -289,3 +310,4 @@ class CalibrationSettings(Settings):
     zone_spread: Annotated[float, Field(ge=1, le=1e3)] = 3.0
     risk_aversion: Annotated[float, Field(ge=0, le=1e6)] = 0.0
     adjustment: Annotated[float, Field(ge=0.001, le=1)] = 0.15
+    technique_correlation: Annotated[float, Field(ge=0, le=0.99)] = 0.8

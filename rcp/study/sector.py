@@ -2,6 +2,7 @@
 
 As in the priors, of the lines that apply to an activity the one with most keys filled wins.
 Activities are numbered: first the rows of `Study.activities`, then those of `Sector.livestock`. All names are ids.
+A process is an animal whose head is a tonne of throughput, so its rows are in `livestock`, after the animals'.
 """
 
 from dataclasses import dataclass
@@ -14,6 +15,7 @@ import pandas as pd
 from rcp import size_limits
 from rcp.arrays import Floats, Ints
 from rcp.errors import listing
+from rcp.reading.keys import held
 from rcp.reading.table import Table
 from rcp.study.checks.priors import NO_LINE, match_lines
 
@@ -36,6 +38,7 @@ class Sector:
     """With x in hectares and head, `uses` is A and `available` is b in A x <= b. Land is not among them."""
 
     animals: list[str]
+    processes: list[str]
     livestock: pd.DataFrame  # region, zone, animal, head, cost_per_head (NaN if not given); by region, then animal
     commodities: pd.DataFrame  # name and price_per_t, by commodity: those that are not crops, and have a flow
     flows: pd.DataFrame  # activity, commodity, t_per_unit (negative for feed), price_per_t; no crop's own harvest
@@ -47,12 +50,17 @@ class Sector:
     correlations: Floats  # [crop or animal, crop or animal]
     risk_aversion: float
 
+    @property
+    def herds(self) -> pd.DataFrame:
+        """The rows of `livestock` that are animals'."""
+        return self.livestock[~self.livestock["animal"].isin(self.processes)] if self.processes else self.livestock
+
     @classmethod
     def empty(cls, activities: int, crops: int, risk_aversion: float = 0.0) -> Self:
         """That of a study with so many activities and crops, and nothing else."""
         frames = {name: _no_rows(name).copy() for name in _TYPES}
         frames["commodities"].index = pd.Index([], dtype=str, name="commodity")
-        return cls([], **frames, cv=np.zeros(activities), correlations=np.eye(crops), risk_aversion=risk_aversion)
+        return cls([], [], **frames, cv=np.zeros(activities), correlations=np.eye(crops), risk_aversion=risk_aversion)
 
 
 def shaped(name: str, frame: pd.DataFrame) -> pd.DataFrame:
@@ -65,7 +73,7 @@ def _no_rows(name: str) -> pd.DataFrame:
     return shaped(name, pd.DataFrame(columns=list(_TYPES[name])))
 
 
-PLACE_KEYS = ["system", "zone", "region"]
+PLACE_KEYS = ["system", "zone", "region", "technique"]  # the last only in a study that has techniques
 
 
 def list_producers(activities: pd.DataFrame, livestock: pd.DataFrame, regions: pd.Index) -> pd.DataFrame:
@@ -73,12 +81,12 @@ def list_producers(activities: pd.DataFrame, livestock: pd.DataFrame, regions: p
 
     The level is in hectares or head. A region's code is its position in `regions`.
     """
-    columns = ["activity", *PLACE_KEYS, "level"]
+    columns = ["activity", *held(activities, PLACE_KEYS), "level"]
     crops = activities.rename(columns={"crop": "activity", "area_ha": "level"})[columns]
-    animals = livestock.rename(columns={"animal": "activity", "head": "level"}).assign(system="")[columns]
+    animals = livestock.rename(columns={"animal": "activity", "head": "level"}).assign(system="", technique="")[columns]
     producers = pd.concat([crops, animals], ignore_index=True)
     producers["region"] = pd.Categorical(producers["region"], regions)
-    return producers.astype(dict.fromkeys(["activity", "system", "zone"], "category"))
+    return producers.astype(dict.fromkeys(held(producers, ["activity", "system", "zone", "technique"]), "category"))
 
 
 def codes(column: pd.Series) -> Ints:
@@ -127,7 +135,7 @@ def coefficients(table: Table, subject: str, value: str, producers: pd.DataFrame
     ]
     activity, code = np.divmod(np.sort(pd.unique(np.concatenate(pairs))), width)
 
-    targets = producers[["activity", *PLACE_KEYS]].iloc[activity].reset_index(drop=True)
+    targets = producers.filter(["activity", *PLACE_KEYS]).iloc[activity].reset_index(drop=True)
     targets[subject] = pd.Categorical.from_codes(code, subjects.cat.categories)
     line = match_lines(table, ["activity", subject, *PLACE_KEYS], targets)
     tell_of_idle_lines(table, line)

@@ -110,7 +110,7 @@ class Source(ABC):
     def _warn_of_hidden_curves(self, table: Table) -> None:
         if "input" not in table.frame or "nitrogen" not in self.tables or self.prior_set:
             return
-        for_all = (table.frame[["crop", "system", "zone", "region"]] == "").all(axis=1)
+        for_all = (table.frame.filter(["crop", "system", "zone", "region", "technique"]) == "").all(axis=1)
         if (for_all & (table.frame["input"] == "nitrogen") & is_reference(table)).any():
             message = f"is not used, because the reference curves in {table.file} win over it"
             remedy = "To use it, delete the lines for nitrogen there."

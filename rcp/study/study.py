@@ -18,7 +18,7 @@ from rcp.study.checks.farm_sizes import resolve_farm_sizes
 from rcp.study.checks.indicators import resolve_indicators
 from rcp.study.checks.inputs import read_input_tables
 from rcp.study.checks.livestock import with_tonnes
-from rcp.study.checks.markets import read_economy, resolve_markets
+from rcp.study.checks.markets import check_throughput, read_economy, resolve_markets
 from rcp.study.checks.priors import Priors, resolve_elasticities, resolve_rents, with_caveat
 from rcp.study.checks.sector import build_sector, read_sector_tables, with_sector_names
 from rcp.study.checks.trends import Trends, resolve_trends
@@ -52,6 +52,7 @@ class Study:
         The folder; None for a study made of DataFrames.
     activities : DataFrame
         A row for each crop that is grown in each region and system in the base year, under ids and with its zone.
+        A study with techniques has a row for each, and the column technique.
         Each column's name gives its unit; cost_per_ha and water_m3_ha are NaN where they are not given. Yield in
         kg/ha is gamma + alpha n + beta n², for n kg/ha of nitrogen. Where k is given, the curve is Mitscherlich's,
         and that quadratic only touches it at the base year's rate.
@@ -110,6 +111,8 @@ class Study:
         sizes = ", ".join(parts)
         if self._sector.animals:
             sizes += f", {counted(len(self._sector.animals), 'kind')} of animal"
+        if self._sector.processes:
+            sizes += f", {counted(len(self._sector.processes), 'kind')} of processing"
         return f"{self.name}: {sizes}"
 
     def _repr_html_(self) -> str:
@@ -183,10 +186,12 @@ def _assemble(source: Source) -> Study:
     assert base is not None
     table, catalogue, history = base
     catalogue = with_sector_names(catalogue, sector_tables)
-    keyed_tables = [(markets, "commodity"), (elasticities, "animal"), (rents, ""), (curves, ""), (responses, "")]
+    keyed_tables = [(markets, "commodity"), (rents, ""), (curves, ""), (responses, "")]
     keyed_tables += [(keyed, "animal") for keyed in sector_tables.values()]
     keyed_tables += [(input_tables.use, ""), (input_tables.curves, "")]
     catalogue = replace(catalogue, names=catalogue.names | {"input": input_tables.names})
+    if elasticities is not None:
+        catalogue.resolve(elasticities, "animal", "process")
     for keyed, crop_or in keyed_tables:
         if keyed is not None:
             catalogue.resolve(keyed, crop_or)
@@ -198,26 +203,31 @@ def _assemble(source: Source) -> Study:
     inhabited = [table.frame["region"]]
     if livestock is not None:
         inhabited.append(livestock.frame["region"][livestock.frame["head"] > 0])
+    with_farms = list(inhabited)
+    if processing := sector_tables.get("processing"):
+        inhabited.append(processing.frame["region"][processing.frame["throughput_t"] > 0])
     regions = _in_use(catalogue.regions, inhabited, findings)
     crops = _in_use(catalogue.crops, [table.frame["crop"]], findings)
     inputs, coded = read_inputs(source, input_tables, table, regions.index)
     activities = as_plain(coded).reset_index(drop=True)
     sector = build_sector(source, catalogue, table, regions, crops, rent_priors, settings.risk_aversion)
     suppliers = as_plain(distinct_rows(named, ["zone", "crop"]))
-    if sector.animals:
+    if len(sector.livestock):
         herds = sector.livestock[["zone", "animal"]].rename(columns={"animal": "crop"})
         suppliers = pd.concat([suppliers, herds], ignore_index=True)
     elasticity_priors = None if elasticities is None else resolve_elasticities(elasticities, suppliers)
     market_frame = None
-    if markets is not None:
+    if markets is not None or sector.processes:
         fields, herds = weighted(activities, "area_ha", regions), weighted(sector.livestock, "head", regions)
-        flows = with_tonnes(sector.flows, fields, herds)
-        market_frame = resolve_markets(
-            markets, weighted(as_plain(named), "area_ha", regions), flows, catalogue.names["commodity"].ids
-        )
+        harvests, farmed = weighted(as_plain(named), "area_ha", regions), len(fields) + len(sector.herds)
+        flows = with_tonnes(sector.flows, fields, herds).assign(is_processing=sector.flows["activity"] >= farmed)
+        if markets is not None:
+            market_frame = resolve_markets(markets, harvests, flows, catalogue.names["commodity"].ids)
+        if processing and sector.processes:
+            check_throughput(processing, harvests, flows, markets, farmed)
     indicators = resolve_indicators(indicator_lines, catalogue, activities, sector, inputs)
     selector = Selector(activities, catalogue, sector, inputs, list(indicators))
-    farm_sizes = resolve_farm_sizes(size_lines, catalogue, regions)
+    farm_sizes = resolve_farm_sizes(size_lines, catalogue, regions, with_farms)
     trends = resolve_trends(trend_lines, selector, activities, farm_sizes is not None)
     scenario_set = ScenarioSet(source.scenarios(), selector, activities, market_frame)
     for path in scenario_set.read_all(findings):
@@ -257,6 +267,7 @@ def _assemble(source: Source) -> Study:
             settings.shrinkage,
             settings.zone_spread,
             settings.adjustment,
+            settings.technique_correlation,
             {name: source.tables[name].frame for name in _PRIORS_BY_CROP if name in source.tables},
         ),
         _inputs=inputs,

@@ -232,6 +232,7 @@ def test_the_mixed_example_is_marked_and_does_what_its_readme_says(cli, monkeypa
     results = rcp.load_results("results")
     assert results.by_animal("head")["dearer-feed"]["cows"] < 0 < results.by_crop("area")["insurance"]["wheat"]
     assert results.national()["labour-shortage"]["area"] < 0
+    assert results.national()["drip"]["water"] < 0 and results.national()["poor-harvest"]["throughput"] < 0
 
 
 @pytest.mark.parametrize(

@@ -29,11 +29,13 @@ SCENARIOS = [
 def mixed_tables():
     """The mixed example with nitrogen, two zones, and a coast whose barley is dearer."""
     tables = {file.stem: pd.read_csv(file) for file in (EXAMPLES / "mixed").glob("*/*.csv")}
+    del tables["farm_sizes"]  # weights give the sizes
     fields = tables["activities"]
-    coast = fields[fields["region"] == "Valley"].assign(region="Coast", area_ha=[900, 700, 500, 100])
+    coast = fields[fields["region"] == "Valley"].assign(region="Coast", area_ha=[900, 700, 500, 60, 40])
     fields = pd.concat([fields, coast.assign(price_per_t=coast["price_per_t"] * 1.2)])
     nitrogen = {"nitrogen_kg_ha": fields["cost_per_ha"] / 8, "nitrogen_price_per_kg": 1.0, "subsidy_per_kg": 0.3}
     tables["markets"].loc[tables["markets"]["commodity"] == "soy_meal", "imports_t"] = 9000
+    tables["markets"].loc[tables["markets"]["commodity"] == "wheat", "market"] = "fixed"
     return tables | {
         "activities": fields.assign(**nitrogen),
         "nitrogen": pd.DataFrame({"crop": [""], "demand_elasticity": -0.2}),
@@ -146,6 +148,7 @@ def test_the_distribution(runs, monkeypatch, models):
 
 def test_backcasts_estimates_and_history():
     tables, random = crop_tables(), np.random.default_rng(0)
+    del tables["farm_sizes"]  # weights give the sizes
     fields = tables["activities"]
     years = pd.concat([fields.assign(year=year) for year in range(2014, 2021)], ignore_index=True)
     weather, prices = random.uniform(0.9, 1.1, (2, len(years)))

@@ -41,7 +41,7 @@ from rcp.progress import Tick, no_progress
 from rcp.study.checks.activities import is_weighted, read_activities, weighted, weights
 from rcp.study.checks.inputs import read_input_tables, read_use
 from rcp.study.inputs import NITROGEN
-from rcp.study.schema import ACTIVITY_KEYS, ALL
+from rcp.study.schema import ALL, activity_keys
 from rcp.study.source import StudyFolder
 from rcp.study.study import Study
 
@@ -137,7 +137,7 @@ def predict_later_year(model: Model, later_study: str | Path) -> tuple[pd.DataFr
         )
         warn([Message("cost_in_one_year_only", text, count=one_sided, activities=int(present.sum()))])
 
-    areas = study.activities[ACTIVITY_KEYS].assign(
+    areas = study.activities[activity_keys(study.activities)].assign(
         base_ha=farms.area,
         observed_ha=observed,
         predicted_ha=predicted,
@@ -178,14 +178,17 @@ def _later_activities(study: Study, path: Path) -> tuple[pd.DataFrame, pd.DataFr
     """The later rows in the order of the study's activities, and those that match none."""
     folder = StudyFolder(path, full_labels=True)
     findings, dataset = folder.findings, folder.dataset
-    read = read_activities(folder)
+    read, keys = read_activities(folder), activity_keys(study.activities)
     if read is not None:
         table, catalogue, _ = read
         inputs = read_input_tables(folder)
         if inputs.use is not None:
             catalogue.resolve(inputs.use, "")
             read_use(inputs, table)  # which fills in nitrogen's columns
-        for kind in ACTIVITY_KEYS:
+        if keys[-1] not in table.frame:
+            remedy = "Give a row for each technique, as the base study does, with an area of 0 for one that has gone."
+            raise refuse("later_without_techniques", "has no techniques", remedy, table.file)
+        for kind in keys:
             names, typed = study._scenario_set.selector.catalogue.names[kind], table.frame[kind]
             ids = {name: names.find(name) for name in typed.unique()}
             if unknown := [name for name, id_ in ids.items() if id_ is None]:
@@ -193,7 +196,7 @@ def _later_activities(study: Study, path: Path) -> tuple[pd.DataFrame, pd.DataFr
                 text = f"{table.file}: not a {kind} of the base study, so left out: {shown}. {names.hint(unknown[0])}"
                 warn([Message("later_names_unknown", text, file=table.file, column=kind, names=unknown)])
             table.frame[kind] = typed.map({name: id_ or name for name, id_ in ids.items()})
-        table.forbid_duplicates(ACTIVITY_KEYS)
+        table.forbid_duplicates(keys)
     findings.raise_errors()
     if "currency" in dataset.model_fields_set and dataset.currency != study.currency:
         remedy = f"Give both years in {study.currency}."
@@ -202,8 +205,8 @@ def _later_activities(study: Study, path: Path) -> tuple[pd.DataFrame, pd.DataFr
         )
     warn(findings.warnings)
     # A later wave's own weights would pass for a change in areas.
-    later = weighted(table.frame, "area_ha", study.regions).set_index(ACTIVITY_KEYS)
-    wanted = pd.MultiIndex.from_frame(study.activities[ACTIVITY_KEYS])
+    later = weighted(table.frame, "area_ha", study.regions).set_index(keys)
+    wanted = pd.MultiIndex.from_frame(study.activities[keys])
     return later.reindex(wanted), later[~later.index.isin(wanted)]
 
 
@@ -308,7 +311,7 @@ def _scale(prediction: Prediction) -> Floats:
 
 
 def _table(history: History, prediction: Prediction, predicted: Floats, half_width: Floats) -> pd.DataFrame:
-    table = history.activities[ACTIVITY_KEYS].iloc[prediction.activities]
+    table = history.activities[activity_keys(history.activities)].iloc[prediction.activities]
     return table.assign(
         base_ha=prediction.at_origin,
         observed_ha=prediction.observed,

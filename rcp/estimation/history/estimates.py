@@ -36,7 +36,7 @@ from rcp.estimation.history.origins import inputs_left_out, predictions
 from rcp.estimation.history.years import FEWEST_YEARS, History, mean_by, price_level, totals_by
 from rcp.progress import Tick, no_progress
 from rcp.study.checks.trends import FASTEST_PCT, SUSPECT_PCT
-from rcp.study.schema import ACTIVITY_KEYS, ALL, TRENDS, CalibrationSettings
+from rcp.study.schema import ALL, TRENDS, CalibrationSettings, activity_keys
 from rcp.study.sector import list_producers
 from rcp.study.study import Study
 
@@ -50,7 +50,7 @@ def yield_trends(study: Study, history: History) -> pd.DataFrame:
     """By crop: the slope of a straight line, as growth_pct of the base year's yield, and its sd. NaN if unknown."""
     crop = history.codes("crop")
     level, index = _levels_and_index(crop, history.yield_, history.area)
-    base = history.activities.merge(study.activities, how="left", on=ACTIVITY_KEYS)
+    base = history.activities.merge(study.activities, how="left", on=activity_keys(study.activities))
     area = np.where(np.isnan(level), 0, base["area_ha"].fillna(0) * history.weight)
     at_index_one, in_base_year = (
         sum_by(crop, np.nan_to_num(area * yields), index.shape[1]) for yields in (level, base["yield_t_ha"].to_numpy())
@@ -226,7 +226,7 @@ def _variance_of_sum(moments: Floats, clusters: list[int]) -> float:
 # The tables of priors
 
 _KEPT = "kept from the study's own priors"
-_KEYS = ["crop", "system", "zone", "region"]
+_KEYS = ["crop", "system", "zone", "region", "technique"]
 _DECIMALS = 3
 _NOTABLE_SHARE = 0.01  # of all area
 
@@ -350,7 +350,7 @@ def _caveats(study: Study, speed: Speed) -> list[str]:
 
 
 def _trends(study: Study, history: History, notes: list[str]) -> pd.DataFrame:
-    own, fields = study._trends, study.activities[_KEYS]
+    own, fields = study._trends, study.activities.filter(_KEYS)
     estimates: list[tuple[str, list[str], pd.DataFrame, str]] = [
         ("yield", ["crop"], yield_trends(study, history), "straight line, in % of the base yield"),
         ("land", ["system", "zone"], land_trends(history), "compound growth of the area of all crops"),
@@ -380,15 +380,15 @@ def _trends(study: Study, history: History, notes: list[str]) -> pd.DataFrame:
 def _risk(study: Study, history: History, shocks: Floats, notes: list[str]) -> pd.DataFrame:
     found = variation(history, shocks).dropna().round(_DECIMALS)
     lines = found.assign(source=f"estimated from {history.label}: real revenue per ha about its trend")
-    producers = list_producers(study.activities, study._sector.livestock, study.regions.index)
-    users = producers.rename(columns={"activity": "crop"})[_KEYS].astype(str)
-    cv = np.where(study._sector.cv > 0, study._sector.cv, np.nan)
+    producers = list_producers(study.activities, study._sector.herds, study.regions.index)
+    users = producers.rename(columns={"activity": "crop"}).filter(_KEYS).astype(str)
+    cv = np.where(study._sector.cv > 0, study._sector.cv, np.nan)[: len(users)]
     lines, lacking = _completed(lines, ["crop", "system"], users.assign(cv=cv), by_crop=True)
     if lacking:
         notes.append(f"No cv for {listing(lacking)}: it takes {FEWEST_YEARS} years of yields and prices in one region.")
     if failed := int(np.sum(history.yield_ == 0)):
         notes.append(f"Risk is understated, as it leaves out {counted(failed, 'harvest')} that failed entirely.")
-    return _tidy(lines, [*_KEYS, "cv", "se", "source"])
+    return _tidy(lines, [*users.columns, "cv", "se", "source"])
 
 
 def _completed(
@@ -398,14 +398,18 @@ def _completed(
 
     `users` has the keys of each activity, and then those figures, the first of which is NaN if it has none.
     """
-    figures = list(users.columns.drop(_KEYS))
+    figures = list(users.columns.drop(_KEYS, errors="ignore"))
     lines = users[keys].drop_duplicates().merge(lines, on=keys)
     without = users[~pd.MultiIndex.from_frame(users[keys]).isin(pd.MultiIndex.from_frame(lines[keys]))]
     parts, lacking = [lines], []
     for group, rows in without.groupby(keys):
         lacking.append(" ".join(str(key) for key in reversed(group) if key not in ("", ALL)) or "the study")
         is_uniform = len(rows[figures].drop_duplicates()) == 1
-        place = keys if is_uniform else [key for key in _KEYS if by_crop or key != "crop"]
+        place = (
+            keys
+            if is_uniform
+            else [key for key in _KEYS if key in users and (by_crop or key not in ("crop", "technique"))]
+        )
         parts.append(rows[[*place, *figures]].dropna(subset=figures[0]).drop_duplicates().assign(source=_KEPT))
     return pd.concat([lines, *(part for part in parts[1:] if len(part))]), lacking
 

@@ -24,7 +24,7 @@ from rcp.simulation.paths import PartialAdjustment
 from rcp.simulation.solver import allocate
 from rcp.study.frames import make_study
 from rcp.study.inputs import NITROGEN
-from rcp.study.schema import ACTIVITY_KEYS
+from rcp.study.schema import ACTIVITY_KEYS, activity_keys
 from rcp.study.sector import Sector
 from rcp.study.study import Study
 
@@ -172,7 +172,8 @@ def predictions(study: Study, history: History, tick: Tick) -> Iterator[Predicti
             remedy = f"Add them, or leave the year out with {by_caller('the argument years', '--years')}."
             raise refuse("year_without_margins", message, remedy, history.file)
         model = _calibrated(study, base, history.years[origin])
-        own, modelled = (pd.MultiIndex.from_frame(table[ACTIVITY_KEYS]) for table in (base, model.study.activities))
+        keys = activity_keys(model.study.activities)
+        own, modelled = (pd.MultiIndex.from_frame(table[keys]) for table in (base, model.study.activities))
         activities = base.index.to_numpy()[own.get_indexer(modelled)]
         margins = price[:, activities] * model._supply.farms.yield_ - cost[:, activities]
         for horizon in HORIZONS:
@@ -239,6 +240,7 @@ def _calibrated(study: Study, base: pd.DataFrame, year: int) -> Model:
                 correlations=lines.get("correlations"),
                 shrinkage=study._priors.shrinkage,
                 zone_spread=study._priors.zone_spread,
+                technique_correlation=study._priors.technique_correlation,
                 risk_aversion=study._sector.risk_aversion,
             )
             return calibrate(past)
@@ -260,6 +262,9 @@ def _lines_for(base: pd.DataFrame, lines: pd.DataFrame) -> pd.DataFrame:
     for key, kind in {"crop": "crop", "other": "crop", "system": "system", "zone": "zone", "region": "region"}.items():
         if key in lines:
             fits &= lines[key].isin(["", *base[kind].unique()]).to_numpy()
+    if "technique" in lines:  # a base in which no activity repeats has none
+        used = base["technique"].unique() if base.duplicated(ACTIVITY_KEYS).any() else []
+        fits &= lines["technique"].isin(["", *used]).to_numpy()
     return lines[fits]
 
 

@@ -14,7 +14,7 @@ import pandas as pd
 from rcp.arrays import Bools, Floats, Ints, ratio, summing
 from rcp.errors import Findings, Problem, argument, by_caller, counted, listing, refuse, warn
 from rcp.study.checks.activities import years_in
-from rcp.study.schema import ACTIVITY_KEYS
+from rcp.study.schema import activity_keys
 from rcp.study.study import Study
 
 FEWEST_YEARS = 5  # an origin, three years before it and one after
@@ -28,7 +28,7 @@ class History:
 
     file: str
     years: Ints  # with no gap
-    activities: pd.DataFrame  # region, crop, system and zone of all that were ever grown
+    activities: pd.DataFrame  # region, crop, system, any technique and zone of all that were ever grown
     weight: Floats  # by activity: how many farms its area is that of
     area: Floats
     yield_: Floats
@@ -52,7 +52,7 @@ class History:
             price_per_t=rows["price_per_t"].where(rows["price_per_t"] > 0),
             subsidy_per_kg=rows["subsidy_per_kg"].fillna(0),
         )
-        by_activity = rows.groupby(ACTIVITY_KEYS)
+        by_activity = rows.groupby(activity_keys(rows))
         places = rows["first_year"].to_numpy(dtype=np.intp) - span[0], by_activity.ngroup().to_numpy()
 
         def spread(column: str, absent: float = np.nan) -> Floats:
@@ -93,11 +93,12 @@ class History:
         return self.activities.groupby(list(keys)).size().index.to_frame(index=False)
 
     def filled(self, values: Floats) -> Floats:
-        """The values, with a missing one taken as its crop's mean that year, in its own system if possible.
+        """The values, with a missing one taken as its crop's mean that year, by system and technique if possible.
 
         The mean is over farms: to weight it by area would let a prediction see the areas of later years.
         """
-        for codes in (self.codes("crop", "system"), self.codes("crop")):
+        keys = activity_keys(self.activities)[1:]  # without the region
+        for codes in (self.codes(*keys[:count]) for count in range(len(keys), 0, -1)):
             values = np.where(np.isnan(values), mean_by(codes, values, self.weight)[:, codes], values)
         return values
 
@@ -147,7 +148,7 @@ def _chosen_rows(rows: pd.DataFrame, years: str | None, file: str) -> pd.DataFra
         "is not one year",
         f"Write it as 2019 or 2019/20, or leave it out with {by_caller('the argument years', '--years')}.",
     )
-    repeated = rows.duplicated([*ACTIVITY_KEYS, "first_year"]) & ~undated
+    repeated = rows.duplicated([*activity_keys(rows), "first_year"]) & ~undated
     flag(
         repeated,
         "year",

@@ -21,6 +21,7 @@ from rcp.reading.names import Names
 from rcp.simulation.plan import Plan, make_plan
 from rcp.simulation.simulate import simulate
 from rcp.simulation.solution import Solution
+from rcp.study.catalogue import NEEDS_TECHNIQUES
 from rcp.study.levers import lever_key
 from rcp.study.scenario.design import Choice, Condition, DesignSpecification, Filters
 from rcp.study.scenario.language import BASELINE, Change, Scenario
@@ -37,7 +38,10 @@ def split(study: Study, farms: Farms, selected: Bools, by: str | None, place: st
         "zone": (farms.zone, farms.zones),
         "region": (farms.region, farms.regions),
         "system": (farms.system, farms.systems),
+        "technique": (farms.technique, farms.techniques),
     }.get(by, (farms.kind, farms.kinds))
+    if by == "technique" and not farms.techniques:
+        raise refuse("no_techniques", "needs a study with techniques", NEEDS_TECHNIQUES, place, by)
     if by == "group":
         if not all(study.crops["group"]):
             raise refuse(
@@ -49,7 +53,7 @@ def split(study: Study, farms: Farms, selected: Bools, by: str | None, place: st
             )
         rows = rows[farms.is_field[rows]]
         of_crop, groups = study.crops["group"].factorize()
-        codes, names = np.pad(of_crop, (0, len(farms.animals)))[farms.kind], list(groups)
+        codes, names = np.pad(of_crop, (0, len(farms.kinds) - len(farms.crops)))[farms.kind], list(groups)
     rows = rows[np.argsort(codes[rows], kind="stable")]
     members, firsts = np.unique(codes[rows], return_index=True)
     return {names[member]: own for member, own in zip(members, np.split(rows, firsts[1:]), strict=False)}
@@ -57,7 +61,13 @@ def split(study: Study, farms: Farms, selected: Bools, by: str | None, place: st
 
 def in_words(filters: dict[str, list[str]], by: str | None = None) -> str:
     """As in 'wheat, barley; not Fars'. Empty for everything. What a member's own name would say is left out."""
-    told = {"crop": ("crops",), "region": ("regions", "zones"), "zone": ("zones",), "system": ("systems",)}
+    told = {
+        "crop": ("crops",),
+        "region": ("regions", "zones"),
+        "zone": ("zones",),
+        "system": ("systems",),
+        "technique": ("techniques",),
+    }
     return "; ".join(
         f"{'not ' if key.startswith('except') else ''}{', '.join(names)}"
         for key, names in filters.items()
@@ -74,7 +84,7 @@ class Rate:
     choice: Choice
     lever: str  # its key among the study's levers
     input: str  # where the choice names inputs, or the study has several
-    member: str  # the crop, group, zone, region or system; empty if the choice has one rate
+    member: str  # the crop, group, zone, region, system or technique; empty if the choice has one rate
     covers: str  # the choice's filters, in words
     rows: Ints  # the fields on which it is paid
     high: float
@@ -239,7 +249,7 @@ def read_criteria(study: Study, farms: Farms, specification: DesignSpecification
     def members(what: str, part: Filters, per: str, place: str) -> dict[str, Ints]:
         found = split(study, farms, study._scenario_set.selector.select(part.filters(), "activities"), per, place)
         if (variable := _variable(farms, what, place)).by_animal:
-            found = {name: own for name, rows in found.items() if len(own := rows[~farms.is_field[rows]])}
+            found = {name: own for name, rows in found.items() if len(own := rows[farms.is_animal[rows]])}
         _check(farms, what, variable, list(found.values()), place)
         return found
 

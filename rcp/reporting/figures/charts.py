@@ -30,7 +30,13 @@ from rcp.reporting.wording import (
     written_unit,
 )
 
-_PARTY_COLOURS = {"farmers": INK, "consumers": "#1b8a7a", "traders": "#7d8fa0", "net loss": FALL}
+_PARTY_COLOURS = {
+    "farmers": INK,
+    "consumers": "#1b8a7a",
+    "traders": "#7d8fa0",
+    "processors": "#8a6bb0",
+    "net loss": FALL,
+}
 _ROOM_FOR_LABEL = 8  # of a bar of 100
 
 
@@ -170,6 +176,8 @@ def elasticities(source: Results | Model, *, ax: Axes | None = None) -> Figure:
     name_rows(ax, [names.get(crop, crop) for crop in table["crop"]])
     has_animals = len(table) > len((source if isinstance(source, Results) else source.study).crops)
     response = "area or head for a 1% rise in its prices" if has_animals else "area for a 1% rise in the crop's price"
+    if source.processing is not None if isinstance(source, Results) else source.study._sector.processes:
+        response = "each activity for a 1% rise in its prices"
     ax.set(
         xlim=(min(0, table["fitted"].min() * 1.2), None),
         xlabel=f"% change in {response}",

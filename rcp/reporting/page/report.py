@@ -2,7 +2,16 @@
 
 from typing import Any
 
-from rcp.accounts.results import INCOME_EXPLAINED, Design, Results, Uncertainty, animals, reforms, scenario_records
+from rcp.accounts.results import (
+    INCOME_EXPLAINED,
+    Design,
+    Results,
+    Uncertainty,
+    animals,
+    processes,
+    reforms,
+    scenario_records,
+)
 from rcp.errors import Message, warn
 from rcp.reporting import views
 from rcp.reporting.accounts import accounts_table
@@ -15,7 +24,7 @@ from rcp.reporting.page.frame import TEMPLATES as TEMPLATES
 from rcp.reporting.page.frame import render_page
 from rcp.reporting.page.frame import templates as templates
 from rcp.reporting.places import abridged, names_regions, shown_places
-from rcp.reporting.sector import herd_tables, risk_table
+from rcp.reporting.sector import herd_tables, processing_table, risk_table, technique_table
 from rcp.reporting.views import Focus
 from rcp.reporting.wording import caveat, crop_names, currency_of, scenario_title
 from rcp.study.checks.activities import is_weighted
@@ -53,6 +62,7 @@ def render(
         "crop_count": len(results.crops),
         "crop_names": names,
         "animals": animals(results),
+        "processes": processes(results),
         "brief": brief_section(brief, geography["atlas"]),
         "titles": {name: scenario_title(info, name) for name in info["scenarios"]},
         "definitions": definitions,
@@ -70,6 +80,8 @@ def render(
         "crops": sections.crops(results, focus),
         "decomposition": sections.decomposition(results),
         "input_tables": input_tables(results),
+        "techniques": technique_table(whole),
+        "processing": processing_table(results),
         "herd_tables": herd_tables(results),
         "scarcity": places.scarcity(results, region_atlas),
         "risk": risk_table(results),

@@ -97,6 +97,8 @@ def efficiency(results: Results, focus: Focus) -> Section | None:
         return None
     titles = {"income_gain": "Farmers'\ngain", "taxpayer_cost": "Taxpayers'\ncost"}
     others = {"consumer_cost": "Consumers'\ncost", "trader_gain": "Traders'\ngain"}
+    if results.processing is not None:
+        others["processor_gain"] = "Processors'\ngain"
     scale = Scale.of([row[key] for row in rows for key in titles | others], currency_of(results))
     titles |= {key: title for key, title in others.items() if any(scale.shows(row[key]) for row in rows)}
     records = scenario_records(results.info)
@@ -120,6 +122,8 @@ def efficiency(results: Results, focus: Focus) -> Section | None:
         notes.append("A policy has no efficiency against another at the same cost.")
     if "trader_gain" in titles:
         notes.append("Where a market sets the price, traders gain or lose as it moves. That counts in the cost.")
+    if "processor_gain" in titles:
+        notes.append("Processors are not farmers, so what they gain or lose counts in the cost.")
     if left_out := [row["scenario"] for row in transfers if not row["pure"]]:
         notes.append(f"Left out, since more than policy changes: {listing(map(isolated, left_out), 5)}.")
     header = ["Scenario", "Against", *titles.values(), "Net\nloss", "Effi\u00adciency"]

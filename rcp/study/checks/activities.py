@@ -19,13 +19,13 @@ from rcp import size_limits
 from rcp.arrays import Bools, Floats, Ints, ratio, sum_by
 from rcp.errors import InputError, Problem, counted, listing
 from rcp.reading.cells import as_text, column_key
-from rcp.reading.keys import as_plain, combined, distinct_rows, encode, rows_where
+from rcp.reading.keys import as_plain, combined, distinct_rows, encode, held, rows_where
 from rcp.reading.names import ASCII_DIGITS, name_key
 from rcp.reading.numbers import DASHES
 from rcp.reading.table import Table
 from rcp.study.catalogue import Catalogue, build_catalogue
 from rcp.study.checks.totals import warn_of_totals
-from rcp.study.schema import ACTIVITY_KEYS
+from rcp.study.schema import activity_keys
 from rcp.study.source import Source
 
 _DASH = r" ?(?:[-\u2010-\u2015\u2212]|to) ?"
@@ -58,7 +58,7 @@ def has_several_years(table: Table) -> bool:
     labels = _labels(frame["year"])
     if len(labels) < 2:
         return False
-    repeats = bool(frame.drop_duplicates([*ACTIVITY_KEYS, "year"]).duplicated(ACTIVITY_KEYS).any())
+    repeats = bool(frame.drop_duplicates([*activity_keys(frame), "year"]).duplicated(activity_keys(frame)).any())
     if not repeats:
         table.findings.understood.append(f"{table.file}: no activity repeats, so the rows of every year count")
     return repeats
@@ -73,14 +73,14 @@ def select_years(table: Table, base_year: str, settings: str) -> int:
     remedy = "Some activities have rows for several years, so each row needs its year."
     table.flag((frame["year"] == "") & (frame["area_ha"] > 0), "year", "empty_year", "the cell is empty", remedy)
     table.frame = frame[frame["year"] != ""]
-    table.forbid_duplicates([*ACTIVITY_KEYS, "year"])
+    table.forbid_duplicates([*activity_keys(frame), "year"])
 
     labels = _labels(frame["year"])
     chosen = _choose(labels, base_year, table.file, settings)
     selected = frame[frame["year"].isin(chosen)]
     # 2019 and 2019/20 are one year, which an activity may have only once.
     table.frame = selected.assign(year=selected["year"].map(chosen))
-    table.forbid_duplicates([*ACTIVITY_KEYS, "year"])
+    table.forbid_duplicates([*activity_keys(frame), "year"])
     count = len(set(chosen.values()))
     taken = f"the mean of {listing(chosen)}" if count > 1 else listing(chosen)
     rows = f"{len(selected):,} of {counted(len(frame), 'row')}"
@@ -120,9 +120,9 @@ def _choose(labels: list[str], base_year: str, file: str, settings: str) -> dict
 def take_mean(table: Table, years: int) -> None:
     """Merge the rows of each activity into the first. A year in which it has no row counts as zero area."""
     frame = table.frame
-    activity = np.asarray(frame.groupby(ACTIVITY_KEYS, sort=False, observed=True).ngroup(), dtype=np.intp)
+    activity = np.asarray(frame.groupby(activity_keys(frame), sort=False, observed=True).ngroup(), dtype=np.intp)
     area = table.numbers("area_ha")
-    first_rows = frame[~frame.duplicated(ACTIVITY_KEYS)]
+    first_rows = frame[~frame.duplicated(activity_keys(frame))]
     means = {"area_ha": sum_by(activity, area, len(first_rows)) / years}
     per_hectare = [name for name in frame.select_dtypes("number").columns if name not in ("area_ha", *_PAID_FOR)]
     for column in [*per_hectare, *_PAID_FOR]:
@@ -227,7 +227,7 @@ def _check(table: Table, catalogue: Catalogue, base_year: str, settings: str) ->
         history = _history(table.frame)
         years = select_years(table, base_year, settings)
     else:
-        table.forbid_duplicates(ACTIVITY_KEYS)
+        table.forbid_duplicates(activity_keys(table.frame))
     _keep_grown(table)
     warn_of_totals(table, dated=years > 1)
     if years > 1:
@@ -239,7 +239,7 @@ def _check(table: Table, catalogue: Catalogue, base_year: str, settings: str) ->
         _require_revenue(table)
         _warn_of_unit_slips(table)
     frame = table.frame.drop(columns="year")
-    order = np.argsort(combined(frame, ACTIVITY_KEYS), kind="stable")
+    order = np.argsort(combined(frame, activity_keys(frame)), kind="stable")
     table.frame = frame if (np.diff(order) > 0).all() else frame.iloc[order]
     enforce_size(table.frame, table.file)
     return history
@@ -277,7 +277,19 @@ def _keep_grown(table: Table) -> None:
     priced = no_area & (table.numbers("price_per_t") > 0)
     table.flag(priced, "area_ha", "row_without_area", "gives no number, so the row is left out", remedy, warning=True)
 
-    table.frame = rows_where(table.frame, table.numbers("area_ha") > 0)
+    grown = table.numbers("area_ha") > 0
+    if "technique" in table.frame:
+        unused = ~table.frame["technique"].isin(table.frame["technique"][grown].unique()) & table.sound()
+        message = "has no area in the base year, and a technique that nobody uses cannot appear in any scenario"
+        table.flag(
+            unused,
+            "technique",
+            "technique_unused",
+            message,
+            "Give it the area that it has, however small.",
+            warning=True,
+        )
+    table.frame = rows_where(table.frame, grown)
     if table.frame.empty and not table.faulty_rows:
         table.findings.errors.append(
             Problem("no_activities", "has no row with an area", "Add at least one.", table.file)
@@ -319,14 +331,17 @@ def enforce_size(
     remedy, kinds = "Merge similar crops or systems.", "crop-system pairs"
     if with_animals:
         remedy, kinds = "Merge similar crops, systems or animals.", "crop-system pairs and animals"
-    pairs = as_plain(distinct_rows(frame, ["zone", "crop", "system"]))
+    keys = held(frame, ["crop", "system", "technique"])
+    if "technique" in keys:
+        kinds += ", counting each technique,"
+    pairs = as_plain(distinct_rows(frame, ["zone", *keys]))
     per_zone = pairs["zone"].value_counts()
     for zone, count in per_zone.head(1).items():
         size_limits.enforce(count, size_limits.PAIRS_PER_ZONE, f"{kinds} in zone {zone}", remedy, file)
         entries = len(per_zone) * count**2
         what = "cost-matrix entries (zones × pairs in the largest²)"
         size_limits.enforce(entries, size_limits.ZONE_MATRIX_ENTRIES, what, "Use fewer zones.", file)
-    count = len(pairs.drop_duplicates(["crop", "system"]))
+    count = len(pairs.drop_duplicates(keys))
     size_limits.enforce(count, size_limits.PAIRS, kinds, remedy, file)
     region, regions = encode(frame["region"])
     sizes = np.bincount(region, minlength=len(regions))

@@ -5,6 +5,7 @@ is left out of the whole indicator, with a warning, so that no gap passes for a 
 """
 
 import re
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
@@ -32,13 +33,17 @@ def resolve_indicators(
     if table is None:
         return {}
     _check_lines(table, catalogue, inputs)
-    herds = sector.livestock.rename(columns={"animal": "crop"}).assign(system="")[KEYS]
+    herds = sector.herds.rename(columns={"animal": "crop"}).assign(system="", technique="")[KEYS]
+    plants = (0, len(sector.livestock) - len(herds))  # no indicator counts a process
     sound, used, indicators = table.sound(), [np.array([NO_LINE])], {}
     for name in table.frame["indicator"][sound].unique():
         own = (table.frame["indicator"] == name).to_numpy() & sound
         terms, lacking = _terms(table, own, activities, herds, inputs)
         used += [np.unique(term.lines) for term in terms]
         covered = _covered(table, name, terms, lacking, activities, herds)
+        if sector.processes:
+            terms = [replace(term, lines=np.pad(term.lines, plants, constant_values=NO_LINE)) for term in terms]
+            covered = np.pad(covered, plants)
         if covered.any():
             indicators[name] = _indicator(table, name, own, terms, covered)
     tell_of_idle_lines(table, np.concatenate(used))

@@ -117,7 +117,7 @@ def _tables_if_meant(source: Source) -> list[Table | None]:
     findings.warnings += [replace(one, remedy=f"{one.remedy} Until then, it is not read.") for one in unreadable]
     for name, table in tables.items():
         if table is not None:
-            titles = listing((column.name for column in TABLES[name].columns), 12)
+            titles = listing((column.name for column in TABLES[name].columns if not column.rare), 12)
             remedy = f"If it is meant for rcp, give it these titles and no others: {titles}."
             findings.warn(
                 "input_table_not_read", "seems to be a table of your own, and is not read", remedy, table.file
@@ -207,7 +207,9 @@ class Use:
         activities, given = self._activities, ~np.isnan(table.numbers(figure))
         if not (among := own_lines & given).any():
             return
-        one_column = with_rows(table, table.frame[["input", *KEYS, figure]])  # lines that tie on it must agree on it
+        one_column = with_rows(
+            table, table.frame.filter(["input", *KEYS, figure])
+        )  # lines that tie on it must agree on it
         lines = self.lines[figure] = lines_of(one_column, among, activities.frame)
         values = self._figures[figure] = pick(table, figure, lines)
         if figure in ("rate", "subsidy"):
@@ -225,7 +227,7 @@ class Use:
         if not (dashed := table.was_typed(figure, lambda cell: as_text(cell) in DASHES, empty)).any():
             return
         lines = lines_of(table, dashed, self._activities.frame)
-        keys = np.append((table.frame[KEYS] != "").sum(axis=1), -1)
+        keys = np.append((table.frame.filter(KEYS) != "").sum(axis=1), -1)
         filled_in = (keys[lines] > keys[self.lines[figure]]) & (self._figures[figure] > 0)
         message = "is read as an empty cell, so a line with fewer keys gives the figure"
         remedy = "Write 0 if there is none."
@@ -313,7 +315,9 @@ def read_use(tables: InputTables, activities: Table) -> dict[str, Use]:
     table = tables.use
     if table is not None:
         table.forbid_duplicates(["input", *KEYS])
-        narrowed = (table.frame[["crop", "system"]] != "").any(axis=1) & table.frame["ration_per_region"].notna()
+        narrowed = (table.frame.filter(["crop", "system", "technique"]) != "").any(axis=1) & table.frame[
+            "ration_per_region"
+        ].notna()
         remedy = "Put it on a line with no crop or system. It counts wherever the input is subsidised."
         table.flag(narrowed, "ration_per_region", "ration_of_one_crop", "is for a whole region or farm", remedy)
     uses = {name: Use(name, table, activities) for name in tables.names.ids}

@@ -1,4 +1,4 @@
-"""The tables of animals, and of the goods that activities give and take."""
+"""The tables of animals and processes, and of the goods that activities give and take."""
 
 import numpy as np
 import pandas as pd
@@ -9,6 +9,8 @@ from rcp.reading.table import Table
 from rcp.study.checks.activities import read_dashes_as_zero
 from rcp.study.sector import PLACE_KEYS, codes, coefficients, positions, shaped
 
+_MOST_GAIN = 10  # water makes bread and beer weigh more than their grain
+
 
 def check_livestock(table: Table) -> None:
     table.forbid_duplicates(["animal", "region"])
@@ -17,22 +19,54 @@ def check_livestock(table: Table) -> None:
     table.flag(table.frame["head"].isna(), "head", "no_head", "gives no number", remedy)
 
 
-def keep_herds(table: Table, regions: pd.DataFrame, animals: list[str]) -> None:
-    """Leave in the table the rows that have animals, in order of region and animal, each with its zone."""
-    frame = table.frame[table.frame["head"] > 0]
+def check_processing(table: Table) -> None:
+    table.forbid_duplicates(["process", "region"])
+    read_dashes_as_zero(table, "throughput_t", "cost_per_t")
+    remedy = "Fill it in; write 0 or - if there is none."
+    table.flag(table.frame["throughput_t"].isna(), "throughput_t", "no_throughput", "gives no number", remedy)
+
+
+def keep_active(table: Table, kind: str, level: str, regions: pd.DataFrame, names: list[str]) -> list[str]:
+    """Leave the rows with a level, in order of region and name, each with its zone. Returns the names that have any."""
+    frame = table.frame[table.frame[level] > 0]
     region = positions(regions.index, frame["region"])
-    order = np.lexsort((positions(pd.Index(animals), frame["animal"]), region))
+    order = np.lexsort((positions(pd.Index(names), frame[kind]), region))
     table.frame = frame.assign(zone=regions["zone"].to_numpy()[region]).iloc[order]
+    kept = set(frame[kind].unique())
+    if absent := [name for name in names if name not in kept]:
+        table.findings.understood.append(f"no {level}, so not in the model: {listing(absent)}")
+    return [name for name in names if name in kept]
+
+
+def check_conversion(table: Table, first: int, flows: pd.DataFrame, flows_file: str) -> None:
+    """A process must take something and give something. `first` is the first one's activity number."""
+    activity, tonnes = flows["activity"].to_numpy(), flows["t_per_unit"].to_numpy()
+    given, taken = (
+        sum_by(activity, np.maximum(sign * tonnes, 0), first + len(table.frame))[first:] for sign in (1, -1)
+    )
+    remedy = f"In {flows_file}, give what a tonne of throughput takes (below zero) and gives (above zero)."
+    table.flag(taken == 0, "process", "process_without_input", "takes nothing", remedy)
+    table.flag(given == 0, "process", "process_without_product", "has no product", remedy)
+    remedy = f"Are its flows in {flows_file} in tonnes per tonne of throughput? For a yield of 75%, write 0.75."
+    heavier = (given > _MOST_GAIN * taken) & table.sound()
+    table.flag(
+        heavier,
+        "process",
+        "process_gains_weight",
+        f"gives over {_MOST_GAIN} times the weight that it takes",
+        remedy,
+        warning=True,
+    )
 
 
 def check_purpose(table: Table, first: int, flows: pd.DataFrame, uses: pd.DataFrame, flows_file: str) -> None:
     """An animal's supply is scaled by what it earns or costs. `first` is the first animal's activity number."""
     size = first + len(table.frame)
     activity, value = flows["activity"].to_numpy(), (flows["t_per_unit"] * flows["price_per_t"]).to_numpy()
-    revenue = sum_by(activity, np.maximum(value, 0), size)[first:]
-    feed = sum_by(activity, np.maximum(-value, 0), size)[first:]
+    revenue = sum_by(activity, np.maximum(value, 0), size)[first:size]
+    feed = sum_by(activity, np.maximum(-value, 0), size)[first:size]
     cost = feed + np.nan_to_num(table.numbers("cost_per_head"))
-    supplies = sum_by(uses["activity"].to_numpy(), uses["amount"] < 0, size)[first:] > 0
+    supplies = sum_by(uses["activity"].to_numpy(), uses["amount"] < 0, size)[first:size] > 0
 
     remedy = f"Give its products or feed in {flows_file}, under the same spelling, or its cost_per_head."
     table.flag((revenue == 0) & (cost == 0), "animal", "animal_without_flows", "has no product, feed or cost", remedy)

@@ -18,7 +18,8 @@ def resolve_markets(
 ) -> pd.DataFrame:
     """One row for each crop that is grown and each commodity that flows, with its base balance and price.
 
-    `flows` has the commodity, tonnes and price_per_t of every flow. `commodities` are all that are listed.
+    `flows` has the commodity, tonnes, price_per_t and is_processing of every flow. `commodities` are all that are
+    listed. Here feed_t is all that activities take, processes included.
     """
     table.resolve("market", _REGIMES, "a kind of market")
     table.forbid_duplicates(["crop"])
@@ -37,7 +38,7 @@ def resolve_markets(
     idle = frame["crop"].isin(commodities) & supply.isna()
 
     def shortfall(row: int) -> str:
-        amounts = f"Feed takes {fed[row]:,.8g} t, and production and net imports are {supply[row]:,.8g} t."
+        amounts = f"Feed takes {by_animals[row]:,.8g} t, and production and net imports are {supply[row]:,.8g} t."
         return f"{amounts} Give what is bought in as imports_t, or check that the flows are in tonnes per head."
 
     def base(row: int) -> str:
@@ -58,7 +59,15 @@ def resolve_markets(
     table.flag(traded & too_low, "import_price_per_t", "import_price_too_low", "is below the base price", base)
     too_high = frame["export_price_per_t"] > base_price * (1 + _ROUNDING)
     table.flag(traded & too_high, "export_price_per_t", "export_price_too_high", "is above the base price", base)
-    table.flag(overfed, "crop", "feed_above_supply", "has more feed than supply", shortfall)
+    # Where a process tips the balance, `check_throughput` names its row.
+    by_animals = frame["crop"].map(_taken(flows[~flows["is_processing"]])).fillna(0)
+    table.flag(
+        overfed & (by_animals > supply.clip(lower=0)),
+        "crop",
+        "feed_above_supply",
+        "has more feed than supply",
+        shortfall,
+    )
     nothing_left = frame["crop"].map(production.where(production > 0)) + trade <= 0
     table.flag(
         nothing_left & consumed,
@@ -78,6 +87,39 @@ def resolve_markets(
     left = (supply - fed).mask(all_fed, 0.0)
     markets = frame.assign(net_imports_t=trade, consumption_t=left).drop_duplicates("crop").set_index("crop")
     return markets.reindex(production.index).assign(production_t=production, price_per_t=price, feed_t=feed)
+
+
+def _taken(flows: pd.DataFrame) -> pd.Series:
+    return (-flows["tonnes"]).clip(lower=0).groupby(flows["commodity"]).sum()
+
+
+def check_throughput(
+    table: Table, activities: pd.DataFrame, flows: pd.DataFrame, markets: Table | None, first: int
+) -> None:
+    """Processes cannot take more than there is. `first` is the activity number of the table's first row.
+
+    Without markets, a good that nothing produces is taken to be bought in.
+    """
+    supply, used, _ = _balances(activities, flows)
+    if markets is None:
+        supply = supply[supply > 0]
+    else:
+        lines = markets.frame[markets.sound()].set_index("crop")
+        supply = (supply + lines["imports_t"].fillna(0) - lines["exports_t"].fillna(0)).dropna()
+    inputs = flows[flows["is_processing"] & (flows["tonnes"] < 0)]
+    processed = _taken(inputs)
+    for good, activity in (
+        inputs.sort_values("tonnes").drop_duplicates("commodity")[["commodity", "activity"]].to_numpy()
+    ):
+        if good in supply and used[good] - supply[good] > _ALL_FED * used[good]:
+            fed = used[good] - processed[good]
+            feed = f" and feed {fed:,.8g} t" if fed > _ROUNDING * used[good] else ""
+            remedy = (
+                f"Processing takes {processed[good]:,.8g} t in all{feed}, and production and net imports are "
+                f"{supply[good]:,.8g} t. Lower it, or give what is bought in as imports_t in regions/markets.csv."
+            )
+            largest = np.arange(len(table.frame)) == activity - first
+            table.flag(largest, "throughput_t", "throughput_above_supply", f"takes more {good} than there is", remedy)
 
 
 def _balances(activities: pd.DataFrame, flows: pd.DataFrame) -> tuple[pd.Series, pd.Series, pd.Series]:

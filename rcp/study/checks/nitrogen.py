@@ -20,7 +20,7 @@ from rcp.reading.names import Names
 from rcp.reading.table import Table
 from rcp.study.checks.priors import NO_LINE, match_lines, pick
 
-_KEYS = ["crop", "system", "zone", "region"]
+_KEYS = ["crop", "system", "zone", "region", "technique"]
 _FORMS = Names({"quadratic": "quadratic", "quadratic-plateau": "quadratic", "mitscherlich": "mitscherlich"})
 _RATE, _PRICE = "nitrogen_kg_ha", "nitrogen_price_per_kg"
 

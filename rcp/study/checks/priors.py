@@ -7,7 +7,7 @@ import pandas as pd
 
 from rcp.arrays import Bools, Floats, Ints
 from rcp.errors import Findings, Message, Problem, listing
-from rcp.reading.keys import as_plain, distinct_rows, index_of, matching_rows
+from rcp.reading.keys import as_plain, distinct_rows, held, index_of, matching_rows
 from rcp.reading.table import Table
 from rcp.study.inputs import NITROGEN
 
@@ -25,11 +25,13 @@ class Priors:
     shrinkage: float
     zone_spread: float
     adjustment: float  # the share of the gap to their optimum that areas close in a year
+    technique_correlation: float
     lines: dict[str, pd.DataFrame]  # elasticities, risk and correlations as written, for what other years grew
 
 
 def match_lines(table: Table, keys: list[str], targets: pd.DataFrame) -> Ints:
     """The position of the line that applies to each target, or NO_LINE."""
+    keys = held(table.frame, keys)
     if len(table.frame) == 1 and not any(table.frame[key].iloc[0] for key in keys):  # one line for all
         return np.zeros(len(targets), dtype=np.intp)
     lines = distinct_rows(table.frame.reset_index(drop=True), keys)
@@ -112,6 +114,7 @@ def resolve_rents(table: Table, activities: pd.DataFrame) -> pd.DataFrame:
     return rents[["mean", "sd", "supply_elasticity"]].set_axis(index_of(land, ["region", "system"]))
 
 
+_KEYS = ["crop", "system", "zone", "region", "technique"]
 _MARK = r"^placeholder (-?[\d.]+(?:e[+-]?\d+)?):"
 _REFERENCE_MARK = r"^reference ([\d.]+), (?:fitted|published|assumed):"
 # Each table's subject and number.
@@ -147,10 +150,10 @@ def with_caveat(
     """The study's notes. The first, which goes wherever a result goes, names the placeholders and the
     reference curves that are in use. An indicator has a note of its own.
 
-    `suppliers` has the zone and name of all that needs an elasticity: crops and animals.
+    `suppliers` has the zone and name of all that needs an elasticity: crops, animals and processes.
     """
     subjects, inputs = {}, []
-    keys = activities[["crop", "system", "zone", "region"]]
+    keys = activities[held(activities, _KEYS)]
     users = {
         "elasticities": suppliers,
         "nitrogen": keys[(activities["nitrogen_kg_ha"] > 0) & ~has_agronomy],
@@ -188,5 +191,4 @@ def _in_use(table: Table, column: str, activities: pd.DataFrame, mark: str = _MA
     unchanged = np.flatnonzero(np.isclose(stated, table.numbers(column), rtol=1e-5, atol=0))
     if not len(unchanged):
         return False
-    keys = [key for key in ("crop", "system", "zone", "region") if key in table.frame]
-    return bool(np.isin(match_lines(table, keys, activities), unchanged).any())
+    return bool(np.isin(match_lines(table, _KEYS, activities), unchanged).any())

@@ -18,7 +18,7 @@ from rcp.arrays import Bools, Floats, Ints, sum_by
 from rcp.errors import Problem, counted, listing
 from rcp.reading.keys import combine, rows_where
 from rcp.reading.table import Table
-from rcp.study.schema import ACTIVITY_KEYS
+from rcp.study.schema import activity_keys
 
 _FEW_DIGITS = 0.005  # the error of a figure given to three significant digits
 _FINEST_STEP = 1e-7  # of the largest figure
@@ -86,11 +86,13 @@ def find_totals(activities: pd.DataFrame) -> dict[str, dict[str, list[str]]]:
     frame = rows_where(activities, activities["area_ha"].to_numpy(dtype=float) > 0)
     if len(frame) < 3:
         return {}
-    keys = {key: pd.factorize(frame[key], use_na_sentinel=False) for key in [*ACTIVITY_KEYS, "year"] if key in frame}
+    keys = {
+        key: pd.factorize(frame[key], use_na_sentinel=False) for key in [*activity_keys(frame), "year"] if key in frame
+    }
     area = frame["area_ha"].to_numpy(dtype=float)
     step = rounding_step(area)
     found = {}
-    for kind in ACTIVITY_KEYS:
+    for kind in activity_keys(frame):
         if kind not in keys or len(keys[kind][1]) < 3:
             continue
         cell = pd.factorize(combine([keys[key] for key in keys if key != kind]))[0]

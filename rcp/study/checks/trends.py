@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 from rcp.arrays import Ints
+from rcp.reading.keys import held
 from rcp.reading.names import Names
 from rcp.reading.table import Table
 from rcp.study.checks.priors import NO_LINE, match_lines
@@ -41,11 +42,13 @@ class Trends:
 
 
 def resolve_trends(table: Table | None, selector: Selector, activities: pd.DataFrame, has_sizes: bool) -> Trends:
-    columns = [column.name for column in TRENDS if column.name != "input"]
+    columns = [
+        column.name for column in TRENDS if column.name != "input" and (not column.rare or column.name in activities)
+    ]
     if table is None:
         return Trends(pd.DataFrame(columns=columns), {})
     table.resolve("what", Names.of(SUBJECTS), "a kind of trend")
-    selector.catalogue.resolve(table, "animal", "commodity")
+    selector.catalogue.resolve(table, "animal", "process", "commodity")
     _check_lines(table, selector)
     of_size = table.frame["what"] == "farm_size"
     table.flag(
@@ -55,7 +58,7 @@ def resolve_trends(table: Table | None, selector: Selector, activities: pd.DataF
         "has no size to grow from",
         "Add regions/farm_sizes.csv.",
     )
-    for key in ("crop", "system"):
+    for key in held(table.frame, ["crop", "system", "technique"]):
         table.flag(
             of_size & (table.frame[key] != ""),
             key,
@@ -81,7 +84,7 @@ def resolve_trends(table: Table | None, selector: Selector, activities: pd.DataF
             "cannot apply to a Mitscherlich curve",
             remedy,
         )
-    remedy = "Give cost_per_ha (for animals, cost_per_head), or limit the line to what has it."
+    remedy = "Give cost_per_ha (or cost_per_head, or cost_per_t), or limit the line to what has it."
     refuse_where(
         "cost",
         selector.rows({}, "activities")["cost_per_ha"].isna(),
@@ -89,7 +92,7 @@ def resolve_trends(table: Table | None, selector: Selector, activities: pd.DataF
         "has no cost to grow from",
         remedy,
     )
-    return Trends(table.frame[columns].reset_index(drop=True), lines)
+    return Trends(table.frame.reindex(columns=columns, fill_value="").reset_index(drop=True), lines)
 
 
 def _in_one_form(table: Table) -> pd.DataFrame:
@@ -126,7 +129,10 @@ def _check_lines(table: Table, selector: Selector) -> None:
     table.flag(
         (what == "land") & (crop != ""), "crop", "land_trend_of_crop", "cannot have a trend in land", "Empty the cell."
     )
-    for kind, only in (("animal", "cost"), ("commodity", "crop_price")):
+    if "technique" in table.frame:
+        on_land = (what == "land") & (table.frame["technique"] != "")
+        table.flag(on_land, "technique", "land_trend_of_technique", "has no land of its own", "Empty the cell.")
+    for kind, only in (("animal", "cost"), ("process", "cost"), ("commodity", "crop_price")):
         wrong = crop.isin(names[kind].ids) & ~what.isin([only, "land"])
         table.flag(wrong, "crop", "trend_of_other_kind", f"can have a trend in {only} alone", "Remove the row.")
     size, remedy = np.abs(table.numbers("growth_pct")), "It is in % a year, with inflation taken out."

@@ -29,6 +29,8 @@ class Filters(Settings):
     systems: Texts | None = None
     except_crops: Texts | None = None
     except_systems: Texts | None = None
+    techniques: Texts | None = None
+    except_techniques: Texts | None = None
 
     def filters(self) -> dict[str, list[str]]:
         return {key: names for key in Filters.model_fields if (names := getattr(self, key)) is not None}
@@ -37,7 +39,7 @@ class Filters(Settings):
 class Choice(Filters):
     what: PaymentName
     inputs: Texts | None = None  # each gets rates of its own
-    by: Literal["crop", "group", "zone", "region", "system"] | None = None
+    by: Literal["crop", "group", "zone", "region", "system", "technique"] | None = None
     min: Amount = 0.0
     max: Amount | None = None
 

@@ -68,13 +68,15 @@ class Filtered(Timed):
     systems: Texts | None = None
     except_crops: Texts | None = None
     except_systems: Texts | None = None
+    techniques: Texts | None = None
+    except_techniques: Texts | None = None
 
     @property
     def subject(self) -> Subject:
         return "fields"
 
     def crop_filters(self) -> dict[str, list[str]]:
-        return {key: names for key, names in self.filters().items() if key.endswith(("crops", "systems"))}
+        return {key: names for key, names in self.filters().items() if key.endswith(("crops", "systems", "techniques"))}
 
     def filters(self) -> dict[str, list[str]]:
         return {key: value for key, value in self if isinstance(value, list) and not key.endswith("inputs")}
@@ -100,6 +102,9 @@ class Change(Filtered):
             raise ValueError("give exactly one of scale, set and add")
         if LEVERS[self.what].applies_to == "land" and (self.crops is not None or self.except_crops is not None):
             raise ValueError("land belongs to a region and system, so remove the filter on crops")
+        of_a_place = self.subject == "resources" or LEVERS[self.what].applies_to in ("land", "regions")
+        if of_a_place and (self.techniques is not None or self.except_techniques is not None):
+            raise ValueError(f"all techniques share {self.what}, so remove the filter on techniques")
         if self.subject == "resources" and self.crop_filters():
             raise ValueError("a resource belongs to a region, so remove the filter on crops or systems")
         if self.subject != "resources" and (self.resources is not None or self.except_resources is not None):
@@ -140,7 +145,7 @@ class Limit(Filtered):
 
     @property
     def covers(self) -> str:
-        """The crops and systems that it is on, in words. Empty for all."""
+        """The crops, systems and techniques that it is on, in words. Empty for all."""
         filters = self.crop_filters().items()
         return "; ".join(
             f"{'not ' if key.startswith('except') else ''}{', '.join(sorted(ids))}" for key, ids in filters
@@ -246,7 +251,7 @@ def scenario(name: str, **content: Any) -> Scenario:
         area_payment or public_cost (per ha), risk (the cv of revenue), land (ha) or resource (in its own unit). For any
         input there are subsidy, input_price and farm_price (money per unit), ration_per_ha, ration_per_region,
         input_efficiency and leakage. A tax is money per unit of its `indicator`. `crops`, `regions`, `zones`,
-        `systems`, `inputs` and `resources`, or `except_crops` and the like, say where it applies.
+        `systems`, `techniques`, `inputs` and `resources`, or `except_crops` and the like, say where it applies.
     budget : dict, optional
         Scales the payments, or the one named by `what`, to cost `share` times the baseline's outlay.
     limit : list of dict, optional

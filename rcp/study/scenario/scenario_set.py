@@ -52,7 +52,7 @@ def unmet_needs(
             if len(lacking := touched[touched["cost_per_ha"].isna()]):
                 examples = listing((lacking["crop"] + " in " + lacking["region"]).unique(), 3)
                 message = f"scaling or setting cost needs cost_per_ha, which is not given for {examples}"
-                remedy = "Add it (for animals, cost_per_head), or change cost by an amount, with add."
+                remedy = "Add it (or cost_per_head, or cost_per_t), or change cost by an amount, with add."
                 need("change_needs_cost", message, remedy)
     if scenario.target and markets is None:
         remedy = "Add one, with a line for each crop and its imports_t."

@@ -8,13 +8,13 @@ import pandas as pd
 from rcp.arrays import Bools
 from rcp.errors import InputError, Problem, refuse
 from rcp.reading.names import Names
-from rcp.study.catalogue import Catalogue
+from rcp.study.catalogue import NEEDS_TECHNIQUES, Catalogue
 from rcp.study.inputs import NITROGEN, Input
 from rcp.study.levers import LEVERS, Subject
 from rcp.study.scenario.language import Change, Filtered, Limit
 from rcp.study.sector import Sector
 
-_UNDER_CROPS = ("crop", "animal", "commodity")
+_UNDER_CROPS = ("crop", "animal", "process", "commodity")
 _LACKING = {
     "fields": "has no area",
     "activities": "has no area or head",
@@ -25,7 +25,7 @@ _FEW_MEMBERS = 50  # up to so many, Python finds names quicker than pandas
 
 
 class Selector:
-    """The filter `crops` takes animals and commodities too. For a price, an animal stands for its products."""
+    """The filter `crops` takes commodities too, and animals and processes, whose price is their products'."""
 
     def __init__(
         self,
@@ -40,12 +40,12 @@ class Selector:
         # Water that is only a column of the activities is reached only by its name.
         self.usual_inputs = [name for name, input_ in inputs.items() if input_.is_declared or name == NITROGEN]
         self._resources = sector.constraints[sector.constraints["kind"] == "resource"]
-        fields = activities[["region", "zone", "crop", "system", "cost_per_ha"]]
+        fields = activities.filter(["region", "zone", "crop", "system", "technique", "cost_per_ha"])
         every = flows = fields
         if len(sector.livestock):
             herds = sector.livestock[["region", "zone", "animal", "cost_per_head"]]
             herds = herds.rename(columns={"animal": "crop", "cost_per_head": "cost_per_ha"})
-            every = pd.concat([fields, herds.assign(system="")], ignore_index=True)
+            every = pd.concat([fields, herds.assign(system="", technique="")[fields.columns]], ignore_index=True)
         if len(sector.flows):
             others = every.iloc[sector.flows["activity"].to_numpy()].reset_index(drop=True)
             is_product = (sector.flows["t_per_unit"] > 0) & (sector.flows["activity"] >= len(fields))
@@ -91,10 +91,13 @@ class Selector:
                         Problem("unknown_filter", message, self._hint(kind, typed), f"{label} {key}", value=typed)
                     )
                 elif key == f"{kind}s" and not self.select({key: found}, subject).any():
+                    remedy = (
+                        "Remove it: a technique that nobody uses cannot appear."
+                        if kind == "technique"
+                        else "Remove it."
+                    )
                     problems.append(
-                        Problem(
-                            "filter_selects_nothing", _LACKING[subject], "Remove it.", f"{label} {key}", value=typed
-                        )
+                        Problem("filter_selects_nothing", _LACKING[subject], remedy, f"{label} {key}", value=typed)
                     )
         if not problems and not self.select(resolved, subject).any():
             problems.append(
@@ -155,6 +158,8 @@ class Selector:
 
     def _hint(self, kind: str, typed: str) -> str:
         names = self.catalogue.names
+        if kind == "technique" and not names[kind].ids:
+            return NEEDS_TECHNIQUES
         if kind == "crop" and not names[kind].closest(typed):
             return Names.of(id_ for candidate in (*_UNDER_CROPS, "group") for id_ in names[candidate].ids).hint(typed)
         return names[kind].hint(typed)
