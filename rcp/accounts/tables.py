@@ -39,8 +39,8 @@ def balance(solution: Solution, demand: Demand, is_base_year: bool = False) -> d
         "feed_t": feed,
     }
     if solution.farms.processes:
-        processed = solution.processed()
-        numbers |= {"feed_t": feed - processed, "processed_t": processed}
+        made, processed = solution.made_and_processed()
+        numbers |= {"feed_t": feed - processed, "processed_t": processed, "from_processing_t": made}
     return {column: values[:, 0] for column, values in numbers.items()}
 
 
@@ -146,7 +146,11 @@ def markets(farms: Farms, regimes: pd.DataFrame | None, solutions: Solutions) ->
 
     def rows(solution: Solution) -> Columns:
         columns = balance(solution, demand, solution is solutions[BASELINE])
-        taken = {column: columns.pop(column) for column in ("feed_t", "processed_t") if column in columns}
+        taken: Columns = {
+            column: columns.pop(column)
+            for column in ("feed_t", "processed_t", "from_processing_t")
+            if column in columns
+        }
         return {"crop": farms.flows.goods, **columns, "market": list(regimes["market"]), **taken}
 
     return by_scenario({name: rows(solutions[name]) for name in [BASELINE, *moving]})

@@ -84,10 +84,11 @@ class Farms:
         kind = pd.Index([*study.crops.index, *animals, *processes]).get_indexer(names("crop", "animal"))
         zone, zones = names("zone", "zone").factorize(sort=True)
         system, systems = fields["system"].factorize(sort=True)
-        technique, techniques = np.broadcast_to(np.intp(0), len(region)), pd.Index([])
+        technique: Ints = np.broadcast_to(np.intp(0), len(region))
+        techniques: list[str] = []
         if "technique" in fields:
-            technique, techniques = fields["technique"].factorize(sort=True)
-            technique = np.pad(technique, (0, len(herds)))
+            codes, found = fields["technique"].factorize(sort=True)
+            technique, techniques = np.pad(codes, (0, len(herds))), list(found)
         lands, land = np.unique(region[: len(fields)] * len(systems) + system, return_inverse=True)
         land_region, land_system = np.divmod(lands, len(systems))
 
@@ -105,7 +106,7 @@ class Farms:
             animals=list(animals),
             processes=list(processes),
             systems=list(systems),
-            techniques=list(techniques),
+            techniques=techniques,
             fields=slice(0, len(fields)),
             herds=slice(len(fields), farmed),
             plants=slice(farmed, None),

@@ -23,6 +23,7 @@ _MARKET_FIGURES = {
     "self_sufficiency": ("Self-sufficiency", "production over use"),
     "consumer_surplus_change": ("Consumers' gain", "{currency}"),
     "feed_t": ("Feed", "t"),
+    "processed_t": ("Processed", "t"),
     "target": ("Target", "production over use"),
     "output_payment_per_t": ("Payment for the target", "{currency}/t"),
     "land_needed_ha": ("Land that the target would need", "ha"),

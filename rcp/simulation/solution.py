@@ -111,10 +111,11 @@ class Solution(Spending):
         tonnes = flows.tonnes(self.level, self.yield_)
         return flows.by_good @ np.maximum(0, tonnes), flows.by_good @ np.maximum(0, -tonnes)
 
-    def processed(self) -> Floats:
-        """What processes take, in t, by [good, variant]."""
+    def made_and_processed(self) -> tuple[Floats, Floats]:
+        """The processes' part of those two."""
         flows = self.farms.flows
-        return np.asarray(flows.by_good @ np.maximum(0, -flows.tonnes(self.of_processors("level"), self.yield_)))
+        tonnes = flows.tonnes(self.of_processors("level"), self.yield_)
+        return flows.by_good @ np.maximum(0, tonnes), flows.by_good @ np.maximum(0, -tonnes)
 
     def produced_and_used(self, demand: Demand) -> tuple[Floats, Floats]:
         """The two sides of self-sufficiency. Use is consumption, feed and processing."""

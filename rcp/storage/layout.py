@@ -82,7 +82,7 @@ RUN_TABLES = {
         "scenario crop market",
         "price_per_t production_t consumption_t net_imports_t self_sufficiency consumer_surplus_change",
         optional=True,
-        later_numbers="feed_t processed_t",
+        later_numbers="feed_t processed_t from_processing_t",
     ),
     "limits": Layout(
         "limits",

@@ -168,6 +168,7 @@ def test_a_poor_harvest_shrinks_the_mill_by_hand(model_of):
     }
     found = rows(results.accounts).iloc[0]
     assert list(found[[*gains, "net"]]) == pytest.approx([*gains.values(), sum(gains.values())], abs=1e-4)
+    assert list(rows(results.markets)["from_processing_t"]) == pytest.approx([0, 0, 0.75 * mill])
     assert found.index[-1] == "processors" and results.livestock is None
     totals = results.national("change")["test"]
     assert list(totals[["income", "processor_income", "throughput"]]) == pytest.approx(

@@ -203,7 +203,7 @@ def windfalls(results: Results) -> list[str]:
     tables = {str(name): rows.set_index("crop") for name, rows in clearing.groupby("scenario", sort=False)}
     sentences = []
     for name, after in tables.items():
-        sold = after["production_t"] - after.get("feed_t", 0)
+        sold = after["production_t"] - after.get("from_processing_t", 0) - after.get("feed_t", 0)
         windfall = float(((after["price_per_t"] - tables.get(BASELINE, after)["price_per_t"]) * sold).sum())
         if 0 < gains.get(name, 0) < windfall:
             sentences.append(
