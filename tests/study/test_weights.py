@@ -148,7 +148,6 @@ def test_the_distribution(runs, monkeypatch, models):
 
 def test_backcasts_estimates_and_history():
     tables, random = crop_tables(), np.random.default_rng(0)
-    del tables["farm_sizes"]  # weights give the sizes
     fields = tables["activities"]
     years = pd.concat([fields.assign(year=year) for year in range(2014, 2021)], ignore_index=True)
     weather, prices = random.uniform(0.9, 1.1, (2, len(years)))
