@@ -48,6 +48,7 @@ _TELLING = {
 OF_RESULTS = (
     *("area", "production", "yield", "subsidy", "budget_cost", "income", "income_per_ha", "revenue", "gross_margin"),
     *("head", "risk_premium", "income_gain", "taxpayer_cost", "consumer_cost", "transfer_efficiency", "trader_gain"),
+    *("throughput", "processor_income", "processor_gain"),
 )
 _ALIKE = 0.8  # two letters swapped among six still reach it
 _FIGURES = ("rate", "price", "subsidy", "ration_per_ha", "ration_per_region")
