@@ -21,7 +21,7 @@ _LACKING = {
     "flows": "has no price",
     "resources": "has none",
 }
-_FEW_MEMBERS = 50  # up to so many, Python finds names quicker than pandas
+_FEW_MEMBERS = 50  # up to so many, Python finds names quicker than an index
 
 
 class Selector:
@@ -183,7 +183,8 @@ class Selector:
     def _is_in(self, subject: Subject, column: str, ids: list[str]) -> Bools:
         codes, members = self.column(subject, column)
         if len(members) > _FEW_MEMBERS:
-            return np.asarray(members.isin(ids)[codes])
+            # A design by region asks this for each region, and comparing codes is far quicker than pandas' isin.
+            return np.isin(codes, [members.get_loc(id_) for id_ in ids if id_ in members], kind="sort")
         return np.asarray(np.array([member in ids for member in members.tolist()], dtype=bool)[codes])
 
     def rows(self, filters: dict[str, list[str]], subject: Subject) -> pd.DataFrame:
