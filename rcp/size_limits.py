@@ -21,8 +21,12 @@ MATRIX_ENTRIES = 200_000_000
 ZONE_MATRIX_ENTRIES = 10_000_000
 SWEEP_POINTS = 10_000_000
 DRAWS = 20_000
-DESIGN_RATES = 500
-DESIGN_CONDITIONS = 2_000
+DESIGN_RATES = 5_000
+DESIGN_CONDITIONS = 20_000
+DESIGN_RATES_IN_A_REGION = 40  # with more, a design is not searched region by region
+# Where it is not, each slope takes a solve of all regions, and each step the cube of the rates.
+COUPLED_DESIGN_RATES = 500
+COUPLED_DESIGN_CONDITIONS = 2_000
 DESIGN_SEARCHES = 1_000  # starts, or budgets
 
 

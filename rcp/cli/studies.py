@@ -143,13 +143,15 @@ def check(
 
 
 def _check_design(study: "Study", farms: "Farms", name: str) -> str:
-    from rcp.experiments.design.problem import read_criteria, read_rates
+    from rcp.experiments.design.problem import Criteria, read_criteria, read_parts, read_rates
     from rcp.simulation.plan import make_plan
     from rcp.study.scenario.design import read_design
 
     specification = read_design(study, name)
-    rates = read_rates(study, farms, specification, make_plan(study, farms, specification.start))
+    start = make_plan(study, farms, specification.start)
+    rates = read_rates(study, farms, specification, start)
     objective, *conditions = read_criteria(study, farms, specification)
+    read_parts(farms, start, rates, Criteria(farms, [objective, *conditions]), specification.label)
     way = "most" if objective.sign > 0 else "least"
     size = f"{counted(len(rates), 'rate')} and {counted(len(conditions), 'condition')}"
     return f"{name}: the {way} {objective.what}, with {size}"

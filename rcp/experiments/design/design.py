@@ -426,10 +426,11 @@ def _search_warnings(
 def _rates(problem: DesignProblem, values: Floats, solution: Solution) -> pd.DataFrame:
     levers, currency = solution.farms.levers, problem.model.study.currency
     paid_on = {payment: solution.paid_on(payment) for payment in solution.farms.payments}
+    paid_on_today = {payment: problem.model._supply.farms.paid_on(payment) for payment in paid_on}
 
     def today(rate: Rate) -> float:
         """The baseline's mean, whatever the design extends."""
-        weights = problem.model._supply.farms.paid_on(rate.lever)[rate.rows]
+        weights = paid_on_today[rate.lever][rate.rows]
         return float(weights @ problem.baseline_plan.levers[rate.lever][rate.rows, 0] / weights.sum())
 
     rows = [

@@ -1,7 +1,8 @@
 """A design as numbers: rates go in, and totals come out to be set against their bounds."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
+from functools import partial
 from itertools import cycle, islice
 
 import numpy as np
@@ -9,10 +10,12 @@ from scipy import sparse
 
 from rcp import size_limits
 from rcp.accounts.variables import VARIABLES, Variable, Variables
-from rcp.arrays import Bools, Floats, Ints, sum_by
+from rcp.arrays import Bools, Floats, Ints, ratio, sum_by, summing
 from rcp.calibration.model import Model
 from rcp.errors import RcpError, SolveError, refuse
+from rcp.experiments.design.parts import Parts, families_of
 from rcp.experiments.design.search import EndPoint, RateBounds, Search
+from rcp.experiments.design.search_by_parts import SearchByParts
 from rcp.experiments.evaluation import evaluate
 from rcp.farming.farms import Farms
 from rcp.farming.levers import keys_of, rows_of
@@ -75,6 +78,8 @@ def in_words(filters: dict[str, list[str]], by: str | None = None) -> str:
     )
 
 
+_LEAST_SAVING = 4  # rates to a family
+_FEW_RATES = 40  # up to so many SLSQP is quick, and it follows a ridge better
 _MITSCHERLICH_SHARE = 0.95  # of an input's price; were it free, such a curve would have no optimum
 _TYPICAL_PAYMENT, HIGHEST_PAYMENT = 0.05, 10  # times the revenue that a hectare or a tonne brings
 
@@ -139,7 +144,8 @@ def read_rates(study: Study, farms: Farms, specification: DesignSpecification, s
         remedy = "Choose by zone or group."
         size_limits.enforce(len(rates) + len(members), size_limits.DESIGN_RATES, "rates", remedy, place)
         for member, rows in members.items():
-            rates.append(Rate(choice, key, name, member, covers, rows, *_sizes(farms, start, choice, key, rows, place)))
+            sizes = _sizes(farms, start, choice, key, rows, paid_on[rows], place)
+            rates.append(Rate(choice, key, name, member, covers, rows, *sizes))
     return rates
 
 
@@ -150,6 +156,8 @@ def _check_vouchers(
     name, regions = farms.levers[key].input, len(farms.regions)
     is_rationed = np.isfinite(start.levers[lever_key("ration_per_region", name)][:, 0])
     draws = may_be_paid & (farms.inputs[name].rate > 0) & is_rationed[farms.region]
+    if not draws.any():
+        return
     drawing = sum_by(farms.region, draws, regions)
     for rows in members.values():
         covered = sum_by(farms.region[rows], draws[rows], regions)
@@ -161,10 +169,9 @@ def _check_vouchers(
 
 
 def _sizes(
-    farms: Farms, start: Plan, choice: Choice, key: str, rows: Ints, place: str
+    farms: Farms, start: Plan, choice: Choice, key: str, rows: Ints, paid_on: Floats, place: str
 ) -> tuple[float, float, float, float, bool]:
     """The last fields of a `Rate`."""
-    paid_on = farms.paid_on(key)[rows]
     revenue = float(farms.area[rows] @ farms.revenue[rows] / paid_on.sum())
     typical, highest = _TYPICAL_PAYMENT * revenue, HIGHEST_PAYMENT * revenue
     if name := farms.levers[key].input:
@@ -182,14 +189,21 @@ def _sizes(
     return high, typical, typical * float(paid_on.sum()), today, choice.max is None and not name
 
 
-def plan_at(start: Plan, rates: list[Rate], values: Floats) -> Plan:
-    """A variant for each column of `values`, which has a row for each rate."""
-    levers = dict(start.levers)
-    for lever in {rate.lever for rate in rates}:
-        levers[lever] = levers[lever].repeat(values.shape[1], axis=1)
-    for rate, own in zip(rates, values, strict=True):
-        levers[rate.lever][rate.rows] = own
-    return replace(start, levers=levers)
+class Plans:
+    """The starting plan, with the rates at other values."""
+
+    def __init__(self, start: Plan, rates: list[Rate]) -> None:
+        self._start = start
+        self._rate_of_row = {key: np.full(len(start.levers[key]), -1) for key in {rate.lever for rate in rates}}
+        for number, rate in enumerate(rates):
+            self._rate_of_row[rate.lever][rate.rows] = number
+
+    def at(self, values: Floats) -> Plan:
+        """A variant for each column of `values`, which has a row for each rate."""
+        levers = dict(self._start.levers)
+        for key, rate in self._rate_of_row.items():
+            levers[key] = np.where(rate[:, None] < 0, levers[key], values[rate])
+        return replace(self._start, levers=levers)
 
 
 def scenario_at(study: Study, start: Scenario, rates: list[Rate], values: Floats) -> Scenario:
@@ -234,8 +248,8 @@ class Criteria:
         places = np.repeat(np.arange(len(criteria)), [len(criterion.rows) for criterion in criteria])
         rows = np.concatenate([criterion.rows for criterion in criteria])
         matrix = sparse.csr_array((np.ones(len(rows)), (places, rows)), shape=(len(criteria), len(farms.level)))
-        whats = np.array([criterion.what for criterion in criteria])
-        self._parts = [(what, whats == what, matrix[whats == what]) for what in dict.fromkeys(whats.tolist())]
+        self.counted, self.whats = matrix, np.array([criterion.what for criterion in criteria])
+        self._parts = _by_variable(self.whats, matrix)
 
     def measure(self, solution: Solution) -> Floats:
         """By [total, variant], in the units of the summary."""
@@ -243,6 +257,59 @@ class Criteria:
         for what, which, matrix in self._parts:
             found[which] = self.variables.measure(solution, matrix.__matmul__, [what])[what]
         return np.nan_to_num(found, copy=False)  # a rate where nothing is grown
+
+
+def _by_variable(whats: np.ndarray, counted: sparse.csr_array) -> list[tuple[str, Bools, sparse.csr_array]]:
+    return [(what, whats == what, counted[whats == what]) for what in dict.fromkeys(whats.tolist())]
+
+
+class CriteriaInPieces:
+    def __init__(self, totals: Criteria, parts: Parts) -> None:
+        self._variables, self._total = totals.variables, parts.total
+        self._undivided = Variables({name: replace(one, per="") for name, one in totals.variables.items()})
+        self._parts = _by_variable(totals.whats[parts.total], parts.activities)
+        self._add_up = summing(parts.total, len(totals.criteria))
+
+    def measure(self, solution: Solution) -> Floats:
+        """By [amount or what it is divided by, piece, variant]. The second is zero for a plain sum."""
+        found = np.zeros((2, len(self._total), solution.level.shape[1]))
+        for what, which, matrix in self._parts:
+            for side, name in enumerate(filter(None, [what, self._variables[what].per])):
+                found[side, which] = self._undivided.measure(solution, matrix.__matmul__, [name])[name]
+        return np.nan_to_num(found, copy=False)
+
+    def added(self, measured: Floats) -> Floats:
+        """What each piece adds to its total. A ratio is no sum, so it is taken to first order from the first point."""
+        amount, per = (self._add_up @ measured[:, :, :1].T[0])[self._total].T[:, :, None]
+        return np.asarray((measured[0] - ratio(amount, per, 0) * measured[1]) / np.where(per > 0, per, 1))
+
+
+def _coupling(plan: Plan) -> str:
+    """What carries a rate's effect beyond the regions where it is paid, if anything does."""
+    couplings = {
+        "markets": plan.demand is not None,
+        "a national limit": np.isfinite(plan.limits.national).any(),
+        "a [budget]": plan.budget_share is not None,
+        "a target": plan.targets is not None,
+    }
+    return next((name for name, couples in couplings.items() if couples), "")
+
+
+def read_parts(farms: Farms, start: Plan, rates: list[Rate], totals: Criteria, place: str) -> Parts | None:
+    """None if the rates must be tried one at a time, or little would be saved. Fewer are then allowed."""
+    most, regions = size_limits.DESIGN_RATES_IN_A_REGION, [np.unique(farms.region[rate.rows]) for rate in rates]
+    if coupling := _coupling(start):
+        why = f"With {coupling}, a rate moves every region, so each must be tried alone. Do without, or use"
+    elif (family := families_of(regions, len(farms.regions), most)) is None:
+        why = f"With over {most} rates in one region, each must be tried alone. Use"
+    elif len(rates) >= _LEAST_SAVING * (family.max() + 1):
+        return Parts.of(family, regions, farms.region, totals.counted)
+    else:
+        why = "Only rates by region or zone are searched region by region. Choose those, or use"
+    remedy, conditions = f"{why} zones or groups.", len(totals.criteria) - 1
+    size_limits.enforce(len(rates), size_limits.COUPLED_DESIGN_RATES, "rates", remedy, place)
+    size_limits.enforce(conditions, size_limits.COUPLED_DESIGN_CONDITIONS, "conditions", remedy, place)
+    return None
 
 
 def read_criteria(study: Study, farms: Farms, specification: DesignSpecification) -> list[Criterion]:
@@ -259,8 +326,8 @@ def read_criteria(study: Study, farms: Farms, specification: DesignSpecification
     for number, (typed, condition) in enumerate(zip(specification.written.keep, design.keep, strict=True), 1):
         place, covers = f"{specification.label}, keep {number}", in_words(typed.filters(), typed.per)
         signs = [sign for sign, given in ((-1, condition.at_most), (1, condition.at_least)) if given is not None]
+        per_farm = condition.per == "region" and not _variable(farms, condition.what, place).per
         for name, rows in members(condition.what, condition, condition.per, place).items():
-            per_farm = condition.per == "region" and not _variables(farms)[condition.what].per
             count = float(farms.weight[farms.region[rows[0]]]) if per_farm else 1.0
             criteria += [Criterion(condition.what, covers, name, rows, sign, place, condition, count) for sign in signs]
         size_limits.enforce(
@@ -312,6 +379,8 @@ class DesignProblem:
         self.start = make_plan(study, farms, specification.start)
         self.rates = read_rates(study, farms, specification, self.start)
         self.totals = Criteria(farms, [*read_criteria(study, farms, specification), *also])
+        self.parts = read_parts(farms, self.start, self.rates, self.totals, specification.label)
+        self._plans = Plans(self.start, self.rates)
         has_overheads = "budget_cost" in Variables.of(farms, [specification.start])
         self.budgets = ("budget_cost",) if has_overheads else ("subsidy", "budget_cost")  # the totals that are one
         self.baseline_plan = make_plan(study, farms, study._scenario_set.get(BASELINE))
@@ -331,21 +400,37 @@ class DesignProblem:
 
     def at(self, rates: Floats) -> Floats:
         """From [rate, point] to [total, point]; NaN for a point that fails."""
+        return self._measured(rates, self.totals.measure, (len(self.bounds),))
+
+    def _measured(self, rates: Floats, measure: Callable[[Solution], Floats], shape: tuple[int, ...]) -> Floats:
         found = evaluate(
             self.model._supply,
-            lambda points: plan_at(self.start, self.rates, rates[:, points]),
+            lambda points: self._plans.at(rates[:, points]),
             np.arange(rates.shape[1]),
-            lambda solution, _: {"all": self.totals.measure(solution)},
+            lambda solution, _: {"all": measure(solution)},
         )
         self._reason = next(iter(found.failures.values()), self._reason)
-        return found.totals.get("all", np.full((len(self.bounds), rates.shape[1]), np.nan))
+        return found.totals.get("all", np.full((*shape, rates.shape[1]), np.nan))
 
     def margins(self, totals: Floats, bounds: Floats) -> Floats:
         """How far each total is on the right side of its bound, in units of its size."""
         return np.asarray((totals - bounds[:, None]) * (self.totals.signs / self.sizes)[:, None])
 
     def search(self, bounds: Floats) -> Search:
-        return Search(lambda rates: self.margins(self.at(rates), bounds), self._box)
+        def margins(rates: Floats) -> Floats:
+            return self.margins(self.at(rates), bounds)
+
+        if (parts := self.parts) is None:
+            return Search(margins, self._box)
+        totals, units = CriteriaInPieces(self.totals, parts), (self.totals.signs / self.sizes)[parts.total, None]
+
+        def pieces(rates: Floats) -> Floats:
+            return np.asarray(totals.added(self._measured(rates, totals.measure, (2, len(units)))) * units)
+
+        if len(self.rates) <= _FEW_RATES and len(bounds) <= size_limits.COUPLED_DESIGN_CONDITIONS:
+            return Search(margins, self._box, partial(parts.alone, pieces))
+        written = np.unique([f"{one.place} {one.sign}" for one in self.totals.criteria[1:]], return_inverse=True)[1]
+        return SearchByParts(margins, self._box, parts, pieces, written)
 
     def starts(self, count: int, seed: int) -> list[Floats]:
         """The starting scenario's own rates, nothing at all, every rate high, the bounds, and then random ones."""

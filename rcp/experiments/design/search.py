@@ -14,28 +14,32 @@ ends with rates that do not move f, each is tried at its bounds, and the search 
 """
 
 import warnings
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, replace
 
 import numpy as np
+from scipy import sparse
 from scipy.optimize import Bounds, least_squares, linprog, minimize, nnls
 
-from rcp.arrays import Bools, Floats, ratio
+from rcp.arrays import Bools, Floats, ratio, sum_by
 
 MET = 1e-8  # of a total's size: a smaller miss is rounding
 BINDS = 1e-7
-_STEP = 1e-4  # of a typical rate
+STEP = 1e-4  # of a typical rate
 _SNAP = 1e-9
-_FLAT = 1e-7  # a smaller slope is rounding
+FLAT = 1e-7  # a smaller slope is rounding
 _PROBE = 1e-2  # of a typical rate: a step that shows a summit's curve, and on a plateau changes nothing
 _NO_MOVE = 1e-12
 _MOST_ROUNDS, _MOST_STEPS, _PATIENCE = 4, 300, 20
 _PENALTY = 10  # on a missed condition, in judging whether the steps still gain
 _UNSOLVED = 1e6  # how bad a policy that fails looks, so that a step toward it is shortened
 
+# From a policy and some others to, for each of those, the change by [total, rate] as that rate alone is theirs.
+Alone = Callable[[Floats, Sequence[Floats]], list[sparse.csr_array]]
 
-class _Stuck(Exception):
+
+class Stuck(Exception):
     """The search gains no more, or stands where the model fails and so has no slopes."""
 
 
@@ -76,11 +80,11 @@ class EndPoint:
 class Search:
     """`margins` takes rates by [rate, point] to f and then each g_k, by [total, point], in units of their sizes.
 
-    It gives NaN for a point that fails.
+    It gives NaN for a point that fails. `alone` is a quicker way than to solve a point for each rate.
     """
 
-    def __init__(self, margins: Callable[[Floats], Floats], box: RateBounds) -> None:
-        self._margins, self._box = margins, box
+    def __init__(self, margins: Callable[[Floats], Floats], box: RateBounds, alone: Alone | None = None) -> None:
+        self._margins, self._box, self._alone = margins, box, alone or self._one_at_a_time
         # A total's second derivative by a rate is in proportion to what that is paid on. This unit makes them alike.
         self._unit = box.typical * np.sqrt(box.cost.mean() / box.cost)
         self._bounds = Bounds(box.low / self._unit, box.high / self._unit)
@@ -99,29 +103,39 @@ class Search:
             end = further
         return end
 
-    def _pursued(self, end: EndPoint, rates: Floats) -> Floats:
-        """By point, what a search at this end wants more of: f, or while a condition is missed, less of a miss."""
-        values = self._margins(rates)
-        return np.asarray(values[0] if end.met else -np.linalg.norm(np.minimum(0, values[1:]), axis=0))
+    def _one_at_a_time(self, rates: Floats, others: Sequence[Floats]) -> list[sparse.csr_array]:
+        which, moved = np.nonzero(np.array(others) != rates)
+        points = rates[:, None].repeat(len(moved), axis=1)
+        points[moved, range(len(moved))] = np.array(others)[which, moved]
+        centre = self._values_of(rates)
+        changes = np.zeros((len(others), len(centre), len(rates)))
+        changes[which, :, moved] = self._margins(points).T - centre
+        return [sparse.csr_array(own) for own in changes]
+
+    def _gains(self, end: EndPoint, others: Sequence[Floats]) -> Floats:
+        """By [other policy, rate], what that one rate gains: in f, or while a condition is missed, in the miss."""
+        changes = self._alone(end.rates, others)
+        if end.met:
+            return np.vstack([own[[0]].toarray() for own in changes])
+        margins, gains = self._values(end.rates / self._unit)[1:], []
+        for own in (own[1:].tocoo() for own in changes):
+            squares = np.minimum(0, margins[own.row] + own.data) ** 2 - np.minimum(0, margins[own.row]) ** 2
+            gains.append(end.miss - np.sqrt(np.maximum(0, end.miss**2 + sum_by(own.col, squares, len(end.rates)))))
+        return np.array(gains)
 
     def _idle_rates(self, end: EndPoint) -> Bools:
-        steps, here = np.diag(_PROBE * self._box.typical), end.rates[:, None]
-        found = self._pursued(end, np.hstack([here, here + steps, here - steps]))
-        return np.asarray((np.abs(found[1:] - found[0]) <= _NO_MOVE).reshape(2, -1).all(axis=0))
+        steps = _PROBE * self._box.typical
+        return np.asarray((np.abs(self._gains(end, [end.rates + steps, end.rates - steps])) <= _NO_MOVE).all(axis=0))
 
     def _leave_plateau(self, end: EndPoint, idle: Bools) -> EndPoint | None:
         """A better end, from taking to its bound each idle rate that gains by it, or else the one that gains most."""
-        here, moved = end.rates[:, None], np.eye(len(idle), dtype=bool)[:, idle]
-        tried = np.hstack([np.where(moved, bound[:, None], here) for bound in (self._box.low, self._box.high)])
-        found = self._pursued(end, np.hstack([here, tried]))
-        gains = np.nan_to_num(found[1:] - found[0], nan=0)
-        if gains.max() <= MET:
+        tried = [np.where(idle, bound, end.rates) for bound in (self._box.low, self._box.high)]
+        gains = np.nan_to_num(self._gains(end, tried), nan=0)
+        bounds, gains = np.where(gains[0] > gains[1], *tried), gains.max(axis=0)
+        if (gaining := gains > MET / len(gains)) @ gains <= MET:
             return None
-        together = end.rates.copy()
-        for point in np.argsort(gains):
-            if gains[point] > MET:
-                together = np.where(tried[:, point] != end.rates, tried[:, point], together)
-        for start in (together, tried[:, gains.argmax()]):
+        for moved in (gaining, np.arange(len(gains)) == gains.argmax()):
+            start = np.where(moved, bounds, end.rates)
             further = self._climb(start)
             if further is not None and further.improves_on(end):
                 return further
@@ -144,27 +158,27 @@ class Search:
         return min(ends, key=lambda end: end.rank)
 
     def _values(self, at: Floats) -> Floats:
-        if self._valued[0] != at.tobytes():
-            self._valued = at.tobytes(), self._margins((at * self._unit)[:, None])[:, 0]
+        return self._values_of(at * self._unit)
+
+    def _values_of(self, rates: Floats) -> Floats:
+        if self._valued[0] != rates.tobytes():
+            self._valued = rates.tobytes(), self._margins(rates[:, None])[:, 0]
         return self._valued[1]
 
     def _slopes(self, at: Floats) -> Floats:
-        """By [total, rate]. Beside a policy that fails, the difference on the other side serves alone."""
+        """By [total, rate]."""
         if self._sloped[0] != at.tobytes():
-            steps, centre = np.diag(_STEP * self._box.typical), self._values(at)[:, None]
-            above, below = np.hsplit(self._margins((at * self._unit)[:, None] + np.hstack([steps, -steps])), 2)
-            sides = np.stack([above - centre, centre - below]) * self._unit / steps.diagonal()
-            if np.isnan(sides).all(axis=0).any():
-                raise _Stuck
-            self._sloped = at.tobytes(), np.nanmean(sides, axis=0)
+            rates, steps = at * self._unit, STEP * self._box.typical
+            above, below = (own.toarray() for own in self._alone(rates, [rates + steps, rates - steps]))
+            self._sloped = at.tobytes(), mean_of_sides(above, below) * self._unit / steps
         return self._sloped[1]
 
     def _ascend(self, start: Floats) -> Floats:
         try:
             steepness = np.linalg.norm(self._slopes(start), axis=1)
-        except _Stuck:
+        except Stuck:
             return start
-        scale = np.where(steepness > _FLAT, steepness, 1)
+        scale = np.where(steepness > FLAT, steepness, 1)
         offset = self._values(start) * (np.arange(len(scale)) == 0)
         path: list[tuple[float, Floats]] = []
 
@@ -177,7 +191,7 @@ class Search:
             path.append((here[0] + _PENALTY * np.minimum(0, here[1:]).sum(), at.copy()))
             merits = [merit for merit, _ in path]
             if len(path) > 2 * _PATIENCE and max(merits[-_PATIENCE:]) < max(merits[_PATIENCE:-_PATIENCE]) + 1e-4:
-                raise _Stuck
+                raise Stuck
             return np.asarray(-self._slopes(at)[0] / scale[0])
 
         conditions = {
@@ -185,7 +199,7 @@ class Search:
             "fun": lambda at: values(at)[1:],
             "jac": lambda at: self._slopes(at)[1:] / scale[1:, None],
         }
-        with suppress(_Stuck), warnings.catch_warnings():
+        with suppress(Stuck), warnings.catch_warnings():
             warnings.filterwarnings("ignore", "Values in x were outside bounds")
             found = minimize(
                 lambda at: -values(at)[0],
@@ -213,7 +227,7 @@ class Search:
             inside = np.clip(start, self._bounds.lb, self._bounds.ub)
             tolerances = {"ftol": 1e-12, "xtol": 1e-12, "gtol": 1e-15}
             found = least_squares(misses, inside, slopes, self._bounds, max_nfev=_MOST_STEPS, **tolerances)
-        except _Stuck:
+        except Stuck:
             return start
         return np.asarray(found.x)
 
@@ -232,17 +246,25 @@ class Search:
         binds = self._values(at)[1:] <= BINDS
         try:
             slopes = self._slopes(at)
-        except _Stuck:
+        except Stuck:
             return np.where(binds, np.nan, 0), 1.0
         steepness = np.linalg.norm(slopes, axis=1)
         directions, axes = ratio(slopes, steepness[:, None], 0), np.eye(len(at))
         walls = np.vstack([directions[1:][binds], axes[rates <= self._box.low], -axes[rates >= self._box.high]]).T
         prices = np.zeros(len(binds))
-        if steepness[0] < _FLAT or not walls.size:  # at a summit the slope is all rounding
-            return prices, float(steepness[0] >= _FLAT)
+        if steepness[0] < FLAT or not walls.size:  # at a summit the slope is all rounding
+            return prices, float(steepness[0] >= FLAT)
         weights, unexplained = nnls(walls, -directions[0], maxiter=100 * walls.shape[1])
         prices[binds] = _least(walls, weights, binds) * ratio(steepness[0], steepness[1:][binds], 0)
         return prices, float(unexplained)
+
+
+def mean_of_sides(above: Floats, below: Floats) -> Floats:
+    """From the changes for a step up and a step down. Beside a policy that fails, the other side serves alone."""
+    sides = np.stack([above, -below])
+    if np.isnan(sides).all(axis=0).any():
+        raise Stuck
+    return np.asarray(np.nanmean(sides, axis=0))
 
 
 def _least(walls: Floats, weights: Floats, binds: Bools) -> Floats:
