@@ -76,7 +76,7 @@ def show_brief(brief: "Brief") -> None:
         for caution in finding.cautions:
             _paragraph(caution, style="yellow")
     if brief.policies:
-        table = brief.table()
+        table = brief.table(names_gaps=True)
         # The findings have the ranges, for which 80 columns leave no room.
         figures = ([cell.partition("\n")[0] for cell in row[1:]] for row in table.rows)
         rows = [[isolated(name), *cells] for name, cells in zip(brief.policies, figures, strict=True)]

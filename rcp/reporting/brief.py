@@ -20,9 +20,10 @@ from rcp.accounts.results import Results, Uncertainty, national_totals, reforms
 from rcp.accounts.variables import Variable, budget_variable
 from rcp.display import NOT_DEFINED, SMALLEST_PCT, Scale, TextTable, in_a_sentence
 from rcp.errors import Message, argument, listing
+from rcp.reporting.income import windfalls
 from rcp.reporting.language import ENGLISH, Language, Phrase, joined, message, verbatim
-from rcp.reporting.places import Places, levels_of, shown_places
-from rcp.reporting.wording import has_right_to_left, scenario_title
+from rcp.reporting.places import MOST_RANKED, Places, abridged, levels_of, shown_places
+from rcp.reporting.wording import gaps_in_data, has_right_to_left, scenario_title, without_sources
 from rcp.study.checks.activities import is_weighted
 from rcp.study.scenario.language import BASELINE
 from rcp.study.schema import ALIAS_SEPARATOR, ALL
@@ -60,14 +61,19 @@ _MONEY = {
     (-1, 0): message("It costs the treasury {treasury} more a year, and farmers' income does not change."),
     (-1, 1): message("It costs the treasury {treasury} more a year, and farmers gain {farmers}."),
 }
+_UNPAID = {  # where the treasury has no part
+    -1: message("Each year farmers lose {farmers}."),
+    0: message("Farmers' income does not change."),
+    1: message("Each year farmers gain {farmers}."),
+}
 _TAXED = {
     -1: message("The treasury gains {treasury} a year and farmers lose {farmers}."),
     0: message("The treasury gains {treasury} a year, and farmers' income does not change."),
     1: message("The treasury gains {treasury} a year and farmers gain {farmers}."),
 }
 _CONSUMERS = {
-    -1: message("As prices respond, consumers lose {consumers}."),
-    1: message("As prices respond, consumers gain {consumers}."),
+    -1: message("as prices respond, consumers lose {consumers}"),
+    1: message("as prices respond, consumers gain {consumers}"),
 }
 _QUANTITIES = {
     (-1, -1): message("{first} falls by {a}, and {second} by {b}."),
@@ -170,6 +176,7 @@ class Brief:
         language: Language = ENGLISH,
         money: Scale | None = None,
     ) -> None:
+        self._whole, results = results, abridged(results)
         self.results, self.uncertainty, self.language = results, uncertainty, language
         self.policies, self._say, self._variables = reforms(results), language.say, results._variables
         self._levels, self._changes = results.national("value"), results.national()
@@ -226,6 +233,15 @@ class Brief:
         are_many = self.places is not None and self.places.level == "region" and len(regions) > _MANY_REGIONS
         has_zones = "zone" in levels_of(self.results) and regions["zone"].nunique() > 1
         return Places(self.results, "zone") if are_many and has_zones else None
+
+    @cached_property
+    def _districts(self) -> Places | None:
+        """Where zones are named: the regions within them, unless those are a survey's farms or beyond count."""
+        if self.zones is not None:
+            return self.places
+        regions = self.results.regions
+        are_places = "region" in levels_of(self._whole) and len(regions) <= MOST_RANKED and not is_weighted(regions)
+        return Places(self._whole, "region") if are_places and self.places and self.places.level == "zone" else None
 
     def income_by(self, places: Places, column: str) -> pd.DataFrame:
         """A column of `Results.by_region`, in which a change that is too small to show is zero."""
@@ -354,11 +370,25 @@ class Brief:
     def findings(self) -> list[Finding]:
         return [self.finding(name) for name in self.policies]
 
-    def finding(self, scenario: str) -> Finding:
-        sentences = [*self._money(scenario), *self._quantities(scenario), *self._losers(scenario)]
-        return Finding(scenario, self.title(scenario), sentences, self._cautions(scenario))
+    def finding(self, scenario: str, names_crop: bool = True) -> Finding:
+        """A sentence each on the money, the quantities and who loses most."""
+        losers = self._losers(scenario)
+        crop = self._losing_crop(scenario) if losers and names_crop else []
+        sentences = [
+            self._money(scenario),
+            self._sentence(*self._quantities(scenario), *crop),
+            *(losers or self._losing_products(scenario)),
+        ]
+        return Finding(scenario, self.title(scenario), list(filter(None, sentences)), self._cautions(scenario))
 
-    def _money(self, scenario: str) -> list[Phrase]:
+    def _sentence(self, *clauses: Phrase) -> Phrase:
+        """With one full stop, whether or not each clause has its own."""
+        bare = [
+            Phrase(one.removesuffix("."), one.html.removesuffix(".")) if one.html[-1] == "." else one for one in clauses
+        ]
+        return self._say("{sentence}.", sentence=joined(bare, self._say("; "))) if bare else Phrase("")
+
+    def _money(self, scenario: str) -> Phrase:
         treasury, farmers, consumers = (self._change(scenario, name) for name in ("treasury", "farmers", "consumers"))
         income = self._in_prose(farmers)
         if self._has("revenue"):
@@ -372,10 +402,15 @@ class Brief:
             self._levels[scenario]["subsidy"] < 0 or any(change["what"] == "tax" for change in changes)
         )
         text = _TAXED[farmers.sign] if is_revenue else _MONEY[treasury.sign, farmers.sign]
-        sentences = [self._say(text, treasury=self._in_prose(treasury), farmers=income)]
+        if not treasury.sign and not self._levels.loc["subsidy"].any():
+            text = _UNPAID[farmers.sign]
+        clauses = [self._say(text, treasury=self._in_prose(treasury), farmers=income)]
         if consumers.sign:
-            sentences.append(self._say(_CONSUMERS[consumers.sign], consumers=self._in_prose(consumers)))
-        return sentences
+            text = _CONSUMERS[consumers.sign]
+            if consumers.sign < 0 < farmers.sign and scenario in windfalls(self.results):
+                text = message("they gain only because prices rise, which costs consumers {consumers}")
+            clauses.append(self._say(text, consumers=self._in_prose(consumers)))
+        return self._sentence(*clauses)
 
     def _quantities(self, scenario: str) -> list[Phrase]:
         changes = [self._change(scenario, name) for name in [*self.inputs(scenario), self.food]]
@@ -385,7 +420,7 @@ class Brief:
             sentences.append(
                 self._say(
                     _QUANTITIES[tuple(change.sign for change in pair)],
-                    first=self._subject(first.name),
+                    first=in_a_sentence(self._subject(first.name)) if sentences else self._subject(first.name),
                     second=in_a_sentence(self._subject(second.name)),
                     a=self._in_prose(first),
                     b=self._in_prose(second),
@@ -397,11 +432,11 @@ class Brief:
         places, sentences = self.places, []
         if (sizes := self.sizes(scenario)) is not None:
             sentences.append(self._losing_farms(sizes))
-        if places is not None and self.zones is not None:
-            sentences += self._losing_zones(places, self.zones, scenario)
+        if places is not None and self._districts is not None:
+            sentences.append(self._losing_zones(self._districts, self.zones or places, scenario))
         elif places is not None and not (sentences and places.level == "region"):  # a survey's regions are farms
             sentences.append(self._losing_places(places, scenario))
-        return [*sentences, *self._losing_crop(scenario)] if sentences else self._losing_products(scenario)
+        return sentences
 
     @cached_property
     def _harvests(self) -> pd.DataFrame:
@@ -413,8 +448,10 @@ class Brief:
         changes = self._harvests[scenario].dropna()
         if len(changes) < 2 or changes.min() > -SMALLEST_PCT:
             return []
-        crop = self._product(str(changes.idxmin())).inside("b", data_loser="crop")
-        return [self._say("The crop whose output falls most is {crop}.", crop=crop)]
+        worst = str(changes.idxmin())
+        crop, share = self._product(worst).inside("b", data_loser="crop"), self._percent("harvest", changes[worst])
+        text = message("among crops, the steepest fall is in {crop} ({share})")
+        return [self._say(text, crop=crop, share=share.inside("span", data_crop=worst))]
 
     def _worst(self, places: Places, scenario: str, column: str) -> str | None:
         # Animals take no hectares, and the first release saved no revenue.
@@ -426,29 +463,33 @@ class Brief:
     def _losing_places(self, places: Places, scenario: str) -> Phrase:
         per_ha, of_revenue = (self._worst(places, scenario, one) for one in ("change_per_ha", "change_of_revenue"))
         if per_ha and of_revenue:
-            text = message("Per hectare, {per_ha} loses most; for its revenue, {of_revenue} does.")
+            text = message("Per hectare, {per_ha} loses most; as a share of revenue, {of_revenue} does ({share}).")
             if per_ha == of_revenue:
-                text = message("{per_ha} loses most, both per hectare and for its revenue.")
+                text = message("{per_ha} loses most, both per hectare and as a share of revenue ({share}).")
         elif per_ha:
             text = message("Per hectare, {per_ha} loses most.")
         elif of_revenue:
-            text = message("For its revenue, {of_revenue} loses most.")
+            text = message("As a share of revenue, {of_revenue} loses most ({share}).")
         else:
             text = message("No region loses.") if places.level == "region" else message("No zone loses as a whole.")
         names = self.place_names(places)
         worst = {"per_ha": per_ha, "of_revenue": of_revenue}
-        return self._say(text, **{key: names[one].inside("b", data_loser=key) for key, one in worst.items() if one})
+        parts = {key: names[one].inside("b", data_loser=key) for key, one in worst.items() if one}
+        if of_revenue:
+            loss = self.income_by(places, "change_of_revenue")[scenario][of_revenue]
+            parts["share"] = self._percent("loss", loss).inside("span", data_place=of_revenue)
+        return self._say(text, **parts)
 
-    def _losing_zones(self, regions: Places, zones: Places, scenario: str) -> list[Phrase]:
+    def _losing_zones(self, regions: Places, zones: Places, scenario: str) -> Phrase:
         worst = self._worst(regions, scenario, "change_per_ha") or self._worst(regions, scenario, "change_of_revenue")
         if worst is None:
-            return [self._say("No region loses.")]
+            return self._say("No region loses.")
         region = self._say(
-            "The hardest-hit region is {region}, in {zone}.",
-            region=self.place_names(regions)[worst],
+            "the hardest-hit region is {region}, in {zone}",
+            region=self.place_names(regions)[worst].inside("b", data_loser="region"),
             zone=self.place_names(zones)[self.results.regions.set_index("region")["zone"][worst]],
         )
-        return [self._losing_places(zones, scenario), region]
+        return self._sentence(self._losing_places(zones, scenario), region)
 
     def sizes(self, scenario: str) -> pd.DataFrame | None:
         """In a survey: the scenario's rows of the distribution, by size of farm."""
@@ -464,8 +505,8 @@ class Brief:
         # Only all is 100%.
         share = self._percent("share_losing", losing if losing > 100 - SMALLEST_PCT else min(losing, 99))
         if len(classes) < 2 or classes.min() > -SMALLEST_PCT:
-            return self._say("{share} of farms lose.", share=share)
-        text = message("{share} of farms lose; for their revenue, those of {size} lose most.")
+            return self._say("In all, {share} of farms lose.", share=share)
+        text = message("In all, {share} of farms lose; as a share of revenue, those of {size} lose most.")
         return self._say(text, share=share, size=self.size_name(rows, str(classes.idxmin())).inside("b"))
 
     def size_name(self, sizes: pd.DataFrame, size: str) -> Phrase:
@@ -523,9 +564,15 @@ class Brief:
     def parties(self) -> list[str]:
         """With any others that the net counts."""
         shown = [name for name in _PARTIES if any(map(self.money.shows, self.gains[name]))]
-        return [name for name in _PARTIES if name in shown or name not in ("processors", "traders", "damage")]
+        always = ["farmers", "treasury", "net", *(["consumers"] if self._with_markets else [])]
+        return [name for name in _PARTIES if name in shown or name in always]
 
-    def table(self) -> TextTable:
+    @cached_property
+    def _with_markets(self) -> list[str]:
+        return [name for name in self.policies if self.results.info["scenarios"][name].get("markets")]
+
+    def table(self, names_gaps: bool = False) -> TextTable:
+        """`names_gaps` gives the whole note of an indicator that leaves crops out, where no detail follows."""
         header = [self._say("Policy"), *(self._say(_PARTIES[name]) for name in self.parties)]
         header += [verbatim(self._heading(name)) for name in self.quantities]
         rows: list[list[str]] = []
@@ -535,21 +582,27 @@ class Brief:
                 title = self._say("{policy} (in the base year)", policy=title)
             rows.append([title, *(self._cell(self._change(name, one)) for one in [*self.parties, *self.quantities])])
         title = self._say("Change from the baseline: gains in {unit} a year, and % changes", unit=self.unit(self.money))
-        return TextTable(title, list(header), rows, notes=self._table_notes())
+        return TextTable(title, list(header), rows, notes=self._table_notes(names_gaps))
 
-    def _table_notes(self) -> list[Phrase]:
+    def _table_notes(self, names_gaps: bool) -> list[Phrase]:
         notes = []
         for name in self.quantities:
             variable, heading = self._variables[name], self._heading(name)
-            if variable.area_covered < 1:
+            if variable.area_covered < 1 and names_gaps:
+                notes += map(verbatim, self._variables.notes([name]))
+            elif variable.area_covered < 1:
                 share = self._percent(f"{name} covered", 100 * variable.area_covered)
                 notes.append(self._say("{column}: only {share} of the area is counted.", column=heading, share=share))
             elif name == self.emissions and variable.note:
                 first, stop, _ = variable.note.partition(". ")
-                notes.append(self._say("{column}: {note}", column=heading, note=self._users_text(first + stop.strip())))
-        if not any(self.results.info["scenarios"][name].get("markets") for name in self.policies):
+                notes.append(
+                    self._say(
+                        "{column}, as an amount: {note}", column=heading, note=self._users_text(first + stop.strip())
+                    )
+                )
+        if not self._with_markets:
             notes.append(self._say("Prices do not respond, so consumers are not counted."))
-        elif not all(self.results.info["scenarios"][name].get("markets") for name in self.policies):
+        elif self._with_markets != self.policies:
             notes.append(self._say("Consumers are counted only in the policies that let prices respond."))
         if self.results.accounts is not None and any(map(self.money.shows, self.results.accounts["diverted"])):
             notes.append(self._say("The net leaves out the gain of those who divert the subsidy."))
@@ -597,8 +650,9 @@ class Brief:
             sentences.append(self._say(text, inputs=self.language.listing(inputs)))
         if any(warning.kind == "curve_unlike_trials" for warning in self.results.info["warnings"]):
             sentences.append(self._say("Some yield curves are unlike field trials, so production may be far off."))
-        if caveat["note"]:
-            sentences.append(self._users_text(caveat["note"]))
+        if note := without_sources(caveat["note"]):
+            sentences.append(self._users_text(note))
+        sentences += gaps_in_data(study["notes"], self.language)
         if len(sentences) < 2 and self.policies and (self.uncertainty is None or self.uncertainty.drivers.empty):
             text = message("The size of each effect rests on how readily farmers are assumed to change what they do.")
             sentences.append(self._say(text))

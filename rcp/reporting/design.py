@@ -104,14 +104,13 @@ class DesignSummary:
 
     def summary(self, brief: Brief) -> Summary:
         """`brief` is that of the run, which says what the policy does as it would of any other."""
-        info, effects = self._design.info, brief.finding(DESIGNED)
+        info, effects = self._design.info, brief.finding(DESIGNED, names_crop=False)
         title = info["design"].get("title") or info["scenario"].get("description") or info["name"]
         cautions = [text for kind, text in _CAUTIONS.items() if any(one.kind == kind for one in info["warnings"])]
-        untold = [one for one in effects.sentences if one not in brief._losing_crop(DESIGNED)]  # crops are told above
         others = [one for one in brief.findings if one.scenario != DESIGNED]
         findings = [
             Finding("aim", title, [self.outcome(), *self._crops()], cautions),
-            Finding(DESIGNED, "What else it does", untold, effects.cautions),
+            Finding(DESIGNED, "What else it does", effects.sentences, effects.cautions),
             *(Finding(one.scenario, one.title, one.sentences, one.cautions) for one in others),
         ]
         how_sure = [self.trust(), self.search(), *self._beyond_the_best()]

@@ -120,6 +120,21 @@ def income_changes(results: Results) -> pd.DataFrame:
     return pd.DataFrame({"money": money, "per_ha": money / base["area"], "of_revenue": of_revenue})
 
 
+def windfalls(results: Results) -> dict[str, float]:
+    """What market prices bring farmers, in the scenarios in which they would lose without that."""
+    if results.markets is None:
+        return {}
+    clearing, gains = results.markets[results.markets["market"] != "fixed"], income_changes(results)["money"]
+    tables = {str(name): rows.set_index("crop") for name, rows in clearing.groupby("scenario", sort=False)}
+    found = {}
+    for name, after in tables.items():
+        sold = after["production_t"] - after.get("from_processing_t", 0) - after.get("feed_t", 0)
+        windfall = float(((after["price_per_t"] - tables.get(BASELINE, after)["price_per_t"]) * sold).sum())
+        if 0 < gains.get(name, 0) < windfall:
+            found[name] = windfall
+    return found
+
+
 def income_by_place(results: Results, places: Places) -> tuple[pd.DataFrame, Measure]:
     """The change by place and scenario, in the measure by which places are ranked."""
     column = mapped_column("income", results.livestock is not None)

@@ -191,6 +191,7 @@ class OutlookBrief:
         self._outlook, self._first, self._last = outlook, outlook.info["base_year"], outlook.info["to"]
         self._variables, self._scenarios = Variables.named_in(outlook.info), outlook.info["scenarios"]
         self._budget, self._income = (series(outlook, name) for name in (budget_variable(outlook.info), "income"))
+        self._has_markets = any(record.get("markets") for record in self._scenarios.values())
         national = {one.variable: one for one in national_series(outlook)}
 
         def counted_in(unit: str) -> list[str]:
@@ -241,6 +242,8 @@ class OutlookBrief:
         if self._outlook.markets is not None and self._scenarios[name].get("markets"):
             consumers = float(_last_markets(self._outlook, name)["consumer_surplus_change"].sum())
         gains = {"Farmers": self._gap(self._income, name), "Consumers": consumers}
+        if not self._has_markets:  # they are not counted, which is not "no change"
+            del gains["Consumers"]
         gains["Treasury"] = -self._gap(self._budget, name)
         return {party: gain if abs(gain) > 1e-8 * abs(self._income.base) else 0.0 for party, gain in gains.items()}
 
@@ -281,6 +284,8 @@ class OutlookBrief:
             gain = gains[party]
             verb = f"{'gain' if gain > 0 else 'lose'} {money.text(abs(gain))}"
             parts.append(f"{party.lower()} {verb if money.shows(gain) else 'neither gain nor lose'}")
+        if not (self._budget.base or self._budget.paths.to_numpy().any()):  # the treasury has no part
+            return f"In {self._last}, {listing(parts[1:])}."
         return f"In {self._last}, {', '.join(parts[:-1])}, and {parts[-1]}."
 
     def _target(self, name: str, target: dict[str, Any]) -> list[str]:
@@ -361,7 +366,7 @@ class OutlookBrief:
                     percent_change(self._pct(one, name)) + _beside(ends, self._before(one, name) / 100, True, "%")
                 )
             rows.append([title_of(self._outlook, name), *(cell.replace(" (", "\n(") for cell in cells)])
-        header = ["Policy", "Farmers", "Consumers", "Treasury"]
+        header = ["Policy", "Farmers", *["Consumers"] * self._has_markets, "Treasury"]
         header += [self._variables[one.variable].heading for one in self._quantities]
         title = f"{self._last}, against no change of policy: gains in {money.unit} a year"
         return TextTable(title, header, rows, notes=self._variables.notes(one.variable for one in self._quantities))

@@ -15,6 +15,7 @@ from rcp.reporting.wording import region_names
 from rcp.study.boundaries import Shapes, mismatches
 from rcp.study.checks.activities import is_weighted
 
+MOST_RANKED = 1_000
 _MOST_COUNTIES = 5_000  # regions that have shapes and no weights are real places, and worth a map of their own
 _DISSOLVED: WeakKeyDictionary[Results | Outlook, Shapes] = WeakKeyDictionary()
 

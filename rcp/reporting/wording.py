@@ -1,8 +1,9 @@
 """How results name things for a reader."""
 
 import math
+import re
 import unicodedata
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import Any, Self
 
@@ -12,10 +13,25 @@ from rcp.accounts.outlook import Outlook
 from rcp.accounts.results import Results, animals, processes
 from rcp.accounts.variables import Variable, Variables
 from rcp.display import NOT_DEFINED, amount, fixed, magnitude, multiple_of, percent
+from rcp.reporting.language import ENGLISH, Language, Phrase, message
 
 EFFICIENCY_TITLE, BUDGET_TITLE = "Transfer efficiency", "Budget cost"
 _LONGEST_IN_FULL = 1e7
 CHANGE_UNIT = "% change from the baseline"
+# The notes that `rcp import` writes, which a study keeps only as text.
+_SOURCES = re.compile(r"(?:^|(?<=\. ))Imported from \S.*\.\w+\.$")
+_GAPS = {
+    r"Left out for want of an area: (\d+)% of the fertilizer": message(
+        "The study leaves out {share} of the fertilizer in its sources, for want of an area to put it on."
+    ),
+    r"Left out for want of a \w+: .*?\((\d+\.\d)% of the area\)": message(
+        "The study leaves out {share} of the area, for want of data."
+    ),
+    r"Prices are filled in from .*?\((\d+\.\d)% of the area\)": message(
+        "On {share} of the area, prices are filled in from other places."
+    ),
+}
+_NOTABLE_GAP_PCT = 5
 
 
 def has_right_to_left(text: str) -> bool:
@@ -145,6 +161,25 @@ def footnote(info: Mapping[Any, Any], *variables: str) -> str:
     return " ".join([*info["study"]["notes"][:1], *Variables.named_in(info).notes(variables)])
 
 
+def without_sources(note: str) -> str:
+    """The names of imported files say nothing of how sure a result is."""
+    return _SOURCES.sub("", note).strip()
+
+
+def gaps_in_data(notes: Sequence[str], language: Language = ENGLISH) -> list[Phrase]:
+    """What an import left out or filled in, where that is much."""
+    sentences = []
+    for pattern, text in _GAPS.items():
+        share = sum(float(found[1]) for note in notes if (found := re.match(pattern, note)))
+        if share >= _NOTABLE_GAP_PCT:
+            sentences.append(language.say(text, share=language.percent(share).inside("span", data_figure="gap")))
+    if any(note.startswith("Rates from totals are held ") for note in notes):
+        text = message("Some places' fertilizer rates are implausibly high, which may overstate the worst losses.")
+        sentences.append(language.say(text))
+    return sentences
+
+
 def caveat(results: Results | Outlook) -> str:
-    """The study's first note, which goes wherever a result goes."""
-    return "".join(results.info["study"]["notes"][:1])
+    """The study's first note and the gaps in its data, which go wherever a result goes."""
+    notes = results.info["study"]["notes"]
+    return " ".join([*map(without_sources, notes[:1]), *gaps_in_data(notes)]).strip()

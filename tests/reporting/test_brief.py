@@ -5,6 +5,7 @@ import re
 import shutil
 import subprocess
 import sys
+import warnings
 from dataclasses import replace
 from html.parser import HTMLParser
 from pathlib import Path
@@ -19,6 +20,7 @@ from rcp.display import Scale, percent_change, significant, with_range
 from rcp.reporting.brief import Brief
 from rcp.reporting.language import language_named, languages
 from rcp.reporting.page.brief import render_brief
+from rcp.reporting.wording import caveat, gaps_in_data
 from tests.support import HEADER, ONE_FIELD, ROOT, TWO_CROPS, change, marked, policy, section, squares, words
 
 PAGES = {"en": "report.html", "fa": "brief.fa.html"}
@@ -64,6 +66,10 @@ def in_the_tables(results, ranges, where):
         return ranges.info["draws"]
     if name == "place":
         return results.by_region("income", "change_per_ha")[scenario][where["place"]] / 1e6
+    if name == "loss":
+        return results.by_region("income", "change_of_revenue")[scenario][where["place"]]
+    if name == "harvest":
+        return results.by_crop("production")[scenario][where["crop"]]
     if name == "share":
         return 100 * accounts["farmers"][scenario] / results.national("value")["baseline"]["revenue"]
     if name == "idle":
@@ -118,6 +124,32 @@ def test_the_words_go_the_way_of_the_figures(drawn):
     assert "consumers lose" in Brief(results).finding("abol-markets").text
 
 
+@pytest.mark.parametrize("language", PAGES)
+def test_a_finding_has_three_sentences(drawn, language):
+    for finding in Brief(*drawn[:2], language_named(language)).findings:
+        assert len(re.findall(r"\.(?: |$)", finding.text)) == 3, finding.text
+
+
+def test_consumers_have_a_column_only_where_they_are_counted(drawn, model_of):
+    assert "Consumers" in Brief(drawn[0]).table().header
+    assert "Consumers" not in Brief(rcp.run(model_of(ONE_FIELD))).table().header
+
+
+def test_an_imported_study_tells_its_gaps_and_not_its_files(tmp_path):
+    crops = tmp_path / "crops.csv"
+    rows = "A,wheat,60,3,200\nB,wheat,20,3,\nA,maize,20,5,150\n"
+    crops.write_text(f"region,crop,area_ha,yield_t_ha,price_per_t\n{rows}", encoding="utf-8")
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", rcp.RcpWarning)
+        rcp.import_study([crops], tmp_path / "study", fill_prices=True)
+        results = rcp.run(rcp.calibrate(rcp.load_study(tmp_path / "study")), policy(change("crop_price", scale=0.9)))
+    for text in (" ".join(Brief(results).how_sure()), caveat(results)):
+        assert "On 20% of the area, prices are filled in" in text and "placeholders" in text.lower()
+        assert "crops.csv" not in text
+    note = "Left out for want of an area: 31% of the fertilizer in use.csv, in A."
+    assert "leaves out 31% of the fertilizer" in gaps_in_data([note])[0]
+
+
 def test_the_persian_page_has_no_english(drawn):
     page = drawn[2]["fa"]
     assert '<html lang="fa" dir="rtl">' in page
@@ -157,15 +189,14 @@ def test_names_with_markup_stay_text(model_of, tmp_path):
 
 def test_a_change_too_small_to_show_wins_no_ranking(model_of):
     brief = Brief(rcp.run(model_of(TWO_CROPS), policy(change("crop_price", scale=1 - 1e-11))))
-    assert (
-        brief.finding("test").text == "Neither the budget nor farmers' income changes. Crop production does not change."
-    )
+    assert brief.finding("test").text == "Farmers' income does not change. Crop production does not change."
     assert set(brief.table().rows[0][1:]) == {"no change"} and brief.mapped is None
 
 
-def test_many_regions_are_named_by_their_zone(model_of):
-    fields = "".join(f"r{number},a,100,5,{200 + number},600\n" for number in range(60))
-    zones = "".join(f"r{number},{'East' if number < 30 else 'West'}\n" for number in range(60))
+@pytest.mark.parametrize("count", [60, 210])
+def test_many_regions_are_named_by_their_zone(model_of, count):
+    fields = "".join(f"r{number},a,100,5,{200 + number},600\n" for number in range(count))
+    zones = "".join(f"r{number},{'East' if number < 30 else 'West'}\n" for number in range(count))
     files = {
         "regions/activities.csv": f"{HEADER}\n{fields}",
         "regions/regions.csv": f"region,zone\n{zones}",
@@ -173,7 +204,7 @@ def test_many_regions_are_named_by_their_zone(model_of):
     }
     text = Brief(rcp.run(model_of(TWO_CROPS, files), policy(change("crop_price", scale=0.99)))).finding("test").text
     assert "Per hectare, West loses most" in text or "West loses most, both" in text
-    assert "The hardest-hit region is r59, in West." in text
+    assert f"; the hardest-hit region is r{count - 1}, in West." in text
 
 
 def test_the_reader_gets_the_warning_and_the_terminal_its_remedy(cli, folder_of):
@@ -237,7 +268,7 @@ def test_a_catalogue_has_every_message_with_its_blanks(code):
         return {name for _, name, _, _ in Formatter().parse(text) if name}
 
     messages, folder = language_named(code).messages, ROOT / "rcp" / "reporting"
-    for file in ("brief.py", "language.py", "page/brief.py", "page/templates/brief.html"):
+    for file in ("brief.py", "language.py", "wording.py", "page/brief.py", "page/templates/brief.html"):
         method = "python" if file.endswith(".py") else "jinja2.ext:babel_extract"
         for _, found, *_ in extract_from_file(method, folder / file, dict.fromkeys(["say", "_say", "message"])):
             text = found if isinstance(found, str) else found[0]

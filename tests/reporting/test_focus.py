@@ -28,9 +28,8 @@ def test_a_study_about_water_is_told_without_nitrogen_or_subsidy(cli, folder_of,
     commands = [["check"], ["run", "--figures"], ["sweep", "--vary", "limit.water=0.98:1:2"]]
     texts = [cli(*command, "--study", study).output.replace(str(study), "") for command in commands]
     page = (out / "report.html").read_text(encoding="utf-8")
-    # The brief tells of every policy that it leaves the budget alone.
     for text in [*texts, text_of(page), rcp.load_results(out)._repr_html_()]:
-        assert "water" in text.lower() and not ANOTHER_SUBJECT.findall(text.replace("The budget does not", ""))
+        assert "water" in text.lower() and not ANOTHER_SUBJECT.findall(text)
     assert "4,000 m³ of water" in texts[0] and row_of(marked(page, id="nation"), "Water use, m³")[0] == "4,000"
     assert {variable for _, variable in mapped(page)} == {"income", "water", "production", "water-shadow-price"}
     figures = {file.stem for file in out.glob("figures/*.png")}

@@ -12,7 +12,7 @@ from rcp.reporting.figures.colours import scale_limit
 from rcp.reporting.language import ENGLISH, Language, Phrase
 from rcp.reporting.page.frame import render_page
 from rcp.reporting.page.places import map_panel
-from rcp.reporting.places import Places, abridged
+from rcp.reporting.places import Places
 from rcp.reporting.wording import Measure
 from rcp.study.schema import ALL
 
@@ -101,7 +101,7 @@ def _changes(brief: Brief, places: Places, scenario: str) -> tuple["pd.Series[fl
 
 
 def render_brief(results: Results, uncertainty: Uncertainty | None, language: Language) -> str:
-    brief, atlas = Brief(abridged(results), uncertainty, language), None
+    brief, atlas = Brief(results, uncertainty, language), None
     if brief.mapped and brief.places and brief.places.shapes:
         from rcp.reporting.page.atlas import draw_atlas
 

@@ -15,7 +15,7 @@ from rcp.reporting.figures.colours import colour, scale_limit
 from rcp.reporting.income import disparity
 from rcp.reporting.limits import LimitSummary
 from rcp.reporting.page.sections import Section, bare_percent, reach
-from rcp.reporting.places import Places, levels_of, names_regions
+from rcp.reporting.places import MOST_RANKED, Places, levels_of, names_regions
 from rcp.reporting.sector import Constraint, binding_table, lands, news, resources, rotations
 from rcp.reporting.views import Focus, rounded
 from rcp.reporting.wording import Measure, currency_of, how_many, region_names
@@ -28,7 +28,7 @@ if TYPE_CHECKING:
 _MOST_MAPPED_SHAPES = 20_000
 _MOST_LIMITS = 10
 _ABREAST = 6  # scenarios that fit across a printed page
-_MOST_UNFOLDED, _MOST_RANKED = 40, 1_000
+_MOST_UNFOLDED = 40
 
 
 def bar_panels(names: dict[str, str], changes: pd.DataFrame, measure: Measure) -> Section:
@@ -127,7 +127,7 @@ def rankings(results: Results, shown: Places) -> list[Section]:
     levels, count = [shown], len(results.regions)
     if count > _MOST_UNFOLDED or shown.level == "zone":
         has_zones = "zone" in levels_of(results) and results.regions["zone"].nunique() > 1
-        are_places = "region" in levels_of(results) and count <= _MOST_RANKED and not is_weighted(results.regions)
+        are_places = "region" in levels_of(results) and count <= MOST_RANKED and not is_weighted(results.regions)
         wanted = {"zone": has_zones, "region": are_places or shown.level == "region"}
         levels = [Places(results, level) for level, is_wanted in wanted.items() if is_wanted]
     names = reforms(results)
@@ -154,7 +154,7 @@ def ranking(results: Results, places: Places, scenarios: list[str]) -> Section:
     sorted_by = len(measures) - 1 if results.livestock is not None else 0  # animals take no hectares
     order = values[sorted_by].sort_values(kind="stable").index
     count = len(order)
-    if count > _MOST_RANKED:  # only those that some order would show
+    if count > MOST_RANKED:  # only those that some order would show
         order = order[order.isin([place for column in values for place in views.extremes(column, 20).index])]
     is_long, zones = count > _MOST_UNFOLDED, {}
     if is_long and places.level == "region" and "zone" in results.regions and results.regions["zone"].nunique() > 1:

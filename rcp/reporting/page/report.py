@@ -23,7 +23,7 @@ from rcp.reporting.page.brief import brief_section
 from rcp.reporting.page.frame import TEMPLATES as TEMPLATES
 from rcp.reporting.page.frame import render_page
 from rcp.reporting.page.frame import templates as templates
-from rcp.reporting.places import abridged, names_regions, shown_places
+from rcp.reporting.places import names_regions, shown_places
 from rcp.reporting.sector import herd_tables, processing_table, risk_table, technique_table
 from rcp.reporting.views import Focus
 from rcp.reporting.wording import caveat, crop_names, currency_of, scenario_title
@@ -42,13 +42,14 @@ def render(
     **more: Any,
 ) -> str:
     """Another `template` extends report.html, and `more` is what its own blocks need."""
-    whole, results = results, abridged(results)
+    brief = Brief(results, uncertainty)
+    whole, results = results, brief.results
     info, focus, limits, shown = results.info, Focus(results), limit_summaries(results), shown_places(results)
     geography, currency = places.geography(results, shown, focus), currency_of(results)
     region_atlas = geography["atlas"] if geography["level"] == "region" else None
     regional_limits = [limit for limit in limits if limit.is_regional and names_regions(results)]
     solved = scenario_records(info) if focus.has_transfers else info["scenarios"]
-    brief, names = Brief(results, uncertainty), crop_names(results)
+    names = crop_names(results)
     definitions = {name: describe(record, focus.variables.units()) for name, record in solved.items()}
     context: dict[str, Any] = {
         "info": info,
@@ -90,7 +91,7 @@ def render(
         "added": constraint_table(results),
         "shadow_prices": [places.shadow_prices(results, limit, region_atlas) for limit in regional_limits],
         "targets": {name: target_sentences(results, name) for name in reforms(results)},
-        "windfalls": sections.windfalls(results),
+        "windfalls": sections.windfall_sentences(results),
         "ranges": sections.ranges(results, focus, uncertainty),
         "assumptions": assumptions_table(results),
         "curves": None if results.curves is None else curve_table(results.curves, names, info),

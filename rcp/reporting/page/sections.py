@@ -22,7 +22,7 @@ from rcp.display import (
 from rcp.errors import listing
 from rcp.reporting import views
 from rcp.reporting.figures.colours import nice_ceiling
-from rcp.reporting.income import income_changes, sample_notes, size_rows, tells_of_sizes
+from rcp.reporting.income import income_changes, sample_notes, size_rows, tells_of_sizes, windfalls
 from rcp.reporting.views import Focus, herd_ranges, national_ranges
 from rcp.reporting.wording import (
     CHANGE_UNIT,
@@ -195,22 +195,13 @@ def _crop_table(
     return {"scenario": scenario, "unit": unit, "titles": list(columns), "rows": rows}
 
 
-def windfalls(results: Results) -> list[str]:
+def windfall_sentences(results: Results) -> list[str]:
     """Where demand is inelastic, a smaller harvest can pay more, which a reader may take for a mistake."""
-    if results.markets is None:
-        return []
-    clearing, gains = results.markets[results.markets["market"] != "fixed"], income_changes(results)["money"]
-    tables = {str(name): rows.set_index("crop") for name, rows in clearing.groupby("scenario", sort=False)}
-    sentences = []
-    for name, after in tables.items():
-        sold = after["production_t"] - after.get("from_processing_t", 0) - after.get("feed_t", 0)
-        windfall = float(((after["price_per_t"] - tables.get(BASELINE, after)["price_per_t"]) * sold).sum())
-        if 0 < gains.get(name, 0) < windfall:
-            sentences.append(
-                f"Under {isolated(name)}, farmers gain only because market prices move, which brings them "
-                f"{views.rounded(windfall, currency_of(results))}."
-            )
-    return sentences
+    return [
+        f"Under {isolated(name)}, farmers gain only because market prices move, which brings them "
+        f"{views.rounded(windfall, currency_of(results))}."
+        for name, windfall in windfalls(results).items()
+    ]
 
 
 def decomposition(results: Results) -> TextTable:
