@@ -156,7 +156,7 @@ def _ardl_warnings(name: str, ardl: Ardl, calendar: Calendar) -> Iterator[Messag
         yield Message("cusum_leaves_band", text, equation=name, period=calendar.label(period))
 
 
-def _path_warnings(paths: pd.DataFrame) -> Iterator[Message]:
+def _path_warnings(paths: pd.DataFrame, has_draws: bool) -> Iterator[Message]:
     projected = paths.dropna(subset="projected")
     never_negative = paths.groupby("series")["observed"].min() >= 0
     below = projected[(projected["projected"] < 0) & never_negative[projected["series"]].to_numpy()]
@@ -168,7 +168,7 @@ def _path_warnings(paths: pd.DataFrame) -> Iterator[Message]:
             "For net imports that means exports. Explain in logs whatever must stay positive."
         )
         yield Message("projection_negative", text, series=firsts["series"].tolist(), periods=firsts["period"].tolist())
-    if lacking := projected["series"][projected["low"].isna()].unique().tolist():
+    if has_draws and (lacking := projected["series"][projected["low"].isna()].unique().tolist()):
         text = (
             f"Some periods of {listing(lacking)} have no interval: too many draws overflow, or take a log or root of a "
             "negative number. Explain in logs whatever must stay positive."
@@ -356,7 +356,11 @@ def estimate(file: str | Path | Mapping[str, Any], to: int | str | None, frame: 
         chain = Chain(relations, simulated_series(specification), fits, series, label)
         simulated, accuracy = paths.simulate(chain, sample, future)
         ardls = {name: examine(fit, series) for name, fit in fits.items() if fit.design.equation.method == "ardl"}
-    warnings = [*series.mismatches(), *_estimate_warnings(fits, ardls, calendar), *_path_warnings(simulated)]
+    warnings = [
+        *series.mismatches(),
+        *_estimate_warnings(fits, ardls, calendar),
+        *_path_warnings(simulated, has_draws=bool(fits)),
+    ]
     warn(warnings)
     return Equations(
         **tabulate(fits, ardls, calendar, label),
