@@ -49,7 +49,8 @@ def show(table: "TextTable") -> None:
 
     grid = Table(box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False, collapse_padding=True)
     for position, title in enumerate(table.header):
-        grid.add_column(_plain(title), justify="left" if position < table.text_columns else "right", overflow="fold")
+        heading = _plain(title.replace("\u00ad", ""))  # a soft hyphen is for a page
+        grid.add_column(heading, justify="left" if position < table.text_columns else "right", overflow="fold")
     for row in table.rows:
         grid.add_row(*map(_plain, row))
     say()

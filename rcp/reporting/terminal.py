@@ -7,9 +7,9 @@ import pandas as pd
 
 from rcp.accounts.results import INCOME_EXPLAINED, Results, Uncertainty, present, reforms
 from rcp.accounts.variables import Variables, budget_variable
-from rcp.display import NOT_DEFINED, TextTable, amount, fixed, in_a_sentence, magnitude, percent
+from rcp.display import NOT_DEFINED, TextTable, amount, fixed, in_a_sentence, percent
 from rcp.reporting import views
-from rcp.reporting.accounts import accounts_table
+from rcp.reporting.accounts import accounts_table, efficiency_table
 from rcp.reporting.income import (
     income_columns,
     indicator_tables,
@@ -56,7 +56,7 @@ def run_tables(results: Results) -> list[TextTable]:
     ]
     tables.append(accounts_table(results))
     if focus.has_transfers:
-        tables.append(_efficiency(results))
+        tables.append(efficiency_table(results, "Transfer efficiency"))
     tables += [*_markets(results), _limits(results), target_table(results)]
     return [table for table in tables if table.rows]
 
@@ -103,32 +103,6 @@ def _constraints(results: Results) -> list[TextTable]:
             table = replace(table, rows=[["every scenario", "no region", "0"]], notes=[])
         tables.append(table)
     return tables
-
-
-def _efficiency(results: Results) -> TextTable:
-    table = views.transfers(results)
-    titles = {"income_gain": "Farmers'\ngain", "taxpayer_cost": "Taxpayers'\ncost", "consumer_cost": "Consumers'\ncost"}
-    if table["trader_gain"].any():
-        titles["trader_gain"] = "Traders'\ngain"
-    if "processor_gain" in table and table["processor_gain"].any():
-        titles["processor_gain"] = "Processors'\ngain"
-    money = list(titles)
-    size, word = magnitude(table[money].abs().to_numpy().max(initial=0))
-    rows = [
-        [
-            row["scenario"],
-            row["counterfactual"],
-            *(fixed(row[column] / size, 3 if word else 0) for column in money),
-            fixed(row["transfer_efficiency"], 3) + row["mark"],
-        ]
-        for row in table.to_dict("records")
-    ]
-    unit = results.info["study"]["currency"]
-    if word:
-        unit = f"{word} {unit}"
-    title = f"Transfer efficiency: money in {unit}"
-    header = ["", "Against", *titles.values(), "Efficiency"]
-    return TextTable(title, header, rows, text_columns=2, notes=views.mark_notes(table["mark"]))
 
 
 def _markets(results: Results) -> list[TextTable]:

@@ -15,10 +15,6 @@ from rcp.reporting.wording import crop_names
 from rcp.study.scenario.language import BASELINE, differ_in_policy_alone
 
 NO_CHANGE_PCT = 1e-7
-_MARKS = {
-    "*": "Prices, yields, costs, risk or resources change too, so the ratio does not measure a subsidy's efficiency.",
-    "†": "This costs less than its counterfactual: the ratio is farmers' loss per unit saved, and lower is better.",
-}
 SHARES = ("farmers", "consumers", "traders", "processors", "net loss")
 _NOTABLE_LAND = 1e-6  # of the base year's
 _NOTABLE_IN_A_SURVEY = 5e-4  # of the nation's: among thousands of farms, some field always falls idle
@@ -120,25 +116,16 @@ def marked(row: Mapping[Any, Any], records: Mapping[str, dict[str, Any]]) -> dic
     `shares`: whose each 100 of the taxpayers' cost become. `splits`: those tell what the policy does.
     """
     processors = row.get("processor_gain", 0.0)
-    cost, efficiency = (
-        row["taxpayer_cost"] + row["consumer_cost"] - row["trader_gain"] - processors,
-        row["transfer_efficiency"],
-    )
+    cost = row["taxpayer_cost"] + row["consumer_cost"] - row["trader_gain"] - processors
     pure = differ_in_policy_alone(records[row["scenario"]], records[row["counterfactual"]])
     parts = [row["income_gain"], -row["consumer_cost"], row["trader_gain"], processors, cost - row["income_gain"]]
     shares = dict(zip(SHARES, (100 * ratio(parts, row["taxpayer_cost"]) + 0.0).tolist(), strict=True))
-    mark = ""
-    if not np.isnan(efficiency) and not pure:
-        mark = "*"
-    elif not np.isnan(efficiency) and cost < 0:
-        mark = "†"
     return {
         **row,
         "cost": cost,
         "pure": pure,
         "shares": shares,
         "splits": pure and row["taxpayer_cost"] > 0 and shares["net loss"] > -1e-7,
-        "mark": mark,
     }
 
 
@@ -156,12 +143,6 @@ def parties(rows: Iterable[Mapping[Any, Any]]) -> list[str]:
 
 def shows_a_difference(row: Mapping[str, Any]) -> bool:
     return bool(row["pure"] and row["income_gain"] != 0) or not np.isnan(row["transfer_efficiency"])
-
-
-def mark_notes(marks: Iterable[str]) -> list[str]:
-    """A sentence for each of these marks of `transfers`."""
-    used = set(marks)
-    return [f"{mark} {note}" for mark, note in _MARKS.items() if mark in used]
 
 
 def market_changes(results: Results) -> dict[str, list[Any]]:

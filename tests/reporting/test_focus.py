@@ -6,6 +6,7 @@ import pytest
 
 import rcp
 from rcp.reporting.page.report import render
+from rcp.reporting.terminal import run_tables
 from tests.support import HEADER, TWO_CROPS, cells, finding, marked, row_of, squares, text_of
 
 ANOTHER_SUBJECT = re.compile("nitrogen|subsid|transfer|efficiency|budget|taxpayer", re.I)
@@ -45,7 +46,8 @@ def test_regional_limits_make_one_line_with_their_shadow_prices(model_of):
 
 
 def test_water_is_mapped_only_for_the_scenarios_about_it(iran):
-    page = render(rcp.run(iran, ["abol", "drought"]))
+    results = rcp.run(iran, ["abol", "drought"])
+    page = render(results)
     always = {"income", "nitrogen", "production", "greenhouse_gases"}
     assert {variable for name, variable in mapped(page) if name == "abol"} == always
     assert {("drought", "water"), ("drought", "area")} < mapped(page)
@@ -54,6 +56,8 @@ def test_water_is_mapped_only_for_the_scenarios_about_it(iran):
     assert "Water use falls by 20%" in finding(page, "drought") and "assumed rent" in finding(page, "drought")
     efficiency = marked(page, id="efficiency")  # the harm is not the subsidy's
     assert list(cells(efficiency, "Against").index) == ["baseline"] and "policy changes: drought" in efficiency
+    [printed] = [table for table in run_tables(results) if table.title.startswith("Transfer efficiency")]
+    assert [row[0] for row in printed.rows] == ["baseline"] and "policy changes: drought" in printed.notes[-1]
 
 
 def test_what_some_activity_lacks_is_left_out(model_of):

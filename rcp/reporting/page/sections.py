@@ -7,10 +7,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from rcp.accounts.results import Results, Uncertainty, reforms, scenario_records
+from rcp.accounts.results import Results, Uncertainty, reforms
 from rcp.display import (
     NO_CHANGE,
-    NOT_DEFINED,
     SMALLEST_PCT,
     Scale,
     TextTable,
@@ -21,6 +20,7 @@ from rcp.display import (
 )
 from rcp.errors import listing
 from rcp.reporting import views
+from rcp.reporting.accounts import efficiency_table
 from rcp.reporting.figures.colours import nice_ceiling
 from rcp.reporting.income import income_changes, sample_notes, size_rows, tells_of_sizes, windfalls
 from rcp.reporting.views import Focus, herd_ranges, national_ranges
@@ -32,7 +32,7 @@ from rcp.reporting.wording import (
     share_in_words,
     unit_of,
 )
-from rcp.study.scenario.language import BASELINE, is_abolition
+from rcp.study.scenario.language import BASELINE
 from rcp.study.schema import ALL
 
 Section = dict[str, Any]
@@ -90,45 +90,11 @@ def nation(results: Results, focus: Focus) -> Section:
 
 
 def efficiency(results: Results, focus: Focus) -> Section | None:
-    """Only where policy alone makes the difference. A drought or a change in prices has no efficiency."""
-    transfers = views.transfers(results).to_dict("records") if focus.has_transfers else []
-    rows = [row for row in transfers if row["pure"]]
+    rows = [row for row in views.transfers(results).to_dict("records") if row["pure"]] if focus.has_transfers else []
     if not rows:
         return None
-    titles = {"income_gain": "Farmers'\ngain", "taxpayer_cost": "Taxpayers'\ncost"}
-    others = {"consumer_cost": "Consumers'\ncost", "trader_gain": "Traders'\ngain"}
-    if results.processing is not None:
-        others["processor_gain"] = "Processors'\ngain"
-    scale = Scale.of([row[key] for row in rows for key in titles | others], currency_of(results))
-    titles |= {key: title for key, title in others.items() if any(scale.shows(row[key]) for row in rows)}
-    records = scenario_records(results.info)
-    lines = [
-        [
-            row["scenario"],
-            "no subsidy" if is_abolition(records[row["counterfactual"]]) else isolated(row["counterfactual"]),
-            *(scale.number(row[key]) for key in titles),
-            scale.number(row["cost"] - row["income_gain"]),
-            fixed(row["transfer_efficiency"], 3) if views.has_efficiency(row) else NOT_DEFINED,
-        ]
-        for row in rows
-    ]
-    notes = [
-        f"Under {isolated(row['scenario'])}, farmers lose {significant(row['transfer_efficiency'])} "
-        "for each 1 that everyone else gains."
-        for row in rows
-        if row["cost"] < 0 < row["transfer_efficiency"]
-    ]
-    if any(math.isnan(row["transfer_efficiency"]) for row in rows):
-        notes.append("A policy has no efficiency against another at the same cost.")
-    if "trader_gain" in titles:
-        notes.append("Where a market sets the price, traders gain or lose as it moves. That counts in the cost.")
-    if "processor_gain" in titles:
-        notes.append("Processors are not farmers, so what they gain or lose counts in the cost.")
-    if left_out := [row["scenario"] for row in transfers if not row["pure"]]:
-        notes.append(f"Left out, since more than policy changes: {listing(map(isolated, left_out), 5)}.")
-    header = ["Scenario", "Against", *titles.values(), "Net\nloss", "Effi\u00adciency"]
     return {
-        "table": TextTable(f"Against the counterfactual, in {scale.unit}", header, lines, 2, notes),
+        "table": efficiency_table(results, "Against the counterfactual"),
         "splits": [row for row in rows if row["splits"]],
         "parties": views.parties(rows),
     }
