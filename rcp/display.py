@@ -6,13 +6,12 @@ Pages write every number in one way, with two or three significant digits:
     percent_change(-8.26), percent_change(1e-4)   -8.3%, no change
     money = Scale.of([2.83e12, 9.5e10], "IRR")    one unit for all that is compared: money.unit is "trillion IRR"
     money.change(9.5e10), money.text(2.83e12)     +0.095, 2.83 trillion IRR
-    with_range(-8.26, -11.2, -6.1)                -8.3% (-11% to -6.1%)
 
 `fixed` and `percent` keep their decimals, for the analyst's tables in the terminal.
 """
 
 import math
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from html import escape
 from typing import Self
@@ -127,14 +126,6 @@ class Scale:
 
     def text(self, value: float, signed: bool = False) -> str:
         return NOT_DEFINED if math.isnan(value) else f"{self.number(value, signed)} {self.unit}".strip()
-
-
-def with_range(value: float, low: float, high: float, write: Callable[[float], str] = percent_change) -> str:
-    """A figure, and beside it any range that can be told from it."""
-    figure, *ends = (write(number) for number in (value, low, high))
-    if NOT_DEFINED in ends or ends == [figure, figure]:
-        return figure
-    return "{} ({} to {})".format(figure, *("0" if end == NO_CHANGE else end for end in ends))
 
 
 def in_a_sentence(title: str) -> str:

@@ -14,7 +14,7 @@ def show_summary(summary: "Summary", draws: int = 0, what_draws_do: str = "") ->
 
     for finding in summary.findings:
         say()
-        _paragraph(" ".join(finding.sentences), f"{isolated(finding.title.rstrip('.'))}. ")
+        _paragraph(finding.text, f"{isolated(finding.title.rstrip('.'))}. ")
     if summary.table.rows:
         show(summary.table)
     remedy = []

@@ -71,9 +71,9 @@ def show_brief(brief: "Brief") -> None:
     from rcp.reporting.wording import isolated
 
     for finding in brief.findings:
-        title = "" if finding.title == finding.scenario else f"{isolated(finding.title)} "
+        title = "" if finding.title == finding.key else f"{isolated(finding.title)} "
         say()
-        _paragraph(finding.text, f"{title}({isolated(finding.scenario)}). " if title else f"{finding.scenario}: ")
+        _paragraph(finding.text, f"{title}({isolated(finding.key)}). " if title else f"{finding.key}: ")
         for caution in finding.cautions:
             _paragraph(caution, style="yellow")
     if brief.policies:

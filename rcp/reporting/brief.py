@@ -23,13 +23,13 @@ from rcp.errors import Message, argument, listing
 from rcp.reporting.income import windfalls
 from rcp.reporting.language import ENGLISH, Language, Phrase, joined, message, verbatim
 from rcp.reporting.places import MOST_RANKED, Places, abridged, levels_of, shown_places
+from rcp.reporting.summary import FEW_DRAWS, Finding, food_and_emissions
 from rcp.reporting.wording import gaps_in_data, has_right_to_left, scenario_title, without_sources
 from rcp.study.checks.activities import is_weighted
 from rcp.study.scenario.language import BASELINE
 from rcp.study.schema import ALIAS_SEPARATOR, ALL
 
 _SURE = 0.9  # of the draws
-_FEW_DRAWS = 100
 _NOISE = 1e-8  # of the baseline's income: the solver's tolerance
 _MANY_REGIONS = 50  # more than a reader knows by name
 _NOTABLE_LAND, _MINOR_CROP = 0.005, 0.01  # of the area
@@ -117,18 +117,6 @@ _DRIVERS = {
 
 
 @dataclass(frozen=True)
-class Finding:
-    scenario: str
-    title: Phrase
-    sentences: list[Phrase]
-    cautions: list[Phrase]
-
-    @property
-    def text(self) -> Phrase:
-        return joined(self.sentences)
-
-
-@dataclass(frozen=True)
 class _Change:
     """A national change, and what the draws say of it. One that is too small to show is zero."""
 
@@ -185,25 +173,13 @@ class Brief:
         self.money = money or Scale.of(self.gains.to_numpy().ravel(), results.info["study"]["currency"])
         rows = [] if uncertainty is None else national_totals(uncertainty.ranges).to_dict("records")
         self._ranges = {(row["scenario"], row["variable"]): row for row in rows}
+        self.food, self.emissions = food_and_emissions(self._variables, self._has)
         self._by_place: dict[tuple[str, str], pd.DataFrame] = {}
 
     # What the run is about
 
     def _has(self, variable: str) -> bool:
         return variable in self._changes.index and bool(self._levels[BASELINE][variable] > 0)
-
-    def _indicator(self, name: str, in_unit: str) -> str | None:
-        known = [one for one in self._variables.indicators if self._has(one)]
-        like = [one for one in known if in_unit in self._variables[one].unit.lower().replace("₂", "2")]
-        return name if name in known else next(iter(like), None)
-
-    @cached_property
-    def food(self) -> str:
-        return self._indicator("calories", "kcal") or "production"
-
-    @cached_property
-    def emissions(self) -> str | None:
-        return self._indicator("greenhouse_gases", "co2")
 
     def inputs(self, scenario: str) -> list[str]:
         """The study's first input, after any other that the scenario alone is about."""
@@ -624,7 +600,7 @@ class Brief:
             "in the model itself."
         )
         sentences = [self._say(text, draws=self.language.number(f"{draws:,}").inside("span", data_figure="draws"))]
-        if draws < _FEW_DRAWS:
+        if draws < FEW_DRAWS:
             sentences.append(self._say("So few draws give only rough ranges."))
         names = ["farmers", "treasury", *self.quantities]
         if any(self._change(policy, name).is_uncertain for policy in self.policies for name in names):

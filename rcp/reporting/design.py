@@ -23,6 +23,7 @@ from rcp.errors import counted, listing
 from rcp.reporting.brief import Brief
 from rcp.reporting.places import names_regions
 from rcp.reporting.summary import Finding, Summary, too_few
+from rcp.reporting.views import rounded
 from rcp.reporting.wording import BUDGET_TITLE, crop_names, currency_of, isolated, region_names, share_in_words
 from rcp.study.checks.activities import is_weighted
 from rcp.study.levers import LEVERS
@@ -59,14 +60,10 @@ def _with_scope(title: str, covers: str, member: str) -> str:
     return f"{title} ({isolated(covers)})" if covers else title
 
 
-def _text(value: float, unit: str = "", signed: bool = False) -> str:
-    return Scale.of([value], unit).text(value, signed)
-
-
 def _drawn(row: Row, quantile: str) -> str:
     """In %, or as an amount where the baseline has none."""
     if np.isnan(row[quantile]):
-        return _text(row[f"change_{quantile}"], unit_in(row), signed=True)
+        return rounded(row[f"change_{quantile}"], unit_in(row), signed=True)
     return percent_change(row[quantile]) if abs(row[quantile]) >= SMALLEST_PCT else "0%"
 
 
@@ -107,11 +104,11 @@ class DesignSummary:
         info, effects = self._design.info, brief.finding(DESIGNED, names_crop=False)
         title = info["design"].get("title") or info["scenario"].get("description") or info["name"]
         cautions = [text for kind, text in _CAUTIONS.items() if any(one.kind == kind for one in info["warnings"])]
-        others = [one for one in brief.findings if one.scenario != DESIGNED]
+        others = [one for one in brief.findings if one.key != DESIGNED]
         findings = [
             Finding("aim", title, [self.outcome(), *self._crops()], cautions),
             Finding(DESIGNED, "What else it does", effects.sentences, effects.cautions),
-            *(Finding(one.scenario, one.title, one.sentences, one.cautions) for one in others),
+            *others,
         ]
         how_sure = [self.trust(), self.search(), *self._beyond_the_best()]
         if brief.uncertainty is not None:
@@ -126,22 +123,22 @@ class DesignSummary:
         # The policy is the subject, as a total's title may be singular or plural.
         total = in_a_sentence(total_title(self._design, objective))
         if objective["change_pct"] == 0 or change == 0:
-            moves = f"leaves {total} at today's {_text(objective['value'], unit)}."
+            moves = f"leaves {total} at today's {rounded(objective['value'], unit)}."
         else:
-            moves = f"{'raises' if change > 0 else 'cuts'} {total} by {_text(abs(change), unit)}"
+            moves = f"{'raises' if change > 0 else 'cuts'} {total} by {rounded(abs(change), unit)}"
             if objective["baseline"] > 0 and abs(objective["change_pct"]) >= SMALLEST_PCT:
                 moves += f", or {percent_change(abs(objective['change_pct']), signed=False)}"
             if self._design.info["draws"] and _drawn(objective, "p05") != _drawn(objective, "p95"):
                 moves += f" ({_drawn(objective, 'p05')} to {_drawn(objective, 'p95')})"
             moves += "."
         if (alone := self._design.info.get("aim_as_extended")) is not None:
-            gain = _text(objective["value"] - alone, unit, signed=True)
+            gain = rounded(objective["value"] - alone, unit, signed=True)
             moves += f" Against {self._extends} alone, which the design extends, the change is {gain}."
         if self._design.met:
             return f"The best policy found {moves}" + " It keeps every condition." * bool(len(self._conditions))
         missed = self._conditions[self._conditions["status"] == "missed"]
         named = [
-            f"{in_a_sentence(self._title(row))} by {_text(abs(row['value'] - row['bound']), unit_in(row))}"
+            f"{in_a_sentence(self._title(row))} by {rounded(abs(row['value'] - row['bound']), unit_in(row))}"
             for row in self._apart(missed, "per")[0].to_dict("records")
         ]
         return (
@@ -183,7 +180,7 @@ class DesignSummary:
         else:
             text = f"Of {len(starts)} starts of the search, {len(sloped)} reached this answer."
             if others := [start["value"] for start in starts if start["met"] and not start["agrees"]]:
-                gap = _text(abs(others[0] - self._objective["value"]), unit_in(self._objective))
+                gap = rounded(abs(others[0] - self._objective["value"]), unit_in(self._objective))
                 text += f" The next best fell short of it by {gap}."
         if not all(start["same_rates"] for start in agreeing):
             text += " Their rates differ, so other policies do as well as this one."
@@ -273,8 +270,8 @@ class DesignSummary:
         for row in conditions:
             status = {"binds": "binds", "slack": "room of", "missed": "missed by"}[row["status"]]
             if row["status"] != "binds":
-                status += f" {_text(abs(row['value'] - row['bound']), unit_in(row))}"
-            bound = f"{row['role'].replace('_', ' ')} {_text(row['bound'], unit_in(row))}"
+                status += f" {rounded(abs(row['value'] - row['bound']), unit_in(row))}"
+            bound = f"{row['role'].replace('_', ' ')} {rounded(row['bound'], unit_in(row))}"
             rows.append([self._title(row), bound, status, self._gain(row)])
         if self._is_weighted and any(row["per"] == "region" for row in conditions):
             notes.append("A region's totals and bounds are those of all the farms that it stands for.")
@@ -297,7 +294,7 @@ class DesignSummary:
         size, word = (1.0, "") if row["unit"] == self._objective["unit"] else magnitude(row["bound"] / 100)
         way = "more" if self._objective["role"] == "maximise" else "less"
         per = multiple_of(word, unit_in(row))
-        return f"{_text(size * row['shadow_price'], unit_in(self._objective))} {way} per {per}"
+        return f"{rounded(size * row['shadow_price'], unit_in(self._objective))} {way} per {per}"
 
     def _over_draws(self) -> TextTable:
         draws, (conditions, notes) = self._design.info["draws"], self._some_conditions()
@@ -337,7 +334,7 @@ class DesignSummary:
         condition = self._design.totals.iloc[int(row["worst_condition"])].to_dict()
         if condition["per"] == "region" and not self._names_regions:
             return f"misses {counted(row['misses'], 'condition')}"
-        by = _text(abs(row["worst_miss"]), unit_in(condition))
+        by = rounded(abs(row["worst_miss"]), unit_in(condition))
         more = f", and {row['misses'] - 1:,.0f} more" if row["misses"] > 1 else ""
         return f"misses {self._condition(condition)} by {by}{more}"
 

@@ -90,12 +90,6 @@ def curve_table(curves: pd.DataFrame, names: dict[str, str], info: dict[str, Any
     return TextTable("What the yield curves imply", header, rows)
 
 
-def curve_tables(results: Results) -> list[TextTable]:
-    if results.curves is None or not tells_of_inputs(results):
-        return []
-    return [curve_table(results.curves, crop_names(results), results.info)]
-
-
 def assumptions_table(results: Results) -> TextTable:
     """A row for each input that has a price, a subsidy or a curve. An earlier rcp did not record them all."""
     rows, areas = [], results.by_crop("area", "value")[BASELINE]

@@ -10,7 +10,7 @@ from rcp.accounts.outlook import Outlook, projected
 from rcp.accounts.variables import Variables, budget_variable
 from rcp.display import SMALLEST_PCT, Scale, TextTable, fixed, in_a_sentence, percent_change, significant
 from rcp.errors import counted, listing
-from rcp.reporting.summary import Finding, Summary, rough, too_few
+from rcp.reporting.summary import Finding, Summary, food_and_emissions, rough, too_few
 from rcp.reporting.wording import currency_of, isolated, scenario_title, share_in_words, written_unit
 from rcp.study.scenario.language import BASELINE
 from rcp.study.schema import ALL
@@ -193,14 +193,9 @@ class OutlookBrief:
         self._budget, self._income = (series(outlook, name) for name in (budget_variable(outlook.info), "income"))
         self._has_markets = any(record.get("markets") for record in self._scenarios.values())
         national = {one.variable: one for one in national_series(outlook)}
-
-        def counted_in(unit: str) -> list[str]:
-            names = [name for name in self._variables.indicators if name in national]
-            return [name for name in names if unit in self._variables[name].unit.lower().replace("₂", "2")][:1]
-
         inputs = [name for name in self._variables.inputs if name in national][:1]
-        self._food, self._emissions = counted_in("kcal") or ["production"], counted_in("co2")
-        self._quantities = [national[name] for name in [*self._food, *inputs, *self._emissions] if name in national]
+        self._food, self._emissions = food_and_emissions(self._variables, lambda name: name in national)
+        self._quantities = [national[name] for name in [self._food, *inputs, self._emissions] if name in national]
         gains = [gain for name in reforms(outlook) for gain in self._gains(name).values()]
         self._money = Scale.of(gains, currency_of(outlook))
 
@@ -248,11 +243,11 @@ class OutlookBrief:
         return {party: gain if abs(gain) > 1e-8 * abs(self._income.base) else 0.0 for party, gain in gains.items()}
 
     def _sentences(self, name: str) -> list[str]:
-        subjects = {self._food[0]: "food output in calories"} | {"production": "production"}
+        subjects = {self._food: "food output in calories"} | {"production": "production"}
         moves = listing(
             f"{subjects.get(one.variable, in_a_sentence(one.title))} {_rises(self._pct(one, name))}"
             for one in self._quantities
-            if [one.variable] != self._emissions and not np.isnan(self._pct(one, name))
+            if one.variable != self._emissions and not np.isnan(self._pct(one, name))
         )
         if name not in reforms(self._outlook):
             growth = [f"From {self._first} to {self._last}, {moves}."] if moves else []

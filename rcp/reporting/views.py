@@ -20,9 +20,9 @@ _NOTABLE_LAND = 1e-6  # of the base year's
 _NOTABLE_IN_A_SURVEY = 5e-4  # of the nation's: among thousands of farms, some field always falls idle
 
 
-def rounded(value: float, unit: str = "") -> str:
+def rounded(value: float, unit: str = "", signed: bool = False) -> str:
     """An amount that stands alone, to three digits."""
-    return Scale.of([value], unit).text(value)
+    return Scale.of([value], unit).text(value, signed)
 
 
 def mapped_column(variable: str, has_animals: bool = False) -> str:

@@ -16,7 +16,7 @@ from babel.messages.extract import extract_from_file
 
 import rcp
 from rcp.accounts.results import national_totals
-from rcp.display import Scale, percent_change, significant, with_range
+from rcp.display import Scale, percent_change, significant
 from rcp.reporting.brief import Brief
 from rcp.reporting.language import language_named, languages
 from rcp.reporting.page.brief import render_brief
@@ -302,4 +302,3 @@ def test_numbers_have_two_or_three_digits_and_one_unit():
     assert [percent_change(value) for value in (-8.26, 123.4, 0.004)] == ["-8.3%", "+123%", "no change"]
     money = Scale.of([2.83e12, 9.5e10, math.nan], "IRR")
     assert (money.unit, money.change(9.5e10), money.change(-4e8)) == ("trillion IRR", "+0.095", "no change")
-    assert with_range(-8.26, -11.2, -6.1) == "-8.3% (-11% to -6.1%)" and with_range(-100, -100, -100) == "-100%"

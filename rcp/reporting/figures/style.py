@@ -1,6 +1,5 @@
 """What all figures share. Users' text is never read as mathematics."""
 
-import base64
 import io
 import textwrap
 from collections.abc import Callable, Sequence
@@ -99,11 +98,3 @@ def save_figure(figure: Figure, path: Path) -> None:
     """The same figure gives the same bytes."""
     with matplotlib.rc_context({"svg.hashsalt": "rcp"}):
         figure.savefig(path, dpi=150, metadata={"Date": None} if path.suffix == ".svg" else None)
-
-
-def as_data_address(figure: Figure) -> str:
-    """For an <img> in a page that stands alone. Its text stays text, for the browser to set."""
-    picture = io.BytesIO()
-    with matplotlib.rc_context({"svg.hashsalt": "rcp", "svg.fonttype": "none"}):
-        figure.savefig(picture, format="svg", metadata={"Date": None})
-    return f"data:image/svg+xml;base64,{base64.b64encode(picture.getvalue()).decode()}"

@@ -9,6 +9,7 @@ from markupsafe import Markup
 
 from rcp import display
 from rcp.errors import counted, listing
+from rcp.reporting.views import rounded
 from rcp.reporting.wording import Measure, isolated, region_in_prose
 
 TEMPLATES = Path(__file__).parent / "templates"
@@ -23,7 +24,7 @@ def _contents(detail: str) -> list[tuple[Markup, Markup]]:
 def _in_brief(value: float, measure: Measure, with_unit: bool = True) -> str:
     if measure.unit == "%":
         return display.percent_change(value)
-    return display.Scale.of([value], measure.unit if with_unit else "").text(value, measure.is_change)
+    return rounded(value, measure.unit if with_unit else "", measure.is_change)
 
 
 def templates(*more_folders: Path) -> Environment:

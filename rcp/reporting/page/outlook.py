@@ -15,14 +15,13 @@ from rcp.reporting.figures.colours import scale_limit
 from rcp.reporting.outlook import OutlookSeries, good_name, leading_goods, national_series, reforms, series, targeted
 from rcp.reporting.page.chart import GREY, INK, ORANGE, PURPLE, Chart, Line, line_chart
 from rcp.reporting.page.frame import render_page
-from rcp.reporting.page.places import bar_panels, map_panel
+from rcp.reporting.page.places import MOST_MAPPED_SHAPES, bar_panels, map_panel
 from rcp.reporting.places import Places, shown_places
 from rcp.reporting.wording import Measure, caveat, currency_of
 from rcp.study.scenario.language import describe
 
 _REFORM_COLOURS = (ORANGE, PURPLE, "#1b8a7a", "#c2456b", "#3f8fd0", "#8a7a1e")
 _DASHES = ("solid", "dashed", "dotted")
-_MOST_MAPPED_SHAPES = 20_000
 _MOST_TRENDS = 60
 
 
@@ -151,7 +150,7 @@ def _geography(outlook: Outlook, places: Places) -> dict[str, Any]:
         ]
 
     atlas, shapes, names = None, places.shapes, places.names
-    if shapes and len(shapes) * sum(table.shape[1] for _, _, table, _ in subjects) <= _MOST_MAPPED_SHAPES:
+    if shapes and len(shapes) * sum(table.shape[1] for _, _, table, _ in subjects) <= MOST_MAPPED_SHAPES:
         from rcp.reporting.page.atlas import draw_atlas
 
         atlas = draw_atlas(shapes, names)

@@ -25,7 +25,7 @@ from rcp.study.scenario.language import BASELINE
 if TYPE_CHECKING:
     from rcp.reporting.page.atlas import Atlas
 
-_MOST_MAPPED_SHAPES = 20_000
+MOST_MAPPED_SHAPES = 20_000
 _MOST_LIMITS = 10
 _ABREAST = 6  # scenarios that fit across a printed page
 _MOST_UNFOLDED = 40
@@ -76,7 +76,7 @@ def geography(results: Results, places: Places | None, focus: Focus) -> Section:
     if shapes and mapped:
         from rcp.reporting.page.atlas import draw_atlas
 
-        if len(shapes) * sum(map(len, mapped.values())) <= _MOST_MAPPED_SHAPES:
+        if len(shapes) * sum(map(len, mapped.values())) <= MOST_MAPPED_SHAPES:
             atlas = draw_atlas(shapes, names)
         notes = places.mismatches()
         if atlas is None:

@@ -20,9 +20,7 @@ from rcp.reporting.inputs import assumptions_table, curve_table, hidden_cost_sen
 from rcp.reporting.limits import constraint_table, limit_summaries, limit_table, target_sentences
 from rcp.reporting.page import places, sections
 from rcp.reporting.page.brief import brief_section
-from rcp.reporting.page.frame import TEMPLATES as TEMPLATES
 from rcp.reporting.page.frame import render_page
-from rcp.reporting.page.frame import templates as templates
 from rcp.reporting.places import names_regions, shown_places
 from rcp.reporting.sector import herd_tables, processing_table, risk_table, technique_table
 from rcp.reporting.views import Focus
