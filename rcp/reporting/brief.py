@@ -190,12 +190,16 @@ class Brief:
 
     @cached_property
     def quantities(self) -> list[str]:
-        """The variables in the table."""
+        """The variables in the table, with any indicator that a policy taxes or limits."""
         inputs = {name for policy in self.policies for name in self.inputs(policy)}
+        records = [self.results.info["scenarios"][policy] for policy in self.policies]
+        steps = [step for record in records for key in ("change", "limit") for step in record.get(key, [])]
+        named = {step.get("indicator", step["what"]) for step in steps} - {self.food, self.emissions}
         return [
             self.food,
             *(name for name in self._variables.inputs if name in inputs),
             *filter(None, [self.emissions]),
+            *(name for name in self._variables.indicators if name in named and self._has(name)),
         ]
 
     @cached_property

@@ -115,6 +115,8 @@ class DesignSummary:
             how_sure += brief.how_sure()
         elif info["draws"] is None:
             how_sure.append("Each figure is a single estimate: no range has been computed.")
+        variables, shown = self._results._variables, [*self._design.totals["what"], brief.food]
+        how_sure += variables.notes(name for name in shown if name in variables and variables[name].area_covered < 1)
         return Summary(findings, self._rates(_MOST_IN_BRIEF), how_sure)
 
     def outcome(self) -> str:
