@@ -1,12 +1,8 @@
-"""The highest-posterior-density problem, and the search for its mode.
-
-From each zone's Cholesky factor to its regions' cost matrices.
+"""The highest-posterior-density problem: one full Cholesky factor per zone, with an analytic gradient.
 
     B_z = S_z L_z L_z' S_z,    Q_ij = B_ij / sqrt(x0_i x0_j) = (L_z L_z')_ij / (t_i t_j),    t = sqrt(x0) / S
 
 All zones are padded to one size, with one slot to spare for the padding of regions.
-
-The highest-posterior-density problem: one full Cholesky factor per zone, with an analytic gradient.
 
 With C a region's part of L L' plus T aV T, and a = A T the rows that bind in the base year, in the same scale,
 
@@ -21,18 +17,19 @@ The objective is the paper's equation 9, and the elasticities are its equation 1
 import math
 from collections.abc import Iterator
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
-from scipy.optimize import minimize
 
 from rcp.arrays import Floats, Ints, diagonal, padded, ratio, sum_by
 from rcp.calibration.targets import CalibrationTargets, by_zone_and_kind
-from rcp.errors import Message, SolveError
 from rcp.farming.blocks import Block
 from rcp.farming.farms import Farms
 from rcp.farming.hectare import best_hectare
-from rcp.progress import Tick, no_progress
-from rcp.threads import map_on_threads, single_threaded
+from rcp.threads import map_on_threads
+
+_SAMPLED_REGIONS = 10_000
+_WIDE = 64  # activities, from which it pays to invert one region at a time
 
 
 class Zones:
@@ -53,10 +50,11 @@ class Zones:
         self.kind = self._crop_system // len(farms.systems)  # [zone, slot]; -1 for padding
         # A process has another owner than the farms, so its cost does not depend on what they grow.
         is_farmed = self.kind < len(farms.crops) + len(farms.animals)
+        self.is_farmed = is_farmed & (self.pair >= 0)  # these slots come first
         self.related = (is_farmed[:, :, None] & is_farmed[:, None, :]) | np.eye(self.width, dtype=bool)
-        self._slot = padded(slots[self._member], self.width - 1)
-        self._free = np.tri(self.width, dtype=bool) & (self.pair >= 0)[:, :, None] & self.related
-        self.size = int(self._free.sum())
+        self.slot = padded(slots[self._member], self.width - 1)
+        self.free = np.tri(self.width, dtype=bool) & (self.pair >= 0)[:, :, None] & self.related
+        self.size = int(self.free.sum())
 
     def scales(self, elasticities: Floats) -> Floats:
         """t for each activity, given the prior elasticity by zone and crop.
@@ -82,7 +80,7 @@ class Zones:
 
     def entries(self, block: Block) -> Ints:
         """Where each entry of a region's matrix lies in the flattened stack of zone matrices."""
-        slot = self._slot[block.activities]
+        slot = self.slot[block.activities]
         zone = self._farms.zone[block.activities[:, :1, None]]
         flat = (zone * self.width + slot[:, :, None]) * self.width + slot[:, None, :]
         # The spare slot's row holds a zero in its first column and a one on the diagonal.
@@ -92,13 +90,13 @@ class Zones:
     def factors(self, parameters: Floats) -> Floats:
         """L for each zone. Its diagonal is held as logarithms, so it stays positive."""
         factors = np.zeros(self.shape)
-        factors[self._free] = parameters
+        factors[self.free] = parameters
         diagonal(factors)[:] = np.exp(np.clip(diagonal(factors), -40, 40))
         return factors
 
     def parameter_gradient(self, factors: Floats, by_factor: Floats) -> Floats:
         diagonal(by_factor)[:] *= diagonal(factors)
-        return np.asarray(by_factor[self._free])
+        return np.asarray(by_factor[self.free])
 
 
 @dataclass(frozen=True)
@@ -106,6 +104,16 @@ class Fitted:
     national: Floats  # [kind]
     zonal: Floats  # [zone, kind]
     responses: list[Floats]  # % by crop, for each observed shock
+
+
+@dataclass(frozen=True)
+class Misfit:
+    """The objective without its shrinkage, at some C."""
+
+    value: float
+    gradient: Floats  # by C, plus its transpose
+    fitted: Fitted
+    sample: list[Floats]  # P, for some regions of each piece
 
 
 @dataclass(frozen=True)
@@ -120,6 +128,26 @@ class _Piece:
     risk: Floats | None  # T aV T
     own_price: Floats  # t_i t_j dgm_j, for a rise of 100% in the price of i's crop, or of the animal's products
 
+    @cached_property
+    def own_diagonal(self) -> Floats | None:
+        """All of `own_price`, where each crop has one activity and is no feed."""
+        own = np.array(diagonal(self.own_price))
+        return own if np.count_nonzero(own) == np.count_nonzero(self.own_price) else None
+
+
+def _invert_by_cholesky(matrices: Floats, inverses: Floats) -> bool:
+    """In a third of the work that a general inverse takes. False if one is too near to singular for that."""
+    from scipy.linalg import lapack
+
+    for matrix, inverse in zip(matrices, inverses, strict=True):
+        factor, failed = lapack.dpotrf(matrix.T, lower=True)
+        if failed or factor.diagonal().min() < 1e-3 * factor.diagonal().max():
+            return False
+        lower, _ = lapack.dpotri(factor, lower=True, overwrite_c=True)
+        np.add(lower, lower.T, out=inverse)
+    diagonal(inverses)[:] /= 2
+    return True
+
 
 class Posterior:
     def __init__(self, farms: Farms, blocks: list[Block], targets: CalibrationTargets, threads: int = 1) -> None:
@@ -132,6 +160,9 @@ class Posterior:
             padded(best_hectare(farms, response.levers).margin_change[:, 0]) for response in targets.responses
         ]
         self._root = None if targets.centre is None else np.linalg.cholesky(targets.centre)
+        self.shrinkage = targets.shrinkage
+        self.jacobian_size = math.prod(self.zones.shape) * len(farms.kinds) * (1 + len(targets.responses))
+        self._every = math.ceil(self.regions / _SAMPLED_REGIONS)
 
     def _lay_out(self, blocks: list[Block]) -> Iterator[_Piece]:
         farms, constraints = self._farms, self._farms.constraints
@@ -169,19 +200,40 @@ class Posterior:
         whole = factors if self._root is None else self._root @ factors
         return whole @ whole.mT
 
-    def fitted(self, parameters: Floats) -> Fitted:
-        return self._measure(self._projections(parameters))
+    def relative(self, factors: Floats) -> Floats:
+        """Cholesky factors of C, relative to the centre's."""
+        return factors if self._root is None else np.tril(np.linalg.solve(self._root, factors))
 
-    def _projections(self, parameters: Floats) -> list[Floats]:
-        matrices = self.matrices(parameters).ravel()
+    def parameters(self, matrices: Floats) -> Floats:
+        """Those that give these matrices."""
+        factors = self.relative(np.linalg.cholesky(matrices))
+        diagonal(factors)[:] = np.log(diagonal(factors))
+        return np.asarray(factors[self.zones.free])
+
+    def fitted(self, parameters: Floats) -> Fitted:
+        return self._measure(self._projections(self.matrices(parameters)))
+
+    def excess_elasticity(self, fitted: Fitted) -> Floats:
+        """By [zone, slot]: its crop's elasticity over its prior, and at least 1."""
+        kinds = np.maximum(self.zones.kind, 0)
+        excess = np.take_along_axis(np.fmax(1, fitted.zonal / self._targets.zonal.mean), kinds, axis=1)
+        return np.where(self.zones.pair >= 0, excess, 1)
+
+    def _projections(self, matrices: Floats) -> list[Floats]:
+        matrices = matrices.ravel()
 
         def fill(piece: _Piece, projection: Floats) -> Floats:
+            own = matrices[piece.entries] if piece.risk is None else matrices[piece.entries] + piece.risk
+            if own.shape[1] >= _WIDE and _invert_by_cholesky(own, projection):
+                moved = projection @ piece.binding.mT
+                schur = piece.binding @ moved
+                diagonal(schur)[:] -= piece.corner
+                projection -= moved @ np.linalg.solve(schur, moved.mT)
+                return projection
             # Inverting C with its border stays accurate where C alone is close to singular.
             count, rows, width = piece.binding.shape
             bordered = np.zeros((count, width + rows, width + rows))
-            bordered[:, :width, :width] = (
-                matrices[piece.entries] if piece.risk is None else matrices[piece.entries] + piece.risk
-            )
+            bordered[:, :width, :width] = own
             bordered[:, width:, :width], bordered[:, :width, width:] = piece.binding, piece.binding.mT
             diagonal(bordered)[:, width:] = piece.corner
             projection[:] = np.linalg.inv(bordered)[:, :width, :width]
@@ -205,10 +257,9 @@ class Posterior:
         responses = [100 * sum_by(farms.kind, moved[real], len(farms.kinds)) / national_area for moved in by_shock]
         return Fitted(own.sum(axis=0) / national_area, ratio(own, self._area), responses)
 
-    def __call__(self, parameters: Floats) -> tuple[float, Floats]:
-        """The objective (equation 9) and its gradient."""
+    def misfit(self, matrices: Floats) -> Misfit:
         farms, targets, national_area = self._farms, self._targets, self._area.sum(axis=0)
-        projections = self._projections(parameters)
+        projections = self._projections(matrices)
         fitted = self._measure(projections)
         national, by_national = targets.national.misfit(fitted.national)
         zonal, by_zonal = targets.zonal.misfit(fitted.zonal, 1 / len(farms.zones))
@@ -224,6 +275,9 @@ class Posterior:
 
         def sandwiches(piece: _Piece, projection: Floats) -> Floats:
             slots = piece.block.activities
+            if not self._shocks and piece.own_diagonal is not None:
+                weighted = projection * (own_weight[slots] * piece.own_diagonal)[:, None, :]
+                return sum_by(piece.entries, weighted @ projection, by_matrix.size)
             weights = own_weight[slots][:, :, None] * piece.own_price
             for weight, shock in zip(shock_weights, self._shocks, strict=True):
                 weights += (piece.scale * weight[slots])[:, :, None] * (piece.scale * shock[slots])[:, None, :]
@@ -231,7 +285,43 @@ class Posterior:
 
         for summed in map_on_threads(self._threads, sandwiches, self._pieces, projections):
             by_matrix -= summed.reshape(by_matrix.shape)
-        by_matrix = by_matrix + by_matrix.mT
+        sample = [np.ascontiguousarray(projection[:: self._every]) for projection in projections]
+        return Misfit(value, by_matrix + by_matrix.mT, fitted, sample)
+
+    def jacobian(self, misfit: Misfit, root: Floats) -> tuple[Floats, Floats, Floats]:
+        """The derivatives by L, at C = root L L' root' and L = I, of what each zone adds to each target.
+
+        They are by [zone, target, slot, slot], with the elasticities first and then each response; in a large study,
+        from a sample of its regions. With them come the misfit's second derivatives by those amounts: the zones' own,
+        and the nation's.
+        """
+        farms, targets, area = self._farms, self._targets, self._area
+        (zones, kinds), some = area.shape, slice(None, None, self._every)
+        activities, sides = (
+            [],
+            [],
+        )  # each activity's derivative is minus the outer product of its first side and another
+        for piece, projection in zip(self._pieces, misfit.sample, strict=True):
+            slots, scale, real = piece.block.activities[some], piece.scale[some], piece.block.real[some]
+            left = projection @ root[farms.zone[slots[:, :1]], self.zones.slot[slots]]
+            moved = [scale[:, :, None] * ((scale * shock[slots])[:, None, :] @ left) for shock in self._shocks]
+            sides.append(np.stack([side[real] for side in (left, piece.own_price[some] @ left, *moved)]))
+            activities.append(slots[real])
+        sampled = np.concatenate(activities)
+        target = (farms.zone * kinds + farms.kind)[sampled]
+        order, ends = np.argsort(target, kind="stable"), np.cumsum(np.bincount(target, minlength=area.size))
+        groups = np.split(np.concatenate(sides, axis=1)[:, order], ends[:-1], axis=1)
+        slopes = np.array([group[0].T @ group[1:] for group in groups])
+        slopes *= -ratio(area.ravel(), sum_by(target, farms.level[sampled], area.size), 0)[:, None, None, None]
+        slopes = slopes.reshape(zones, kinds, -1, *root.shape[1:]).swapaxes(1, 2).reshape(zones, -1, *root.shape[1:])
+        sds = [targets.national.sd, *(response.observed.sd / 100 for response in targets.responses)]
+        national = np.nan_to_num(ratio(2, (np.array(sds) * area.sum(axis=0)) ** 2, 0)).ravel()
+        return slopes + slopes.mT, np.nan_to_num(ratio(2 / zones, (targets.zonal.sd * area) ** 2, 0)), national
+
+    def __call__(self, parameters: Floats) -> tuple[float, Floats]:
+        """The objective (equation 9) and its gradient."""
+        targets, misfit = self._targets, self.misfit(self.matrices(parameters))
+        value, by_matrix = misfit.value, misfit.gradient
         if self._root is not None:
             by_matrix = self._root.mT @ by_matrix @ self._root
 
@@ -242,52 +332,3 @@ class Posterior:
         by_factor = by_matrix @ factors + 2 * targets.shrinkage * factors
         diagonal(by_factor)[:] -= 2 * targets.shrinkage / diagonal(factors)
         return value, self.zones.parameter_gradient(factors, by_factor)
-
-
-# Remembered steps and most iterations of each attempt. Tight priors make narrow valleys, which need a long memory.
-_ATTEMPTS = [(20, 500), (60, 2_000), *[(120, 5_000)] * 4]
-_ACCEPTED_GRADIENT = 1e-3  # of the logarithm, once rounding allows no further step
-_OUT_OF_BOUNDS = 50.0
-_FINEST_TOLERANCE = 1e-9
-_LARGE_MISFIT = 1e3  # the logarithm's gradient is smaller by this factor, so a coarse tolerance stops too soon
-# Rounding in the objective hides a gradient much below this, and finding that out can double the time of the search.
-_RESOLUTION, _MANY_REGIONS = 2e-8, 5_000
-
-
-def find_mode(
-    posterior: Posterior, start: Floats | None = None, tick: Tick = no_progress, tolerance: float = _FINEST_TOLERANCE
-) -> Floats:
-    """The parameters of greatest posterior density, searched from L = I or from `start`.
-
-    `tolerance` is on the gradient. The base year is reproduced whatever it is.
-    """
-
-    def logarithm(at: Floats) -> tuple[float, Floats]:
-        # The same minimum, but a step too far no longer returns a value that stalls the line search.
-        try:
-            value, gradient = posterior(at)
-        except np.linalg.LinAlgError:
-            value = math.inf
-        if not math.isfinite(value):
-            return _OUT_OF_BOUNDS, np.zeros_like(at)
-        return math.log1p(value), gradient / (1 + value)
-
-    enough = max(tolerance, _RESOLUTION) if posterior.regions >= _MANY_REGIONS else tolerance
-    parameters = np.zeros(posterior.zones.size) if start is None else start
-    with single_threaded(), np.errstate(all="ignore"):
-        for memory, iterations in _ATTEMPTS:
-            options = {"ftol": 0, "gtol": enough, "maxcor": memory, "maxiter": iterations, "maxls": 40}
-            found = minimize(
-                logarithm, parameters, jac=True, method="L-BFGS-B", options=options, callback=lambda _: tick(1)
-            )
-            parameters = found.x
-            settled = found.nit < iterations and np.abs(found.jac).max() <= _ACCEPTED_GRADIENT
-            if settled and found.fun != _OUT_OF_BOUNDS:
-                if tolerance > _FINEST_TOLERANCE and found.fun > math.log(_LARGE_MISFIT):
-                    return find_mode(posterior, parameters, tick)
-                return np.asarray(parameters)
-    text = (
-        "The calibration did not converge. Look for a very small sd in priors/elasticities.csv or "
-        "priors/responses.csv, or raise shrinkage in priors/calibration.toml."
-    )
-    raise SolveError(Message("calibration_not_converged", text))

@@ -18,6 +18,7 @@ from rcp.farming.implied import curve_warnings, implied_by_curves
 from rcp.progress import Tick, no_progress
 from rcp.study.schema import ALL
 from rcp.study.study import Study
+from rcp.threads import single_threaded
 
 _WIDENED = "A tiny sd that could not be met was widened, so as not to spoil the rest of the fit."
 
@@ -91,7 +92,9 @@ def calibrate(study: Study, *, progress: Tick = no_progress) -> Model:
     blocks, given = lay_out(farms), read_targets(study, farms)
     if farms.techniques:
         given = replace(given, centre=Zones(farms).centre(study._priors.technique_correlation))
-    fit = fit_priors(farms, blocks, given, progress)
+    with single_threaded():
+        fit = fit_priors(farms, blocks, given, progress)
+        supply = build_supply(farms, blocks, fit.posterior, fit.parameters)
     table = _elasticities(farms, given, fit.fitted)
     messages = _out_of_reach(table, bool(given.responses), widened=fit.targets is not given)
     if fit.targets is not given:
@@ -99,7 +102,6 @@ def calibrate(study: Study, *, progress: Tick = no_progress) -> Model:
     curves = implied_by_curves(farms)
     messages += curve_warnings(curves, study.crops)
     warn(messages)
-    supply = build_supply(farms, blocks, fit.posterior, fit.parameters)
     return Model(study, table, messages, supply, fit.targets, fit.parameters, fit.fitted, curves)
 
 

@@ -12,7 +12,8 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from rcp.arrays import Floats
-from rcp.calibration.hpd import Fitted, Posterior, find_mode
+from rcp.calibration.hpd import Fitted, Posterior
+from rcp.calibration.search import find_mode
 from rcp.calibration.targets import CalibrationTarget, CalibrationTargets
 from rcp.errors import SolveError
 from rcp.farming.blocks import Block

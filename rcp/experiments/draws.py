@@ -16,7 +16,8 @@ import pandas as pd
 from rcp.accounts.aggregate import Aggregation
 from rcp.accounts.efficiency import accounts, welfare
 from rcp.arrays import Floats, diagonal, percent_change, ratio
-from rcp.calibration.hpd import Posterior, Zones, find_mode
+from rcp.calibration.hpd import Posterior, Zones
+from rcp.calibration.search import find_mode
 from rcp.calibration.supply import Supply, build_supply
 from rcp.calibration.targets import CalibrationTarget, CalibrationTargets
 from rcp.errors import Message, RcpError, SolveError
@@ -37,7 +38,7 @@ CURVATURE_LOG_SD = 0.3
 # Of a curve from agronomy: on the logarithms of k and the elasticity, and the logit of yield_without.
 K_LOG_SD, ELASTICITY_LOG_SD, YIELD_WITHOUT_LOGIT_SD = 0.5, 0.6, 0.6
 RENT_RELATIVE_SD = 0.25  # where rents.csv gives no sd
-_FIT_TOLERANCE = 1e-6  # a closer fit moves Iran's ranges by about 0.001 percentage points, and takes 40% longer
+_FIT_TOLERANCE = 1e-5  # on the entries of L: far within what the number of draws leaves uncertain
 _DRAWS_PER_TASK = 4
 S = TypeVar("S", bound="Sampler")
 T = TypeVar("T")

@@ -3,10 +3,12 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 import pytest
+from scipy.optimize import minimize
 
 import rcp
 from benchmarks.synthetic import random_study
-from rcp.calibration.hpd import Posterior, find_mode
+from rcp.calibration.hpd import Posterior
+from rcp.calibration.search import find_mode
 from rcp.experiments.draws import _random_centre
 from rcp.farming import blocks
 from tests.support import FIT, HEADER, ONE_FIELD, SOLVE, TWO_CROPS, change, policy, rows
@@ -202,3 +204,21 @@ def test_a_zones_own_prior_and_the_nations_are_weighed_by_their_sds(model_of):
         "priors/elasticities.csv": "crop,zone,mean,sd\na,,0.2,0.002\na,x,0.205,0.004\nb,,1,1e9\n",
     }
     assert national_fit(model_of(TWO_CROPS, files))["a"] == pytest.approx((4 * 0.2 + 0.205) / 5, abs=1e-4)
+
+
+def test_a_region_of_many_crops_is_inverted_as_a_narrow_one_is(model_of, monkeypatch):
+    model = model_of(random_study(3, 4, crops=5))
+    posterior = posterior_of(model)
+    at = np.random.default_rng(3).normal(0, 0.2, posterior.zones.size)
+    narrow = posterior(at)
+    monkeypatch.setattr("rcp.calibration.hpd._WIDE", 1)
+    wide = posterior(at)
+    assert wide[0] == pytest.approx(narrow[0], rel=1e-10)
+    np.testing.assert_allclose(wide[1], narrow[1], atol=1e-9 * np.abs(narrow[1]).max())
+
+
+def test_the_mode_is_the_one_that_scipy_finds(iran):
+    posterior = posterior_of(iran)
+    options = {"ftol": 0, "gtol": 1e-8}
+    theirs = minimize(posterior, np.zeros(posterior.zones.size), jac=True, method="L-BFGS-B", options=options).x
+    np.testing.assert_allclose(posterior.matrices(iran._parameters), posterior.matrices(theirs), atol=FIT)
