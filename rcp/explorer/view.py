@@ -127,7 +127,8 @@ class View:
         focus = Focus(baseline)
         self._declared, self._inputs = focus.variables, focus.having(*focus.variables.inputs)
         brief = Brief(baseline)
-        self._quantities = list(dict.fromkeys([*self._inputs, brief.food, *filter(None, [brief.emissions])]))
+        others = [name for name in focus.having(*focus.variables.indicators) if name != brief.food]
+        self._quantities = [*self._inputs, brief.food, *([brief.emissions] if brief.emissions else others[:1])]
         self._titles = {name: variable.title for name, variable in self._declared.items()} | _TITLES
         if brief.emissions:
             self._titles[brief.emissions] = "Emissions"

@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 
 import rcp
+from rcp.display import percent_change
 from rcp.explorer.controls import State
 from rcp.explorer.explorer import Explorer
 from tests.simulation.support import rate_at
@@ -118,10 +119,10 @@ def test_every_page_that_shows_an_indicator_says_what_it_covers(folder_of, cli, 
     assert COVERAGE in " ".join(" ".join(text.get_text() for text in figure.texts).split())
 
     explorer = Explorer(rcp.calibrate(rcp.load_study(study)))
-    assert COVERAGE in words(explorer.page())
     state = {"policy": {"start": "baseline", "moves": [{"slider": "tax.gas.all", "to": 0.1}]}, "variable": "gas"}
     parts = explorer.view(State.model_validate(state))["parts"]
-    assert f"{results.national()['tax']['gas']:+.2f}%" in marked(parts["figures"], data_figure="gas")
+    assert COVERAGE in words(parts["notes"])
+    assert percent_change(results.national()["tax"]["gas"]) in marked(parts["figures"], data_figure="gas")
 
 
 def test_of_each_100_shows_what_consumers_get(model_of, tmp_path):
