@@ -394,7 +394,8 @@ class Brief:
 
     def _quantities(self, scenario: str) -> list[Phrase]:
         changes = [self._change(scenario, name) for name in [*self.inputs(scenario), self.food]]
-        changes, sentences = [change for change in changes if not math.isnan(change.value)], []
+        changes = [change for change in changes if not math.isnan(change.value)]
+        sentences: list[Phrase] = []
         for pair in filter(None, [changes[:-2], changes[-2:]]):
             first, second = pair[0], pair[-1]
             sentences.append(
@@ -565,7 +566,7 @@ class Brief:
         return TextTable(title, list(header), rows, notes=self._table_notes(names_gaps))
 
     def _table_notes(self, names_gaps: bool) -> list[Phrase]:
-        notes = []
+        notes: list[Phrase] = []
         for name in self.quantities:
             variable, heading = self._variables[name], self._heading(name)
             if variable.area_covered < 1 and names_gaps:
