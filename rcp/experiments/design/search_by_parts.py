@@ -21,7 +21,7 @@ from scipy import sparse
 
 from rcp.arrays import Floats, Ints, ratio, summing
 from rcp.experiments.design.parts import NONE, Parts, Pieces
-from rcp.experiments.design.search import BINDS, FLAT, STEP, EndPoint, RateBounds, Search, Stuck, mean_of_sides
+from rcp.experiments.design.search import BINDS, FLAT, MET, STEP, EndPoint, RateBounds, Search, Stuck, mean_of_sides
 
 _MOST_STEPS = 100
 _FIRST_REACH, _LEAST_REACH, _WIDENING = 0.5, 1e-7, 1.5
@@ -66,10 +66,13 @@ class SearchByParts(Search):
                 if weights is None:  # a first step only finds the lambda that the curvature needs
                     weights = self._step(here, shape, np.zeros(shape.slopes.shape[0]), reach, pursues_aim)[1]
                 move, next_weights = self._step(here, shape, weights, reach, pursues_aim)
+                foreseen = (self._values(here.rates / self._unit) + shape.slopes @ move)[1:]
                 there = self._end((here.rates + move * typical) / self._unit)
                 if not np.isfinite(there.miss):
                     reach = np.minimum(reach, np.abs(move).max()) / 2
                     continue
+                if pursues_aim and there.miss >= here.miss and foreseen.min(initial=0) < -MET:
+                    break  # the conditions are out of reach from here
                 path.append(there)
                 gain = abs(there.objective - here.objective) * pursues_aim
                 if max(gain, abs(there.miss - here.miss)) <= _SETTLED or (there.miss <= _SETTLED and not pursues_aim):
