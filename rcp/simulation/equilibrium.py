@@ -165,7 +165,8 @@ def check_rates(farms: Farms, extras: dict[str, Floats], share: float = 1.0) -> 
                 f"{name} is so cheap for {where} that farmers, who already use more than pays, would use it without "
                 f"end. Give its curve a demand_elasticity nearer zero, keep its price up, or limit {name}."
             )
-        raise SolveError(Message("rate_unbounded", text, input=name, activities=len(rows)))
+        regions = [farms.regions[region] for region in np.unique(farms.region[rows])]
+        raise SolveError(Message("rate_unbounded", text, input=name, activities=len(rows), regions=regions))
 
 
 # From about here on, a curve is so flat that the last digit of a shadow price moves the rate by over the tolerance.

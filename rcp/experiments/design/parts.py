@@ -11,7 +11,7 @@ from typing import Self
 import numpy as np
 from scipy import sparse
 
-from rcp.arrays import Floats, Ints
+from rcp.arrays import Bools, Floats, Ints
 
 NONE = -1
 # From rates by [rate, point] to margins by [piece, point]. Only their differences from the first point mean anything.
@@ -33,6 +33,7 @@ def families_of(regions_of_rates: Sequence[Ints], regions: int, most: int) -> In
 class Parts:
     family: Ints  # by rate
     rate: Ints  # by [part, family]; NONE where it has no such rate
+    of_region: Ints  # each region's part
     part: Ints  # by piece
     total: Ints  # by piece
     activities: sparse.csr_array  # [piece, activity]: 1 where it counts
@@ -43,17 +44,20 @@ class Parts:
         by_region = np.full((region.max() + 1, family.max() + 1), NONE)
         for number, own in enumerate(regions_of_rates):
             by_region[own, family[number]] = number
-        rate, part_of_region = np.unique(by_region, axis=0, return_inverse=True)
+        rate, of_region = np.unique(by_region, axis=0, return_inverse=True)
         totals, activities = counted.nonzero()
-        pairs = totals.astype(np.int64) * len(rate) + part_of_region.ravel()[region[activities]]
+        pairs = totals.astype(np.int64) * len(rate) + of_region.ravel()[region[activities]]
         pieces, piece = np.unique(pairs, return_inverse=True)
         matrix = sparse.csr_array((np.ones(len(piece)), (piece, activities)), shape=(len(pieces), len(region)))
-        return cls(family, rate, pieces % len(rate), pieces // len(rate), matrix)
+        return cls(family, rate, of_region.ravel(), pieces % len(rate), pieces // len(rate), matrix)
 
     @property
     def members(self) -> Floats:
         """By [rate, family]: 1 for its own."""
         return np.eye(self.rate.shape[1])[self.family]
+
+    def rates_in(self, regions: Bools) -> Bools:
+        return np.isin(np.arange(len(self.family)), self.rate[self.of_region[regions]])
 
     def by_rate(self, values: Floats) -> sparse.csr_array:
         """From [piece, family] to [total, rate]."""

@@ -430,7 +430,11 @@ class DesignProblem:
         if len(self.rates) <= _FEW_RATES and len(bounds) <= size_limits.COUPLED_DESIGN_CONDITIONS:
             return Search(margins, self._box, partial(parts.alone, pieces))
         written = np.unique([f"{one.place} {one.sign}" for one in self.totals.criteria[1:]], return_inverse=True)[1]
-        return SearchByParts(margins, self._box, parts, pieces, written)
+        return SearchByParts(margins, self._box, parts, pieces, written, self._failing_regions)
+
+    def _failing_regions(self) -> Bools:
+        named = set(self._reason.message.values.get("regions", [])) if isinstance(self._reason, SolveError) else set()
+        return np.array([region in named for region in self.model._supply.farms.regions])
 
     def starts(self, count: int, seed: int) -> list[Floats]:
         """The starting scenario's own rates, nothing at all, every rate high, the bounds, and then random ones."""

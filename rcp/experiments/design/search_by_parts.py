@@ -19,7 +19,7 @@ import clarabel
 import numpy as np
 from scipy import sparse
 
-from rcp.arrays import Floats, Ints, ratio, summing
+from rcp.arrays import Bools, Floats, Ints, ratio, summing
 from rcp.experiments.design.parts import NONE, Parts, Pieces
 from rcp.experiments.design.search import BINDS, FLAT, MET, STEP, EndPoint, RateBounds, Search, Stuck, mean_of_sides
 
@@ -40,13 +40,22 @@ class _Shape:
 
 
 class SearchByParts(Search):
-    """`written` numbers the conditions by the bound in the design's file that they come from."""
+    """`written` numbers the conditions by the bound in the design's file that they come from.
+
+    `failing` gives the regions in which the last policy to fail did, if that is known.
+    """
 
     def __init__(
-        self, margins: Callable[[Floats], Floats], box: RateBounds, parts: Parts, pieces: Pieces, written: Ints
+        self,
+        margins: Callable[[Floats], Floats],
+        box: RateBounds,
+        parts: Parts,
+        pieces: Pieces,
+        written: Ints,
+        failing: Callable[[], Bools],
     ) -> None:
         super().__init__(margins, box, lambda rates, others: parts.alone(pieces, rates, others))
-        self._parts, self._pieces, self._written = parts, pieces, written
+        self._parts, self._pieces, self._written, self._failing = parts, pieces, written, failing
 
     def _ascend(self, start: Floats) -> Floats:
         return self._walk(start, pursues_aim=True)
@@ -69,7 +78,7 @@ class SearchByParts(Search):
                 foreseen = (self._values(here.rates / self._unit) + shape.slopes @ move)[1:]
                 there = self._end((here.rates + move * typical) / self._unit)
                 if not np.isfinite(there.miss):
-                    reach = np.minimum(reach, np.abs(move).max()) / 2
+                    reach = _reach_after_failure(reach, move, self._parts.rates_in(self._failing()))
                     continue
                 if pursues_aim and there.miss >= here.miss and foreseen.min(initial=0) < -MET:
                     break  # the conditions are out of reach from here
@@ -177,6 +186,13 @@ def _next_reach(reach: Floats, move: Floats, before: Floats) -> Floats:
     swings = (move * before < 0) & (np.abs(move) > np.maximum(np.abs(before) / 4, _LEAST_REACH))
     presses = (move * before > 0) & (np.abs(move) >= 0.99 * reach)
     return np.select([swings, presses], [np.abs(move) / 2, _WIDENING * reach], reach)
+
+
+def _reach_after_failure(reach: Floats, move: Floats, is_blamed: Bools) -> Floats:
+    """The other regions go on at their own pace, unless nothing shows which rates are to blame."""
+    if (is_blamed := is_blamed & (move != 0)).any():
+        return np.where(is_blamed, np.abs(move) / 4, reach)
+    return np.asarray(np.minimum(reach, np.abs(move).max()) / 2)
 
 
 def _least_of(
