@@ -66,7 +66,8 @@ class SearchByParts(Search):
     def _walk(self, start: Floats, pursues_aim: bool) -> Floats:
         """Without the aim, it seeks the least sum of squared misses."""
         typical, path = self._box.typical, [self._end(start)]
-        reach, before = np.full(len(start), _FIRST_REACH), np.zeros(len(start))
+        reach: Floats = np.full(len(start), _FIRST_REACH)
+        before: Floats = np.zeros(len(start))
         weights = None
         with suppress(Stuck):
             shape = self._shape(path[-1].rates)
@@ -90,7 +91,7 @@ class SearchByParts(Search):
                 reach, before = _next_reach(reach, move, before), move
         best = min(path, key=lambda end: end.rank)
         # A climb that ends just outside the conditions is worth more than its start, once it is brought inside them.
-        return (path[-1] if pursues_aim and not path[-1].met else best).rates / self._unit
+        return np.asarray((path[-1] if pursues_aim and not path[-1].met else best).rates / self._unit)
 
     def _shape(self, rates: Floats) -> _Shape:
         count = self._parts.rate.shape[1]

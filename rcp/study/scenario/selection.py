@@ -184,7 +184,8 @@ class Selector:
         codes, members = self.column(subject, column)
         if len(members) > _FEW_MEMBERS:
             # A design by region asks this for each region, and comparing codes is far quicker than pandas' isin.
-            return np.isin(codes, [members.get_loc(id_) for id_ in ids if id_ in members], kind="sort")
+            wanted = np.array([members.get_loc(id_) for id_ in ids if id_ in members])
+            return np.isin(codes, wanted, kind="sort")
         return np.asarray(np.array([member in ids for member in members.tolist()], dtype=bool)[codes])
 
     def rows(self, filters: dict[str, list[str]], subject: Subject) -> pd.DataFrame:
