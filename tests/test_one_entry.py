@@ -168,7 +168,8 @@ class TestAVariable:
     def test_in_the_explorer(self, model):
         parts = explored(model, ("subsidy.all", 0), variable="straw")["parts"]
         assert "Straw left" in parts["figures"] and "Straw left" in parts["places"]
-        assert parts["figures"].count(f"{rcp.run(model, 'abol').national()['abol']['production']:+.2f}%") == 2
+        figure = parts["figures"].partition('data-figure="straw"')[2].partition("</div>")[0]
+        assert f"{rcp.run(model, 'abol').national()['abol']['production']:+.1f}%" in figure
 
 
 def test_the_manuals_table_is_that_of_the_levers():

@@ -116,7 +116,7 @@ class Programme:
             remedy = (
                 "Put what is convex on the lesser side, and keep an equality linear. For a share, write a >= 0.3 * b."
             )
-            raise refuse("addition_not_convex", "is not convex by cvxpy's rules", remedy, value=name)
+            raise refuse("constraint_not_convex", "is not convex by cvxpy's rules", remedy, value=name)
         self._check(constraint.expr, name)
         size = self._size(constraint)
         scaled = constraint.expr / size
@@ -146,14 +146,14 @@ class Programme:
             )
         if not term.is_concave():
             remedy = "The programme is maximised, so subtract what is convex, such as a square."
-            raise refuse("addition_not_convex", "is not concave by cvxpy's rules", remedy, value=name)
+            raise refuse("term_not_concave", "is not concave by cvxpy's rules", remedy, value=name)
         self._check(term, name)
         self._terms[name] = term
 
     def _check(self, expression: Any, name: str) -> None:
         variables = expression.variables()
         if any(variable.attributes["integer"] or variable.attributes["boolean"] for variable in variables):
-            raise refuse("addition_not_convex", "has a whole number, which is not convex", "Let it vary.", value=name)
+            raise refuse("whole_number_added", "has a whole number, which is not convex", "Let it vary.", value=name)
         if any(variable.name() == SHARE and variable is not self._stated.share for variable in variables):
             raise refuse("foreign_expression", "is of another programme", "Take it from this one's total.", value=name)
 

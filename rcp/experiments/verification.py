@@ -18,7 +18,6 @@ from rcp.simulation.stated import read_solution, solve, state
 from rcp.study.scenario.language import BASELINE, Scenario, parse_scenario
 
 TOLERANCE = 1e-5
-_PLACE = ["place_level", "place"]
 
 
 def verified(model: Model, results: Results) -> Results:
@@ -47,7 +46,7 @@ def largest_gap(model: Model, results: Results) -> dict[str, Any]:
         solvers.add(solve(problem := cp.Problem(cp.Maximize(stated.objective), stated.constraints)))
         if problem.status not in SOLVED:
             text = f"scenario {scenario.name} cannot be verified: cvxpy finds it {problem.status}."
-            raise SolveError(Message("cvxpy_failed", text, scenario.name, status=problem.status))
+            raise SolveError(Message("cannot_verify", text, scenario.name, status=problem.status))
         solutions[scenario.name] = read_solution(stated, found)
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", RcpWarning)  # the run has given them

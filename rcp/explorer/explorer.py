@@ -75,7 +75,9 @@ class Explorer:
         outcomes, comparing = list(map(PolicyOutcome.of, answers)), len(answers) > 1
         parts = {
             "warnings": self._render("warnings.html", warnings=warnings),
-            "figures": self._render("figures.html", figures=view.figures(outcomes), comparing=comparing),
+            "figures": self._render(
+                "figures.html", figures=view.figures(outcomes, state.variable), comparing=comparing
+            ),
             "notes": self._render("caveats.html", notes=view.notes(state.variable)),
             "crop-tables": self._render("crop_tables.html", tables=view.products(outcomes, state.region)),
         }

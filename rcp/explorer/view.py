@@ -143,10 +143,12 @@ class View:
         """The one unit of the findings, the figures and the nation's crops."""
         return Scale.of([gain for outcome in outcomes for gain in outcome.gains.values()], self._currency)
 
-    def figures(self, outcomes: Sequence[PolicyOutcome]) -> dict[str, dict[str, Any]]:
-        """Each national figure's title, and its value for each policy."""
-        money = self.money(outcomes)
-        each = [self._figures(outcome, money) for outcome in outcomes]
+    def figures(self, outcomes: Sequence[PolicyOutcome], mapped: str = "") -> dict[str, dict[str, Any]]:
+        """Each national figure's title, and its value for each policy. The quantity on the map is always among them."""
+        money, quantities = self.money(outcomes), self._quantities
+        if mapped in self.variables and mapped not in quantities and "{currency}" not in self._declared[mapped].unit:
+            quantities = [*quantities, mapped]
+        each = [self._figures(outcome, money, quantities) for outcome in outcomes]
         figures = {key: {"title": self._titles[key], "each": [figures[key] for figures in each]} for key in each[0]}
         if not outcomes[0].answer.scenario.markets:
             del figures["consumers"]
@@ -154,7 +156,7 @@ class View:
             del figures["transfer_efficiency"]
         return figures
 
-    def _figures(self, outcome: PolicyOutcome, money: Scale) -> dict[str, Figure]:
+    def _figures(self, outcome: PolicyOutcome, money: Scale, quantities: list[str]) -> dict[str, Figure]:
         def national(variable: str, column: str) -> float:
             return float(outcome.at([self._rows.nation], variable, column)[0])
 
@@ -171,7 +173,7 @@ class View:
             **({"processors": gain("processors")} if "processors" in outcome.gains else {}),
             "treasury": gain("treasury", spending if money.shows(cost) else "spends nothing"),
         }
-        for variable in self._quantities:
+        for variable in quantities:
             change = percent_change(national(variable, "change_pct"))
             value = national(variable, "value")
             level = Scale.of([value], unit_of(self._baseline, variable)).text(value)

@@ -201,7 +201,7 @@ def read_toml(path: Path, label: str, findings: Findings) -> dict[str, Any]:
     text = decode(read_bytes(path, label, size_limits.SETTINGS_FILE_BYTES), label, findings)
     if deep := _DEEP_KEY.search(text):
         line, remedy = text.count("\n", 0, deep.start()) + 1, "No key of rcp's has more than a few."
-        raise InputError(Problem("bad_toml", "has a key of over 100 dotted parts", remedy, label, line=line))
+        raise InputError(Problem("toml_key_too_deep", "has a key of over 100 dotted parts", remedy, label, line=line))
     try:
         return tomllib.loads(re.sub("\r\n?", "\n", text))
     except (ValueError, RecursionError) as error:

@@ -103,11 +103,11 @@ def test_a_budget_that_is_held_is_said(iran):
 def test_what_cannot_be_solved_is_a_clear_error(two_crops, model_of):
     a, b = two_crops.total("area", by="crop").values()
     refused = [
-        (two_crops.require, a * b >= 1, "addition_not_convex"),
-        (two_crops.require, a <= 10 * cp.Variable(integer=True), "addition_not_convex"),
+        (two_crops.require, a * b >= 1, "constraint_not_convex"),
+        (two_crops.require, a <= 10 * cp.Variable(integer=True), "whole_number_added"),
         (two_crops.require, True, "not_a_constraint"),
         (two_crops.require, rcp.programme(model_of(TWO_CROPS)).total("area") <= 1, "foreign_expression"),
-        (two_crops.add, cp.square(a), "addition_not_convex"),
+        (two_crops.add, cp.square(a), "term_not_concave"),
         (two_crops.add, cp.hstack([a, b]), "not_a_term"),
         (two_crops.total, "aera", "unknown_name"),
         (lambda crop: two_crops.total("area", crops=crop), "c", "unknown_filter"),

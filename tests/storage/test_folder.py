@@ -247,12 +247,12 @@ def test_ranges_reach_the_report_until_their_inputs_change(cli, small, tmp_path)
         return (tmp_path / "results" / "report.html").read_text(encoding="utf-8")
 
     cli("uncertainty", "--study", small, "--draws", 5, "--jobs", 1)
-    assert "How sure is this?" in report()
+    assert 'data-figure="draws"' in report()
     cli("run", "--study", small)
-    assert "How sure is this?" in report()
+    assert 'data-figure="draws"' in report()
     (small / "scenarios" / "abol.toml").write_text('[[change]]\nwhat = "subsidy"\nscale = 0.1\n')
     cli("run", "--study", small)
-    assert "How sure is this?" not in report() and not (tmp_path / "results" / "uncertainty.csv").exists()
+    assert 'data-figure="draws"' not in report() and not (tmp_path / "results" / "uncertainty.csv").exists()
 
 
 def test_results_of_different_inputs_are_not_mixed_in_silence(cli, small, tmp_path):
