@@ -1,24 +1,21 @@
 """Workbooks: a sheet for each table, formatted for reading. Text is written as text, never as a formula."""
 
 import io
-import math
-import traceback
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from datetime import datetime
-from functools import partial
+from functools import cache
 from pathlib import Path
-from tempfile import TemporaryDirectory
 from typing import Any
 
 import pandas as pd
 import xlsxwriter
-from xlsxwriter.exceptions import FileCreateError
 
 from rcp.accounts.results import INCOME_EXPLAINED, Design, Results, Uncertainty
 from rcp.accounts.variables import Variables
 from rcp.errors import Message, warn
 from rcp.long_tables import LongTable
 from rcp.reporting.places import names_regions
+from rcp.reporting.sheet_rows import Body, filled
 from rcp.storage.layout import LAYOUTS, tables_of
 from rcp.study.checks.activities import is_weighted
 
@@ -63,23 +60,18 @@ def write_sheets(
             if not is_survey:
                 text = f"{path.name} holds {len(sheets[name]):,} of the {len(table):,} rows of {name}."
                 warn([Message("sheet_cut", text, table=name, rows=len(table), kept=len(sheets[name]))])
-    # Streaming rows to disk saves memory, but takes a third longer.
-    streamed = sum(table.size for table in sheets.values()) > _MOST_CELLS_IN_MEMORY
-    packed = io.BytesIO()
-    # XlsxWriter leaves its temporary files behind when it fails, and the system's place for them may be small.
-    with TemporaryDirectory(dir=path.parent, ignore_cleanup_errors=True) as scratch:
-        book = xlsxwriter.Workbook(packed, {"constant_memory": streamed, "tmpdir": scratch})
+    frame = io.BytesIO()
+    with xlsxwriter.Workbook(frame, {"in_memory": True}) as book:
         book.set_properties({"created": datetime(2000, 1, 1)})  # so that the same results give the same bytes
         _about(book, info, notes, contents)
-        for name, table in sheets.items():
-            _sheet(book, name, table)
-        try:
-            book.close()
-        except FileCreateError as error:
-            # Let go of its half-made archive now: left to the garbage collector, it prints a traceback.
-            traceback.clear_frames(error.args[0].__traceback__)
-            raise
-    path.write_bytes(packed.getbuffer())
+        # Of formats that are alike, only the first would get a number.
+        style_of = cache(lambda number_format: book.add_format({"num_format": number_format}))
+        styles = {name: _headed_sheet(book, name, table, style_of) for name, table in sheets.items()}
+    bodies = {
+        number: Body(table, [None if style is None else style.xf_index or 0 for style in styles[name]])
+        for number, (name, table) in enumerate(sheets.items(), 2)
+    }
+    path.write_bytes(filled(frame, bodies, _MOST_CELLS_IN_MEMORY))
 
 
 def _fitted(table: pd.DataFrame | LongTable, most: int) -> pd.DataFrame:
@@ -167,27 +159,21 @@ def _number_format(sheet: str, column: str) -> str:
     return _CHANGE if column.endswith("_pct") or column in ("p05", "p50", "p95") else _BY_SIZE
 
 
-def _sheet(book: Any, name: str, table: pd.DataFrame) -> None:
-    sheet = book.add_worksheet(name)
-    numeric, writers = [table[column].dtype.kind in "fi" for column in table], []
+def _headed_sheet(book: Any, name: str, table: pd.DataFrame, style_of: Callable[[str], Any]) -> list[Any]:
+    """Add the table's sheet without its rows. Gives the format of each column of numbers, and None for one of text."""
+    sheet, styles = book.add_worksheet(name), []
     for position, column in enumerate(table.columns):
         values = table[column]
-        if numeric[position]:
-            width = len(f"{values.abs().max():,.0f}") + 3
-            style = book.add_format({"num_format": _number_format(name, column)})
-            writers.append(sheet.write_number)
-        else:
-            texts = values.unique()
-            width, style = min(50, max(map(len, texts), default=0)), None
-            writers.append(partial(_write_text, sheet) if any(map(_is_like_markup, texts)) else sheet.write_string)
-        sheet.set_column(position, position, max(width, len(column) + 4) + 2, style)
         header = {"bold": True, "font_color": "white", "bg_color": "#24405c"}
-        if numeric[position]:
+        if values.dtype.kind in "fi":
+            width = len(f"{values.abs().max():,.0f}") + 3
+            style = style_of(_number_format(name, column))
             header |= {"align": "right", "indent": 2}  # clear of the filter's button
+        else:
+            width, style = min(50, max(map(len, values.unique()), default=0)), None
+        sheet.set_column(position, position, max(width, len(column) + 4) + 2, style)
         sheet.write_string(0, position, column, book.add_format(header))
-    for row, cells in enumerate(zip(*(table[column].tolist() for column in table), strict=True), 1):
-        for position, cell in enumerate(cells):
-            if not numeric[position] or math.isfinite(cell):
-                writers[position](row, position, cell)
+        styles.append(style)
     sheet.freeze_panes(1, 0)
     sheet.autofilter(0, 0, len(table), len(table.columns) - 1)
+    return styles

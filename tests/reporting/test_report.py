@@ -282,3 +282,17 @@ def test_in_a_browser_hover_shows_each_value_and_no_request_leaves(browser, iran
         assert page.locator("#tooltip").inner_text() == f"{region}: {change_pct:.2f}%"
     assert page.pdf().startswith(b"%PDF")
     assert (requests, errors) == ([address], [])
+
+
+def test_a_workbook_keeps_odd_text_and_leaves_out_what_is_no_number(iran_folder, tmp_path):
+    texts = [" a ", "<r>&</r>", "bell\x07", "_x0041_", "two\nlines", "=1+1", "007", "گندم"]
+    numbers = [0.1 + 0.2, float("nan"), float("inf"), -1e-300, 1e22, 0, -5, 1 / 3]
+    table = pd.DataFrame({"text": texts, "one_pct": numbers, "other_pct": range(8)})
+    info, notes = rcp.load_results(iran_folder).info, {"Notes": [], "Ranges": []}
+    for name in "ab":
+        workbook.write_sheets(tmp_path / f"{name}.xlsx", {"odd": table}, {"odd": ""}, info, notes)
+    assert (tmp_path / "a.xlsx").read_bytes() == (tmp_path / "b.xlsx").read_bytes()
+    read = pd.read_excel(tmp_path / "a.xlsx", "odd", engine="calamine")
+    pd.testing.assert_frame_equal(read, table.replace(float("inf"), float("nan")), check_exact=True)
+    sheet = openpyxl.load_workbook(tmp_path / "a.xlsx")["odd"]
+    assert [cell.number_format for cell in sheet[2]] == ["General", *["+0.00;-0.00;0.00"] * 2]
