@@ -12,7 +12,6 @@ gives no slope, m is c0 / p0, and h and q are zero. Arrays are [activity, varian
 """
 
 import numpy as np
-from scipy.special import wrightomega
 
 from rcp.arrays import Bools, Floats, ratio
 from rcp.study.inputs import Input
@@ -73,6 +72,8 @@ class Curves:
 
     def _stiff_extra(self, price: Floats, worth: Floats) -> Floats:
         """The root of p m exp(-k dn) = t + q dn, by Wright's omega."""
+        from scipy.special import wrightomega
+
         rows = self._stiff
         k, q = self.k[rows], self.q[rows]
         scale = np.log(worth * (self.slope[rows] * k / q))

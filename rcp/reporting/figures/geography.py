@@ -5,9 +5,9 @@ import textwrap
 import unicodedata
 from collections.abc import Collection, Mapping
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
-import geopandas
 import numpy as np
 import shapely
 
@@ -22,6 +22,7 @@ _NEAR = 0.2  # of the core's longer side
 _WORTH_FRAMING = 1.5  # how much larger the map must become, for far parts to be taken off it
 _SURROUNDINGS = 0.1 * SIZE  # how far beyond the regions other shapes are drawn
 _INSET, _MOST_INSETS = 0.1 * SIZE, 18
+_RADIUS, _ECCENTRICITY = 6_378_137.0, 0.0818191908426215  # of WGS 84
 
 
 def _outlines(shapes: Shapes) -> list[shapely.MultiPolygon]:
@@ -30,6 +31,8 @@ def _outlines(shapes: Shapes) -> list[shapely.MultiPolygon]:
 
 def dissolve(shapes: Shapes, zones: Mapping[str, str]) -> Shapes:
     """Each zone's shape, from those of its regions. A shape that is no region's is left out."""
+    import geopandas
+
     shapes = {region: polygons for region, polygons in shapes.items() if region in zones}
     valid = shapely.make_valid(_outlines(shapes), method="structure", keep_collapsed=False)
     layer = geopandas.GeoDataFrame({"zone": [zones[region] for region in shapes]}, geometry=list(valid))
@@ -44,8 +47,15 @@ def dissolve(shapes: Shapes, zones: Mapping[str, str]) -> Shapes:
 class Plane:
     """Shapes in drawing units, in the order to draw them. Each of the `insets` is a box round far regions."""
 
-    outlines: geopandas.GeoSeries
+    shapes: dict[str, Any]
     insets: list[Any]
+
+    @cached_property
+    def outlines(self) -> Any:
+        """The shapes as a GeoSeries. A page does without, as geopandas is slow to load."""
+        import geopandas
+
+        return geopandas.GeoSeries(list(self.shapes.values()), index=list(self.shapes))
 
 
 def project(shapes: Shapes, regions: Collection[str]) -> Plane:
@@ -91,7 +101,7 @@ def project(shapes: Shapes, regions: Collection[str]) -> Plane:
         insets.append(shapely.box(*corner, *(corner + _INSET)))
         members = [ours[owner] for owner in group]
         outlines |= zip(members, _fitted(_outlines({name: shapes[name] for name in members}), insets[-1]), strict=True)
-    return Plane(geopandas.GeoSeries(list(outlines.values()), index=list(outlines)), insets)
+    return Plane(outlines, insets)
 
 
 def _flattened(geometries: Any, around: Any) -> Any:
@@ -99,8 +109,24 @@ def _flattened(geometries: Any, around: Any) -> Any:
     longitude, latitude = np.radians(shapely.get_coordinates(around)).T
     # A circular mean, so that a country across the date line stays in one piece.
     centre = np.degrees([np.angle(np.exp(1j * longitude).mean()), (latitude.min() + latitude.max()) / 2])
-    globe = geopandas.GeoSeries(geometries, crs="EPSG:4326")
-    return globe.to_crs(f"+proj=laea +lon_0={centre[0]:.2f} +lat_0={centre[1]:.2f} +datum=WGS84").to_numpy()
+    return shapely.transform(geometries, lambda points: _lambert(np.radians(points), *np.radians(centre.round(2))))
+
+
+def _lambert(points: Floats, meridian: float, parallel: float) -> Floats:
+    """On the ellipsoid, from radians: Snyder (1987), Map Projections: A Working Manual, page 187."""
+    e = _ECCENTRICITY
+
+    def q(latitude: Any) -> Any:
+        sine = np.sin(latitude)
+        return (1 - e**2) * (sine / (1 - (e * sine) ** 2) + np.arctanh(e * sine) / e)
+
+    pole, east = q(np.pi / 2), points[:, 0] - meridian
+    north, middle = (np.arcsin(np.clip(q(latitude) / pole, -1, 1)) for latitude in (points[:, 1], parallel))
+    stretch = np.cos(parallel) / np.sqrt((1 - (e * np.sin(parallel)) ** 2) * pole / 2) / np.cos(middle)
+    nearness = 1 + np.sin(middle) * np.sin(north) + np.cos(middle) * np.cos(north) * np.cos(east)
+    scale = _RADIUS * np.sqrt(pole / np.maximum(nearness, 1e-15))  # which is 0 at the antipode
+    upwards = np.cos(middle) * np.sin(north) - np.sin(middle) * np.cos(north) * np.cos(east)
+    return np.column_stack([scale * stretch * np.cos(north) * np.sin(east), scale / stretch * upwards])
 
 
 def _valid(geometries: Any) -> Any:
@@ -170,12 +196,13 @@ class Label:
 
 def place_labels(outlines: Any, names: Mapping[str, str], size: float, values: Mapping[str, str]) -> list[Label]:
     """`size` is the font's, in drawing units. A region's entry in `values` goes on a line below its name."""
-    outlines = outlines[~outlines.is_empty & outlines.index.isin(list(names))].simplify(1.0)
+    outlines = {region: shape for region, shape in outlines.items() if region in names and not shape.is_empty}
     if not 0 < len(outlines) <= MOST_LABELS:
         return []
+    outlines = {region: shape.simplify(1.0) for region, shape in outlines.items()}
     placed: list[Label] = []
     crowded = []
-    for region in outlines.area.sort_values(kind="stable").index:
+    for region in sorted(outlines, key=lambda region: outlines[region].area):
         shape = outlines[region]
         name = textwrap.shorten(names[region], 48, placeholder="…")
         wraps = [textwrap.wrap(name, width, break_long_words=False) for width in (16, 11, 8)]
@@ -190,7 +217,7 @@ def place_labels(outlines: Any, names: Mapping[str, str], size: float, values: M
         else:
             crowded.append((region, heart, options[1]))
 
-    land = outlines.union_all().buffer(size / 4)
+    land = shapely.union_all(list(outlines.values())).buffer(size / 4)
     shapely.prepare(land)
     west, south, east, north = land.bounds
     spots = np.mgrid[west - MARGIN : east + MARGIN : 10, south - MARGIN : north + MARGIN : 10].reshape(2, -1).T
@@ -226,9 +253,13 @@ def _inside(region: str, shape: Any, heart: Any, lines: list[str], size: float, 
     """The best place near the shape's heart, after the share of the label that lies within the shape."""
     offsets = size * np.mgrid[-2:2.1:0.5, -2:2.1:0.5].reshape(2, -1).T
     boxes = _boxes(offsets + np.array([heart.x, heart.y]), lines, size)
-    inside = shapely.area(shapely.intersection(boxes, shape)) / shapely.area(boxes)
-    inside[shapely.intersects(taken, boxes)] = 0
-    best = np.argmax(inside - 0.005 * np.hypot(*offsets.T) / size)
+    inside, penalty = np.zeros(len(boxes)), 0.005 * np.hypot(*offsets.T) / size
+    free = ~shapely.intersects(taken, boxes)
+    # Overlaps are slow to measure, and no box can beat a nearer one that is all inside.
+    shapely.prepare(shape)
+    free &= penalty <= penalty[free & shapely.contains(shape, boxes)].min(initial=np.inf)
+    inside[free] = shapely.area(shapely.intersection(boxes[free], shape)) / shapely.area(boxes[free])
+    best = np.argmax(inside - penalty)
     return inside[best], Label(region, lines, boxes[best])
 
 
@@ -245,5 +276,5 @@ def _outside(region: str, heart: Any, lines: list[str], boxes: Any, land: Any, p
 
 def extent(plane: Plane, labels: list[Label], padding: float = 6) -> Floats:
     """West, south, east and north of the shapes with their labels."""
-    bounds = shapely.total_bounds([*plane.outlines, *plane.insets, *(label.box for label in labels)])
+    bounds = shapely.total_bounds([*plane.shapes.values(), *plane.insets, *(label.box for label in labels)])
     return np.asarray(bounds + padding * np.array([-1, -1, 1, 1]))

@@ -27,10 +27,10 @@ class Atlas:
 def draw_atlas(shapes: Shapes, names: dict[str, str]) -> Atlas | None:
     """None if the shapes cannot be made light enough for one page."""
     plane = project(shapes, names)
-    outlines = plane.outlines
+    outlines = plane.shapes
     for tolerance in (0.5, 1, 2, 4, 8):
-        simple = outlines.simplify(tolerance)
-        if shapely.get_num_coordinates(simple.to_numpy()).sum() <= _MOST_POINTS:
+        simple = shapely.simplify(list(outlines.values()), tolerance)
+        if shapely.get_num_coordinates(simple).sum() <= _MOST_POINTS:
             break
     else:
         return None
@@ -47,7 +47,7 @@ def draw_atlas(shapes: Shapes, names: dict[str, str]) -> Atlas | None:
         for row, line in enumerate(label.lines)
     ]
     leaders = [tuple(_flipped(label.leader).round().astype(int).ravel()) for label in labels if label.leader]
-    paths = {region: _path(shape) for region, shape in simple.items()}
+    paths = {region: _path(shape) for region, shape in zip(outlines, simple, strict=True)}
     return Atlas(
         f"{west:.0f} {-north:.0f} {east - west:.0f} {north - south:.0f}",
         paths,
@@ -63,4 +63,4 @@ def _flipped(geometry: Any) -> Any:
 
 def _path(shape: Any) -> str:
     rings = shapely.get_rings(shapely.get_parts(shape))
-    return "".join("M" + " ".join(f"{x:.1f},{y:.1f}" for x, y in _flipped(ring)[:-1]) + "Z" for ring in rings)
+    return "".join("M" + " ".join(f"{x:.1f},{y:.1f}" for x, y in _flipped(ring)[:-1].tolist()) + "Z" for ring in rings)

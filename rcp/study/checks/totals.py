@@ -16,6 +16,7 @@ import pandas as pd
 
 from rcp.arrays import Bools, Floats, Ints, sum_by
 from rcp.errors import Problem, counted, listing
+from rcp.nonnegative import nnls
 from rcp.reading.keys import combine, rows_where
 from rcp.reading.table import Table
 from rcp.study.schema import activity_keys
@@ -272,8 +273,6 @@ def _any_set(areas: _Areas) -> Iterator[Proposal]:
         smaller = (table <= own[:, None]).all(axis=0) & (areas.sizes[members] < areas.sizes[total]) & table.any(axis=0)
         if smaller.sum() < 2:
             continue
-        from scipy.optimize import nnls
-
         shares = table[own > 0][:, smaller] / own[own > 0, None]
         try:
             weights = nnls(shares, np.ones(len(shares)))[0]
