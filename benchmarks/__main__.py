@@ -11,7 +11,7 @@ from benchmarks.commands import everyday, importing, scale
 from benchmarks.explorer import explorer
 from benchmarks.farms import farms
 from benchmarks.measure import Figure
-from benchmarks.released import released
+from benchmarks.released import crops, draws, infeasible, plain, released
 
 
 def solvers(folder: Path) -> Iterator[Figure]:
@@ -39,10 +39,9 @@ def outlook(folder: Path) -> Iterator[Figure]:
 
 
 def main() -> None:
-    parts = {
-        part.__name__: part
-        for part in (everyday, importing, scale, farms, solvers, sweeps, designs, outlook, explorer, released)
-    }
+    beside_release = released, plain, draws, crops, infeasible
+    alone = everyday, importing, scale, farms, solvers, sweeps, designs, outlook, explorer
+    parts = {part.__name__: part for part in (*alone, *beside_release)}
     wanted = sys.argv[1:] or list(parts)
     if not set(wanted) <= set(parts):
         sys.exit(f"Choose among: {', '.join(parts)}")

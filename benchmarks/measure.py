@@ -40,7 +40,7 @@ def seconds(work: Callable[[], object], repeats: int = 5) -> float:
     return statistics.median(times)
 
 
-def process(*arguments: object, folder: Path, repeats: int = 1) -> tuple[float, ...]:
+def process(*arguments: object, folder: Path, repeats: int = 1, exit_code: int = 0) -> tuple[float, ...]:
     """Median wall seconds and peak megabytes of a fresh Python process."""
     runs = []
     for _ in range(repeats):
@@ -50,7 +50,7 @@ def process(*arguments: object, folder: Path, repeats: int = 1) -> tuple[float, 
         )
         _, status, usage = os.wait4(child.pid, 0)
         child.returncode = os.waitstatus_to_exitcode(status)
-        if child.returncode:
+        if child.returncode != exit_code:
             raise RuntimeError(f"{arguments} exited with {child.returncode}")
         runs.append((time.perf_counter() - start, usage.ru_maxrss / (1e6 if sys.platform == "darwin" else 1e3)))
     return tuple(statistics.median(column) for column in zip(*runs, strict=True))
