@@ -1,5 +1,6 @@
 """Iran's designs against one scenario through a general-purpose solver, and designs by region as they grow."""
 
+import json
 import statistics
 from collections.abc import Iterator
 from functools import partial
@@ -25,10 +26,23 @@ def designs(folder: Path) -> Iterator[Figure]:
     yield from _by_region(folder)
 
 
+def _squares(regions: int) -> str:
+    """Without boundaries, so many regions would be taken for a survey, whose report is far shorter."""
+
+    def square(number: int) -> dict[str, object]:
+        row, column = divmod(number, 60)
+        ring = [[(column + x) / 10, (row + y) / 10] for x, y in [(0, 0), (1, 0), (1, 1), (0, 1), (0, 0)]]
+        geometry = {"type": "Polygon", "coordinates": [ring]}
+        return {"type": "Feature", "properties": {"region": f"r{number}"}, "geometry": geometry}
+
+    return json.dumps({"type": "FeatureCollection", "features": list(map(square, range(regions)))})
+
+
 def _by_region(folder: Path) -> Iterator[Figure]:
     """Whole commands with five starts, on 14 crops. The sizes take turns, so that a busy spell slows both."""
     for regions in (48, 480, 3000):
         files = random_study(1, regions, crops=14, zones=5, presence=0.9, systems=["irrigated"])
+        files["regions/boundaries.geojson"] = _squares(regions)
         write_files(folder / f"design-{regions}", files | {"scenarios/designs/region.toml": _BY_REGION})
 
     def command(regions: int, *flags: str) -> float:
