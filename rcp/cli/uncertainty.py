@@ -60,20 +60,23 @@ def uncertainty(
 ) -> None:
     """Give results a range, by drawing the assumed inputs."""
     with session(debug or context.obj):
-        from rcp.accounts.provenance import fingerprints
-        from rcp.experiments.run import run
-        from rcp.experiments.uncertainty import uncertainty as draw_ranges
-        from rcp.reporting.brief import Brief
-        from rcp.reporting.language import language_named
-        from rcp.reporting.saving import saved_design, write_reports
-        from rcp.reporting.terminal import uncertainty_tables
-        from rcp.storage.folder import writing_to
-        from rcp.storage.writing import add_run, add_uncertainty
+        from rcp.experiments.workers import starting_for_draws
 
-        language_named(language)
-        study = open_study(folder, priors)
-        scenarios, spreads = study._scenario_set.choose(wanted), _spreads(spread or [])
-        model = calibrated(study)
+        with starting_for_draws(draws, jobs, scheduler):
+            from rcp.accounts.provenance import fingerprints
+            from rcp.experiments.run import run
+            from rcp.experiments.uncertainty import uncertainty as draw_ranges
+            from rcp.reporting.brief import Brief
+            from rcp.reporting.language import language_named
+            from rcp.reporting.saving import saved_design, write_reports
+            from rcp.reporting.terminal import uncertainty_tables
+            from rcp.storage.folder import writing_to
+            from rcp.storage.writing import add_run, add_uncertainty
+
+            language_named(language)
+            study = open_study(folder, priors)
+            scenarios, spreads = study._scenario_set.choose(wanted), _spreads(spread or [])
+            model = calibrated(study)
         with writing_to(out) as output:
             saved = _saved_run(output, fingerprints(study, scenarios))
             everything = {scenario.name: scenario for scenario in [*(saved.scenarios if saved else []), *scenarios]}

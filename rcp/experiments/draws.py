@@ -39,7 +39,6 @@ CURVATURE_LOG_SD = 0.3
 K_LOG_SD, ELASTICITY_LOG_SD, YIELD_WITHOUT_LOGIT_SD = 0.5, 0.6, 0.6
 RENT_RELATIVE_SD = 0.25  # where rents.csv gives no sd
 _FIT_TOLERANCE = 1e-5  # on the entries of L: far within what the number of draws leaves uncertain
-_DRAWS_PER_TASK = 4
 S = TypeVar("S", bound="Sampler")
 T = TypeVar("T")
 
@@ -98,9 +97,9 @@ class Draws(Generic[T]):
 def run_draws(
     one_draw: Callable[[S, int], T], sampler: S, draws: int, jobs: int | None, scheduler: str | None, progress: Tick
 ) -> Draws[T]:
-    from rcp.experiments.workers import distribute
+    from rcp.experiments.workers import DRAWS_PER_TASK, distribute
 
-    tasks = [range(start, min(draws, start + _DRAWS_PER_TASK)) for start in range(0, draws, _DRAWS_PER_TASK)]
+    tasks = [range(start, min(draws, start + DRAWS_PER_TASK)) for start in range(0, draws, DRAWS_PER_TASK)]
     finished: dict[int, T | Message] = {}
     with closing(distribute(partial(_try_draws, one_draw), sampler, tasks, jobs, scheduler)) as batches:
         for batch in batches:

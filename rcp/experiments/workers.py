@@ -1,10 +1,13 @@
 """Hand tasks out to local cores, or to a Dask cluster."""
 
+import gc
 import os
 import signal
-from collections.abc import Callable, Generator, Sequence
-from contextlib import closing
+import warnings
+from collections.abc import Callable, Generator, Iterator, Sequence
+from contextlib import closing, contextmanager
 from functools import partial
+from importlib import import_module
 from typing import Any, TypeVar
 
 from joblib import Parallel, cpu_count, delayed
@@ -16,6 +19,7 @@ S = TypeVar("S")
 T = TypeVar("T")
 R = TypeVar("R")
 _PATIENCE_S = 10
+DRAWS_PER_TASK = 4
 
 
 def distribute(
@@ -39,6 +43,30 @@ def distribute_in_order(
         next(finished, None)  # let it end of itself, or the workers would be killed
 
 
+@contextmanager
+def starting_for_draws(draws: int, jobs: int | None, scheduler: str | None) -> Iterator[None]:
+    """Let local workers start while this process does something else. `distribute` then finds them ready."""
+    count = min(jobs or cpu_count(), -(-draws // DRAWS_PER_TASK))
+    if scheduler is not None or not 1 < count <= cpu_count():
+        yield
+        return
+    started = _pool(count)(delayed(_load)("rcp.experiments.draws") for _ in range(count))
+    try:
+        yield
+        list(started)
+    finally:
+        with warnings.catch_warnings(action="ignore"):  # of the tasks that an error leaves unused
+            started.close()
+
+
+def _load(module: str) -> None:
+    # The libraries' objects live to the end, so looking among them for garbage is wasted.
+    gc.disable()
+    import_module(module)
+    gc.freeze()
+    gc.enable()
+
+
 def _numbered(work: Callable[[S, T], R], shared: S, task: tuple[int, T]) -> tuple[int, R]:
     return task[0], work(shared, task[1])
 
@@ -56,9 +84,12 @@ class _Processes(LokyBackend):  # type: ignore[misc]
         return super().configure(*arguments, **options, initializer=_leave_interrupts_to, initargs=(os.getpid(),))
 
 
+def _pool(jobs: int) -> Any:
+    return Parallel(jobs, backend=_Processes(), return_as="generator_unordered", max_nbytes=None, batch_size=1)
+
+
 def _on_cores(work: Callable[[S, T], R], shared: S, tasks: Sequence[T], jobs: int) -> Generator[R, None, None]:
-    pool = Parallel(jobs, backend=_Processes(), return_as="generator_unordered", max_nbytes=None, batch_size=1)
-    yield from pool(delayed(work)(shared, task) for task in tasks)
+    yield from _pool(jobs)(delayed(work)(shared, task) for task in tasks)
 
 
 def _itself(shared: S) -> S:
