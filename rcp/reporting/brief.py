@@ -634,7 +634,8 @@ class Brief:
         if note := without_sources(caveat["note"]):
             sentences.append(self._users_text(note))
         sentences += gaps_in_data(study["notes"], self.language)
-        if len(sentences) < 2 and self.policies and (self.uncertainty is None or self.uncertainty.drivers.empty):
+        has_drivers = self.uncertainty is not None and not self.uncertainty.drivers.empty
+        if len(sentences) < 2 and self.policies and not placeholders and not has_drivers:
             text = message("The size of each effect rests on how readily farmers are assumed to change what they do.")
             sentences.append(self._say(text))
         return sentences

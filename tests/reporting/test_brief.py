@@ -150,6 +150,14 @@ def test_an_imported_study_tells_its_gaps_and_not_its_files(tmp_path):
     assert "leaves out 31% of the fertilizer" in gaps_in_data([note])[0]
 
 
+def test_placeholders_are_told_once(tmp_path):
+    crops = tmp_path / "crops.csv"
+    crops.write_text("region,crop,area_ha,yield_t_ha,price_per_t\nA,wheat,60,3,200\nA,maize,20,5,150\n", "utf-8")
+    study = rcp.import_study([crops], tmp_path / "study")
+    told = " ".join(Brief(rcp.run(rcp.calibrate(study), "lower-prices")).how_sure())
+    assert "rests on placeholders" in told and told.count("effect rests on") == 1
+
+
 def test_the_persian_page_has_no_english(drawn):
     page = drawn[2]["fa"]
     assert '<html lang="fa" dir="rtl">' in page
