@@ -39,6 +39,7 @@ CURVATURE_LOG_SD = 0.3
 K_LOG_SD, ELASTICITY_LOG_SD, YIELD_WITHOUT_LOGIT_SD = 0.5, 0.6, 0.6
 RENT_RELATIVE_SD = 0.25  # where rents.csv gives no sd
 _FIT_TOLERANCE = 1e-5  # on the entries of L: far within what the number of draws leaves uncertain
+_WIDE = 45  # entries in a row of L; their errors add up in a crop's area, so a longer row needs a closer fit
 S = TypeVar("S", bound="Sampler")
 T = TypeVar("T")
 
@@ -74,7 +75,8 @@ class Sampler:
         """A draw's programmes, and the `inputs` of its outcome."""
         farms, targets, inputs = draw_inputs(self, number)
         posterior = Posterior(farms, self.blocks, targets)
-        parameters = find_mode(posterior, self.start, tolerance=_FIT_TOLERANCE)
+        tolerance = _FIT_TOLERANCE * min(1, _WIDE / posterior.zones.width)
+        parameters = find_mode(posterior, self.start, tolerance=tolerance)
         return build_supply(farms, self.blocks, posterior, parameters), inputs
 
 

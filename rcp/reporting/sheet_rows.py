@@ -57,7 +57,7 @@ class _Texts:
 
     def numbered(self, column: "pd.Series[str]") -> Any:
         codes, members = column.factorize(use_na_sentinel=False)
-        numbers = [self._numbers.setdefault(text, self._first + len(self._numbers)) for text in members.tolist()]
+        numbers = [self._numbers.setdefault(str(text), self._first + len(self._numbers)) for text in members.tolist()]
         return pa.array(list(map(str, numbers)), pa.string()).take(codes)
 
     def added_to(self, shared: str) -> str:
