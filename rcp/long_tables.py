@@ -63,7 +63,7 @@ def _column(values: "pd.Series[Any]") -> Any:
     if values.dtype.kind in "fiub":
         return values.to_numpy() if isinstance(values.dtype, np.dtype) else values.array
     codes, members = values.factorize()
-    names = [member if isinstance(member, str) else "" for member in members.tolist()]
+    names = [member if isinstance(member, str) else "" for member in np.asarray(members, dtype=object).tolist()]
     return Coded([*names, ""], np.where(codes < 0, len(names), codes))
 
 

@@ -4,6 +4,7 @@ An animal adds to the money of a total, and not to its area or tonnes. A process
 """
 
 from collections.abc import Sequence
+from dataclasses import replace
 from itertools import product
 
 import numpy as np
@@ -20,6 +21,7 @@ from rcp.simulation.solution import Solution
 from rcp.study.schema import ALL
 
 LEVELS = ("nation", "zone", "region")
+_MANY_ACTIVITIES = 500_000
 
 
 def levels_named(typed: str | Sequence[str] | None) -> list[str]:
@@ -107,6 +109,8 @@ class Aggregation:
 
     def measure(self, solution: Solution) -> Floats:
         """[cell, variable]"""
+        if isinstance(self.among, slice) and len(solution.level) > _MANY_ACTIVITIES:
+            solution = replace(solution)  # so that the amounts which it caches are freed
         found = self.table.measure(solution, lambda amounts: self.sum(amounts[self.among, 0]))
         for name, variable in self.table.items():
             if variable.by_animal:

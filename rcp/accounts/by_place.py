@@ -4,6 +4,7 @@ With many regions they are not made, but left as recipes that give a few thousan
 """
 
 from collections.abc import Callable, Iterator, Sequence
+from dataclasses import replace
 from functools import partial
 
 import numpy as np
@@ -49,7 +50,9 @@ def _activity_rows(
         "nitrogen_kg_ha": [solution.rates[NITROGEN][fields, 0] for solution in chosen],
     }
     listed = [name for name, variable in variables.items() if "activities" in variable.shown]
-    measured = [variables.measure(solution, lambda amounts: amounts[fields, 0], listed) for solution in chosen]
+    # For no rows, nothing should stay in a solution's caches, or be held there by a view.
+    sources = chosen if len(region) else map(replace, chosen)
+    measured = [variables.measure(solution, lambda amounts: amounts[fields, 0].copy(), listed) for solution in sources]
     columns |= {variables[name].column or name: [own[name] for own in measured] for name in listed}
     return {
         "scenario": Coded(scenarios, np.arange(count).repeat(len(region))),

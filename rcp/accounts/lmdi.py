@@ -9,6 +9,7 @@ from rcp.accounts.aggregate import Aggregation
 from rcp.arrays import Floats, ratio
 from rcp.simulation.solution import Solution
 
+_AT_ONCE = 100_000  # activities: all of a survey's would take a gigabyte
 METHODS = {
     "method": ["two_factor", "two_factor", "three_factor", "three_factor", "three_factor"],
     "effect": ["area", "yield", "area", "mix", "yield"],
@@ -43,9 +44,13 @@ def decompose(cells: Aggregation, baseline: Solution, scenario: Solution) -> Flo
     )
     # What is no longer grown has no yield to blame.
     yield1 = np.where(area1 > 0, yield1, yield0)
-    own, log_mean = _effects(np.stack([area0, yield0], 1), np.stack([area1, yield1], 1))
-    sums = cells.sum(np.column_stack([area0, area1, area0 * yield0, area1 * yield1, own, log_mean]))
-    total0, total1, tonnes0, tonnes1, of_areas, of_yields, log_means = sums.T
+    own = np.empty((3, len(area0)))  # the effects of area and of yield, and Lm
+    for start in range(0, len(area0), _AT_ONCE):
+        rows = slice(start, start + _AT_ONCE)
+        before, after = np.stack([area0[rows], yield0[rows]], 1), np.stack([area1[rows], yield1[rows]], 1)
+        own[:, rows] = np.hstack(_effects(before, after)).T
+    sums = [cells.sum(values) for values in (area0, area1, baseline.production[cells.among, 0], area1 * yield1, *own)]
+    total0, total1, tonnes0, tonnes1, of_areas, of_yields, log_means = sums
 
     mean0 = ratio(tonnes0, total0, 0)
     mean1 = np.where(total1 > 0, ratio(tonnes1, total1), mean0)

@@ -14,21 +14,26 @@ Every fitted value is linear in P. So if W is the objective's derivative by P, t
 The objective is the paper's equation 9, and the elasticities are its equation 12. docs/model.md lists the departures.
 """
 
+import copy
 import math
-from collections.abc import Iterator
-from dataclasses import dataclass
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass, fields, replace
 from functools import cached_property
+from itertools import groupby
+from typing import Any, Self
 
 import numpy as np
 
-from rcp.arrays import Floats, Ints, diagonal, padded, ratio, sum_by
+from rcp.arrays import Bools, Floats, Ints, diagonal, padded, ratio, sum_by
+from rcp.calibration.inversion import invert
 from rcp.calibration.targets import CalibrationTargets, by_zone_and_kind
 from rcp.farming.blocks import Block
 from rcp.farming.farms import Farms
 from rcp.farming.hectare import best_hectare
 from rcp.threads import map_on_threads
 
-_SAMPLED_REGIONS = 10_000
+_SAMPLED_REGIONS = 5_000  # for the Jacobian
+_LARGE = 50_000  # regions, from which memory counts for more than time
 _WIDE = 64  # activities, from which it pays to invert one region at a time
 
 
@@ -85,7 +90,8 @@ class Zones:
         flat = (zone * self.width + slot[:, :, None]) * self.width + slot[:, None, :]
         # The spare slot's row holds a zero in its first column and a one on the diagonal.
         unrelated = ~block.real[:, :, None] & ~np.eye(slot.shape[1], dtype=bool)
-        return np.where(unrelated, (self.width - 1) * self.width, flat)
+        flat[unrelated] = (self.width - 1) * self.width
+        return np.asarray(flat)
 
     def factors(self, parameters: Floats) -> Floats:
         """L for each zone. Its diagonal is held as logarithms, so it stays positive."""
@@ -105,6 +111,10 @@ class Fitted:
     zonal: Floats  # [zone, kind]
     responses: list[Floats]  # % by crop, for each observed shock
 
+    def plus(self, other: "Fitted", times: float = 1) -> "Fitted":
+        responses = [own + times * more for own, more in zip(self.responses, other.responses, strict=True)]
+        return Fitted(self.national + times * other.national, self.zonal + times * other.zonal, responses)
+
 
 @dataclass(frozen=True)
 class Misfit:
@@ -120,13 +130,33 @@ class Misfit:
 class _Piece:
     """What does not change during the search, for one block of regions."""
 
-    block: Block
     entries: Ints
+    slot: Ints  # in the zone's matrix
+    target: Ints  # zone × kinds + kind; one past the last for padding
+    level: Floats  # x0
     scale: Floats  # t
     binding: Floats  # a, each row of length one
     corner: Floats  # the diagonal beside it: -H in that scale, or 1 for a row that does not bind
     risk: Floats | None  # T aV T
     own_price: Floats  # t_i t_j dgm_j, for a rise of 100% in the price of i's crop, or of the animal's products
+    shocks: Floats  # t dgm, by [region, observed response, slot]
+
+    def take(self, regions: Bools) -> "_Piece":
+        return _Piece(*(None if values is None else values[regions] for values in self._arrays()))  # type: ignore[arg-type]
+
+    @staticmethod
+    def join(pieces: Iterable["_Piece"]) -> "_Piece":
+        fields_ = zip(*(piece._arrays() for piece in pieces), strict=True)
+        return _Piece(*(None if parts[0] is None else np.concatenate(parts) for parts in fields_))  # type: ignore[arg-type]
+
+    def counted(self, times: Floats) -> "_Piece":
+        """With each activity's response counted so many times."""
+        return replace(
+            self, level=self.level * times, scale=self.scale * times, own_price=self.own_price * times[:, :, None]
+        )
+
+    def _arrays(self) -> list[Any]:
+        return [getattr(self, field.name) for field in fields(self)]
 
     @cached_property
     def own_diagonal(self) -> Floats | None:
@@ -154,15 +184,53 @@ class Posterior:
         self._farms, self._targets, self._threads, self.regions = farms, targets, threads, len(farms.regions)
         self.zones = Zones(farms)
         self.scales = self.zones.scales(targets.zonal.mean)
-        self._pieces = list(self._lay_out(blocks))
         self._area = by_zone_and_kind(farms, farms.level)
-        self._shocks = [
-            padded(best_hectare(farms, response.levers).margin_change[:, 0]) for response in targets.responses
-        ]
+        self._blocks = blocks
+        self._offset: Fitted | None = None  # these two are a sample's corrections
+        self._tilt: tuple[Floats, Floats] | None = None  # a gradient, and the C about which it is added
         self._root = None if targets.centre is None else np.linalg.cholesky(targets.centre)
         self.shrinkage = targets.shrinkage
         self.jacobian_size = math.prod(self.zones.shape) * len(farms.kinds) * (1 + len(targets.responses))
-        self._every = math.ceil(self.regions / _SAMPLED_REGIONS)
+
+    @cached_property
+    def _pieces(self) -> list[_Piece]:
+        return list(self._lay_out(self._blocks))
+
+    @property
+    def _every(self) -> int:
+        return math.ceil(self.regions / _SAMPLED_REGIONS)
+
+    def forget_regions(self) -> None:
+        """Free the arrays that only the search needs. They are made again if asked for."""
+        vars(self).pop("_pieces", None)
+
+    def sample(self, regions: int) -> Self:
+        """The same problem on about so many of the regions, each counted for those that it stands for.
+
+        A region's chance follows its shares of the crops' areas, so large farms and rare crops are not missed.
+        """
+        area, taken, passed = self._area.ravel(), [], 0.5
+        worth = padded(ratio(regions / np.count_nonzero(area), area, 0))
+        for piece in self._pieces:
+            chance = np.minimum(1, (piece.level * worth[piece.target]).sum(axis=1))
+            marks = passed + np.cumsum(chance)
+            chosen, passed = np.diff(np.floor(marks), prepend=math.floor(passed)) > 0, marks[-1]
+            if chosen.any():
+                taken.append(piece.take(chosen).counted(1 / chance[chosen, None]))
+        pieces = [_Piece.join(alike) for _, alike in groupby(taken, lambda piece: piece.binding.shape[1:])]
+        found = sum(sum_by(piece.target, piece.level, len(worth)) for piece in pieces)
+        to_whole = ratio(padded(area), found, 0)
+        sample = copy.copy(self)
+        sample._pieces = [piece.counted(to_whole[piece.target]) for piece in pieces]
+        sample.regions = sum(len(piece.level) for piece in pieces)
+        return sample
+
+    def agreeing_with(self, whole: Misfit, matrices: Floats) -> Self:
+        """A sample, corrected so that at this C its fitted values and its gradient are those of all regions."""
+        corrected, projections = copy.copy(self), self._projections(matrices)
+        corrected._offset = whole.fitted.plus(self._measure(projections), -1)
+        corrected._tilt = whole.gradient - corrected._misfit(projections).gradient, matrices
+        return corrected
 
     def _lay_out(self, blocks: list[Block]) -> Iterator[_Piece]:
         farms, constraints = self._farms, self._farms.constraints
@@ -170,6 +238,12 @@ class Posterior:
         own_value = padded(np.where(farms.is_field, farms.price * farms.yield_, farms.turnover))
         binds, slopes = padded(constraints.binds, False), padded(constraints.slope)
         as_feed = None if farms.flows.only_harvests else padded(self._crops_in_other_flows())
+        targets, levels = padded(farms.zone * len(farms.kinds) + farms.kind, self._area.size), padded(farms.level)
+        shocks = np.zeros((len(scales), len(self._targets.responses)))
+        for shock, response in zip(shocks.T, self._targets.responses, strict=True):
+            shock[:-1] = self.scales * best_hectare(farms, response.levers).margin_change[:, 0]
+        largest = max(math.prod(self.zones.shape), self._area.size)
+        index = np.intp if self.regions < _LARGE else np.min_scalar_type(-largest - 1)
         for block in blocks:
             scale, kind = scales[block.activities], kinds[block.activities]
             rows = block.constraints[:, : binds[block.constraints].sum(axis=1).max()]
@@ -182,8 +256,18 @@ class Posterior:
                 value += as_feed[block.activities[:, None, :], kind[:, :, None]]
             both = scale[:, :, None] * scale[:, None, :]
             risk = both * farms.risk.matrices(farms.risk.cv, block.activities) if farms.risk.matters else None
+            slots = block.activities
             yield _Piece(
-                block, self.zones.entries(block), scale, ratio(uses, length[:, :, None], 0), corner, risk, both * value
+                entries=self.zones.entries(block).astype(index, copy=False),
+                slot=self.zones.slot[slots].astype(index, copy=False),
+                target=targets[slots].astype(index, copy=False),
+                level=levels[slots],
+                scale=scale,
+                binding=ratio(uses, length[:, :, None], 0),
+                corner=corner,
+                risk=risk,
+                own_price=both * value,
+                shocks=shocks[slots].mT,
             )
 
     def _crops_in_other_flows(self) -> Floats:
@@ -236,56 +320,64 @@ class Posterior:
             bordered[:, :width, :width] = own
             bordered[:, width:, :width], bordered[:, :width, width:] = piece.binding, piece.binding.mT
             diagonal(bordered)[:, width:] = piece.corner
-            projection[:] = np.linalg.inv(bordered)[:, :width, :width]
+            projection[:] = invert(bordered, symmetric=True)[:, :width, :width]
             return projection
 
         # Made here, because memory that another thread took is not free afterwards for the run.
-        empty = [np.empty_like(piece.own_price) for piece in self._pieces]
+        # As one array, it goes back to the system when it is freed.
+        ends = np.cumsum([piece.own_price.size for piece in self._pieces])
+        parts = np.split(np.empty(ends[-1]), ends[:-1])
+        empty = [part.reshape(piece.own_price.shape) for part, piece in zip(parts, self._pieces, strict=True)]
         return list(map_on_threads(self._threads, fill, self._pieces, empty))
 
     def _measure(self, projections: list[Floats]) -> Fitted:
-        farms = self._farms
-        by_price = padded(np.zeros_like(farms.level))
-        by_shock = np.zeros((len(self._shocks), len(by_price)))
+        area, national_area = self._area, self._area.sum(axis=0)
+        sums = np.zeros((1 + len(self._targets.responses), area.size + 1))
         for piece, projection in zip(self._pieces, projections, strict=True):
-            slots = piece.block.activities
-            by_price[slots] = np.einsum("rij,rij->ri", projection, piece.own_price)  # equation 12
-            for moved, shock in zip(by_shock, self._shocks, strict=True):
-                moved[slots] = piece.scale * np.einsum("rij,rj->ri", projection, piece.scale * shock[slots])
-        real = slice(len(farms.level))  # without the padding
-        own, national_area = by_zone_and_kind(farms, by_price[real]), self._area.sum(axis=0)
-        responses = [100 * sum_by(farms.kind, moved[real], len(farms.kinds)) / national_area for moved in by_shock]
-        return Fitted(own.sum(axis=0) / national_area, ratio(own, self._area), responses)
+            by_price = np.einsum("rij,rij->ri", projection, piece.own_price)  # equation 12
+            sums[0] += sum_by(piece.target, by_price, area.size + 1)
+            for moved, shock in zip(sums[1:], piece.shocks.swapaxes(0, 1), strict=True):
+                moved += sum_by(piece.target, piece.scale * np.einsum("rij,rj->ri", projection, shock), area.size + 1)
+        own, *by_shock = sums[:, :-1].reshape(-1, *area.shape)  # without the padding
+        responses = [100 * moved.sum(axis=0) / national_area for moved in by_shock]
+        fitted = Fitted(own.sum(axis=0) / national_area, ratio(own, area), responses)
+        return fitted if self._offset is None else fitted.plus(self._offset)
 
     def misfit(self, matrices: Floats) -> Misfit:
+        misfit = self._misfit(self._projections(matrices))
+        if self._tilt is None:
+            return misfit
+        tilt, about = self._tilt
+        value = misfit.value + float(np.vdot(tilt, matrices - about)) / 2
+        return replace(misfit, value=value, gradient=misfit.gradient + tilt)
+
+    def _misfit(self, projections: list[Floats]) -> Misfit:
         farms, targets, national_area = self._farms, self._targets, self._area.sum(axis=0)
-        projections = self._projections(matrices)
         fitted = self._measure(projections)
         national, by_national = targets.national.misfit(fitted.national)
         zonal, by_zonal = targets.zonal.misfit(fitted.zonal, 1 / len(farms.zones))
         value = national + zonal
-        own_weight = padded((by_national / national_area + ratio(by_zonal, self._area, 0))[farms.zone, farms.kind])
+        own_weight = padded((by_national / national_area + ratio(by_zonal, self._area, 0)).ravel())
         shock_weights = []
         for response, modelled in zip(targets.responses, fitted.responses, strict=True):
             misfit, by_response = response.observed.misfit(modelled)
             value += misfit
-            shock_weights.append(padded((100 * by_response / national_area)[farms.kind]))
+            shock_weights.append(padded(np.tile(100 * by_response / national_area, len(farms.zones))))
 
         by_matrix = np.zeros(self.zones.shape)
 
         def sandwiches(piece: _Piece, projection: Floats) -> Floats:
-            slots = piece.block.activities
-            if not self._shocks and piece.own_diagonal is not None:
-                weighted = projection * (own_weight[slots] * piece.own_diagonal)[:, None, :]
+            if not shock_weights and piece.own_diagonal is not None:
+                weighted = projection * (own_weight[piece.target] * piece.own_diagonal)[:, None, :]
                 return sum_by(piece.entries, weighted @ projection, by_matrix.size)
-            weights = own_weight[slots][:, :, None] * piece.own_price
-            for weight, shock in zip(shock_weights, self._shocks, strict=True):
-                weights += (piece.scale * weight[slots])[:, :, None] * (piece.scale * shock[slots])[:, None, :]
+            weights = own_weight[piece.target][:, :, None] * piece.own_price
+            for weight, shock in zip(shock_weights, piece.shocks.swapaxes(0, 1), strict=True):
+                weights += (piece.scale * weight[piece.target])[:, :, None] * shock[:, None, :]
             return sum_by(piece.entries, projection @ weights @ projection, by_matrix.size)
 
         for summed in map_on_threads(self._threads, sandwiches, self._pieces, projections):
             by_matrix -= summed.reshape(by_matrix.shape)
-        sample = [np.ascontiguousarray(projection[:: self._every]) for projection in projections]
+        sample = [projection[:: self._every].copy() for projection in projections] if self._every > 1 else projections
         return Misfit(value, by_matrix + by_matrix.mT, fitted, sample)
 
     def jacobian(self, misfit: Misfit, root: Floats) -> tuple[Floats, Floats, Floats]:
@@ -295,24 +387,22 @@ class Posterior:
         from a sample of its regions. With them come the misfit's second derivatives by those amounts: the zones' own,
         and the nation's.
         """
-        farms, targets, area = self._farms, self._targets, self._area
+        targets, area = self._targets, self._area
         (zones, kinds), some = area.shape, slice(None, None, self._every)
-        activities, sides = (
-            [],
-            [],
-        )  # each activity's derivative is minus the outer product of its first side and another
+        sides = []  # each activity's derivative is minus the outer product of its first side and another
+        of_target, levels = [], []
         for piece, projection in zip(self._pieces, misfit.sample, strict=True):
-            slots, scale, real = piece.block.activities[some], piece.scale[some], piece.block.real[some]
-            left = projection @ root[farms.zone[slots[:, :1]], self.zones.slot[slots]]
-            moved = [scale[:, :, None] * ((scale * shock[slots])[:, None, :] @ left) for shock in self._shocks]
+            own, scale = piece.target[some], piece.scale[some]
+            real, left = own < area.size, projection @ root[own[:, :1] // kinds, piece.slot[some]]
+            moved = [scale[:, :, None] * (shock[:, None, :] @ left) for shock in piece.shocks[some].swapaxes(0, 1)]
             sides.append(np.stack([side[real] for side in (left, piece.own_price[some] @ left, *moved)]))
-            activities.append(slots[real])
-        sampled = np.concatenate(activities)
-        target = (farms.zone * kinds + farms.kind)[sampled]
+            of_target.append(own[real])
+            levels.append(piece.level[some][real])
+        target = np.concatenate(of_target)
         order, ends = np.argsort(target, kind="stable"), np.cumsum(np.bincount(target, minlength=area.size))
         groups = np.split(np.concatenate(sides, axis=1)[:, order], ends[:-1], axis=1)
         slopes = np.array([group[0].T @ group[1:] for group in groups])
-        slopes *= -ratio(area.ravel(), sum_by(target, farms.level[sampled], area.size), 0)[:, None, None, None]
+        slopes *= -ratio(area.ravel(), sum_by(target, np.concatenate(levels), area.size), 0)[:, None, None, None]
         slopes = slopes.reshape(zones, kinds, -1, *root.shape[1:]).swapaxes(1, 2).reshape(zones, -1, *root.shape[1:])
         sds = [targets.national.sd, *(response.observed.sd / 100 for response in targets.responses)]
         national = np.nan_to_num(ratio(2, (np.array(sds) * area.sum(axis=0)) ** 2, 0)).ravel()

@@ -13,7 +13,7 @@ import numpy as np
 
 from rcp.arrays import Floats
 from rcp.calibration.hpd import Fitted, Posterior
-from rcp.calibration.search import find_mode
+from rcp.calibration.search import fit_mode
 from rcp.calibration.targets import CalibrationTarget, CalibrationTargets
 from rcp.errors import SolveError
 from rcp.farming.blocks import Block
@@ -49,8 +49,7 @@ def _threads(regions: int) -> int:
 def fit_priors(farms: Farms, blocks: list[Block], given: CalibrationTargets, tick: Tick) -> PosteriorFit:
     def fit(targets: CalibrationTargets, start: Floats | None = None) -> PosteriorFit:
         posterior = Posterior(farms, blocks, targets, _threads(len(farms.regions)))
-        parameters = find_mode(posterior, start, tick)
-        return PosteriorFit(targets, posterior, parameters, posterior.fitted(parameters))
+        return PosteriorFit(targets, posterior, *fit_mode(posterior, start, tick))
 
     if not any(np.any(target.sd < _TINY * size) for target, size in _with_sizes(given)):
         return fit(given)

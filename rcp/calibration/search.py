@@ -8,23 +8,31 @@ Then search over L in C = F L L' F', from L = I. In these terms the Hessian is n
 D holds the shrinkage, and the misfit's second-order part as it would be with no constraint on land. J' W J is the
 Gauss-Newton part. There are far fewer targets than entries of L, so it is inverted among the targets, by Woodbury's
 identity. F is chosen afresh whenever L has strayed.
+
+A large survey is searched on a sample of its farms. Each pass over all of them corrects the sample's fitted values and
+gradient, so the search ends at the mode of the whole survey (defect correction).
 """
 
 import math
 from collections.abc import Callable
+from contextlib import suppress
 from dataclasses import dataclass
 
 import numpy as np
 
 from rcp.arrays import Floats, diagonal
-from rcp.calibration.hpd import Misfit, Posterior
+from rcp.calibration.hpd import Fitted, Misfit, Posterior
 from rcp.errors import Message, SolveError
 from rcp.progress import Tick, no_progress
 from rcp.threads import single_threaded
 
 _FINEST_TOLERANCE = 1e-9
-_RESOLUTION, _MANY_REGIONS = 2e-8, 5_000  # a step of a large survey is slow, and a finer one changes no result
+_RESOLUTION, _MANY_REGIONS = 1e-7, 5_000  # a step of a large survey is slow, and a finer one changes no result
 _MOST_STEPS, _MEMORY = 5_000, 60
+_SURVEY = 200_000  # regions, from which a sample saves time
+_SAMPLE = 25_000
+_MOST_SAMPLE_STEPS = 100
+_ROUGH = 0.01  # of a correction: how closely it is worth finding
 _STRAYED = 0.3  # an entry of L
 _ROUNDING = 1e-12  # of the objective
 _ACCEPTED_GRADIENT = 1e-3  # over the objective, once rounding allows no further step
@@ -114,7 +122,59 @@ def find_mode(
 
     `tolerance` is on the entries of L. The base year is reproduced whatever it is.
     """
+    return fit_mode(posterior, start, tick, tolerance)[0]
+
+
+def fit_mode(
+    posterior: Posterior, start: Floats | None = None, tick: Tick = no_progress, tolerance: float = _FINEST_TOLERANCE
+) -> tuple[Floats, Fitted]:
+    """As `find_mode`, with the fitted values there."""
     enough = max(tolerance, _RESOLUTION) if posterior.regions >= _MANY_REGIONS else tolerance
+    start = np.zeros(posterior.zones.size) if start is None else start
+    with single_threaded(), np.errstate(all="ignore"):
+        if posterior.regions >= _SURVEY:
+            start, fitted = _by_sample(posterior, start, tick, enough)
+            if fitted is not None:
+                return start, fitted
+        if found := _search(posterior, start, tick, enough, _MOST_STEPS):
+            return found
+    text = (
+        "The calibration did not converge. Look for a very small sd in priors/elasticities.csv or "
+        "priors/responses.csv, or raise shrinkage in priors/calibration.toml."
+    )
+    raise SolveError(Message("calibration_not_converged", text))
+
+
+def _by_sample(posterior: Posterior, start: Floats, tick: Tick, tolerance: float) -> tuple[Floats, Fitted | None]:
+    """The mode and its fitted values; or only a better start, if the corrections do not shrink fast enough."""
+    sample = posterior.sample(min(_SAMPLE, posterior.regions // 16))
+    if not (found := _search(sample, start, tick, _ROUGH, _MOST_SAMPLE_STEPS)):
+        return start, None
+    parameters, last, expected = found[0], math.inf, 0.02
+    ends, moves = [], []
+    while True:
+        matrices = posterior.matrices(parameters)
+        try:
+            corrected = sample.agreeing_with(posterior.misfit(matrices), matrices)
+        except np.linalg.LinAlgError:
+            return start, None
+        if not (found := _search(corrected, parameters, tick, _ROUGH * expected, _MOST_SAMPLE_STEPS)):
+            return parameters, None
+        ends.append(found[0])
+        moves.append(found[0] - parameters)
+        # What is left after a correction is a fraction of it.
+        if (moved := max(float(np.abs(moves[-1]).max()), _ROUGH * expected)) <= 3 * tolerance:
+            return found
+        if not moved < 0.7 * last:
+            return parameters, None
+        # Anderson's acceleration: the blend of all the corrections so far that would leave the least to correct.
+        shares = np.linalg.lstsq(np.diff(moves, axis=0).T, moves[-1])[0]
+        parameters, last, expected = ends[-1] - shares @ np.diff(ends, axis=0), moved, moved / 10
+
+
+def _search(
+    posterior: Posterior, start: Floats, tick: Tick, tolerance: float, most_steps: int
+) -> tuple[Floats, Fitted] | None:
     steps = 0
 
     def count() -> None:
@@ -122,24 +182,17 @@ def find_mode(
         steps += 1
         tick(1)
 
-    with single_threaded(), np.errstate(all="ignore"):
-        try:
-            frame = _first_frame(posterior, np.zeros(posterior.zones.size) if start is None else start)
-            while steps < _MOST_STEPS:
-                point, has_settled = _descend(frame, enough, count)
-                is_stuck = not has_settled and not point.value < frame.origin.value
-                if has_settled or (is_stuck and np.abs(point.gradient).max() <= _ACCEPTED_GRADIENT * (1 + point.value)):
-                    return posterior.parameters(point.matrices)
-                if is_stuck:
-                    break
-                frame = _Frame(posterior, point.matrices, point.misfit)
-        except np.linalg.LinAlgError:
-            pass
-    text = (
-        "The calibration did not converge. Look for a very small sd in priors/elasticities.csv or "
-        "priors/responses.csv, or raise shrinkage in priors/calibration.toml."
-    )
-    raise SolveError(Message("calibration_not_converged", text))
+    with suppress(np.linalg.LinAlgError):
+        frame = _first_frame(posterior, start)
+        while steps < most_steps:
+            point, has_settled = _descend(frame, tolerance, count)
+            is_stuck = not has_settled and not point.value < frame.origin.value
+            if has_settled or (is_stuck and np.abs(point.gradient).max() <= _ACCEPTED_GRADIENT * (1 + point.value)):
+                return posterior.parameters(point.matrices), point.misfit.fitted
+            if is_stuck:
+                break
+            frame = _Frame(posterior, point.matrices, point.misfit)
+    return None
 
 
 def _first_frame(posterior: Posterior, start: Floats) -> _Frame:

@@ -16,8 +16,11 @@ import numpy as np
 
 from rcp.arrays import Bools, Floats, Ints, diagonal, padded, ratio
 from rcp.calibration.hpd import Posterior
+from rcp.calibration.inversion import invert
 from rcp.farming.blocks import Block
 from rcp.farming.farms import Farms
+
+_TOO_MANY_TO_KEEP = 500_000  # regions, whose inverses would take 400 MB or more
 
 
 @dataclass(frozen=True)
@@ -30,7 +33,11 @@ class KktSystem:
     slack: Floats  # w0
     active: Bools  # the rows that have no slack in the base year
     matrix: Floats  # J
-    inverse: Floats  # takes a shock to u - u0, for as long as those rows have none
+    inverse: Floats | None  # takes a shock to u - u0, for as long as those rows have none
+
+    def inverted(self) -> Floats:
+        """The inverse, which the largest surveys do not keep."""
+        return _inverse(self.matrix, self.active) if self.inverse is None else self.inverse
 
 
 @dataclass(frozen=True)
@@ -53,6 +60,12 @@ class Supply:
     level_unit: Floats  # of u: activities, constraints, and padding
     slack_unit: Floats  # of w
     kkt: list[KktSystem]
+
+    def with_inverses(self) -> Self:
+        """For a search, which solves many times."""
+        if self.kkt[0].inverse is not None:
+            return self
+        return replace(self, kkt=[replace(kkt, inverse=kkt.inverted()) for kkt in self.kkt])
 
     def with_extra_cost(self, extra: Callable[[KktSystem], Floats]) -> Self:
         """The same d, with `extra` added to G. It is given in money, by [region, slot, slot]."""
@@ -115,6 +128,7 @@ class Supply:
 
 
 def build_supply(farms: Farms, blocks: list[Block], posterior: Posterior, parameters: Floats) -> Supply:
+    posterior.forget_regions()
     zone_matrices, scales = posterior.matrices(parameters).ravel(), padded(posterior.scales, 1)
 
     def cost(block: Block) -> Floats:
@@ -150,7 +164,7 @@ def _assemble(farms: Farms, costs: Iterable[tuple[Block, Floats]]) -> Supply:
         diagonal(matrix)[rows == len(base) - 1] = 1
         matrix *= level_unit[rows][:, None, :] / slack_unit[rows][:, :, None]
         at = rows[:, :, None]
-        inverse = _inverse(matrix, active[at])
+        inverse = _inverse(matrix, active[at]) if len(farms.regions) < _TOO_MANY_TO_KEEP else None
         kkt.append(KktSystem(block, rows, base[at], slack[at], active[at], matrix, inverse))
     return Supply(farms, farms.risk.cv, base_slope[:-1], np.zeros(count), level_unit, slack_unit, kkt)
 
@@ -170,4 +184,5 @@ def _units(farms: Farms) -> tuple[Floats, Floats]:
 
 def _inverse(matrix: Floats, active: Bools) -> Floats:
     both = active & active.mT
-    return np.linalg.inv(np.where(both, matrix, np.eye(matrix.shape[1]))) * both
+    inverse: Floats = np.multiply(invert(np.where(both, matrix, np.eye(matrix.shape[1]))), both, order="C")
+    return inverse

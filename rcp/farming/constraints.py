@@ -77,8 +77,8 @@ class Constraints:
         return ratio(self.elasticity * self.available, self.price, 0)
 
     @cached_property
-    def transposed(self) -> sparse.csr_array:
-        return self.matrix.T.tocsr()
+    def transposed(self) -> sparse.csc_array:
+        return self.matrix.T
 
     def hired(self, price: Floats) -> Floats:
         """What a rise in each row's price brings in, by variant."""

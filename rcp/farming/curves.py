@@ -25,12 +25,13 @@ class Curves:
         """`crop_price` is the base year's. A trend in the rate stretches the curve along it, at the same yield."""
         growth, price = input_.growth, input_.marginal_price
         slope = np.where(input_.is_agronomic, input_.slope, ratio(price, crop_price, 0)) / growth
-        self.rate, self.yield_ = (input_.rate * growth)[:, None], yield_[:, None]
+        self.rate, self.yield_ = input_.trend_rate[:, None], yield_[:, None]
         self.slope, self.beta = (slope + input_.slope_gain)[:, None], (input_.curvature / growth**2)[:, None]
         self.responds = self.beta < 0
         self.mitscherlich = input_.mitscherlich[:, None] & self.responds
         self._rows = rows = np.flatnonzero(self.mitscherlich)
-        self.k = ratio(-2 * self.beta, self.slope, 0) * self.mitscherlich
+        self.k = np.zeros(self.beta.shape)  # which takes no memory until it is written to
+        self.k[rows] = ratio(-2 * self.beta[rows], self.slope[rows], 0)
 
         # The two parts of h are kept apart, since beside c0 a small p0 m would be lost to rounding.
         is_calibrated = self.responds[:, 0] & (input_.is_agronomic | (np.asarray(growth) != 1))

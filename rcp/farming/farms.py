@@ -97,6 +97,9 @@ class Farms:
         cost = column("cost_per_ha", "cost_per_head")
         inputs = {name: input_.for_farms(len(herds), weight) for name, input_ in study._inputs.items()}
         flows = Flows.of(study, kind[: len(fields)])
+        yield_, price = column("yield_t_ha"), column("price_per_t")
+        if flows.only_harvests:  # a survey cannot afford these twice
+            flows = replace(flows, good=kind, amount=yield_, price=price)
         revenue = sum_by(flows.activity, np.maximum(0, flows.amount) * flows.price, len(level))
         revenue[farmed:] = 0
         return cls(
@@ -119,8 +122,8 @@ class Farms:
             land=land,
             land_system=land_system,
             level=level,
-            yield_=column("yield_t_ha"),
-            price=column("price_per_t"),
+            yield_=yield_,
+            price=price,
             revenue=revenue,
             cost=np.nan_to_num(cost),
             has_cost=~np.isnan(cost),
@@ -164,7 +167,7 @@ class Farms:
     @cached_property
     def area(self) -> Floats:
         """In ha; 0 for an animal."""
-        return self.level * self.is_field
+        return self.level if self.only_fields else self.level * self.is_field
 
     @cached_property
     def turnover(self) -> Floats:
@@ -177,12 +180,12 @@ class Farms:
 
     @cached_property
     def trend_yield(self) -> Floats:
-        return np.asarray(np.maximum(0, self.yield_ + self.yield_gain))
+        return np.asarray(np.maximum(0, self.yield_ + self.yield_gain)) if np.any(self.yield_gain) else self.yield_
 
     @cached_property
     def trend_rates(self) -> dict[str, Floats]:
         """As columns: the rates at which that is the yield."""
-        return {name: (input_.rate * input_.growth)[:, None] for name, input_ in self.inputs.items()}
+        return {name: input_.trend_rate[:, None] for name, input_ in self.inputs.items()}
 
     @cached_property
     def curves(self) -> dict[str, Curves]:

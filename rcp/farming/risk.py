@@ -24,7 +24,8 @@ class Risk:
         sector = study._sector
         aversion = ratio(sector.risk_aversion, sum_by(region, level * revenue, len(study.regions)), 0)
         correlations = np.pad(sector.correlations, (0, len(sector.processes)))  # their risk is not farmers'
-        return cls(sector.cv, revenue * np.sqrt(aversion)[region], correlations, kind, region)
+        weight = revenue * np.sqrt(aversion)[region] if sector.risk_aversion else np.zeros(len(region))
+        return cls(sector.cv, weight, correlations, kind, region)
 
     @property
     def matters(self) -> bool:

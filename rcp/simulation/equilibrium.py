@@ -124,7 +124,7 @@ class SupplyResponse:
         regions, width, variants, duals = causes.shape
         own = kkt.rows[:, :width]
         level_unit, slack_unit = self.supply.level_unit[own][:, :, None], self.supply.slack_unit[own][:, :, None]
-        inverse = level_unit * kkt.inverse[:, :width, :width] / slack_unit.mT
+        inverse = level_unit * kkt.inverted()[:, :width, :width] / slack_unit.mT
         moved = (inverse @ causes.reshape(regions, width, variants * duals)).reshape(causes.shape)
         rows, columns = np.nonzero((active != kkt.active).any(axis=1))
         if len(rows):

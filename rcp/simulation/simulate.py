@@ -78,6 +78,8 @@ def simulate(supply: Supply, plan: Plan, near: Unknowns | None = None) -> Soluti
     if (limits := plan.limits.with_rations(supply.farms, plan.levers)).rations:
         check_rations(supply.farms, plan.levers, plan.label)
         plan = replace(plan, limits=limits)
+    if plan.demand or plan.limits or plan.targets is not None or plan.budget_share is not None:
+        supply = supply.with_inverses()
     equilibrium = Equilibrium(supply, plan) if plan.demand or plan.limits else None
     near = near or {}
     if equilibrium:

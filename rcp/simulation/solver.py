@@ -53,7 +53,7 @@ def allocate(supply: Supply, margin_change: Floats, available: Floats) -> Alloca
 def _solve(kkt: KktSystem, shock: Floats) -> tuple[Floats, Floats]:
     """u by [region, row, variant], and each region's largest breach."""
     # In place, since a sweep's time goes to moving these arrays through the cache.
-    level = kkt.inverse @ shock
+    level = np.zeros_like(shock) if kkt.inverse is None and not shock.any() else kkt.inverted() @ shock
     slack = kkt.matrix @ level
     level += kkt.base
     slack -= shock

@@ -59,6 +59,10 @@ class Input:
         """c0"""
         return self.price - self.felt * self.subsidy
 
+    @property
+    def trend_rate(self) -> Floats:
+        return self.rate if np.all(self.growth == 1) else self.rate * self.growth
+
     @cached_property
     def is_used(self) -> bool:
         return bool(self.rate.any())

@@ -7,7 +7,9 @@ from scipy.optimize import minimize
 
 import rcp
 from benchmarks.synthetic import random_study
+from rcp.calibration import hpd, search, supply
 from rcp.calibration.hpd import Posterior
+from rcp.calibration.inversion import invert
 from rcp.calibration.search import find_mode
 from rcp.experiments.draws import _random_centre
 from rcp.farming import blocks
@@ -222,3 +224,40 @@ def test_the_mode_is_the_one_that_scipy_finds(iran):
     options = {"ftol": 0, "gtol": 1e-8}
     theirs = minimize(posterior, np.zeros(posterior.zones.size), jac=True, method="L-BFGS-B", options=options).x
     np.testing.assert_allclose(posterior.matrices(iran._parameters), posterior.matrices(theirs), atol=FIT)
+
+
+@pytest.mark.parametrize("sampled", [0.6, 0.01])
+def test_a_search_by_sample_ends_at_the_mode_of_all_regions(model_of, monkeypatch, sampled):
+    """The smaller sample is of no use, and the search goes on without it."""
+    loose = {name: text.replace("0.05", "0.5") for name, text in RESPONSES.items()}
+    model = model_of(random_study(0, regions=600, crops=4, zones=2), loose)
+    posterior, sample, passes = posterior_of(model), Posterior.sample, []
+    monkeypatch.setattr(search, "_SURVEY", 1)
+    monkeypatch.setattr(Posterior, "sample", lambda self, _: sample(self, int(600 * sampled)))
+    monkeypatch.setattr(search, "_search", lambda *given, own=search._search: passes.append(given[0]) or own(*given))
+    found, fitted = search.fit_mode(posterior)
+    assert (passes[-1] is posterior) == (sampled < 0.5)
+    np.testing.assert_allclose(found, model._parameters, atol=1e-7)
+    np.testing.assert_allclose(fitted.zonal, model._fitted.zonal, rtol=1e-7)
+    np.testing.assert_allclose(fitted.responses, model._fitted.responses, atol=1e-7)
+
+
+def test_a_survey_that_saves_memory_has_the_same_answers(monkeypatch):
+    study, scenarios = rcp.load_study(), ["abol", "targ", "abol-markets"]
+    plain = rcp.run(rcp.calibrate(study), scenarios)
+    monkeypatch.setattr(hpd, "_LARGE", 1)
+    monkeypatch.setattr(supply, "_TOO_MANY_TO_KEEP", 1)
+    monkeypatch.setattr("rcp.accounts.lmdi._AT_ONCE", 100)
+    model = rcp.calibrate(study)
+    lean = rcp.run(model, scenarios)
+    assert all(kkt.inverse is None for kkt in model._supply.kkt)
+    pd.testing.assert_frame_equal(lean.summary, plain.summary, rtol=1e-9)
+    pd.testing.assert_frame_equal(lean.decomposition, plain.decomposition, rtol=1e-9, atol=1e-5)
+
+
+@pytest.mark.parametrize("symmetric", [False, True])
+def test_many_tiny_matrices_are_inverted_as_lapack_does(symmetric):
+    matrices = np.random.default_rng(0).normal(size=(300, 5, 5)) + 6 * np.eye(5)
+    matrices[0, 0, 0], matrices[1, 0, 0] = 0, 1e-13  # these need their rows exchanged
+    matrices = matrices + matrices.mT if symmetric else matrices
+    np.testing.assert_allclose(invert(matrices, symmetric), np.linalg.inv(matrices), atol=1e-11)
