@@ -330,9 +330,14 @@ class Variables(dict[str, Variable]):
             amount = sums[variable.formula] if variable.size == 1 else sums[variable.formula] / variable.size
             if variable.covered:  # what is left out is not known to be zero
                 amount = np.where(add_up(variable.covered(solution.farms)[:, None] * 1.0) > 0, amount, np.nan)
-            return ratio(amount, measured(self[variable.per])) if variable.per else amount
+            return amount
 
-        return {name: measured(self[name]) for name in (self if names is None else names)}
+        # Not by recursion: a function that refers to itself would keep all these arrays until a collection.
+        chosen = {name: self[name] for name in (self if names is None else names)}
+        return {
+            name: ratio(measured(one), measured(self[one.per])) if one.per else measured(one)
+            for name, one in chosen.items()
+        }
 
     def national(self, solution: Solution) -> dict[str, Floats]:
         """The totals by variant, with one such as `head.cows` for each animal."""

@@ -17,6 +17,12 @@ from rcp.study.checks.activities import weights
 from rcp.study.study import Study
 
 
+def _for_lands(rents: pd.DataFrame, lands: pd.MultiIndex) -> pd.DataFrame:
+    """They are most often in that order already, which Arrow sees far sooner than `reindex` does."""
+    is_same = all(rents.index.get_level_values(level).equals(lands.get_level_values(level)) for level in (0, 1))
+    return rents if is_same else rents.reindex(lands)
+
+
 @dataclass(frozen=True, eq=False)
 class Constraints:
     """The rows are the lands, then the resources, then the rotations."""
@@ -36,8 +42,9 @@ class Constraints:
     @classmethod
     def of(cls, study: Study, level: Floats, land: Ints, land_region: Ints, land_systems: pd.Index) -> Self:
         """`land` is each crop activity's row, and each such row has a region and a system."""
-        lands = pd.MultiIndex.from_arrays([study.regions.index[land_region], land_systems])
-        others, uses, rents = study._sector.constraints, study._sector.uses, study._priors.rents.reindex(lands)
+        system, systems = land_systems.factorize()
+        lands = pd.MultiIndex([study.regions.index, systems], [land_region, system], verify_integrity=False)
+        others, uses, rents = study._sector.constraints, study._sector.uses, _for_lands(study._priors.rents, lands)
         rows = np.concatenate([land, len(lands) + uses["constraint"].to_numpy(dtype=np.intp)])
         columns = np.concatenate([np.arange(len(land)), uses["activity"].to_numpy(dtype=np.intp)])
         amounts = np.concatenate([np.ones(len(land)), uses["amount"].to_numpy(dtype=float)])

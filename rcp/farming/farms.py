@@ -16,6 +16,7 @@ from rcp.farming.curves import Curves
 from rcp.farming.flows import Flows
 from rcp.farming.risk import Risk
 from rcp.farming.spending import Spending
+from rcp.reading.keys import positions
 from rcp.study.checks.activities import weights
 from rcp.study.indicators import Indicator
 from rcp.study.inputs import Input, everywhere
@@ -80,8 +81,12 @@ class Farms:
                 [fields[of_fields], herds[of_herds] if of_herds else np.zeros(len(herds))], dtype=float
             )
 
-        region = study.regions.index.get_indexer(names("region", "region"))
-        kind = pd.Index([*study.crops.index, *animals, *processes]).get_indexer(names("crop", "animal"))
+        def among(listed: pd.Index, typed: pd.Index) -> Ints:
+            codes, distinct = typed.factorize()
+            return np.asarray(positions(listed, pd.Index(distinct))[codes])
+
+        region = among(study.regions.index, names("region", "region"))
+        kind = among(pd.Index([*study.crops.index, *animals, *processes]), names("crop", "animal"))
         zone, zones = names("zone", "zone").factorize(sort=True)
         system, systems = fields["system"].factorize(sort=True)
         technique: Ints = np.broadcast_to(np.intp(0), len(region))
@@ -103,7 +108,7 @@ class Farms:
         revenue = sum_by(flows.activity, np.maximum(0, flows.amount) * flows.price, len(level))
         revenue[farmed:] = 0
         return cls(
-            regions=list(study.regions.index),
+            regions=np.asarray(study.regions.index, dtype=object).tolist(),
             zones=list(zones),
             crops=list(study.crops.index),
             animals=list(animals),

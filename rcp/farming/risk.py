@@ -1,11 +1,12 @@
 """The cost of risk, a x'Vx / 2, where V_ij = rho_ij cv_i cv_j R_i R_j and a = risk aversion / the region's revenue."""
 
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Self
 
 import numpy as np
 
-from rcp.arrays import Floats, Ints, padded, ratio, sum_by, summing
+from rcp.arrays import Floats, Ints, ratio, sum_by, summing
 from rcp.study.study import Study
 
 
@@ -27,13 +28,15 @@ class Risk:
         weight = revenue * np.sqrt(aversion)[region] if sector.risk_aversion else np.zeros(len(region))
         return cls(sector.cv, weight, correlations, kind, region)
 
-    @property
+    @cached_property
     def matters(self) -> bool:
         return bool(self.weight.any())
 
     def matrices(self, cv: Floats, activities: Ints) -> Floats:
         """a V, for regions whose activities are given as [region, slot]."""
-        spread, kind = padded(cv * self.weight)[activities], padded(self.kind)[activities]
+        real = activities < len(self.kind)
+        own = activities * real
+        spread, kind = cv[own] * self.weight[own] * real, self.kind[own]
         correlations: Floats = self.correlations[kind[:, :, None], kind[:, None, :]]
         return np.asarray(correlations * spread[:, :, None] * spread[:, None, :])
 
