@@ -17,6 +17,10 @@ Bools = NDArray[np.bool_]
 KG_PER_T = 1000.0
 _TEXT: Any = pd.Series(dtype="str").dtype  # `object` before pandas 3
 
+# glibc keeps freed memory for reuse only up to twice the largest block that it has seen freed. Without this one, which
+# is never touched, a sweep can spend half its time on getting the same pages from the system again.
+np.empty(16 * 2**20, dtype=np.uint8)
+
 
 def ratio(numerator: ArrayLike, denominator: ArrayLike, otherwise: float = np.nan) -> Floats:
     """Divide, giving `otherwise` where the denominator is zero."""
