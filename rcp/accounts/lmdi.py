@@ -57,4 +57,5 @@ def decompose(cells: Aggregation, baseline: Solution, scenario: Solution) -> Flo
     two = lmdi(np.stack([total0, mean0], 1), np.stack([total1, mean1], 1))
     is_farmed = (total0 > 0) & (total1 > 0)
     of_area = np.where(is_farmed, log_means * np.log(np.where(is_farmed, ratio(total1, total0), 1)), of_areas)
-    return np.column_stack([two, of_area, of_areas - of_area, of_yields]) + 0.0
+    parts: Floats = np.column_stack([two, of_area, of_areas - of_area, of_yields]) + 0.0
+    return parts

@@ -6,7 +6,7 @@ a price phi0. More of it can be hired, or leaves, along a straight line of slope
 
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Self
+from typing import Any, Self
 
 import numpy as np
 import pandas as pd
@@ -43,7 +43,9 @@ class Constraints:
     def of(cls, study: Study, level: Floats, land: Ints, land_region: Ints, land_systems: pd.Index) -> Self:
         """`land` is each crop activity's row, and each such row has a region and a system."""
         system, systems = land_systems.factorize()
-        lands = pd.MultiIndex([study.regions.index, systems], [land_region, system], verify_integrity=False)
+        levels: list[Any] = [study.regions.index, systems]
+        codes: list[Any] = [land_region, system]
+        lands = pd.MultiIndex(levels, codes, verify_integrity=False)
         others, uses, rents = study._sector.constraints, study._sector.uses, _for_lands(study._priors.rents, lands)
         rows = np.concatenate([land, len(lands) + uses["constraint"].to_numpy(dtype=np.intp)])
         columns = np.concatenate([np.arange(len(land)), uses["activity"].to_numpy(dtype=np.intp)])

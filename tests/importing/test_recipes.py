@@ -1,5 +1,6 @@
 """Each office's recipe, on a made-up table with its titles; and on its real file, where that is at hand."""
 
+import re
 from pathlib import Path
 
 import openpyxl
@@ -388,11 +389,14 @@ def test_indias_districts_keep_their_land_and_their_fertilizer(imported):
     crops = [
         title.split(" YIELD")[0] for title in pd.read_csv(OFFICES / "icrisat_crops.csv", nrows=0) if "YIELD" in title
     ]
+    processed = {"RICE": "MILLED RICE", "COTTON": "COTTON LINT", "SUGARCANE": "SUGARCANE GUR"}
+    crops = [processed.get(crop, crop) for crop in crops]
     Path("prices.csv").write_text(priced(*crops).replace("USD/t", "INR/kg"))
     Path("fertilizers.csv").write_text(FERTILIZERS)
     files = [*sorted(OFFICES.glob("icrisat*")), OFFICES / "FUBC_1_to_9_data.csv", "prices.csv", "fertilizers.csv"]
     study = rcp.import_study(files, "study", year=2009, country="India")
     assert totals(study) == pytest.approx((159_904_850, 274_258_501), rel=1e-4)
+    assert not re.search("paddy rice|seed cotton|sugar cane", Path("study/priors/indicators.csv").read_text())
 
     published = pd.read_csv(OFFICES / "icrisat_fertilizer.csv").query("Year == 2009").set_index("Dist Name")
     uses = pd.read_csv("study/regions/input_use.csv").merge(
