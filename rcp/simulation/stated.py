@@ -37,7 +37,8 @@ def solve(problem: cp.Problem) -> str:
     """By OSQP where the problem is quadratic, and otherwise or if that falls short by Clarabel. Returns which."""
     with warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Solution may be inaccurate")  # the status says so too
-        if problem.is_qp():
+        has_cones = any(isinstance(row, (cp.SOC, cp.ExpCone)) for row in problem.constraints)
+        if problem.is_qp() and not has_cones:  # which is_qp overlooks in cvxpy 1.6
             problem.solve(cp.OSQP, **_OSQP)
             if problem.status in (cp.OPTIMAL, cp.INFEASIBLE, cp.UNBOUNDED):
                 return "OSQP"
