@@ -267,7 +267,8 @@ class Estimates:
         return f"Estimates from {self.years} for {self._study.name}"
 
     def _repr_html_(self) -> str:
-        trends = self.trends.drop(columns="source").set_index(["what", *_KEYS])
+        keys = [key for key in ("what", *_KEYS) if key in self.trends]
+        trends = self.trends.drop(columns="source").set_index(keys)
         return notebook_html(repr(self), [self._adjustment_told(), *self.notes], trends)
 
     def _adjustment_told(self) -> str:
