@@ -6,6 +6,9 @@ NOT_AT_LOWEST = test_manual test_docstrings importing/test_layouts importing/tes
 	reporting/test_sector simulation/test_markets accounts/test_transfers estimation/test_rolling \
 	estimation/test_estimate cli/test_design
 
+# Many tests start rcp afresh, and each would compile it again.
+unexport PYTHONDONTWRITEBYTECODE
+
 .PHONY: run test test-lowest lint docs notebooks benchmark
 .PRECIOUS: .venv/.extra-%
 
