@@ -219,7 +219,7 @@ def _of_indicator(farms: Farms, indicator: Indicator) -> Variable:
     elif not covered[farms.fields].all():
         share = min(0.99, float(farms.area @ covered / farms.area.sum()))
         remarks.append(
-            f"It covers {share:.0%} of the area, and leaves out {_left_out(farms, ~covered & farms.is_field)}."
+            f"The total covers {share:.0%} of the area, and leaves out {_left_out(farms, ~covered & farms.is_field)}."
         )
     if not covered[farms.herds].all():
         remarks.append(f"It leaves out {_left_out(farms, ~covered & farms.is_animal)}.")

@@ -26,7 +26,7 @@ PARTLY = GAS | {
     "scenarios/tax.toml": '[[change]]\nwhat = "tax"\nindicator = "gas"\nset = 0.1\n',
     "scenarios/designs/least.toml": 'minimise = "gas"\n[[choose]]\nwhat = "subsidy"\n',
 }
-COVERAGE = f"N2O gas: It covers 75% of the area, and leaves out b. {NOTE}"
+COVERAGE = f"N2O gas: The total covers 75% of the area, and leaves out b. {NOTE}"
 ABOLISH = policy(change("subsidy", set=0))
 
 

@@ -32,7 +32,7 @@ def test_a_crop_without_a_coefficient_is_named_and_is_no_zero(model_of):
     results = rcp.run(model)
     assert results.national("value")["baseline"]["food"] == pytest.approx(300 * 13)
     assert np.isnan(results.by_crop("food", "value")["baseline"]["b"]) and np.isnan(results.activities["food"][2])
-    assert results.info["variables"]["food"]["note"] == "It covers 75% of the area, and leaves out b."
+    assert results.info["variables"]["food"]["note"] == "The total covers 75% of the area, and leaves out b."
 
 
 @pytest.mark.parametrize(
