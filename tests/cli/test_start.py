@@ -21,11 +21,14 @@ def python(code, *arguments, **options):
     return subprocess.run(command, capture_output=True, text=True, check=True, **options).stdout.splitlines()[-1]
 
 
-@pytest.mark.parametrize(("command", "unwanted"), [("run", SLOW), ("--help", "numpy pandas rich")])
-def test_a_command_loads_no_slow_library_that_it_does_not_use(command, unwanted):
+@pytest.mark.parametrize(
+    ("command", "used", "unwanted"), [("run", "scipy.sparse", SLOW), ("--help", "typer", "numpy pandas rich")]
+)
+def test_a_command_loads_no_slow_library_that_it_does_not_use(command, used, unwanted, tmp_path):
+    unavoidable = set(python(f"import sys, {used}; print(*sys.modules)").split())  # older versions load more
     code = "import atexit, sys; from rcp.cli.main import main; atexit.register(lambda: print(*sys.modules)); main()"
-    loaded = set(python(code, command).split())
-    assert "rcp.cli.main" in loaded and not loaded & set(unwanted.split())
+    loaded = set(python(code, command, cwd=tmp_path).split())
+    assert "rcp.cli.main" in loaded and not (loaded - unavoidable) & set(unwanted.split())
 
 
 def test_a_blas_that_is_loaded_late_is_held_to_one_thread_and_then_let_go():

@@ -293,6 +293,9 @@ def test_a_workbook_keeps_odd_text_and_leaves_out_what_is_no_number(iran_folder,
         workbook.write_sheets(tmp_path / f"{name}.xlsx", {"odd": table}, {"odd": ""}, info, notes)
     assert (tmp_path / "a.xlsx").read_bytes() == (tmp_path / "b.xlsx").read_bytes()
     read = pd.read_excel(tmp_path / "a.xlsx", "odd", engine="calamine")
+    # Older calamines leave Excel's escapes as they are, so these two are compared with what XlsxWriter makes of them.
+    table[2:4].to_excel(tmp_path / "escaped.xlsx", engine="xlsxwriter")
+    table.loc[2:3, "text"] = pd.read_excel(tmp_path / "escaped.xlsx", engine="calamine")["text"].tolist()
     pd.testing.assert_frame_equal(read, table.replace(float("inf"), float("nan")), check_exact=True)
     sheet = openpyxl.load_workbook(tmp_path / "a.xlsx")["odd"]
     assert [cell.number_format for cell in sheet[2]] == ["General", *["+0.00;-0.00;0.00"] * 2]
